@@ -1,0 +1,1 @@
+"""The steps between a source and a sink, which files and Kafka share."""
