@@ -1,0 +1,88 @@
+"""From JSON bytes to one flat mapping of dotted paths to values."""
+
+import re
+from typing import Any
+
+import msgspec
+
+from stream_callout import RecordError
+
+from .limits import MAX_DEPTH, MAX_FIELDS, MAX_RECORD_BYTES, TOO_DEEP, TOO_LARGE, TOO_MANY_FIELDS
+
+Record = dict[str, Any]
+
+_decode = msgspec.json.Decoder().decode
+_STRING_OR_NON_FINITE = re.compile(rb'"(?:[^"\\]|\\.)*+"?|(NaN|-?Infinity)')
+_VECTOR_ITEMS = {int, float, type(None)}
+
+
+def decode_json(data: bytes) -> object:
+    """Decode one record, or raise `RecordError`."""
+    if len(data) > MAX_RECORD_BYTES:
+        raise RecordError(TOO_LARGE)
+    try:
+        try:
+            value = _decode(data)
+        except msgspec.DecodeError:
+            value = _decode(_standard_json(data))
+    except RecursionError:
+        raise RecordError(TOO_DEEP) from None
+    except UnicodeDecodeError:
+        raise RecordError("not JSON: the bytes are not UTF-8") from None
+    except msgspec.DecodeError as error:
+        cause = str(error).removeprefix("JSON is malformed: ")
+        raise RecordError(f"not JSON: {cause}" if data.strip() else "the record is empty") from None
+    if data.count(b"{") + data.count(b"[") > MAX_DEPTH and _is_too_deep(value):
+        raise RecordError(TOO_DEEP)
+    return value
+
+
+def _standard_json(data: bytes) -> bytes:
+    """Drop a byte-order mark, and quote the NaN and Infinity that Python's encoder writes."""
+    return _STRING_OR_NON_FINITE.sub(
+        lambda match: b'"%s"' % match[1] if match[1] else match[0],
+        data.removeprefix(b"\xef\xbb\xbf"),
+    )
+
+
+def _is_too_deep(value: object) -> bool:
+    level = [value]
+    for _ in range(MAX_DEPTH):
+        level = [
+            child
+            for parent in level
+            if isinstance(parent, dict | list)
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+        ]
+    return any(isinstance(item, dict | list) for item in level)
+
+
+def flatten(value: object) -> tuple[Record, dict[str, int]]:
+    """Return a record's values by dotted path, and the length of each vector among them.
+
+    A list of numbers is a vector, whose items are `path.0`, `path.1` and so on. Other lists stay
+    whole. A record that is one bare value gets the field name `value`.
+    """
+    flat: Record = {}
+    lengths: dict[str, int] = {}
+
+    def add(fields: dict[Any, object], prefix: str, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise RecordError(TOO_DEEP)
+        for name, item in fields.items():
+            path = f"{prefix}{name}"
+            if isinstance(item, dict):
+                add(item, f"{path}.", depth + 1)
+            elif isinstance(item, list) and item and set(map(type, item)) <= _VECTOR_ITEMS:
+                lengths[path] = len(item)
+                add(dict(enumerate(item)), f"{path}.", depth + 1)
+            else:
+                flat[path] = item
+
+    if isinstance(value, list):
+        lengths[""] = len(value)
+        value = dict(enumerate(value))
+    add(value if isinstance(value, dict) else {"value": value}, "", 1)
+    if len(flat) > MAX_FIELDS:
+        raise RecordError(TOO_MANY_FIELDS)
+    return flat, lengths

@@ -1,0 +1,151 @@
+"""One annotator, and the origin of each record that it still knows."""
+
+from array import array
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable
+from itertools import compress
+from typing import NamedTuple, Self
+
+import numpy as np
+from msgspec import Struct, structs
+from numpy.typing import NDArray
+
+from stream_callout import Annotator, OutlierEvent
+
+from .table import Id, Table
+
+
+class SavedModel(Struct, frozen=True):
+    annotator: bytes
+    seqs: list[int]
+    places: list[int]
+    keys: list[bytes | None]
+    ids: list[Id]
+
+
+class Emitted(NamedTuple):
+    """An event, the place of the record that it is about, and that of the record that caused it."""
+
+    event: OutlierEvent
+    place: int
+    cause: int
+
+
+class Model:
+    """Feeds an annotator, and tells its events in the user's ids.
+
+    The annotator knows a record by its `seq`, or under `upsert` by its key. It never sees the id
+    field, so an id that repeats does not replace a record.
+    """
+
+    def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
+        self.annotator = annotator
+        self._upsert = upsert
+        self._seqs = array("q")  # Rising. The three lists below run in step with it.
+        self._places: list[int] = []
+        self._keys: list[bytes | None] = []
+        self._ids: list[Id] = []
+        self._seqs_by_key: dict[bytes | None, list[int]] = {}
+        self._indexed = 0
+
+    def insert(self, table: Table) -> tuple[NDArray[np.float64], list[Emitted]]:
+        """Return the records' scores and the events. On `RecordError` nothing has changed."""
+        if len(self._seqs) > 2 * self.annotator.window:
+            self._forget_untracked()
+        first = self.annotator.seq
+        is_text = table.values.ndim == 1
+        annotations = self.annotator.insert_many(
+            table.values.tolist() if is_text else table.values,
+            ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
+            times=None if np.isnan(table.times).all() else table.times,
+            columns=None if is_text else table.columns,
+        )
+        self._seqs.extend(range(first, first + len(table)))
+        self._places += table.places
+        self._keys += table.keys
+        self._ids += table.ids
+        return annotations.scores, self._traced(annotations.events)
+
+    def delete(self, key: bytes, cause: int) -> list[Emitted]:
+        """Delete the records that came with a key."""
+        seqs = self._seqs_of(key)
+        handles: Iterable[Hashable] = [_handle(key)] if seqs and key and self._upsert else seqs
+        events = [event for handle in handles for event in self.annotator.delete(handle)]
+        return self._traced(events, cause)
+
+    def flush(self) -> list[Emitted]:
+        return self._traced(self.annotator.flush())
+
+    def save(self) -> SavedModel:
+        self._forget_untracked()
+        annotator = self.annotator.to_bytes()
+        return SavedModel(annotator, self._seqs.tolist(), self._places, self._keys, self._ids)
+
+    @classmethod
+    def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
+        model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert)
+        model._seqs.extend(saved.seqs)
+        model._places, model._keys, model._ids = saved.places, saved.keys, saved.ids
+        return model
+
+    def _forget_untracked(self) -> None:
+        seqs = np.array(self._seqs, dtype=np.int64)
+        is_kept = np.isin(seqs, self.annotator.tracked_seqs())
+        is_kept[-1:] = True  # An event's `at` can be the newest record, even if that is deleted.
+        kept = is_kept.tolist()
+        self._seqs = array("q", seqs[is_kept].tobytes())
+        self._places = list(compress(self._places, kept))
+        self._keys = list(compress(self._keys, kept))
+        self._ids = list(compress(self._ids, kept))
+        self._seqs_by_key, self._indexed = {}, 0
+
+    def _index(self, seq: int) -> int:
+        return bisect_right(self._seqs, seq) - 1
+
+    def _seqs_of(self, key: bytes) -> list[int]:
+        # Indexed on demand, so that a stream without tombstones pays nothing for them.
+        for index in range(self._indexed, len(self._keys)):
+            self._seqs_by_key.setdefault(self._keys[index], []).append(self._seqs[index])
+        self._indexed = len(self._keys)
+        return self._seqs_by_key.get(key, [])
+
+    def _traced(self, events: Iterable[OutlierEvent], cause: int | None = None) -> list[Emitted]:
+        return [
+            Emitted(
+                self._with_user_ids(event),
+                self._places[self._index(event.seq)],
+                self._places[self._index(event.at)] if cause is None else cause,
+            )
+            for event in events
+        ]
+
+    def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
+        explanation = event.explanation
+        if explanation is not None:
+            nearest = self._user_id(self._seq_of(explanation.nearest_id, event.at))
+            explanation = structs.replace(explanation, nearest_id=nearest)
+        return structs.replace(event, id=self._user_id(event.seq), explanation=explanation)
+
+    def _seq_of(self, handle: Hashable, at: int) -> int | None:
+        if isinstance(handle, str):
+            seqs = self._seqs_of(handle.encode("latin-1"))
+            return seqs[bisect_right(seqs, at) - 1]
+        return handle if isinstance(handle, int) else None
+
+    def _user_id(self, seq: int | None) -> Id:
+        if seq is None:
+            return None
+        index = self._index(seq)
+        own, key = self._ids[index], self._keys[index]
+        if own is not None:
+            return own
+        return key_text(key) if key and self._upsert else seq
+
+
+def key_text(key: bytes) -> str:
+    return key.decode(errors="backslashreplace")
+
+
+def _handle(key: bytes) -> str:
+    """Any bytes as a string, one to one, for the annotator to know a record by."""
+    return key.decode("latin-1")

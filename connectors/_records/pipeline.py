@@ -1,0 +1,235 @@
+"""Records in, events out: the steps that files and Kafka share."""
+
+import zlib
+from collections import OrderedDict
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Self
+
+import msgspec
+import numpy as np
+from msgspec import Struct, structs
+from numpy.typing import NDArray
+
+from stream_callout import Annotator, RecordError, SnapshotError
+
+from .choice import Choice
+from .errors import Rejection
+from .events import Source, SourcedEvent
+from .extractor import Batch, Extractor, FieldState, Tombstone
+from .model import Emitted, Model, SavedModel, key_text
+from .settings import Settings
+from .table import Table
+
+_MAGIC = b"SCOP"
+_VERSION = 1
+
+
+class Emission(Struct, frozen=True):
+    """An event, the place of the record that it is about, and that of the record that caused it."""
+
+    event: SourcedEvent
+    place: int
+    cause: int
+
+
+class ScoredTable(Struct, frozen=True):
+    """Records that one model took in a row, and the score that each got on arrival."""
+
+    model: str
+    first_seq: int
+    table: Table
+    scores: NDArray[np.float64]
+
+
+class Outcome(Struct):
+    """What came of a batch.
+
+    Attributes
+    ----------
+    emissions, rejections
+        In the order of the input, however it was cut into batches.
+    scored
+        The records that were used.
+    evicted
+        How many models were dropped to stay under `max_models`.
+    notice
+        A line for the user on the fields in use, if the batch changed which they are.
+    """
+
+    emissions: list[Emission] = []
+    rejections: list[Rejection] = []
+    scored: list[ScoredTable] = []
+    evicted: int = 0
+    notice: str | None = None
+
+    @property
+    def events(self) -> list[SourcedEvent]:
+        return [emission.event for emission in self.emissions]
+
+    @property
+    def accepted(self) -> int:
+        return sum(len(scored.table) for scored in self.scored)
+
+
+class _Saved(Struct, frozen=True):
+    settings: Settings
+    fields: FieldState
+    models: list[tuple[str, SavedModel]]
+
+
+class Pipeline:
+    """The models of one file or one partition. Its output depends on its input alone.
+
+    Parameters
+    ----------
+    settings
+        Raises `ValueError` if an annotator would.
+    locate
+        Makes an event's `source` from a place.
+    name
+        The name of the one model, or of the model for records that lack the key or the field.
+    fields
+        What a look ahead has shown of the fields. Without it they are chosen as they appear.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        locate: Callable[[int], Source],
+        name: str = "default",
+        fields: FieldState | None = None,
+    ) -> None:
+        self.settings = settings
+        self._locate = locate
+        self._name = name
+        self._extractor = Extractor(settings, fields)
+        self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
+        self._evicted_refinement_seconds = 0.0
+        self._new_model()
+
+    @property
+    def choice(self) -> Choice:
+        return self._extractor.state.choice
+
+    @property
+    def model_count(self) -> int:
+        return len(self._models)
+
+    @property
+    def refinement_seconds(self) -> float:
+        """A running total over all models, for metrics. It is not saved."""
+        held = sum(model.annotator.refinement_seconds for model in self._models.values())
+        return self._evicted_refinement_seconds + held
+
+    def process(self, batch: Batch) -> Outcome:
+        """Take a batch. Raises `InputError` if the first record shows an option to be misspelt."""
+        outcome = Outcome()
+        before = self.choice
+        for step in self._extractor.extract(batch):
+            if isinstance(step, Rejection):
+                outcome.rejections.append(step)
+            elif isinstance(step, Tombstone):
+                self._delete(step, outcome)
+            else:
+                self._route(step, outcome)
+        outcome.emissions.sort(key=attrgetter("cause"))
+        outcome.rejections.sort(key=attrgetter("place"))
+        if self.choice.used != before.used:
+            outcome.notice = self.choice.describe()
+        return outcome
+
+    def flush(self) -> Outcome:
+        """Judge the records of models that are still warming up. For the end of a file."""
+        outcome = Outcome()
+        for name, model in self._models.items():
+            self._emit(name, model.flush(), outcome)
+        return outcome
+
+    def to_bytes(self) -> bytes:
+        models = [(name, model.save()) for name, model in self._models.items()]
+        body = msgspec.msgpack.encode(_Saved(self.settings, self._extractor.state, models))
+        return _MAGIC + bytes([_VERSION]) + zlib.crc32(body).to_bytes(4) + body
+
+    @classmethod
+    def from_bytes(
+        cls, data: bytes, locate: Callable[[int], Source], name: str = "default"
+    ) -> Self:
+        """Restore a pipeline with the settings that it was saved with, or raise `SnapshotError`."""
+        magic, version, checksum, body = data[:4], data[4:5], data[5:9], memoryview(data)[9:]
+        if magic != _MAGIC:
+            raise SnapshotError("these bytes are not the saved state of stream-callout")
+        if version > bytes([_VERSION]):
+            raise SnapshotError(f"the saved state has version {version[0]}, from a newer release")
+        if not body or checksum != zlib.crc32(body).to_bytes(4):
+            raise SnapshotError("the saved state is cut off or altered")
+        try:
+            saved = msgspec.msgpack.decode(body, type=_Saved)
+        except msgspec.DecodeError as error:
+            raise SnapshotError(f"the saved state is malformed: {error}") from None
+        pipeline = cls(saved.settings, locate, name, saved.fields)
+        for model_name, model in saved.models:
+            pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
+        return pipeline
+
+    def _new_model(self) -> Model:
+        annotator = Annotator(**structs.asdict(self.settings.model))
+        return Model(annotator, upsert=self.settings.upsert)
+
+    def _route(self, table: Table, outcome: Outcome) -> None:
+        """Give each model its rows in one call, but drop models just as row by row would."""
+        if self.settings.model_per_key:
+            names = [key_text(key) if key else self._name for key in table.keys]
+        elif self.settings.fields.model_per:
+            names = [self._name if name is None else str(name) for name in table.models]
+        else:
+            if not self._models:
+                self._models[self._name] = self._new_model()
+            self._insert(self._name, table, outcome)
+            return
+        waiting: dict[str, list[int]] = {}
+        for row, name in enumerate(names):
+            if name in self._models:
+                self._models.move_to_end(name)
+            else:
+                if len(self._models) >= self.settings.max_models:
+                    oldest = next(iter(self._models))
+                    self._insert(oldest, table.take(waiting.pop(oldest, [])), outcome)
+                    dropped = self._models.pop(oldest)
+                    self._evicted_refinement_seconds += dropped.annotator.refinement_seconds
+                    outcome.evicted += 1
+                self._models[name] = self._new_model()
+            waiting.setdefault(name, []).append(row)
+        for name, rows in waiting.items():
+            self._insert(name, table.take(rows), outcome)
+
+    def _insert(self, name: str, table: Table, outcome: Outcome) -> None:
+        model = self._models[name]
+        parts = [table]
+        while parts:
+            if not (part := parts.pop()):
+                continue
+            first_seq = model.annotator.seq
+            try:
+                scores, emitted = model.insert(part)
+            except RecordError as error:
+                row = error.row or 0
+                if row == 0:
+                    outcome.rejections.append(Rejection(part.places[0], error.reason))
+                    parts.append(part.take(range(1, len(part))))
+                else:
+                    parts += [part.take(range(row, len(part))), part.take(range(row))]
+            else:
+                outcome.scored.append(ScoredTable(name, first_seq, part, scores))
+                self._emit(name, emitted, outcome)
+
+    def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
+        names = [key_text(tombstone.key)] if self.settings.model_per_key else self._models
+        for name in names:
+            if model := self._models.get(name):
+                self._emit(name, model.delete(tombstone.key, tombstone.place), outcome)
+
+    def _emit(self, name: str, emitted: list[Emitted], outcome: Outcome) -> None:
+        for event, place, cause in emitted:
+            sourced = SourcedEvent(**structs.asdict(event), model=name, source=self._locate(place))
+            outcome.emissions.append(Emission(sourced, place, cause))

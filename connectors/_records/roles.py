@@ -1,0 +1,99 @@
+"""What a field is for, told from its name and its values."""
+
+import re
+from collections.abc import Sequence
+from enum import StrEnum
+from itertools import pairwise
+
+from .numbers import to_number
+from .times import compact_format, is_date, is_epoch
+
+
+class Role(StrEnum):
+    """Each value is the word that the user sees."""
+
+    FEATURE = "feature"
+    TIME = "time"
+    ID = "id"
+    ROW_NUMBER = "row number"
+    LABEL = "label"
+    MODEL = "model"
+    TEXT = "not numbers"
+    EMPTY = "empty"
+    EXCLUDED = "excluded"
+    UNUSED = "not asked for"
+
+
+# Names are compared as their words, run together. Where a record has several, the earlier wins.
+TIME_NAMES = ("timestamp", "eventtime", "datetime", "ts", "time", "date", "epoch", "t", "createdat")
+RECORD_ID_NAMES = (
+    *("id", "uuid", "guid", "eventid", "recordid", "messageid", "requestid"),
+    *("transactionid", "txid", "txnid", "orderid", "paymentid", "sampleid", "rowid"),
+)
+TEXT_NAMES = ("message", "msg", "line", "log", "text", "value")
+LATITUDE_NAMES = ("lat", "latitude")
+LONGITUDE_NAMES = ("lon", "lng", "long", "longitude")
+
+_ROW_NUMBER_NAMES = {
+    *("", "unnamed0", "index", "idx", "i", "no", "nr", "row", "rowno", "rownum", "rownumber"),
+    *("seq", "seqno", "sequence", "sequencenumber", "lineno", "linenumber", "indexlevel0"),
+}
+_LABEL_NAMES = {"label", "class", "anomaly", "isanomaly", "outlier", "isoutlier", "outlierscore"}
+_ID_WORDS = {"id", "uuid", "guid"}
+_TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
+_SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
+
+
+def words(name: str) -> list[str]:
+    """The words of the last part of a path: `meta.eventTime` has `event` and `time`."""
+    return [word.lower() for word in _WORD.findall(name.rpartition(".")[2] or name)]
+
+
+def plain(name: str) -> str:
+    return "".join(words(name))
+
+
+def preference(name: str, known: Sequence[str]) -> tuple[int, int, str]:
+    """Sort key: the best-known name first, whatever the order of the fields."""
+    rank = known.index(plain(name)) if plain(name) in known else len(known)
+    return rank, name.count("."), name.lower()
+
+
+def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
+    """The role of a field, given the values seen in it that are not missing."""
+    if _ID_WORDS.intersection(words(name)[-1:]) or plain(name) in RECORD_ID_NAMES:
+        return Role.ID
+    if not values:
+        return Role.EMPTY
+    if 2 * sum(map(is_date, values)) >= len(values):
+        return Role.TIME
+    parsed = (to_number(value, decimal) for value in values if not isinstance(value, bool))
+    numbers = [number for number in parsed if number is not None]
+    if 2 * len(numbers) < len(values):
+        return Role.TEXT
+    if _are_times(name, numbers):
+        return Role.TIME
+    if plain(name) in _LABEL_NAMES:
+        return Role.LABEL
+    return Role.ROW_NUMBER if _are_row_numbers(name, numbers) else Role.FEATURE
+
+
+def _are_times(name: str, numbers: list[float]) -> bool:
+    in_order = sorted(numbers) in (numbers, numbers[::-1])
+    are_moments = all(is_epoch(number) or compact_format(number) for number in numbers)
+    if plain(name) in ("time", "t"):  # Also the names of a duration and of a temperature.
+        return are_moments or (in_order and (plain(name) == "time" or len(numbers) > 1))
+    if plain(name) in TIME_NAMES or "timestamp" in words(name):
+        return True
+    if _TIME_WORDS.intersection(words(name)):
+        return are_moments
+    return are_moments and in_order and len(set(numbers)) >= _SHORTEST_RUN
+
+
+def _are_row_numbers(name: str, numbers: list[float]) -> bool:
+    if not all(number.is_integer() for number in numbers):
+        return False
+    if plain(name) in _ROW_NUMBER_NAMES:
+        return len(set(numbers)) == len(numbers)
+    return len(numbers) >= _SHORTEST_RUN and all(b - a == 1 for a, b in pairwise(numbers))

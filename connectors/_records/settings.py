@@ -1,0 +1,65 @@
+"""Everything a user can set that changes which events come out."""
+
+from typing import Self
+
+from msgspec import Struct, structs
+
+from .limits import DEFAULT_MAX_MODELS
+
+
+class FieldSettings(Struct, frozen=True):
+    """Which fields to use and how to read them. What is not set is recognised from the records."""
+
+    features: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    id_field: str | None = None
+    time_field: str | None = None
+    time_format: str | None = None
+    decimal: str | None = None
+    model_per: str | None = None
+
+
+class ModelSettings(Struct, frozen=True):
+    """The arguments of each `Annotator`."""
+
+    window: int = 4096
+    max_age: float | None = None
+    metric: str = "euclidean"
+    scale: bool = True
+    shingle: int = 1
+    sensitivity: float = 1.0
+    warmup: int = 128
+    refine_every: int | None = None
+    cooldown: int = 32
+    missing: str = "impute"
+
+
+class Settings(Struct, frozen=True):
+    """The settings of a pipeline."""
+
+    fields: FieldSettings = FieldSettings()
+    model: ModelSettings = ModelSettings()
+    max_models: int = DEFAULT_MAX_MODELS
+    model_per_key: bool = False
+    upsert: bool = False
+
+    def for_messages(self, *, upsert: bool) -> Self:
+        """Adapt to Kafka, where `--model-per key` and `--model-per partition` name no field."""
+        per = self.fields.model_per
+        fields = structs.replace(
+            self.fields, model_per=None if per in ("key", "partition") else per
+        )
+        return structs.replace(self, fields=fields, model_per_key=per == "key", upsert=upsert)
+
+    def changes_from(self, earlier: Self) -> list[str]:
+        """Describe each setting that differs, as in `window was 4096, is 512`."""
+        before, now = earlier._by_name(), self._by_name()
+        return [
+            f"{name.replace('_', '-')} was {before[name]!r}, is {value!r}"
+            for name, value in now.items()
+            if value != before[name]
+        ]
+
+    def _by_name(self) -> dict[str, object]:
+        own = structs.asdict(self)
+        return structs.asdict(own.pop("fields")) | structs.asdict(own.pop("model")) | own

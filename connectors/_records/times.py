@@ -1,0 +1,142 @@
+"""Times as people and programs write them, read as seconds since 1970. Without a zone: UTC."""
+
+import math
+import re
+from datetime import UTC, date, datetime
+
+from .numbers import is_missing, to_number
+
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+TIME_FORMATS = ("dmy", "mdy", *_PER_SECOND, "excel")
+
+_SECONDS_A_DAY = 86_400
+_EXCEL_1970 = 25_569
+_EXCEL_2100 = 73_051
+_SECONDS_2000 = 946_684_800
+_SECONDS_2100 = 4_102_444_800
+_LARGEST_SECONDS = 1e11  # The year 5138. In milliseconds it is 1973, so larger is a finer unit.
+
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_CLOCK = (
+    r"(?:(?:,? |[t:_])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?: utc)?)?"
+)
+_DATES = [
+    re.compile(_WEEKDAY + day + _CLOCK, re.ASCII)
+    for day in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        r"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4}|\d\d)",
+        r"(?P<day>\d\d?)[-/ ](?P<month>[a-z]{3,9})\.?[-/ ](?P<year>\d{4}|\d\d)",
+        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+    )
+]
+_COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6})?")
+
+
+class DayOrderError(ValueError):
+    """A date such as 01/02/2024 can be read in two ways."""
+
+
+def to_seconds(value: object, time_format: str | None = None, decimal: str = ".") -> float:
+    """Read a time, or NaN if it is missing. Raises `ValueError` if it is not a time."""
+    if isinstance(value, str) and time_format is None and value[4:5] == "-" == value[7:8]:
+        try:
+            return _timestamp(datetime.fromisoformat(value))
+        except ValueError:
+            pass
+    if isinstance(value, datetime):
+        return _timestamp(value)
+    if isinstance(value, date):
+        return _timestamp(datetime(value.year, value.month, value.day))
+    if is_missing(value):
+        return math.nan
+    if time_format and time_format not in TIME_FORMATS:
+        return _timestamp(datetime.strptime(str(value).strip(), time_format))
+    number = to_number(value, decimal)
+    if number is not None and math.isfinite(number) and not isinstance(value, bool):
+        return _from_number(number, time_format)
+    return _from_text(str(value), time_format)
+
+
+def is_date(value: object) -> bool:
+    """Whether a value is a date by its type or its spelling, which a bare number never is."""
+    return isinstance(value, date) or (isinstance(value, str) and _date_parts(value) is not None)
+
+
+def is_epoch(number: float) -> bool:
+    """Whether a number is a time of this century in seconds or a finer unit."""
+    return any(_SECONDS_2000 <= number / unit < _SECONDS_2100 for unit in _PER_SECOND.values())
+
+
+def may_be_excel_date(number: float) -> bool:
+    return _EXCEL_1970 <= number < _EXCEL_2100
+
+
+def compact_format(number: float) -> str | None:
+    """The pattern of a date written as one number, such as 20240131, if it is one."""
+    match = _COMPACT.fullmatch(f"{number:.15g}")
+    if not match:
+        return None
+    return "%Y%m%d%H%M%S" if match[1] else "%Y%m%d"
+
+
+def day_order(value: object) -> str | None:
+    """`dmy` or `mdy` if this date shows which, `either` if it needs one, or else None."""
+    parts = _date_parts(value) if isinstance(value, str) else None
+    if not parts or "first" not in parts:
+        return None
+    if int(parts["first"]) > 12:
+        return "dmy"
+    return "mdy" if int(parts["other"]) > 12 else "either"
+
+
+def _timestamp(moment: datetime) -> float:
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _from_number(number: float, time_format: str | None) -> float:
+    if time_format == "excel":
+        return round((number - _EXCEL_1970) * _SECONDS_A_DAY, 3)
+    if time_format in _PER_SECOND:
+        return number / _PER_SECOND[time_format]
+    for unit in _PER_SECOND.values():
+        if abs(number) < _LARGEST_SECONDS * unit:
+            return number / unit
+    raise ValueError("too large for a time")
+
+
+def _date_parts(text: str) -> dict[str, str] | None:
+    text = " ".join(text.lower().split())
+    for pattern in _DATES:
+        if match := pattern.fullmatch(text):
+            parts = match.groupdict("")
+            month = parts.get("month", "")
+            return None if month.isalpha() and month not in _MONTHS else parts
+    return None
+
+
+def _from_text(text: str, time_format: str | None) -> float:
+    parts = _date_parts(text)
+    if parts is None:
+        return _timestamp(datetime.fromisoformat(text.strip()))
+    if "first" in parts:
+        order = time_format or day_order(text)
+        if order not in ("dmy", "mdy") and int(parts["first"]) != int(parts["other"]):
+            raise DayOrderError
+        pair = parts["first"], parts["other"]
+        parts["day"], parts["month"] = pair if order == "dmy" else pair[::-1]
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 2000 if year < 69 else 1900  # As POSIX has it.
+    month = _MONTHS.get(parts["month"]) or int(parts["month"])
+    hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
+    moment = datetime(year, month, int(parts["day"]), hour, minute, second)
+    return _timestamp(datetime.fromisoformat(moment.isoformat() + parts["part"] + parts["zone"]))
