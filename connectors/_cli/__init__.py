@@ -1,1 +1,17 @@
-"""The command line."""
+"""The command line. Its modules import NumPy, Numba, Rich and Kafka late, so that help is quick."""
+
+import click
+
+from .configuration import configurable
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="stream-callout")
+def main() -> None:
+    """Find outliers in a stream and name their type: global, local or collective."""
+
+
+COMMANDS: list[click.Command] = []
+
+for command in COMMANDS:
+    main.add_command(configurable(command))
