@@ -31,7 +31,7 @@ def _split_names(_: click.Context, __: click.Parameter, lists: tuple[str, ...]) 
     return tuple(name.strip() for names in lists for name in names.split(",") if name.strip())
 
 
-def _duration(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+def parse_duration(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([smhd]?)", text.strip())
@@ -114,7 +114,7 @@ _STREAM_OPTIONS: list[Decorator] = [
     click.option(
         "--max-age",
         metavar="DURATION",
-        callback=_duration,
+        callback=parse_duration,
         help="Also drop records older than this by their own time: 90, 15m, 12h, 7d.",
     ),
     _count("--shingle", 1, _DEFAULTS.shingle, "Judge each record with the N - 1 before it."),

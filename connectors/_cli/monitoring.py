@@ -1,0 +1,65 @@
+"""The options for metrics and alerts, which `annotate` and `kafka` share."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import click
+
+from .._monitoring.settings import MonitorError, MonitorSettings
+from .options import Command, Decorator, parse_duration
+
+_DEFAULTS = MonitorSettings()
+
+_OPTIONS: list[Decorator] = [
+    click.option(
+        "--metrics-port",
+        type=click.IntRange(1, 65535),
+        metavar="PORT",
+        help="Serve /metrics for Prometheus, /healthz and /readyz.",
+    ),
+    click.option(
+        "--metrics-host",
+        metavar="ADDRESS",
+        default=_DEFAULTS.metrics_host,
+        help="Where to listen: 0.0.0.0 for every interface.",
+    ),
+    click.option(
+        "--alertmanager",
+        "alertmanagers",
+        metavar="URL",
+        multiple=True,
+        help="Send alerts to this Alertmanager. Repeat it for each member of a cluster.",
+    ),
+    click.option(
+        "--webhook",
+        "webhooks",
+        metavar="URL",
+        multiple=True,
+        help="Post each alert, and its end, to this URL as JSON.",
+    ),
+    click.option(
+        "--resolve-after",
+        metavar="DURATION",
+        default=f"{_DEFAULTS.resolve_after:g}s",
+        callback=parse_duration,
+        help="Resolve an alert that has had no new outlier for this long.",
+    ),
+]
+
+
+def monitoring_options(command: Command) -> Command:
+    """Add the options, and pass them to the command as `monitoring`."""
+
+    @functools.wraps(command)
+    def run(*arguments: Any, **values: Any) -> Any:
+        own = {field.name: values.pop(field.name) for field in dataclasses.fields(MonitorSettings)}
+        try:
+            return command(*arguments, monitoring=MonitorSettings(**own), **values)
+        except MonitorError as error:
+            raise click.ClickException(str(error)) from None
+
+    decorated: Command = run
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated

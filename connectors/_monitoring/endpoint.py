@@ -1,0 +1,79 @@
+"""A URL to post JSON to, and the ways in which that fails."""
+
+from base64 import b64encode
+from http import HTTPStatus
+from http.client import HTTPException
+from urllib.error import HTTPError, URLError
+from urllib.parse import unquote, urlsplit
+from urllib.request import HTTPRedirectHandler, Request, build_opener
+
+from .settings import MonitorError
+
+TIMEOUT_SECONDS = 10.0
+
+
+class UnavailableError(Exception):
+    """The request failed, and may succeed later."""
+
+
+class RefusedError(Exception):
+    """The receiver turned the request down, and would again."""
+
+
+class Endpoint:
+    """An http or https URL. `user:password@` in it becomes basic authentication.
+
+    Only `origin` may be logged: the rest of a webhook's URL is often its secret.
+    """
+
+    def __init__(self, url: str, option: str, path: str = "") -> None:
+        if not _is_usable(url):
+            raise MonitorError(
+                f"{option} needs a URL such as http://HOST:PORT or https://HOST/PATH, "
+                "with spaces and other special characters percent-encoded"
+            )
+        parts = urlsplit(url)
+        credentials, _, host = parts.netloc.rpartition("@")
+        if path:
+            parts = parts._replace(path=parts.path.rstrip("/").removesuffix(path) + path)
+        self.origin = f"{parts.scheme}://{host}"
+        self._url = parts._replace(netloc=host).geturl()
+        self._opener = build_opener(_NoRedirects)
+        self._headers = {"Content-Type": "application/json", "User-Agent": "stream-callout"}
+        if credentials:
+            token = b64encode(unquote(credentials).encode()).decode()
+            self._headers["Authorization"] = f"Basic {token}"
+
+    def post(self, body: bytes) -> None:
+        try:
+            request = Request(self._url, body, self._headers)
+            self._opener.open(request, timeout=TIMEOUT_SECONDS).close()
+        except HTTPError as reply:
+            reply.close()
+            busy = reply.code in {HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS}
+            failure = UnavailableError if busy or reply.code >= 500 else RefusedError
+            raise failure(f"HTTP status {reply.code}") from None
+        except URLError as error:
+            raise UnavailableError(str(error.reason)) from None
+        except OSError as error:
+            raise UnavailableError(str(error)) from None
+        except HTTPException:
+            raise UnavailableError("the reply is not HTTP") from None
+
+
+def _is_usable(url: str) -> bool:
+    """Find at the start what would otherwise fail only with the first alert."""
+    try:
+        parts = urlsplit(url)
+        has_address = bool((parts.hostname or "").encode("idna")) and parts.port != 0
+    except ValueError:
+        return False
+    plain = url.isascii() and url.isprintable() and " " not in url
+    return has_address and plain and parts.scheme in {"http", "https"}
+
+
+class _NoRedirects(HTTPRedirectHandler):
+    """urllib would follow a redirect with a GET and no body, and call that a success."""
+
+    def redirect_request(self, *args: object, **kwargs: object) -> None:
+        return None

@@ -1,0 +1,110 @@
+"""The one object through which a runner reports: metrics, probes and alerts."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from threading import Event, Lock, Thread
+from typing import Self
+
+from .._records.events import SourcedEvent
+from .alerts import Alerts, Notice
+from .metrics import Metrics
+from .outbox import Outbox
+from .receivers import Alertmanager, Webhook
+from .server import Health, MetricsServer
+from .settings import MonitorSettings
+
+TICK_SECONDS = 0.25
+# How long a slow receiver may hold up the end of a run.
+DRAIN_SECONDS = 10.0
+
+
+class Monitor:
+    """Serves metrics and delivers alerts for as long as its `with` block lasts.
+
+    `stream` names the input in alerts. `cooldown` is the models': outliers no more than that
+    many records apart belong to one excursion. No method waits for the network.
+    """
+
+    def __init__(self, settings: MonitorSettings, *, stream: str, cooldown: int = 32) -> None:
+        self._settings = settings
+        self._receivers = [
+            *(Alertmanager(url, stream) for url in settings.alertmanagers),
+            *(Webhook(url, stream) for url in settings.webhooks),
+        ]
+        self._metrics = Metrics()
+        self._health = Health()
+        self._alerts = Alerts(settings.resolve_after, cooldown)
+        self._alerts_lock = Lock()
+        self._outboxes: list[Outbox] = []
+        self._stopping = Event()
+        self._clock = Thread(target=self._keep_time, name="alerts", daemon=True)
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        host, port = self._settings.metrics_host, self._settings.metrics_port
+        if port is not None:
+            server = MetricsServer(host, port, self._metrics.registry, self._health)
+            self._cleanup.callback(server.close)
+        if self._receivers:
+            self._outboxes = [Outbox(receiver, self._metrics) for receiver in self._receivers]
+            self._clock.start()
+            self._cleanup.callback(self._stop_alerting)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.set_ready(False)
+        self._cleanup.close()
+
+    def committed(
+        self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
+    ) -> None:
+        """Report a batch whose output can no longer be taken back."""
+        self._metrics.records.inc(records)
+        self._metrics.rejected.inc(rejected)
+        if records or rejected:
+            self._metrics.latency.observe(latency)
+        for labels, count in Counter((event.action, event.type) for event in events).items():
+            self._metrics.events.labels(*labels).inc(count)
+        if self._outboxes:
+            with self._alerts_lock:
+                now = time.time()
+                for event in events:
+                    self._alerts.observe(event, now)
+
+    def set_models(self, count: int, *, refinement_seconds: float) -> None:
+        """Report how many models are held, and the sum of their refinement times."""
+        self._metrics.models.set(count)
+        self._metrics.set_refinement(refinement_seconds)
+
+    def set_lag(self, lag: Mapping[tuple[str, int], int]) -> None:
+        """Report the records left to read in each (topic, partition) that this worker owns."""
+        self._metrics.set_lag(lag)
+
+    def set_ready(self, ready: bool) -> None:
+        self._health.ready = ready
+        self._metrics.ready.set(ready)
+
+    def heartbeat(self) -> None:
+        """Say that the main loop turns. From the first call on, liveness depends on it."""
+        self._health.last_heartbeat = time.monotonic()
+
+    def _keep_time(self) -> None:
+        while not self._stopping.wait(TICK_SECONDS):
+            with self._alerts_lock:
+                notices = self._alerts.due(time.time())
+                self._metrics.alerts_firing.set(len(self._alerts))
+            self._post(notices)
+
+    def _post(self, notices: list[Notice]) -> None:
+        for outbox in self._outboxes:
+            outbox.put(notices)
+
+    def _stop_alerting(self) -> None:
+        self._stopping.set()
+        self._clock.join()
+        self._post(self._alerts.stop(time.time()))
+        deadline = time.monotonic() + DRAIN_SECONDS
+        for outbox in self._outboxes:
+            outbox.close(max(0.0, deadline - time.monotonic()))

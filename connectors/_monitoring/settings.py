@@ -1,0 +1,19 @@
+"""What the user asks of monitoring. Light to import, so that the command line can name it."""
+
+from dataclasses import dataclass, field
+
+
+class MonitorError(Exception):
+    """Monitoring cannot start. The message says why and what to change."""
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    """Where to serve metrics and where to send alerts. The defaults do neither."""
+
+    metrics_port: int | None = None
+    metrics_host: str = "127.0.0.1"
+    # Kept out of the repr: a URL may hold a password or a token.
+    alertmanagers: tuple[str, ...] = field(default=(), repr=False)
+    webhooks: tuple[str, ...] = field(default=(), repr=False)
+    resolve_after: float = 300.0

@@ -1,0 +1,194 @@
+import json
+from base64 import b64encode
+
+import pytest
+from stream_callout.connectors._monitoring import endpoint, monitor, outbox
+from stream_callout.connectors._monitoring.alerts import Alerts
+from stream_callout.connectors._monitoring.metrics import Metrics
+from stream_callout.connectors._monitoring.monitor import Monitor
+from stream_callout.connectors._monitoring.outbox import Outbox
+from stream_callout.connectors._monitoring.receivers import Alertmanager, Webhook
+from stream_callout.connectors._monitoring.settings import MonitorError, MonitorSettings
+
+from tests.connectors.monitoring.events import alarm, burst, event
+from tests.services.kafka_broker import free_port
+from tests.services.programs import eventually
+
+pytestmark = pytest.mark.usefixtures("short_waits")
+
+
+def watching(*urls):
+    return Monitor(MonitorSettings(webhooks=urls), stream="orders")
+
+
+def commit(monitor, *events):
+    monitor.committed(events, records=len(events), rejected=0, latency=0.0)
+
+
+def firing(*seqs):
+    alerts = Alerts(resolve_after=300, cooldown=0)
+    for seq in seqs:
+        alerts.observe(alarm(seq), 0)
+    return alerts.due(1)
+
+
+def count(metrics, name, receiver="webhook"):
+    return metrics.registry.get_sample_value(f"stream_callout_{name}", {"receiver": receiver})
+
+
+def seqs(webhook):
+    return [body["event"]["seq"] for body in webhook.accepted]
+
+
+def test_a_webhook_hears_of_an_alert_and_of_its_end(webhook):
+    with watching(webhook.url) as watcher:
+        commit(watcher, alarm(7))
+        eventually(lambda: webhook.accepted)
+        commit(watcher, event("cleared", "global", 7))
+    fired, resolved = webhook.accepted
+    assert fired == {
+        "version": 1,
+        "status": "firing",
+        "reason": None,
+        "labels": {
+            "alertname": "StreamOutlier",
+            "stream": "orders",
+            "model": "default",
+            "partition": "0",
+            "type": "global",
+            "seq": "7",
+        },
+        "summary": "Global outlier in orders",
+        "description": "Record order-7 (orders partition 0 offset 7), score 9: amount is 900, "
+        "expected 20 (100%); nearest normal record: order-1, at distance 12.5",
+        "starts_at": fired["starts_at"],
+        "ends_at": None,
+        "event": json.loads(alarm(7).to_json()),
+    }
+    ending = {"status": "resolved", "reason": "cleared", "ends_at": resolved["ends_at"]}
+    assert resolved == fired | ending
+    assert resolved["ends_at"] > resolved["starts_at"]
+
+
+def test_alerts_still_waiting_at_the_end_are_delivered(webhook):
+    with watching(webhook.url) as watcher:
+        commit(watcher, *burst(100, 20))
+    assert [(body["summary"], body["reason"]) for body in webhook.accepted] == [
+        ("Micro-cluster of 20 outliers in orders", None),
+        ("Micro-cluster of 20 outliers in orders", "stopped"),
+    ]
+
+
+def test_control_characters_in_an_id_are_spelt_out(webhook):
+    with watching(webhook.url) as watcher:
+        commit(watcher, alarm(7, id="a\nb\x1b[2J"))
+    assert webhook.accepted[0]["description"].startswith(r"Record a\nb\x1b[2J (")
+
+
+def test_failed_requests_are_retried_in_order(webhook):
+    webhook.statuses = [503, 429, 200, 500]
+    metrics = Metrics()
+    box = Outbox(Webhook(webhook.url, "orders"), metrics)
+    box.put(firing(1, 2, 3))
+    eventually(lambda: count(metrics, "notices_sent_total") == 3)
+    box.close(10)
+    assert seqs(webhook) == [1, 2, 3]
+    assert count(metrics, "delivery_retries_total") == 3
+
+
+def test_the_wait_between_retries_doubles_up_to_a_limit(webhook, monkeypatch):
+    monkeypatch.setattr(outbox.random, "uniform", lambda low, high: high)
+    webhook.statuses = [503] * 6 + [200, 503]
+    box, waits = Outbox(Webhook(webhook.url, "orders"), Metrics()), []
+    monkeypatch.setattr(box._closing, "wait", waits.append)
+    box.put(firing(1, 2))
+    eventually(lambda: len(webhook.accepted) == 2)
+    box.close(10)
+    assert waits == [0.01, 0.02, 0.04, 0.08, 0.1, 0.1, 0.01]
+
+
+@pytest.mark.parametrize("status", [302, 400, 404])
+def test_a_refused_notice_is_counted_and_does_not_block_the_next(webhook, status, caplog):
+    webhook.statuses = [status]
+    metrics = Metrics()
+    box = Outbox(Webhook(webhook.url, "orders"), metrics)
+    box.put(firing(1, 2))
+    box.close(10)
+    assert seqs(webhook) == [2]
+    assert count(metrics, "notices_dropped_total") == 1
+    assert f"HTTP status {status}" in caplog.text
+
+
+def test_a_full_queue_drops_the_oldest_and_counts_them(webhook):
+    metrics = Metrics()
+    box = Outbox(Webhook(webhook.url, "orders"), metrics, capacity=3)
+    box.put(firing(*range(10)))
+    box.close(10)
+    assert seqs(webhook) == [7, 8, 9]
+    assert count(metrics, "notices_dropped_total") == 7
+    assert count(metrics, "notices_queued") == 0
+
+
+def test_repeats_do_not_pile_up_while_alertmanager_is_down():
+    metrics = Metrics()
+    box = Outbox(Alertmanager(f"http://127.0.0.1:{free_port()}", "orders"), metrics)
+    [notice] = firing(1)
+    box.put(notice._replace(repeat=True, ends_at=end) for end in range(100, 200))
+    assert count(metrics, "notices_queued", "alertmanager") == 1
+    box.close(10)
+
+
+def test_a_request_that_hangs_times_out_and_is_repeated(webhook, monkeypatch):
+    monkeypatch.setattr(endpoint, "TIMEOUT_SECONDS", 0.1)
+    webhook.awake.clear()
+    with watching(webhook.url) as watcher:
+        commit(watcher, alarm(1))
+        eventually(lambda: len(webhook.requests) >= 2)
+
+
+def test_a_hung_receiver_holds_up_neither_the_stream_nor_another_receiver(
+    webhook, monkeypatch, caplog
+):
+    monkeypatch.setattr(monitor, "DRAIN_SECONDS", 0.2)
+    monkeypatch.setattr(endpoint, "TIMEOUT_SECONDS", 3600)
+    with type(webhook)() as hung:
+        hung.awake.clear()
+        with watching(hung.url, webhook.url) as watcher:
+            commit(watcher, alarm(0))
+            eventually(lambda: hung.requests)
+            for seq in range(100, 1000, 100):
+                commit(watcher, alarm(seq))
+            eventually(lambda: len(webhook.accepted) == 10)
+        assert hung.accepted == []
+    assert f"webhook {hung.url}: alert notices not delivered: 20" in caplog.text
+
+
+def test_a_password_is_sent_as_basic_authentication_and_no_secret_is_logged(webhook, caplog):
+    webhook.statuses = [503, 403]
+    url = webhook.url.replace("//", "//me:p%40ss-secret@") + "/hook/secret?token=secret"
+    with watching(url) as watcher:
+        commit(watcher, alarm(1))
+        eventually(lambda: len(webhook.requests) == 2)
+    path, headers = webhook.requests[0]
+    assert path == "/hook/secret?token=secret"
+    assert headers["Authorization"] == f"Basic {b64encode(b'me:p@ss-secret').decode()}"
+    assert webhook.url in caplog.text
+    assert "secret" not in caplog.text + repr(MonitorSettings(webhooks=(url,)))
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "127.0.0.1:9093/secret",
+        "ftp://127.0.0.1/secret",
+        "http:///secret",
+        "http://127.0.0.1:secret",
+        "http://127..1/secret",
+        "http://127.0.0.1/a secret",
+        "http://127.0.0.1/secret\n",
+    ],
+)
+def test_a_bad_url_is_refused_at_the_start_and_not_quoted(url):
+    with pytest.raises(MonitorError, match="--webhook needs a URL") as caught:
+        watching(url)
+    assert "secret" not in str(caught.value)

@@ -1,0 +1,88 @@
+"""Real Prometheus and Alertmanager on loopback, run with the configuration in deploy/."""
+
+import json
+import shutil
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.error import HTTPError
+from urllib.parse import urlencode
+from urllib.request import urlopen
+
+from tests.services.kafka_broker import free_port
+from tests.services.programs import eventually, require
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+def get(url):
+    """The status and the text of a reply. The status is None while nothing listens."""
+    try:
+        with urlopen(url, timeout=10) as reply:
+            return reply.status, reply.read().decode()
+    except HTTPError as reply:
+        with reply:
+            return reply.code, reply.read().decode()
+    except OSError:
+        return None, ""
+
+
+class Server:
+    def __init__(self, port=None):
+        self.address = f"127.0.0.1:{port or free_port()}"
+        self.url = f"http://{self.address}"
+
+    def _json(self, path):
+        return json.loads(get(self.url + path)[1])
+
+    @contextmanager
+    def _running(self, command):
+        with subprocess.Popen([*command, f"--web.listen-address={self.address}"]) as process:
+            try:
+                eventually(lambda: process.poll() or get(f"{self.url}/-/ready")[0] == 200)
+                assert process.poll() is None, f"{command[0]} did not start"
+                yield self
+            finally:
+                process.kill()
+
+
+class Alertmanager(Server):
+    def running(self, folder):
+        return self._running(
+            [
+                require("prometheus-alertmanager", "alertmanager"),
+                f"--config.file={DEPLOY / 'alertmanager.yml'}",
+                f"--storage.path={folder / 'alertmanager'}",
+                "--cluster.listen-address=",
+            ]
+        )
+
+    def firing(self):
+        return self._json("/api/v2/alerts")
+
+
+class Prometheus(Server):
+    def running(self, folder, worker, alertmanager):
+        """Run with these addresses in place of docker-compose.yml's, and a quicker scrape."""
+        configuration = (DEPLOY / "prometheus.yml").read_text()
+        changes = {"worker:9464": worker, "alertmanager:9093": alertmanager, ": 5s": ": 500ms"}
+        for old, new in changes.items():
+            assert old in configuration
+            configuration = configuration.replace(old, new)
+        (folder / "prometheus.yml").write_text(configuration)
+        shutil.copy(DEPLOY / "prometheus-rules.yml", folder)
+        return self._running(
+            [
+                require("prometheus"),
+                f"--config.file={folder / 'prometheus.yml'}",
+                f"--storage.tsdb.path={folder / 'prometheus'}",
+            ]
+        )
+
+    def values(self, query):
+        reply = self._json(f"/api/v1/query?{urlencode({'query': query})}")
+        return [float(series["value"][1]) for series in reply["data"]["result"]]
+
+    def rules(self):
+        groups = self._json("/api/v1/rules")["data"]["groups"]
+        return [rule for group in groups for rule in group["rules"]]
