@@ -1,0 +1,36 @@
+"""HTML and SVG in which a plain string is always text, whatever it holds."""
+
+from collections.abc import Iterable
+from html import escape
+
+from .._records.errors import printable
+
+
+class Markup(str):
+    """A string that is markup already."""
+
+
+Content = str | Iterable["Content"] | None
+
+
+def tag(name: str, /, *content: Content, **attributes: str | float) -> Markup:
+    """An element. In the name of an attribute, `_` stands for `-`, and a last one is dropped."""
+    spelt = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{_value(value)}"'
+        for key, value in attributes.items()
+    )
+    if name in {"input", "meta"}:
+        return Markup(f"<{name}{spelt}>")
+    return Markup(f"<{name}{spelt}>{_join(content)}</{name}>")
+
+
+def _value(value: str | float) -> str:
+    return _join(value) if isinstance(value, str) else f"{round(value, 1):g}"
+
+
+def _join(content: Content) -> str:
+    if isinstance(content, Markup):
+        return content
+    if isinstance(content, str):
+        return escape(printable(content))
+    return "".join(map(_join, content or ()))
