@@ -42,6 +42,8 @@ class Choice(Struct, frozen=True):
         }
         if settings.model.metric == "levenshtein" and not fields.features and not self.features:
             found |= _text_feature(found, columns)
+        elif not self.features and Role.FEATURE not in found.values() and not fields.features:
+            found |= _counter_feature(found)
         known = self.roles | found
         if len(known) > MAX_FIELDS:
             raise RecordError(TOO_MANY_FIELDS)
@@ -150,6 +152,16 @@ def _text_feature(
         sorted(texts), key=lambda name: sum(len(str(v)) for v in columns[name]), default=None
     )
     return dict.fromkeys(texts, Role.UNUSED) | {best: Role.FEATURE} if best else {}
+
+
+def _counter_feature(found: dict[str, Role]) -> dict[str, Role]:
+    """With nothing else to compare, a field that only looks like a row number is the feature."""
+    counters = [
+        name
+        for name, role in found.items()
+        if role is Role.ROW_NUMBER and roles.plain(name) not in roles.ROW_NUMBER_NAMES
+    ]
+    return dict.fromkeys(counters[-1:], Role.FEATURE)
 
 
 def _best_id(known: dict[str, Role]) -> str | None:

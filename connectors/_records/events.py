@@ -12,8 +12,12 @@ class LineSource(Struct, frozen=True):
     file: str
     line: int
 
+    @property
+    def position(self) -> str:
+        return f"line {self.line}"
+
     def __str__(self) -> str:
-        return f"{self.file} line {self.line}"
+        return f"{self.file} {self.position}"
 
 
 class ItemSource(Struct, frozen=True):
@@ -22,8 +26,12 @@ class ItemSource(Struct, frozen=True):
     file: str
     record: int
 
+    @property
+    def position(self) -> str:
+        return f"record {self.record}"
+
     def __str__(self) -> str:
-        return f"{self.file} record {self.record}"
+        return f"{self.file} {self.position}"
 
 
 class KafkaSource(Struct, frozen=True):
@@ -33,8 +41,12 @@ class KafkaSource(Struct, frozen=True):
     partition: int
     offset: int
 
+    @property
+    def position(self) -> str:
+        return f"partition {self.partition} offset {self.offset}"
+
     def __str__(self) -> str:
-        return f"{self.topic} partition {self.partition} offset {self.offset}"
+        return f"{self.topic} {self.position}"
 
 
 Source = LineSource | ItemSource | KafkaSource

@@ -42,7 +42,7 @@ class Model:
         self.annotator = annotator
         self._upsert = upsert
         self._seqs = array("q")  # Rising. The three lists below run in step with it.
-        self._places: list[int] = []
+        self.places: list[int] = []
         self._keys: list[bytes | None] = []
         self._ids: list[Id] = []
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
@@ -61,7 +61,7 @@ class Model:
             columns=None if is_text else table.columns,
         )
         self._seqs.extend(range(first, first + len(table)))
-        self._places += table.places
+        self.places += table.places
         self._keys += table.keys
         self._ids += table.ids
         return annotations.scores, self._traced(annotations.events)
@@ -79,13 +79,13 @@ class Model:
     def save(self) -> SavedModel:
         self._forget_untracked()
         annotator = self.annotator.to_bytes()
-        return SavedModel(annotator, self._seqs.tolist(), self._places, self._keys, self._ids)
+        return SavedModel(annotator, self._seqs.tolist(), self.places, self._keys, self._ids)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert)
         model._seqs.extend(saved.seqs)
-        model._places, model._keys, model._ids = saved.places, saved.keys, saved.ids
+        model.places, model._keys, model._ids = saved.places, saved.keys, saved.ids
         return model
 
     def _forget_untracked(self) -> None:
@@ -94,7 +94,7 @@ class Model:
         is_kept[-1:] = True  # An event's `at` can be the newest record, even if that is deleted.
         kept = is_kept.tolist()
         self._seqs = array("q", seqs[is_kept].tobytes())
-        self._places = list(compress(self._places, kept))
+        self.places = list(compress(self.places, kept))
         self._keys = list(compress(self._keys, kept))
         self._ids = list(compress(self._ids, kept))
         self._seqs_by_key, self._indexed = {}, 0
@@ -113,8 +113,8 @@ class Model:
         return [
             Emitted(
                 self._with_user_ids(event),
-                self._places[self._index(event.seq)],
-                self._places[self._index(event.at)] if cause is None else cause,
+                self.places[self._index(event.seq)],
+                self.places[self._index(event.at)] if cause is None else cause,
             )
             for event in events
         ]

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from decimal import Decimal
 
 _MISSING = {
@@ -11,12 +10,17 @@ _MISSING = {
     *("null", "(null)", "none", "nil", "missing", "undefined"),
 }
 _SYMBOLS = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹%](?=\)?$)")
-_OTHER_SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
+_OTHER_SPELLINGS = {
+    **{0xFEE0 + code: code for code in range(0x21, 0x7F)},  # Full-width forms.
+    **str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'"),
+    **str.maketrans("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", "   "),
+}
 
 
 def _number_pattern(decimal: str, separator: str) -> re.Pattern[str]:
-    # Groups of two are Indian: 12,34,567.
-    grouped = rf"[1-9]\d{{0,2}}(?:[{separator} ']\d{{3}})+|[1-9]\d?(?:[{separator}]\d\d)+,\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{separator} ']\d{{3}})+"
+    if separator == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # As in India: 12,34,567.
     return re.compile(
         rf"([-+]?)({grouped}|\d+|(?=[{decimal}]\d))(?:[{decimal}](\d*))?([eE][-+]?\d+)?", re.ASCII
     )
@@ -48,7 +52,7 @@ def to_number(value: object, decimal: str = ".") -> float | None:
 
 def _parse(text: str, decimal: str) -> float | None:
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_OTHER_SPELLINGS)
+        text = text.translate(_OTHER_SPELLINGS)
     text = _SYMBOLS.sub(r"\1", text.strip())
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         return math.inf

@@ -4,7 +4,7 @@ import zlib
 from collections import OrderedDict
 from collections.abc import Callable
 from operator import attrgetter
-from typing import Self
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -21,11 +21,13 @@ from .model import Emitted, Model, SavedModel, key_text
 from .settings import Settings
 from .table import Table
 
+DEFAULT_MODEL = "default"
+
 _MAGIC = b"SCOP"
 _VERSION = 1
 
 
-class Emission(Struct, frozen=True):
+class Emission(NamedTuple):
     """An event, the place of the record that it is about, and that of the record that caused it."""
 
     event: SourcedEvent
@@ -97,7 +99,7 @@ class Pipeline:
         self,
         settings: Settings,
         locate: Callable[[int], Source],
-        name: str = "default",
+        name: str = DEFAULT_MODEL,
         fields: FieldState | None = None,
     ) -> None:
         self.settings = settings
@@ -121,6 +123,10 @@ class Pipeline:
         """A running total over all models, for metrics. It is not saved."""
         held = sum(model.annotator.refinement_seconds for model in self._models.values())
         return self._evicted_refinement_seconds + held
+
+    def tracked_places(self) -> set[int]:
+        """Holds the place of every record that a later event can be about."""
+        return {place for model in self._models.values() for place in model.places}
 
     def process(self, batch: Batch) -> Outcome:
         """Take a batch. Raises `InputError` if the first record shows an option to be misspelt."""
@@ -153,7 +159,7 @@ class Pipeline:
 
     @classmethod
     def from_bytes(
-        cls, data: bytes, locate: Callable[[int], Source], name: str = "default"
+        cls, data: bytes, locate: Callable[[int], Source], name: str = DEFAULT_MODEL
     ) -> Self:
         """Restore a pipeline with the settings that it was saved with, or raise `SnapshotError`."""
         magic, version, checksum, body = data[:4], data[4:5], data[5:9], memoryview(data)[9:]

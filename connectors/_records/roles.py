@@ -6,7 +6,7 @@ from enum import StrEnum
 from itertools import pairwise
 
 from .numbers import to_number
-from .times import compact_format, is_date, is_epoch
+from .times import compact_format, is_date, is_epoch, may_be_excel_date
 
 
 class Role(StrEnum):
@@ -34,7 +34,7 @@ TEXT_NAMES = ("message", "msg", "line", "log", "text", "value")
 LATITUDE_NAMES = ("lat", "latitude")
 LONGITUDE_NAMES = ("lon", "lng", "long", "longitude")
 
-_ROW_NUMBER_NAMES = {
+ROW_NUMBER_NAMES = {
     *("", "unnamed0", "index", "idx", "i", "no", "nr", "row", "rowno", "rownum", "rownumber"),
     *("seq", "seqno", "sequence", "sequencenumber", "lineno", "linenumber", "indexlevel0"),
 }
@@ -86,14 +86,15 @@ def _are_times(name: str, numbers: list[float]) -> bool:
         return are_moments or (in_order and (plain(name) == "time" or len(numbers) > 1))
     if plain(name) in TIME_NAMES or "timestamp" in words(name):
         return True
+    is_run = in_order and len(set(numbers)) >= _SHORTEST_RUN
     if _TIME_WORDS.intersection(words(name)):
-        return are_moments
-    return are_moments and in_order and len(set(numbers)) >= _SHORTEST_RUN
+        return are_moments or (is_run and all(map(may_be_excel_date, numbers)))
+    return are_moments and is_run
 
 
 def _are_row_numbers(name: str, numbers: list[float]) -> bool:
     if not all(number.is_integer() for number in numbers):
         return False
-    if plain(name) in _ROW_NUMBER_NAMES:
+    if plain(name) in ROW_NUMBER_NAMES:
         return len(set(numbers)) == len(numbers)
     return len(numbers) >= _SHORTEST_RUN and all(b - a == 1 for a, b in pairwise(numbers))

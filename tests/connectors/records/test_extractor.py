@@ -1,0 +1,149 @@
+import json
+
+import numpy as np
+import pytest
+
+from stream_callout.connectors._records.errors import InputError, Rejection
+from stream_callout.connectors._records.extractor import Batch, Extractor
+from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_RECORD_BYTES
+from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
+from stream_callout.connectors._records.table import Table
+
+
+def extract(records, model=None, **fields):
+    """Return the choice, each usable record's numbers by name, and the reasons by place."""
+    extractor = Extractor(Settings(FieldSettings(**fields), ModelSettings(**model or {})))
+    values = [item if isinstance(item, bytes) else json.dumps(item).encode() for item in records]
+    steps = list(extractor.extract(Batch(values, range(len(values)))))
+    rows = [
+        row if isinstance(row, str) else dict(zip(step.columns, row, strict=True))
+        for step in steps
+        if isinstance(step, Table)
+        for row in step.values.tolist()
+    ]
+    reasons = {step.place: step.reason for step in steps if isinstance(step, Rejection)}
+    return extractor.state.choice, rows, reasons
+
+
+RECORD = {
+    "eventId": "e1",
+    "user_id": 7,
+    "row": 1,
+    "created_at": 1_700_000_000_000,
+    "timestamp": "2024-01-31T10:00:00Z",
+    "host": "web",
+    "ok": True,
+    "label": 0,
+    "tags": ["a"],
+    "response_time": 12,
+    "load": {"cpu": "0.5", "disks": [1, 2]},
+}
+
+
+def test_picks_the_numbers_and_says_what_it_left_out():
+    choice, rows, _ = extract([RECORD])
+    assert rows == [{"response_time": 12, "load.cpu": 0.5, "load.disks.0": 1, "load.disks.1": 2}]
+    assert choice.describe() == (
+        "features: response_time, load.cpu, load.disks.0, load.disks.1; time: timestamp;"
+        " id: eventId; left out: user_id (id), row (row number), created_at (time),"
+        " host (not numbers), ok (not numbers), label (label), tags (not numbers)"
+    )
+
+
+def test_the_order_of_keys_does_not_change_the_choice():
+    forward, backward = extract([RECORD])[0], extract([dict(reversed(RECORD.items()))])[0]
+    assert (forward.id_field, forward.time_field) == (backward.id_field, backward.time_field)
+
+
+def test_options_override_in_any_letter_case_and_cover_objects():
+    choice, rows, _ = extract(
+        [RECORD],
+        features=("OK", "load"),
+        exclude=("load.disks",),
+        id_field="Host",
+        time_field="created_at",
+    )
+    assert rows == [{"ok": 1, "load.cpu": 0.5}]
+    assert (choice.id_field, choice.time_field) == ("host", "created_at")
+
+
+@pytest.mark.parametrize(
+    ("fields", "suggestion"),
+    [
+        ({"features": ("respones_time",)}, "response_time"),
+        ({"exclude": ("cpu",)}, "load.cpu"),
+        ({"model_per": "hots"}, "host"),
+    ],
+)
+def test_a_misspelt_name_gets_the_closest_match(fields, suggestion):
+    with pytest.raises(InputError, match=f'did you mean "{suggestion}"'):
+        extract([RECORD], **fields)
+
+
+@pytest.mark.parametrize(
+    ("bad", "reason"),
+    [
+        (b"{oops", "not JSON"),
+        (b'{"a": "\xff"}', "UTF-8"),
+        (b"", "empty"),
+        ({"note": "hello"}, "no numbers"),
+        ({"a": "many", "v": [1, 2]}, '"a" is "many", not a number'),
+        ({"a": "1,5"}, "--decimal"),
+        (b'{"a": -Infinity}', '"a" is infinite'),
+        ({"a": 1, "v": [1, 2, 3]}, '"v" has length 3, where 2 is expected'),
+        ({"a": 1, "ts": "soon"}, '"ts" is "soon", not a time'),
+        ({"a": 1, "id": "x" * 2000}, "longer than the limit"),
+        (b'{"a": 1, "b": "%s"}' % (b"x" * MAX_RECORD_BYTES), "larger than the limit"),
+        (b'{"a": 1, "b": %s}' % (b"[" * 40 + b"]" * 40), "nested deeper"),
+        (b"[" * 100_000, "nested deeper"),
+        ({f"f{i}": 1 for i in range(MAX_FEATURES + 1)}, "more features than the limit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_record_is_rejected_and_changes_nothing(bad, reason):
+    good = {"id": "a", "ts": 1_700_000_000, "a": 1, "v": [1, 2]}
+    choice, rows, reasons = extract([good, bad, good])
+    assert list(reasons) == [1]
+    assert reason in reasons[1]
+    assert (choice, rows) == extract([good, good])[:2]
+
+
+def test_a_bare_vector_keeps_its_length():
+    _, rows, reasons = extract([[1, 2], [1], [3, 4]])
+    assert rows == [{"0": 1, "1": 2}, {"0": 3, "1": 4}]
+    assert reasons == {1: "the record has length 1, where 2 is expected"}
+
+
+def test_missing_values_and_late_features():
+    _, rows, reasons = extract([{"a": 1, "b": None}, b'{"a": NaN, "b": 2}', {"a": "n/a", "b": 3}])
+    assert not reasons
+    np.testing.assert_equal(rows, [{"a": 1}, {"a": np.nan, "b": 2}, {"a": np.nan, "b": 3}])
+
+
+def test_the_strict_choice_rejects_both():
+    records = [{"a": 1, "b": 2}, {"a": 1}, {"a": 1, "b": 2, "c": 3}, {"a": 3, "b": 4}]
+    _, rows, reasons = extract(records, {"missing": "reject"})
+    assert len(rows) == 2
+    assert '"b" is missing' in reasons[1]
+    assert '"c" is a new feature' in reasons[2]
+
+
+def test_text_in_the_first_record_does_not_cost_a_feature():
+    choice, _, _ = extract([{"a": 1, "b": "starting"}, {"a": 1, "b": 2}])
+    assert choice.features == ("a", "b")
+
+
+def test_a_stray_number_does_not_make_text_a_feature():
+    choice, _, reasons = extract([{"a": 1, "b": b} for b in ("ok", "ok", "ok", 404, "ok")])
+    assert (choice.features, reasons) == (("a",), {})
+
+
+def test_haversine_takes_latitude_then_longitude():
+    choice, _, _ = extract([{"lng": 2, "speed": 9, "lat": 48}], {"metric": "haversine"})
+    assert choice.features == ("lat", "lng")
+
+
+@pytest.mark.parametrize("field", ["msg", "what"])
+def test_edit_distance_takes_the_message(field):
+    record = {"level": "INFO", "ms": 3, field: "disk is full"}
+    assert extract([record], {"metric": "levenshtein"})[1] == ["disk is full"]
