@@ -3,6 +3,7 @@
 import click
 
 from .configuration import configurable
+from .files import annotate, rank
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -11,7 +12,7 @@ def main() -> None:
     """Find outliers in a stream and name their type: global, local or collective."""
 
 
-COMMANDS: list[click.Command] = []
+COMMANDS: list[click.Command] = [annotate, rank]
 
 for command in COMMANDS:
     main.add_command(configurable(command))

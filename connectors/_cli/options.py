@@ -72,6 +72,11 @@ _RECORD_OPTIONS: list[Decorator] = [
     click.option("--id-field", metavar="FIELD", help="The field that names a record."),
     click.option("--time-field", metavar="FIELD", help="The field that has a record's time."),
     click.option(
+        "--model-per",
+        metavar="FIELD",
+        help="Keep a model for each value of a field. On Kafka also: key, partition.",
+    ),
+    click.option(
         "--time-format",
         metavar="FORMAT",
         callback=_time_format,
@@ -121,11 +126,6 @@ _STREAM_OPTIONS: list[Decorator] = [
     _count("--warmup", 0, _DEFAULTS.warmup, "How many records a model sees before it judges."),
     _count("--cooldown", 0, _DEFAULTS.cooldown, "How many calm records end an excursion."),
     _count("--refine-every", 0, None, "Records between refinements of the tree; 0 for none."),
-    click.option(
-        "--model-per",
-        metavar="FIELD",
-        help="Keep a model for each value of a field. On Kafka also: key, partition.",
-    ),
     _count("--max-models", 1, DEFAULT_MAX_MODELS, "Past this, drop the least recently used model."),
 ]
 
@@ -153,7 +153,11 @@ def _with_settings(command: Command, options: list[Decorator]) -> Command:
         )
         return command(*arguments, settings=settings, **values)
 
-    decorated: Command = run
+    return with_options(run, options)
+
+
+def with_options(command: Command, options: list[Decorator]) -> Command:
+    """Add options so that help lists them in this order."""
     for option in reversed(options):
-        decorated = option(decorated)
-    return decorated
+        command = option(command)
+    return command

@@ -1,0 +1,143 @@
+"""The commands `annotate` and `rank`."""
+
+import functools
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from .._files.interrupts import Stopped
+from .._files.options import FORMATS, FileJob, FileOptions
+from .._monitoring.settings import MonitorSettings
+from .._records.errors import InputError, printable
+from .._records.settings import Settings
+from .monitoring import monitoring_options
+from .options import Command, Decorator, record_options, stream_options, with_options
+
+_SOME_REJECTED = 3
+_EXIT_STATUS = (
+    "Exit status: 0 if every record was used, 3 if some were rejected, 1 if the file could not"
+    " be read, 2 for a wrong option."
+)
+
+
+def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    try:
+        "".encode(name or "utf-8")
+    except (LookupError, UnicodeError):
+        raise click.BadParameter(f"{name!r} is not an encoding, such as cp1251") from None
+    return name
+
+
+def _delimiter(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
+    if text in ("tab", r"\t"):
+        return "\t"
+    if text is not None and (len(text) != 1 or text in '"\r\n'):
+        raise click.BadParameter("use one character other than a quotation mark, or the word tab")
+    return text
+
+
+def _destination(flag: str, suffixes: tuple[str, ...], help: str) -> Decorator:
+    """An option for a file to write, checked now so that a long run does not end in vain."""
+
+    def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+        if path and path.suffix.lower() not in suffixes:
+            raise click.BadParameter(f"the name must end in {' or '.join(suffixes)}")
+        if path and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise click.BadParameter(f"{path.parent} is not a folder that can be written to")
+        return path
+
+    kind = click.Path(dir_okay=False, writable=True, path_type=Path)
+    return click.option(flag, type=kind, metavar=f"FILE{suffixes[0]}", callback=check, help=help)
+
+
+_FILE_OPTIONS: list[Decorator] = [
+    click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True)),
+    _destination("--output", (".csv", ".tsv"), "Write the rows with their final type and score."),
+    _destination("--report", (".html", ".htm"), "Write a page with charts and the top outliers."),
+    click.option("--format", type=click.Choice(FORMATS), help="[default: told from the content]"),
+    click.option(
+        "--encoding", metavar="NAME", callback=_encoding, help="Such as cp1251 or shift_jis."
+    ),
+    click.option(
+        "--delimiter", metavar="CHAR", callback=_delimiter, help="What separates a table's cells."
+    ),
+    click.option(
+        "--header-line",
+        type=click.IntRange(0),
+        metavar="N",
+        help="The line with a table's column names; 0 if it has none.",
+    ),
+]
+
+
+def _file_command(command: Command) -> Command:
+    """Pass the file's options as `job`. The command returns how many records it rejected."""
+
+    @functools.wraps(command)
+    def run(file: str, output: Path | None, report: Path | None, **values: Any) -> None:
+        if output and output.exists() and file != "-" and output.samefile(file):
+            raise click.BadParameter("that would overwrite the input", param_hint="'--output'")
+        options = FileOptions(**{name: values.pop(name) for name in FileOptions.__struct_fields__})
+        try:
+            rejected = command(job=FileJob(file, options, output, report), **values)
+        except Stopped as stop:
+            sys.exit(128 + stop.number)
+        except BrokenPipeError:
+            raise  # Click ends quietly, as `| head` expects.
+        except (InputError, OSError) as error:
+            raise click.ClickException(printable(str(error))) from None
+        sys.exit(_SOME_REJECTED if rejected else 0)
+
+    return with_options(run, _FILE_OPTIONS)
+
+
+@click.command(epilog=_EXIT_STATUS)
+@_file_command
+@stream_options
+@monitoring_options
+def annotate(job: FileJob, settings: Settings, monitoring: MonitorSettings) -> int:
+    """Stream a file, and report its outliers as they come.
+
+    FILE is CSV, TSV, JSON Lines, a JSON array or Parquet, plain or gzipped, or - for standard
+    input. Events are shown as text on a terminal, and written as JSON Lines anywhere else.
+    """
+    from .._files.annotating import annotate_file
+
+    source = click.get_current_context().get_parameter_source("max_models")
+    return annotate_file(job, settings, monitoring, may_evict=source is not ParameterSource.DEFAULT)
+
+
+@click.command(epilog=_EXIT_STATUS)
+@click.option(
+    "--by",
+    type=click.Choice(["overall", "global", "local", "collective"]),
+    default="overall",
+    help="Which ranking to print.",
+)
+@click.option(
+    "--top",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How many records to print.  [default: 20 on a terminal, else all]",
+)
+@click.option(
+    "--max-iterations",
+    type=click.IntRange(1),
+    metavar="N",
+    default=10,
+    help="The most passes that refine the tree.",
+)
+@_file_command
+@record_options
+def rank(job: FileJob, settings: Settings, by: str, top: int | None, max_iterations: int) -> int:
+    """Rank all the records of a file, most outlying first.
+
+    FILE is read as by annotate, but held in memory: each record is judged against all the others.
+    """
+    from .._files.ranking import RankOptions, rank_file
+
+    return rank_file(job, settings, RankOptions(by, top, max_iterations))

@@ -1,0 +1,83 @@
+"""Streams a file through the pipeline."""
+
+import time
+
+from .._monitoring.monitor import Monitor
+from .._monitoring.settings import MonitorSettings
+from .._records.errors import InputError, quote
+from .._records.pipeline import Outcome, Pipeline
+from .._records.settings import Settings
+from .interrupts import Interrupts
+from .options import FileJob
+from .run import FileRun, start_run
+from .source import Reading, display_name
+from .tally import Tally
+
+
+def annotate_file(
+    job: FileJob, settings: Settings, monitoring: MonitorSettings, *, may_evict: bool
+) -> int:
+    """Print the events, write the outputs, and return the number of records rejected.
+
+    Ctrl-C ends the input early: what has come is judged and written before it is raised.
+    """
+    monitor = Monitor(monitoring, stream=display_name(job.path), cooldown=settings.model.cooldown)
+    with monitor, start_run(job, settings) as run:
+        annotation = _Annotation(run, settings, monitor, may_evict=may_evict)
+        monitor.set_ready(True)
+        with Interrupts() as interrupts:
+            for reading in interrupts.until_stopped(run.readings()):
+                annotation.take(reading)
+            annotation.finish()
+    return run.rejected
+
+
+class _Annotation:
+    def __init__(
+        self, run: FileRun, settings: Settings, monitor: Monitor, *, may_evict: bool
+    ) -> None:
+        source = run.source
+        if settings.model.max_age is not None and source.fields.choice.time_field is None:
+            raise InputError("--max-age needs a time on every record; name it with --time-field")
+        self._run = run
+        self._monitor = monitor
+        self._may_evict = may_evict
+        self._pipeline = Pipeline(settings, source.locate, fields=source.fields)
+        self._tally = Tally(self._pipeline)
+        self._evicted = 0
+
+    def take(self, reading: Reading) -> None:
+        started = time.monotonic()
+        outcome = self._pipeline.process(reading.batch)
+        outcome.rejections += reading.rejections
+        self._publish(outcome, started)
+        self._evicted += outcome.evicted
+        if self._evicted and not self._may_evict:
+            settings = self._pipeline.settings
+            raise InputError(
+                f"{quote(settings.fields.model_per)} has more values than the limit of"
+                f" {settings.max_models:,} models; see --model-per and --max-models"
+            )
+
+    def finish(self) -> None:
+        self._publish(self._pipeline.flush(), time.monotonic())
+        if self._evicted:
+            self._run.note(f"models dropped to stay within --max-models: {self._evicted:,}")
+        self._run.finish(self._pipeline.choice, self._tally.counts)
+
+    def _publish(self, outcome: Outcome, started: float) -> None:
+        run, pipeline, events = self._run, self._pipeline, outcome.events
+        run.announce(pipeline.choice)
+        run.reject(outcome.rejections)
+        run.terminal.show_events(events)
+        run.keep(outcome)
+        self._tally.add(outcome.emissions)
+        self._monitor.committed(
+            events,
+            records=outcome.accepted,
+            rejected=len(outcome.rejections),
+            latency=time.monotonic() - started,
+        )
+        self._monitor.set_models(
+            pipeline.model_count, refinement_seconds=pipeline.refinement_seconds
+        )

@@ -1,0 +1,166 @@
+"""Chooses a file's fields from its first records, which tell more than one record can."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from msgspec import structs
+
+from stream_callout import RecordError
+
+from .._records import times
+from .._records.choice import Choice, check_names, covers
+from .._records.decoding import Record
+from .._records.errors import InputError, quote
+from .._records.numbers import is_missing, to_number
+from .._records.roles import Role
+from .._records.settings import Settings
+
+Columns = dict[str, list[object]]
+Placed = tuple[str, Record]  # Where a record is, in words, and the record.
+
+_IP_ADDRESS = re.compile(r"\s*[12]\d\d(\.[12]\d\d){3}\s*")
+
+
+def preview(
+    sample: list[Placed],
+    whole: Callable[[], Iterator[Placed]],
+    settings: Settings,
+    delimiter: str | None,
+    note: Callable[[str], None],
+) -> Choice:
+    """Choose the fields, or raise `InputError` where a guess could misread the file.
+
+    `whole` reads the file again, for what the sample leaves open. From a pipe it gives nothing.
+    """
+    fields = settings.fields
+    columns = _usual_columns([record for _, record in sample])
+    check_names(fields, {name: 0 for _, record in sample for name in record}, complete=False)
+    decimal = fields.decimal or _find_decimal(
+        sample, whole, _number_fields(columns, settings), delimiter, note
+    )
+    try:
+        choice = Choice(time_format=fields.time_format, decimal=decimal).extended(columns, settings)
+    except RecordError as error:
+        raise InputError(error.reason) from None
+    if choice.time_field is None or choice.time_format:
+        return choice
+    time_format = _find_time_format(sample, whole, choice, columns[choice.time_field])
+    return structs.replace(choice, time_format=time_format)
+
+
+def _usual_columns(records: list[Record]) -> Columns:
+    """The values of the fields that most records have. Rarer ones are chosen as they appear."""
+    counts = Counter(chain.from_iterable(records))
+    return {
+        name: [record[name] for record in records if not is_missing(record.get(name))]
+        for name, count in counts.items()
+        if 2 * count > len(records)
+    }
+
+
+def _number_fields(columns: Columns, settings: Settings) -> list[str]:
+    """The fields that may be features and have their numbers as text, with either decimal mark."""
+    names = []
+    for name, values in columns.items():
+        texts = [value for value in values if isinstance(value, str)]
+        asked, excluded = settings.fields.features, settings.fields.exclude
+        is_wanted = not asked or any(covers(each, name) for each in asked)
+        is_wanted &= not any(covers(each, name) for each in excluded)
+        numbers = sum(bool(_readings(text)) for text in texts)
+        if is_wanted and 2 * numbers >= len(values):
+            names.append(name)
+    return names
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The number that a text is under each decimal mark that fits it."""
+    if _IP_ADDRESS.fullmatch(text):
+        return {}
+    numbers = {mark: to_number(text, mark) for mark in ".,"}
+    return {mark: number for mark, number in numbers.items() if number is not None}
+
+
+def _marked_cells(records: Iterable[Placed], names: list[str]) -> Iterator[tuple[str, str, str]]:
+    """The place, field and text of each number with a point or a comma in it."""
+    for place, record in records:
+        for name in names:
+            cell = record.get(name)
+            is_marked = isinstance(cell, str) and ("." in cell or "," in cell)
+            if is_marked and not is_missing(cell) and _readings(str(cell)):
+                yield place, name, str(cell)
+
+
+def _find_decimal(
+    sample: list[Placed],
+    whole: Callable[[], Iterator[Placed]],
+    names: list[str],
+    delimiter: str | None,
+    note: Callable[[str], None],
+) -> str:
+    """`1,5` shows a decimal comma and `1.5` a point. `1,234` and `1.234` show nothing."""
+    cells = list(_marked_cells(sample, names))
+    shown = Counter(mark for *_, text in cells if (mark := _mark_shown(text)))
+    if shown:
+        return "," if shown[","] > shown["."] else "."
+    if delimiter != ";" and not any("," in text for *_, text in cells):
+        return "."
+    doubtful = cells[0] if cells else None
+    for cell in _marked_cells(whole(), names):
+        if mark := _mark_shown(cell[2]):
+            return mark
+        doubtful = doubtful or cell
+    if doubtful is None:
+        return "."
+    place, name, text = doubtful
+    if delimiter == ",":  # Where the comma is the decimal mark, it is seldom the delimiter too.
+        note(f"{place}: the comma in {quote(text)} is taken to separate thousands; see --decimal")
+        return "."
+    raise InputError(
+        f"{place}: {quote(name)} is {quote(text)}, which can be read in two ways;"
+        " use --decimal . or --decimal ,"
+    )
+
+
+def _mark_shown(text: str) -> str | None:
+    readings = _readings(text)
+    return next(iter(readings)) if len(readings) == 1 else None
+
+
+def _find_time_format(
+    sample: list[Placed],
+    whole: Callable[[], Iterator[Placed]],
+    choice: Choice,
+    values: list[object],
+) -> str | None:
+    name = str(choice.time_field)
+
+    def ambiguous(remedy: str) -> InputError:
+        place, record = next(entry for entry in sample if not is_missing(entry[1].get(name)))
+        what = f"{place}: {quote(name)} is {quote(record[name])}"
+        return InputError(f"{what}, which can be read in two ways; use --time-format {remedy}")
+
+    parsed = [to_number(value, choice.decimal) for value in values]
+    numbers = [number for number in parsed if number is not None]
+    if 2 * len(numbers) > len(values):
+        if all(map(times.may_be_excel_date, numbers)):
+            raise ambiguous("excel for a spreadsheet's days, or s for seconds")
+        patterns = set(map(times.compact_format, numbers))
+        return patterns.pop() if len(patterns) == 1 else None
+    if not any(map(times.day_order, values)):
+        return None
+    for _, record in chain(sample, whole()):
+        if (order := times.day_order(record.get(name))) in ("dmy", "mdy"):
+            return order
+    raise ambiguous("dmy or mdy")
+
+
+def check_choice(choice: Choice, settings: Settings) -> None:
+    """Raise `InputError` if no record of a file with these fields could be used."""
+    if choice.roles and not choice.features and Role.EMPTY not in choice.roles.values():
+        if settings.model.metric == "haversine":
+            remedy = "name the latitude and the longitude with --features"
+        else:
+            remedy = "see --features and --delimiter, or --metric levenshtein for text"
+        raise InputError(f"there is nothing to compare ({choice.describe()}); {remedy}")

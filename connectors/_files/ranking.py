@@ -1,0 +1,160 @@
+"""Ranks all the records of a file at once."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+from msgspec import Struct, structs
+
+import stream_callout
+from stream_callout import OutlierEvent, OutlierType, RecordError
+
+from .._records.errors import InputError, Rejection, quote
+from .._records.events import SourcedEvent
+from .._records.extractor import Extractor
+from .._records.pipeline import DEFAULT_MODEL, Emission, Outcome, ScoredTable
+from .._records.settings import Settings
+from .._records.table import Id, Table
+from .options import FileJob
+from .ranked import RankedRecord
+from .run import FileRun, start_run
+
+_SHOWN_ON_A_TERMINAL = 20
+_LINES_A_WRITE = 4096
+
+
+class RankOptions(Struct, frozen=True):
+    """Which ranking to print, how much of it, and how long to refine the tree."""
+
+    by: str
+    top: int | None
+    max_iterations: int
+
+
+def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
+    """Print the ranking, write the outputs, and return the number of records rejected."""
+    with start_run(job, settings) as run:
+        extractor = Extractor(settings, run.source.fields)
+        tables = list(_read_tables(run, extractor))
+        counts: Counter[OutlierType] = Counter()
+        for model, table in _by_model(tables, settings).items():
+            run.terminal.advance("ranking", len(table))
+            counts.update(event.type for event in _rank(run, model, table, settings, options))
+        run.finish(extractor.state.choice, counts)
+    return run.rejected
+
+
+def _read_tables(run: FileRun, extractor: Extractor) -> Iterator[Table]:
+    for reading in run.readings():
+        steps = list(extractor.extract(reading.batch))
+        run.announce(extractor.state.choice)
+        run.reject(reading.rejections + [step for step in steps if isinstance(step, Rejection)])
+        yield from (step for step in steps if isinstance(step, Table))
+
+
+def _by_model(tables: list[Table], settings: Settings) -> dict[str, Table]:
+    if not tables:
+        return {}
+    whole = _joined(tables)
+    if settings.fields.model_per is None:
+        return {DEFAULT_MODEL: whole}
+    rows = defaultdict(list)
+    for row, name in enumerate(whole.models):
+        rows[DEFAULT_MODEL if name is None else str(name)].append(row)
+    if len(rows) > settings.max_models:
+        raise InputError(
+            f"{quote(settings.fields.model_per)} has more values than the limit of"
+            f" {settings.max_models:,} models; see --model-per"
+        )
+    return {name: whole.take(rows[name]) for name in rows}
+
+
+def _joined(tables: list[Table]) -> Table:
+    """One table, in which a feature is missing from the records before it appeared."""
+    columns = tables[-1].columns
+    index = {name: column for column, name in enumerate(columns)}
+    values = []
+    for table in tables:
+        if table.columns == columns or table.values.ndim == 1:
+            values.append(table.values)
+        else:
+            values.append(np.full((len(table), len(columns)), np.nan))
+            values[-1][:, [index[name] for name in table.columns]] = table.values
+    return Table(
+        columns,
+        np.concatenate(values),
+        list(chain.from_iterable(table.places for table in tables)),
+        list(chain.from_iterable(table.keys for table in tables)),
+        list(chain.from_iterable(table.ids for table in tables)),
+        list(chain.from_iterable(table.models for table in tables)),
+        np.concatenate([table.times for table in tables]),
+    )
+
+
+def _rank(
+    run: FileRun, model: str, table: Table, settings: Settings, options: RankOptions
+) -> list[SourcedEvent]:
+    is_text = table.values.ndim == 1
+    try:
+        rankings = stream_callout.rank(
+            table.values.tolist() if is_text else table.values,
+            metric=settings.model.metric,
+            scale=settings.model.scale,
+            max_iterations=options.max_iterations,
+            sensitivity=settings.model.sensitivity,
+            missing=settings.model.missing,
+            columns=None if is_text else table.columns,
+        )
+    except RecordError as error:
+        raise InputError(
+            f"{run.source.locate(table.places[error.row or 0]).position}: {error.reason}"
+        ) from None
+    events = {event.seq: _sourced(event, run, model, table) for event in rankings.events}
+    emissions = [Emission(e, table.places[row], table.places[-1]) for row, e in events.items()]
+    run.keep(Outcome(emissions, scored=[ScoredTable(model, 0, table, rankings.scores)]))
+
+    def ranked(rank: int, row: int) -> RankedRecord:
+        event = events.get(row)
+        return RankedRecord(
+            rank=rank,
+            type=event.type if event else None,
+            id=_id(table, row),
+            seq=row,
+            time=_time(table, row),
+            score=float(rankings.scores[row]),
+            cluster=event.cluster if event else None,
+            cluster_size=event.cluster_size if event else None,
+            explanation=event.explanation if event else None,
+            model=model,
+            source=run.source.locate(table.places[row]),
+        )
+
+    top = options.top or (_SHOWN_ON_A_TERMINAL if run.terminal.is_interactive else None)
+    order = getattr(rankings, "global_" if options.by == "global" else options.by)[:top].tolist()
+    records = (ranked(rank, row) for rank, row in enumerate(order, 1))
+    while part := list(islice(records, _LINES_A_WRITE)):
+        run.terminal.show_ranking(part)
+    return list(events.values())
+
+
+def _sourced(event: OutlierEvent, run: FileRun, model: str, table: Table) -> SourcedEvent:
+    """The library knows a record by its row. Tell the event in the file's own terms."""
+    explanation = event.explanation
+    if explanation is not None and isinstance(explanation.nearest_id, int):
+        explanation = structs.replace(explanation, nearest_id=_id(table, explanation.nearest_id))
+    row = event.seq
+    event = structs.replace(
+        event, id=_id(table, row), time=_time(table, row), explanation=explanation
+    )
+    source = run.source.locate(table.places[row])
+    return SourcedEvent(**structs.asdict(event), model=model, source=source)
+
+
+def _id(table: Table, row: int) -> Id:
+    return row if table.ids[row] is None else table.ids[row]
+
+
+def _time(table: Table, row: int) -> float | None:
+    return None if math.isnan(table.times[row]) else float(table.times[row])

@@ -1,0 +1,85 @@
+"""The input's rows with their final type and score, as a table that is safe in a spreadsheet."""
+
+import csv
+import re
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import msgspec
+
+from stream_callout import OutlierType, RecordError
+
+from .._records.decoding import Record
+from .content import Item, Unreadable
+from .source import flat_record
+
+_NORMAL = "normal"
+_REJECTED = "rejected"
+_FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@\uff0d\uff1d\uff0b\uff20]")
+_SIGNED_NUMBER = re.compile(r"\s*[-+]([\d.,' ]*\d[\d.,' ]*([eE][-+]?\d+)?%?)?\s*", re.ASCII)
+
+
+class RowsOutput:
+    """Holds the rows on disk until the end, because a verdict can change long after its record."""
+
+    def __init__(self) -> None:
+        self._database = sqlite3.connect("")  # An empty name gives a temporary file.
+        self._database.execute(
+            "CREATE TABLE rows (place INTEGER PRIMARY KEY, record BLOB, type TEXT, score REAL)"
+        )
+        self._encode = msgspec.json.Encoder(enc_hook=str).encode
+        self._is_ascii = True
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add_rows(self, items: Iterable[Item]) -> None:
+        """Each counts as rejected until it is given a score."""
+        rows = [(place, self._as_json(value), _REJECTED) for place, value in items]
+        self._is_ascii &= all(data.isascii() and b"\\u" not in data for _, data, _ in rows)
+        self._database.executemany("INSERT INTO rows VALUES (?, ?, ?, NULL)", rows)
+
+    def set_verdicts(self, verdicts: Iterable[tuple[int, OutlierType | None, float]]) -> None:
+        """Set the type and the score of the rows at these places."""
+        self._database.executemany(
+            "UPDATE rows SET type = ?, score = ? WHERE place = ?",
+            ((str(kind or _NORMAL), score, place) for place, kind, score in verdicts),
+        )
+
+    def write(self, path: Path, fields: Sequence[str], delimiter: str, decimal: str) -> None:
+        added = [_unused(name, fields) for name in ("outlier_type", "outlier_score")]
+        encoding = "ascii" if self._is_ascii else "utf-8-sig"  # Excel needs the mark for UTF-8.
+        with path.open("w", newline="", encoding=encoding) as file:
+            writer = csv.writer(file, delimiter=delimiter)
+            writer.writerow(map(_cell, [*fields, *added]))
+            for record, kind, score in self._rows():
+                shown = "" if score is None else f"{score:.6g}".replace(".", decimal)
+                writer.writerow([*(_cell(record.get(name)) for name in fields), kind, shown])
+
+    def _as_json(self, value: object) -> bytes:
+        if isinstance(value, bytes):
+            return value
+        return self._encode(value.record if isinstance(value, Unreadable) else value)
+
+    def _rows(self) -> Iterator[tuple[Record, str, float | None]]:
+        query = "SELECT record, type, score FROM rows ORDER BY place"
+        for data, kind, score in self._database.execute(query):
+            try:
+                record = flat_record(data)
+            except RecordError:
+                record = {}
+            yield record, kind, score
+
+
+def _unused(name: str, taken: Sequence[str]) -> str:
+    return _unused(f"new_{name}", taken) if name in taken else name
+
+
+def _cell(value: object) -> object:
+    """An apostrophe in front keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, bool | list | dict):
+        return msgspec.json.encode(value).decode()
+    if isinstance(value, str) and _FORMULA_START.match(value):
+        return value if _SIGNED_NUMBER.fullmatch(value) else f"'{value}"
+    return value

@@ -1,0 +1,106 @@
+"""What `annotate` and `rank` share: the input, the count of rejections, and the outputs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from operator import attrgetter
+from pathlib import Path
+
+from stream_callout import Action, OutlierType
+
+from .._records.choice import Choice, check_names
+from .._records.errors import InputError, Rejection
+from .._records.pipeline import Outcome
+from .._records.settings import Settings
+from .options import FileJob
+from .rows_output import RowsOutput
+from .source import FileSource, Reading, display_name
+from .terminal import Terminal, counted
+
+
+@contextmanager
+def start_run(job: FileJob, settings: Settings) -> Iterator["FileRun"]:
+    """Open the input. An `InputError` leaves with the file's name in front."""
+    try:
+        with ExitStack() as cleanup:
+            yield FileRun(job, settings, cleanup)
+    except InputError as error:
+        joint = " " if str(error).startswith(("line ", "record ")) else ": "
+        raise InputError(f"{display_name(job.path)}{joint}{error}") from None
+
+
+class FileRun:
+    """One pass over a file."""
+
+    def __init__(self, job: FileJob, settings: Settings, cleanup: ExitStack) -> None:
+        self._job = job
+        self._settings = settings
+        self._notes: list[str] = []
+        self._used: set[str | None] = {None}
+        self.accepted = 0
+        self.rejected = 0
+        self.terminal = cleanup.enter_context(
+            Terminal(shows_models=settings.fields.model_per is not None)
+        )
+        self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
+        self._rows = cleanup.enter_context(closing(RowsOutput())) if job.output else None
+
+    def readings(self) -> Iterator[Reading]:
+        count = 0
+        for reading in self.source.readings():
+            if self._rows:
+                self._rows.add_rows(reading.items)
+            yield reading
+            count += len(reading.items)
+            self.terminal.advance("reading", count, self.source.position, self.source.size)
+
+    def note(self, message: str) -> None:
+        self._notes.append(message)
+        self.terminal.note(f"{display_name(self._job.path)}: {message}")
+
+    def announce(self, choice: Choice) -> None:
+        """Say which fields are in use, when that has changed."""
+        if choice.features and choice.used != self._used:
+            self._used = choice.used
+            self.note(choice.describe())
+
+    def reject(self, rejections: list[Rejection]) -> None:
+        self.rejected += len(rejections)
+        self.terminal.warn(
+            f"{self.source.locate(rejection.place)}: {rejection.reason}"
+            for rejection in sorted(rejections, key=attrgetter("place"))
+        )
+
+    def keep(self, outcome: Outcome) -> None:
+        """Hand records and their verdicts to the outputs that are written at the end."""
+        for part in outcome.scored:
+            self.accepted += len(part.table)
+            if self._rows:
+                pairs = zip(part.table.places, part.scores.tolist(), strict=True)
+                self._rows.set_verdicts((place, None, score) for place, score in pairs)
+        if self._rows:
+            self._rows.set_verdicts(
+                (place, None if event.action is Action.CLEARED else event.type, event.score)
+                for event, place, _ in outcome.emissions
+                if event.action is not Action.ABSORBED
+            )
+
+    def finish(self, choice: Choice, counts: Mapping[OutlierType, int]) -> None:
+        if choice.roles:
+            check_names(self._settings.fields, choice.roles, complete=True)
+        if not self.accepted:
+            raise InputError(f"none of its {counted(self.rejected, 'record')} could be used")
+        self.terminal.advance("writing", self.accepted)
+        if self._rows and self._job.output:
+            delimiter = self._output_delimiter(self._job.output)
+            fields = self.source.declared_fields or list(choice.roles)
+            self._rows.write(self._job.output, fields, delimiter, choice.decimal)
+        self.terminal.show_summary(self.accepted, counts)
+        if self.rejected:
+            total = counted(self.accepted + self.rejected, "record")
+            self.terminal.warn([f"{self.source.name}: rejected {self.rejected:,} of {total}"])
+
+    def _output_delimiter(self, path: Path) -> str:
+        """A spreadsheet that saved with semicolons expects them back."""
+        if path.suffix.lower() == ".tsv":
+            return "\t"
+        return ";" if self.source.delimiter == ";" else ","

@@ -1,0 +1,179 @@
+"""Finds a table's delimiter and header from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from .._records import roles
+from .._records.errors import InputError
+from .._records.limits import MAX_FIELDS, TOO_MANY_FIELDS
+from .._records.numbers import is_missing, to_number
+from .._records.times import is_date
+from .options import FileOptions
+from .text import is_decoration
+
+NO_DELIMITER = "\n"  # For a table of one column.
+
+_DELIMITERS = "\t;|,"  # Where two fit equally, the comma is the likelier to be inside a value.
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_KNOWN_NAMES = {*roles.TIME_NAMES, *roles.RECORD_ID_NAMES}
+_MOST_DETAIL_ROWS = 4  # More rows like data than this are data, whatever comes below them.
+_CELLS_JUDGED = 64  # Of each row. Enough to tell, and quick on a very wide table.
+
+Row = list[str]
+Rows = dict[int, Row]  # By line number, without the blank ones.
+
+
+class Layout(Struct, frozen=True):
+    """`header` is the header's cells as written, or empty. Records begin at `first_line`."""
+
+    delimiter: str
+    header: Row
+    names: list[str]
+    first_line: int
+
+
+def find_layout(head: list[str], options: FileOptions, note: Callable[[str], None]) -> Layout:
+    lines = {number: line for number, line in enumerate(head, 1) if not is_decoration(line)}
+    delimiter = options.delimiter
+    if lines and (hint := _EXCEL_HINT.fullmatch(lines[min(lines)])):
+        delimiter = delimiter or hint[1]
+        del lines[min(lines)]
+    if options.header_line:
+        lines = {number: line for number, line in lines.items() if number >= options.header_line}
+    delimiter = delimiter or _find_delimiter(lines)
+    rows = _split(lines, delimiter)
+    if options.header_line and options.header_line not in rows:
+        raise InputError(f"--header-line: line {options.header_line} is empty")
+    if not rows:
+        return Layout(delimiter, [], [], first_line=1)
+    if max(map(len, rows.values())) > MAX_FIELDS:
+        raise InputError(TOO_MANY_FIELDS)
+    header_line = _find_header(rows) if options.header_line is None else options.header_line
+    if header_line:
+        if options.header_line is None and header_line != min(rows):
+            note(
+                f"line {header_line} is the header, and what is above is skipped; see --header-line"
+            )
+        return Layout(delimiter, rows[header_line], _names(rows[header_line]), header_line + 1)
+    names = [f"column{index + 1}" for index in range(_usual_width(rows))]
+    if options.header_line is None:
+        note("there is no header, so the fields are column1 and so on; see --header-line")
+    return Layout(delimiter, [], names, first_line=min(rows))
+
+
+def split_row(line: str, delimiter: str) -> Row:
+    """Split one line, forgiving stray quotes."""
+    if delimiter == NO_DELIMITER:
+        return [line.strip().strip('"')]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _split(lines: dict[int, str], delimiter: str) -> Rows:
+    rows = {number: split_row(line, delimiter) for number, line in lines.items()}
+    return {number: row for number, row in rows.items() if "".join(row).strip()}
+
+
+def _find_delimiter(lines: dict[int, str]) -> str:
+    """The one that gives rows of equal width with the most numbers and dates in them."""
+
+    def fit(delimiter: str) -> tuple[float, float]:
+        rows = _split(lines, delimiter)
+        width = _usual_width(rows)
+        if width < 2:
+            return 0, 0
+        regular = [row[:_CELLS_JUDGED] for row in rows.values() if len(row) == width]
+        values = sum(sum(map(_is_value, row)) / len(row) for row in regular)
+        return values / len(lines), len(regular) / len(lines)
+
+    fits = {delimiter: fit(delimiter) for delimiter in _DELIMITERS}
+    best = max(fits, key=fits.__getitem__)
+    return NO_DELIMITER if fits[best] == (0, 0) or _is_one_column(lines, best) else best
+
+
+def _is_one_column(lines: dict[int, str], delimiter: str) -> bool:
+    """A lone name above lines such as `12,5` heads one column; it is not the title of two."""
+    texts = [line for line in lines.values() if not _is_value(line)]
+    return 0 < 2 * len(texts) < len(lines) and not any(delimiter in line for line in texts)
+
+
+def _usual_width(rows: Rows) -> int:
+    """The commonest width. Of two that are as common, the lower one on the page."""
+    widths = Counter(len(row) for row in reversed(rows.values()))
+    return widths.most_common(1)[0][0] if widths else 0
+
+
+def _is_value(cell: str) -> bool:
+    if is_missing(cell):
+        return False
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None or is_date(cell)
+
+
+def _find_header(rows: Rows) -> int:
+    """The line that has names where the rows below have numbers and dates, or 0."""
+    first = next(iter(rows))
+    if _is_numbered(rows[first]):
+        return first
+    columns = _value_columns(rows)
+    candidates: list[int] = []
+    like_data = 0
+    for number, row in rows.items():
+        cells = [row[column] for column in columns if column < len(row)]
+        values = sum(map(_is_value, cells))
+        texts = sum(not is_missing(cell) for cell in cells) - values
+        if values and not texts:
+            like_data += 1
+            if like_data > _MOST_DETAIL_ROWS:
+                break
+        elif texts > values or not columns or (texts and _has_known_name(row)):
+            candidates.append(number)
+    width = _usual_width(rows)
+    if not columns:
+        return next(number for number, row in rows.items() if len(row) == width)
+
+    def merit(number: int) -> tuple[int, bool, bool, int]:
+        row = rows[number]
+        filled = sum(bool(cell.strip()) for cell in row[1:width])
+        is_detail = row[0].rstrip().endswith(":") or number + 1 not in rows
+        return filled, _has_known_name(row), not is_detail, -number
+
+    return max(candidates, key=merit, default=0)
+
+
+def _value_columns(rows: Rows) -> list[int]:
+    """The columns that hold numbers or dates, going by the lower half of the rows."""
+    lower = list(rows.values())[len(rows) // 2 :]
+    columns = []
+    for column in range(min(_usual_width(rows), _CELLS_JUDGED)):
+        cells = [row[column] for row in lower if column < len(row) and not is_missing(row[column])]
+        if cells and 2 * sum(map(_is_value, cells)) >= len(cells):
+            columns.append(column)
+    return columns
+
+
+def _is_numbered(row: Row) -> bool:
+    """Whether this is the header that pandas gives to columns without names: 0, 1, 2."""
+    cells = row[1:] if row[0] == "" else row
+    return len(row) > 2 and cells == [str(index) for index in range(len(cells))]
+
+
+def _has_known_name(row: Row) -> bool:
+    return any(roles.plain(cell) in _KNOWN_NAMES for cell in row)
+
+
+def _names(header: Row) -> list[str]:
+    """A distinct name for each column up to the last that has one."""
+    cells = [cell.strip() for cell in header]
+    cells[0] = cells[0].removeprefix("# ")  # As NumPy writes a header.
+    while not cells[-1]:
+        cells.pop()
+    names: dict[str, None] = {}
+    for index, cell in enumerate(cells):
+        name = cell or f"Unnamed: {index}"
+        while name in names:
+            name = f"{name}_{index + 1}"
+        names[name] = None
+    return list(names)
