@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from .axes import LARGEST, Axis, Floats, round_values, time_ticks
-from .findings import Outlier
+from .findings import Cluster, Outlier
 from .markup import Markup, tag
 from .plot import Plot
 from .records import Records
@@ -14,6 +14,7 @@ from .wording import number, short
 
 _WIDE, _HALF = 1080, 530
 _LONGEST_TITLE = 40
+_NAMED_CLUSTERS = 8
 
 
 def score_chart(timeline: Timeline, outliers: list[Outlier]) -> Markup:
@@ -34,7 +35,9 @@ def score_chart(timeline: Timeline, outliers: list[Outlier]) -> Markup:
     return _figure(plot, caption)
 
 
-def maps(records: Records, timeline: Timeline, outliers: list[Outlier]) -> list[Markup]:
+def maps(
+    records: Records, timeline: Timeline, outliers: list[Outlier], clusters: list[Cluster]
+) -> list[Markup]:
     """One feature against time; two against each other; or more from two points of view."""
     outliers = [outlier for outlier in outliers if outlier.record]
     sampled = records.sample.items
@@ -42,6 +45,7 @@ def maps(records: Records, timeline: Timeline, outliers: list[Outlier]) -> list[
     values = _filled([record.values for record in shown if record])
     normal = len(sampled)
     bulk = values[: normal or None]
+    row_of = {outlier.place: row for row, outlier in enumerate(outliers, normal)}
 
     def feature(index: int) -> tuple[Axis, Floats]:
         title = short(records.columns[index], _LONGEST_TITLE)
@@ -52,6 +56,9 @@ def maps(records: Records, timeline: Timeline, outliers: list[Outlier]) -> list[
         plot = Plot(across, up, width, 440)
         plot.dots(xs[:normal], ys[:normal])
         plot.marks(xs[normal:], ys[normal:], outliers)
+        for cluster in clusters[:_NAMED_CLUSTERS]:
+            if (row := row_of.get(cluster.strongest.place)) is not None:
+                plot.ring(xs[row], ys[row], cluster.name)
         return _figure(plot, caption)
 
     if len(records.columns) == 1:

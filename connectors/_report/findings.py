@@ -15,7 +15,7 @@ from .sample import Sample
 MAX_OPEN = 20_000
 TOP_PER_TYPE = 20
 SAMPLE_PER_TYPE = 600
-TOP_CLUSTERS = 30
+TOP_CLUSTERS = 20
 RECENT_CLUSTERS = 2000
 
 
@@ -37,6 +37,10 @@ class Cluster:
     strongest: Outlier
     size: int = 0
     absorbed: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"#{self.first.event.cluster}"
 
     def add(self, member: Outlier) -> None:
         self.first = min(self.first, member, key=lambda outlier: outlier.place)

@@ -12,7 +12,7 @@ from .markup import Markup, tag
 from .wording import number, short
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 72, 16, 8, 46
-_PADDING = 10
+_PADDING, _RING = 12, 9
 _LETTER_WIDTH, _LINE_HEIGHT = 7, 18
 
 # Each type has a shape as well as a colour, for readers who cannot tell the colours apart.
@@ -30,6 +30,7 @@ class Plot:
         self._x, self._y = x, y
         self._width, self._height = width, height
         self._right, self._floor = width - _RIGHT, height - _BOTTOM
+        self._rings: list[tuple[float, float]] = []
         self._layers = [*self._x_axis(), *self._y_axis()]
 
     def line(self, xs: Floats, ys: Floats, class_: str) -> None:
@@ -56,6 +57,18 @@ class Plot:
             hint = tag("title", f"{short(event.id)}: {event.type}, score {number(event.score, 3)}")
             outline = f"M{point}{SHAPES[event.type]}"
             self._layers.append(tag("path", hint, d=outline, class_=f"mark {event.type}"))
+
+    def ring(self, x: float, y: float, label: str) -> None:
+        """Circle and name a micro-cluster, unless its name would cover that of another."""
+        across, up = float(self._across(x)), float(self._up(y))
+        room = _LETTER_WIDTH * len(label) + 2 * _RING
+        if any(abs(across - a) < room and abs(up - b) < _LINE_HEIGHT for a, b in self._rings):
+            return
+        self._rings.append((across, up))
+        anchor, side = ("start", 1) if across + room < self._right else ("end", -1)
+        name = tag("text", label, x=across + side * (_RING + 4), y=up + 4, text_anchor=anchor)
+        circle = tag("circle", cx=across, cy=up, r=_RING)
+        self._layers.append(tag("g", circle, name, class_="ring collective"))
 
     def svg(self, description: str) -> Markup:
         box = f"0 0 {self._width} {self._height}"

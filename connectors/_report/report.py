@@ -88,10 +88,10 @@ class Report:
             return None
         findings, with_models = self._findings, len(self._models) > 1
         plotted, clusters, top = findings.plotted, findings.clusters, findings.top
-        maps = tag("div", charts.maps(self._records, self._timeline, plotted), class_="maps")
+        maps = charts.maps(self._records, self._timeline, plotted, clusters)
         return [
             _section("Score over time", charts.score_chart(self._timeline, plotted)),
-            _section("Map of the records", maps),
+            _section("Map of the records", tag("div", maps, class_="maps")),
             _section(
                 "Micro-clusters",
                 tables.cluster_table(clusters, with_models=with_models) if clusters else None,

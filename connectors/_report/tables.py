@@ -19,7 +19,7 @@ _MOST_REASONS = 3
 
 def cluster_table(clusters: list[Cluster], *, with_models: bool) -> Markup:
     columns: dict[str, Callable[[Cluster], Content]] = {
-        "Cluster": lambda cluster: _cluster_name(cluster),
+        "Cluster": _cluster_name,
         "Members": lambda cluster: f"{cluster.size:,}",
         "Model": lambda cluster: short(cluster.first.event.model),
         "First": lambda cluster: _record(cluster.first),
@@ -65,7 +65,7 @@ def _table(
 
 def _cluster_name(cluster: Cluster) -> Content:
     absorbed = tag("small", "became normal") if cluster.absorbed else None
-    return [f"#{cluster.first.event.cluster}", absorbed]
+    return [cluster.name, absorbed]
 
 
 def _type(outlier: Outlier) -> Content:
@@ -76,8 +76,9 @@ def _type(outlier: Outlier) -> Content:
 def _record(outlier: Outlier) -> Content:
     event = outlier.event
     unit = "line" if isinstance(event.source, LineSource) else "record"
+    place = tag("small", f"{unit} {outlier.place:,}", class_="aside")
     time = None if event.time is None else tag("small", moment(event.time))
-    return [tag("bdi", short(event.id)), tag("small", f"{unit} {outlier.place:,}"), time]
+    return [tag("bdi", short(event.id)), " ", place, time]
 
 
 def _reasons(outlier: Outlier) -> Content:

@@ -79,7 +79,7 @@ def test_findings_equal_those_from_keeping_everything(monkeypatch, seed):
         top = [outlier.event for outlier in findings.top if outlier.event.type == type_]
         assert top == [event for event in events if event.type == type_][:TOP_PER_TYPE]
     sizes = Counter(event.cluster for event in events if event.cluster is not None)
-    assert [c.size for c in findings.clusters] == [size for _, size in sizes.most_common(30)]
+    assert [c.size for c in findings.clusters] == [size for _, size in sizes.most_common(20)]
 
 
 def test_a_change_that_comes_too_late_is_owned_up_to(monkeypatch, tmp_path):

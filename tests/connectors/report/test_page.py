@@ -53,6 +53,7 @@ def test_the_page_shows_final_types_clusters_and_reasons(visit, path):
     assert [row[:4] for row in rows(page, "Micro-clusters")] == [
         ["#50", "3", "order-50", "order-60"]
     ]
+    assert page.locator(".ring").all_text_contents() == ["#50", "#50"]
     top = rows(page, "Top outliers")
     assert top[0] == ["global", "50", "order-10", "amount is 900, expected 20"]
     assert [row[2] for row in top[1:]] == [f"order-{n}" for n in (50, 51, 60, 30, 20)]
