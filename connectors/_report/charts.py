@@ -93,7 +93,7 @@ def _order_axis(timeline: Timeline) -> Axis:
     if timed.any() and (np.diff(times[timed]) >= 0).all():
         ticks = time_ticks(starts[timed].astype(np.float64), times[timed])
         if len(ticks) > 1:
-            return Axis("time (UTC)", low, high, own_ticks=ticks)
+            return Axis("time", low, high, own_ticks=ticks)
     ticks = [(place, number(place)) for place in round_values(low, high, least_step=1)]
     return Axis("place in the input", low, high, own_ticks=ticks)
 

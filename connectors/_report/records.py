@@ -40,6 +40,10 @@ class Block(NamedTuple):
         numbers = 3 * self.places.nbytes + self.values.nbytes
         return _BLOCK_OVERHEAD_BYTES + numbers + _LONGEST_TEXT * len(self.texts)
 
+    def find(self, place: int) -> Record | None:
+        row = int(self.places.searchsorted(place))
+        return self.record(row) if place in self.places[row : row + 1] else None
+
     def record(self, row: int) -> Record:
         return Record(self.values[row].copy(), self.texts[row] if self.texts else None)
 
@@ -65,11 +69,11 @@ class Records:
         return block
 
     def find(self, place: int) -> Record | None:
-        index = bisect_right(self._recent, place, key=lambda block: block.places[0])
-        if index == 0:
+        """Look in the newest block, and then in the others as if they came in order."""
+        if not self._recent:
             return None
-        block = self._recent[index - 1]
-        return block.record(int(block.places.searchsorted(place)))
+        index = bisect_right(self._recent, place, key=lambda block: block.places[0])
+        return self._recent[-1].find(place) or self._recent[index - 1].find(place)
 
     def _merge(self, scored: list[ScoredTable]) -> Block:
         tables = [part.table for part in scored]

@@ -59,7 +59,7 @@ class Report:
 
     def _header(self, notes: Sequence[str]) -> Markup:
         period = self._timeline.period
-        lines = [f"From {moment(period[0])} to {moment(period[1])} UTC."] if period else []
+        lines = [f"From {moment(period[0])} to {moment(period[1])}."] if period else []
         lines += [short(note, _LONGEST_NOTE) for note in notes]
         title = tag("h1", "Outliers in ", tag("bdi", self._title))
         return tag("header", title, (tag("p", line) for line in lines))
@@ -110,7 +110,7 @@ class Report:
         findings = self._findings
         outliers = findings.counts.total()
         lines = [
-            "Each outlier has the last type that it was given.",
+            "Each outlier has the last type that it was given. Dates are in UTC.",
             f"The charts show {len(findings.plotted):,} of {counted(outliers, 'outlier')},",
             f"and in grey {len(self._records.sample.items):,} of",
             f"{counted(self._records.count - outliers, 'normal record')}.",

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime
 
 _LONGEST_NAME = 80
+# A time outside these counts seconds from some start of its own.
+_FIRST_DATE, _LAST_DATE = 1e8, 3e10
 
 
 def short(name: object, longest: int = _LONGEST_NAME) -> str:
@@ -19,7 +21,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def moment(seconds: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
-    try:
-        return datetime.fromtimestamp(seconds, UTC).strftime(pattern)
-    except (OverflowError, OSError, ValueError):
+    if not _FIRST_DATE < seconds < _LAST_DATE:
         return number(seconds)
+    return datetime.fromtimestamp(seconds, UTC).strftime(pattern)

@@ -120,3 +120,6 @@ def test_a_record_is_found_by_its_place_whatever_its_model_and_columns():
     records.add([scored([6], np.array([[6.0, 0]]), columns=("a", "new"))])
     found = [records.find(place).values for place in (1, 2, 4, 6)]
     np.testing.assert_equal(found, [[1, 10], [2, 20], [4, 40], [6, np.nan]])
+    assert records.find(5) is None
+    records.add([scored([0, 5], np.array([[0.0, 0], [5, 50]]), columns=("a", "b"))])
+    assert records.find(5).values.tolist() == [5, 50]

@@ -128,16 +128,16 @@ def test_awkward_values_are_drawn_inside_the_plots(visit, path, values):
 @pytest.mark.parametrize(
     ("times", "title", "tick"),
     [
-        (1.7e9 + 3600.0 * np.arange(300), "time (UTC)", "2023-11-1"),
+        (1.7e9 + 3600.0 * np.arange(300), "time", "2023-11-1"),
         (1.7e9 - 3600.0 * np.arange(300), "place in the input", "250"),
         (np.full(300, 1.7e9), "place in the input", "250"),
-        (1e15 * np.arange(300), "time (UTC)", "e+17"),
+        (1e15 * np.arange(300), "time", "e+17"),
     ],
 )
 def test_the_axis_shows_times_only_if_they_rise(visit, path, times, title, tick):
-    chart = visit(written(path, mixed(times=times))).locator("figure").first.text_content()
-    assert title in chart
-    assert tick in chart
+    chart = visit(written(path, mixed(times=times))).locator("figure").first
+    assert chart.locator(".title").first.text_content() == title
+    assert tick in chart.text_content()
 
 
 @pytest.mark.parametrize("records", [0, 1])
