@@ -4,6 +4,7 @@ import click
 
 from .configuration import configurable
 from .files import annotate, rank
+from .kafka import kafka
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -12,7 +13,7 @@ def main() -> None:
     """Find outliers in a stream and name their type: global, local or collective."""
 
 
-COMMANDS: list[click.Command] = [annotate, rank]
+COMMANDS: list[click.Command] = [annotate, rank, kafka]
 
 for command in COMMANDS:
     main.add_command(configurable(command))

@@ -1,0 +1,141 @@
+"""The `kafka` command."""
+
+import logging
+import re
+import signal
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import click
+
+from .._kafka.properties import REGISTRY_PREFIX, read_properties
+from .._kafka.settings import DEFAULT_COMMIT_INTERVAL, DEFAULT_SNAPSHOT_INTERVAL, WorkerSettings
+from .._monitoring.settings import MonitorSettings
+from .._records.settings import Settings
+from .monitoring import monitoring_options
+from .options import stream_options
+
+_LONGEST_COMMIT_INTERVAL = 60
+
+
+class _PropertyOption(click.Option):
+    def value_from_envvar(self, ctx: click.Context) -> list[str] | None:
+        """Split only before a name, so that a password may have spaces."""
+        text = self.resolve_envvar_value(ctx)
+        return re.split(r"\s+(?=[\w.-]+=)", text.strip()) if text else None
+
+
+@click.command(context_settings={"allow_extra_args": True})
+@click.option("--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between.")
+@click.option("--input", metavar="TOPIC", required=True, help="The topic of records.")
+@click.option("--output", metavar="TOPIC", required=True, help="The topic of events.")
+@click.option("--group", metavar="NAME", required=True, help="Workers of one group share the work.")
+@click.option("--stop-at-end", is_flag=True, help="Stop when the records there now are done.")
+@click.option("--upsert", is_flag=True, help="A record replaces the one before it with its key.")
+@stream_options
+@click.option(
+    "--guarantee",
+    type=click.Choice(["exactly-once", "at-least-once"]),
+    default="exactly-once",
+    help="At-least-once serves brokers without transactions.",
+)
+@click.option(
+    "--state-topic", metavar="TOPIC", help="Where models are saved.  [default: GROUP-state]"
+)
+@click.option(
+    "--dead-letter-topic",
+    metavar="TOPIC",
+    help="Where unusable records go.  [default: GROUP-dead-letters]",
+)
+@click.option(
+    "--incompatible-state",
+    type=click.Choice(["stop", "reset"]),
+    default="stop",
+    help="What to do if the saved models have other settings or cannot be read.",
+)
+@click.option(
+    "--commit-interval",
+    type=click.FloatRange(0.001, _LONGEST_COMMIT_INTERVAL),
+    metavar="SECONDS",
+    default=DEFAULT_COMMIT_INTERVAL,
+    help="How long events may wait for their transaction.",
+)
+@click.option(
+    "--snapshot-interval",
+    type=click.FloatRange(0),
+    metavar="SECONDS",
+    default=DEFAULT_SNAPSHOT_INTERVAL,
+    help="How often models are saved, and so how much is replayed after a crash.",
+)
+@click.option("--schema-registry", metavar="URL", help="Read Avro, Protobuf and JSON Schema too.")
+@click.option(
+    "-X",
+    "--property",
+    "assignments",
+    cls=_PropertyOption,
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="A librdkafka property, such as security.protocol=SASL_SSL.",
+)
+@click.option(
+    "-F",
+    "--properties-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A file with one such property a line.",
+)
+@monitoring_options
+def kafka(
+    brokers: str | None,
+    schema_registry: str | None,
+    assignments: tuple[str, ...],
+    properties_file: Path | None,
+    upsert: bool,
+    settings: Settings,
+    monitoring: MonitorSettings,
+    **options: Any,
+) -> None:
+    """Read records from a Kafka topic and write outlier events to another, exactly once."""
+    if click.get_current_context().args:
+        # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
+        raise click.UsageError("there is an argument that belongs to no option")
+    try:
+        properties = read_properties(properties_file, assignments)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    flags = {"bootstrap.servers": brokers, f"{REGISTRY_PREFIX}url": schema_registry}
+    properties |= {name: value for name, value in flags.items() if value}
+    if not properties.get("bootstrap.servers"):
+        raise click.UsageError("Missing option '--brokers'.")
+    worker = WorkerSettings(
+        properties=properties, pipeline=settings.for_messages(upsert=upsert), **options
+    )
+    if len({worker.input, worker.output, worker.state, worker.dead_letters}) < 4:
+        raise click.UsageError("the input, output, state and dead-letter topics must all differ")
+    _run(worker, monitoring)
+
+
+def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    log = logging.getLogger("stream_callout")
+    log.setLevel(logging.INFO)
+
+    from .._kafka.errors import StreamError
+    from .._kafka.worker import run_worker
+    from .._monitoring.monitor import Monitor
+
+    cooldown = settings.pipeline.model.cooldown
+    try:
+        with Monitor(monitoring, stream=settings.input, cooldown=cooldown) as monitor:
+            totals = run_worker(settings, monitor, stop)
+    except StreamError as error:
+        raise click.ClickException(str(error)) from None
+    log.info(
+        "stopped after %d records, %d events and %d dead letters",
+        totals.records,
+        totals.events,
+        totals.rejected,
+    )
