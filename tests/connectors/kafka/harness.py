@@ -1,0 +1,216 @@
+"""Topics, producers and worker processes for one test."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections import defaultdict
+from contextlib import closing, contextmanager
+from itertools import count, islice
+from pathlib import Path
+
+import numpy as np
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+COMMAND = Path(sys.executable).with_name("stream-callout")
+PATIENCE_SECONDS = 120
+FAR_AWAY = b'{"x": 900, "y": -900}'
+
+
+def records(seed=0):
+    """An endless cloud of points as JSON. One in forty is far off, so events keep coming."""
+    random = np.random.default_rng(seed)
+    for index in count():
+        x, y = random.normal(size=2) * (60 if index % 40 == 39 else 1)
+        yield json.dumps({"x": x, "y": y}).encode()
+
+
+def take(iterator, number):
+    return list(islice(iterator, number))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+class Worker:
+    """A `stream-callout kafka` process."""
+
+    def __init__(self, arguments, log, env=None):
+        self._log = log
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                [COMMAND, "kafka", *map(str, arguments)],
+                stdout=output,
+                stderr=output,
+                env={**os.environ, **(env or {})},
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for_log(self, *texts):
+        def has_said_one():
+            has_ended = self.process.poll() is not None
+            found = any(text in self.log for text in texts)
+            assert found or not has_ended, self.log
+            return found
+
+        wait_until(has_said_one)
+
+    def wait(self, status=0):
+        assert self.process.wait(PATIENCE_SECONDS) == status, self.log
+        return self.log
+
+    def stop(self, with_signal=signal.SIGTERM):
+        self.process.send_signal(with_signal)
+        return self.wait()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Stream:
+    """An input topic with a group that works on it, all under fresh names."""
+
+    def __init__(self, bootstrap, folder):
+        self.bootstrap = bootstrap
+        self.group = f"test-{uuid.uuid4().hex[:12]}"
+        self.input = f"{self.group}-input"
+        self.output = f"{self.group}-events"
+        self.state = f"{self.group}-state"
+        self.dead_letters = f"{self.group}-dead-letters"
+        self.client = {"bootstrap.servers": bootstrap, "log_level": 0}
+        self.admin = AdminClient(self.client)
+        self.workers = []
+        self._folder = folder
+
+    def create(self, partitions=1, topic=None, **config):
+        topic = topic or self.input
+        config = {name.replace("_", "."): str(value) for name, value in config.items()}
+        self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
+        wait_until(lambda: len(self.partitions(topic)) == partitions)
+
+    def partitions(self, topic):
+        found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
+        return [TopicPartition(topic, number) for number in found.partitions] if found else []
+
+    def producer(self, **properties):
+        own = {name.replace("_", "."): value for name, value in properties.items()}
+        return Producer({**self.client, "enable.idempotence": True, **own})
+
+    def consumer(self, **properties):
+        own = {name.replace("_", "."): value for name, value in properties.items()}
+        defaults = {"group.id": self.group, "enable.auto.commit": False, "fetch.wait.max.ms": 50}
+        return closing(Consumer({**self.client, **defaults, **own}))
+
+    def produce(self, values, keys=None, **fields):
+        producer = self.producer(message_max_bytes=10 << 20)
+        for index, value in enumerate(values):
+            producer.produce(self.input, value, keys[index] if keys else None, **fields)
+        assert producer.flush(PATIENCE_SECONDS) == 0
+
+    @contextmanager
+    def flowing(self):
+        """Produce some 2,000 records a second, over twelve keys, while the block runs."""
+        producer, source, done = self.producer(), records(), threading.Event()
+
+        def flow():
+            while not done.wait(0.006):
+                for key, value in enumerate(take(source, 12)):
+                    producer.produce(self.input, value, f"sensor-{key}")
+
+        thread = threading.Thread(target=flow)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+        assert producer.flush(PATIENCE_SECONDS) == 0
+
+    def start(self, *options, env=None):
+        """Start a worker. Options that are given here override the stream's own."""
+        names = ("--input", self.input, "--output", self.output, "--group", self.group)
+        log = self._folder / f"{self.group}-{len(self.workers)}.log"
+        self.workers.append(Worker(["--brokers", self.bootstrap, *names, *options], log, env))
+        return self.workers[-1]
+
+    def run(self, *options, status=0, env=None):
+        """Work to the end of the input, and give the log."""
+        return self.start("--stop-at-end", *options, env=env).wait(status)
+
+    def read(self, topic):
+        """All that a `read_committed` consumer sees, once every open transaction has ended."""
+        with self.consumer(isolation_level="read_uncommitted") as consumer:
+            ends = {
+                partition.partition: consumer.get_watermark_offsets(partition, PATIENCE_SECONDS)
+                for partition in self.partitions(topic)
+            }
+        messages = []
+        with self.consumer(isolation_level="read_committed", enable_partition_eof=True) as consumer:
+            consumer.assign([TopicPartition(topic, n, low) for n, (low, _) in ends.items()])
+            while ends:
+                message = consumer.poll(PATIENCE_SECONDS)
+                if message.error() is None:
+                    messages.append(message)
+                elif message.offset() >= ends.get(message.partition(), (0, 0))[1]:
+                    ends.pop(message.partition(), None)
+        return messages
+
+    def events(self):
+        return [json.loads(message.value()) for message in self.read(self.output)]
+
+    def by_model(self, topic=None):
+        """Each model's events in order, byte for byte, with their ids."""
+        models = defaultdict(list)
+        for message in self.read(topic or self.output):
+            models[message.key()].append((dict(message.headers())["ce_id"], message.value()))
+        return dict(models)
+
+    def uninterrupted(self, *options):
+        """What `by_model` gives after one undisturbed run over the same input."""
+        name = f"{self.group}-uninterrupted"
+        self.run(*options, "--group", name, "--output", name)
+        models = self.by_model(name)
+        assert sum(map(len, models.values())) > 10
+        return models
+
+    def committed(self):
+        """The sum of the group's offsets."""
+        with self.consumer(isolation_level="read_uncommitted") as consumer:
+            offsets = consumer.committed(self.partitions(self.input), PATIENCE_SECONDS)
+        return sum(max(0, answer.offset) for answer in offsets)
+
+    def wait_for_progress(self, records=500):
+        target = self.committed() + records
+        wait_until(lambda: self.committed() >= target)
+
+    def set_offset(self, offset):
+        """Move the group by hand, as an operator's tool does."""
+        with self.consumer() as consumer:
+            consumer.commit(offsets=[TopicPartition(self.input, 0, offset)], asynchronous=False)
+
+    def expire(self, before):
+        """Remove the input's oldest records, as retention does."""
+        (answer,) = self.admin.delete_records([TopicPartition(self.input, 0, before)]).values()
+        answer.result()
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+            print(worker.log)
+        prefix, topics = self.group, self.admin.list_topics(timeout=PATIENCE_SECONDS).topics
+        if own := [topic for topic in topics if topic.startswith(prefix)]:
+            for answer in self.admin.delete_topics(own).values():
+                answer.result()
