@@ -1,0 +1,155 @@
+"""Models come back from the state topic."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+
+from tests.connectors.kafka.harness import FAR_AWAY, records, take, wait_until
+
+# A static member takes its partitions back at once after it is killed.
+STATIC = ("-X", "group.instance.id=only")
+
+
+def crash_after(stream, offset):
+    """Leave the group at `offset`, past its last snapshot."""
+    worker = stream.start(*STATIC)
+    wait_until(lambda: stream.committed() >= offset)
+    worker.kill()
+
+
+@pytest.mark.parametrize("with_signal", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_commits_saves_and_exits_cleanly(stream, with_signal):
+    stream.create()
+    with stream.flowing():
+        worker = stream.start()
+        stream.wait_for_progress(1000)
+        worker.stop(with_signal)
+    stopped_at = stream.committed()
+
+    assert f"restored at offset {stopped_at}, going on from {stopped_at}" in stream.run()
+    assert stream.by_model() == stream.uninterrupted()
+
+
+def test_a_snapshot_of_several_megabytes_restores(stream):
+    wide = np.random.default_rng(0).normal(size=(5000, 80))
+    wide[::100] *= 30
+    values = [json.dumps({"v": row}).encode() for row in wide.tolist()]
+    stream.create()
+    stream.produce(values[:3500])
+    stream.run()
+    assert sum(len(message.value() or b"") for message in stream.read(stream.state)) > 1 << 20
+    stream.produce(values[3500:])
+
+    assert "restored at offset 3500" in stream.run()
+    assert stream.by_model() == stream.uninterrupted()
+
+
+def test_replay_on_a_topic_written_transactionally(stream):
+    stream.create()
+    source = records()
+    producer = stream.producer(transactional_id=stream.input)
+    producer.init_transactions()
+
+    def write(values, end):
+        producer.begin_transaction()
+        for value in values:
+            producer.produce(stream.input, value)
+        producer.flush()
+        end()
+
+    for _ in range(2):
+        write(take(source, 400), producer.commit_transaction)
+        write([FAR_AWAY] * 9, producer.abort_transaction)
+    crash_after(stream, 818 + 4)  # Each transaction's marker takes an offset too.
+    write(take(source, 400), producer.commit_transaction)
+
+    log = stream.run(*STATIC)
+
+    assert "restored at offset 0, going on from 822" in log
+    assert "missed" not in log
+    assert stream.by_model() == stream.uninterrupted()
+    assert all(event["seq"] < 1200 for event in stream.events())
+
+
+def test_an_open_transaction_does_not_hide_the_snapshot_or_hold_up_other_partitions(stream):
+    stream.create(partitions=2)
+    stream.run()
+    stranger = stream.producer(transactional_id=stream.state)
+    stranger.init_transactions()
+    source = records()
+    stream.produce(take(source, 400), partition=0)
+    worker = stream.start()
+    wait_until(lambda: stream.committed() == 400 and worker.log.count("restored at") == 2)
+    stranger.begin_transaction()
+    stranger.produce(stream.state, b"in the way", "stranger", partition=0)
+    stranger.flush()
+    worker.stop()
+    stream.produce(take(source, 400), partition=1)
+
+    worker = stream.start()
+    wait_until(lambda: stream.committed() == 800)
+    assert "partition 0: restored" not in worker.log
+    stranger.abort_transaction()
+
+    worker.wait_for_log("partition 0: restored at offset 400")
+
+
+def test_records_that_left_retention_are_counted(stream):
+    stream.create()
+    source = records()
+    stream.produce(take(source, 300))
+    stream.run()
+    stream.produce(take(source, 200))
+    crash_after(stream, 500)
+    stream.produce([*take(source, 150), FAR_AWAY])
+    stream.expire(before=620)
+
+    log = stream.run(*STATIC)
+
+    assert "the models missed 200 records" in log
+    assert "missed 120 offsets, 500 to 619" in log
+    last = stream.events()[-1]
+    assert (last["seq"], last["source"]["offset"]) == (330, 650)
+    assert "missed" not in stream.run(*STATIC)
+
+
+def test_a_replay_that_retention_has_cut_short_is_counted(stream):
+    stream.create()
+    stream.produce(take(records(), 500))
+    crash_after(stream, 500)
+    before = stream.by_model()
+    stream.expire(before=70)
+
+    assert "the models missed 70 records" in stream.run(*STATIC)
+    assert stream.by_model() == before
+
+
+def test_changed_settings_stop_the_worker_unless_it_may_reset(stream):
+    stream.create()
+    source = records()
+    stream.produce(take(source, 300))
+    stream.run()
+    stream.produce([*take(source, 200), FAR_AWAY])
+    changed = ("--window", 1000, "--features", "x")
+
+    (refusal,) = stream.run(*changed, status=1).splitlines()
+    assert "window was 4096, is 1000" in refusal
+    assert "features was" in refusal
+    assert stream.committed() == 300
+
+    assert "start afresh" in stream.run(*changed, "--incompatible-state", "reset")
+    assert stream.events()[-1]["seq"] == 200
+    assert "restored at offset 501" in stream.run(*changed)
+
+
+def test_offsets_rewound_by_hand_give_the_same_events_again(stream):
+    stream.create()
+    stream.produce(take(records(), 600))
+    stream.run()
+    ((model, first_time),) = stream.by_model().items()
+    stream.set_offset(0)
+
+    assert "the offsets have gone back" in stream.run()
+    assert stream.by_model() == {model: first_time * 2}
