@@ -68,9 +68,8 @@ class _Annotation:
     def _publish(self, outcome: Outcome, started: float) -> None:
         run, pipeline, events = self._run, self._pipeline, outcome.events
         run.announce(pipeline.choice)
-        run.reject(outcome.rejections)
+        run.record(outcome)
         run.terminal.show_events(events)
-        run.keep(outcome)
         self._tally.add(outcome.emissions)
         self._monitor.committed(
             events,

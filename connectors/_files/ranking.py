@@ -50,7 +50,8 @@ def _read_tables(run: FileRun, extractor: Extractor) -> Iterator[Table]:
     for reading in run.readings():
         steps = list(extractor.extract(reading.batch))
         run.announce(extractor.state.choice)
-        run.reject(reading.rejections + [step for step in steps if isinstance(step, Rejection)])
+        rejections = [step for step in steps if isinstance(step, Rejection)]
+        run.record(Outcome(rejections=reading.rejections + rejections))
         yield from (step for step in steps if isinstance(step, Table))
 
 
@@ -113,7 +114,7 @@ def _rank(
         ) from None
     events = {event.seq: _sourced(event, run, model, table) for event in rankings.events}
     emissions = [Emission(e, table.places[row], table.places[-1]) for row, e in events.items()]
-    run.keep(Outcome(emissions, scored=[ScoredTable(model, 0, table, rankings.scores)]))
+    run.record(Outcome(emissions, scored=[ScoredTable(model, 0, table, rankings.scores)]))
 
     def ranked(rank: int, row: int) -> RankedRecord:
         event = events.get(row)

@@ -4,13 +4,15 @@ import csv
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 from pathlib import Path
 
 import msgspec
 
-from stream_callout import OutlierType, RecordError
+from stream_callout import Action, RecordError
 
 from .._records.decoding import Record
+from .._records.pipeline import Outcome
 from .content import Item, Unreadable
 from .source import flat_record
 
@@ -40,12 +42,18 @@ class RowsOutput:
         self._is_ascii &= all(data.isascii() and b"\\u" not in data for _, data, _ in rows)
         self._database.executemany("INSERT INTO rows VALUES (?, ?, ?, NULL)", rows)
 
-    def set_verdicts(self, verdicts: Iterable[tuple[int, OutlierType | None, float]]) -> None:
-        """Set the type and the score of the rows at these places."""
-        self._database.executemany(
-            "UPDATE rows SET type = ?, score = ? WHERE place = ?",
-            ((str(kind or _NORMAL), score, place) for place, kind, score in verdicts),
+    def add_verdicts(self, outcome: Outcome) -> None:
+        """A row has its score on arrival, until an event about it brings a type and a new one."""
+        update = "UPDATE rows SET type = ?, score = ? WHERE place = ?"
+        for part in outcome.scored:
+            arrivals = zip(repeat(_NORMAL), part.scores.tolist(), part.table.places, strict=False)
+            self._database.executemany(update, arrivals)
+        changes = (
+            (_NORMAL if event.action is Action.CLEARED else event.type.value, event.score, place)
+            for event, place, _ in outcome.emissions
+            if event.action is not Action.ABSORBED
         )
+        self._database.executemany(update, changes)
 
     def write(self, path: Path, fields: Sequence[str], delimiter: str, decimal: str) -> None:
         added = [_unused(name, fields) for name in ("outlier_type", "outlier_score")]

@@ -5,16 +5,18 @@ from contextlib import ExitStack, closing, contextmanager
 from operator import attrgetter
 from pathlib import Path
 
-from stream_callout import Action, OutlierType
+from stream_callout import OutlierType
 
 from .._records.choice import Choice, check_names
-from .._records.errors import InputError, Rejection
+from .._records.errors import InputError
 from .._records.pipeline import Outcome
 from .._records.settings import Settings
+from .._report.report import Report
+from .._report.wording import counted
 from .options import FileJob
 from .rows_output import RowsOutput
 from .source import FileSource, Reading, display_name
-from .terminal import Terminal, counted
+from .terminal import Terminal
 
 
 @contextmanager
@@ -43,6 +45,7 @@ class FileRun:
         )
         self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
         self._rows = cleanup.enter_context(closing(RowsOutput())) if job.output else None
+        self._report = Report(self.source.name) if job.report else None
 
     def readings(self) -> Iterator[Reading]:
         count = 0
@@ -63,26 +66,18 @@ class FileRun:
             self._used = choice.used
             self.note(choice.describe())
 
-    def reject(self, rejections: list[Rejection]) -> None:
-        self.rejected += len(rejections)
+    def record(self, outcome: Outcome) -> None:
+        """Report the rejections, and hand the rest to the outputs that are written at the end."""
+        self.rejected += len(outcome.rejections)
+        self.accepted += outcome.accepted
         self.terminal.warn(
             f"{self.source.locate(rejection.place)}: {rejection.reason}"
-            for rejection in sorted(rejections, key=attrgetter("place"))
+            for rejection in sorted(outcome.rejections, key=attrgetter("place"))
         )
-
-    def keep(self, outcome: Outcome) -> None:
-        """Hand records and their verdicts to the outputs that are written at the end."""
-        for part in outcome.scored:
-            self.accepted += len(part.table)
-            if self._rows:
-                pairs = zip(part.table.places, part.scores.tolist(), strict=True)
-                self._rows.set_verdicts((place, None, score) for place, score in pairs)
         if self._rows:
-            self._rows.set_verdicts(
-                (place, None if event.action is Action.CLEARED else event.type, event.score)
-                for event, place, _ in outcome.emissions
-                if event.action is not Action.ABSORBED
-            )
+            self._rows.add_verdicts(outcome)
+        if self._report:
+            self._report.add(outcome)
 
     def finish(self, choice: Choice, counts: Mapping[OutlierType, int]) -> None:
         if choice.roles:
@@ -94,6 +89,8 @@ class FileRun:
             delimiter = self._output_delimiter(self._job.output)
             fields = self.source.declared_fields or list(choice.roles)
             self._rows.write(self._job.output, fields, delimiter, choice.decimal)
+        if self._report and self._job.report:
+            self._report.write(self._job.report, self._notes)
         self.terminal.show_summary(self.accepted, counts)
         if self.rejected:
             total = counted(self.accepted + self.rejected, "record")

@@ -1,6 +1,7 @@
 """A file or standard input, as batches for the pipeline."""
 
 import os
+import re
 import stat
 import sys
 from collections.abc import Callable, Iterator
@@ -31,6 +32,7 @@ STANDARD_INPUT = "-"
 
 _SAMPLE_RECORDS = 128
 _MOST_BATCH_RECORDS = 8192
+_WHOLE_NUMBER = re.compile(r" *(0|[1-9][0-9]{0,14})(?:\.0)? *")
 
 
 class Reading(Struct, frozen=True):
@@ -174,6 +176,5 @@ def flat_record(value: object) -> Record:
 def _number_ids(records: list[Record], field: str) -> None:
     """A table has only text, but its id 17 is the number that JSON would have. 017 stays text."""
     for record in records:
-        text = record[field].strip()
-        if text.isascii() and text.isdigit() and len(text) < 16 and (text[0] != "0" or text == "0"):
-            record[field] = int(text)
+        if match := _WHOLE_NUMBER.fullmatch(record[field]):
+            record[field] = int(match[1])

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import takewhile
 
 from msgspec import Struct
 
@@ -52,17 +53,19 @@ def find_layout(head: list[str], options: FileOptions, note: Callable[[str], Non
         return Layout(delimiter, [], [], first_line=1)
     if max(map(len, rows.values())) > MAX_FIELDS:
         raise InputError(TOO_MANY_FIELDS)
-    header_line = _find_header(rows) if options.header_line is None else options.header_line
-    if header_line:
-        if options.header_line is None and header_line != min(rows):
+    header_line, start = options.header_line, min(rows)
+    if header_line is None:
+        header_line, start = _find_header(rows)
+        if start != min(rows):
             note(
-                f"line {header_line} is the header, and what is above is skipped; see --header-line"
+                f"the table starts at line {start}, and what is above is skipped; see --header-line"
             )
-        return Layout(delimiter, rows[header_line], _names(rows[header_line]), header_line + 1)
-    names = [f"column{index + 1}" for index in range(_usual_width(rows))]
-    if options.header_line is None:
-        note("there is no header, so the fields are column1 and so on; see --header-line")
-    return Layout(delimiter, [], names, first_line=min(rows))
+        if not header_line:
+            note("there is no header, so the fields are column1 and so on; see --header-line")
+    if header_line:
+        names = _names(rows[header_line], _filled_width(rows))
+        return Layout(delimiter, rows[header_line], names, header_line + 1)
+    return Layout(delimiter, [], [f"column{i + 1}" for i in range(_usual_width(rows))], start)
 
 
 def split_row(line: str, delimiter: str) -> Row:
@@ -112,12 +115,12 @@ def _is_value(cell: str) -> bool:
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None or is_date(cell)
 
 
-def _find_header(rows: Rows) -> int:
-    """The line that has names where the rows below have numbers and dates, or 0."""
-    first = next(iter(rows))
+def _find_header(rows: Rows) -> tuple[int, int]:
+    """The line that has names where those below have values, or 0, and the table's first line."""
+    first = min(rows)
     if _is_numbered(rows[first]):
-        return first
-    columns = _value_columns(rows)
+        return first, first
+    columns, width = _value_columns(rows), _filled_width(rows)
     candidates: list[int] = []
     like_data = 0
     for number, row in rows.items():
@@ -130,17 +133,34 @@ def _find_header(rows: Rows) -> int:
                 break
         elif texts > values or not columns or (texts and _has_known_name(row)):
             candidates.append(number)
+
+    def merit(number: int) -> tuple[int, int, bool, bool, int]:
+        row = rows[number][:width]
+        is_detail = ":" in row[0] or number + 1 not in rows
+        return _filled(row[1:]), _filled(row), not is_detail, _has_known_name(row), -number
+
+    best = max(candidates, key=merit, default=0) if columns else _first_full(rows, width)
+    if best and (2 * _filled(rows[best]) > width or (width == 2 and not rows[best][0])):
+        return best, best
+    titles = takewhile(lambda number: not any(map(_is_value, rows[number])), rows)
+    return 0, min(rows.keys() - set(titles), default=first)
+
+
+def _first_full(rows: Rows, width: int) -> int:
+    return next((number for number, row in rows.items() if _filled(row) >= width), min(rows))
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _filled_width(rows: Rows) -> int:
+    """The usual width, less the columns at the end that have nothing in them."""
     width = _usual_width(rows)
-    if not columns:
-        return next(number for number, row in rows.items() if len(row) == width)
-
-    def merit(number: int) -> tuple[int, bool, bool, int]:
-        row = rows[number]
-        filled = sum(bool(cell.strip()) for cell in row[1:width])
-        is_detail = row[0].rstrip().endswith(":") or number + 1 not in rows
-        return filled, _has_known_name(row), not is_detail, -number
-
-    return max(candidates, key=merit, default=0)
+    regular = [row for row in rows.values() if len(row) == width]
+    while not any(row[width - 1].strip() for row in regular):
+        width -= 1
+    return width
 
 
 def _value_columns(rows: Rows) -> list[int]:
@@ -164,11 +184,11 @@ def _has_known_name(row: Row) -> bool:
     return any(roles.plain(cell) in _KNOWN_NAMES for cell in row)
 
 
-def _names(header: Row) -> list[str]:
-    """A distinct name for each column up to the last that has one."""
+def _names(header: Row, width: int) -> list[str]:
+    """A distinct name for each column that has a name or values."""
     cells = [cell.strip() for cell in header]
     cells[0] = cells[0].removeprefix("# ")  # As NumPy writes a header.
-    while not cells[-1]:
+    while len(cells) > width and not cells[-1]:
         cells.pop()
     names: dict[str, None] = {}
     for index, cell in enumerate(cells):

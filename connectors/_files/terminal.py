@@ -4,8 +4,6 @@ import os
 import stat
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Self
 
 import msgspec
@@ -17,6 +15,7 @@ from stream_callout import Action, OutlierType
 
 from .._records.errors import printable
 from .._records.events import SourcedEvent
+from .._report.wording import counted, moment
 from .ranked import RankedRecord
 
 _COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
@@ -143,15 +142,9 @@ class Terminal:
         return text
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def _clock(seconds: float) -> str:
-    if seconds > 1e8:  # Less is a count of seconds from some start, not a date.
-        with suppress(ValueError, OverflowError, OSError):
-            return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S}"
-    return f"time {seconds:g}"
+    """A small time counts seconds from some start, and is no date."""
+    return moment(seconds) if seconds > 1e8 else f"time {seconds:g}"
 
 
 def _output_is_a_file() -> bool:

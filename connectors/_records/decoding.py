@@ -8,12 +8,12 @@ import msgspec
 from stream_callout import RecordError
 
 from .limits import MAX_DEPTH, MAX_FIELDS, MAX_RECORD_BYTES, TOO_DEEP, TOO_LARGE, TOO_MANY_FIELDS
+from .numbers import to_number
 
 Record = dict[str, Any]
 
 _decode = msgspec.json.Decoder().decode
 _STRING_OR_NON_FINITE = re.compile(rb'"(?:[^"\\]|\\.)*+"?|(NaN|-?Infinity)')
-_VECTOR_ITEMS = {int, float, type(None)}
 
 
 def decode_json(data: bytes) -> object:
@@ -57,6 +57,13 @@ def _is_too_deep(value: object) -> bool:
     return any(isinstance(item, dict | list) for item in level)
 
 
+def _is_vector(items: list[object]) -> bool:
+    return bool(items) and (
+        set(map(type, items)) <= {int, float}
+        or all(to_number(item) is not None and not isinstance(item, bool) for item in items)
+    )
+
+
 def flatten(value: object) -> tuple[Record, dict[str, int]]:
     """Return a record's values by dotted path, and the length of each vector among them.
 
@@ -73,7 +80,7 @@ def flatten(value: object) -> tuple[Record, dict[str, int]]:
             path = f"{prefix}{name}"
             if isinstance(item, dict):
                 add(item, f"{path}.", depth + 1)
-            elif isinstance(item, list) and item and set(map(type, item)) <= _VECTOR_ITEMS:
+            elif isinstance(item, list) and _is_vector(item):
                 lengths[path] = len(item)
                 add(dict(enumerate(item)), f"{path}.", depth + 1)
             else:

@@ -93,8 +93,8 @@ def _are_times(name: str, numbers: list[float]) -> bool:
 
 
 def _are_row_numbers(name: str, numbers: list[float]) -> bool:
-    if not all(number.is_integer() for number in numbers):
-        return False
+    """Nearly all will do, since a few rows may be bad, deleted or repeated."""
     if plain(name) in ROW_NUMBER_NAMES:
-        return len(set(numbers)) == len(numbers)
-    return len(numbers) >= _SHORTEST_RUN and all(b - a == 1 for a, b in pairwise(numbers))
+        return len({number for number in numbers if number.is_integer()}) >= 0.9 * len(numbers)
+    steps = [b - a == 1 for a, b in pairwise(numbers)]
+    return len(numbers) >= _SHORTEST_RUN and sum(steps) >= 0.9 * len(steps)

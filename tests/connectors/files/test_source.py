@@ -8,7 +8,6 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-
 from stream_callout.connectors._files import source as source_module
 from stream_callout.connectors._files.options import FileOptions
 from stream_callout.connectors._files.source import FileSource
@@ -92,6 +91,8 @@ SPELLINGS = {
     "capitals": table(header="ID,TIME,CITY,PRICE,DELTA"),
     "unnamed index": table(header=",time,city,price,delta"),
     "no header": BODY,
+    "title and no header": "Prices,,,,\n" + BODY,
+    "unnamed last column": table(header="id,time,city,price,"),
     "title": "Prices, March\n\n" + CLEAN,
     "export details": "Exported by,admin,,,\nRows,200,,,\n" + CLEAN,
     "group names": ",,,Money,\n" + CLEAN,

@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pytest
-
 from stream_callout.connectors._records.errors import InputError, Rejection
 from stream_callout.connectors._records.extractor import Batch, Extractor
 from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_RECORD_BYTES

@@ -2,7 +2,6 @@ import math
 from decimal import Decimal
 
 import pytest
-
 from stream_callout.connectors._records.numbers import to_number
 
 

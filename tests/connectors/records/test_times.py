@@ -1,7 +1,6 @@
 from datetime import UTC, date, datetime
 
 import pytest
-
 from stream_callout.connectors._records.times import DayOrderError, is_date, to_seconds
 
 MOMENT = datetime(2024, 1, 31, 14, 30, tzinfo=UTC).timestamp()
