@@ -1,0 +1,109 @@
+"""Named arrays and numbers that Python and the kernels share by reference.
+
+Numba passes a named tuple by value, so each call between kernels would copy every array's header
+and each call from Python would check every array's type. A bundle is passed as one pointer, to a
+table of its numbers and of its arrays' addresses and shapes. Python owns the arrays.
+"""
+
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flags = Annotated[NDArray[np.int8], np.int8, 1]
+Counts = Annotated[NDArray[np.int32], np.int32, 1]
+Ints = Annotated[NDArray[np.int64], np.int64, 1]
+IntTable = Annotated[NDArray[np.int64], np.int64, 2]
+Floats = Annotated[NDArray[np.float64], np.float64, 1]
+FloatTable = Annotated[NDArray[np.float64], np.float64, 2]
+Singles = Annotated[NDArray[np.float32], np.float32, 1]
+SingleTable = Annotated[NDArray[np.float32], np.float32, 2]
+SingleBlocks = Annotated[NDArray[np.float32], np.float32, 3]
+
+
+class Field(NamedTuple):
+    """Where a field starts in the table, and what it is. Only an array has dimensions."""
+
+    offset: int
+    kind: Any
+    ndim: int
+
+
+class Bundle:
+    """Subclasses declare their fields as annotations: `int`, `float`, an array or a bundle."""
+
+    __slots__ = ("__dict__", "__weakref__", "_floats", "address", "cells")
+    fields: ClassVar[dict[str, Field]]
+    _table_size: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        cls.fields, offset = {}, 0
+        hints = get_type_hints(cls, include_extras=True)
+        for name in cls.__annotations__:
+            _, kind, ndim = get_args(hints[name]) or (None, hints[name], 0)
+            cls.fields[name] = Field(offset, kind, ndim)
+            if kind in (int, float):
+                setattr(cls, name, _number(offset, kind))
+            offset += 1 + ndim
+        cls._table_size = offset
+
+    def __init__(self, **values: Any) -> None:
+        table = np.zeros(self._table_size, np.int64)
+        self.cells, self._floats = table.data, table.view(np.float64).data
+        self.address = table.ctypes.data
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    @classmethod
+    def empty(cls, **values: Any) -> Self:
+        """A bundle whose arrays have no elements, but for those given."""
+        arrays = {
+            name: np.empty((0,) * field.ndim, field.kind)
+            for name, field in cls.fields.items()
+            if field.ndim
+        }
+        return cls(**arrays | values)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        field = self.fields.get(name)
+        if field is not None and field.ndim:
+            value = np.ascontiguousarray(value, field.kind)
+            if value.ndim != field.ndim:
+                raise ValueError(f"{name} must have {field.ndim} dimensions, not {value.ndim}")
+            for i, cell in enumerate((value.ctypes.data, *value.shape), field.offset):
+                self.cells[i] = cell
+        elif field is not None and isinstance(value, Bundle):
+            self.cells[field.offset] = value.address
+        object.__setattr__(self, name, value)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[()]]:
+        raise TypeError("a bundle holds addresses, so it cannot be copied or pickled")
+
+    def allocate(self, fills: dict[str, Any], *shape: int) -> None:
+        """Give each name a new array of this shape, filled with its value."""
+        for name, fill in fills.items():
+            kind = self.fields[name].kind
+            setattr(self, name, np.full(shape, fill, kind) if fill else np.zeros(shape, kind))
+
+    def lengthen(self, fills: dict[str, Any], length: int) -> None:
+        """Give the named arrays `length` rows, filling the new ones."""
+        for name, fill in fills.items():
+            old = getattr(self, name)
+            self.allocate({name: fill}, length, *old.shape[1:])
+            getattr(self, name)[: len(old)] = old
+
+
+def _number(offset: int, kind: type) -> property:
+    def get_int(bundle: Bundle) -> int:
+        return bundle.cells[offset]
+
+    def set_int(bundle: Bundle, value: int) -> None:
+        bundle.cells[offset] = value
+
+    def get_float(bundle: Bundle) -> float:
+        return bundle._floats[offset]
+
+    def set_float(bundle: Bundle, value: Any) -> None:
+        bundle._floats[offset] = value
+
+    return property(get_int, set_int) if kind is int else property(get_float, set_float)

@@ -1,0 +1,85 @@
+"""Verdict steps over many records at once. `_census` puts them together."""
+
+from .building import Sweep
+from .detector import ABSORBED, NORMAL, RAISED, SUSPECT, VOUCHES, Detector
+from .embedding import load
+from .insertion import descend, survey_leaf
+from .linking import kernel
+from .micro_clusters import gather
+from .reporting import UNKNOWN, lacks_room, report
+from .scores import distance_to_bulk, spacing_in_leaf
+from .search import ALL, search
+from .tree import NONE, Tree
+from .verdicts import clear, crowding_of, flag, is_far, judge, lift_score, opens_excursion, vouch
+
+BULK, FAR, TRY, CONVICT, GATHER, RAISE, CLEAR, ABSORB, VOUCH, IMPUTE = range(10)
+ACQUITTED = -1.0
+
+
+def apply_each(detector: Detector, sweep: Sweep, step: int, start: int) -> int:
+    """Apply one step to each record from `start` on. Stops early for lack of room for events.
+
+    BULK gives the distance to the bulk, and FAR 1 for a member of a far group. TRY lets a suspect
+    vouch if it proves normal, and gives ACQUITTED; else the reach of its peers, which GATHER
+    takes. CONVICT is TRY, and flags those that fail. The rest do as they are named.
+    """
+    for i in range(start, len(sweep.slots)):
+        if lacks_room(detector):
+            return i
+        slot = sweep.slots[i]
+        if step <= CONVICT:
+            sweep.results[i] = _examine(detector, slot, step)
+        elif step == GATHER:
+            if detector.cluster[slot] == NONE:
+                gather(detector, slot, sweep.results[i])
+        elif step == RAISE:
+            report(detector, slot, RAISED, opens_excursion(detector, slot, False), UNKNOWN)
+        elif step == CLEAR:
+            clear(detector, slot)
+        elif step == ABSORB:
+            report(detector, slot, ABSORBED, False, NONE)
+        elif step == VOUCH:
+            vouch(detector, slot)
+        else:
+            load(detector, slot, detector.values[slot])
+    return len(sweep.slots)
+
+
+@kernel
+def _examine(detector: Detector, slot: int, step: int) -> float:
+    tree = detector.tree
+    descend(tree, slot)
+    bulk = distance_to_bulk(tree, slot)
+    if step == BULK:
+        return bulk
+    survey_leaf(tree, slot, tree.leaf_of[slot])
+    spacing_in_leaf(tree, slot, tree.leaf_of[slot])
+    if step == FAR:
+        return 1.0 if is_far(detector, bulk, crowding_of(detector, slot)) else 0.0
+    outlier_type, nearest, reach = judge(detector, slot, bulk)
+    if outlier_type == NORMAL:
+        tree.tags[slot] = VOUCHES
+        return ACQUITTED
+    if step == CONVICT:
+        flag(detector, slot, outlier_type)
+        lift_score(detector, slot, nearest)
+    return reach
+
+
+def flood(tree: Tree, sweep: Sweep, seed: int, radius: float) -> int:
+    """Put in `sweep.slots` the suspects that steps of `radius` link with `seed`; count them.
+
+    They lose the tag SUSPECT. One within half a step of another is not stepped from: it would
+    add little, and a dense group would cost its size squared.
+    """
+    sweep.slots[0], sweep.results[0] = seed, radius
+    tree.tags[seed] &= ~SUSPECT
+    done, count = 0, 1
+    while done < count:
+        if sweep.results[done] >= radius / 2 and (radius > 0 or done == 0):
+            for i in range(search(tree, sweep.slots[done], ALL, radius, SUSPECT)):
+                sweep.slots[count], sweep.results[count] = tree.found[i], tree.found_distances[i]
+                tree.tags[tree.found[i]] &= ~SUSPECT
+                count += 1
+        done += 1
+    return count

@@ -1,0 +1,151 @@
+"""The detector's storage: the window, the verdict on each record, and events not yet handed out.
+
+The window is a ring of `window + 1` slots, so the next record's slot is always free. After the
+ring come a few slots for outliers that are remembered beyond the window.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .bundle import Bundle, Flags, Floats, FloatTable, Ints
+from .tree import NONE, Tree, reserve_slots
+
+NORMAL, LOCAL, GLOBAL, COLLECTIVE = range(4)
+RAISED, RETYPED, CLEARED, ABSORBED = range(4)
+# The tree's tags. A normal or absorbed record vouches for its neighbours; an outlier does not.
+VOUCHES, OUTLIER, SUSPECT = 1, 2, 4
+EXPLAINED_FEATURES = 3
+MOST_PEERS = 8
+
+EVENT = np.dtype(
+    [(name, np.int64) for name in ("action", "type", "seq", "at", "cluster", "size", "alert")]
+    + [(name, np.float64) for name in ("time", "score", "overall", "isolation", "distance")]
+    + [("nearest", np.int64)]
+    + [("features", np.int64, EXPLAINED_FEATURES)]
+    + [(name, np.float64, EXPLAINED_FEATURES) for name in ("values", "expected", "shares")]
+)
+Events = Annotated[NDArray[np.void], EVENT, 1]
+
+PLAIN, DIRECTION, GLOBE = range(3)
+
+
+class Space(Bundle):
+    """Turns a record's values into the point that the tree holds."""
+
+    shape: int
+    unit: float  # a distance in the tree, times this, is what the user is told
+
+    # By coordinate.
+    source: Ints  # the feature that it comes from
+    centre: Floats
+    factor: Floats
+    jump: Floats  # for a constant feature, how far the least change puts a record; else 0
+
+
+class Bars(Bundle):
+    """The thresholds of the verdict rule. Each record's own bar is in `Detector.bar`."""
+
+    spread: float  # the typical distance between two records
+    far_bulk: float
+    far_crowding: float
+    global_isolation: float
+    alert_spacing: float
+
+
+class Detector(Bundle):
+    tree: Tree
+    space: Space
+    bars: Bars
+    window: int
+    memory: int  # how many slots follow the ring
+    max_age: float  # infinite if there is none
+    cooldown: int
+
+    seq: int  # of the next record
+    judging: int  # 0 during the warm-up
+    outliers: int  # in the window, and not absorbed
+    remembered: int  # so far; the next memory slot follows from it
+    excursion: int  # seq of the latest record of the latest excursion
+    pause_at: int  # the seq at which Python has work to do
+    pause_below: int  # and the number of records held under which it has
+
+    presence: Floats  # by feature, the share of recent records that had it
+
+    # By slot.
+    values: FloatTable
+    time: Floats
+    type: Flags
+    score: Floats
+    spacing: Floats  # the mean distance to the nearest few records of any kind
+    bar: Floats  # the isolation above which a neighbour of this record is an outlier
+    cluster: Ints  # a row of the next two
+
+    cluster_name: Ints
+    cluster_size: Ints
+    earliest: Floats  # under max_age, a tournament tree over `time`
+
+    events: Events
+    pending: int  # events written
+    peers: Ints  # scratch
+    orphans: Ints  # scratch
+
+
+class Batch(Bundle):
+    """Records on their way in, and what each was found to be."""
+
+    values: FloatTable
+    times: Floats
+    replaces: Ints  # the seq of a record to delete first, or NONE
+    scores: Floats
+    done: int
+
+
+BY_SLOT = {"values": np.nan, "time": np.nan, "type": NORMAL, "cluster": NONE} | dict.fromkeys(
+    ("score", "spacing", "bar", "cluster_name", "cluster_size"), 0
+)
+_FEW_EVENTS = 40
+
+
+def new_detector(tree: Tree, window: int, memory: int, features: int, cooldown: int) -> Detector:
+    """A detector around an empty tree, with as many slots as that has, and no `max_age`."""
+    detector = Detector.empty(window=window, memory=memory, cooldown=cooldown, max_age=np.inf)
+    detector.tree, detector.space, detector.bars = tree, Space.empty(unit=1.0), Bars(spread=1.0)
+    detector.excursion = -cooldown - 1
+    detector.values, detector.presence = np.empty((0, features)), np.zeros(features)
+    detector.allocate({"peers": 0, "orphans": 0}, MOST_PEERS)
+    detector.allocate({"events": 0}, _FEW_EVENTS)
+    detector.lengthen(BY_SLOT, len(tree.keys))
+    return detector
+
+
+def add_slots(detector: Detector, slots: int) -> None:
+    reserve_slots(detector.tree, slots)
+    detector.lengthen(BY_SLOT, slots)
+    index_times(detector)
+
+
+def index_times(detector: Detector) -> None:
+    """Rebuild `earliest`."""
+    if detector.max_age < np.inf:
+        slots = len(detector.time)
+        level = np.full(1 << (slots - 1).bit_length(), np.inf)
+        level[:slots] = np.fmin(detector.time, np.inf)
+        levels = [level]
+        while len(levels[-1]) > 1:
+            levels.append(levels[-1].reshape(-1, 2).min(axis=1))
+        detector.earliest = np.concatenate([[np.inf], *reversed(levels)])
+
+
+def add_room_for_events(detector: Detector) -> None:
+    detector.lengthen({"events": 0}, 2 * len(detector.events))
+
+
+def take_events(detector: Detector) -> bytes:
+    """Hand out the events written so far, as rows of EVENT."""
+    rows = detector.events[: detector.pending].tobytes()
+    if len(detector.events) > _FEW_EVENTS + 4 * detector.pending:
+        detector.allocate({"events": 0}, _FEW_EVENTS + detector.pending)
+    detector.pending = 0
+    return rows

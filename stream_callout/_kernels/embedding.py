@@ -1,0 +1,73 @@
+"""From a record's values to its point in the tree."""
+
+import math
+
+import numpy as np
+
+from .bundle import Floats, Singles
+from .detector import DIRECTION, GLOBE, VOUCHES, Batch, Detector, Space
+from .linking import kernel
+from .search import search
+from .tree import NONE, Tree
+
+FARTHEST = 1e15  # its square, times the most features, still fits in single precision
+ROUNDING = 1e-12  # a relative change below this is floating-point noise
+
+
+@kernel
+def embed(space: Space, values: Floats, point: Singles) -> None:
+    """Centre and scale in double precision, then narrow. A missing value lands on the centre."""
+    source, centre, factor, jump = space.source, space.centre, space.factor, space.jump
+    if space.shape == GLOBE:
+        latitude, longitude = math.radians(values[source[0]]), math.radians(values[source[1]])
+        point[0] = math.cos(latitude) * math.cos(longitude) - centre[0]
+        point[1] = math.cos(latitude) * math.sin(longitude) - centre[1]
+        point[2] = math.sin(latitude) - centre[2]
+    elif space.shape == DIRECTION:
+        largest, squares = 1e-300, 0.0
+        for column in source:
+            largest = abs(values[column]) if abs(values[column]) > largest else largest
+        for column in source:
+            part = values[column] / largest
+            squares += 0.0 if math.isnan(part) else part * part
+        for i in range(len(source)):
+            along = values[source[i]] / largest / math.sqrt(squares)
+            point[i] = (0.0 if math.isnan(along) else along) - centre[i]
+    else:
+        for i in range(len(source)):
+            gap = values[source[i]] - centre[i]
+            scaled = 0.0 if math.isnan(gap) else min(max(gap * factor[i], -FARTHEST), FARTHEST)
+            if jump[i] and abs(gap) > ROUNDING * abs(centre[i]):
+                scaled = math.copysign(jump[i] * (1 + math.log1p(abs(scaled))), gap)
+            point[i] = scaled
+
+
+def embed_all(space: Space, batch: Batch, tree: Tree) -> None:
+    """Give each slot in use the point of its row."""
+    for slot in range(len(batch.values)):
+        if tree.keys[slot] != NONE:
+            embed(space, batch.values[slot], tree.points[slot])
+
+
+@kernel
+def load(detector: Detector, slot: int, given: Floats) -> None:
+    """Put a record in its slot. What it lacks is copied from its nearest normal record.
+
+    A mean or a median could fall between two clusters, and so invent an outlier.
+    """
+    tree, values, source = detector.tree, detector.values[slot], detector.space.source
+    point, lacking = tree.points[slot], False
+    for i in range(len(values)):
+        values[i] = given[i]
+    embed(detector.space, values, point)
+    for i in range(len(source)):
+        if math.isnan(values[source[i]]):
+            point[i], lacking = np.nan, True
+    if not lacking:
+        return
+    if search(tree, slot, 1, np.inf, VOUCHES):
+        donor = detector.values[tree.found[0]]
+        for column in source:
+            if math.isnan(values[column]):
+                values[column] = donor[column]
+    embed(detector.space, values, point)

@@ -1,0 +1,57 @@
+"""Lets kernels call each other at a fraction of Numba's usual compile time.
+
+Numba optimises and emits each function together with all that it calls, so a deep call chain is
+compiled many times over. A kernel here stays unoptimised IR until an entry links it.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Let entries and other kernels call `function`, with positional arguments."""
+
+    class _Typing(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            return _lower(function, tuple(map(types.unliteral, args))).signature
+
+    infer_global(function, types.Function(_Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lowered = _lower(function, signature.args)
+        context.add_linking_libs([lowered.library])
+        return context.call_internal(builder, lowered.fndesc, signature, args)
+
+    return function
+
+
+class _UnoptimisedLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@cache
+def _lower(function: Callable[..., Any], argument_types: tuple[Any, ...]) -> Any:
+    flags: Any = Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt, flags.error_model = False, "numpy"
+    target = cpu_target.target_context
+    library = _UnoptimisedLibrary(target.codegen(), function.__name__)
+    typing = cpu_target.typing_context
+    return compile_extra(typing, target, function, argument_types, None, flags, {}, library)

@@ -1,0 +1,131 @@
+"""Teaches Numba to read a bundle, to view a float's bits and to call a function pointer."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+
+from .bundle import Bundle, Field
+
+_CELL = ir.IntType(64)
+
+
+class BundleType(types.Type):
+    """Numba's type for one subclass of `Bundle`."""
+
+    def __init__(self, bundle: type[Bundle]) -> None:
+        self.bundle = bundle
+        super().__init__(name=bundle.__name__)
+
+
+def numba_type(kind: Any, ndim: int = 0) -> Any:
+    if ndim:
+        return types.Array(from_dtype(np.dtype(kind)), ndim, "C")
+    return BundleType(kind) if issubclass(kind, Bundle) else from_dtype(np.dtype(kind))
+
+
+@register_model(BundleType)
+class _BundleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, bundle_type: BundleType) -> None:
+        super().__init__(manager, bundle_type, _CELL.as_pointer())
+
+
+@infer_getattr
+class _BundleFields(AttributeTemplate):
+    key = BundleType
+
+    def generic_resolve(self, bundle_type: BundleType, name: str) -> Any:
+        field = bundle_type.bundle.fields.get(name)
+        return field and numba_type(field.kind, field.ndim)
+
+
+@unbox(BundleType)
+def _unbox(bundle_type: BundleType, bundle: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(bundle, "address")
+    table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _CELL.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(table, is_error=c.pyapi.c_api_error())
+
+
+def _cell(builder: Any, table: Any, offset: int, value_type: Any) -> Any:
+    return builder.bitcast(builder.gep(table, [_CELL(offset)]), value_type.as_pointer())
+
+
+def _load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
+    array_type = numba_type(field.kind, field.ndim)
+    array = context.make_array(array_type)(context, builder)
+    cells = range(field.offset + 1, field.offset + 1 + field.ndim)
+    shape = [builder.load(_cell(builder, table, i, _CELL)) for i in cells]
+    strides = [_CELL(np.dtype(field.kind).itemsize)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    context.populate_array(
+        array,
+        data=builder.load(_cell(builder, table, field.offset, array.data.type)),
+        shape=cgutils.pack_array(builder, shape),
+        strides=cgutils.pack_array(builder, strides),
+        itemsize=strides[-1],
+        meminfo=None,
+    )
+    return array._getvalue()
+
+
+@lower_getattr_generic(BundleType)
+def _get_field(context: Any, builder: Any, bundle_type: BundleType, table: Any, name: str) -> Any:
+    field = bundle_type.bundle.fields[name]
+    if field.ndim:
+        return _load_array(context, builder, table, field)
+    value_type = context.get_value_type(numba_type(field.kind))
+    return builder.load(_cell(builder, table, field.offset, value_type))
+
+
+@lower_setattr_generic(BundleType)
+def _set_number(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    field = signature.args[0].bundle.fields[name]
+    value = context.cast(builder, args[1], signature.args[1], numba_type(field.kind))
+    builder.store(value, _cell(builder, args[0], field.offset, value.type))
+
+
+@intrinsic
+def _bits(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(32))
+
+    return types.int32(types.float32), generate
+
+
+@intrinsic
+def _from_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.FloatType())
+
+    return types.float32(types.int32), generate
+
+
+@intrinsic
+def _call(typing_context: Any, address: Any, argument: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function_type = ir.FunctionType(ir.DoubleType(), [_CELL])
+        return builder.call(builder.inttoptr(args[0], function_type.as_pointer()), args[1:])
+
+    return types.float64(types.int64, types.int64), generate
+
+
+# Distances are never negative, so their bits sort as they do, and integer loops vectorise where
+# float loops may not be reordered.
+bits: Any = _bits
+from_bits: Any = _from_bits
+call_pointer: Any = _call

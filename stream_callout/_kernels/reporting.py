@@ -1,0 +1,82 @@
+"""Writes events, with the paper's scores and an explanation, for Python to hand out."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .detector import CLEARED, EXPLAINED_FEATURES, GLOBE, VOUCHES, Detector
+from .distances import distance
+from .insertion import descend
+from .linking import kernel
+from .scores import neighbour_distance, overall_distances
+from .search import search
+from .tree import MANHATTAN, NONE
+
+UNKNOWN = -2
+# One record causes at most this many events: its peers', its neighbours' and its own.
+MOST_EVENTS = 32
+
+
+@kernel
+def lacks_room(detector: Detector) -> bool:
+    return detector.pending + MOST_EVENTS > len(detector.events)
+
+
+@kernel
+def report(detector: Detector, slot: int, action: int, alert: bool, nearest: int) -> None:
+    """Write an event. `nearest` is the record's nearest normal one, or UNKNOWN to look it up."""
+    tree, spread, cluster = detector.tree, detector.bars.spread, detector.cluster[slot]
+    event: Any = detector.events[detector.pending]
+    detector.pending += 1
+    event.action, event.type, event.alert = action, detector.type[slot], alert
+    event.seq, event.at = tree.keys[slot], detector.seq - 1
+    event.time, event.score = detector.time[slot], detector.score[slot]
+    event.cluster = NONE if cluster == NONE else detector.cluster_name[cluster]
+    event.size = 0 if cluster == NONE else detector.cluster_size[cluster]
+
+    leaf = tree.leaf_of[slot]
+    leaf = descend(tree, slot) if leaf == NONE else leaf
+    event.overall = overall_distances(tree, slot, leaf) / (spread * spread)
+    typical = neighbour_distance(tree, tree.representative[leaf]) if tree.size[leaf] else 0.0
+    event.isolation = neighbour_distance(tree, slot) / (spread + typical)
+
+    event.nearest = NONE
+    if action >= CLEARED:
+        return
+    if nearest == UNKNOWN:
+        nearest = tree.found[0] if search(tree, slot, 1, np.inf, VOUCHES) else NONE
+    if nearest != NONE:
+        event.nearest = tree.keys[nearest]
+        event.distance = distance(tree, slot, nearest) * detector.space.unit
+        _explain(detector, slot, nearest, event)
+
+
+@kernel
+def _explain(detector: Detector, slot: int, nearest: int, event: Any) -> None:
+    """Name the features with the largest shares of the distance to the nearest normal record."""
+    features, shares = event.features, event.shares
+    values, expected = detector.values[slot], detector.values[nearest]
+    for rank in range(EXPLAINED_FEATURES):
+        features[rank], shares[rank] = NONE, 0.0
+    total = 0.0
+    source, points = detector.space.source, detector.tree.points
+    for i, feature in enumerate(source):
+        if detector.space.shape == GLOBE:
+            degrees = (values[feature] - expected[feature] + 180) % 360 - 180
+            gap = abs(degrees) * (math.cos(math.radians(values[source[0]])) if i else 1.0)
+        else:
+            gap = abs(np.float64(points[slot, i]) - points[nearest, i])
+        if math.isnan(values[feature] - expected[feature]):
+            continue
+        part = gap if detector.tree.metric == MANHATTAN else gap * gap
+        total += part
+        for rank in range(EXPLAINED_FEATURES):
+            if part > shares[rank]:
+                part, shares[rank] = shares[rank], part
+                feature, features[rank] = features[rank], feature
+    for rank in range(EXPLAINED_FEATURES):
+        if features[rank] != NONE:
+            shares[rank] /= total
+            event.values[rank] = values[features[rank]]
+            event.expected[rank] = expected[features[rank]]

@@ -1,0 +1,116 @@
+"""Splits a full node along the minimum spanning tree of its entries."""
+
+import numpy as np
+
+from .distances import measure, next_nearest, padded
+from .linking import kernel
+from .nodes import copy_entry, drop_entry, link_nearest, open_node, put, set_representative
+from .tree import CALLBACK, NONE, Tree
+
+# Rows of `tree.spanning` and `tree.spans`, by entry. ORDER lists the entries as they joined.
+ORDER, TOWARDS, BEHIND, SIDE = range(4)
+EDGE, FRONTIER, FARTHEST = range(3)
+SMALLEST_SIDE = 0.1
+
+
+@kernel
+def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
+    """Move one side of the cut to a new sibling. The parent may be left overfull."""
+    size, level = tree.size[node], tree.level[node]
+    _measure_pairs(tree, node)
+    _span(tree, size)
+    _cut(tree, size)
+    kept, moved = _centre(tree, node, 0), _centre(tree, node, 1)
+    side = tree.spanning[SIDE]
+    if level == 0 and keep_neighbours:
+        for i in range(size):
+            for j in range(size):
+                tree.distances[j] = tree.pairs[i, j] if side[i] == side[j] else np.inf
+            link_nearest(tree, node, i, tree.distances)
+
+    if node == tree.root:
+        tree.root = open_node(tree, level + 1)
+        tree.size[tree.root], tree.count[tree.root] = 1, tree.count[node]
+        tree.representative[tree.root] = tree.representative[node]
+        put(tree, tree.root, 0, tree.representative[node], node)
+    sibling, parent = open_node(tree, level), tree.parent[node]
+    for i in range(size - 1, -1, -1):
+        if side[i]:
+            tree.count[sibling] += tree.count[tree.links[node, i]] if level else 1
+            copy_entry(tree, node, i, sibling, tree.size[sibling])
+            tree.size[sibling] += 1
+            drop_entry(tree, node, i)
+    tree.count[node] -= tree.count[sibling]
+
+    set_representative(tree, sibling, moved)
+    put(tree, parent, tree.size[parent], moved, sibling)
+    tree.size[parent] += 1
+    set_representative(tree, node, kept)
+
+
+@kernel
+def _measure_pairs(tree: Tree, node: int) -> None:
+    size, costly = tree.size[node], tree.metric == CALLBACK
+    for i in range(size):
+        measure(tree, tree.entries[node, i], node, i + 1 if costly else size, tree.pairs[i])
+        if costly:
+            for j in range(i):
+                tree.pairs[j, i] = tree.pairs[i, j]
+
+
+@kernel
+def _span(tree: Tree, size: int) -> None:
+    """Prim's algorithm. A tie goes to the entry that joined last, so duplicates form a chain."""
+    order, towards = tree.spanning[ORDER], tree.spanning[TOWARDS]
+    edge, frontier = tree.spans[EDGE], tree.spans[FRONTIER]
+    for i in range(size):
+        frontier[i] = np.inf
+    newest = 0
+    for step in range(size):
+        order[step], edge[newest] = newest, frontier[newest]
+        frontier[newest] = np.nan  # never replaced below, and sorts last
+        distances = tree.pairs[newest]
+        for i in range(padded(size)):
+            closer = distances[i] <= frontier[i]
+            frontier[i] = distances[i] if closer else frontier[i]
+            towards[i] = newest if closer else towards[i]
+        newest = next_nearest(frontier, size, NONE)
+
+
+@kernel
+def _cut(tree: Tree, size: int) -> None:
+    """Cut the longest edge that leaves each side enough entries; of equal ones, the most even.
+
+    The Slim-tree paper leaves "enough" open. A star has no such edge: it is halved instead.
+    """
+    order, towards = tree.spanning[ORDER], tree.spanning[TOWARDS]
+    behind, side, edge = tree.spanning[BEHIND], tree.spanning[SIDE], tree.spans[EDGE]
+    for i in range(size):
+        behind[i] = 1
+    enough = max(min(2, size // 2), int(SMALLEST_SIDE * size))
+    cut, longest, evenness = NONE, np.float32(-1), 0
+    for step in range(size - 1, 0, -1):
+        i = order[step]
+        behind[towards[i]] += behind[i]
+        smaller = min(behind[i], size - behind[i])
+        better = edge[i] > longest or (edge[i] == longest and smaller > evenness)
+        if smaller >= enough and better:
+            cut, longest, evenness = i, edge[i], smaller
+    side[0] = 0
+    for step in range(1, size):
+        i = order[step]
+        side[i] = 2 * step >= size if cut == NONE else i == cut or side[towards[i]] == 1
+
+
+@kernel
+def _centre(tree: Tree, node: int, which: int) -> int:
+    """The record of one side whose farthest fellow is nearest."""
+    size, side, farthest = tree.size[node], tree.spanning[SIDE], tree.spans[FARTHEST]
+    for i in range(size):
+        farthest[i] = 0 if side[i] == which else np.inf
+    for j in range(size):
+        if side[j] == which:
+            distances = tree.pairs[j]
+            for i in range(padded(size)):
+                farthest[i] = max(farthest[i], distances[i])
+    return tree.entries[node, next_nearest(farthest, size, NONE)]
