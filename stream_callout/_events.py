@@ -25,7 +25,7 @@ class Action(StrEnum):
     ABSORBED = "absorbed"
 
 
-class PaperScores(Struct, frozen=True):
+class PaperScores(Struct, frozen=True, gc=False):
     """The three scores of the C-AllOut paper, in units of the window's typical distance."""
 
     overall: float
@@ -33,7 +33,7 @@ class PaperScores(Struct, frozen=True):
     collective: float
 
 
-class FeatureDifference(Struct, frozen=True):
+class FeatureDifference(Struct, frozen=True, gc=False):
     """How one feature differs from the normal records nearby, in the user's units.
 
     `share` is the feature's part of the whole difference, from 0 to 1.
@@ -49,7 +49,7 @@ class FeatureDifference(Struct, frozen=True):
         return f"{name} is {self.value:.6g}, expected {self.expected:.6g} ({self.share:.0%})"
 
 
-class Explanation(Struct, frozen=True):
+class Explanation(Struct, frozen=True, gc=False):
     """The nearest normal record, how far it is, and the features that differ most from it."""
 
     nearest_id: Hashable
@@ -61,7 +61,7 @@ class Explanation(Struct, frozen=True):
         return "; ".join([*map(str, self.features), nearest])
 
 
-class OutlierEvent(Struct, frozen=True):
+class OutlierEvent(Struct, frozen=True, gc=False):
     """A change in the verdict on one record.
 
     Attributes
@@ -102,12 +102,13 @@ class OutlierEvent(Struct, frozen=True):
     explanation: Explanation | None
 
 
-class Annotation(Struct, frozen=True):
-    """One record's score, its type (None if normal) and the events that its arrival caused."""
+class Annotation(Struct, frozen=True, gc=False):
+    """One record's score and the events that it caused; for an outlier, its type and the reason."""
 
     score: float
-    type: OutlierType | None
-    events: tuple[OutlierEvent, ...]
+    type: OutlierType | None = None
+    events: tuple[OutlierEvent, ...] = ()
+    explanation: Explanation | None = None
 
 
 class Annotations(Struct, frozen=True, eq=False):

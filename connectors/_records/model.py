@@ -90,7 +90,7 @@ class Model:
 
     def _forget_untracked(self) -> None:
         seqs = np.array(self._seqs, dtype=np.int64)
-        is_kept = np.isin(seqs, self.annotator.tracked_seqs())
+        is_kept = np.isin(seqs, self.annotator._tracked_seqs())
         is_kept[-1:] = True  # An event's `at` can be the newest record, even if that is deleted.
         kept = is_kept.tolist()
         self._seqs = array("q", seqs[is_kept].tobytes())

@@ -121,7 +121,7 @@ class Pipeline:
     @property
     def refinement_seconds(self) -> float:
         """A running total over all models, for metrics. It is not saved."""
-        held = sum(model.annotator.refinement_seconds for model in self._models.values())
+        held = sum(model.annotator._refinement_seconds for model in self._models.values())
         return self._evicted_refinement_seconds + held
 
     def tracked_places(self) -> set[int]:
@@ -202,7 +202,7 @@ class Pipeline:
                     oldest = next(iter(self._models))
                     self._insert(oldest, table.take(waiting.pop(oldest, [])), outcome)
                     dropped = self._models.pop(oldest)
-                    self._evicted_refinement_seconds += dropped.annotator.refinement_seconds
+                    self._evicted_refinement_seconds += dropped.annotator._refinement_seconds
                     outcome.evicted += 1
                 self._models[name] = self._new_model()
             waiting.setdefault(name, []).append(row)

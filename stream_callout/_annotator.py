@@ -1,0 +1,262 @@
+"""The streaming detector."""
+
+import threading
+from collections.abc import Hashable, Iterable
+from datetime import datetime, timedelta
+from typing import Any, Self
+
+import numpy as np
+from msgspec import structs
+from numpy.typing import NDArray
+
+from . import _snapshot as snapshot
+from ._errors import RecordError
+from ._events import Action, Annotation, Annotations, OutlierEvent
+from ._inputs import read_id, read_time
+from ._kernels.stream import LEARN, PEEK, SCORE
+from ._kernels.tree import MATRIX
+from ._metrics import DistanceFunction, find_metric
+from ._model import Model
+from ._rankings import Rankings
+from ._settings import Settings
+from ._shortcut import Shortcut
+from ._telling import tell_events
+
+_RANKING_PASSES = 10
+
+
+class Annotator:
+    """Says which records of a stream are outliers, of which type, and why.
+
+    It keeps a sliding window of records in a Slim-tree, judges each new record against it, and
+    revises verdicts as the picture changes. The output depends on the input alone: not on timing,
+    batch sizes or snapshots. A record that cannot be used raises `RecordError` and changes nothing.
+
+    Parameters
+    ----------
+    window
+        How many of the latest records are held.
+    max_age
+        Also drop each record when one arrives that is newer by more than this many seconds.
+    metric
+        `euclidean`, `manhattan`, `chebyshev`, `angular`, `haversine` (latitude and longitude in
+        degrees), `levenshtein` (strings), or a function of two records that obeys the triangle
+        inequality. With a function, a record can be any object.
+    scale
+        Make the features' units irrelevant. It applies to the first three metrics.
+    shingle
+        Judge each record together with the `shingle - 1` before it, as for a time series.
+    sensitivity
+        Above 1 finds milder outliers; below 1, only plainer ones.
+    warmup
+        How many records are seen before any is judged. Then they are all judged.
+    refine_every
+        The number of records between refinements of the tree: by default as many as are held.
+        0 turns refinement off.
+    cooldown
+        How many calm records end an excursion, after which an outlier alerts again.
+    missing
+        `impute` takes a missing value from the nearest normal record, and lets features come and
+        go. `reject` refuses a record whose features differ from the first one's.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> annotator = Annotator()
+    >>> normal = np.random.default_rng(0).normal([50, 5], [5, 1], size=(1000, 2))
+    >>> _ = annotator.insert_many(normal, columns=["amount", "items"])
+    >>> annotation = annotator.insert({"amount": 900, "items": 5}, id="order-17")
+    >>> str(annotation.type), annotation.explanation.features[0].feature
+    ('global', 'amount')
+    >>> [str(event.action) for event in annotator.delete("order-17")]
+    ['cleared']
+
+    References
+    ----------
+    Silva, Akoglu and Cordeiro. C-AllOut: Catching & Calling Outliers by Type. arXiv:2110.08257.
+    """
+
+    def __init__(
+        self,
+        window: int = 4096,
+        *,
+        max_age: float | timedelta | None = None,
+        metric: str | DistanceFunction = "euclidean",
+        scale: bool = True,
+        shingle: int = 1,
+        sensitivity: float = 1.0,
+        warmup: int = 128,
+        refine_every: int | None = None,
+        cooldown: int = 32,
+        missing: str = "impute",
+    ) -> None:
+        seconds = max_age.total_seconds() if isinstance(max_age, timedelta) else max_age
+        settings = Settings(
+            window, seconds, scale, shingle, sensitivity, warmup, refine_every, cooldown, missing
+        )
+        found = find_metric(metric)
+        if found.code == MATRIX:
+            raise ValueError("a stream has no precomputed distances: use rank, or a function")
+        if shingle > 1 and (found.function or found.name == "haversine"):
+            raise ValueError(f"shingle must be 1 with {found.name or 'a distance function'}")
+        self._adopt(Model(settings, found))
+
+    def insert(
+        self, x: Any, id: Hashable = None, time: float | datetime | None = None
+    ) -> Annotation:
+        """Judge and learn a record: a vector, a dict of features, or what the metric takes.
+
+        `id` defaults to the record's `seq`, and replaces any record that has it. `time` is in
+        seconds or a datetime, which counts as UTC if it has no zone.
+        """
+        with self._lock:
+            model, shortcut = self._model, self._shortcut
+            if not shortcut.load(x) or model.untold:
+                return self._insert_slowly(x, id, time)
+            named = id is not None or bool(model.ids.by_seq)
+            shortcut.times[0] = np.nan if time is None else read_time(time)
+            if named:
+                shortcut.replaces[0] = model.ids.name(read_id(id), model.detector.seq)
+            if shortcut.run(LEARN) or named:
+                return self._annotation(shortcut.scores[0], model.events())
+            return Annotation(shortcut.scores[0])
+
+    def insert_many(
+        self,
+        X: Any,
+        ids: Iterable[Hashable] | None = None,
+        times: Any = None,
+        *,
+        columns: Iterable[Hashable] | None = None,
+    ) -> Annotations:
+        """Insert the rows of an array or a pandas or Polars frame, or a list of records.
+
+        The result is that of inserting them one by one, but if one cannot be used none is learned.
+        `columns` names the features of an array.
+        """
+        with self._lock:
+            return Annotations(*self._learn(X, ids, times, columns))
+
+    def peek(self, x: Any) -> Annotation:
+        """What a record would be judged if it came next. Changes nothing, so it has no events."""
+        with self._lock:
+            model = self._model
+            score = self._look(x, PEEK)
+            for event in tell_events(model.detector, model.features.labels, model.ids.by_seq):
+                return Annotation(score, event.type, (), event.explanation)
+            return Annotation(score)
+
+    def delete(self, id: Hashable) -> tuple[OutlierEvent, ...]:
+        """Remove a record, and return the events that follow. An unknown id changes nothing."""
+        with self._lock:
+            return self._model.delete(read_id(id))
+
+    def flush(self) -> tuple[OutlierEvent, ...]:
+        """End the warm-up early and judge its records, as at the end of a short file."""
+        with self._lock:
+            self._model.engine.flush()
+            return self._model.events()
+
+    def rankings(self) -> Rankings:
+        """The four rankings of the window now, by id. Changes nothing."""
+        with self._lock:
+            return self._model.rankings(_RANKING_PASSES)
+
+    def to_bytes(self) -> bytes:
+        """A snapshot from which `from_bytes` goes on exactly as this annotator would."""
+        with self._lock:
+            return snapshot.write(self._model)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, metric: DistanceFunction | None = None) -> Self:
+        """Restore a snapshot. It holds no code, so a distance function has to be passed again."""
+        annotator = cls.__new__(cls)
+        annotator._adopt(snapshot.read(data, metric))
+        return annotator
+
+    @property
+    def seq(self) -> int:
+        """The number of records inserted so far, which is the `seq` of the next."""
+        return self._model.detector.seq
+
+    @property
+    def window(self) -> int:
+        return self._model.detector.window
+
+    def __len__(self) -> int:
+        return self._model.engine.held
+
+    def __bool__(self) -> bool:
+        return True  # an empty annotator is still an annotator
+
+    def __contains__(self, id: Hashable) -> bool:
+        """Whether `delete` would find a record: in the window, or an outlier remembered beyond."""
+        with self._lock:
+            return self._model.knows(id)
+
+    def __repr__(self) -> str:
+        engine = self._model.engine
+        arguments = structs.asdict(engine.settings)
+        arguments["metric"] = engine.metric.name or engine.metric.function
+        return f"Annotator({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return snapshot.to_pickled(self._model)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._adopt(snapshot.from_pickled(state))
+
+    @property
+    def _refinement_seconds(self) -> float:
+        return self._model.engine.refinement_seconds
+
+    def _tracked_seqs(self) -> NDArray[np.int64]:
+        """The records that a later event can be about or refer to, in rising order."""
+        return self._model.tracked_seqs()
+
+    def _score(self, x: Any) -> float:
+        with self._lock:
+            return self._look(x, SCORE)
+
+    def _score_many(self, X: Any) -> NDArray[np.float64]:
+        with self._lock:
+            return self._model.look(X, SCORE)
+
+    def _adopt(self, model: Model) -> None:
+        self._model = model
+        self._shortcut = Shortcut(model.engine, model.features)
+        self._lock = threading.Lock()  # kernels run without the GIL
+
+    def _look(self, x: Any, mode: int) -> float:
+        shortcut = self._shortcut
+        if shortcut.load(x):
+            shortcut.times[0] = np.nan
+            shortcut.run(mode)
+            return shortcut.scores[0]
+        try:
+            return float(self._model.look([x], mode)[0])
+        except RecordError as error:
+            raise RecordError(error.reason) from error.__cause__
+
+    def _learn(self, *arguments: Any) -> tuple[NDArray[np.float64], tuple[OutlierEvent, ...]]:
+        try:
+            return self._model.learn(*arguments)
+        finally:
+            if self._shortcut.names is not self._model.features.names:
+                self._shortcut = Shortcut(self._model.engine, self._model.features)
+
+    def _insert_slowly(self, x: Any, id: Hashable, time: Any) -> Annotation:
+        try:
+            scores, events = self._learn([x], None if id is None else [id], [time], None)
+        except RecordError as error:
+            raise RecordError(error.reason) from error.__cause__
+        return self._annotation(float(scores[0]), events)
+
+    def _annotation(self, score: float, events: tuple[OutlierEvent, ...]) -> Annotation:
+        for event in reversed(events):
+            if event.seq == self.seq - 1 and event.action is not Action.ABSORBED:
+                if event.action is Action.CLEARED:
+                    break
+                return Annotation(score, event.type, events, event.explanation)
+        return Annotation(score, None, events)

@@ -1,0 +1,203 @@
+"""Runs a detector: the kernels do the work on each record, and this does the upkeep in between.
+
+All upkeep falls at fixed record counts, so the output depends on the input alone.
+"""
+
+import numpy as np
+from msgspec import Struct
+
+from . import _census as census
+from . import _kernels as kernels
+from ._background import Job
+from ._calibration import calibrate
+from ._kernels.detector import Batch, add_room_for_events, add_slots, new_detector
+from ._kernels.nodes import lacks_nodes
+from ._kernels.reporting import lacks_room
+from ._kernels.stream import ABSORBED_SHARE
+from ._kernels.tree import add_nodes, capacity_for, new_tree
+from ._metrics import FunctionDistances, Metric
+from ._refinement import Refined, Refinement, swap_in
+from ._settings import SMALLEST_WINDOW, Settings
+from ._slim_tree import Slots
+
+NEVER = 2**62
+FEWEST_JUDGED = 4
+_FIRST_SLOTS = 32
+_SHORTEST_INTERVAL = 16
+
+
+class Schedule(Struct):
+    """The `seq` at which each piece of upkeep is next due."""
+
+    judge_at: int
+    rebuild_at: int
+    refine_at: int = NEVER
+    swap_at: int = NEVER
+    calibrate_at: int = NEVER
+    review_at: int = NEVER
+
+
+class Engine:
+    def __init__(self, settings: Settings, metric: Metric) -> None:
+        self.settings, self.metric = settings, metric
+        tree = new_tree(metric.code, capacity_for(0), np.zeros((0, 0), np.float32))
+        memory = max(4, min(settings.window // 16, 256))
+        self.detector = new_detector(tree, settings.window, memory, 0, settings.cooldown)
+        self.detector.max_age = settings.max_age or np.inf
+        self.distances = metric.function and FunctionDistances(metric.function, self.detector)
+        self.feature_order: Slots = np.zeros(0, np.int64)
+        self.refinement: Job[Refined] | None = None
+        self.refinement_seconds = 0.0
+        self._warm_up(first=settings.shingle - 1)
+        self.make_room()
+
+    @property
+    def held(self) -> int:
+        tree = self.detector.tree
+        return int(tree.count[tree.root])
+
+    def run(self, batch: Batch, mode: int) -> None:
+        while kernels.advance.run(self.detector, batch, mode):
+            self.attend()
+            if batch.done == len(batch.scores):
+                return
+
+    def attend(self) -> None:
+        """Do whatever the kernels have stopped for."""
+        detector = self.detector
+        self.raise_failure()
+        if lacks_room(detector):
+            add_room_for_events(detector)
+        if detector.outliers > ABSORBED_SHARE * self.held:
+            self._absorb()
+        if self.held < detector.pause_below:
+            self._shrink()
+        if detector.seq >= detector.pause_at:
+            self._keep_schedule()
+        while lacks_nodes(detector.tree):
+            add_nodes(detector.tree)
+
+    def flush(self) -> None:
+        """End the warm-up now."""
+        if not self.detector.judging and self.held >= FEWEST_JUDGED:
+            self.schedule.judge_at = self.detector.pause_at = self.detector.seq
+            self.attend()
+
+    def make_room(self) -> None:
+        """Have a slot for the next record, and say when Python is next needed."""
+        detector, schedule = self.detector, self.schedule
+        slots, ring = len(detector.tree.keys), detector.window + 1
+        if slots < ring and slots <= detector.seq:
+            slots = max(_FIRST_SLOTS, 2 * detector.seq)
+            slots = slots if slots < ring else ring + detector.memory
+            add_slots(detector, slots)
+        detector.pause_at = min(
+            slots if slots < ring else NEVER,
+            *(getattr(schedule, name) for name in Schedule.__struct_fields__),
+        )
+
+    def _keep_schedule(self) -> None:
+        detector, schedule, seq = self.detector, self.schedule, self.detector.seq
+        if seq >= schedule.judge_at and self.held < FEWEST_JUDGED:
+            schedule.judge_at = seq + 1
+        if seq >= min(schedule.judge_at, schedule.rebuild_at):
+            self._rebuild()
+        if seq >= schedule.judge_at:
+            self._start_judging()
+        if self.refinement and seq >= schedule.swap_at:
+            self._swap(self.refinement.result())
+        if seq >= schedule.review_at:
+            schedule.review_at = seq + max(_SHORTEST_INTERVAL, self.held // 2)
+            census.review_groups(detector)
+        if seq >= schedule.calibrate_at:
+            self._calibrate()
+        if seq >= schedule.refine_at:
+            self._refine()
+        self.make_room()
+        self.raise_failure()
+
+    def _warm_up(self, first: int) -> None:
+        length = min(max(self.settings.warmup, SMALLEST_WINDOW), self.settings.window)
+        self.schedule = Schedule(judge_at=first + length, rebuild_at=first + 1)
+        self.detector.judging, self.refinement = 0, None
+
+    def _start_judging(self) -> None:
+        detector, schedule = self.detector, self.schedule
+        census.rescore(detector)
+        self._calibrate()
+        census.judge_all(detector)
+        self._calibrate()
+        detector.judging = 1
+        schedule.judge_at = schedule.rebuild_at = NEVER
+        schedule.review_at = detector.seq + self.held
+        self._plan_refinement()
+
+    def _shrink(self) -> None:
+        """Half the records have expired or been deleted, so the scales and bars are stale."""
+        detector = self.detector
+        if self.held < FEWEST_JUDGED and detector.judging:
+            self._warm_up(first=detector.seq)
+        else:
+            self.schedule.rebuild_at = detector.seq
+        detector.pause_below = detector.pause_at = 0
+
+    def _absorb(self) -> None:
+        while self.detector.outliers > ABSORBED_SHARE * self.held:
+            census.absorb_crowd(self.detector)
+        if self.detector.judging:
+            self.schedule.calibrate_at = self.detector.pause_at = self.detector.seq
+
+    def _copy_window(self) -> Refinement:
+        return Refinement(self.detector, self.metric.shape, self.settings.scale, self.feature_order)
+
+    def _rebuild(self) -> None:
+        """Refine at once, without going on meanwhile."""
+        detector = self.detector
+        refined = self._copy_window().run()
+        self.raise_failure(harmless=True)
+        self._swap(refined)
+        growing = detector.seq + max(1, 3 * self.held)
+        self.schedule.rebuild_at = NEVER if detector.judging else growing
+
+    def _refine(self) -> None:
+        if self.distances:  # a Python function needs the GIL, so a thread would gain nothing
+            self._rebuild()
+        elif not self.refinement:
+            self.refinement = Job(self._copy_window().run).start()
+            self.schedule.swap_at = self.detector.seq + max(
+                1, min(self.held, self._interval()) // 4
+            )
+        self._plan_refinement()
+
+    def _interval(self) -> int:
+        """The records between refinements: a window's worth, and fewer while the stream is young."""
+        patience = 4 if self.distances else 1
+        steady = self.settings.refine_every or patience * max(self.held, 128)
+        return min(steady, patience * self.detector.seq)
+
+    def _plan_refinement(self) -> None:
+        if self.settings.refine_every != 0:
+            self.schedule.refine_at = self.detector.seq + self._interval()
+
+    def _swap(self, refined: Refined) -> None:
+        swap_in(self.detector, refined)
+        self.refinement_seconds += refined.seconds
+        self.refinement, self.schedule.swap_at = None, NEVER
+        self._calibrate()
+
+    def _calibrate(self) -> None:
+        detector = self.detector
+        calibrate(detector, self.settings.sensitivity)
+        detector.pause_below = self.held // 2
+        if detector.judging or detector.seq >= self.schedule.judge_at:
+            self.schedule.calibrate_at = detector.seq + max(_SHORTEST_INTERVAL, self.held // 8)
+
+    def raise_failure(self, harmless: bool = False) -> None:
+        """Pass on what the distance function raised. A tree that it left wrong is rebuilt."""
+        if self.distances is None or self.distances.error is None:
+            return
+        detector = self.detector
+        if detector.tree.failed and not harmless:
+            self.schedule.rebuild_at = detector.pause_at = detector.seq
+        detector.tree.failed = 0
+        self.distances.raise_failure()

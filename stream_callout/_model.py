@@ -1,0 +1,157 @@
+"""Takes callers' records through the engine: ids, features and objects in, events out."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._engine import Engine
+from ._errors import RecordError
+from ._events import OutlierEvent
+from ._features import Features
+from ._ids import Ids
+from ._inputs import Floats, Table, read_ids, read_objects, read_table, read_times
+from ._kernels.detector import Batch
+from ._kernels.stream import DELETE, LEARN
+from ._kernels.tree import NONE
+from ._metrics import Metric
+from ._rankings import Rankings, make_rankings
+from ._refinement import iterate, link
+from ._settings import Settings
+from ._slim_tree import held_slots
+from ._telling import tell_events
+
+Events = tuple[OutlierEvent, ...]
+
+
+class Model:
+    def __init__(self, settings: Settings, metric: Metric) -> None:
+        self.engine = Engine(settings, metric)
+        self.detector = self.engine.detector
+        self.features = Features(settings, metric.shape)
+        self.ids = Ids()
+        self.untold: list[OutlierEvent] = []  # caused by a call that then failed
+
+    def learn(
+        self, records: Any, ids: Any, times: Any, columns: Iterable[Hashable] | None
+    ) -> tuple[Floats, Events]:
+        read = self._read(records, columns)
+        count = len(read.values if isinstance(read, Table) else read)
+        seconds, first = read_times(times, count), self.detector.seq
+        replaces = self.ids.name_many(read_ids(ids, count), first, count)
+        scores = np.zeros(count)
+        try:
+            if not isinstance(read, Table):
+                self._run(self._hold(read), seconds, replaces, scores, LEARN)
+            elif count:
+                self._learn_table(read, seconds, replaces, scores)
+        except BaseException as error:
+            self.untold[:] = self.events()
+            self.forget_untracked()
+            if isinstance(error, RecordError):
+                error.row = min(self.detector.seq - first, count - 1)
+            raise
+        return scores, self.events()
+
+    def look(self, records: Any, mode: int) -> Floats:
+        """Score records without learning them. Under PEEK, an outlier leaves its event behind."""
+        read = self._read(records, None)
+        if isinstance(read, Table):
+            scores = np.zeros(len(read.values))
+            if len(scores) and self.features.names:
+                rows = self.features.shingle(self.features.arrange(read, slice(None)), False)
+                self._look(rows, scores[len(scores) - len(rows) :], mode)
+            return scores
+        scores = np.zeros(len(read))
+        for row, record in enumerate(read):
+            self._look(self._hold([record]), scores[row : row + 1], mode)
+        return scores
+
+    def delete(self, id_: Hashable) -> Events:
+        seq = self.ids.seq_of(id_, self.detector.seq)
+        if seq != NONE:
+            batch = Batch(replaces=[seq], scores=[0.0])
+            self.engine.run(batch, DELETE)
+        return self.events()
+
+    def events(self) -> Events:
+        """Hand out the events so far."""
+        events: Events = ()
+        if self.detector.pending:
+            events = tell_events(self.detector, self.features.labels, self.ids.by_seq)
+        if self.untold:
+            events, self.untold = (*self.untold, *events), []
+        distances = self.engine.distances
+        kept = max(len(self.ids.by_seq), len(distances.objects) if distances else 0)
+        if kept > 1.5 * len(self.detector.tree.keys):
+            self.forget_untracked()
+        return events
+
+    def knows(self, id_: Hashable) -> bool:
+        seq, keys = self.ids.seq_of(id_, self.detector.seq), self.detector.tree.keys
+        ring = self.detector.window + 1
+        return seq != NONE and bool(keys[seq % ring] == seq or seq in keys[ring:])
+
+    def tracked_seqs(self) -> NDArray[np.int64]:
+        keys = self.detector.tree.keys
+        return np.sort(keys[keys != NONE])
+
+    def forget_untracked(self) -> None:
+        seqs = self.tracked_seqs()
+        self.ids = self.ids.only(seqs)
+        if self.engine.distances:
+            objects = self.engine.distances.objects
+            for seq in objects.keys() - set(seqs.tolist()):
+                del objects[seq]
+
+    def rankings(self, passes: int) -> Rankings:
+        detector, slots = self.detector, held_slots(self.detector.tree)
+        slots = slots[np.argsort(detector.tree.keys[slots])]
+        ids: NDArray[Any] = detector.tree.keys[slots]
+        if any(seq in self.ids.by_seq for seq in ids.tolist()):
+            ids = np.fromiter(map(self.ids.id_of, ids.tolist()), object, len(ids))
+        inliers_first = slots[np.argsort(detector.score[slots], kind="stable")]
+        tree, overall = iterate(detector.tree, inliers_first, passes)
+        link(tree)
+        rankings = make_rankings(detector, tree, overall, slots, ids)
+        self.engine.raise_failure(harmless=True)
+        return rankings
+
+    def _read(self, records: Any, columns: Iterable[Hashable] | None) -> Table | list[Any]:
+        if self.engine.distances:
+            objects = read_objects(records)
+            self.engine.distances.try_out(objects)
+            return objects
+        table = read_table(records, columns)
+        if len(table.values):
+            self.features.check(table, self.detector)
+        return table
+
+    def _hold(self, objects: list[Any]) -> Floats:
+        """Give objects the next seqs. They have no values."""
+        assert self.engine.distances
+        self.engine.distances.objects.update(enumerate(objects, self.detector.seq))
+        return np.empty((len(objects), 0))
+
+    def _learn_table(
+        self, table: Table, times: Floats, replaces: NDArray[np.int64], scores: Floats
+    ) -> None:
+        features, labels = self.features, self.features.labels
+        for part in features.admit(table, self.detector):
+            if features.labels is not labels:
+                labels, self.engine.feature_order = features.labels, features.order()
+            rows = features.shingle(features.arrange(table, part), remember=True)
+            whole = slice(part.stop - len(rows), part.stop)
+            self.detector.seq += whole.start - part.start
+            self._run(rows, times[whole], replaces[whole], scores[whole], LEARN)
+            if part.stop < len(scores):  # while the labels are those that the events refer to
+                self.untold += tell_events(self.detector, labels, self.ids.by_seq)
+
+    def _look(self, rows: Floats, scores: Floats, mode: int) -> None:
+        self._run(rows, np.full(len(rows), np.nan), np.full(len(rows), NONE), scores, mode)
+
+    def _run(
+        self, rows: Floats, times: Floats, replaces: NDArray[np.int64], scores: Floats, mode: int
+    ) -> None:
+        self.engine.run(Batch(values=rows, times=times, replaces=replaces, scores=scores), mode)

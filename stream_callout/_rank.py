@@ -1,0 +1,139 @@
+"""C-AllOut on a whole data set at once."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from . import _census as census
+from ._calibration import calibrate
+from ._engine import FEWEST_JUDGED
+from ._errors import RecordError
+from ._features import Features
+from ._inputs import Floats, read_objects, read_table
+from ._kernels.census import IMPUTE
+from ._kernels.detector import SUSPECT, VOUCHES, Detector, new_detector
+from ._kernels.tree import MATRIX, new_tree
+from ._metrics import DistanceFunction, FunctionDistances, find_metric
+from ._rankings import Rankings, make_rankings
+from ._refinement import Refined, Refinement, iterate, link, swap_in
+from ._settings import Settings, check_count
+from ._telling import tell_events
+
+
+def rank(
+    X: Any,
+    metric: str | DistanceFunction = "euclidean",
+    scale: bool = True,
+    max_iterations: int = 10,
+    *,
+    sensitivity: float = 1.0,
+    missing: str = "impute",
+    columns: Iterable[Hashable] | None = None,
+) -> Rankings:
+    """Rank the rows of `X` overall and for each type of outlier, and judge each one.
+
+    Parameters
+    ----------
+    X
+        An array, a pandas or Polars frame, or a list of vectors or of dicts. With a distance
+        function, a list of any objects. With `metric="precomputed"`, a square distance matrix.
+    metric, scale, sensitivity, missing
+        As for `Annotator`.
+    max_iterations
+        The most trees that refinement builds.
+    columns
+        Feature names for the columns of an array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(500, 2))
+    >>> X[7] = 30
+    >>> rankings = rank(X)
+    >>> int(rankings.overall[0]), str(rankings.types[7])
+    (7, 'global')
+    """
+    check_count("max_iterations", max_iterations, 1)
+    settings = Settings(scale=scale, sensitivity=sensitivity, missing=missing)
+    found = find_metric(metric)
+    features, distances = Features(settings, found.shape), None
+    if found.function:
+        objects = read_objects(X)
+        detector = _detector(found.code, np.zeros((len(objects), 0), np.float32))
+        distances = FunctionDistances(found.function, detector)
+        distances.try_out(objects)
+        distances.objects.update(enumerate(objects))
+    elif found.code == MATRIX:
+        matrix = _read_matrix(X)
+        unit = matrix.max(initial=0) or 1.0
+        detector = _detector(MATRIX, (matrix / unit).astype(np.float32))
+        detector.space.unit = unit
+    else:
+        detector = _load(found.code, features, X, columns)
+
+    def refinement() -> Refinement:
+        return Refinement(detector, found.shape, scale, features.order())
+
+    _impute(detector, refinement)
+    like, space, slots = refinement().embed()
+    tree, overall = iterate(like, slots, max_iterations)
+    swap_in(detector, Refined(tree, space, link(tree)))
+    calibrate(detector, sensitivity)
+    census.rescore(detector)
+    if len(slots) >= FEWEST_JUDGED:
+        calibrate(detector, sensitivity)
+        census.judge_all(detector)
+    rankings = make_rankings(detector, tree, overall, slots, ids=slots)
+    if distances:
+        distances.raise_failure()
+    return structs.replace(rankings, events=tell_events(detector, features.labels, {}))
+
+
+def _detector(metric: int, points: Any) -> Detector:
+    """A detector whose slots are the rows. They are not in its tree yet."""
+    rows = len(points)
+    detector = new_detector(new_tree(metric, 1, points), rows, memory=0, features=0, cooldown=0)
+    detector.seq, detector.tree.keys[:], detector.tree.tags[:] = rows, np.arange(rows), VOUCHES
+    return detector
+
+
+def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] | None) -> Detector:
+    table = read_table(X, columns)
+    detector = _detector(metric, np.zeros((len(table.values), 0), np.float32))
+    if len(table.values):
+        features.check(table, detector)
+        list(features.admit(table, detector))
+        detector.values[:] = features.arrange(table, slice(None))
+        detector.presence = (~np.isnan(detector.values)).mean(axis=0)
+    return detector
+
+
+def _impute(detector: Detector, refinement: Any) -> None:
+    """Complete each row from the nearest of those that lack the least."""
+    if not np.isnan(detector.values).any():
+        return
+    swap_in(detector, refinement().run())
+    lacking = np.isnan(detector.values[:, detector.space.source]).sum(axis=1)
+    incomplete = np.flatnonzero(lacking > lacking.min())
+    detector.tree.tags[incomplete] = SUSPECT
+    census.apply(detector, incomplete, IMPUTE)
+    detector.tree.tags[incomplete] = VOUCHES
+
+
+def _read_matrix(X: Any) -> Floats:
+    try:
+        matrix = np.asarray(X, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise RecordError(f"precomputed distances must be a matrix of numbers: {error}") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise RecordError(f"precomputed distances must be square, not of shape {matrix.shape}")
+    for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0))[:1].tolist():
+        raise RecordError(f"the distance to row {column} is {matrix[row, column]}", row)
+    tolerance = 1e-5 * matrix.max(initial=0)
+    for row in np.flatnonzero(matrix.diagonal() > tolerance)[:1].tolist():
+        raise RecordError(f"its distance to itself is {matrix[row, row]:g}, not 0", row)
+    for row, column in np.argwhere(np.abs(matrix - matrix.T) > tolerance)[:1].tolist():
+        raise RecordError(f"its distance to row {column} differs from the distance back", row)
+    return matrix

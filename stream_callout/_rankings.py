@@ -1,0 +1,81 @@
+"""The paper's four rankings, from a refined tree and the verdicts."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from ._events import OutlierEvent, OutlierType
+from ._kernels.building import NEIGHBOUR
+from ._kernels.detector import COLLECTIVE, GLOBAL, LOCAL, Detector
+from ._kernels.tree import Tree
+from ._slim_tree import Floats, Slots, measure
+from ._telling import TYPES
+
+
+class Rankings(Struct, frozen=True, eq=False):
+    """Records ranked four ways, most outlying first, with the verdict on each.
+
+    Attributes
+    ----------
+    overall, global_, local, collective
+        The ids of all the records. A type's ranking starts with the records judged to have it.
+    ids
+        The records in the order that they came. From `rank`, these are the row numbers.
+    types, scores
+        For each of `ids`, its type (None if normal) and its score.
+    events
+        From `rank`, a `raised` event for each outlier, with its micro-cluster and explanation.
+    """
+
+    overall: NDArray[Any]
+    global_: NDArray[Any]
+    local: NDArray[Any]
+    collective: NDArray[Any]
+    ids: NDArray[Any]
+    types: tuple[OutlierType | None, ...]
+    scores: NDArray[np.float64]
+    events: tuple[OutlierEvent, ...] = ()
+
+
+def make_rankings(
+    detector: Detector, tree: Tree, overall: Floats, slots: Slots, ids: NDArray[Any]
+) -> Rankings:
+    """Rank the records in `slots`. `tree` has its neighbours linked; `overall` is by slot."""
+    spread, types = detector.bars.spread, detector.type[slots]
+    overall = overall[slots] / spread**2
+    neighbour = np.zeros(len(tree.keys))
+    neighbour[slots] = measure(tree, slots, NEIGHBOUR) / spread
+    leaves, leaf = np.unique(tree.leaf_of[slots], return_inverse=True)
+    typical = 1 + neighbour[tree.representative[leaves]]
+    isolation = neighbour[slots] / typical[leaf]
+    global_, collective = overall * isolation, overall / (1 + isolation)
+    beyond_knee = isolation >= knee_radius(tree.radius[leaves] / spread / typical)
+    is_remote = (types == GLOBAL) | (types == COLLECTIVE)
+
+    def ranked(*keys: NDArray[Any]) -> NDArray[Any]:
+        return ids[np.lexsort([-key.astype(float) for key in reversed(keys)])]
+
+    return Rankings(
+        overall=ranked(overall),
+        global_=ranked(types == GLOBAL, global_),
+        local=ranked(types == LOCAL, ~is_remote, beyond_knee, global_),
+        collective=ranked(types == COLLECTIVE, collective),
+        ids=ids,
+        types=tuple(TYPES[code] for code in types.tolist()),
+        scores=detector.score[slots],
+    )
+
+
+def knee_radius(radii: Floats) -> float:
+    """Where the sorted radii of the leaves turn sharply upwards. Infinite if they do not."""
+    if len(np.unique(radii)) < 3:
+        return np.inf
+    from kneed import KneeLocator  # takes over a second
+
+    ordered = np.sort(radii)
+    with warnings.catch_warnings(action="ignore"):
+        knee = KneeLocator(range(len(ordered)), ordered, curve="convex").knee_y
+    return np.inf if knee is None else float(knee)

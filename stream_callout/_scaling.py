@@ -1,0 +1,93 @@
+"""Fits the space in which distances are measured to the records of a window."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._kernels.detector import DIRECTION, GLOBE, Space
+from ._kernels.embedding import ROUNDING
+
+CLIPPED_SHARE = 0.01
+EARTH_RADIUS_KM = 6371.0088
+_LEAST_JUMP = 16.0
+_TINY = 1e-300
+
+Floats = NDArray[np.float64]
+
+
+def fit_space(values: Floats, features: NDArray[np.int64], shape: int, scale: bool) -> Space:
+    """Fit to the given features of `values`, a row a record. Each is in at least one record."""
+    if shape == GLOBE:
+        return _globe(values, features)
+    columns = values.T[features]
+    with np.errstate(all="ignore"):
+        if shape == DIRECTION:
+            columns = np.nan_to_num(columns / np.nanmax(np.abs(columns), axis=0, initial=_TINY))
+            lengths = np.sqrt(np.sort(columns**2, axis=0).sum(axis=0))
+            columns /= np.maximum(lengths, _TINY)
+        centre, deviation = _centres_and_deviations(columns)
+        unit, jump = 1.0, np.zeros(len(features))
+        if shape == DIRECTION:
+            deviation[:] = 1
+        elif scale:
+            # A change in a constant counts as would the one exception in a two-valued feature.
+            constant = deviation == 0
+            jump[constant] = max(_LEAST_JUMP, math.sqrt(len(values)))
+            deviation[constant] = np.where(centre == 0, 1.0, np.abs(centre))[constant]
+        else:
+            unit = deviation[:] = deviation.max(initial=0) or 1.0
+        factor = 1 / np.maximum(deviation, _TINY)
+        order = _order_by_content((columns[:, :64] - centre[:, None]) * factor[:, None])
+    return Space(
+        shape=shape,
+        unit=unit,
+        source=features[order],
+        centre=centre[order],
+        factor=factor[order],
+        jump=jump[order],
+    )
+
+
+def _centres_and_deviations(columns: Floats) -> tuple[Floats, Floats]:
+    """Each feature's median, and its standard deviation with the extremes clipped."""
+    ordered = np.sort(columns, axis=1)  # NaN comes last
+    rows, present = np.arange(len(ordered)), np.full(len(ordered), ordered.shape[1])
+    if np.isnan(ordered[:, -1]).any():
+        present -= np.isnan(ordered).sum(axis=1)
+    clipped = np.minimum(np.ceil(CLIPPED_SHARE * present).astype(int), (present - 1) // 4)
+    low, centre, high = (ordered[rows, i] for i in (clipped, present // 2, present - 1 - clipped))
+
+    reach = np.minimum(np.maximum(high - centre, centre - low), np.finfo(float).max)
+    parts = ordered.clip(low[:, None], high[:, None])
+    parts -= centre[:, None]
+    parts /= reach[:, None]  # so that squares cannot overflow
+    parts[~np.isfinite(parts)] = 0
+    variance = (parts**2).sum(axis=1) / present - (parts.sum(axis=1) / present) ** 2
+    deviation = reach * np.sqrt(variance)
+
+    for row in np.flatnonzero(reach <= ROUNDING * np.abs(centre)):
+        deviation[row] = _deviation_of_exceptions(ordered[row, : present[row]], centre[row])
+    return centre, deviation
+
+
+def _deviation_of_exceptions(column: Floats, usual: float) -> float:
+    """For a feature that is constant once clipped: as if every exception were the typical one."""
+    gaps = np.abs(column - usual)
+    gaps = np.sort(gaps[gaps > ROUNDING * abs(usual)])
+    if not len(gaps):
+        return 0.0
+    return float(gaps[(len(gaps) - 1) // 2] * math.sqrt(len(gaps) / len(column)))
+
+
+def _order_by_content(scaled: Floats) -> NDArray[np.int64]:
+    """Sums round by the order of their terms, so that order must not be the caller's."""
+    weights = np.sqrt(np.arange(2, scaled.shape[1] + 2))
+    return np.argsort(np.nansum(scaled * weights, axis=1), kind="stable")
+
+
+def _globe(values: Floats, features: NDArray[np.int64]) -> Space:
+    latitude, longitude = np.radians(np.median(values[:, features], axis=0))
+    ring = math.cos(latitude)
+    centre = [ring * math.cos(longitude), ring * math.sin(longitude), math.sin(latitude)]
+    return Space.empty(shape=GLOBE, unit=EARTH_RADIUS_KM, source=features, centre=centre)

@@ -1,0 +1,68 @@
+"""The fast path for one plain record, which spends about a microsecond in Python."""
+
+import math
+import struct
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from . import _kernels as kernels
+from ._engine import Engine
+from ._features import Features
+from ._kernels.detector import PLAIN, Batch
+from ._kernels.tree import NONE
+
+
+class Shortcut:
+    """Serves a record that has a finite number for each known feature, and nothing else."""
+
+    def __init__(self, engine: Engine, features: Features) -> None:
+        self.names = names = features.names
+        plain = engine.metric.shape == PLAIN and engine.settings.shingle == 1
+        self._width = len(names) if names and plain else -1
+        self._pick: Callable[[Any], Any] | None = None
+        if features.named and names:
+            self._pick = itemgetter(*names) if len(names) > 1 else lambda x: (x[names[0]],)
+        self._pack = struct.Struct(f"{len(names)}d").pack_into
+        self._engine, self._detector = engine, engine.detector
+        self._batch = batch = Batch(
+            values=np.zeros((1, len(names))), times=[math.nan], replaces=[NONE], scores=[0.0]
+        )
+        self._values, self._cells = batch.values.data, batch.cells
+        self._done = Batch.fields["done"].offset
+        self.times, self.replaces, self.scores = (
+            batch.times.data,
+            batch.replaces.data,
+            batch.scores.data,
+        )
+
+    def load(self, x: Any) -> bool:
+        """Whether the record can take this path. If not, the general one says what is wrong."""
+        kind = type(x)
+        try:
+            if kind is dict and self._pick:
+                values = self._pick(x)
+            elif kind is np.ndarray:
+                values = x.tolist()
+            elif kind is list or kind is tuple:
+                values = x
+            else:
+                return False
+            if len(x) != self._width or not math.isfinite(sum(values)):
+                return False
+            self._pack(self._values, 0, *values)
+        except (KeyError, TypeError, ValueError, OverflowError, struct.error):
+            return False
+        return True
+
+    def run(self, mode: int) -> bool:
+        """Put the loaded record through. True if there may be events."""
+        self._cells[self._done] = 0
+        if not kernels.advance.run(self._detector, self._batch, mode):
+            return False
+        self._engine.attend()
+        if not self._batch.done:
+            self._engine.run(self._batch, mode)
+        return True

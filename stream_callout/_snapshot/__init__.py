@@ -1,0 +1,72 @@
+"""Saves and restores a model. docs/library.md describes the format and its guarantees."""
+
+import struct
+import zlib
+from typing import Any
+
+import msgspec
+
+from .._errors import SnapshotError
+from .._metrics import DistanceFunction
+from .._model import Model
+from .model import SavedModel, gather_users_own, load_model, save_model
+from .values import from_plain, to_plain
+
+VERSION = 1
+_MAGIC = b"SCALLOUT"
+_HEADER = struct.Struct("<8sHQ")  # magic, version, length of the body
+_CHECKSUM = struct.Struct("<I")
+
+
+def write(model: Model) -> bytes:
+    return _seal(save_model(model, to_plain(gather_users_own(model))))
+
+
+def read(data: bytes, function: DistanceFunction | None) -> Model:
+    saved = _open(data)
+    return load_model(saved, lambda: from_plain(saved.users_own), function)
+
+
+def to_pickled(model: Model) -> dict[str, Any]:
+    """A snapshot too, with what belongs to the user left to pickle, which can store any object."""
+    metric = model.engine.metric
+    return {
+        "snapshot": _seal(save_model(model, None)),
+        "users_own": gather_users_own(model),
+        "function": None if metric.name else metric.function,
+    }
+
+
+def from_pickled(state: dict[str, Any]) -> Model:
+    return load_model(_open(state["snapshot"]), lambda: state["users_own"], state["function"])
+
+
+def _seal(saved: SavedModel) -> bytes:
+    body = msgspec.msgpack.encode(saved)
+    sealed = _HEADER.pack(_MAGIC, VERSION, len(body)) + body
+    return sealed + _CHECKSUM.pack(zlib.crc32(sealed))
+
+
+def _open(data: bytes) -> SavedModel:
+    view = memoryview(data)
+    if not _MAGIC.startswith(view[: len(_MAGIC)]):
+        raise SnapshotError("this is not a stream-callout snapshot")
+    if len(view) < _HEADER.size:
+        raise SnapshotError(f"the snapshot is cut off: it has only {len(view)} bytes")
+    _, version, length = _HEADER.unpack_from(view)
+    end = _HEADER.size + length
+    if len(view) < end + _CHECKSUM.size:
+        raise SnapshotError(
+            f"the snapshot is cut off: it has {len(view):,} of {end + _CHECKSUM.size:,} bytes"
+        )
+    if view[end:] != _CHECKSUM.pack(zlib.crc32(view[:end])):
+        raise SnapshotError("the snapshot has been altered: its checksum does not match")
+    if version > VERSION:
+        raise SnapshotError(
+            f"the snapshot has format {version}, from a newer release; this one reads up to"
+            f" {VERSION}. Upgrade stream-callout"
+        )
+    try:
+        return msgspec.msgpack.decode(view[_HEADER.size : end], type=SavedModel)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise SnapshotError(f"the snapshot is malformed: {error}") from None

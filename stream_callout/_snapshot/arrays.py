@@ -1,0 +1,107 @@
+"""The kernels' storage as named numbers and arrays. Stale and derived cells are left out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from .._invariants import check_structure, require
+from .._kernels.bundle import Bundle
+from .._kernels.detector import GLOBE, Space
+from .._kernels.tree import MATRIX, NONE, Tree, capacity_for, new_tree
+
+
+class Array(Struct, array_like=True):
+    """Little-endian, in the type of the field that it is named after."""
+
+    shape: list[int]
+    data: bytes
+
+
+Fields = dict[str, int | float | Array]
+
+_SPACE = ("shape", "unit", "source", "centre", "factor", "jump")
+_TREE = ("capacity", "root", "nodes", "fresh_node", "free_node")
+_TREE_BY_SLOT = ("keys", "points")
+_TREE_BY_NODE = ("level", "size", "count", "parent", "place", "representative", "radius")
+_TREE_BY_ENTRY = ("entries", "links")
+_TREE_BY_RECORD = ("link_distances", "offsets")
+
+
+def pack(array: NDArray[Any]) -> Array:
+    return Array(list(array.shape), array.astype(array.dtype.newbyteorder("<")).tobytes())
+
+
+def unpack(saved: Any, kind: Any) -> NDArray[Any]:
+    return np.frombuffer(saved.data, np.dtype(kind).newbyteorder("<")).reshape(saved.shape).copy()
+
+
+def save(bundle: Bundle, names: Iterable[str], where: Any = slice(None)) -> Fields:
+    """The named numbers, and the cells `where` of the named arrays."""
+    values = ((name, getattr(bundle, name)) for name in names)
+    return {name: pack(v[where]) if isinstance(v, np.ndarray) else v for name, v in values}
+
+
+def load(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any = None) -> None:
+    for name in names:
+        field = bundle.fields[name]
+        value = unpack(saved[name], field.kind) if field.ndim else saved[name]
+        if where is None:
+            setattr(bundle, name, value)
+        else:
+            getattr(bundle, name)[where] = value
+
+
+def save_space(space: Space) -> Fields:
+    return save(space, _SPACE)
+
+
+def load_space(saved: Fields, features: int) -> Space:
+    space = Space()
+    load(space, saved, _SPACE)
+    sizes = len(space.source), len(space.centre), len(space.factor), len(space.jump)
+    fits = sizes == (2, 3, 0, 0) if space.shape == GLOBE else len(set(sizes)) == 1
+    require(fits and ((space.source >= 0) & (space.source < features)).all(), "scales fit features")
+    return space
+
+
+def save_tree(tree: Tree) -> Fields:
+    used, in_use = np.flatnonzero(tree.keys != NONE), _entries_in_use(tree)
+    return (
+        {"slots": len(tree.keys), "used": pack(used)}
+        | save(tree, _TREE)
+        | save(tree, _TREE_BY_SLOT, used)
+        | save(tree, _TREE_BY_NODE, slice(tree.fresh_node))
+        | save(tree, _TREE_BY_ENTRY, in_use)
+        | save(tree, _TREE_BY_RECORD, in_use & (tree.level == 0)[:, None])
+    )
+
+
+def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
+    """A tree with the metric of `like`. Kernels check no bounds, so its structure is checked."""
+    require(saved["slots"] <= most_slots, "the slots fit the window")
+    require(2 <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits the window")
+    points = np.zeros((saved["slots"], len(space.centre)), np.float32)
+    nodes = len(unpack(saved["level"], np.int64))
+    tree = new_tree(like.metric, saved["capacity"], points, nodes + 8)
+    tree.callback = like.callback
+    load(tree, saved, _TREE)
+    load(tree, saved, _TREE_BY_SLOT, unpack(saved["used"], np.int64))
+    load(tree, saved, _TREE_BY_NODE, slice(nodes))
+    in_use = _entries_in_use(tree)
+    in_leaves = in_use & (tree.level == 0)[:, None]
+    load(tree, saved, _TREE_BY_ENTRY, in_use)
+    load(tree, saved, _TREE_BY_RECORD, in_leaves)
+
+    records = tree.entries[in_leaves]
+    tree.leaf_of[records], tree.position[records] = np.nonzero(in_leaves)
+    if tree.metric < MATRIX:
+        tree.blocks.transpose(0, 2, 1)[in_use] = points[tree.entries[in_use]]
+    check_structure(tree)
+    return tree
+
+
+def _entries_in_use(tree: Tree) -> NDArray[np.bool_]:
+    return np.arange(tree.entries.shape[1]) < np.where(tree.level == NONE, 0, tree.size)[:, None]
