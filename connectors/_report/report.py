@@ -4,23 +4,16 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from stream_callout import OutlierType
-
 from .._records.pipeline import Outcome
 from . import charts, tables
 from .findings import TOP_CLUSTERS, TOP_PER_TYPE, Findings
 from .markup import Content, Markup, tag
 from .records import Records
 from .timeline import Timeline
-from .wording import counted, moment, short
+from .wording import MEANINGS, counted, moment, short
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _LONGEST_NOTE = 2000
-_MEANINGS = {
-    OutlierType.GLOBAL: "far from everything",
-    OutlierType.LOCAL: "odd for its own cluster",
-    OutlierType.COLLECTIVE: "in a small, isolated group",
-}
 
 
 class Report:
@@ -79,7 +72,7 @@ class Report:
                 tag("small", meaning),
                 title="Show or hide this type",
             )
-            for type_, meaning in _MEANINGS.items()
+            for type_, meaning in MEANINGS.items()
         )
         return tag("div", tag("div", total), by_type, class_="tiles")
 

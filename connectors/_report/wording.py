@@ -1,6 +1,14 @@
-"""Names, numbers and times as the page shows them."""
+"""Names, numbers and times as a person is shown them."""
 
 from datetime import UTC, datetime
+
+from stream_callout import OutlierType
+
+MEANINGS = {
+    OutlierType.GLOBAL: "far from everything",
+    OutlierType.LOCAL: "odd for its own cluster",
+    OutlierType.COLLECTIVE: "one of a small isolated group",
+}
 
 _LONGEST_NAME = 80
 # A time outside these counts seconds from some start of its own.
