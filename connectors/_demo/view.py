@@ -1,0 +1,76 @@
+"""What the demo shows: a line for an event, the state of a stream, and the final table."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.progress_bar import ProgressBar
+from rich.table import Column, Table
+from rich.text import Text
+
+from stream_callout import Action, OutlierType
+
+from .._files.terminal import COLOURS
+from .deployment import Received
+from .scatter import MARKS
+from .streams import ANOMALY, NORMAL, Stream
+
+Verdicts = Mapping[int, OutlierType]
+
+
+def event_line(event: Received, earlier: OutlierType | None) -> Text:
+    line = Text(f"record {event.seq:<6}{event.action:<9}")
+    if event.action is Action.RETYPED and earlier:
+        line.append(earlier, COLOURS[earlier]).append(" -> ")
+        line.stylize("bold")
+    line.append(f"{event.type:<11}", COLOURS[event.type])
+    line.append("ALERT " if event.alert else " " * 6 * (event.action is Action.RAISED), "bold")
+    if event.cluster_size:
+        line.append(f"in a micro-cluster of {event.cluster_size}", "dim")
+    elif event.explanation and event.explanation.features:
+        line.append(str(event.explanation.features[0]), "dim")
+    return line
+
+
+def status(done: int, total: int, verdicts: Verdicts, *, with_marks: bool) -> RenderableType:
+    counts = Counter(verdicts.values())
+    grid = Table.grid(Column(ratio=1), padding=(0, 2), expand=True)
+    grid.add_row(
+        ProgressBar(total, done, complete_style="green"),
+        f"{done:>6,} records",
+        *(
+            Text(f"{MARKS[type_] if with_marks else ''} {counts[type_]:,} {type_}", colour)
+            for type_, colour in COLOURS.items()
+        ),
+    )
+    return grid
+
+
+def summary(stream: Stream, verdicts: Verdicts) -> RenderableType:
+    """Each record's last verdict against its label."""
+    pairs = Counter((label, verdicts.get(seq, NORMAL)) for seq, label in enumerate(stream.labels))
+    labels = Counter(stream.labels)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table.add_column("known label", width=12)
+    for verdict in (*COLOURS, NORMAL):
+        heading = Text(f"called\n{verdict}", COLOURS.get(verdict, ""))
+        table.add_column(heading, justify="right", width=10)
+    for label in filter(labels.get, (*COLOURS, ANOMALY, NORMAL)):
+        cells = (
+            Text(f"{pairs[label, verdict]:,}", "bold" if _agree(label, verdict) else "dim")
+            for verdict in (*COLOURS, NORMAL)
+        )
+        table.add_row(label, *cells)
+
+    outliers = labels.total() - labels[NORMAL]
+    false_alarms = labels[NORMAL] - pairs[NORMAL, NORMAL]
+    result = (
+        f"found {len(verdicts) - false_alarms:,} of {outliers:,} outliers, "
+        f"and flagged {false_alarms:,} of {labels[NORMAL]:,} normal records."
+    )
+    return Group(Text.assemble((f"{stream.name}: ", "bold"), result), table)
+
+
+def _agree(label: str, verdict: str) -> bool:
+    return label == verdict or (label == ANOMALY and verdict != NORMAL)
