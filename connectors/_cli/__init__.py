@@ -3,6 +3,7 @@
 import click
 
 from .configuration import configurable
+from .demo import demo
 from .files import annotate, rank
 from .kafka import kafka
 
@@ -13,7 +14,6 @@ def main() -> None:
     """Find outliers in a stream and name their type: global, local or collective."""
 
 
-COMMANDS: list[click.Command] = [annotate, rank, kafka]
-
-for command in COMMANDS:
+main.add_command(demo)
+for command in (annotate, rank, kafka):
     main.add_command(configurable(command))

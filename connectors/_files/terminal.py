@@ -15,15 +15,10 @@ from stream_callout import Action, OutlierType
 
 from .._records.errors import printable
 from .._records.events import SourcedEvent
-from .._report.wording import counted, moment
+from .._report.wording import MEANINGS, counted, moment
 from .ranked import RankedRecord
 
-_COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
-_MEANINGS = {
-    OutlierType.GLOBAL: "far from everything",
-    OutlierType.LOCAL: "odd for its own cluster",
-    OutlierType.COLLECTIVE: "one of a small isolated group",
-}
+COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
 
 
 class Terminal:
@@ -92,9 +87,9 @@ class Terminal:
             Text.assemble(
                 (f"  {kind:<10}", colour),
                 f" {counts.get(kind, 0):>{len(f'{total:,}')},}  ",
-                (_MEANINGS[kind], "dim"),
+                (MEANINGS[kind], "dim"),
             )
-            for kind, colour in _COLOURS.items()
+            for kind, colour in COLOURS.items()
         ]
         self._errors.print(Text("\n").join(lines))
 
@@ -131,7 +126,7 @@ class Terminal:
         facts.append(f"score {record.score:.3g}")
         if record.cluster is not None:
             facts.append(f"group {record.cluster} of {record.cluster_size}")
-        colour = _COLOURS[record.type] if record.type else "dim"
+        colour = COLOURS[record.type] if record.type else "dim"
         text = Text.assemble(
             lead, (f"{record.type or 'normal':<12}", colour), printable("  ".join(facts))
         )
