@@ -8,7 +8,7 @@ from .axes import LARGEST, Axis, Floats, round_values, time_ticks
 from .findings import Cluster, Outlier
 from .markup import Markup, tag
 from .plot import Plot
-from .records import Records
+from .records import MAX_COLUMNS, Records
 from .timeline import Timeline
 from .wording import number, short
 
@@ -26,10 +26,10 @@ def score_chart(timeline: Timeline, outliers: list[Outlier]) -> Markup:
     plot.area(places, peaks, "peak")
     plot.line(places, means, "mean")
     plot.marks([outlier.place for outlier in outliers], scores, outliers)
-    caption = "Each record's score on arrival."
+    caption = "Each record's score."
     if timeline.width > 1:
         caption = (
-            f"Scores on arrival, up to {timeline.width:,} records at a time: "
+            f"Scores, up to {timeline.width:,} records at a time: "
             "the line is their mean, and the shade reaches their highest."
         )
     return _figure(plot, caption)
@@ -74,8 +74,9 @@ def maps(
         )
     )
     x, y = _most_telling(records.columns, outliers)
+    which = "The first" if len(records.columns) == MAX_COLUMNS else "All"
     return [
-        draw(first, second, _HALF, f"{len(records.columns)} features, flattened to two."),
+        draw(first, second, _HALF, f"{which} {len(records.columns)} features, flattened to two."),
         draw(feature(x), feature(y), _HALF, "The two features that explain the most outliers."),
     ]
 

@@ -1,6 +1,7 @@
 """Each outlier's last verdict, summed up in bounded memory."""
 
 import heapq
+from bisect import insort
 from collections import Counter, OrderedDict
 from dataclasses import dataclass
 
@@ -18,13 +19,19 @@ SAMPLE_PER_TYPE = 600
 TOP_CLUSTERS = 20
 RECENT_CLUSTERS = 2000
 
+ClusterKey = tuple[str, int]  # A model, and its name for the micro-cluster.
 
-@dataclass(slots=True)
+
+@dataclass(slots=True, eq=False)
 class Outlier:
     place: int
     event: SourcedEvent
     record: Record | None
     absorbed: bool = False
+
+    @property
+    def cluster(self) -> ClusterKey | None:
+        return None if self.event.cluster is None else (self.event.model, self.event.cluster)
 
     def __lt__(self, other: "Outlier") -> bool:
         return (self.event.score, other.place) < (other.event.score, self.place)
@@ -63,7 +70,7 @@ class Findings:
         self._open: OrderedDict[int, Outlier] = OrderedDict()
         self._top: dict[OutlierType, list[Outlier]] = {type_: [] for type_ in OutlierType}
         self._samples = {type_: Sample[Outlier](SAMPLE_PER_TYPE) for type_ in OutlierType}
-        self._clusters: dict[tuple[str, int], Cluster] = {}  # Least recently joined first.
+        self._clusters: dict[ClusterKey, Cluster] = {}  # Least recently joined first.
 
     def add(self, emission: Emission) -> None:
         event, place = emission.event, emission.place
@@ -101,7 +108,7 @@ class Findings:
     def clusters(self) -> list[Cluster]:
         return [self._clusters[key] for key in self._largest_clusters()]
 
-    def _largest_clusters(self) -> list[tuple[str, int]]:
+    def _largest_clusters(self) -> list[ClusterKey]:
         return heapq.nlargest(TOP_CLUSTERS, self._clusters, lambda key: self._clusters[key].size)
 
     def _settle(self, outlier: Outlier) -> None:
@@ -109,14 +116,22 @@ class Findings:
         self.counts[event.type] += 1
         self._records.sample.items.pop(outlier.place, None)
         self._samples[event.type].offer(outlier.place, outlier)
-        top = self._top[event.type]
-        heapq.heappush(top, outlier)
-        if len(top) > TOP_PER_TYPE:
-            heapq.heappop(top)
-        if event.cluster is not None:
-            self._join((event.model, event.cluster), outlier)
+        self._compete(outlier)
+        if outlier.cluster:
+            self._join(outlier.cluster, outlier)
 
-    def _join(self, key: tuple[str, int], member: Outlier) -> None:
+    def _compete(self, outlier: Outlier) -> None:
+        """Only a micro-cluster's strongest member has a place, or one burst would take them all."""
+        top = self._top[outlier.event.type]  # Weakest first.
+        if len(top) == TOP_PER_TYPE and outlier < top[0]:
+            return
+        insort(top, outlier)
+        peers = [other for other in top if outlier.cluster and other.cluster == outlier.cluster]
+        if len(peers) > 1:
+            top.remove(peers[0])
+        del top[:-TOP_PER_TYPE]
+
+    def _join(self, key: ClusterKey, member: Outlier) -> None:
         cluster = self._clusters.pop(key, None) or Cluster(member, member, member)
         cluster.add(member)
         self._clusters[key] = cluster

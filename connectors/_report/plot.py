@@ -13,7 +13,9 @@ from .wording import number, short
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 72, 16, 8, 46
 _PADDING, _RING = 12, 9
-_LETTER_WIDTH, _LINE_HEIGHT = 7, 18
+_LETTER_WIDTH, _BOLD_LETTER_WIDTH, _LINE_HEIGHT = 7, 9, 18
+# More marks than this are drawn small, or they would hide the normal records.
+_CROWD = 1000
 
 # Each type has a shape as well as a colour, for readers who cannot tell the colours apart.
 SHAPES = {
@@ -30,7 +32,7 @@ class Plot:
         self._x, self._y = x, y
         self._width, self._height = width, height
         self._right, self._floor = width - _RIGHT, height - _BOTTOM
-        self._rings: list[tuple[float, float]] = []
+        self._names: list[tuple[float, float, float]] = []  # Left, right and height of each.
         self._layers = [*self._x_axis(), *self._y_axis()]
 
     def line(self, xs: Floats, ys: Floats, class_: str) -> None:
@@ -52,20 +54,24 @@ class Plot:
             self._layers.append(tag("path", d=dots, class_="normal"))
 
     def marks(self, xs: ArrayLike, ys: ArrayLike, outliers: Sequence[Outlier]) -> None:
+        marks = []
         for point, outlier in zip(self._points(xs, ys), outliers, strict=True):
             event = outlier.event
             hint = tag("title", f"{short(event.id)}: {event.type}, score {number(event.score, 3)}")
             outline = f"M{point}{SHAPES[event.type]}"
-            self._layers.append(tag("path", hint, d=outline, class_=f"mark {event.type}"))
+            marks.append(tag("path", hint, d=outline, class_=f"mark {event.type}"))
+        self._layers.append(tag("g", marks, class_="crowded" if len(marks) > _CROWD else ""))
 
     def ring(self, x: float, y: float, label: str) -> None:
         """Circle and name a micro-cluster, unless its name would cover that of another."""
         across, up = float(self._across(x)), float(self._up(y))
-        room = _LETTER_WIDTH * len(label) + 2 * _RING
-        if any(abs(across - a) < room and abs(up - b) < _LINE_HEIGHT for a, b in self._rings):
-            return
-        self._rings.append((across, up))
+        room = _BOLD_LETTER_WIDTH * len(label) + _RING + 4
         anchor, side = ("start", 1) if across + room < self._right else ("end", -1)
+        left, right = sorted([across - side * _RING, across + side * room])
+        for start, end, height in self._names:
+            if left < end and start < right and abs(up - height) < _LINE_HEIGHT:
+                return
+        self._names.append((left, right, up))
         name = tag("text", label, x=across + side * (_RING + 4), y=up + 4, text_anchor=anchor)
         circle = tag("circle", cx=across, cy=up, r=_RING)
         self._layers.append(tag("g", circle, name, class_="ring collective"))

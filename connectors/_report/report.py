@@ -10,7 +10,7 @@ from .findings import TOP_CLUSTERS, TOP_PER_TYPE, Findings
 from .markup import Content, Markup, tag
 from .records import Records
 from .timeline import Timeline
-from .wording import MEANINGS, counted, moment, short
+from .wording import MEANINGS, counted, moment, number, short
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _LONGEST_NOTE = 2000
@@ -59,7 +59,7 @@ class Report:
 
     def _tiles(self) -> Markup:
         counts, records = self._findings.counts, self._records.count
-        remark = f"{100 * counts.total() / max(records, 1):.2g}% are outliers"
+        remark = f"{number(100 * counts.total() / max(records, 1), 3)}% are outliers"
         if self._rejected:
             remark += f"; {self._rejected:,} more rejected"
         total = [tag("span", "records"), tag("strong", f"{records:,}"), tag("small", remark)]
@@ -93,7 +93,7 @@ class Report:
             _section(
                 "Top outliers",
                 tables.outlier_table(top, with_models=with_models) if top else None,
-                f"The {TOP_PER_TYPE} highest scores of each type."
+                f"The {TOP_PER_TYPE} highest scores of each type, and one for a micro-cluster."
                 if len(top) < findings.counts.total()
                 else "",
             ),

@@ -14,7 +14,7 @@ from .wording import moment, number, short
 
 Row = TypeVar("Row")
 
-_MOST_REASONS = 3
+_LEAST_SHARE = 0.01
 
 
 def cluster_table(clusters: list[Cluster], *, with_models: bool) -> Markup:
@@ -76,9 +76,9 @@ def _type(outlier: Outlier) -> Content:
 def _record(outlier: Outlier) -> Content:
     event = outlier.event
     unit = "line" if isinstance(event.source, LineSource) else "record"
-    place = tag("small", f"{unit} {outlier.place:,}", class_="aside")
+    place = tag("small", f"{unit} {outlier.place:,}")
     time = None if event.time is None else tag("small", moment(event.time))
-    return [tag("bdi", short(event.id)), " ", place, time]
+    return [tag("bdi", short(event.id)), place, time]
 
 
 def _reasons(outlier: Outlier) -> Content:
@@ -88,9 +88,10 @@ def _reasons(outlier: Outlier) -> Content:
     text = outlier.record.text if outlier.record else None
     nearest = tag("bdi", short(explanation.nearest_id))
     distance = number(explanation.distance, 3)
+    others = [other for other in explanation.features[1:] if other.share >= _LEAST_SHARE]
     return [
         tag("code", text) if text else None,
-        map(_difference, explanation.features[:_MOST_REASONS]),
+        map(_difference, [*explanation.features[:1], *others]),
         tag("small", "nearest normal record: ", nearest, f", at distance {distance}"),
     ]
 

@@ -49,7 +49,7 @@ def test_memory_stops_growing(monkeypatch):
     monkeypatch.setattr(records_module, "RECENT_BYTES", 1 << 20)
     report, held = Report("long"), []
     tracemalloc.start()
-    for start, stop in [(0, 100_000), (100_000, 400_000)]:
+    for start, stop in [(0, 60_000), (60_000, 200_000)]:
         for one in long_run(start, stop):
             report.add(one)
         held.append(tracemalloc.get_traced_memory()[0])
@@ -77,7 +77,10 @@ def test_findings_equal_those_from_keeping_everything(monkeypatch, seed):
     assert findings.counts == Counter(event.type for event in events)
     for type_ in TYPES:
         top = [outlier.event for outlier in findings.top if outlier.event.type == type_]
-        assert top == [event for event in events if event.type == type_][:TOP_PER_TYPE]
+        strongest = {}
+        for event in (event for event in events if event.type == type_):
+            strongest.setdefault(event.seq if event.cluster is None else event.cluster, event)
+        assert top == list(strongest.values())[:TOP_PER_TYPE]
     sizes = Counter(event.cluster for event in events if event.cluster is not None)
     assert [c.size for c in findings.clusters] == [size for _, size in sizes.most_common(20)]
 

@@ -51,12 +51,13 @@ def test_the_page_shows_final_types_clusters_and_reasons(visit, path):
     assert page.locator(".tiles strong").all_inner_texts() == ["300", "1", "2", "3"]
     assert "Using x0, x1." in page.inner_text("header")
     assert [row[:4] for row in rows(page, "Micro-clusters")] == [
-        ["#50", "3", "order-50 line 50", "order-60 line 60"]
+        ["#50", "3", "order-50", "order-60"]
     ]
     assert page.locator(".ring").all_text_contents() == ["#50", "#50"]
     top = rows(page, "Top outliers")
-    assert top[0] == ["global", "50", "order-10 line 10", "amount is 900, expected 20"]
-    assert [row[2] for row in top[1:]] == [f"order-{n} line {n}" for n in (50, 51, 60, 30, 20)]
+    assert top[0] == ["global", "50", "order-10", "amount is 900, expected 20"]
+    assert "line 10" in page.locator("tr.global").inner_text()
+    assert [row[2] for row in top[1:]] == ["order-50", "order-30", "order-20"]
 
 
 def test_a_mark_lies_where_its_record_does(visit, path):
@@ -92,7 +93,7 @@ def test_markup_in_the_users_text_stays_text(visit, path):
     assert page.locator("header p").all_inner_texts() == [MARKUP, r"\udcff\u202e"]
     assert rows(page, "Top outliers")[0][2:] == [
         MARKUP,
-        f"{MARKUP} line 5",
+        MARKUP,
         f"{MARKUP} is 1, expected 2",
     ]
     assert page.locator(".mark title").first.text_content().startswith(MARKUP)
