@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from threading import Event
+from typing import Any
 
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer, TopicPartition
@@ -14,7 +15,7 @@ from stream_callout._events import FeatureDifference
 
 from .._kafka.cluster import REQUEST_SECONDS, Cluster
 from .._kafka.settings import WorkerSettings
-from .._kafka.worker import Totals, run_worker
+from .._kafka.worker import run_worker
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
 from .._records.events import SourcedEvent
@@ -61,7 +62,7 @@ class Deployment:
     """Each partition of the input has a model of its own, and so can carry a stream of its own."""
 
     def __init__(
-        self, producer: Producer, reader: Consumer, progress: Progress, worker: Future[Totals]
+        self, producer: Producer, reader: Consumer, progress: Progress, worker: Future[Any]
     ) -> None:
         self.progress = progress
         self._producer = producer
@@ -105,7 +106,10 @@ def deployed() -> Iterator[Deployment]:
     metadata = producer.list_topics(OUTPUT, REQUEST_SECONDS)
     [broker] = metadata.brokers.values()
     settings = WorkerSettings(
-        properties={"bootstrap.servers": f"{broker.host}:{broker.port}"},
+        properties={
+            "bootstrap.servers": f"{broker.host}:{broker.port}",
+            "group.protocol": "consumer",  # A classic group waits 3 s for other members.
+        },
         input=INPUT,
         output=OUTPUT,
         group="demo",

@@ -8,6 +8,7 @@ from rich.text import Text
 from stream_callout import OutlierType
 
 from .._files.terminal import COLOURS
+from .._report.axes import Axis, Floats
 
 MARKS = {OutlierType.GLOBAL: "◆", OutlierType.LOCAL: "▲", OutlierType.COLLECTIVE: "●"}
 
@@ -22,8 +23,8 @@ class Scatter:
     def __init__(self, points: Sequence[Sequence[float]], width: int, height: int) -> None:
         xs, ys = np.array(points).T
         self._shape = height, width
-        self._across = np.interp(xs, [xs.min(), xs.max()], [0, 2 * width - 1]).astype(int)
-        self._down = np.interp(ys, [ys.min(), ys.max()], [4 * height - 1, 0]).astype(int)
+        self._across = (_position(xs) * (2 * width - 1)).astype(int)
+        self._down = ((1 - _position(ys)) * (4 * height - 1)).astype(int)
 
     def draw(self, count: int, verdicts: Mapping[int, OutlierType]) -> Text:
         """The first `count` points, and the outliers, which are given by their index."""
@@ -37,3 +38,9 @@ class Scatter:
         for index, type_ in verdicts.items():
             cells[self._down[index] // 4][self._across[index] // 2] = MARKS[type_], COLOURS[type_]
         return Text("\n").join(Text.assemble(*row) for row in cells)
+
+
+def _position(values: Floats) -> Floats:
+    """From 0 to 1. Far values are drawn in, which leaves the clusters room."""
+    axis = Axis("", values.min(), values.max(), centre=values.mean(), reach=values.std())
+    return axis.position(values)

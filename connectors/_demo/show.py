@@ -15,7 +15,7 @@ from .scatter import Scatter
 from .streams import Stream
 
 # On a terminal the records are paced so that a person can follow.
-_GENERATED_SECONDS, _SHUTTLE_SECONDS = 16, 8
+_GENERATED_SECONDS, _SHUTTLE_SECONDS = 10, 4
 _RECORDS_PER_SHUTTLE_LINE = 2000
 _MAX_BACKLOG = 10_000
 _MAX_WIDTH, _MAX_PLOT_HEIGHT = 100, 18
@@ -30,7 +30,7 @@ def run_demo(console: Console) -> None:
     with console.status("Loading the detector"):
         prepare()
     with deployed() as deployment:
-        with console.status("Waiting for the worker to join its consumer group"):
+        with console.status("Starting the worker"):
             generated, shuttle = streams.generated(), streams.shuttle()
             while not deployment.progress.is_ready:
                 deployment.receive()
@@ -71,7 +71,7 @@ class _Act:
         self._console.rule(self.stream.name, style="dim")
         self._console.print(self.stream.about, end="\n\n")
         records, sent, start = self.stream.records, 0, time.monotonic()
-        with Live(console=self._console, auto_refresh=False) as live:
+        with Live(console=self._console, auto_refresh=False, transient=True) as live:
             while sent < len(records) or not deployment.is_idle:
                 elapsed = (time.monotonic() - start) / self._seconds if self._seconds else 1
                 due = min(round(elapsed * len(records)), sent + _MAX_BACKLOG - deployment.backlog)
@@ -80,22 +80,28 @@ class _Act:
                 sent += len(batch)
                 self._take_events(deployment)
                 live.update(self._picture(sent - deployment.backlog), refresh=True)
-            live.update(self._picture(sent))
+        self._console.print(self._picture(sent))
 
     def _take_events(self, deployment: Deployment) -> None:
+        lines = []
         for event in deployment.receive():
             if not self._records_per_line or event.seq >= self._next_line:
                 self._next_line = event.seq + self._records_per_line
-                line = view.event_line(event, self.verdicts.get(event.seq))
-                self._console.print(line, no_wrap=True, overflow="crop")
+                lines.append(view.event_line(event, self.verdicts.get(event.seq)))
             if event.action is Action.CLEARED:
                 del self.verdicts[event.seq]
             elif event.action is not Action.ABSORBED:
                 self.verdicts[event.seq] = event.type
+        if lines:  # All at once, because each print draws the picture again.
+            self._console.print(Group(*lines))
 
     def _picture(self, done: int) -> RenderableType:
         total = len(self.stream.records)
         status = view.status(done, total, self.verdicts, with_marks=self._has_unicode)
         if self._scatter is None:
             return Group("", status)
-        return Group(Panel(self._scatter.draw(done, self.verdicts), border_style="dim"), status)
+        plot = self._scatter.draw(done, self.verdicts)
+        remark = "far records are drawn closer"
+        return Group(
+            Panel(plot, subtitle=remark, subtitle_align="right", border_style="dim"), status
+        )

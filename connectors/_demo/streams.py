@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from river.datasets import Shuttle
-from stream_callout._synthetic import COLLECTIVE, GLOBAL, LOCAL, gaussian_testbed
 
 from stream_callout import OutlierType
+from stream_callout._synthetic import COLLECTIVE, GLOBAL, LOCAL, gaussian_testbed
 
 NORMAL, ANOMALY = "normal", "anomaly"
 
@@ -23,7 +23,7 @@ class Stream:
 
 
 def generated() -> Stream:
-    points, labels = gaussian_testbed(seed=0)
+    points, labels = gaussian_testbed(seed=3)  # Its micro-clusters all begin as global outliers.
     return Stream(
         "Generated stream",
         "Five clusters in the plane, with outliers of all three types. Watch a global outlier "
@@ -38,7 +38,7 @@ def shuttle() -> Stream:
     return Stream(
         "Shuttle",
         "Nine sensors of a NASA space shuttle (UCI Statlog, as bundled with River). One record "
-        "in 14 is an anomaly, so only a few of the events are shown.",
+        "in 14 is labelled an anomaly. A sample of the events is shown.",
         [record for record, _ in rows],
         [ANOMALY if label else NORMAL for _, label in rows],
     )

@@ -12,6 +12,7 @@ from rich.text import Text
 from stream_callout import Action, OutlierType
 
 from .._files.terminal import COLOURS
+from .._report.wording import counted
 from .deployment import Received
 from .scatter import MARKS
 from .streams import ANOMALY, NORMAL, Stream
@@ -20,13 +21,17 @@ Verdicts = Mapping[int, OutlierType]
 
 
 def event_line(event: Received, earlier: OutlierType | None) -> Text:
-    line = Text(f"record {event.seq:<6}{event.action:<9}")
+    line = Text(f"record {event.seq:<6}{event.action:<9}", no_wrap=True, overflow="crop")
     if event.action is Action.RETYPED and earlier:
         line.append(earlier, COLOURS[earlier]).append(" -> ")
+        line.append(event.type, COLOURS[event.type])
         line.stylize("bold")
+        return line
     line.append(f"{event.type:<11}", COLOURS[event.type])
-    line.append("ALERT " if event.alert else " " * 6 * (event.action is Action.RAISED), "bold")
-    if event.cluster_size:
+    line.append("ALERT " if event.alert else " " * 6, "bold")
+    if event.action is Action.ABSORBED:
+        line.append("its group has become the new normal", "dim")
+    elif event.cluster_size:
         line.append(f"in a micro-cluster of {event.cluster_size}", "dim")
     elif event.explanation and event.explanation.features:
         line.append(str(event.explanation.features[0]), "dim")
@@ -44,6 +49,8 @@ def status(done: int, total: int, verdicts: Verdicts, *, with_marks: bool) -> Re
             for type_, colour in COLOURS.items()
         ),
     )
+    for column in grid.columns[1:]:
+        column.no_wrap, column.overflow = True, "crop"
     return grid
 
 
@@ -67,7 +74,7 @@ def summary(stream: Stream, verdicts: Verdicts) -> RenderableType:
     false_alarms = labels[NORMAL] - pairs[NORMAL, NORMAL]
     result = (
         f"found {len(verdicts) - false_alarms:,} of {outliers:,} outliers, "
-        f"and flagged {false_alarms:,} of {labels[NORMAL]:,} normal records."
+        f"with {counted(false_alarms, 'false alarm')}."
     )
     return Group(Text.assemble((f"{stream.name}: ", "bold"), result), table)
 

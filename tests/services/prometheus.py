@@ -28,8 +28,9 @@ def get(url):
 
 
 class Server:
-    def __init__(self, port=None):
-        self.address = f"127.0.0.1:{port or free_port()}"
+    def __init__(self):
+        self.port = free_port()
+        self.address = f"127.0.0.1:{self.port}"
         self.url = f"http://{self.address}"
 
     def _json(self, path):
@@ -37,7 +38,8 @@ class Server:
 
     @contextmanager
     def _running(self, command):
-        with subprocess.Popen([*command, f"--web.listen-address={self.address}"]) as process:
+        options = [f"--web.listen-address={self.address}", "--log.level=warn"]
+        with subprocess.Popen([*command, *options]) as process:
             try:
                 eventually(lambda: process.poll() or get(f"{self.url}/-/ready")[0] == 200)
                 assert process.poll() is None, f"{command[0]} did not start"

@@ -1,0 +1,97 @@
+"""The commands, with real Kafka, Alertmanager and Prometheus."""
+
+import json
+import subprocess
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from tests.connectors.kafka.harness import COMMAND, Stream
+from tests.services.programs import eventually
+from tests.services.prometheus import Prometheus, Server, get
+
+
+def orders(count, amount, spread):
+    """Evenly spread, so that none of them is nearly an outlier."""
+    points = np.random.default_rng(0).uniform(0, spread, (count, 2)) + np.array([amount, 5])
+    return [json.dumps({"amount": a, "weight": w}).encode() for a, w in points.tolist()]
+
+
+def with_micro_cluster(gap):
+    """Ten like orders among ordinary ones, each `gap` records after the one before."""
+    records = orders(2000, 50, 1)
+    for number, odd in enumerate(orders(10, 900, 0.05)):
+        records.insert(1000 + number * gap, odd)
+    return records
+
+
+@pytest.fixture
+def stream(kafka_bootstrap, tmp_path):
+    with closing(Stream(kafka_bootstrap, tmp_path)) as stream:
+        stream.create()
+        yield stream
+
+
+def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alertmanager, tmp_path):
+    metrics = Server()
+    with Prometheus().running(tmp_path, metrics.address, alertmanager.address) as prometheus:
+        worker = stream.start("--alertmanager", alertmanager.url, "--metrics-port", metrics.port)
+        eventually(lambda: get(f"{metrics.url}/readyz")[0] == 200, seconds=120)
+        records = [*with_micro_cluster(gap=1), b"not JSON"]
+        stream.produce(records, keys=[str(number) for number in range(len(records))])
+
+        [alert] = eventually(alertmanager.firing)
+        assert alert["labels"] == {
+            "alertname": "StreamOutlier",
+            "stream": stream.input,
+            "model": f"{stream.input}/0",
+            "partition": "0",
+            "type": "collective",
+            "cluster": "1000",
+        }
+        assert alert["annotations"]["summary"] == f"Micro-cluster of 10 outliers in {stream.input}"
+        assert "amount is 900" in alert["annotations"]["description"]
+
+        expected = {
+            "stream_callout_records_total": 2010,
+            "stream_callout_rejected_records_total": 1,
+            "stream_callout_lag_records": 0,
+            "stream_callout_models": 1,
+            "stream_callout_alerts_firing": 1,
+            "stream_callout_notices_sent_total": 1,
+        }
+        for query, value in expected.items():
+            eventually(lambda query=query, value=value: prometheus.values(query) == [value])
+        assert prometheus.values("sum(stream_callout_events_total)") == [len(stream.events())]
+        assert {rule["health"] for rule in prometheus.rules()} == {"ok"}
+
+        stream.produce([None] * 10, keys=[str(number) for number in range(1000, 1010)])
+        eventually(lambda: not alertmanager.firing())
+        worker.stop()
+
+
+def annotate(records, *options):
+    command = [COMMAND, "annotate", "-", *options]
+    return subprocess.run(command, input=b"\n".join(records), capture_output=True, check=False)
+
+
+def test_a_slow_micro_cluster_is_one_collective_alert_too(alertmanager):
+    done = annotate(with_micro_cluster(gap=100), "--alertmanager", alertmanager.url)
+    assert sum(json.loads(line)["alert"] for line in done.stdout.splitlines()) > 1
+    assert [alert["labels"]["type"] for alert in alertmanager.firing()] == ["collective"]
+
+
+def test_a_dead_receiver_changes_no_event_and_is_named():
+    records, dead = with_micro_cluster(gap=1), Server().url
+    done = annotate(records, "--webhook", f"{dead}/secret")
+    assert (done.returncode, done.stdout) == (0, annotate(records).stdout)
+    assert f"webhook {dead}: alert notices not delivered: 2" in done.stderr.decode()
+    assert b"secret" not in done.stderr
+
+
+def test_a_bad_url_is_one_line():
+    done = annotate(orders(10, 50, 1), "--alertmanager", "127.0.0.1:9093")
+    assert done.returncode != 0
+    [line] = done.stderr.decode().splitlines()
+    assert "--alertmanager needs a URL" in line
