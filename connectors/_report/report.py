@@ -93,7 +93,7 @@ class Report:
             _section(
                 "Top outliers",
                 tables.outlier_table(top, with_models=with_models) if top else None,
-                f"The {TOP_PER_TYPE} highest scores of each type, and one for a micro-cluster."
+                f"The {TOP_PER_TYPE} highest scores of each type, with one row for a micro-cluster."
                 if len(top) < findings.counts.total()
                 else "",
             ),
@@ -110,7 +110,7 @@ class Report:
         ]
         if findings.missed:
             lines.append(f"Too late for this page: {counted(findings.missed, 'changed verdict')}.")
-        return tag("footer", " ".join([*lines, "Made by stream-callout."]))
+        return tag("footer", " ".join(lines), tag("small", "Made by stream-callout."))
 
 
 def _section(title: str, content: Markup | None, remark: str = "") -> Markup:

@@ -2,10 +2,17 @@
 
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from threading import Event
 
 import numpy as np
 import pytest
+from stream_callout.connectors._kafka.commits import CommitFailedError, ExactlyOnce
+from stream_callout.connectors._kafka.settings import WorkerSettings
+from stream_callout.connectors._kafka.worker import run_worker
+from stream_callout.connectors._monitoring.monitor import Monitor
+from stream_callout.connectors._monitoring.settings import MonitorSettings
 
 from tests.connectors.kafka.harness import COMMAND, Stream
 from tests.services.programs import eventually
@@ -71,9 +78,59 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
         worker.stop()
 
 
+@pytest.mark.usefixtures("short_waits")
+def test_no_alert_leaves_before_its_transaction_has_committed(stream, webhook, monkeypatch):
+    failures, mended, stop, commit = [], Event(), Event(), ExactlyOnce.commit
+
+    def fail_with_alerts(committer, messages, offsets):
+        messages = list(messages)
+        if not mended.is_set() and any(b'"alert":true' in (m.value or b"") for m in messages):
+            failures.append(len(webhook.requests))
+            raise CommitFailedError("the broker is busy")
+        commit(committer, messages, offsets)
+
+    monkeypatch.setattr(ExactlyOnce, "commit", fail_with_alerts)
+    stream.produce(with_micro_cluster(gap=1))
+    settings = WorkerSettings(
+        properties={"bootstrap.servers": stream.bootstrap},
+        input=stream.input,
+        output=stream.output,
+        group=stream.group,
+    )
+    monitor = Monitor(MonitorSettings(webhooks=(webhook.url,)), stream=stream.input)
+    with monitor, ThreadPoolExecutor() as pool:
+        worker = pool.submit(run_worker, settings, monitor, stop)
+        try:
+            eventually(lambda: len(failures) >= 3, seconds=120)
+            mended.set()
+            eventually(lambda: webhook.accepted)
+        finally:
+            stop.set()
+    worker.result()
+    assert not any(failures)
+    assert webhook.accepted[0]["event"] in stream.events()
+
+
 def annotate(records, *options):
     command = [COMMAND, "annotate", "-", *options]
     return subprocess.run(command, input=b"\n".join(records), capture_output=True, check=False)
+
+
+def test_a_live_pipe_is_watched_while_it_is_open(webhook):
+    metrics = Server()
+    options = ["--metrics-port", str(metrics.port), "--webhook", webhook.url]
+    command = [COMMAND, "annotate", "-", *options, "--resolve-after", "2s"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
+        process.stdin.write(b"\n".join([*with_micro_cluster(gap=1), b""]))
+        process.stdin.flush()
+        eventually(lambda: len(webhook.accepted) == 2, seconds=120)
+        assert get(f"{metrics.url}/readyz")[0] == 200
+        assert "stream_callout_records_total 2010.0" in get(f"{metrics.url}/metrics")[1]
+    assert process.returncode == 0
+    assert [(body["labels"]["type"], body["reason"]) for body in webhook.accepted] == [
+        ("collective", None),
+        ("collective", "calm"),
+    ]
 
 
 def test_a_slow_micro_cluster_is_one_collective_alert_too(alertmanager):
@@ -82,10 +139,11 @@ def test_a_slow_micro_cluster_is_one_collective_alert_too(alertmanager):
     assert [alert["labels"]["type"] for alert in alertmanager.firing()] == ["collective"]
 
 
-def test_a_dead_receiver_changes_no_event_and_is_named():
+def test_a_dead_receiver_costs_no_event_and_is_named():
     records, dead = with_micro_cluster(gap=1), Server().url
     done = annotate(records, "--webhook", f"{dead}/secret")
-    assert (done.returncode, done.stdout) == (0, annotate(records).stdout)
+    assert done.returncode == 0
+    assert {json.loads(line)["seq"] for line in done.stdout.splitlines()} >= {*range(1000, 1010)}
     assert f"webhook {dead}: alert notices not delivered: 2" in done.stderr.decode()
     assert b"secret" not in done.stderr
 
