@@ -95,6 +95,16 @@ def _file_command(command: Command) -> Command:
     return with_options(run, _FILE_OPTIONS)
 
 
+def _check(settings: Settings) -> None:
+    """Have the library check the model's settings before any input is read."""
+    from .._records.model import Model
+
+    try:
+        Model.new(settings)
+    except (ImportError, ValueError) as error:
+        raise click.UsageError(str(error)) from None
+
+
 @click.command(epilog=_EXIT_STATUS)
 @_file_command
 @stream_options
@@ -107,6 +117,7 @@ def annotate(job: FileJob, settings: Settings, monitoring: MonitorSettings) -> i
     """
     from .._files.annotating import annotate_file
 
+    _check(settings)
     source = click.get_current_context().get_parameter_source("max_models")
     return annotate_file(job, settings, monitoring, may_evict=source is not ParameterSource.DEFAULT)
 
@@ -140,4 +151,5 @@ def rank(job: FileJob, settings: Settings, by: str, top: int | None, max_iterati
     """
     from .._files.ranking import RankOptions, rank_file
 
+    _check(settings)
     return rank_file(job, settings, RankOptions(by, top, max_iterations))

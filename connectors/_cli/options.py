@@ -115,7 +115,7 @@ def _count(flag: str, least: int, default: int | None, help: str) -> Decorator:
 
 
 _STREAM_OPTIONS: list[Decorator] = [
-    _count("--window", 1, _DEFAULTS.window, "How many recent records a model holds."),
+    _count("--window", 8, _DEFAULTS.window, "How many recent records a model holds."),
     click.option(
         "--max-age",
         metavar="DURATION",

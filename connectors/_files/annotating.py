@@ -4,12 +4,12 @@ import time
 
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
-from .._records.errors import InputError, quote
+from .._records.errors import InputError
 from .._records.pipeline import Outcome, Pipeline
 from .._records.settings import Settings
 from .interrupts import Interrupts
 from .options import FileJob
-from .run import FileRun, start_run
+from .run import FileRun, start_run, too_many_models
 from .source import Reading, display_name
 from .tally import Tally
 
@@ -39,6 +39,10 @@ class _Annotation:
         source = run.source
         if settings.model.max_age is not None and source.fields.choice.time_field is None:
             raise InputError("--max-age needs a time on every record; name it with --time-field")
+        # Models are slow to make, so a field such as an id is refused before any is made.
+        field = source.fields.choice.model_field
+        if field and not may_evict and source.has_more_values(field, settings.max_models):
+            raise too_many_models(settings)
         self._run = run
         self._monitor = monitor
         self._may_evict = may_evict
@@ -53,11 +57,7 @@ class _Annotation:
         self._publish(outcome, started)
         self._evicted += outcome.evicted
         if self._evicted and not self._may_evict:
-            settings = self._pipeline.settings
-            raise InputError(
-                f"{quote(settings.fields.model_per)} has more values than the limit of"
-                f" {settings.max_models:,} models; see --model-per and --max-models"
-            )
+            raise too_many_models(self._pipeline.settings)
 
     def finish(self) -> None:
         self._publish(self._pipeline.flush(), time.monotonic())

@@ -158,9 +158,15 @@ def _find_time_format(
 
 def check_choice(choice: Choice, settings: Settings) -> None:
     """Raise `InputError` if no record of a file with these fields could be used."""
-    if choice.roles and not choice.features and Role.EMPTY not in choice.roles.values():
-        if settings.model.metric == "haversine":
-            remedy = "name the latitude and the longitude with --features"
-        else:
-            remedy = "see --features and --delimiter, or --metric levenshtein for text"
-        raise InputError(f"there is nothing to compare ({choice.describe()}); {remedy}")
+    if not choice.roles or Role.EMPTY in choice.roles.values():
+        return
+    if settings.model.metric == "haversine" and len(choice.features) != 2:
+        raise InputError(
+            f"haversine compares two fields ({choice.describe()});"
+            " name the latitude and the longitude with --features"
+        )
+    if not choice.features:
+        raise InputError(
+            f"there is nothing to compare ({choice.describe()});"
+            " see --features and --delimiter, or --metric levenshtein for text"
+        )

@@ -9,17 +9,18 @@ import numpy as np
 from msgspec import Struct, structs
 
 import stream_callout
-from stream_callout import OutlierEvent, OutlierType, RecordError
+from stream_callout import OutlierEvent, OutlierType, Rankings, RecordError
 
-from .._records.errors import InputError, Rejection, quote
+from .._records.errors import Rejection
 from .._records.events import SourcedEvent
 from .._records.extractor import Extractor
+from .._records.model import Model
 from .._records.pipeline import DEFAULT_MODEL, Emission, Outcome, ScoredTable
 from .._records.settings import Settings
 from .._records.table import Id, Table
 from .options import FileJob
 from .ranked import RankedRecord
-from .run import FileRun, start_run
+from .run import FileRun, start_run, too_many_models
 
 _SHOWN_ON_A_TERMINAL = 20
 _LINES_A_WRITE = 4096
@@ -65,10 +66,7 @@ def _by_model(tables: list[Table], settings: Settings) -> dict[str, Table]:
     for row, name in enumerate(whole.models):
         rows[DEFAULT_MODEL if name is None else str(name)].append(row)
     if len(rows) > settings.max_models:
-        raise InputError(
-            f"{quote(settings.fields.model_per)} has more values than the limit of"
-            f" {settings.max_models:,} models; see --model-per"
-        )
+        raise too_many_models(settings)
     return {name: whole.take(rows[name]) for name in rows}
 
 
@@ -97,21 +95,13 @@ def _joined(tables: list[Table]) -> Table:
 def _rank(
     run: FileRun, model: str, table: Table, settings: Settings, options: RankOptions
 ) -> list[SourcedEvent]:
-    is_text = table.values.ndim == 1
     try:
-        rankings = stream_callout.rank(
-            table.values.tolist() if is_text else table.values,
-            metric=settings.model.metric,
-            scale=settings.model.scale,
-            max_iterations=options.max_iterations,
-            sensitivity=settings.model.sensitivity,
-            missing=settings.model.missing,
-            columns=None if is_text else table.columns,
-        )
-    except RecordError as error:
-        raise InputError(
-            f"{run.source.locate(table.places[error.row or 0]).position}: {error.reason}"
-        ) from None
+        rankings = _rankings(table, settings, options)
+    except RecordError:
+        table = _without_refused(run, table, settings)
+        if not table:
+            return []
+        rankings = _rankings(table, settings, options)
     events = {event.seq: _sourced(event, run, model, table) for event in rankings.events}
     emissions = [Emission(e, table.places[row], table.places[-1]) for row, e in events.items()]
     run.record(Outcome(emissions, scored=[ScoredTable(model, 0, table, rankings.scores)]))
@@ -138,6 +128,27 @@ def _rank(
     while part := list(islice(records, _LINES_A_WRITE)):
         run.terminal.show_ranking(part)
     return list(events.values())
+
+
+def _rankings(table: Table, settings: Settings, options: RankOptions) -> Rankings:
+    is_text = table.values.ndim == 1
+    return stream_callout.rank(
+        table.values.tolist() if is_text else table.values,
+        metric=settings.model.metric,
+        scale=settings.model.scale,
+        max_iterations=options.max_iterations,
+        sensitivity=settings.model.sensitivity,
+        missing=settings.model.missing,
+        columns=None if is_text else table.columns,
+    )
+
+
+def _without_refused(run: FileRun, table: Table, settings: Settings) -> Table:
+    """`rank` stops at the first record that its metric refuses. A stream finds them all."""
+    steps = Model.new(settings).insert(table)
+    refused = {step.place: step for step in steps if isinstance(step, Rejection)}
+    run.record(Outcome(rejections=list(refused.values())))
+    return table.take([row for row, place in enumerate(table.places) if place not in refused])
 
 
 def _sourced(event: OutlierEvent, run: FileRun, model: str, table: Table) -> SourcedEvent:

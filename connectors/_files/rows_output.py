@@ -63,7 +63,7 @@ class RowsOutput:
             writer.writerow(map(_cell, [*fields, *added]))
             for record, kind, score in self._rows():
                 shown = "" if score is None else f"{score:.6g}".replace(".", decimal)
-                writer.writerow([*(_cell(record.get(name)) for name in fields), kind, shown])
+                writer.writerow([*map(_cell, map(record.get, fields)), kind, shown])
 
     def _as_json(self, value: object) -> bytes:
         if isinstance(value, bytes):
@@ -86,8 +86,7 @@ def _unused(name: str, taken: Sequence[str]) -> str:
 
 def _cell(value: object) -> object:
     """An apostrophe in front keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, bool | list | dict):
-        return msgspec.json.encode(value).decode()
-    if isinstance(value, str) and _FORMULA_START.match(value):
-        return value if _SIGNED_NUMBER.fullmatch(value) else f"'{value}"
-    return value
+    if isinstance(value, str):
+        is_formula = _FORMULA_START.match(value) and not _SIGNED_NUMBER.fullmatch(value)
+        return f"'{value}" if is_formula else value
+    return msgspec.json.encode(value).decode() if type(value) in (bool, list, dict) else value

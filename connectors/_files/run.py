@@ -8,7 +8,7 @@ from pathlib import Path
 from stream_callout import OutlierType
 
 from .._records.choice import Choice, check_names
-from .._records.errors import InputError
+from .._records.errors import InputError, quote
 from .._records.pipeline import Outcome
 from .._records.settings import Settings
 from .._report.report import Report
@@ -28,6 +28,13 @@ def start_run(job: FileJob, settings: Settings) -> Iterator["FileRun"]:
     except InputError as error:
         joint = " " if str(error).startswith(("line ", "record ")) else ": "
         raise InputError(f"{display_name(job.path)}{joint}{error}") from None
+
+
+def too_many_models(settings: Settings) -> InputError:
+    return InputError(
+        f"{quote(settings.fields.model_per)} has more values than the limit of"
+        f" {settings.max_models:,} models; see --model-per, and --max-models of annotate"
+    )
 
 
 class FileRun:

@@ -17,7 +17,7 @@ from stream_callout import RecordError
 
 from .._records.choice import Choice, check_names
 from .._records.decoding import Record, decode_json, flatten
-from .._records.errors import InputError, Rejection
+from .._records.errors import InputError, Rejection, quote
 from .._records.events import ItemSource, LineSource
 from .._records.extractor import Batch, FieldState
 from .._records.settings import Settings
@@ -70,6 +70,8 @@ class FileSource:
         self._sample = list(islice(filter(None, self._content.items), self._sample_size))
         if not self._sample:
             raise InputError("there are no records")
+        if len(self._sample) == 1:
+            _check_not_a_wrapper(self._sample[0][1])
         if self._content.fields is not None:
             check_names(settings.fields, self._content.fields, complete=True)
         self.fields = FieldState(self._choose(note))
@@ -110,6 +112,15 @@ class FileSource:
             if items:
                 yield self._reading(items)
             raise
+
+    def has_more_values(self, field: str, limit: int) -> bool:
+        """Whether a quick look ahead shows a field to have more values than a limit."""
+
+        def count(records: Iterator[Placed]) -> int:
+            return len({str(record.get(field)).strip() for _, record in records})
+
+        is_varied = 2 * count(self._placed(iter(self._sample))) > len(self._sample)
+        return is_varied and count(islice(self._read_again(), 4 * limit)) > limit
 
     def _reading(self, items: list[Item]) -> Reading:
         readable = [item for item in items if type(item[1]) is not Unreadable]
@@ -170,7 +181,23 @@ def display_name(path: str) -> str:
 
 def flat_record(value: object) -> Record:
     """A reader's record by dotted path. Raises `RecordError`."""
-    return flatten(decode_json(value) if isinstance(value, bytes) else value)[0]
+    record = decode_json(value) if isinstance(value, bytes) else value
+    if isinstance(record, dict) and {dict, list}.isdisjoint(map(type, record.values())):
+        return record
+    return flatten(record)[0]
+
+
+def _check_not_a_wrapper(value: object) -> None:
+    """A lone JSON object with lists or objects in it holds the records, and is not one itself."""
+    with suppress(RecordError):
+        record = decode_json(value) if isinstance(value, bytes) else None
+        members = record.items() if isinstance(record, dict) else ()
+        if sizes := {name: len(item) for name, item in members if isinstance(item, dict | list)}:
+            largest = max(sizes, key=sizes.__getitem__)
+            raise InputError(
+                f"this is one JSON object, with its data in {quote(largest)};"
+                " save it as an array of records, or pipe the array through jq"
+            )
 
 
 def _number_ids(records: list[Record], field: str) -> None:

@@ -94,7 +94,11 @@ def _find_delimiter(lines: dict[int, str]) -> str:
 
     fits = {delimiter: fit(delimiter) for delimiter in _DELIMITERS}
     best = max(fits, key=fits.__getitem__)
-    return NO_DELIMITER if fits[best] == (0, 0) or _is_one_column(lines, best) else best
+    if fits[best] != (0, 0) and not _is_one_column(lines, best):
+        return best
+    # Spaces are in dates and sentences too, so they count only between cells that are values.
+    is_one_value = 2 * sum(map(_is_value, lines.values())) >= len(lines)
+    return " " if not is_one_value and fit(" ")[0] > 0.5 else NO_DELIMITER
 
 
 def _is_one_column(lines: dict[int, str], delimiter: str) -> bool:
@@ -134,10 +138,12 @@ def _find_header(rows: Rows) -> tuple[int, int]:
         elif texts > values or not columns or (texts and _has_known_name(row)):
             candidates.append(number)
 
-    def merit(number: int) -> tuple[int, int, bool, bool, int]:
+    def merit(number: int) -> tuple[int, ...]:
         row = rows[number][:width]
         is_detail = ":" in row[0] or number + 1 not in rows
-        return _filled(row[1:]), _filled(row), not is_detail, _has_known_name(row), -number
+        is_comment = row[0].startswith("#") and row[0] != "#"
+        filled = _filled(row[1:]), not is_comment, _filled(row)
+        return *filled, not is_detail, _has_known_name(row), -number
 
     best = max(candidates, key=merit, default=0) if columns else _first_full(rows, width)
     if best and (2 * _filled(rows[best]) > width or (width == 2 and not rows[best][0])):

@@ -1,7 +1,6 @@
 """CSV and its relatives."""
 
 import csv
-import re
 from collections import deque
 from collections.abc import Callable, Iterator
 
@@ -10,31 +9,35 @@ from .content import Item, Items, Unreadable
 from .table_layout import NO_DELIMITER, Layout, Row, split_row
 from .text import Lines, is_decoration
 
-_TOTALS = re.compile(r"\s*(grand )?(totals?|sum):?\s*", re.IGNORECASE)
+_TOTALS = {"total", "totals", "sum", "grand total", "grand totals"}
 _UNCLOSED = "a quotation mark is not closed"
 
 
 def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Items:
     names, width = layout.names, len(layout.names)
     totals: Item | None = None  # Held back: it is a record unless it proves to be the last row.
+    words_for_totals = _TOTALS
     for entry in _rows(lines, layout):
         if entry is None:
             yield None
             continue
         number, row = entry
         record: object = row
+        is_totals = False
         if isinstance(row, list):
-            if not "".join(row).strip() or row == layout.header:
+            first = row[0].strip() or next(filter(str.strip, row), "").strip()
+            if not first or row == layout.header:
                 continue
+            is_totals = first.lower().removesuffix(":") in words_for_totals
             record = cells = dict(zip(names, row, strict=False))
-            if len(row) < width or "".join(row[width:]).strip():
+            if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                 if row[0].startswith("#"):
                     continue
                 record = Unreadable(_wrong_width(len(row), width), cells)
         if totals:
             yield totals
-            totals = None
-        if isinstance(row, list) and _TOTALS.fullmatch(row[0] or next(filter(None, row))):
+            totals, is_totals, words_for_totals = None, False, set()  # Here the word is data.
+        if is_totals:
             totals = number, record
         else:
             yield number, record

@@ -23,6 +23,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_DECORATION = re.compile(r"\s*+(?:```.*|\x1a\s*|[|+: ]*+---[-|+:\s]*+)?")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _AS_WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
@@ -134,6 +135,5 @@ def split_lines(texts: Iterator[str]) -> Lines:
 
 
 def is_decoration(line: str) -> bool:
-    """Whether a line is blank, or the fence around a block copied from Markdown."""
-    bare = line.strip()
-    return not bare or bare.startswith("```") or bare == "\x1a"
+    """Whether a line is blank, a rule under a header, or the fence around a Markdown block."""
+    return _DECORATION.fullmatch(line) is not None

@@ -1,6 +1,7 @@
 """From JSON bytes to one flat mapping of dotted paths to values."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -12,6 +13,8 @@ from .numbers import to_number
 
 Record = dict[str, Any]
 
+_PLAIN_NUMBERS = {int, float}
+_PLAIN_VALUES = {str, *_PLAIN_NUMBERS}
 _decode = msgspec.json.Decoder().decode
 _STRING_OR_NON_FINITE = re.compile(rb'"(?:[^"\\]|\\.)*+"?|(NaN|-?Infinity)')
 
@@ -59,9 +62,12 @@ def _is_too_deep(value: object) -> bool:
 
 def _is_vector(items: list[object]) -> bool:
     return bool(items) and (
-        set(map(type, items)) <= {int, float}
-        or all(to_number(item) is not None and not isinstance(item, bool) for item in items)
+        _PLAIN_NUMBERS.issuperset(map(type, items)) or all(map(_is_number, items))
     )
+
+
+def _is_number(item: object) -> bool:
+    return to_number(item) is not None and not isinstance(item, bool)
 
 
 def flatten(value: object) -> tuple[Record, dict[str, int]]:
@@ -73,23 +79,25 @@ def flatten(value: object) -> tuple[Record, dict[str, int]]:
     flat: Record = {}
     lengths: dict[str, int] = {}
 
-    def add(fields: dict[Any, object], prefix: str, depth: int) -> None:
+    def add(fields: Iterable[tuple[Any, object]], prefix: str, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise RecordError(TOO_DEEP)
-        for name, item in fields.items():
+        for name, item in fields:
             path = f"{prefix}{name}"
-            if isinstance(item, dict):
-                add(item, f"{path}.", depth + 1)
+            if type(item) in _PLAIN_VALUES:
+                flat[path] = item
+            elif isinstance(item, dict):
+                add(item.items(), f"{path}.", depth + 1)
             elif isinstance(item, list) and _is_vector(item):
                 lengths[path] = len(item)
-                add(dict(enumerate(item)), f"{path}.", depth + 1)
+                add(enumerate(item), f"{path}.", depth + 1)
             else:
                 flat[path] = item
 
     if isinstance(value, list):
         lengths[""] = len(value)
         value = dict(enumerate(value))
-    add(value if isinstance(value, dict) else {"value": value}, "", 1)
+    add(value.items() if isinstance(value, dict) else [("value", value)], "", 1)
     if len(flat) > MAX_FIELDS:
         raise RecordError(TOO_MANY_FIELDS)
     return flat, lengths

@@ -2,16 +2,18 @@
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable
-from itertools import compress
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import compress, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct, structs
 from numpy.typing import NDArray
 
-from stream_callout import Annotator, OutlierEvent
+from stream_callout import Annotator, OutlierEvent, RecordError
 
+from .errors import Rejection
+from .settings import Settings
 from .table import Id, Table
 
 
@@ -31,6 +33,15 @@ class Emitted(NamedTuple):
     cause: int
 
 
+class Learned(NamedTuple):
+    """Records that an annotator took in one call, their scores, and the events."""
+
+    table: Table
+    first_seq: int
+    scores: NDArray[np.float64]
+    emitted: list[Emitted]
+
+
 class Model:
     """Feeds an annotator, and tells its events in the user's ids.
 
@@ -48,23 +59,26 @@ class Model:
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
         self._indexed = 0
 
-    def insert(self, table: Table) -> tuple[NDArray[np.float64], list[Emitted]]:
-        """Return the records' scores and the events. On `RecordError` nothing has changed."""
-        if len(self._seqs) > 2 * self.annotator.window:
-            self._forget_untracked()
-        first = self.annotator.seq
-        is_text = table.values.ndim == 1
-        annotations = self.annotator.insert_many(
-            table.values.tolist() if is_text else table.values,
-            ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
-            times=None if np.isnan(table.times).all() else table.times,
-            columns=None if is_text else table.columns,
-        )
-        self._seqs.extend(range(first, first + len(table)))
-        self.places += table.places
-        self._keys += table.keys
-        self._ids += table.ids
-        return annotations.scores, self._traced(annotations.events)
+    @classmethod
+    def new(cls, settings: Settings) -> Self:
+        return cls(Annotator(**structs.asdict(settings.model)), upsert=settings.upsert)
+
+    def insert(self, table: Table) -> Iterator[Learned | Rejection]:
+        """Learn the records in order. One that the annotator refuses costs only itself."""
+        parts = [table]
+        while parts:
+            if not (part := parts.pop()):
+                continue
+            try:
+                yield self._learn(part)
+            except RecordError as error:
+                row = error.row or 0
+                if row == 0:
+                    yield Rejection(part.places[0], error.reason)
+                # Halving what is left keeps a batch with many refusals from taking quadratic time.
+                start = max(row, 1)
+                cuts = (0 if row else start, start, (start + len(part) + 1) // 2, len(part))
+                parts += reversed([part.take(range(*ends)) for ends in pairwise(cuts)])
 
     def delete(self, key: bytes, cause: int) -> list[Emitted]:
         """Delete the records that came with a key."""
@@ -87,6 +101,24 @@ class Model:
         model._seqs.extend(saved.seqs)
         model.places, model._keys, model._ids = saved.places, saved.keys, saved.ids
         return model
+
+    def _learn(self, table: Table) -> Learned:
+        """On `RecordError` nothing has changed."""
+        if len(self._seqs) > 2 * self.annotator.window:
+            self._forget_untracked()
+        first = self.annotator.seq
+        is_text = table.values.ndim == 1
+        annotations = self.annotator.insert_many(
+            table.values.tolist() if is_text else table.values,
+            ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
+            times=None if np.isnan(table.times).all() else table.times,
+            columns=None if is_text else table.columns,
+        )
+        self._seqs.extend(range(first, first + len(table)))
+        self.places += table.places
+        self._keys += table.keys
+        self._ids += table.ids
+        return Learned(table, first, annotations.scores, self._traced(annotations.events))
 
     def _forget_untracked(self) -> None:
         seqs = np.array(self._seqs, dtype=np.int64)

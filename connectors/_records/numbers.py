@@ -2,13 +2,16 @@
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 _MISSING = {
     *("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "\\n"),
-    *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat"),
+    *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "nat"),
     *("null", "(null)", "none", "nil", "missing", "undefined"),
 }
+_DIGIT_OR_INFINITY = re.compile(r"\d|inf|∞", re.IGNORECASE)
 _SYMBOLS = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹%](?=\)?$)")
 _OTHER_SPELLINGS = {
     **{0xFEE0 + code: code for code in range(0x21, 0x7F)},  # Full-width forms.
@@ -27,6 +30,7 @@ def _number_pattern(decimal: str, separator: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_PLAIN_NUMBER = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in ".,"}
 
 
 def is_missing(value: object) -> bool:
@@ -50,7 +54,31 @@ def to_number(value: object, decimal: str = ".") -> float | None:
     return None
 
 
+def plain_numbers(values: Sequence[Any], decimal: str) -> list[float] | None:
+    """What `to_number` gives for each value, if all are spelt so that `float` can read them."""
+    types = set(map(type, values))
+    if types == {str}:
+        text = "".join(values)
+        # `float` also takes underscores and other scripts' digits, which `to_number` does not.
+        if not text.isascii() or "_" in text or (decimal == "," and "." in text):
+            return None
+        if decimal == ",":
+            values = [value.replace(",", ".") for value in values]
+    elif not types <= {int, float, type(None)}:
+        return None
+    try:
+        if type(None) in types or (str in types and not all(values)):
+            return [math.nan if value in (None, "") else float(value) for value in values]
+        return list(map(float, values))
+    except (ValueError, OverflowError):
+        return None
+
+
 def _parse(text: str, decimal: str) -> float | None:
+    if _PLAIN_NUMBER[decimal].fullmatch(text):
+        return float(text.replace(",", "."))
+    if not _DIGIT_OR_INFINITY.search(text):
+        return None
     if not text.isascii():
         text = text.translate(_OTHER_SPELLINGS)
     text = _SYMBOLS.sub(r"\1", text.strip())

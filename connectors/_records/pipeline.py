@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct, structs
 from numpy.typing import NDArray
 
-from stream_callout import Annotator, RecordError, SnapshotError
+from stream_callout import SnapshotError
 
 from .choice import Choice
 from .errors import Rejection
@@ -108,7 +108,7 @@ class Pipeline:
         self._extractor = Extractor(settings, fields)
         self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
         self._evicted_refinement_seconds = 0.0
-        self._new_model()
+        Model.new(settings)
 
     @property
     def choice(self) -> Choice:
@@ -178,10 +178,6 @@ class Pipeline:
             pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
         return pipeline
 
-    def _new_model(self) -> Model:
-        annotator = Annotator(**structs.asdict(self.settings.model))
-        return Model(annotator, upsert=self.settings.upsert)
-
     def _route(self, table: Table, outcome: Outcome) -> None:
         """Give each model its rows in one call, but drop models just as row by row would."""
         if self.settings.model_per_key:
@@ -190,7 +186,7 @@ class Pipeline:
             names = [self._name if name is None else str(name) for name in table.models]
         else:
             if not self._models:
-                self._models[self._name] = self._new_model()
+                self._models[self._name] = Model.new(self.settings)
             self._insert(self._name, table, outcome)
             return
         waiting: dict[str, list[int]] = {}
@@ -204,30 +200,18 @@ class Pipeline:
                     dropped = self._models.pop(oldest)
                     self._evicted_refinement_seconds += dropped.annotator._refinement_seconds
                     outcome.evicted += 1
-                self._models[name] = self._new_model()
+                self._models[name] = Model.new(self.settings)
             waiting.setdefault(name, []).append(row)
         for name, rows in waiting.items():
             self._insert(name, table.take(rows), outcome)
 
     def _insert(self, name: str, table: Table, outcome: Outcome) -> None:
-        model = self._models[name]
-        parts = [table]
-        while parts:
-            if not (part := parts.pop()):
-                continue
-            first_seq = model.annotator.seq
-            try:
-                scores, emitted = model.insert(part)
-            except RecordError as error:
-                row = error.row or 0
-                if row == 0:
-                    outcome.rejections.append(Rejection(part.places[0], error.reason))
-                    parts.append(part.take(range(1, len(part))))
-                else:
-                    parts += [part.take(range(row, len(part))), part.take(range(row))]
+        for step in self._models[name].insert(table):
+            if isinstance(step, Rejection):
+                outcome.rejections.append(step)
             else:
-                outcome.scored.append(ScoredTable(name, first_seq, part, scores))
-                self._emit(name, emitted, outcome)
+                outcome.scored.append(ScoredTable(name, step.first_seq, step.table, step.scores))
+                self._emit(name, step.emitted, outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
         names = [key_text(tombstone.key)] if self.settings.model_per_key else self._models

@@ -39,7 +39,11 @@ ROW_NUMBER_NAMES = {
     *("seq", "seqno", "sequence", "sequencenumber", "lineno", "linenumber", "indexlevel0"),
 }
 _LABEL_NAMES = {"label", "class", "anomaly", "isanomaly", "outlier", "isoutlier", "outlierscore"}
-_ID_WORDS = {"id", "uuid", "guid"}
+_ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
+_ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
+    r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
+    r"|(zip|post|postal)code|phone(number)?"
+)
 _TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
 _SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
@@ -62,7 +66,7 @@ def preference(name: str, known: Sequence[str]) -> tuple[int, int, str]:
 
 def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
     """The role of a field, given the values seen in it that are not missing."""
-    if _ID_WORDS.intersection(words(name)[-1:]) or plain(name) in RECORD_ID_NAMES:
+    if _is_id(name):
         return Role.ID
     if not values:
         return Role.EMPTY
@@ -77,6 +81,11 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
     if plain(name) in _LABEL_NAMES:
         return Role.LABEL
     return Role.ROW_NUMBER if _are_row_numbers(name, numbers) else Role.FEATURE
+
+
+def _is_id(name: str) -> bool:
+    is_known = plain(name) in RECORD_ID_NAMES or _ID_NAME.fullmatch(plain(name))
+    return bool(is_known or _ID_WORDS.intersection(words(name)[-1:]))
 
 
 def _are_times(name: str, numbers: list[float]) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -13,14 +13,13 @@ from .choice import Choice
 from .decoding import Record
 from .errors import Rejection, quote
 from .limits import MAX_NAME_LENGTH
-from .numbers import is_missing, to_number
+from .numbers import is_missing, plain_numbers, to_number
 from .roles import words
 from .settings import ModelSettings
-from .times import DayOrderError, to_seconds
+from .times import DayOrderError, plain_seconds, to_seconds
 
 Id = str | int | None
 
-_PLAIN_NUMBERS = {int, float, type(None)}
 _LARGEST_ID = 2**63
 
 
@@ -64,7 +63,7 @@ def tabulate(rows: Rows, choice: Choice, model: ModelSettings) -> tuple[Table, l
     """Read the chosen fields of each record, and set aside the records that cannot be used."""
     reader = _Columns(rows.records, choice)
     is_text = model.metric == "levenshtein"
-    values = reader.texts() if is_text else reader.numbers(strict=model.missing == "reject")
+    values = reader.texts() if is_text else reader.numbers(_why_complete(model))
     ids, models = reader.names(choice.id_field), reader.names(choice.model_field)
     times = reader.times()
     if model.max_age is not None:
@@ -75,6 +74,13 @@ def tabulate(rows: Rows, choice: Choice, model: ModelSettings) -> tuple[Table, l
     if problems := reader.problems:
         table = table.take([row for row in range(len(table)) if row not in problems])
     return table, [Rejection(rows.places[row], problems[row]) for row in sorted(problems)]
+
+
+def _why_complete(model: ModelSettings) -> str | None:
+    """What keeps a missing value from being imputed, if anything."""
+    if model.missing == "reject":
+        return "--missing is reject"
+    return "haversine needs both coordinates" if model.metric == "haversine" else None
 
 
 class _Columns:
@@ -89,7 +95,7 @@ class _Columns:
         for row in np.flatnonzero(rows).tolist():
             self.problems.setdefault(row, reason)
 
-    def numbers(self, *, strict: bool) -> NDArray[np.float64]:
+    def numbers(self, why_complete: str | None) -> NDArray[np.float64]:
         features = self._choice.features
         values = np.empty((len(self._records), len(features)))
         for index, name in enumerate(features):
@@ -98,8 +104,8 @@ class _Columns:
             return values
         for name, column in zip(features, values.T, strict=True):
             self.reject(np.isinf(column), f"{quote(name)} is infinite")
-            if strict:
-                self.reject(np.isnan(column), f"{quote(name)} is missing, and --missing is reject")
+            if why_complete:
+                self.reject(np.isnan(column), f"{quote(name)} is missing, and {why_complete}")
         where = f" in {quote(features[0])}" if len(features) == 1 else ""
         self.reject(np.isnan(values).all(axis=1), f"there are no numbers{where}")
         return values
@@ -115,14 +121,20 @@ class _Columns:
     def names(self, field: str | None) -> list[Id]:
         if field is None:
             return [None] * len(self._records)
-        return [self._name(row, field, cell) for row, cell in enumerate(self._cells(field))]
+        cells = self._cells(field)
+        if set(map(type, cells)) == {int} and max(map(abs, cells)) < _LARGEST_ID:
+            return cells
+        return [self._name(row, field, cell) for row, cell in enumerate(cells)]
 
     def times(self) -> NDArray[np.float64]:
         choice = self._choice
         times = np.full(len(self._records), np.nan)
         if choice.time_field is None:
             return times
-        for row, cell in enumerate(self._cells(choice.time_field)):
+        cells = self._cells(choice.time_field)
+        if plain := plain_seconds(cells, choice.time_format, choice.decimal):
+            return np.array(plain)
+        for row, cell in enumerate(cells):
             try:
                 times[row] = to_seconds(cell, choice.time_format, choice.decimal)
             except DayOrderError:
@@ -133,21 +145,12 @@ class _Columns:
         return times
 
     def _cells(self, name: str) -> list[Any]:
-        return [record.get(name) for record in self._records]
+        return list(map(dict.get, self._records, repeat(name)))
 
-    def _numbers(self, name: str) -> NDArray[np.float64] | list[float]:
+    def _numbers(self, name: str) -> list[float]:
         cells = self._cells(name)
-        types = set(map(type, cells))
-        with suppress(ValueError, OverflowError):
-            if types <= _PLAIN_NUMBERS:
-                return np.array(cells, dtype=np.float64)
-            # `float` also takes underscores and other scripts' digits, which `to_number` does not.
-            if types == {str} and (text := "".join(cells)).isascii() and "_" not in text:
-                if self._choice.decimal == ".":
-                    return list(map(float, cells))
-                if "." not in text:
-                    return [float(cell.replace(",", ".")) for cell in cells]
-        return [self._number(row, name, cell) for row, cell in enumerate(cells)]
+        plain = plain_numbers(cells, self._choice.decimal)
+        return plain or [self._number(row, name, cell) for row, cell in enumerate(cells)]
 
     def _number(self, row: int, name: str, cell: object) -> float:
         decimal = self._choice.decimal

@@ -2,13 +2,18 @@
 
 import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime
+from typing import Any
 
-from .numbers import is_missing, to_number
+from .numbers import is_missing, plain_numbers, to_number
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 TIME_FORMATS = ("dmy", "mdy", *_PER_SECOND, "excel")
 
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_IN_UTC = _EPOCH.replace(tzinfo=UTC)
 _SECONDS_A_DAY = 86_400
 _EXCEL_1970 = 25_569
 _EXCEL_2100 = 73_051
@@ -31,11 +36,14 @@ _DATES = [
     for day in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        r"(?P<day>0[1-9]|[12]\d|3[01])\.(?P<month>0[1-9]|1[0-2])\.(?P<year>\d\d)",
+        r"(?P<year>(?:19|20)\d\d)-(?P<month>0[1-9]|1[0-2])",
         r"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4}|\d\d)",
         r"(?P<day>\d\d?)[-/ ](?P<month>[a-z]{3,9})\.?[-/ ](?P<year>\d{4}|\d\d)",
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 ]
+_ISO_START = re.compile(r"....-..-")
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6})?")
 
 
@@ -45,7 +53,7 @@ class DayOrderError(ValueError):
 
 def to_seconds(value: object, time_format: str | None = None, decimal: str = ".") -> float:
     """Read a time, or NaN if it is missing. Raises `ValueError` if it is not a time."""
-    if isinstance(value, str) and time_format is None and value[4:5] == "-" == value[7:8]:
+    if isinstance(value, str) and time_format is None and _ISO_START.match(value):
         try:
             return _timestamp(datetime.fromisoformat(value))
         except ValueError:
@@ -62,6 +70,21 @@ def to_seconds(value: object, time_format: str | None = None, decimal: str = "."
     if number is not None and math.isfinite(number) and not isinstance(value, bool):
         return _from_number(number, time_format)
     return _from_text(str(value), time_format)
+
+
+def plain_seconds(
+    values: Sequence[Any], time_format: str | None, decimal: str
+) -> list[float] | None:
+    """What `to_seconds` gives for each value, if all are in ISO 8601 or all are plain numbers."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if time_format is None and all(map(_ISO_START.match, values)):
+            return list(map(_timestamp, map(datetime.fromisoformat, values)))
+    if time_format is None or time_format in TIME_FORMATS:
+        numbers = plain_numbers(values, decimal)
+        with suppress(ValueError):
+            if numbers and all(map(math.isfinite, numbers)):
+                return [_from_number(number, time_format) for number in numbers]
+    return None
 
 
 def is_date(value: object) -> bool:
@@ -97,7 +120,7 @@ def day_order(value: object) -> str | None:
 
 
 def _timestamp(moment: datetime) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return (moment - (_EPOCH_IN_UTC if moment.tzinfo else _EPOCH)).total_seconds()
 
 
 def _from_number(number: float, time_format: str | None) -> float:
@@ -138,5 +161,5 @@ def _from_text(text: str, time_format: str | None) -> float:
     hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
-    moment = datetime(year, month, int(parts["day"]), hour, minute, second)
+    moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second)
     return _timestamp(datetime.fromisoformat(moment.isoformat() + parts["part"] + parts["zone"]))

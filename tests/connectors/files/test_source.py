@@ -79,6 +79,10 @@ SPELLINGS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "gzip in members": gzip.compress(CLEAN[:99].encode()) + gzip.compress(CLEAN[99:].encode()),
     "bars": table("|"),
+    "aligned with spaces": table("   ", time="%Y-%m-%dT%H:%M:%S"),
+    "markdown": table(" | ").replace("\n", "\n---|:---:|---|---|---\n", 1),
+    "comments above": "#group,false,false,true,true\n" + table(header=",time,city,price,delta"),
+    "short dotted dates": table(";", time="%d.%m.%y %H:%M"),
     "spaces after commas": table(", "),
     "semicolons and decimal commas": table(";", continental),
     "quoted decimal commas": table(price=lambda price: f'"{continental(price)}"'),
@@ -138,6 +142,14 @@ def test_a_code_page_is_named_or_noted(read):
 
 def test_one_column_with_decimal_commas_is_not_two(read):
     assert [row[2:] for row in read("value\n1,5\n2,25\n3,5\n").rows] == [(1.5,), (2.25,), (3.5,)]
+
+
+def test_a_word_for_totals_that_recurs_is_data(read):
+    assert len(read("kind,n\nsum,4\nmean,2\nsum,9\n").rows) == 3
+
+
+def test_ids_are_kept_out_however_their_names_are_spelt(read):
+    assert read("USERID,Zip Code,paid\n71,10115,3\n52,80331,9\n").choice.features == ("paid",)
 
 
 def test_a_lone_counter_is_the_feature(read):
@@ -209,6 +221,8 @@ def test_a_bad_first_line_of_json_costs_only_itself(read, line):
         (gzip.compress(CLEAN.encode())[:-20], "cut off"),
         (json.dumps(RECORDS)[:-1], "array is cut off"),
         (json.dumps(RECORDS, indent=1).replace('"id": 3,', '"id" 3,'), "line 17: not JSON"),
+        (json.dumps({"count": 200, "data": RECORDS}), 'one JSON object, with its data in "data"'),
+        (pd.DataFrame(RECORDS).to_json(indent=1), "one JSON object"),
         ("[" * 100_000, "nested deeper"),
         ('[{"a": "' + "x" * (3 * MAX_RECORD_BYTES), "larger than the limit"),
         ("a," * 20_000, "more fields than the limit"),

@@ -1,8 +1,9 @@
 import math
+import random
 from decimal import Decimal
 
 import pytest
-from stream_callout.connectors._records.numbers import to_number
+from stream_callout.connectors._records.numbers import plain_numbers, to_number
 
 
 @pytest.mark.parametrize(
@@ -44,3 +45,13 @@ def test_missing(value):
 )
 def test_refuses(value):
     assert to_number(value, ".") is None
+
+
+@pytest.mark.parametrize("decimal", ".,")
+def test_the_quick_way_agrees_with_the_thorough_one(decimal):
+    rng = random.Random(0)
+    pieces = ["1", "20", "345", ".", ",", "-", "+", "e", " ", "_", "nan", "\u0663", ""]
+    texts = {"".join(rng.choices(pieces, k=4)) for _ in range(5000)}
+    quick = {text: plain[0] for text in texts if (plain := plain_numbers([text], decimal))}
+    assert len(quick) > 200
+    assert quick == pytest.approx({t: to_number(t, decimal) for t in quick}, 0, 0, nan_ok=True)

@@ -1,7 +1,12 @@
 from datetime import UTC, date, datetime
 
 import pytest
-from stream_callout.connectors._records.times import DayOrderError, is_date, to_seconds
+from stream_callout.connectors._records.times import (
+    DayOrderError,
+    is_date,
+    plain_seconds,
+    to_seconds,
+)
 
 MOMENT = datetime(2024, 1, 31, 14, 30, tzinfo=UTC).timestamp()
 
@@ -27,11 +32,13 @@ MOMENT = datetime(2024, 1, 31, 14, 30, tzinfo=UTC).timestamp()
 def test_spellings(text):
     assert is_date(text)
     assert to_seconds(text) == MOMENT
+    assert plain_seconds([text], None, ".") in ([MOMENT], None)
 
 
 @pytest.mark.parametrize("unit", [1, 10**3, 10**6, 10**9])
 def test_epoch_units(unit):
     assert to_seconds(int(MOMENT) * unit) == to_seconds(str(int(MOMENT) * unit)) == MOMENT
+    assert plain_seconds([int(MOMENT) * unit, MOMENT], None, ".") == [MOMENT, MOMENT]
 
 
 @pytest.mark.parametrize(
@@ -41,6 +48,7 @@ def test_epoch_units(unit):
         ("01/02/1970", "mdy", 86_400),
         ("01/01/1970 12:00 AM", None, 0),
         ("1970-01-01 00:00:01,5", None, 1.5),
+        ("1970-02", None, 31 * 86_400),
         ("1500", "ms", 1.5),
         (25_570.5, "excel", 1.5 * 86_400),
         (19700102, "%Y%m%d", 86_400),
