@@ -5,7 +5,11 @@ import click
 
 @click.command()
 def demo() -> None:
-    """Watch outliers being found in two streams, on a Kafka broker that needs no setting up."""
+    """Watch two sample streams go through Kafka, with no set-up.
+
+    The real worker runs against the broker built into librdkafka, on a generated stream and on
+    NASA's Shuttle records. Its verdicts are then compared with the known labels.
+    """
     from rich.console import Console
 
     from .._demo.show import run_demo

@@ -60,9 +60,8 @@ def summary(stream: Stream, verdicts: Verdicts) -> RenderableType:
     labels = Counter(stream.labels)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     table.add_column("known label", width=12)
-    for verdict in (*COLOURS, NORMAL):
-        heading = Text(f"called\n{verdict}", COLOURS.get(verdict, ""))
-        table.add_column(heading, justify="right", width=10)
+    for verdict, colour in (*COLOURS.items(), (NORMAL, "")):
+        table.add_column(Text(f"called\n{verdict}", colour), justify="right", width=10)
     for label in filter(labels.get, (*COLOURS, ANOMALY, NORMAL)):
         cells = (
             Text(f"{pairs[label, verdict]:,}", "bold" if _agree(label, verdict) else "dim")
