@@ -53,6 +53,7 @@ class FileRun:
         self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
         self._rows = cleanup.enter_context(closing(RowsOutput())) if job.output else None
         self._report = Report(self.source.name) if job.report else None
+        self.announce(self.source.fields.choice)
 
     def readings(self) -> Iterator[Reading]:
         count = 0

@@ -116,13 +116,11 @@ class Terminal:
 
     def _describe(self, lead: str, record: SourcedEvent | RankedRecord) -> Text:
         """A line of facts, and below it the reason."""
-        facts = [record.source.position]
-        if record.id != record.seq:
-            facts.append(f"id {record.id}")
+        facts = [record.source.position, f"id {record.id}"]
         if self._shows_models:
             facts.append(f"model {record.model}")
         if record.time is not None:
-            facts.append(_clock(record.time))
+            facts.append(f"time {moment(record.time)}")
         facts.append(f"score {record.score:.3g}")
         if record.cluster is not None:
             facts.append(f"group {record.cluster} of {record.cluster_size}")
@@ -135,11 +133,6 @@ class Terminal:
         if record.explanation is not None:
             text.append(f"\n{' ' * len(lead)}{printable(str(record.explanation))}", "dim")
         return text
-
-
-def _clock(seconds: float) -> str:
-    """A small time counts seconds from some start, and is no date."""
-    return moment(seconds) if seconds > 1e8 else f"time {seconds:g}"
 
 
 def _output_is_a_file() -> bool:

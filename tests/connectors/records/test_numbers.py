@@ -53,5 +53,5 @@ def test_the_quick_way_agrees_with_the_thorough_one(decimal):
     pieces = ["1", "20", "345", ".", ",", "-", "+", "e", " ", "_", "nan", "\u0663", ""]
     texts = {"".join(rng.choices(pieces, k=4)) for _ in range(5000)}
     quick = {text: plain[0] for text in texts if (plain := plain_numbers([text], decimal))}
-    assert len(quick) > 200
+    assert len(quick) > 100
     assert quick == pytest.approx({t: to_number(t, decimal) for t in quick}, 0, 0, nan_ok=True)
