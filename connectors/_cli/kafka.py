@@ -3,6 +3,7 @@
 import logging
 import re
 import signal
+from collections.abc import Sequence
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -14,9 +15,7 @@ from .._kafka.settings import DEFAULT_COMMIT_INTERVAL, DEFAULT_SNAPSHOT_INTERVAL
 from .._monitoring.settings import MonitorSettings
 from .._records.settings import Settings
 from .monitoring import monitoring_options
-from .options import stream_options
-
-_LONGEST_COMMIT_INTERVAL = 60
+from .options import parse_duration, stream_options
 
 
 class _PropertyOption(click.Option):
@@ -24,6 +23,12 @@ class _PropertyOption(click.Option):
         """Split only before a name, so that a password may have spaces."""
         text = self.resolve_envvar_value(ctx)
         return re.split(r"\s+(?=[\w.-]+=)", text.strip()) if text else None
+
+
+def _merged(context: click.Context, option: click.Parameter, given: Sequence[str]) -> list[str]:
+    """Keep the properties of --config and the environment, where one -X would replace them all."""
+    configured = (context.default_map or {}).get(option.name or "", ())
+    return [*configured, *(option.value_from_envvar(context) or ()), *given]
 
 
 @click.command(context_settings={"allow_extra_args": True})
@@ -56,16 +61,16 @@ class _PropertyOption(click.Option):
 )
 @click.option(
     "--commit-interval",
-    type=click.FloatRange(0.001, _LONGEST_COMMIT_INTERVAL),
-    metavar="SECONDS",
-    default=DEFAULT_COMMIT_INTERVAL,
+    metavar="DURATION",
+    default=f"{DEFAULT_COMMIT_INTERVAL:g}s",
+    callback=parse_duration,
     help="How long events may wait for their transaction.",
 )
 @click.option(
     "--snapshot-interval",
-    type=click.FloatRange(0),
-    metavar="SECONDS",
-    default=DEFAULT_SNAPSHOT_INTERVAL,
+    metavar="DURATION",
+    default=f"{DEFAULT_SNAPSHOT_INTERVAL:g}s",
+    callback=parse_duration,
     help="How often models are saved, and so how much is replayed after a crash.",
 )
 @click.option("--schema-registry", metavar="URL", help="Read Avro, Protobuf and JSON Schema too.")
@@ -76,6 +81,7 @@ class _PropertyOption(click.Option):
     cls=_PropertyOption,
     metavar="NAME=VALUE",
     multiple=True,
+    callback=_merged,
     help="A librdkafka property, such as security.protocol=SASL_SSL.",
 )
 @click.option(
@@ -88,7 +94,7 @@ class _PropertyOption(click.Option):
 def kafka(
     brokers: str | None,
     schema_registry: str | None,
-    assignments: tuple[str, ...],
+    assignments: list[str],
     properties_file: Path | None,
     upsert: bool,
     settings: Settings,

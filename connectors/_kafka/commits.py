@@ -4,7 +4,9 @@ import time
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from threading import Event
+from concurrent.futures import Future
+from functools import partial
+from threading import Event, Thread
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
@@ -14,6 +16,8 @@ from .group import Membership
 from .messages import Outgoing, produce
 
 _ATTEMPT_SECONDS = 2
+_HUNG_SECONDS = 6
+_START_SECONDS = 15
 _TRANSACTION_TIMEOUT_MS = 10_000
 
 # The broker has given up on our transaction, as it does after a long freeze. Only the producer is
@@ -62,9 +66,6 @@ class Committer(ABC):
 
         return self._cluster.producer(note, required)
 
-    def _flush(self, producer: Producer) -> None:
-        self._until(lambda: producer.flush(_ATTEMPT_SECONDS) == 0)
-
     def _until(self, attempt: Callable[[], bool]) -> None:
         """Wait out any outage, unless the worker has been asked to stop."""
         deadline = time.monotonic() + REQUEST_SECONDS
@@ -94,7 +95,15 @@ class ExactlyOnce(Committer):
         # A static member keeps its id, so its restart aborts the transaction that it left open.
         prefix = cluster.properties.get("transactional.id", group)
         self._id = f"{prefix}-{cluster.properties.get('group.instance.id') or uuid.uuid4()}"
-        self._producer = self._start_producer()
+        self._producer = self._transactional_producer()
+        try:
+            self._producer.init_transactions(_START_SECONDS)
+        except KafkaException as exception:
+            raise cluster.failure(
+                "cannot use transactions (check the brokers' transaction.state.log settings,"
+                " or use --guarantee at-least-once)",
+                error_of(exception),
+            ) from None
 
     def commit(self, messages: Iterable[Outgoing], offsets: list[TopicPartition]) -> None:
         member = self._membership.credentials()
@@ -105,14 +114,22 @@ class ExactlyOnce(Committer):
             producer.begin_transaction()
             for message in messages:
                 produce(producer, message)
-            self._retry(lambda wait: producer.send_offsets_to_transaction(offsets, member, wait))
+            self._retry(partial(_send_offsets, producer, offsets, member))
             self._retry(producer.commit_transaction)
+        except TimeoutError:
+            self._replace_producer()
+            raise CommitFailedError("the group's coordinator did not answer") from None
         except KafkaException as exception:
             cause = self._abort() or error_of(exception)
             failure = self._failure(cause)
             if cause.fatal() and isinstance(failure, CommitFailedError):
-                self._producer = self._start_producer()
+                self._replace_producer()
             raise failure from None
+
+    def _replace_producer(self) -> None:
+        """The new one has the same id, so it fences the old one and aborts its transaction."""
+        self._producer = self._transactional_producer()
+        self._retry(self._producer.init_transactions)
 
     def _abort(self) -> KafkaError | None:
         """Abort the transaction, or give the error that has ended the producer."""
@@ -122,19 +139,9 @@ class ExactlyOnce(Committer):
             return error_of(exception)
         return None
 
-    def _start_producer(self) -> Producer:
+    def _transactional_producer(self) -> Producer:
         timeout = self._cluster.properties.get("transaction.timeout.ms", _TRANSACTION_TIMEOUT_MS)
-        producer = self._new_producer(
-            {"transactional.id": self._id, "transaction.timeout.ms": timeout}
-        )
-        try:
-            self._retry(producer.init_transactions)
-        except KafkaException as exception:
-            raise self._cluster.failure(
-                "cannot use transactions (--guarantee at-least-once needs none)",
-                error_of(exception),
-            ) from None
-        return producer
+        return self._new_producer({"transactional.id": self._id, "transaction.timeout.ms": timeout})
 
     def _retry(self, call: Callable[[float], None]) -> None:
         def attempt() -> bool:
@@ -163,7 +170,7 @@ class AtLeastOnce(Committer):
         try:
             for message in messages:
                 produce(self._producer, message)
-            self._flush(self._producer)
+            self._until(lambda: self._producer.flush(_ATTEMPT_SECONDS) == 0)
             if self._undelivered:
                 raise self._failure(self._undelivered[0][0])
             for result in self._membership.consumer.commit(offsets=offsets, asynchronous=False):
@@ -171,3 +178,23 @@ class AtLeastOnce(Committer):
                     raise self._failure(result.error)
         except KafkaException as exception:
             raise self._failure(error_of(exception)) from None
+
+
+def _send_offsets(
+    producer: Producer, offsets: list[TopicPartition], member: object, seconds: float
+) -> None:
+    """Raises TimeoutError if the call hangs, which leaves the producer of no further use.
+
+    When a broker restarts, librdkafka can ignore the timeout and never return
+    (https://github.com/confluentinc/librdkafka/issues/5456), so the call gets a thread to keep.
+    """
+    sent: Future[None] = Future()
+
+    def send() -> None:
+        try:
+            sent.set_result(producer.send_offsets_to_transaction(offsets, member, seconds))
+        except Exception as error:
+            sent.set_exception(error)
+
+    Thread(target=send, name="send-offsets", daemon=True).start()
+    sent.result(_HUNG_SECONDS)

@@ -18,7 +18,7 @@ def read_properties(file: Path | None, assignments: Iterable[str]) -> dict[str, 
 
     An error gives the place and never the text, which may be a password.
     """
-    entries = [(f"-X number {n}", text) for n, text in enumerate(assignments, 1)]
+    entries = [(f"property number {n}", text) for n, text in enumerate(assignments, 1)]
     if file:
         lines = enumerate(file.read_text("utf-8-sig", errors="replace").splitlines(), 1)
         entries[:0] = [
