@@ -1,5 +1,6 @@
 """The `kafka` command."""
 
+import gc
 import logging
 import re
 import signal
@@ -16,6 +17,9 @@ from .._monitoring.settings import MonitorSettings
 from .._records.settings import Settings
 from .monitoring import monitoring_options
 from .options import parse_duration, stream_options
+
+# Above the size of a batch, whose messages would otherwise set off collections all the time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _PropertyOption(click.Option):
@@ -128,6 +132,7 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log = logging.getLogger("stream_callout")
     log.setLevel(logging.INFO)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     from .._kafka.errors import StreamError
     from .._kafka.worker import run_worker

@@ -16,7 +16,8 @@ from .restore import Restore
 from .settings import WorkerSettings
 from .topics import Topics
 
-_BATCH_RECORDS = 20_000
+_SMALLEST_BATCH, _LARGEST_BATCH = 500, 20_000
+_BATCH_SECONDS = 3
 _RESTORE_THREADS = 4
 _REGISTRY_RETRY_SECONDS = 3
 
@@ -34,6 +35,7 @@ class Assignment:
         self._decoder = Decoder(settings)
         self._restores: dict[int, tuple[Restore, Future[Partition]]] = {}
         self._waiting_until: dict[int, float] = {}
+        self._batch_size = _SMALLEST_BATCH
         self._pool = ThreadPoolExecutor(_RESTORE_THREADS, thread_name_prefix="restore")
         # Left to itself, the client would skip records that retention has removed without a word.
         self._reader = cluster.reader(settings.group, {"auto.offset.reset": "error"})
@@ -75,14 +77,17 @@ class Assignment:
         self._start_reading()
         records: defaultdict[int | None, list[Message]] = defaultdict(list)
         notices = []
-        for message in self._reader.consume(_BATCH_RECORDS, seconds):
+        for message in self._reader.consume(self._batch_size, seconds):
             if (error := message.error()) is None:
                 records[message.partition()].append(message)
             else:
                 notices.append((message, error))
+        started = time.perf_counter()
         for number, partition in self.partitions.items():
             if number in records:
                 self._feed(partition, records[number])
+        if records:
+            self._fit_batch(sum(map(len, records.values())) / (time.perf_counter() - started))
         return self._heed(notices)
 
     def lag(self) -> dict[tuple[str, int], int]:
@@ -105,6 +110,11 @@ class Assignment:
             log.warning("%s: waiting for Schema Registry: %s", partition.label, error)
             self._stop_reading(partition.number)
             self._waiting_until[partition.number] = time.monotonic() + _REGISTRY_RETRY_SECONDS
+
+    def _fit_batch(self, records_per_second: float) -> None:
+        """Large batches are fastest, but a slow metric must not hold up commits and rebalances."""
+        fitting = int(records_per_second * _BATCH_SECONDS)
+        self._batch_size = min(max(fitting, _SMALLEST_BATCH), _LARGEST_BATCH)
 
     def _heed(self, notices: list[tuple[Message, KafkaError]]) -> list[Partition]:
         stranded = {}

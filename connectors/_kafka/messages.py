@@ -54,5 +54,10 @@ def dead_letter(topic: str, record: Message, reason: str) -> Outgoing:
 
 
 def headers_of(record: Message) -> Headers:
-    headers = record.headers() or []
+    """A record's headers, or none if the client cannot read them: a name is not UTF-8."""
+    try:
+        headers = record.headers() or []
+    except (SystemError, UnicodeDecodeError):
+        record.set_headers([])  # The client has kept a half-built list, which would crash it.
+        return []
     return list(headers.items() if isinstance(headers, dict) else headers)
