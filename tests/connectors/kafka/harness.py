@@ -1,9 +1,9 @@
 """Topics, producers and worker processes for one test."""
 
 import json
+import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
+from stream_callout.connectors._cli import main
 
 COMMAND = Path(sys.executable).with_name("stream-callout")
 PATIENCE_SECONDS = 120
@@ -23,10 +24,10 @@ FAR_AWAY = b'{"x": 900, "y": -900}'
 
 
 def records(seed=0):
-    """An endless cloud of points as JSON. One in forty is far off, so events keep coming."""
+    """An endless cloud of points as JSON. One in 41 is far off, whichever key it gets."""
     random = np.random.default_rng(seed)
     for index in count():
-        x, y = random.normal(size=2) * (60 if index % 40 == 39 else 1)
+        x, y = random.normal(size=2) * (60 if index % 41 == 40 else 1)
         yield json.dumps({"x": x, "y": y}).encode()
 
 
@@ -41,18 +42,27 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-class Worker:
-    """A `stream-callout kafka` process."""
+def _work(arguments, log, env, installed):
+    with log.open("ab") as output:
+        os.dup2(output.fileno(), 1)
+        os.dup2(output.fileno(), 2)
+    os.environ.update(env)
+    if installed:
+        os.execv(COMMAND, [COMMAND, *arguments])
+    main(arguments)
 
-    def __init__(self, arguments, log, env=None):
+
+class Worker:
+    """A `stream-callout kafka` process. Unless `installed`, it is forked with its code loaded."""
+
+    def __init__(self, arguments, log, env=None, installed=False):
+        log.touch()
         self._log = log
-        with log.open("wb") as output:
-            self.process = subprocess.Popen(
-                [COMMAND, "kafka", *map(str, arguments)],
-                stdout=output,
-                stderr=output,
-                env={**os.environ, **(env or {})},
-            )
+        forks = multiprocessing.get_context("forkserver")
+        forks.set_forkserver_preload(["tests.connectors.kafka.preloaded"])
+        work = ["kafka", *map(str, arguments)], log, env or {}, installed
+        self._process = forks.Process(target=_work, args=work, daemon=True)
+        self._process.start()
 
     @property
     def log(self):
@@ -60,24 +70,28 @@ class Worker:
 
     def wait_for_log(self, *texts):
         def has_said_one():
-            has_ended = self.process.poll() is not None
+            is_alive = self._process.is_alive()
             found = any(text in self.log for text in texts)
-            assert found or not has_ended, self.log
+            assert found or is_alive, self.log
             return found
 
         wait_until(has_said_one)
 
-    def wait(self, status=0):
-        assert self.process.wait(PATIENCE_SECONDS) == status, self.log
+    def wait(self, status=0, seconds=PATIENCE_SECONDS):
+        self._process.join(seconds)
+        assert self._process.exitcode == status, self.log
         return self.log
 
+    def send(self, number):
+        os.kill(self._process.pid, number)
+
     def stop(self, with_signal=signal.SIGTERM):
-        self.process.send_signal(with_signal)
+        self.send(with_signal)
         return self.wait()
 
     def kill(self):
-        self.process.kill()
-        self.process.wait()
+        self._process.kill()
+        self._process.join()
 
 
 class Stream:
@@ -103,7 +117,7 @@ class Stream:
 
     def partitions(self, topic):
         found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
-        return [TopicPartition(topic, number) for number in found.partitions] if found else []
+        return [TopicPartition(topic, n) for n in range(len(found.partitions))] if found else []
 
     def producer(self, **properties):
         own = {name.replace("_", "."): value for name, value in properties.items()}
@@ -124,11 +138,13 @@ class Stream:
     def flowing(self):
         """Produce some 2,000 records a second, over twelve keys, while the block runs."""
         producer, source, done = self.producer(), records(), threading.Event()
+        partitions = len(self.partitions(self.input))
 
         def flow():
             while not done.wait(0.006):
                 for key, value in enumerate(take(source, 12)):
-                    producer.produce(self.input, value, f"sensor-{key}")
+                    producer.produce(self.input, value, f"sensor-{key}", key % partitions)
+                producer.poll(0)
 
         thread = threading.Thread(target=flow)
         thread.start()
@@ -139,25 +155,28 @@ class Stream:
             thread.join()
         assert producer.flush(PATIENCE_SECONDS) == 0
 
-    def start(self, *options, env=None):
+    def start(self, *options, **how):
         """Start a worker. Options that are given here override the stream's own."""
         names = ("--input", self.input, "--output", self.output, "--group", self.group)
         log = self._folder / f"{self.group}-{len(self.workers)}.log"
-        self.workers.append(Worker(["--brokers", self.bootstrap, *names, *options], log, env))
+        self.workers.append(Worker(["--brokers", self.bootstrap, *names, *options], log, **how))
         return self.workers[-1]
 
-    def run(self, *options, status=0, env=None):
+    def run(self, *options, status=0, **how):
         """Work to the end of the input, and give the log."""
-        return self.start("--stop-at-end", *options, env=env).wait(status)
+        return self.start("--stop-at-end", *options, **how).wait(status)
 
-    def read(self, topic):
-        """All that a `read_committed` consumer sees, once every open transaction has ended."""
+    def watermarks(self, topic):
+        """The first and the next offset of each partition, open transactions included."""
         with self.consumer(isolation_level="read_uncommitted") as consumer:
-            ends = {
+            return {
                 partition.partition: consumer.get_watermark_offsets(partition, PATIENCE_SECONDS)
                 for partition in self.partitions(topic)
             }
-        messages = []
+
+    def read(self, topic):
+        """All that a `read_committed` consumer sees, once every open transaction has ended."""
+        ends, messages = self.watermarks(topic), []
         with self.consumer(isolation_level="read_committed", enable_partition_eof=True) as consumer:
             consumer.assign([TopicPartition(topic, n, low) for n, (low, _) in ends.items()])
             while ends:
@@ -186,15 +205,19 @@ class Stream:
         assert sum(map(len, models.values())) > 10
         return models
 
-    def committed(self):
-        """The sum of the group's offsets."""
+    def offsets(self):
+        """The group's offset in each partition."""
         with self.consumer(isolation_level="read_uncommitted") as consumer:
-            offsets = consumer.committed(self.partitions(self.input), PATIENCE_SECONDS)
-        return sum(max(0, answer.offset) for answer in offsets)
+            answers = consumer.committed(self.partitions(self.input), PATIENCE_SECONDS)
+        return np.array([max(0, answer.offset) for answer in answers])
 
-    def wait_for_progress(self, records=500):
-        target = self.committed() + records
-        wait_until(lambda: self.committed() >= target)
+    def committed(self):
+        return self.offsets().sum()
+
+    def wait_for_progress(self, records=250):
+        """Wait until the group has committed that many more records in every partition."""
+        target = self.offsets() + records
+        wait_until(lambda: all(self.offsets() >= target))
 
     def set_offset(self, offset):
         """Move the group by hand, as an operator's tool does."""

@@ -1,16 +1,15 @@
 """The transaction itself, in the moments that chance rarely hits."""
 
-import time
 from threading import Event
 
 import pytest
-from confluent_kafka import TopicPartition
-from stream_callout.connectors._kafka.cluster import Cluster
+from confluent_kafka import Producer, TopicPartition
+from stream_callout.connectors._kafka import cluster
 from stream_callout.connectors._kafka.commits import CommitFailedError, ExactlyOnce
 from stream_callout.connectors._kafka.group import Membership
 from stream_callout.connectors._kafka.messages import Outgoing
 
-from tests.connectors.kafka.harness import wait_until
+from tests.connectors.kafka.harness import PATIENCE_SECONDS, wait_until
 
 
 @pytest.fixture
@@ -21,12 +20,12 @@ def join(stream):
 
     def join(**properties):
         own = {name.replace("_", "."): value for name, value in properties.items()}
-        cluster = Cluster({"bootstrap.servers": stream.bootstrap, **own})
-        membership, owned = Membership(cluster, stream.group), []
+        brokers = cluster.Cluster({"bootstrap.servers": stream.bootstrap, **own})
+        membership, owned = Membership(brokers, stream.group), []
         members.append(membership)
         membership.join(stream.input, owned.extend, lambda _: None, lambda _: None)
         wait_until(lambda: membership.poll() or owned)
-        return ExactlyOnce(cluster, membership, Event(), stream.group)
+        return ExactlyOnce(brokers, membership, Event(), stream.group)
 
     yield join
     for membership in members:
@@ -60,16 +59,43 @@ def test_a_former_member_cannot_commit(stream, join, protocol):
 
 
 def test_a_transaction_that_times_out_is_undone_and_the_next_one_works(stream, join):
-    committer = join(transaction_timeout_ms=1000)
+    committer = join(transaction_timeout_ms=3000)
 
     def stalling():
         yield b"early"
-        time.sleep(0.5)
+        wait_until(lambda: stream.watermarks(stream.output)[0] != (0, 0))
         assert written(stream) == []  # This waits for the broker to abort the transaction.
         yield b"late"
 
     with pytest.raises(CommitFailedError):
         commit(stream, committer, stalling(), 2)
+    commit(stream, committer, [b"again"], 1)
+
+    assert written(stream) == [b"again"]
+    assert stream.committed() == 1
+
+
+def test_a_producer_that_hangs_is_replaced_and_fenced(stream, join, monkeypatch):
+    has_hung, is_released, has_returned = Event(), Event(), Event()
+
+    class HangsOnce(Producer):
+        def send_offsets_to_transaction(self, *arguments):
+            if has_hung.is_set():
+                return super().send_offsets_to_transaction(*arguments)
+            has_hung.set()
+            is_released.wait(PATIENCE_SECONDS)
+            try:
+                return super().send_offsets_to_transaction(*arguments)
+            finally:
+                has_returned.set()
+
+    monkeypatch.setattr(cluster, "Producer", HangsOnce)
+    committer = join()
+
+    with pytest.raises(CommitFailedError):
+        commit(stream, committer, [b"hung"], 2)
+    is_released.set()
+    assert has_returned.wait(PATIENCE_SECONDS)
     commit(stream, committer, [b"again"], 1)
 
     assert written(stream) == [b"again"]

@@ -28,7 +28,7 @@ def test_shuttle_gives_the_events_of_annotate(stream, tmp_path):
     stream.create()
     stream.produce(values)
 
-    stream.run()
+    stream.run(installed=True)
     annotated = subprocess.run([COMMAND, "annotate", file], capture_output=True, check=True)
 
     from_kafka = stream.events()

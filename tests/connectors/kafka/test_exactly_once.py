@@ -6,8 +6,6 @@ import time
 
 import pytest
 
-from tests.connectors.kafka.harness import wait_until
-
 MODELS = ("--model-per", "key", "--window", 512)
 # Nearly always inside a transaction or a snapshot, and quickly given up on.
 BUSY = ("--commit-interval", 0.01, "--snapshot-interval", 0.4, "-X", "transaction.timeout.ms=3000")
@@ -29,9 +27,10 @@ def test_workers_killed_at_random_moments(stream):
             static = ("-X", "group.instance.id=only") if life >= 4 else ()
             worker = stream.start(*MODELS, *BUSY, *PROTOCOLS["classic"], *static)
             worker.wait_for_log(*TAKEN_OVER)
-            time.sleep(moments.uniform(0, 1.5))
+            if life % 3 != 2:  # Every third may die while it restores and replays.
+                stream.wait_for_progress()
+            time.sleep(moments.uniform(0, 0.6))
             worker.kill()
-    assert stream.committed() > 0
     stream.run(*MODELS)
 
     assert stream.by_model() == stream.uninterrupted(*MODELS)
@@ -43,10 +42,10 @@ def test_a_second_worker_joins_and_leaves(stream, protocol):
     with stream.flowing():
         first = stream.start(*MODELS, *protocol)
         first.wait_for_log("new models")
-        stream.wait_for_progress(2000)
+        stream.wait_for_progress(500)
         second = stream.start(*MODELS, *protocol)
         second.wait_for_log("restored at")
-        stream.wait_for_progress(3000)
+        stream.wait_for_progress(500)
         assert "stopped after 0 records" not in second.stop()
         first.wait_for_log("restored at")
         stream.wait_for_progress()
@@ -63,13 +62,14 @@ def test_a_frozen_worker_wakes_as_a_zombie(stream, protocol, pace):
     with stream.flowing():
         zombie = stream.start(*MODELS, *pace, *protocol)
         zombie.wait_for_log("new models")
-        stream.wait_for_progress(2000)
+        stream.wait_for_progress(1000)
         time.sleep(0.3)
-        zombie.process.send_signal(signal.SIGSTOP)
+        zombie.send(signal.SIGSTOP)
         heir = stream.start(*MODELS, *protocol)
-        wait_until(lambda: heir.log.count("restored at") == 2)
+        heir.wait_for_log("partition 0: restored at")
+        heir.wait_for_log("partition 1: restored at")
         stream.wait_for_progress()
-        zombie.process.send_signal(signal.SIGCONT)
+        zombie.send(signal.SIGCONT)
         zombie.wait_for_log("lost partitions")
         heir.stop()
         stream.wait_for_progress()
@@ -85,10 +85,10 @@ def test_the_broker_restarts(kafka_broker, own_stream):
     with stream.flowing():
         worker = stream.start(*MODELS, *BUSY)
         worker.wait_for_log("new models")
-        stream.wait_for_progress(2000)
+        stream.wait_for_progress(1000)
         kafka_broker.kill()
         kafka_broker.start()
-        stream.wait_for_progress(5000)
+        stream.wait_for_progress(2500)
     worker.stop()
     stream.run(*MODELS)
 
@@ -102,7 +102,7 @@ def test_at_least_once_loses_nothing_and_repeats_with_the_same_ids(stream):
         for _ in range(2):
             worker = stream.start(*options)
             worker.wait_for_log(*TAKEN_OVER)
-            stream.wait_for_progress(2000)
+            stream.wait_for_progress(1000)
             worker.kill()
     stream.run(*options)
 

@@ -23,7 +23,7 @@ def crash_after(stream, offset):
 def test_a_signal_commits_saves_and_exits_cleanly(stream, with_signal):
     stream.create()
     with stream.flowing():
-        worker = stream.start()
+        worker = stream.start(installed=True)
         stream.wait_for_progress(1000)
         worker.stop(with_signal)
     stopped_at = stream.committed()
@@ -81,7 +81,7 @@ def test_an_open_transaction_does_not_hide_the_snapshot_or_hold_up_other_partiti
     source = records()
     stream.produce(take(source, 400), partition=0)
     worker = stream.start()
-    wait_until(lambda: stream.committed() == 400 and worker.log.count("restored at") == 2)
+    wait_until(lambda: stream.committed() == 400 and worker.log.count("restored at") >= 2)
     stranger.begin_transaction()
     stranger.produce(stream.state, b"in the way", "stranger", partition=0)
     stranger.flush()

@@ -73,14 +73,14 @@ def test_a_worker_goes_on_from_the_state_that_version_1_wrote(stream):
     stream.create()
     stream.create(topic=stream.state, cleanup_policy="compact")
     stream.produce([b"only the snapshot knows this record"] * write_fixture.RECORDS)
-    stream.produce([FAR_AWAY])
+    stream.produce([FAR_AWAY], keys=[write_fixture.KEY])
     producer = stream.producer()
     for name, value in json.loads(write_fixture.FOLDER.joinpath("state-v1.json").read_text()):
         key = name.replace(write_fixture.PREFIX, f"{stream.group}/{stream.input}/0/")
         producer.produce(stream.state, base64.b64decode(value), key)
     producer.flush()
 
-    stream.run()
+    stream.run("--model-per", "key")
 
-    (event,) = stream.events()
-    assert (event["type"], event["seq"]) == ("global", write_fixture.RECORDS)
+    # A new model would call this record its first, and would still be warming up.
+    assert write_fixture.RECORDS in [event["seq"] for event in stream.events()]

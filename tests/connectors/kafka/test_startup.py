@@ -47,19 +47,16 @@ def test_a_wrong_password_gives_one_line_without_it(own_stream, secure):
 
 
 def test_an_unreachable_broker_gives_one_line(dead_address, tmp_path):
-    worker = Worker(["--brokers", dead_address, *NAMES], tmp_path / "log")
+    worker = Worker(["--brokers", dead_address, *NAMES], tmp_path / "log", installed=True)
 
-    assert worker.process.wait(30) == 1
-    (line,) = worker.log.splitlines()
+    (line,) = worker.wait(1, seconds=30).splitlines()
     assert f"cannot reach a broker at {dead_address}" in line
     assert "Connection refused" in line
 
 
 def test_a_missing_topic_gives_one_line_and_creates_nothing(stream):
-    worker = stream.start()
+    (line,) = stream.start(installed=True).wait(1, seconds=30).splitlines()
 
-    assert worker.process.wait(30) == 1
-    (line,) = worker.log.splitlines()
     assert f'topic "{stream.input}" does not exist' in line
     assert stream.partitions(stream.input) == stream.partitions(stream.output) == []
 
@@ -80,8 +77,9 @@ def test_options_come_from_a_file_and_the_environment(stream, tmp_path):
         f'[kafka]\ninput = "{stream.input}"\noutput = "{stream.output}"\nstop-at-end = true\n'
         f'[kafka.property]\nbootstrap.servers = "{stream.bootstrap}"\n'
     )
+    environment = {"STREAM_CALLOUT_GROUP": stream.group}
 
-    Worker(["--config", config], tmp_path / "log", {"STREAM_CALLOUT_GROUP": stream.group}).wait()
+    Worker(["--config", config, "-X", "client.id=me"], tmp_path / "log", environment).wait()
 
     assert stream.committed() == 300
 
@@ -89,7 +87,7 @@ def test_options_come_from_a_file_and_the_environment(stream, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["-X", "a=b", "-X", "sasl.password:s3cret"], "-X number 2: expected name=value"),
+        (["-X", "a=b", "-X", "sasl.password:s3cret"], "property number 2: expected name=value"),
         (["-X", "sasl.password=", "s3cret"], "belongs to no option"),
         (["--output", "in"], "must all differ"),
         (["--brokers", ""], "Missing option '--brokers'"),

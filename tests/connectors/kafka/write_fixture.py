@@ -20,11 +20,12 @@ from tests.connectors.kafka.harness import records, take
 FOLDER = Path(__file__).with_name("fixtures")
 PREFIX = "group/topic/0/"
 RECORDS = 200
+KEY = b"sensor"
 
 
 def main():
-    pipeline = Pipeline(Settings(), partial(KafkaSource, "topic", 0), "topic/0")
-    pipeline.process(Batch(take(records(), RECORDS), range(RECORDS)))
+    pipeline = Pipeline(Settings(model_per_key=True), partial(KafkaSource, "topic", 0))
+    pipeline.process(Batch(take(records(), RECORDS), range(RECORDS), [KEY] * RECORDS))
     groups = SnapshotSlot("state", 0, PREFIX).write(Snapshot(RECORDS, RECORDS, pipeline.to_bytes()))
     messages = [(m.key, base64.b64encode(m.value).decode()) for m in chain.from_iterable(groups)]
     (FOLDER / f"state-v{FORMAT_VERSION}.json").write_text(json.dumps(messages, indent=1) + "\n")
