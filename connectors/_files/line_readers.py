@@ -1,33 +1,34 @@
 """Formats with a record on each line: JSON Lines and plain text."""
 
+from collections.abc import Callable
+
 from .._records.limits import TOO_LARGE
 from .content import Items, Unreadable
 from .text import Lines, is_decoration
 
 
 def read_json_lines(lines: Lines) -> Items:
-    for entry in lines:
-        if entry is None:
-            yield None
-            continue
-        number, line = entry
-        if line is None:
-            yield number, Unreadable(TOO_LARGE)
-        elif line.startswith("{") or not is_json_filler(line):
-            yield number, line.encode()
+    return _read(lines, _json_record)
+
+
+def read_text_lines(lines: Lines) -> Items:
+    return _read(lines, lambda line: {"line": line} if line.strip() else None)
 
 
 def is_json_filler(line: str) -> bool:
     return is_decoration(line) or line.lstrip().startswith("//")
 
 
-def read_text_lines(lines: Lines) -> Items:
+def _json_record(line: str) -> bytes | None:
+    return line.encode() if line.startswith("{") or not is_json_filler(line) else None
+
+
+def _read(lines: Lines, to_record: Callable[[str], object]) -> Items:
+    """`to_record` gives None for a line that holds no record."""
     for entry in lines:
         if entry is None:
             yield None
             continue
         number, line = entry
-        if line is None:
-            yield number, Unreadable(TOO_LARGE)
-        elif line.strip():
-            yield number, {"line": line}
+        if (record := Unreadable(TOO_LARGE) if line is None else to_record(line)) is not None:
+            yield number, record

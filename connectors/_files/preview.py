@@ -20,6 +20,8 @@ from .._records.settings import Settings
 Columns = dict[str, list[object]]
 Placed = tuple[str, Record]  # Where a record is, in words, and the record.
 
+_MOST_CELLS = 20_000  # A very wide file is told from fewer records, so that it starts soon.
+_FEWEST_RECORDS = 16
 _IP_ADDRESS = re.compile(r"\s*[12]\d\d(\.[12]\d\d){3}\s*")
 
 
@@ -35,6 +37,8 @@ def preview(
     `whole` reads the file again, for what the sample leaves open. From a pipe it gives nothing.
     """
     fields = settings.fields
+    width = max((len(record) for _, record in sample), default=0)
+    sample = sample[: max(_FEWEST_RECORDS, _MOST_CELLS // (width + 1))]
     columns = _usual_columns([record for _, record in sample])
     check_names(fields, {name: 0 for _, record in sample for name in record}, complete=False)
     decimal = fields.decimal or _find_decimal(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .choice import Choice
 from .decoding import Record
 from .errors import Rejection, quote
-from .limits import MAX_NAME_LENGTH
+from .limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH, TOO_LONG_A_TEXT
 from .numbers import is_missing, plain_numbers, to_number
 from .roles import words
 from .settings import ModelSettings
@@ -97,15 +97,19 @@ class _Columns:
 
     def numbers(self, why_complete: str | None) -> NDArray[np.float64]:
         features = self._choice.features
-        values = np.empty((len(self._records), len(features)))
+        values = np.full((len(self._records), len(features)), np.nan)
+        is_sparse = len(self._records[0]) < len(features)
+        present = set().union(*self._records) if is_sparse else None
         for index, name in enumerate(features):
-            values[:, index] = self._numbers(name)
+            if present is None or name in present:
+                values[:, index] = self._numbers(name)
         if features and np.isfinite(values).all():
             return values
-        for name, column in zip(features, values.T, strict=True):
-            self.reject(np.isinf(column), f"{quote(name)} is infinite")
-            if why_complete:
-                self.reject(np.isnan(column), f"{quote(name)} is missing, and {why_complete}")
+        is_bad = ~np.isfinite(values) if why_complete else np.isinf(values)
+        for row in np.flatnonzero(is_bad.any(axis=1)).tolist():
+            column = is_bad[row].argmax()
+            state = "infinite" if np.isinf(values[row, column]) else f"missing, and {why_complete}"
+            self.problems.setdefault(row, f"{quote(features[column])} is {state}")
         where = f" in {quote(features[0])}" if len(features) == 1 else ""
         self.reject(np.isnan(values).all(axis=1), f"there are no numbers{where}")
         return values
@@ -115,7 +119,9 @@ class _Columns:
         texts = np.empty(len(self._records), dtype=object)
         for row in range(len(texts)):
             texts[row] = " ".join(str(cells[row]) for cells in columns if cells[row] is not None)
-        self.reject(texts == "", "there is no text")
+        lengths = np.fromiter(map(len, texts), np.intp)
+        self.reject(lengths == 0, "there is no text")
+        self.reject(lengths > MAX_TEXT_LENGTH, TOO_LONG_A_TEXT)
         return texts
 
     def names(self, field: str | None) -> list[Id]:

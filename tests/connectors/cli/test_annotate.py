@@ -98,6 +98,11 @@ def test_log_lines_by_edit_distance(cli):
     assert {"file": "app.log", "line": 301} in [event["source"] for event in events]
 
 
+def test_a_text_too_long_to_compare_is_rejected(cli):
+    Path("app.log").write_text("started\n" + "x" * 70_000)
+    assert "line 2: the text is longer" in cli("annotate app.log --metric levenshtein").stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
