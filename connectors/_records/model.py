@@ -52,8 +52,8 @@ class Model:
     def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
         self.annotator = annotator
         self._upsert = upsert
-        self._seqs = array("q")  # Rising. The three lists below run in step with it.
-        self.places: list[int] = []
+        self._seqs = array("q")  # Rising. The three below run in step with it.
+        self.places = array("q")
         self._keys: list[bytes | None] = []
         self._ids: list[Id] = []
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
@@ -93,13 +93,14 @@ class Model:
     def save(self) -> SavedModel:
         self._forget_untracked()
         annotator = self.annotator.to_bytes()
-        return SavedModel(annotator, self._seqs.tolist(), self.places, self._keys, self._ids)
+        seqs, places = self._seqs.tolist(), self.places.tolist()
+        return SavedModel(annotator, seqs, places, self._keys, self._ids)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert)
         model._seqs.extend(saved.seqs)
-        model.places, model._keys, model._ids = saved.places, saved.keys, saved.ids
+        model._note_origins(saved.places, saved.keys, saved.ids)
         return model
 
     def _learn(self, table: Table) -> Learned:
@@ -115,10 +116,14 @@ class Model:
             columns=None if is_text else table.columns,
         )
         self._seqs.extend(range(first, first + len(table)))
-        self.places += table.places
-        self._keys += table.keys
-        self._ids += table.ids
+        self._note_origins(table.places, table.keys, table.ids)
         return Learned(table, first, annotations.scores, self._traced(annotations.events))
+
+    def _note_origins(self, places: list[int], keys: list[bytes | None], ids: list[Id]) -> None:
+        self.places.fromlist(places)
+        shared = {key: key for key in self._keys[-1:]}  # A model's records often have one key.
+        self._keys += map(shared.setdefault, keys, keys)
+        self._ids += ids
 
     def _forget_untracked(self) -> None:
         seqs = np.array(self._seqs, dtype=np.int64)
@@ -126,7 +131,7 @@ class Model:
         is_kept[-1:] = True  # An event's `at` can be the newest record, even if that is deleted.
         kept = is_kept.tolist()
         self._seqs = array("q", seqs[is_kept].tobytes())
-        self.places = list(compress(self.places, kept))
+        self.places = array("q", compress(self.places, kept))
         self._keys = list(compress(self._keys, kept))
         self._ids = list(compress(self._ids, kept))
         self._seqs_by_key, self._indexed = {}, 0

@@ -1,8 +1,7 @@
 """Records in, events out: the steps that files and Kafka share."""
 
-import zlib
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import NamedTuple, Self
 
@@ -22,9 +21,6 @@ from .settings import Settings
 from .table import Table
 
 DEFAULT_MODEL = "default"
-
-_MAGIC = b"SCOP"
-_VERSION = 1
 
 
 class Emission(NamedTuple):
@@ -77,7 +73,6 @@ class Outcome(Struct):
 class _Saved(Struct, frozen=True):
     settings: Settings
     fields: FieldState
-    models: list[tuple[str, SavedModel]]
 
 
 class Pipeline:
@@ -152,30 +147,28 @@ class Pipeline:
             self._emit(name, model.flush(), outcome)
         return outcome
 
-    def to_bytes(self) -> bytes:
-        models = [(name, model.save()) for name, model in self._models.items()]
-        body = msgspec.msgpack.encode(_Saved(self.settings, self._extractor.state, models))
-        return _MAGIC + bytes([_VERSION]) + zlib.crc32(body).to_bytes(4) + body
+    def save(self) -> Iterator[bytes]:
+        """The state in parts, one a model, so that it is never in memory twice."""
+        yield msgspec.msgpack.encode(_Saved(self.settings, self._extractor.state))
+        for name, model in self._models.items():
+            yield msgspec.msgpack.encode((name, model.save()))
 
     @classmethod
-    def from_bytes(
-        cls, data: bytes, locate: Callable[[int], Source], name: str = DEFAULT_MODEL
+    def restore(
+        cls, parts: Iterator[bytes], locate: Callable[[int], Source], name: str = DEFAULT_MODEL
     ) -> Self:
-        """Restore a pipeline with the settings that it was saved with, or raise `SnapshotError`."""
-        magic, version, checksum, body = data[:4], data[4:5], data[5:9], memoryview(data)[9:]
-        if magic != _MAGIC:
-            raise SnapshotError("these bytes are not the saved state of stream-callout")
-        if version > bytes([_VERSION]):
-            raise SnapshotError(f"the saved state has version {version[0]}, from a newer release")
-        if not body or checksum != zlib.crc32(body).to_bytes(4):
-            raise SnapshotError("the saved state is cut off or altered")
+        """A pipeline with the settings that it was saved with. May raise `SnapshotError`.
+
+        Whoever stores the parts gives them a version and a checksum.
+        """
         try:
-            saved = msgspec.msgpack.decode(body, type=_Saved)
+            saved = msgspec.msgpack.decode(next(parts, b""), type=_Saved)
+            pipeline = cls(saved.settings, locate, name, saved.fields)
+            for part in parts:
+                model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
+                pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
         except msgspec.DecodeError as error:
             raise SnapshotError(f"the saved state is malformed: {error}") from None
-        pipeline = cls(saved.settings, locate, name, saved.fields)
-        for model_name, model in saved.models:
-            pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
         return pipeline
 
     def _route(self, table: Table, outcome: Outcome) -> None:
