@@ -22,7 +22,9 @@ def realistic_testbed(
     rng = np.random.default_rng(seed)
     inliers = inliers[:, inliers.std(axis=0) > 0]
     inliers = (inliers - inliers.mean(axis=0)) / inliers.std(axis=0)
-    fits = (GaussianMixture(k, covariance_type="spherical", random_state=seed) for k in range(1, 10))
+    fits = (
+        GaussianMixture(k, covariance_type="spherical", random_state=seed) for k in range(1, 10)
+    )
     mixture = min((fit.fit(inliers) for fit in fits), key=lambda fit: fit.bic(inliers))
     stds = np.sqrt(mixture.covariances_)
 

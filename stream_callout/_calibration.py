@@ -1,97 +1,129 @@
-"""Sets the bars of the verdict rule from the window itself. docs/method.md explains them."""
+"""Sets the bars of the verdict rule from the window itself. docs/method.md explains them.
 
-import os
+Each bar extrapolates a tail from quantiles that outliers hardly move. The exponents were chosen
+together, on clean streams of many shapes and on generated and real outliers: benchmarks/accuracy.py.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ._kernels.detector import COLLECTIVE, OUTLIER, VOUCHES, Detector
+from ._kernels.detector import VOUCHES, Bars, Detector
 from ._kernels.tree import CALLBACK, Tree
 from ._slim_tree import Floats, Slots, distances_between, held_slots
 
-P = dict(
-    a=0.5,
-    e=1.5,
-    cap=10,
-    floor=1.15,
-    gcap=14,
-    gm=1.35,
-    ge=1.2,
-    gs=0.5,
-    acap=3,
-    ae=1,
-    fe=1,
-    fb=1,
-    fm=1,
-    small=8,
-)
-P.update(eval(os.environ.get("P", "{}")))
+FEWEST_JUDGED = 4
+_STEPS = 1.5  # in rounded data, a record this near to another is never an outlier
+_REFERENCE_SIZE = 4096
+
+
+class _Tail(NamedTuple):
+    """Two quantiles, and their ratio: how much the values grow as they get ten times rarer."""
+
+    median: float
+    q95: float
+    ratio: float
+
+    @classmethod
+    def of(cls, ordered: Floats) -> "_Tail":
+        median, q95 = _quantile(ordered, 0.5), _quantile(ordered, 0.95)
+        return cls(median, q95, max(q95 / median, 1.15))
 
 
 def calibrate(detector: Detector, sensitivity: float) -> None:
     tree, bars = detector.tree, detector.bars
     slots = held_slots(tree)
-    tags = tree.tags[slots]
-    normal = slots[tags == VOUCHES]
-    if len(normal) < 2:
+    normal = slots[tree.tags[slots] == VOUCHES]
+    if len(slots) < FEWEST_JUDGED or len(normal) < 2:
         return
-    pairs = _pair_distances(tree, normal)
-    sample = slots[(tags != OUTLIER) | (detector.type[slots] != COLLECTIVE)]
-    spacing = detector.spacing[sample]
-    positive = spacing > 0
-    step = _rounding_step(pairs, spacing)
-    bars.spread = max(_quantile(pairs, 0.5), _quantile(pairs, 0.75) / 2) or step or 1.0
-    if positive.sum() < max(min(16, len(sample) // 2), len(sample) // 100):
-        bar = 1.5 * step
-        detector.bar[:] = bars.alert_spacing = bar
-        bars.global_isolation = 3 * bar
-        bars.far_bulk = np.inf
+    # Duplicates have no spacing, and would put every quantile at 0.
+    distinct = slots[detector.spacing[slots] > 0]
+    share = len(distinct) / len(slots)
+    _measure_window(bars, _pair_distances(tree, normal), share)
+    if len(distinct) < max(min(16, len(slots) // 2), len(slots) // 100):
+        detector.bar[:] = bars.alert_spacing = _STEPS * bars.step
+        bars.global_isolation = 2 * _STEPS * bars.step
+        bars.remote_bulk = bars.far_bulk = math.inf
         return
-    sample, spacing = sample[positive], spacing[positive]
-    ordered = np.sort(spacing)
-    q50, q95, q99 = (_quantile(ordered, q) for q in (0.5, 0.95, 0.99))
-    tail = max(q95 / q50, P["floor"])
-    small = 1 + P["small"] / len(sample)
 
-    leaves = tree.leaf_of[sample]
-    logs = np.log(spacing / q50)
-    counted = tree.tags[sample] == VOUCHES
-    local = np.bincount(leaves, logs * counted, len(tree.level)) / (
-        np.bincount(leaves, counted, len(tree.level)) + 4
-    )
-    local = np.exp(P["a"] * local)
-    relative = np.sort(spacing / local[leaves])
-    r50, r95 = _quantile(relative, 0.5), _quantile(relative, 0.95)
-    bar = r95 * min(P["cap"], max(r95 / r50, P["floor"]) ** P["e"]) * small
-    plain = q95 * min(P["cap"], tail**1.25)
+    spacings = np.sort(detector.spacing[distinct])
+    tail, doubt = _Tail.of(spacings), 1 + 8 / len(distinct)
+    bulks = np.sort(detector.score[slots]) * bars.spread
+    by_leaf = _isolation_bars(detector, distinct, tail.median, share, doubt, sensitivity)
+    detector.bar[slots] = np.maximum(by_leaf, _STEPS * bars.step)[tree.leaf_of[slots]]
+    novel = 1.5 * _quantile(spacings, max(0.5, 1 - 0.01 / share))
+    bars.alert_spacing = max(_eased(novel, tail.median, sensitivity), _STEPS * bars.step)
+    _set_global_bar(bars, tail, bulks)
+    _set_bulk_bars(bars, tail, bulks, doubt, sensitivity)
 
-    def eased(value: float) -> float:
-        return float(q50 * (value / q50) ** (1 / sensitivity))
 
-    detector.bar[slots] = np.maximum(eased(bar) * local, 1.5 * step)[tree.leaf_of[slots]]
-    bars.global_isolation = max(
-        P["gs"] * bars.spread, plain * min(P["gcap"], P["gm"] * tail ** P["ge"]), 3 * step
-    )
-    bars.alert_spacing = max(eased(q99 * min(P["acap"], tail ** P["ae"])), 1.5 * step)
-    typical = _quantile(np.sort(detector.score[normal]), 0.5) * bars.spread
-    bars.far_bulk = max(P["fb"] * bars.spread, 3 * step, bar)
-    bars.far_crowding = (P["fm"] * tail ** P["fe"]) ** (1 / sensitivity) * typical / q50
+def _measure_window(bars: Bars, pairs: Floats, distinct_share: float) -> None:
+    is_rounded = distinct_share <= 0.9 and pairs[-1] > 0
+    bars.step = float(pairs[np.searchsorted(pairs, 0, side="right")]) if is_rounded else 0.0
+    bars.spread = max(_quantile(pairs, 0.5), _quantile(pairs, 0.75) / 2) or bars.step or 1.0
+
+
+def _isolation_bars(
+    detector: Detector, slots: Slots, median: float, share: float, doubt: float, sensitivity: float
+) -> Floats:
+    """By leaf. A sparse leaf's bar is higher, by the square root of how sparse it is."""
+    tree, spacing = detector.tree, detector.spacing[slots]
+    leaves, vouches, nodes = tree.leaf_of[slots], tree.tags[slots] == VOUCHES, len(tree.level)
+    logarithms = np.bincount(leaves, np.log(spacing / median) * vouches, nodes)
+    sparseness = np.exp(0.5 * logarithms / (np.bincount(leaves, vouches, nodes) + 4))
+    tail = _Tail.of(np.sort(spacing / sparseness[leaves]))
+    # Where few records are distinct, a rare one among all is less rare among those.
+    bar = tail.q95 * min(10, tail.ratio**1.5) * tail.ratio ** math.log10(share) * doubt
+    return np.asarray(_eased(bar, median, sensitivity) * sparseness)
+
+
+def _set_global_bar(bars: Bars, tail: _Tail, bulks: Floats) -> None:
+    """Spacings shrink as records are added, but what counts as far from everything must not."""
+    size = max(len(bulks), _REFERENCE_SIZE)
+    thinning = _emptiness(tail, bulks) ** math.log(size / _REFERENCE_SIZE, size / 20)
+    beyond = 1.4 * tail.q95 * thinning * min(tail.ratio, 7) ** 1.7
+    bars.global_isolation = max(beyond, bars.spread / 2, 2 * _STEPS * bars.step)
+
+
+def _set_bulk_bars(
+    bars: Bars, tail: _Tail, bulks: Floats, doubt: float, sensitivity: float
+) -> None:
+    typical = _quantile(bulks, 0.5)
+    if not typical:
+        bars.remote_bulk = bars.far_bulk = math.inf
+        return
+    skew, least = _quantile(bulks, 0.75) / typical, max(bars.spread, 2 * _STEPS * bars.step)
+    remote = typical * skew**5 * math.sqrt(_emptiness(tail, bulks)) * doubt
+    bars.remote_bulk = max(_eased(remote, typical, sensitivity), least)
+    bars.far_bulk = max(typical * skew**2, least)
+    bars.far_crowding = _eased(0.85 * tail.ratio**1.3, 1, sensitivity) * typical / tail.median
+    bars.crowded = 0.8 * tail.q95
+
+
+def _emptiness(tail: _Tail, bulks: Floats) -> float:
+    """How much farther the bulk is than the neighbours: much in few dimensions, little in many."""
+    return max(1, _quantile(bulks, 0.5) / tail.median)
+
+
+def _eased(bar: float, typical: float, sensitivity: float) -> float:
+    """A sensitivity of 2 puts a bar halfway to the typical value, on a logarithmic scale."""
+    return typical * math.exp(min(max(0, math.log(bar / typical)) / sensitivity, 100))
 
 
 def _pair_distances(tree: Tree, slots: Slots) -> Floats:
     """Sorted distances between pairs of records that are spread evenly over all pairs."""
-    count = 128 if tree.metric == CALLBACK else 1024
-    steps = np.arange(min(count, 4 * len(slots)))
-    first = (steps * 0.7548776662466927 % 1 * len(slots)).astype(np.int64)
-    shift = (steps * 0.5698402909980532 % 1 * (len(slots) - 1)).astype(np.int64)
-    second = (first + 1 + shift) % len(slots)
+    along, shift = _even_pairs()[:, : min(128 if tree.metric == CALLBACK else 1024, 4 * len(slots))]
+    first = (along * len(slots)).astype(np.int64)
+    second = (first + 1 + (shift * (len(slots) - 1)).astype(np.int64)) % len(slots)
     return np.sort(distances_between(tree, slots[first], slots[second]))
 
 
-def _rounding_step(pairs: Floats, spacing: Floats) -> float:
-    """The least distance between different records, if many are duplicates. Else 0."""
-    if np.count_nonzero(spacing == 0) < len(spacing) / 10 or not pairs[-1]:
-        return 0.0
-    return float(pairs[np.searchsorted(pairs, 0, side="right")])
+@cache
+def _even_pairs() -> Floats:
+    """Points that fill the unit square evenly: multiples of the plastic number's inverse powers."""
+    return np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1024.0)) % 1
 
 
 def _quantile(ordered: Floats, share: float) -> float:

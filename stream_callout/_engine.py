@@ -9,7 +9,7 @@ from msgspec import Struct
 from . import _census as census
 from . import _kernels as kernels
 from ._background import Job
-from ._calibration import calibrate
+from ._calibration import FEWEST_JUDGED, calibrate
 from ._kernels.detector import Batch, add_room_for_events, add_slots, new_detector
 from ._kernels.nodes import lacks_nodes
 from ._kernels.reporting import lacks_room
@@ -21,7 +21,6 @@ from ._settings import SMALLEST_WINDOW, Settings
 from ._slim_tree import Slots
 
 NEVER = 2**62
-FEWEST_JUDGED = 4
 _FIRST_SLOTS = 32
 _SHORTEST_INTERVAL = 16
 
@@ -190,7 +189,7 @@ class Engine:
         calibrate(detector, self.settings.sensitivity)
         detector.pause_below = self.held // 2
         if detector.judging or detector.seq >= self.schedule.judge_at:
-            self.schedule.calibrate_at = detector.seq + max(_SHORTEST_INTERVAL, self.held // 8)
+            self.schedule.calibrate_at = detector.seq + max(_SHORTEST_INTERVAL, self.held // 4)
 
     def raise_failure(self, harmless: bool = False) -> None:
         """Pass on what the distance function raised. A tree that it left wrong is rebuilt."""

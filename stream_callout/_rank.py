@@ -7,8 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from . import _census as census
-from ._calibration import calibrate
-from ._engine import FEWEST_JUDGED
+from ._calibration import FEWEST_JUDGED, calibrate
 from ._errors import RecordError
 from ._features import Features
 from ._inputs import Floats, read_objects, read_table

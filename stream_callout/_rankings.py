@@ -53,7 +53,8 @@ def make_rankings(
     isolation = neighbour[slots] / typical[leaf]
     global_, collective = overall * isolation, overall / (1 + isolation)
     beyond_knee = isolation >= knee_radius(tree.radius[leaves] / spread / typical)
-    is_remote = (types == GLOBAL) | (types == COLLECTIVE)
+    # Of the outliers that were judged global, the mildest are the likeliest to be local.
+    mildness = np.where(types == GLOBAL, -global_, global_)
 
     def ranked(*keys: NDArray[Any]) -> NDArray[Any]:
         return ids[np.lexsort([-key.astype(float) for key in reversed(keys)])]
@@ -61,7 +62,7 @@ def make_rankings(
     return Rankings(
         overall=ranked(overall),
         global_=ranked(types == GLOBAL, global_),
-        local=ranked(types == LOCAL, ~is_remote, beyond_knee, global_),
+        local=ranked(types == LOCAL, types == GLOBAL, types != COLLECTIVE, beyond_knee, mildness),
         collective=ranked(types == COLLECTIVE, collective),
         ids=ids,
         types=tuple(TYPES[code] for code in types.tolist()),

@@ -64,7 +64,10 @@ def _centres_and_deviations(columns: Floats) -> tuple[Floats, Floats]:
     parts /= reach[:, None]  # so that squares cannot overflow
     parts[~np.isfinite(parts)] = 0
     variance = (parts**2).sum(axis=1) / present - (parts.sum(axis=1) / present) ** 2
-    deviation = reach * np.sqrt(variance)
+    # A lopsided flag has a small deviation. Its step should count no more than a balanced one's.
+    steps = np.diff(parts, axis=1)
+    step = steps.min(axis=1, initial=1, where=steps > 0)
+    deviation = reach * np.fmax(np.sqrt(variance), step / 2)
 
     for row in np.flatnonzero(reach <= ROUNDING * np.abs(centre)):
         deviation[row] = _deviation_of_exceptions(ordered[row, : present[row]], centre[row])

@@ -10,7 +10,16 @@ from .reporting import UNKNOWN, lacks_room, report
 from .scores import distance_to_bulk, spacing_in_leaf
 from .search import ALL, search
 from .tree import NONE, Tree
-from .verdicts import clear, crowding_of, flag, is_far, judge, lift_score, opens_excursion, vouch
+from .verdicts import (
+    clear,
+    crowding_of,
+    flag,
+    in_far_group,
+    judge,
+    lift_score,
+    opens_excursion,
+    vouch,
+)
 
 BULK, FAR, TRY, CONVICT, GATHER, RAISE, CLEAR, ABSORB, VOUCH, IMPUTE = range(10)
 ACQUITTED = -1.0
@@ -55,7 +64,7 @@ def _examine(detector: Detector, slot: int, step: int) -> float:
     survey_leaf(tree, slot, tree.leaf_of[slot])
     spacing_in_leaf(tree, slot, tree.leaf_of[slot])
     if step == FAR:
-        return 1.0 if is_far(detector, bulk, crowding_of(detector, slot)) else 0.0
+        return 1.0 if in_far_group(detector, bulk, crowding_of(detector, slot)) else 0.0
     outlier_type, nearest, reach = judge(detector, slot, bulk)
     if outlier_type == NORMAL:
         tree.tags[slot] = VOUCHES

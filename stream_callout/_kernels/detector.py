@@ -48,8 +48,11 @@ class Bars(Bundle):
     """The thresholds of the verdict rule. Each record's own bar is in `Detector.bar`."""
 
     spread: float  # the typical distance between two records
+    remote_bulk: float
     far_bulk: float
     far_crowding: float
+    crowded: float
+    step: float  # of rounded data, else 0
     global_isolation: float
     alert_spacing: float
 
@@ -64,6 +67,7 @@ class Detector(Bundle):
     cooldown: int
 
     seq: int  # of the next record
+    arriving: int  # seq of the record that is being inserted, or last was
     judging: int  # 0 during the warm-up
     outliers: int  # in the window, and not absorbed
     remembered: int  # so far; the next memory slot follows from it
@@ -111,7 +115,7 @@ _FEW_EVENTS = 40
 def new_detector(tree: Tree, window: int, memory: int, features: int, cooldown: int) -> Detector:
     """A detector around an empty tree, with as many slots as that has, and no `max_age`."""
     detector = Detector.empty(window=window, memory=memory, cooldown=cooldown, max_age=np.inf)
-    detector.tree, detector.space, detector.bars = tree, Space.empty(unit=1.0), Bars(spread=1.0)
+    detector.tree, detector.space, detector.bars = tree, Space.empty(unit=1.0), Bars(spread=np.inf)
     detector.excursion = -cooldown - 1
     detector.values, detector.presence = np.empty((0, features)), np.zeros(features)
     detector.allocate({"peers": 0, "orphans": 0}, MOST_PEERS)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .detector import CLEARED, EXPLAINED_FEATURES, GLOBE, VOUCHES, Detector
-from .distances import distance
+from .distances import distance, measure
 from .insertion import descend
 from .linking import kernel
 from .scores import neighbour_distance, overall_distances
@@ -30,7 +30,7 @@ def report(detector: Detector, slot: int, action: int, alert: bool, nearest: int
     event: Any = detector.events[detector.pending]
     detector.pending += 1
     event.action, event.type, event.alert = action, detector.type[slot], alert
-    event.seq, event.at = tree.keys[slot], detector.seq - 1
+    event.seq, event.at = tree.keys[slot], max(detector.seq - 1, detector.arriving)
     event.time, event.score = detector.time[slot], detector.score[slot]
     event.cluster = NONE if cluster == NONE else detector.cluster_name[cluster]
     event.size = 0 if cluster == NONE else detector.cluster_size[cluster]
@@ -47,9 +47,30 @@ def report(detector: Detector, slot: int, action: int, alert: bool, nearest: int
     if nearest == UNKNOWN:
         nearest = tree.found[0] if search(tree, slot, 1, np.inf, VOUCHES) else NONE
     if nearest != NONE:
+        nearest = _reference(detector, slot, nearest)
         event.nearest = tree.keys[nearest]
         event.distance = distance(tree, slot, nearest) * detector.space.unit
         _explain(detector, slot, nearest, event)
+
+
+@kernel
+def _reference(detector: Detector, slot: int, nearest: int) -> int:
+    """The record to explain an outlier by.
+
+    That is the nearest normal one, unless it is just as far out and was only let off. The
+    difference from it would say nothing, so the nearest typical representative is taken.
+    """
+    tree, typical = detector.tree, detector.bars.far_bulk / detector.bars.spread
+    if detector.score[nearest] <= typical or distance(tree, slot, nearest) > detector.bar[nearest]:
+        return nearest
+    root, least = tree.root, np.inf
+    measure(tree, slot, root, tree.size[root], tree.distances)
+    for i in range(tree.size[root]):
+        other = tree.entries[root, i]
+        is_typical = tree.tags[other] == VOUCHES and detector.score[other] <= typical
+        if is_typical and tree.distances[i] < least:
+            nearest, least = other, tree.distances[i]
+    return nearest
 
 
 @kernel

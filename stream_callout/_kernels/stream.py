@@ -31,6 +31,8 @@ def advance(detector: Detector, batch: Batch, mode: int) -> bool:
         row = batch.done
         if row == len(batch.scores):
             return detector.pending > 0
+        if mode == LEARN:
+            detector.arriving = detector.seq
         if batch.replaces[row] != NONE:
             delete(detector, batch.replaces[row])
             batch.replaces[row] = NONE

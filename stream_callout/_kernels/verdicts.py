@@ -14,7 +14,7 @@ from .scores import NEIGHBOURS, mean_of_nearest
 from .search import ANY_TAG
 from .tree import NONE
 
-PEER_REACH = 0.1  # of the isolation
+_LENIENCY = 2.5
 
 
 @kernel
@@ -30,36 +30,49 @@ def judge(detector: Detector, slot: int, bulk: float) -> tuple[int, int, float]:
     for i in range(NEIGHBOURS):
         vouched &= tree.tags[tree.found[i]] == VOUCHES
     crowding = crowding_of(detector, slot)
-    far = is_far(detector, bulk, crowding)
-    if vouched and spacing <= detector.bar[neighbour] and not far:
+    far, remote = in_far_group(detector, bulk, crowding), bulk > detector.bars.remote_bulk
+    if vouched and spacing <= detector.bar[neighbour] and not (far or remote):
         return NORMAL, NONE, 0.0
 
     isolation = mean_of_nearest(tree, slot, VOUCHES)
-    nearest, reach = tree.found[0], PEER_REACH * isolation
-    if nearest == NONE or (isolation <= detector.bar[nearest] and not far):
+    nearest = tree.found[0]
+    if nearest == NONE:
         return NORMAL, NONE, 0.0
+    lone, bar = lone_type(detector, isolation), detector.bar[nearest]
+    # Peers are as near as normal neighbours, within limits: scattered outliers meet by chance.
+    reach = min(max(bar, isolation / 25), isolation / 10)
     if far:
-        return GLOBAL, nearest, max(reach, min(bulk / 2, 2 * crowding))
+        return lone, nearest, max(reach, min(bulk / 2, 2 * crowding))
+    if remote:
+        return lone, nearest, reach
     # At a drifting edge a local outlier is the first of many. It excuses the next record, unless
     # that repeats it, as a burst would.
-    lone = lone_type(detector, isolation)
-    excused = spacing <= detector.bar[nearest] and distance(tree, slot, neighbour) > reach
-    return NORMAL if lone == LOCAL and excused else lone, nearest, reach
+    excused = lone == LOCAL and spacing <= bar and distance(tree, slot, neighbour) > reach
+    return NORMAL if isolation <= bar or excused else lone, nearest, reach
 
 
 @kernel
 def crowding_of(detector: Detector, slot: int) -> float:
-    """The mean spacing of a record and of its neighbours in `tree.found`."""
-    total = np.float64(detector.spacing[slot])
+    """The spacing of a record or, if it is wider, the mean of its neighbours' in `tree.found`."""
+    total = 0.0
     for i in range(NEIGHBOURS):
         total += detector.spacing[detector.tree.found[i]]
-    return total / (NEIGHBOURS + 1)
+    return max(np.float64(detector.spacing[slot]), total / NEIGHBOURS, detector.bars.step)
 
 
 @kernel
-def is_far(detector: Detector, bulk: float, crowding: float) -> bool:
-    """Far from the bulk, yet more crowded than a thinning tail would be at that distance."""
-    return bulk > detector.bars.far_bulk and bulk > detector.bars.far_crowding * crowding
+def in_far_group(detector: Detector, bulk: float, crowding: float) -> bool:
+    """Far from the bulk, yet more crowded than a thinning tail would be at that distance.
+
+    Less will do if most of the neighbours, in `tree.found`, are collective outliers already.
+    """
+    if bulk <= detector.bars.far_bulk:
+        return False
+    members = 0
+    for i in range(NEIGHBOURS):
+        members += detector.cluster[detector.tree.found[i]] != NONE
+    leniency = _LENIENCY if 2 * members > NEIGHBOURS else 1.0
+    return crowding < leniency * min(bulk / detector.bars.far_crowding, detector.bars.crowded)
 
 
 @kernel
@@ -83,8 +96,9 @@ def flag(detector: Detector, slot: int, outlier_type: int) -> None:
 @kernel
 def announce(detector: Detector, slot: int, nearest: int, reach: float) -> None:
     """Raise a flagged record, and retype the peers that it forms a micro-cluster with."""
+    isolated = detector.type[slot] == GLOBAL
     recruits, founded = gather(detector, slot, reach)
-    report(detector, slot, RAISED, opens_excursion(detector, slot, founded), nearest)
+    report(detector, slot, RAISED, opens_excursion(detector, slot, founded and isolated), nearest)
     for i in range(recruits):
         report(detector, detector.peers[i], RETYPED, False, UNKNOWN)
 
@@ -126,6 +140,8 @@ def vouch(detector: Detector, slot: int) -> None:
 def reconsider_local(detector: Detector, slot: int) -> None:
     """Clear a local outlier if normal records have since come near it."""
     tree = detector.tree
+    if detector.score[slot] * detector.bars.spread > detector.bars.remote_bulk:
+        return
     isolation = mean_of_nearest(tree, slot, VOUCHES)
     if tree.found[0] != NONE and isolation <= detector.bar[tree.found[0]]:
         clear(detector, slot)

@@ -32,7 +32,16 @@ from .arrays import (
 
 _COUNTERS = ("seq", "judging", "outliers", "remembered", "excursion", "pause_below", "presence")
 _BY_RECORD = ("values", "time", "type", "score", "spacing", "bar", "cluster")
-_BARS = ("spread", "far_bulk", "far_crowding", "global_isolation", "alert_spacing")
+_BARS = (
+    "spread",
+    "remote_bulk",
+    "far_bulk",
+    "far_crowding",
+    "crowded",
+    "step",
+    "global_isolation",
+    "alert_spacing",
+)
 
 
 class SavedRefinement(Struct):
