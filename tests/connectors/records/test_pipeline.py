@@ -1,0 +1,134 @@
+import json
+import random
+from functools import partial
+from itertools import pairwise
+
+import pytest
+from msgspec import structs
+from stream_callout.connectors._records.events import KafkaSource
+from stream_callout.connectors._records.extractor import Batch
+from stream_callout.connectors._records.pipeline import Pipeline
+from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
+
+from stream_callout import Annotator, OutlierEvent, SnapshotError
+
+LOCATE = partial(KafkaSource, "readings", 0)
+MODEL = ModelSettings(window=64, warmup=24)
+SETTINGS = {
+    "one model": Settings(model=MODEL),
+    "upsert": Settings(model=MODEL, upsert=True),
+    "per key": Settings(model=MODEL, model_per_key=True),
+    "per field under a cap": Settings(FieldSettings(model_per="site"), MODEL, max_models=3),
+    "per field with upsert": Settings(FieldSettings(model_per="site"), MODEL, upsert=True),
+    "by age": Settings(model=structs.replace(MODEL, max_age=50.0)),
+}
+
+
+def messages(seed, keys, count=1500):
+    """Values and keys with outliers, bad records, gaps, a late feature and tombstones."""
+    rng = random.Random(seed)
+    for offset in range(count):
+        site = rng.choices("abcd", [100, 100, 100, 1])[0]
+        record = {"id": f"r{offset}", "site": site, "x": rng.gauss(0, 1), "y": rng.gauss(0, 1)}
+        if rng.random() < 0.04:
+            record["x"] += rng.choice([40, 400, -90])
+        if rng.random() < 0.02:
+            record["y"] = rng.choice([None, "oops"])
+        if offset > count // 2:
+            record["z"] = rng.gauss(0, 1)
+        value = rng.choices([json.dumps(record).encode(), b"{", None], [200, 2, 1])[0]
+        yield value, b"k%d" % rng.randrange(keys)
+
+
+def run(settings, stream, cuts=(), *, restores=False):
+    pipeline = Pipeline(settings, LOCATE)
+    emissions, rejections = [], []
+    for start, end in pairwise([0, *cuts, len(stream)]):
+        values, keys = zip(*stream[start:end], strict=True)
+        offsets = range(start, end)
+        outcome = pipeline.process(Batch(values, offsets, keys, list(map(float, offsets))))
+        emissions += outcome.emissions
+        rejections += outcome.rejections
+        if restores:
+            pipeline = Pipeline.restore(pipeline.save(), LOCATE)
+    return emissions, rejections
+
+
+def stream_for(name, seed=0):
+    return list(messages(seed, keys=3 if name == "per key" else 150))
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_batches_and_restarts_do_not_change_the_output(name):
+    stream = stream_for(name)
+    emissions, rejections = whole = run(SETTINGS[name], stream)
+    assert len(emissions) > 10
+    assert len(rejections) > 10
+    assert run(SETTINGS[name], stream, range(1, len(stream))) == whole
+    cuts = sorted(random.Random(1).sample(range(1, len(stream)), 40))
+    assert run(SETTINGS[name], stream, cuts, restores=True) == whole
+
+
+@pytest.mark.parametrize("upsert", [False, True])
+def test_events_are_those_of_an_annotator_fed_by_hand(upsert):
+    stream = stream_for("one model", seed=2)
+    emissions, rejections = run(Settings(model=MODEL, upsert=upsert), stream, range(9, 1500, 9))
+    rejected = {rejection.place for rejection in rejections}
+    annotator, expected, ids_by_key, own_ids = Annotator(window=64, warmup=24), [], {}, []
+    for offset, (value, key) in enumerate(stream):
+        if value is None:
+            for id_ in dict.fromkeys(ids_by_key.pop(key, [])):
+                expected += annotator.delete(id_)
+        elif offset not in rejected:
+            record = json.loads(value)
+            own_ids.append(record.pop("id"))
+            del record["site"]
+            id_ = key.decode() if upsert else own_ids[-1]
+            ids_by_key.setdefault(key, []).append(id_)
+            expected += annotator.insert(record, id=id_).events
+    assert len(emissions) == len(expected) > 10
+    for (event, place, _), wanted in zip(emissions, expected, strict=True):
+        assert event.id == own_ids[event.seq] == f"r{place}"
+        assert event.source == KafkaSource("readings", 0, place)
+        plain = OutlierEvent(*structs.astuple(event)[:-2])
+        if upsert and event.explanation:
+            nearest_key = stream[int(event.explanation.nearest_id[1:])][1]
+            explanation = structs.replace(event.explanation, nearest_id=nearest_key.decode())
+            plain = structs.replace(plain, explanation=explanation)
+        assert structs.replace(plain, id=wanted.id) == wanted
+
+
+def test_an_id_that_repeats_replaces_nothing():
+    rng = random.Random(0)
+    records = [{"id": 7, "x": x} for x in [*(rng.random() for _ in range(40)), 1000, 0.5]]
+    outcome = Pipeline(Settings(model=MODEL), LOCATE).process(Batch(records, range(42)))
+    assert [(e.action, e.id) for e in outcome.events if e.seq == 40] == [("raised", 7)]
+
+
+def test_the_least_recently_used_model_is_dropped():
+    pipeline = Pipeline(SETTINGS["per field under a cap"], LOCATE)
+    first = pipeline.process(Batch([{"site": site, "x": 1} for site in "abcad"], range(5)))
+    assert (first.evicted, pipeline.model_count) == (1, 3)
+    second = pipeline.process(Batch([{"site": site, "x": 1} for site in "ab"], range(5, 7)))
+    assert {part.model: part.first_seq for part in second.scored} == {"a": 2, "b": 0}
+
+
+def test_a_record_that_the_library_refuses_costs_only_itself():
+    settings = Settings(model=structs.replace(MODEL, metric="haversine"))
+    records = [{"lat": lat, "lon": 5} for lat in (10, 95, 11, 12, -95)]
+    outcome = Pipeline(settings, LOCATE).process(Batch(records, range(5)))
+    assert ([rejection.place for rejection in outcome.rejections], outcome.accepted) == ([1, 4], 3)
+
+
+@pytest.mark.parametrize("parts", [[], [b"{}"]])
+def test_a_malformed_state_is_refused(parts):
+    with pytest.raises(SnapshotError, match="malformed"):
+        Pipeline.restore(iter(parts), LOCATE)
+
+
+def test_changed_settings_are_listed():
+    changed = Settings(FieldSettings(features=("x",)), structs.replace(MODEL, window=512))
+    assert changed.changes_from(Settings(model=MODEL)) == [
+        "features was (), is ('x',)",
+        "window was 64, is 512",
+    ]
