@@ -120,6 +120,8 @@ def kafka(
     worker = WorkerSettings(
         properties=properties, pipeline=settings.for_messages(upsert=upsert), **options
     )
+    if not (worker.input and worker.output and worker.group):
+        raise click.UsageError("--input, --output and --group cannot be empty")
     if len({worker.input, worker.output, worker.state, worker.dead_letters}) < 4:
         raise click.UsageError("the input, output, state and dead-letter topics must all differ")
     _run(worker, monitoring)

@@ -192,7 +192,8 @@ def _send_offsets(
 
     def send() -> None:
         try:
-            sent.set_result(producer.send_offsets_to_transaction(offsets, member, seconds))
+            producer.send_offsets_to_transaction(offsets, member, seconds)
+            sent.set_result(None)
         except Exception as error:
             sent.set_exception(error)
 

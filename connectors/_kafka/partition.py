@@ -106,7 +106,7 @@ class Partition:
         return done
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.position, self._records, self.pipeline.to_bytes())
+        return Snapshot(self.position, self._records, self.pipeline.save())
 
     def mark_saved(self) -> None:
         self._saved_records = self._records

@@ -71,7 +71,7 @@ class Restore:
             self._number % self._topics.require(settings.state),
             f"{settings.group}/{settings.input}/{self._number}/",
         )
-        saved = self._load(consumer, slot)
+        saved = self._load(consumer, slot, committed)
         held = self._topics.offsets(settings.input, self._number)
         if saved is not None:
             pipeline, start = saved
@@ -135,13 +135,17 @@ class Restore:
             raise KafkaException(answer.error)
         return committed_progress(answer)
 
-    def _load(self, consumer: Consumer, slot: SnapshotSlot) -> tuple[Pipeline, Progress] | None:
+    def _load(
+        self, consumer: Consumer, slot: SnapshotSlot, committed: Progress | None
+    ) -> tuple[Pipeline, Progress] | None:
         """The saved models and their place, if there are any that suit this worker."""
         try:
             if (snapshot := slot.read(self._scan(consumer, slot))) is None:
                 return None
-            pipeline = Pipeline.from_bytes(snapshot.state, self._locate, self._model_name)
+            pipeline = Pipeline.restore(snapshot.parts, self._locate, self._model_name)
             if changes := self._settings.pipeline.changes_from(pipeline.settings):
+                if not pipeline.model_count and committed and committed.offset == snapshot.offset:
+                    return None  # Nothing was learned, as after a misspelt option.
                 raise SnapshotError(f"the saved models have other settings ({'; '.join(changes)})")
         except SnapshotError as error:
             if self._settings.incompatible_state == "stop":

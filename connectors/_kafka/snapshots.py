@@ -3,11 +3,12 @@
 All keys of one input partition begin with `GROUP/TOPIC/PARTITION/`. A snapshot is some chunks,
 keyed `ID/INDEX`, followed by a JSON manifest, keyed `manifest`. The manifest comes last and the
 old chunks are deleted after it, so whenever a worker dies the topic holds one whole snapshot.
+Joined, the chunks are the parts of the state, each after its length.
 """
 
 import hashlib
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import msgspec
@@ -20,15 +21,19 @@ FORMAT_VERSION = 1
 
 _MANIFEST = "manifest"
 _CHUNK_BYTES = 512 << 10
+_LENGTH_BYTES = 8
 _CHUNKS_PER_COMMIT = 16  # Keeps each transaction far from its timeout, whatever the state's size.
 
 
 class Snapshot(msgspec.Struct, frozen=True):
-    """The models after `records` records of a partition, of which `offset` is the next."""
+    """The models after `records` records of a partition, of which `offset` is the next.
+
+    The parts are made, or freed, as they are taken: they can be as large as the models themselves.
+    """
 
     offset: int
     records: int
-    state: bytes
+    parts: Iterator[bytes]
 
 
 class _Version(msgspec.Struct):
@@ -68,17 +73,19 @@ class SnapshotSlot:
 
     def write(self, snapshot: Snapshot) -> Iterator[list[Outgoing]]:
         """The messages that replace the slot's content, in groups to commit one by one."""
-        starts = range(0, len(snapshot.state), _CHUNK_BYTES)
-        identity = uuid.uuid4().hex
-        names = [f"{identity}/{index}" for index in range(len(starts))]
-        chunks = (
-            self._message(name, snapshot.state[start : start + _CHUNK_BYTES])
-            for name, start in zip(names, starts, strict=True)
-        )
-        while group := list(islice(chunks, _CHUNKS_PER_COMMIT)):
+        identity, digest = uuid.uuid4().hex, hashlib.sha256()
+        chunks = _chunks_of(snapshot.parts)
+        names: list[str] = []
+        while some := list(islice(chunks, _CHUNKS_PER_COMMIT)):
+            group = []
+            for chunk in some:
+                digest.update(chunk)
+                names.append(f"{identity}/{len(names)}")
+                group.append(self._message(names[-1], chunk))
             yield group
-        digest = hashlib.sha256(snapshot.state).hexdigest()
-        manifest = _Manifest(FORMAT_VERSION, snapshot.offset, snapshot.records, names, digest)
+        manifest = _Manifest(
+            FORMAT_VERSION, snapshot.offset, snapshot.records, names, digest.hexdigest()
+        )
         obsolete, self._chunks = self._chunks, names
         yield [
             self._message(_MANIFEST, msgspec.json.encode(manifest)),
@@ -89,7 +96,7 @@ class SnapshotSlot:
         return Outgoing(self.topic, self._prefix + name, value, partition=self.partition)
 
 
-def _assemble(encoded: bytes, chunks: Mapping[str, bytes]) -> Snapshot:
+def _assemble(encoded: bytes, chunks: dict[str, bytes]) -> Snapshot:
     try:
         version = msgspec.json.decode(encoded, type=_Version).version
         if version > FORMAT_VERSION:
@@ -99,7 +106,35 @@ def _assemble(encoded: bytes, chunks: Mapping[str, bytes]) -> Snapshot:
         raise SnapshotError(f"the snapshot's manifest is damaged: {error}") from None
     if missing := sum(name not in chunks for name in manifest.chunks):
         raise SnapshotError(f"the snapshot lacks {missing} of its {len(manifest.chunks)} chunks")
-    state = b"".join(chunks[name] for name in manifest.chunks)
-    if hashlib.sha256(state).hexdigest() != manifest.sha256:
+    digest = hashlib.sha256()
+    for name in manifest.chunks:
+        digest.update(chunks[name])
+    if digest.hexdigest() != manifest.sha256:
         raise SnapshotError("the snapshot does not match its checksum")
-    return Snapshot(manifest.offset, manifest.records, state)
+    return Snapshot(manifest.offset, manifest.records, _parts_of(map(chunks.pop, manifest.chunks)))
+
+
+def _chunks_of(parts: Iterable[bytes]) -> Iterator[bytes]:
+    waiting = bytearray()
+    for part in parts:
+        waiting += len(part).to_bytes(_LENGTH_BYTES)
+        waiting += part
+        while len(waiting) >= _CHUNK_BYTES:
+            yield _take(waiting, _CHUNK_BYTES)
+    if waiting:
+        yield bytes(waiting)
+
+
+def _parts_of(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    waiting = bytearray()
+    for chunk in chunks:
+        waiting += chunk
+        while len(waiting) >= _LENGTH_BYTES + (length := int.from_bytes(waiting[:_LENGTH_BYTES])):
+            del waiting[:_LENGTH_BYTES]
+            yield _take(waiting, length)
+
+
+def _take(waiting: bytearray, length: int) -> bytes:
+    taken = bytes(waiting[:length])
+    del waiting[:length]
+    return taken

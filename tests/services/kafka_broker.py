@@ -100,6 +100,7 @@ class MavenBroker(Broker):
             "java",
             "-Xmx512m",
             "-XX:+UseSerialGC",
+            "-XX:TieredStopAtLevel=1",  # The optimising compiler would take a core for minutes.
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
             *("-cp", _classpath()),
         ]

@@ -2,6 +2,9 @@
 
 import random
 
+from confluent_kafka import Message
+from stream_callout.connectors._kafka.messages import dead_letter
+
 from tests.connectors.kafka.harness import FAR_AWAY, records, take
 
 NOISE = random.Random(0).randbytes(1_500_000)
@@ -64,3 +67,15 @@ def test_a_dead_letter_that_does_not_fit_stops_the_worker_and_loses_nothing(stre
     assert f'cannot write to "{stream.dead_letters}"' in log.splitlines()[-1]
     assert "max.message.bytes" in log.splitlines()[-1]
     assert stream.committed() == 0
+
+
+def test_headers_that_the_client_cannot_read_do_not_stop_a_dead_letter():
+    class NameNotInUtf8(Message):
+        """Python's producer cannot write such a header. This is how its consumer takes one."""
+
+        def headers(self):
+            raise SystemError("returned a result with an exception set")
+
+    letter = dead_letter("dead-letters", NameNotInUtf8(value=b"{"), "not JSON")
+
+    assert (letter.value, letter.headers[0]) == (b"{", ("callout_reason", "not JSON"))

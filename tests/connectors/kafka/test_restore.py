@@ -144,6 +144,22 @@ def test_changed_settings_stop_the_worker_unless_it_may_reset(stream):
     assert "restored at offset 501" in stream.run(*changed)
 
 
+def test_a_misspelt_field_can_be_corrected_without_a_reset(stream):
+    stream.create()
+    stream.produce([b'{"pressure": 1}'])
+
+    assert 'did you mean "pressure"?' in stream.run("--features", "presure", status=1)
+    assert "stopped after 1 records" in stream.run("--features", "pressure")
+
+
+def test_changed_settings_are_noticed_after_a_crash_before_any_model_was_saved(stream):
+    stream.create()
+    stream.produce(take(records(), 300))
+    crash_after(stream, 300)
+
+    assert "window was 4096" in stream.run(*STATIC, "--window", 1000, status=1)
+
+
 def test_offsets_rewound_by_hand_give_the_same_events_again(stream):
     stream.create()
     stream.produce(take(records(), 600))

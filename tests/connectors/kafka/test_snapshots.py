@@ -12,16 +12,25 @@ from stream_callout import SnapshotError
 from tests.connectors.kafka import write_fixture
 from tests.connectors.kafka.harness import FAR_AWAY
 
-OLD = Snapshot(10, 9, random.Random(1).randbytes(1_200_000))
-NEW = Snapshot(20, 18, random.Random(2).randbytes(9_000_000))
+NOISE = random.Random(1).randbytes
+# The first two parts end just short of a chunk, and at the very end of one.
+OLD = 10, 9, [NOISE((512 << 10) - 11), NOISE((512 << 10) - 5), b"", NOISE(100_000)]
+NEW = 20, 18, [b"small", NOISE(9_000_000), b""]
 
 
 def slot(partition=0):
     return SnapshotSlot("state", 0, f"group/topic/{partition}/")
 
 
-def written(slot, snapshot):
-    return [(m.key.encode(), m.value) for m in chain.from_iterable(slot.write(snapshot))]
+def written(slot, saved):
+    offset, records, parts = saved
+    groups = slot.write(Snapshot(offset, records, iter(parts)))
+    return [(m.key.encode(), m.value) for m in chain.from_iterable(groups)]
+
+
+def read(slot, topic):
+    snapshot = slot.read(topic)
+    return snapshot and (snapshot.offset, snapshot.records, list(snapshot.parts))
 
 
 def live(messages):
@@ -37,18 +46,18 @@ def test_a_writer_that_dies_at_any_message_leaves_one_whole_snapshot():
     for cut in range(len(new) + 1):
         topic = old + new[:cut]
         has_manifest = b"group/topic/0/manifest" in dict(new[:cut])
-        assert slot().read(topic) == slot().read(live(topic)) == (NEW if has_manifest else OLD)
+        assert read(slot(), topic) == read(slot(), live(topic)) == (NEW if has_manifest else OLD)
 
 
 def test_the_next_owner_deletes_every_old_chunk_but_only_its_own():
     topic = written(slot(1), OLD) + written(slot(10), OLD) + written(slot(1), NEW)[:5]
     heir = slot(1)
-    assert heir.read(topic) == OLD
+    assert read(heir, topic) == OLD
 
-    topic += written(heir, Snapshot(30, 30, b"small"))
+    topic += written(heir, (30, 30, [b"small"]))
 
     assert len([key for key, _ in live(topic) if key.startswith(b"group/topic/1/")]) == 2
-    assert slot(10).read(topic) == OLD
+    assert read(slot(10), topic) == OLD
     assert slot(2).read(topic) is None
 
 

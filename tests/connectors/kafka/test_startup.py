@@ -90,6 +90,7 @@ def test_options_come_from_a_file_and_the_environment(stream, tmp_path):
         (["-X", "a=b", "-X", "sasl.password:s3cret"], "property number 2: expected name=value"),
         (["-X", "sasl.password=", "s3cret"], "belongs to no option"),
         (["--output", "in"], "must all differ"),
+        (["--group", ""], "cannot be empty"),
         (["--brokers", ""], "Missing option '--brokers'"),
     ],
 )

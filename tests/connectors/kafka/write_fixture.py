@@ -26,7 +26,7 @@ KEY = b"sensor"
 def main():
     pipeline = Pipeline(Settings(model_per_key=True), partial(KafkaSource, "topic", 0))
     pipeline.process(Batch(take(records(), RECORDS), range(RECORDS), [KEY] * RECORDS))
-    groups = SnapshotSlot("state", 0, PREFIX).write(Snapshot(RECORDS, RECORDS, pipeline.to_bytes()))
+    groups = SnapshotSlot("state", 0, PREFIX).write(Snapshot(RECORDS, RECORDS, pipeline.save()))
     messages = [(m.key, base64.b64encode(m.value).decode()) for m in chain.from_iterable(groups)]
     (FOLDER / f"state-v{FORMAT_VERSION}.json").write_text(json.dumps(messages, indent=1) + "\n")
 
