@@ -23,7 +23,7 @@ def readings() -> Iterator[tuple[str, dict[str, float]]]:
             elif pump == "pump-2" and 1200 <= phase < 1212:  # A dozen alike, far from the rest.
                 off = 30 + off[0] / 10, 30 + off[1] / 10
             elif pump == "pump-3" and phase == 1800:  # Just outside what is usual.
-                off = 4.5, -4.5
+                off = 5.0, -5.0
             yield pump, {"temperature": temperature + off[0], "pressure": pressure + off[1] / 10}
 
 
