@@ -120,9 +120,9 @@ class ExactlyOnce(Committer):
             self._replace_producer()
             raise CommitFailedError("the group's coordinator did not answer") from None
         except KafkaException as exception:
-            cause = self._abort() or error_of(exception)
-            failure = self._failure(cause)
-            if cause.fatal() and isinstance(failure, CommitFailedError):
+            trouble = self._abort()
+            failure = self._failure(trouble if trouble and trouble.fatal() else error_of(exception))
+            if trouble and isinstance(failure, CommitFailedError):
                 self._replace_producer()
             raise failure from None
 
@@ -132,9 +132,12 @@ class ExactlyOnce(Committer):
         self._retry(self._producer.init_transactions)
 
     def _abort(self) -> KafkaError | None:
-        """Abort the transaction, or give the error that has ended the producer."""
+        """Abort the transaction, or say why not.
+
+        One try only: a producer that was fenced in a commit answers "try again" for ever.
+        """
         try:
-            self._retry(self._producer.abort_transaction)
+            self._producer.abort_transaction(_HUNG_SECONDS)
         except KafkaException as exception:
             return error_of(exception)
         return None

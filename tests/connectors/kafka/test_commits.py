@@ -3,7 +3,7 @@
 from threading import Event
 
 import pytest
-from confluent_kafka import Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 from stream_callout.connectors._kafka import cluster
 from stream_callout.connectors._kafka.commits import CommitFailedError, ExactlyOnce
 from stream_callout.connectors._kafka.group import Membership
@@ -96,6 +96,30 @@ def test_a_producer_that_hangs_is_replaced_and_fenced(stream, join, monkeypatch)
         commit(stream, committer, [b"hung"], 2)
     is_released.set()
     assert has_returned.wait(PATIENCE_SECONDS)
+    commit(stream, committer, [b"again"], 1)
+
+    assert written(stream) == [b"again"]
+    assert stream.committed() == 1
+
+
+def test_a_producer_that_will_not_abort_is_replaced(stream, join, monkeypatch):
+    failures = [KafkaError(KafkaError._FENCED, fatal=True)]
+
+    class StuckInItsCommit(Producer):
+        def commit_transaction(self, seconds):
+            if failures:
+                self.flush()
+                raise KafkaException(failures.pop())
+            super().commit_transaction(seconds)
+
+        def abort_transaction(self, seconds):
+            raise KafkaException(KafkaError(KafkaError._CONFLICT, retriable=True))
+
+    monkeypatch.setattr(cluster, "Producer", StuckInItsCommit)
+    committer = join()
+
+    with pytest.raises(CommitFailedError):
+        commit(stream, committer, [b"stuck"], 2)
     commit(stream, committer, [b"again"], 1)
 
     assert written(stream) == [b"again"]
