@@ -233,7 +233,8 @@ class Annotator:
         if shortcut.load(x):
             shortcut.times[0] = np.nan
             shortcut.run(mode)
-            return shortcut.scores[0]
+            score: float = shortcut.scores[0]
+            return score
         try:
             return float(self._model.look([x], mode)[0])
         except RecordError as error:

@@ -1,7 +1,7 @@
 """Sets the bars of the verdict rule from the window itself. docs/method.md explains them.
 
 Each bar extrapolates a tail from quantiles that outliers hardly move. The exponents were chosen
-together, on clean streams of many shapes and on generated and real outliers: benchmarks/accuracy.py.
+together, on clean streams of many shapes and on generated and real outliers.
 """
 
 import math
@@ -95,10 +95,13 @@ def _set_bulk_bars(
         bars.remote_bulk = bars.far_bulk = math.inf
         return
     skew, least = _quantile(bulks, 0.75) / typical, max(bars.spread, 2 * _STEPS * bars.step)
-    remote = typical * skew**5 * math.sqrt(_emptiness(tail, bulks)) * doubt
+    remote = typical * skew**4.75 * math.sqrt(_emptiness(tail, bulks)) * doubt
     bars.remote_bulk = max(_eased(remote, typical, sensitivity), least)
     bars.far_bulk = max(typical * skew**2, least)
-    bars.far_crowding = _eased(0.85 * tail.ratio**1.3, 1, sensitivity) * typical / tail.median
+    denser = _eased(
+        max(1.9, 0.45 * tail.ratio**1.6), 1, sensitivity
+    )  # than a tail is, that far out
+    bars.far_crowding = denser * typical / tail.median
     bars.crowded = 0.8 * tail.q95
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _kernels as kernels
 from ._kernels import census as steps
@@ -100,16 +101,16 @@ def _absorb(detector: Detector, slots: Slots) -> None:
 
 def _unflagged(detector: Detector) -> Slots:
     slots = held_slots(detector.tree)
-    return slots[detector.type[slots] == NORMAL]
+    return np.extract(detector.type[slots] == NORMAL, slots)
 
 
 def _outliers(detector: Detector) -> Slots:
     return np.flatnonzero((detector.tree.tags == OUTLIER) & (detector.tree.leaf_of != NONE))
 
 
-def _highest(values: Floats) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _highest(values: Floats) -> NDArray[np.bool_]:
     beaten = int((1 - SUSPECTED_SHARE) * (len(values) - 1))
-    return np.greater(values, np.partition(values, beaten)[beaten])
+    return values > float(np.partition(values, beaten)[beaten])
 
 
 def _acquit(detector: Detector, suspects: Slots) -> Slots:

@@ -87,7 +87,7 @@ class Engine:
         detector, schedule = self.detector, self.schedule
         slots, ring = len(detector.tree.keys), detector.window + 1
         if slots < ring and slots <= detector.seq:
-            slots = max(_FIRST_SLOTS, 2 * detector.seq)
+            slots = detector.seq + max(_FIRST_SLOTS, detector.seq // 2)
             slots = slots if slots < ring else ring + detector.memory
             add_slots(detector, slots)
         detector.pause_at = min(
@@ -169,7 +169,7 @@ class Engine:
         self._plan_refinement()
 
     def _interval(self) -> int:
-        """The records between refinements: a window's worth, and fewer while the stream is young."""
+        """The records between refinements: a window's worth, and fewer early on."""
         patience = 4 if self.distances else 1
         steady = self.settings.refine_every or patience * max(self.held, 128)
         return min(steady, patience * self.detector.seq)

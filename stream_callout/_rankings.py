@@ -65,7 +65,7 @@ def make_rankings(
         local=ranked(types == LOCAL, types == GLOBAL, types != COLLECTIVE, beyond_knee, mildness),
         collective=ranked(types == COLLECTIVE, collective),
         ids=ids,
-        types=tuple(TYPES[code] for code in types.tolist()),
+        types=tuple(map(TYPES.get, types.tolist())),
         scores=detector.score[slots],
     )
 

@@ -150,7 +150,7 @@ class CallOut(base.AnomalyDetector):
         self._deliver(self._annotator.flush())
 
     def _deliver(self, events: Iterable[OutlierEvent]) -> None:
-        """If `on_event` raises, the events after the one that it failed on wait for the next call."""
+        """If `on_event` raises, the events that it has not seen wait for the next call."""
         if self.on_event is not None:
             self._undelivered.extend(events)
             while self._undelivered:

@@ -32,11 +32,10 @@ class Shortcut:
         )
         self._values, self._cells = batch.values.data, batch.cells
         self._done = Batch.fields["done"].offset
-        self.times, self.replaces, self.scores = (
-            batch.times.data,
-            batch.replaces.data,
-            batch.scores.data,
-        )
+        # Views, because NumPy is slow to index.
+        self.times: Any = batch.times.data
+        self.replaces: Any = batch.replaces.data
+        self.scores: Any = batch.scores.data
 
     def load(self, x: Any) -> bool:
         """Whether the record can take this path. If not, the general one says what is wrong."""

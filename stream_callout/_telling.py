@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from struct import iter_unpack
 
 from ._events import Action, Explanation, FeatureDifference, OutlierEvent, OutlierType, PaperScores
-from ._kernels.detector import EVENT, Detector, take_events
+from ._kernels.detector import COLLECTIVE, EVENT, GLOBAL, LOCAL, Detector, take_events
 
-TYPES = (None, OutlierType.LOCAL, OutlierType.GLOBAL, OutlierType.COLLECTIVE)
+TYPES = {LOCAL: OutlierType.LOCAL, GLOBAL: OutlierType.GLOBAL, COLLECTIVE: OutlierType.COLLECTIVE}
 _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
 _ROW = "=" + "".join(
     f"{field.itemsize // 8}{'q' if field.base.kind == 'i' else 'd'}"
-    for field in map(EVENT.__getitem__, range(len(EVENT)))
+    for field in map(EVENT.__getitem__, EVENT.names or ())
 )
 
 

@@ -1,6 +1,7 @@
 """Distances between records: the only kernels that know which metric is in use."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -79,15 +80,15 @@ def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
 @kernel
 def _arc(chord: np.float32) -> np.float32:
     """The angle between two points of the unit sphere."""
-    return np.float32(2 * math.asin(min(1.0, chord / 2)))
+    return np.float32(2 * math.asin(min(1.0, float(chord) / 2)))
 
 
 @kernel
 def next_nearest(distances: Singles, count: int, previous: int) -> int:
     """The position of the smallest distance after that at `previous` (or NONE) in sorted order."""
     floor = NONE if previous == NONE else np.int64(bits(distances[previous])) << 16 | previous
-    best = _NO_KEY
+    best: Any = _NO_KEY
     for i in range(padded(count)):
         key = np.int64(bits(distances[i])) << 16 | i
         best = min(best, key if (key > floor) & (i < count) else _NO_KEY)
-    return best & _POSITION
+    return int(best & _POSITION)

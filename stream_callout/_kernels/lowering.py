@@ -47,7 +47,7 @@ class _BundleModel(models.PrimitiveModel):
 class _BundleFields(AttributeTemplate):
     key = BundleType
 
-    def generic_resolve(self, bundle_type: BundleType, name: str) -> Any:
+    def generic_resolve(self, bundle_type: BundleType, name: str) -> Any:  # type: ignore[override]
         field = bundle_type.bundle.fields.get(name)
         return field and numba_type(field.kind, field.ndim)
 

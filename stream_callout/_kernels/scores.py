@@ -54,7 +54,7 @@ def neighbour_distance(tree: Tree, slot: int) -> float:
 
 @kernel
 def mean_of_nearest(tree: Tree, slot: int, tags: int) -> float:
-    """The mean distance to the nearest few records with one of `tags`, which are left in `found`."""
+    """The mean distance to the nearest few records with one of `tags`. They stay in `found`."""
     hits, total = search(tree, slot, NEIGHBOURS, np.inf, tags), 0.0
     for i in range(NEIGHBOURS):
         if i < hits:

@@ -113,4 +113,4 @@ def _centre(tree: Tree, node: int, which: int) -> int:
             distances = tree.pairs[j]
             for i in range(padded(size)):
                 farthest[i] = max(farthest[i], distances[i])
-    return tree.entries[node, next_nearest(farthest, size, NONE)]
+    return int(tree.entries[node, next_nearest(farthest, size, NONE)])

@@ -69,8 +69,9 @@ def load_space(saved: Fields, features: int) -> Space:
 
 def save_tree(tree: Tree) -> Fields:
     used, in_use = np.flatnonzero(tree.keys != NONE), _entries_in_use(tree)
+    slots: Fields = {"slots": len(tree.keys), "used": pack(used)}
     return (
-        {"slots": len(tree.keys), "used": pack(used)}
+        slots
         | save(tree, _TREE)
         | save(tree, _TREE_BY_SLOT, used)
         | save(tree, _TREE_BY_NODE, slice(tree.fresh_node))

@@ -107,8 +107,8 @@ def load_model(
 ) -> Model:
     if saved.metric is None and not callable(function):
         raise SnapshotError("the snapshot was made with a distance function: pass it as `metric`")
-    if saved.metric is not None and function not in (None, saved.metric):
-        raise SnapshotError(f"the snapshot was made with the {saved.metric} metric, not another")
+    if saved.metric is not None and function is not None:
+        raise SnapshotError(f"the snapshot was made with the {saved.metric} metric; pass no other")
     try:
         model = Model(saved.settings, find_metric(saved.metric or function or ""))
         _restore(model, saved, users_own())

@@ -1,0 +1,31 @@
+"""Writes the fixtures of the current format: python -m tests.library.write_fixtures
+
+Run it once for each new format version. The files of a released version never change.
+"""
+
+import pickle
+from pathlib import Path
+
+from stream_callout import Annotator, CallOut
+from stream_callout._snapshot import VERSION
+from tests.library.streams import noise, requests
+
+FOLDER = Path(__file__).parent / "fixtures"
+COLUMNS = ["amount", "items"]
+
+
+def feed(learn):
+    """Up to the middle of a refinement, with a remembered outlier and a micro-cluster of three."""
+    X = noise(270, 2)
+    X[140], X[250:253] = 50, -40
+    learn([dict(zip(COLUMNS, row, strict=True)) for row in X.tolist()], map(str, range(270)))
+
+
+if __name__ == "__main__":
+    vectors, river, strings = Annotator(128), CallOut(128), Annotator(64, metric="levenshtein")
+    feed(vectors.insert_many)
+    feed(river.learn_many)
+    strings.insert_many(requests(100), times=range(100))
+    (FOLDER / f"vectors-{VERSION}.snapshot").write_bytes(vectors.to_bytes())
+    (FOLDER / f"strings-{VERSION}.snapshot").write_bytes(strings.to_bytes())
+    (FOLDER / f"callout-{VERSION}.pickle").write_bytes(pickle.dumps(river, protocol=5))
