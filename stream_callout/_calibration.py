@@ -53,7 +53,7 @@ def calibrate(detector: Detector, sensitivity: float) -> None:
     bulks = np.sort(detector.score[slots]) * bars.spread
     by_leaf = _isolation_bars(detector, distinct, tail.median, share, doubt, sensitivity)
     detector.bar[slots] = np.maximum(by_leaf, _STEPS * bars.step)[tree.leaf_of[slots]]
-    novel = 1.5 * _quantile(spacings, max(0.5, 1 - 0.01 / share))
+    novel = 1.3 * _quantile(spacings, max(0.5, 1 - 0.01 / share))
     bars.alert_spacing = max(_eased(novel, tail.median, sensitivity), _STEPS * bars.step)
     _set_global_bar(bars, tail, bulks)
     _set_bulk_bars(bars, tail, bulks, doubt, sensitivity)
@@ -94,7 +94,8 @@ def _set_bulk_bars(
     if not typical:
         bars.remote_bulk = bars.far_bulk = math.inf
         return
-    skew, least = _quantile(bulks, 0.75) / typical, max(bars.spread, 2 * _STEPS * bars.step)
+    skew = _quantile(bulks, 0.75) / typical
+    least = bars.spread + 2 * _STEPS * bars.step  # on a grid, tail records repeat by chance
     remote = typical * skew**4.75 * math.sqrt(_emptiness(tail, bulks)) * doubt
     bars.remote_bulk = max(_eased(remote, typical, sensitivity), least)
     bars.far_bulk = max(typical * skew**2, least)

@@ -55,7 +55,7 @@ def _levenshtein() -> DistanceFunction:
         from rapidfuzz.distance import Levenshtein
     except ImportError:
         raise ImportError(
-            "the levenshtein metric needs: pip install 'stream-callout[levenshtein]'"
+            "the levenshtein metric needs the extra of that name, or: pip install rapidfuzz"
         ) from None
     return partial(_edit_distance, Levenshtein.distance)
 

@@ -37,8 +37,9 @@ def embed(space: Space, values: Floats, point: Singles) -> None:
         for i in range(len(source)):
             gap = values[source[i]] - centre[i]
             scaled = 0.0 if math.isnan(gap) else min(max(gap * factor[i], -FARTHEST), FARTHEST)
-            if jump[i] and abs(gap) > ROUNDING * abs(centre[i]):
-                scaled = math.copysign(jump[i] * (1 + math.log1p(abs(scaled))), gap)
+            if jump[i]:
+                changed = abs(gap) > ROUNDING * abs(centre[i])
+                scaled = changed * math.copysign(jump[i] * (1 + math.log1p(abs(scaled))), scaled)
             point[i] = scaled
 
 

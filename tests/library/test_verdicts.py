@@ -169,7 +169,7 @@ def test_a_local_outlier_is_cleared_when_its_cluster_grows_to_it():
 
 def test_sensitivity_moves_the_bar_one_way():
     X = np.random.default_rng(0).standard_t(5, (6000, 3))
-    counts = [len(verdicts(events_of(X, sensitivity=s))) for s in (1e-3, 0.7, 1, 1.4, 2)]
+    counts = [len(verdicts(events_of(X, sensitivity=s))) for s in (1e-3, 1, 1.2, 1.5, 2)]
     assert counts[0] == 0
     assert all(fewer < more for fewer, more in pairwise(counts))
 
