@@ -106,6 +106,8 @@ class Stream:
         self.dead_letters = f"{self.group}-dead-letters"
         self.client = {"bootstrap.servers": bootstrap, "log_level": 0}
         self.admin = AdminClient(self.client)
+        uncommitted = {"group.id": self.group, "isolation.level": "read_uncommitted"}
+        self._observer = Consumer({**self.client, **uncommitted, "enable.auto.commit": False})
         self.workers = []
         self._folder = folder
 
@@ -168,11 +170,10 @@ class Stream:
 
     def watermarks(self, topic):
         """The first and the next offset of each partition, open transactions included."""
-        with self.consumer(isolation_level="read_uncommitted") as consumer:
-            return {
-                partition.partition: consumer.get_watermark_offsets(partition, PATIENCE_SECONDS)
-                for partition in self.partitions(topic)
-            }
+        return {
+            partition.partition: self._observer.get_watermark_offsets(partition, PATIENCE_SECONDS)
+            for partition in self.partitions(topic)
+        }
 
     def read(self, topic):
         """All that a `read_committed` consumer sees, once every open transaction has ended."""
@@ -207,8 +208,7 @@ class Stream:
 
     def offsets(self):
         """The group's offset in each partition."""
-        with self.consumer(isolation_level="read_uncommitted") as consumer:
-            answers = consumer.committed(self.partitions(self.input), PATIENCE_SECONDS)
+        answers = self._observer.committed(self.partitions(self.input), PATIENCE_SECONDS)
         return np.array([max(0, answer.offset) for answer in answers])
 
     def committed(self):
@@ -230,6 +230,7 @@ class Stream:
         answer.result()
 
     def close(self):
+        self._observer.close()
         for worker in self.workers:
             worker.kill()
             print(worker.log)

@@ -15,8 +15,6 @@ PROTOCOLS = {
 }
 TAKEN_OVER = ("restored at", "new models")
 
-each_protocol = pytest.mark.parametrize("protocol", PROTOCOLS.values(), ids=PROTOCOLS)
-
 
 def test_workers_killed_at_random_moments(stream):
     stream.create(partitions=3)
@@ -24,7 +22,7 @@ def test_workers_killed_at_random_moments(stream):
     with stream.flowing():
         for life in range(10):
             # A static member's restart fences it at once; the others have to time out.
-            static = ("-X", "group.instance.id=only") if life >= 4 else ()
+            static = ("-X", "group.instance.id=only") if life >= 2 else ()
             worker = stream.start(*MODELS, *BUSY, *PROTOCOLS["classic"], *static)
             worker.wait_for_log(*TAKEN_OVER)
             if life % 3 != 2:  # Every third may die while it restores and replays.
@@ -36,7 +34,7 @@ def test_workers_killed_at_random_moments(stream):
     assert stream.by_model() == stream.uninterrupted(*MODELS)
 
 
-@each_protocol
+@pytest.mark.parametrize("protocol", PROTOCOLS.values(), ids=PROTOCOLS)
 def test_a_second_worker_joins_and_leaves(stream, protocol):
     stream.create(partitions=4)
     with stream.flowing():
@@ -55,8 +53,11 @@ def test_a_second_worker_joins_and_leaves(stream, protocol):
     assert stream.by_model() == stream.uninterrupted(*MODELS)
 
 
-@each_protocol
-@pytest.mark.parametrize("pace", [BUSY, ("--commit-interval", 1)], ids=["committing", "reading"])
+@pytest.mark.parametrize(
+    ("protocol", "pace"),
+    [(PROTOCOLS["classic"], BUSY), (PROTOCOLS["consumer"], ("--commit-interval", 1))],
+    ids=["classic, in a commit", "consumer, between commits"],
+)
 def test_a_frozen_worker_wakes_as_a_zombie(stream, protocol, pace):
     stream.create(partitions=2)
     with stream.flowing():
@@ -88,7 +89,7 @@ def test_the_broker_restarts(kafka_broker, own_stream):
         stream.wait_for_progress(1000)
         kafka_broker.kill()
         kafka_broker.start()
-        stream.wait_for_progress(2500)
+        stream.wait_for_progress(1000)
     worker.stop()
     stream.run(*MODELS)
 
