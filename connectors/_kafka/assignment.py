@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from confluent_kafka import KafkaError, Message, TopicPartition
 
-from .cluster import Cluster
+from .cluster import Cluster, find_leaders
 from .decoding import Decoder
 from .errors import RegistryDownError, is_permanent
 from .partition import Partition
@@ -39,6 +39,7 @@ class Assignment:
         self._pool = ThreadPoolExecutor(_RESTORE_THREADS, thread_name_prefix="restore")
         # Left to itself, the client would skip records that retention has removed without a word.
         self._reader = cluster.reader(settings.group, {"auto.offset.reset": "error"})
+        find_leaders(self._reader, settings.input)
 
     @property
     def is_restoring(self) -> bool:

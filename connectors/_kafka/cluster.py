@@ -122,6 +122,11 @@ class Cluster:
             raise self.failure("bad client property", error_of(exception)) from None
 
 
+def find_leaders(reader: Consumer, topic: str) -> None:
+    """Ask now. Left to itself, a reader waits a second for its timer before its first fetch."""
+    reader.list_topics(topic, REQUEST_SECONDS)
+
+
 class _ClientLog:
     """Takes librdkafka's own log, which `-X debug=...` turns on."""
 

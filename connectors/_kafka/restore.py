@@ -13,7 +13,7 @@ from stream_callout import SnapshotError
 
 from .._records.events import KafkaSource
 from .._records.pipeline import Pipeline
-from .cluster import Cluster
+from .cluster import Cluster, find_leaders
 from .errors import StreamError, error_of, is_permanent
 from .partition import Partition, partition_label
 from .progress import Progress, committed_progress
@@ -163,6 +163,7 @@ class Restore:
         held = self._topics.offsets(slot.topic, slot.partition)
         if not held:
             return
+        find_leaders(consumer, slot.topic)
         consumer.assign([TopicPartition(slot.topic, slot.partition, OFFSET_BEGINNING)])
         while not self._cancelled.is_set():
             if (message := consumer.poll(0.1)) is None:

@@ -17,6 +17,7 @@ import numpy as np
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 from stream_callout.connectors._cli import main
+from stream_callout.connectors._kafka.cluster import find_leaders
 
 COMMAND = Path(sys.executable).with_name("stream-callout")
 PATIENCE_SECONDS = 120
@@ -179,6 +180,7 @@ class Stream:
         """All that a `read_committed` consumer sees, once every open transaction has ended."""
         ends, messages = self.watermarks(topic), []
         with self.consumer(isolation_level="read_committed", enable_partition_eof=True) as consumer:
+            find_leaders(consumer, topic)
             consumer.assign([TopicPartition(topic, n, low) for n, (low, _) in ends.items()])
             while ends:
                 message = consumer.poll(PATIENCE_SECONDS)
