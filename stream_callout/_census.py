@@ -22,6 +22,7 @@ from ._slim_tree import Floats, Slots, held_slots, measure
 
 SUSPECTED_SHARE = 0.1
 _MOST_HEARINGS = 8
+_FAR_SHARE = 0.25  # a group is far from everything if so many of its members are
 
 
 def apply(detector: Detector, slots: Slots, step: int, given: Floats | None = None) -> Floats:
@@ -71,7 +72,8 @@ def review_groups(detector: Detector) -> None:
     tree = detector.tree
     held, outliers = held_slots(tree), _outliers(detector)
     outliers = outliers[detector.type[outliers] == COLLECTIVE]
-    if len(outliers) < _cluster_size(len(held)):
+    near = np.count_nonzero(apply(detector, outliers, steps.FAR) == 0)
+    if near < (1 - _FAR_SHARE) * _cluster_size(len(held)):
         return
     tree.tags[outliers] = SUSPECT
     clusters = list(_clusters_among(detector, outliers))
@@ -140,4 +142,4 @@ def _clusters_among(detector: Detector, suspects: Slots) -> Iterator[Slots]:
             if size >= enough:
                 groups.append(sweep.slots[:size].copy())
     tree.tags[suspects] = SUSPECT
-    return (group for group in groups if apply(detector, group, steps.FAR).mean() < 0.25)
+    return (group for group in groups if apply(detector, group, steps.FAR).mean() < _FAR_SHARE)

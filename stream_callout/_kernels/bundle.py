@@ -5,13 +5,14 @@ and each call from Python would check every array's type. A bundle is passed as 
 table of its numbers and of its arrays' addresses and shapes. Python owns the arrays.
 """
 
+import ctypes
+import struct
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
 Flags = Annotated[NDArray[np.int8], np.int8, 1]
-Counts = Annotated[NDArray[np.int32], np.int32, 1]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
 IntTable = Annotated[NDArray[np.int64], np.int64, 2]
 Floats = Annotated[NDArray[np.float64], np.float64, 1]
@@ -27,6 +28,10 @@ class Field(NamedTuple):
     offset: int
     kind: Any
     ndim: int
+
+
+_NO_FIELD = Field(-1, None, 0)
+_HEADERS = [struct.Struct(f"{1 + ndim}q") for ndim in range(4)]
 
 
 class Bundle:
@@ -50,7 +55,7 @@ class Bundle:
     def __init__(self, **values: Any) -> None:
         table = np.zeros(self._table_size, np.int64)
         self.cells, self._floats = table.data, table.view(np.float64).data
-        self.address = table.ctypes.data
+        self.address = _address_of(table)
         for name, value in values.items():
             setattr(self, name, value)
 
@@ -65,15 +70,14 @@ class Bundle:
         return cls(**arrays | values)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        field = self.fields.get(name)
-        if field is not None and field.ndim:
-            value = np.ascontiguousarray(value, field.kind)
-            if value.ndim != field.ndim:
-                raise ValueError(f"{name} must have {field.ndim} dimensions, not {value.ndim}")
-            for i, cell in enumerate((value.ctypes.data, *value.shape), field.offset):
-                self.cells[i] = cell
-        elif field is not None and isinstance(value, Bundle):
-            self.cells[field.offset] = value.address
+        offset, kind, ndim = self.fields.get(name, _NO_FIELD)
+        if ndim:
+            value = np.ascontiguousarray(value, kind)
+            if value.ndim != ndim:
+                raise ValueError(f"{name} must have {ndim} dimensions, not {value.ndim}")
+            _HEADERS[ndim].pack_into(self.cells, 8 * offset, _address_of(value), *value.shape)
+        elif isinstance(value, Bundle):
+            self.cells[offset] = value.address
         object.__setattr__(self, name, value)
 
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
@@ -91,6 +95,13 @@ class Bundle:
             old = getattr(self, name)
             self.allocate({name: fill}, length, *old.shape[1:])
             getattr(self, name)[: len(old)] = old
+
+
+def _address_of(array: NDArray[Any]) -> int:
+    try:  # several times faster than `array.ctypes`, but not for empty or read-only arrays
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):
+        return array.ctypes.data
 
 
 def _number(offset: int, kind: type) -> property:

@@ -1,22 +1,27 @@
 """Distances between records: the only kernels that know which metric is in use."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .bundle import Singles
+from .lanes import (
+    LANES,
+    at_most,
+    filled,
+    first_lanes,
+    greater,
+    least_lane,
+    lesser,
+    lowest_bit,
+    magnitude,
+    read,
+    square_root,
+    write,
+)
 from .linking import kernel
-from .lowering import bits, call_pointer
-from .tree import ARC, CALLBACK, CHEBYSHEV, LANES, MANHATTAN, MATRIX, NONE, Tree
-
-_NO_KEY = np.iinfo(np.int64).max
-_POSITION = 0xFFFF
-
-
-@kernel
-def padded(count: int) -> int:
-    return (count + LANES - 1) & -LANES
+from .lowering import call_pointer
+from .tree import ARC, CALLBACK, CHEBYSHEV, MANHATTAN, MATRIX, Tree
 
 
 @kernel
@@ -42,39 +47,31 @@ def distance(tree: Tree, a: int, b: int) -> np.float32:
 
 @kernel
 def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
-    """Write the distances from a record to a node's first `count` entries.
+    """Write the distances from a record to a node's first `count` entries, padded with infinity.
 
-    A feature that the record lacks (NaN) is left out. Each lane adds its features in order, so
-    the result does not depend on the width of the processor's vectors.
+    While `tree.partial` is set, a feature that the record lacks (NaN) is left out.
     """
-    metric = tree.metric
-    if metric >= MATRIX:
-        for i in range(count):
-            out[i] = distance(tree, slot, tree.entries[node, i])
-        return
-    point, block, lanes = tree.points[slot], tree.blocks[node], padded(count)
-    for i in range(lanes):
-        out[i] = 0
-    for feature in range(len(point)):
-        value, column = point[feature], block[feature]
-        if math.isnan(value):
-            continue
+    metric, point, block = tree.metric, tree.points[slot], tree.blocks[node]
+    partial = tree.partial
+    for start in range(0, count, LANES):
+        total = filled(0)
         if metric == MANHATTAN:
-            for i in range(lanes):
-                out[i] += abs(column[i] - value)
+            for feature in range(len(block)):
+                gap = read(block[feature], start) - filled(point[feature])
+                total = total + greater(0, magnitude(gap))
         elif metric == CHEBYSHEV:
-            for i in range(lanes):
-                out[i] = max(out[i], abs(column[i] - value))
+            for feature in range(len(block)):
+                gap = read(block[feature], start) - filled(point[feature])
+                total = greater(total, magnitude(gap))
         else:
-            for i in range(lanes):
-                gap = column[i] - value
-                out[i] += gap * gap
-    if metric not in (MANHATTAN, CHEBYSHEV):
-        for i in range(lanes):
-            out[i] = np.sqrt(out[i])
-    if metric == ARC:
+            for feature in range(len(block)):
+                gap = read(block[feature], start) - filled(point[feature])
+                total = total + (greater(0, gap * gap) if partial else gap * gap)
+            total = square_root(total)
+        write(out, start, first_lanes(count - start, total, np.inf))
+    if metric >= ARC:
         for i in range(count):
-            out[i] = _arc(out[i])
+            out[i] = _arc(out[i]) if metric == ARC else distance(tree, slot, tree.entries[node, i])
 
 
 @kernel
@@ -84,11 +81,19 @@ def _arc(chord: np.float32) -> np.float32:
 
 
 @kernel
-def next_nearest(distances: Singles, count: int, previous: int) -> int:
-    """The position of the smallest distance after that at `previous` (or NONE) in sorted order."""
-    floor = NONE if previous == NONE else np.int64(bits(distances[previous])) << 16 | previous
-    best: Any = _NO_KEY
-    for i in range(padded(count)):
-        key = np.int64(bits(distances[i])) << 16 | i
-        best = min(best, key if (key > floor) & (i < count) else _NO_KEY)
-    return int(best & _POSITION)
+def least_of(distances: Singles, count: int) -> np.float32:
+    """The smallest of some padded distances. NaN does not count."""
+    least = filled(np.inf)
+    for start in range(0, count, LANES):
+        least = lesser(least, read(distances, start))
+    return np.float32(least_lane(least))
+
+
+@kernel
+def nearest_of(distances: Singles, count: int) -> int:
+    """The position of `least_of`: the first, if there are several."""
+    least, nearest = least_of(distances, count), 0
+    for start in range((count - 1) & -LANES, -1, -LANES):
+        ties = at_most(read(distances, start), least)
+        nearest = start + lowest_bit(ties) if ties else nearest
+    return nearest

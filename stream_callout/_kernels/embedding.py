@@ -66,7 +66,10 @@ def load(detector: Detector, slot: int, given: Floats) -> None:
             point[i], lacking = np.nan, True
     if not lacking:
         return
-    if search(tree, slot, 1, np.inf, VOUCHES):
+    tree.partial = 1
+    hits = search(tree, slot, 1, np.inf, VOUCHES)
+    tree.partial = 0
+    if hits:
         donor = detector.values[tree.found[0]]
         for column in source:
             if math.isnan(values[column]):

@@ -1,6 +1,7 @@
 """Inserts a record: `descend` and `survey_leaf` only look, and `attach` then changes the tree."""
 
-from .distances import distance, measure, next_nearest, padded
+from .distances import distance, measure, nearest_of
+from .lanes import LANES, at_most, lowest_bit, read
 from .linking import kernel
 from .nodes import link_nearest, put
 from .split import split
@@ -16,7 +17,7 @@ def descend(tree: Tree, slot: int) -> int:
         tree.path[0] = distance(tree, slot, tree.representative[node]) if tree.size[node] else 0
     while tree.level[node]:
         measure(tree, slot, node, tree.size[node], distances)
-        nearest = next_nearest(distances, tree.size[node], NONE)
+        nearest = nearest_of(distances, tree.size[node])
         node = tree.links[node, nearest]
         tree.path[tree.level[node]] = distances[nearest]
         distances = tree.distances
@@ -38,10 +39,11 @@ def attach(tree: Tree, slot: int, leaf: int, keep_neighbours: bool) -> None:
         tree.representative[leaf], tree.radius[leaf] = slot, 0
     if keep_neighbours:
         distances, links, least = tree.leaf_distances, tree.links[leaf], tree.link_distances[leaf]
-        for i in range(padded(size)):
-            closer = distances[i] <= least[i]
-            least[i] = distances[i] if closer else least[i]
-            links[i] = slot if closer else links[i]
+        for start in range(0, size, LANES):
+            closer = at_most(read(distances, start), read(least, start))
+            while closer:
+                i, closer = start + lowest_bit(closer), closer & closer - 1
+                least[i], links[i] = distances[i], slot
         link_nearest(tree, leaf, size, distances)
     tree.size[leaf] = size + 1
 

@@ -20,14 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Let entries and other kernels call `function`, with positional arguments."""
-
-    class _Typing(AbstractTemplate):
-        key = staticmethod(function)
-
-        def generic(self, args: Any, keywords: Any) -> Any:
-            return _lower(function, tuple(map(types.unliteral, args))).signature
-
-    infer_global(function, types.Function(_Typing))
+    declare(function, lambda arguments: _lower(function, arguments).signature)
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -36,6 +29,18 @@ def kernel(function: Function) -> Function:
         return context.call_internal(builder, lowered.fndesc, signature, args)
 
     return function
+
+
+def declare(function: Callable[..., Any], signature_for: Callable[[tuple[Any, ...]], Any]) -> None:
+    """Tell Numba how to type a call, from the types of its arguments."""
+
+    class _Typing(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            return signature_for(tuple(map(types.unliteral, args)))
+
+    infer_global(function, types.Function(_Typing))
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):

@@ -124,8 +124,7 @@ def _call(typing_context: Any, address: Any, argument: Any) -> Any:
     return types.float64(types.int64, types.int64), generate
 
 
-# Distances are never negative, so their bits sort as they do, and integer loops vectorise where
-# float loops may not be reordered.
+# Distances are never negative, so their bits sort as they do, on a nearly logarithmic scale.
 bits: Any = _bits
 from_bits: Any = _from_bits
 call_pointer: Any = _call

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .bundle import Singles
-from .distances import measure
+from .distances import least_of, measure
+from .lanes import LANES, at_most, lowest_bit, read
 from .linking import kernel
 from .tree import NONE, Tree
 
@@ -91,10 +92,13 @@ def link_nearest(tree: Tree, leaf: int, i: int, distances: Singles) -> None:
 
     The newest wins a tie. It leaves the window last, so duplicates seldom need a new neighbour.
     """
-    entries, keys = tree.entries[leaf], tree.keys
-    nearest, least = NONE, np.float32(np.inf)
-    for j in range(tree.size[leaf]):
-        if distances[j] <= least and j != i:  # noqa: SIM102 (the inner test is the rare one)
-            if distances[j] < least or nearest == NONE or keys[entries[j]] > keys[nearest]:
-                nearest, least = entries[j], distances[j]
+    entries, keys, size = tree.entries[leaf], tree.keys, tree.size[leaf]
+    distances[i] = np.inf
+    nearest, least = NONE, least_of(distances, size)
+    for start in range(0, size if least < np.inf else 0, LANES):
+        ties = at_most(read(distances, start), least)
+        while ties:
+            other, ties = entries[start + lowest_bit(ties)], ties & ties - 1
+            if nearest == NONE or keys[other] > keys[nearest]:
+                nearest = other
     tree.links[leaf, i], tree.link_distances[leaf, i] = nearest, least

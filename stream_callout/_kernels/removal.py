@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .distances import measure, next_nearest
+from .distances import measure, nearest_of
 from .linking import kernel
 from .nodes import close_node, drop_entry, link_nearest, set_representative
 from .tree import NONE, Tree
@@ -35,7 +35,7 @@ def remove(tree: Tree, slot: int) -> int:
     if size and tree.representative[node] == slot:
         # The entry nearest to the old representative is about as central, and cheap to find.
         measure(tree, slot, node, size, tree.distances)
-        set_representative(tree, node, tree.entries[node, next_nearest(tree.distances, size, NONE)])
+        set_representative(tree, node, tree.entries[node, nearest_of(tree.distances, size)])
     elif node == leaf and was_farthest:
         radius = np.float32(0)
         for i in range(size):
@@ -52,10 +52,10 @@ def remove(tree: Tree, slot: int) -> int:
 @kernel
 def _relink_orphans(tree: Tree, leaf: int, slot: int) -> int:
     size, links, orphans = tree.size[leaf], tree.links[leaf], 0
-    for i in range(size):
-        if links[i] == slot:
-            tree.found[orphans] = tree.entries[leaf, i]
-            orphans += 1
-            measure(tree, tree.entries[leaf, i], leaf, size, tree.distances)
-            link_nearest(tree, leaf, i, tree.distances)
+    for i in range(size):  # without a branch, which would be mispredicted
+        tree.found[orphans] = tree.entries[leaf, i]
+        orphans += links[i] == slot
+    for orphan in tree.found[:orphans]:
+        measure(tree, orphan, leaf, size, tree.distances)
+        link_nearest(tree, leaf, tree.position[orphan], tree.distances)
     return orphans

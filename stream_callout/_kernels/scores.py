@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from .distances import measure, next_nearest, padded
+from .distances import measure, nearest_of
+from .lanes import (
+    LANES,
+    filled,
+    greater,
+    least_lane,
+    lesser,
+    read,
+    sum_of_lanes,
+    where_at_most,
+    write,
+)
 from .linking import kernel
 from .lowering import bits, from_bits
 from .search import ANY_TAG, search
@@ -12,7 +23,7 @@ NEIGHBOURS = 3
 BULK_SHARE = 0.1
 # The bulk is measured on the first level of the tree that has this many entries.
 _ENOUGH_ENTRIES = 24
-_PRECISION = 1 << 16  # in units of a float's last bit: under 1%
+_PRECISION = 1 << 17  # in units of a float's last bit: about 1%
 
 
 @kernel
@@ -24,11 +35,12 @@ def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
     """
     root, distances = tree.root, tree.distances
     measure(tree, slot, root, tree.size[root], distances)
-    nearest = next_nearest(distances, tree.size[root], NONE)
+    nearest = nearest_of(distances, tree.size[root])
     if tree.entries[root, nearest] == slot:
         if tree.size[root] == 1:
             return 0.0
-        nearest = next_nearest(distances, tree.size[root], nearest)
+        distances[nearest] = np.inf
+        nearest = nearest_of(distances, tree.size[root])
     to_root = np.float64(distances[nearest])
     if leaf == root:
         return to_root * to_root
@@ -40,7 +52,7 @@ def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
     if parent != root:
         measure(tree, slot, parent, tree.size[parent], distances)
     distances[tree.place[node]] = np.inf
-    return to_root * np.float64(distances[next_nearest(distances, tree.size[parent], NONE)])
+    return to_root * np.float64(distances[nearest_of(distances, tree.size[parent])])
 
 
 @kernel
@@ -67,16 +79,19 @@ def mean_of_nearest(tree: Tree, slot: int, tags: int) -> float:
 @kernel
 def spacing_in_leaf(tree: Tree, slot: int, leaf: int) -> float:
     """`mean_of_nearest` as far as a surveyed leaf can tell: never less, and mostly the same."""
-    size, distances = tree.size[leaf], tree.leaf_distances
+    size, distances = tree.size[leaf], tree.distances
     if size <= NEIGHBOURS:
         return mean_of_nearest(tree, slot, ANY_TAG)
-    hits, total, nearest = 0, 0.0, NONE
-    while hits < NEIGHBOURS:
-        nearest = next_nearest(distances, size, nearest)
-        if tree.entries[leaf, nearest] != slot:
-            tree.found[hits] = tree.entries[leaf, nearest]
-            total += distances[nearest]
-            hits += 1
+    for start in range(0, size, LANES):
+        write(distances, start, read(tree.leaf_distances, start))
+    if tree.leaf_of[slot] == leaf:
+        distances[tree.position[slot]] = np.inf
+    total = 0.0
+    for i in range(NEIGHBOURS):
+        nearest = nearest_of(distances, size)
+        tree.found[i] = tree.entries[leaf, nearest]
+        total += distances[nearest]
+        distances[nearest] = np.inf
     return total / NEIGHBOURS
 
 
@@ -88,25 +103,31 @@ def distance_to_bulk(tree: Tree, slot: int) -> float:
     """
     count = _gather_level(tree, slot)
     reaches, weights = tree.reaches, tree.weights
+    if not count:
+        return 0.0
     wanted = max(1, int(BULK_SHARE * tree.count[tree.root]))
-    low, high = np.int32(bits(np.float32(np.inf))), np.int32(0)
-    for i in range(count):
-        low, high = min(low, bits(reaches[i])), max(high, bits(reaches[i]))
-    for i in range(count, padded(count)):
-        reaches[i] = np.inf
+    write(reaches, count, reaches[0])
+    write(weights, count, 0)
+    nearest, farthest = filled(np.inf), filled(0)
+    for start in range(0, count, LANES):
+        nearest = lesser(nearest, read(reaches, start))
+        farthest = greater(farthest, read(reaches, start))
 
     # Bisect for the radius that holds them: counting vectorises, and sorting does not.
+    low, high = bits(least_lane(nearest)), bits(abs(least_lane(filled(0) - farthest)))
     while high - low > _PRECISION:
-        middle, inside = np.int32(low + (high - low) // 2), np.int32(0)
-        for i in range(padded(count)):
-            inside = np.int32(inside + (weights[i] if bits(reaches[i]) <= middle else 0))
-        low, high = (low, middle) if inside >= wanted else (middle, high)
-    total, missing = 0.0, wanted
-    for i in range(count):
-        weight = weights[i] if bits(reaches[i]) < low else 0
-        total += weight * np.float64(reaches[i])
-        missing -= weight
-    return (total + missing * np.float64(from_bits(low))) / wanted if count else 0.0
+        middle, inside = np.int32((low + high) >> 1), filled(0)
+        for start in range(0, count, LANES):
+            weight = read(weights, start)
+            inside = inside + where_at_most(read(reaches, start), from_bits(middle), weight, 0)
+        enough = sum_of_lanes(inside) >= wanted
+        low, high = low if enough else middle, middle if enough else high
+
+    # The mean is that radius, less what the nearer ones fall short of it.
+    radius, short = from_bits(low), filled(0)
+    for start in range(0, count, LANES):
+        short = short + read(weights, start) * greater(0, filled(radius) - read(reaches, start))
+    return max(0.0, np.float64(radius) - np.float64(sum_of_lanes(short)) / wanted)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Exact nearest-neighbour and range search."""
 
 from .distances import measure
+from .lanes import LANES, at_most, lowest_bit, read
 from .linking import kernel
 from .tree import Tree
 
@@ -8,6 +9,7 @@ ALL = 0  # as `k`: every record in range
 ANY_TAG = -1
 # Rounded distances obey the triangle inequality only nearly.
 _SLACK = 1e-3
+_FINITE = 3e38  # leaves out the padding
 
 
 @kernel
@@ -18,7 +20,6 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
     `k` is ALL.
     """
     stack, bounds, distances = tree.stack, tree.stack_bounds, tree.distances
-    found, found_distances = tree.found, tree.found_distances
     stack[0], bounds[0] = tree.root, 0
     depth, hits = 1, 0
     while depth:
@@ -31,19 +32,27 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
         if tree.level[node]:
             depth = _push_children(tree, node, depth, limit)
             continue
-        entries = tree.entries[node]
-        for i in range(size):
-            if distances[i] > limit or entries[i] == slot or not tree.tags[entries[i]] & tags:
-                continue
-            j = hits if k == ALL else min(hits, k - 1)
-            hits = j + 1
-            while k != ALL and j and found_distances[j - 1] > distances[i]:
-                found[j], found_distances[j] = found[j - 1], found_distances[j - 1]
-                j -= 1
-            found[j], found_distances[j] = entries[i], distances[i]
-            if hits == k:  # only nearer ones matter now, so duplicates end the search
-                limit = found_distances[k - 1] * (1 - 1e-12) - 1e-300
+        for start in range(0, size, LANES):
+            in_range = at_most(read(distances, start), min(limit, _FINITE))
+            while in_range:
+                i, in_range = start + lowest_bit(in_range), in_range & in_range - 1
+                other = tree.entries[node, i]
+                if distances[i] <= limit and other != slot and tree.tags[other] & tags:
+                    hits = _admit(tree, other, distances[i], hits, k)
+                    if hits == k:  # only nearer ones matter now, so duplicates end the search
+                        limit = tree.found_distances[k - 1] * (1 - 1e-12) - 1e-300
     return hits
+
+
+@kernel
+def _admit(tree: Tree, slot: int, distance: float, hits: int, k: int) -> int:
+    found, distances = tree.found, tree.found_distances
+    last = i = hits if k == ALL else min(hits, k - 1)
+    while k != ALL and i and distances[i - 1] > distance:
+        found[i], distances[i] = found[i - 1], distances[i - 1]
+        i -= 1
+    found[i], distances[i] = slot, distance
+    return last + 1
 
 
 @kernel

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from .distances import measure, next_nearest, padded
+from .distances import measure, nearest_of
+from .lanes import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .linking import kernel
 from .nodes import copy_entry, drop_entry, link_nearest, open_node, put, set_representative
 from .tree import CALLBACK, NONE, Tree
 
 # Rows of `tree.spanning` and `tree.spans`, by entry. ORDER lists the entries as they joined.
-ORDER, TOWARDS, BEHIND, SIDE = range(4)
-EDGE, FRONTIER, FARTHEST = range(3)
+ORDER, BEHIND, SIDE = range(3)
+EDGE, TOWARDS, FRONTIER, FARTHEST = range(4)
 SMALLEST_SIDE = 0.1
 
 
@@ -23,10 +24,7 @@ def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
     kept, moved = _centre(tree, node, 0), _centre(tree, node, 1)
     side = tree.spanning[SIDE]
     if level == 0 and keep_neighbours:
-        for i in range(size):
-            for j in range(size):
-                tree.distances[j] = tree.pairs[i, j] if side[i] == side[j] else np.inf
-            link_nearest(tree, node, i, tree.distances)
+        _relink_across_cut(tree, node)
 
     if node == tree.root:
         tree.root = open_node(tree, level + 1)
@@ -49,6 +47,17 @@ def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
 
 
 @kernel
+def _relink_across_cut(tree: Tree, leaf: int) -> None:
+    size, side = tree.size[leaf], tree.spanning[SIDE]
+    for i in range(size):
+        if side[tree.position[tree.links[leaf, i]]] != side[i]:
+            for j in range(len(tree.distances)):
+                is_fellow = j < size and side[j] == side[i]
+                tree.distances[j] = tree.pairs[i, j] if is_fellow else np.inf
+            link_nearest(tree, leaf, i, tree.distances)
+
+
+@kernel
 def _measure_pairs(tree: Tree, node: int) -> None:
     size, costly = tree.size[node], tree.metric == CALLBACK
     for i in range(size):
@@ -61,20 +70,19 @@ def _measure_pairs(tree: Tree, node: int) -> None:
 @kernel
 def _span(tree: Tree, size: int) -> None:
     """Prim's algorithm. A tie goes to the entry that joined last, so duplicates form a chain."""
-    order, towards = tree.spanning[ORDER], tree.spanning[TOWARDS]
+    order, towards = tree.spanning[ORDER], tree.spans[TOWARDS]
     edge, frontier = tree.spans[EDGE], tree.spans[FRONTIER]
-    for i in range(size):
-        frontier[i] = np.inf
+    for start in range(0, size, LANES):
+        write(frontier, start, first_lanes(size - start, np.inf, np.nan))
     newest = 0
     for step in range(size):
         order[step], edge[newest] = newest, frontier[newest]
-        frontier[newest] = np.nan  # never replaced below, and sorts last
-        distances = tree.pairs[newest]
-        for i in range(padded(size)):
-            closer = distances[i] <= frontier[i]
-            frontier[i] = distances[i] if closer else frontier[i]
-            towards[i] = newest if closer else towards[i]
-        newest = next_nearest(frontier, size, NONE)
+        frontier[newest] = np.nan  # no comparison selects it
+        for start in range(0, size, LANES):
+            new, old = read(tree.pairs[newest], start), read(frontier, start)
+            write(towards, start, where_at_most(new, old, newest, read(towards, start)))
+            write(frontier, start, lesser(old, new))
+        newest = nearest_of(frontier, size)
 
 
 @kernel
@@ -83,7 +91,7 @@ def _cut(tree: Tree, size: int) -> None:
 
     The Slim-tree paper leaves "enough" open. A star has no such edge: it is halved instead.
     """
-    order, towards = tree.spanning[ORDER], tree.spanning[TOWARDS]
+    order, towards = tree.spanning[ORDER], tree.spans[TOWARDS]
     behind, side, edge = tree.spanning[BEHIND], tree.spanning[SIDE], tree.spans[EDGE]
     for i in range(size):
         behind[i] = 1
@@ -91,7 +99,7 @@ def _cut(tree: Tree, size: int) -> None:
     cut, longest, evenness = NONE, np.float32(-1), 0
     for step in range(size - 1, 0, -1):
         i = order[step]
-        behind[towards[i]] += behind[i]
+        behind[int(towards[i])] += behind[i]
         smaller = min(behind[i], size - behind[i])
         better = edge[i] > longest or (edge[i] == longest and smaller > evenness)
         if smaller >= enough and better:
@@ -99,18 +107,17 @@ def _cut(tree: Tree, size: int) -> None:
     side[0] = 0
     for step in range(1, size):
         i = order[step]
-        side[i] = 2 * step >= size if cut == NONE else i == cut or side[towards[i]] == 1
+        side[i] = 2 * step >= size if cut == NONE else i == cut or side[int(towards[i])] == 1
 
 
 @kernel
 def _centre(tree: Tree, node: int, which: int) -> int:
     """The record of one side whose farthest fellow is nearest."""
     size, side, farthest = tree.size[node], tree.spanning[SIDE], tree.spans[FARTHEST]
-    for i in range(size):
-        farthest[i] = 0 if side[i] == which else np.inf
+    for i in range(len(farthest)):
+        farthest[i] = 0 if i < size and side[i] == which else np.inf
     for j in range(size):
         if side[j] == which:
-            distances = tree.pairs[j]
-            for i in range(padded(size)):
-                farthest[i] = max(farthest[i], distances[i])
-    return int(tree.entries[node, next_nearest(farthest, size, NONE)])
+            for start in range(0, size, LANES):
+                write(farthest, start, greater(read(farthest, start), read(tree.pairs[j], start)))
+    return int(tree.entries[node, nearest_of(farthest, size)])

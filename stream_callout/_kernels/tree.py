@@ -6,11 +6,11 @@ the representatives of its children. A node's own representative is one of its e
 
 import math
 
-from .bundle import Bundle, Counts, Flags, Ints, IntTable, SingleBlocks, Singles, SingleTable
+from .bundle import Bundle, Flags, Ints, IntTable, SingleBlocks, Singles, SingleTable
+from .lanes import LANES
 
 NONE = -1
 EUCLIDEAN, MANHATTAN, CHEBYSHEV, ARC, MATRIX, CALLBACK = range(6)
-LANES = 16  # rows are padded to a multiple of this, so that vector loops have no remainder
 MAX_HEIGHT = 64
 
 
@@ -18,6 +18,7 @@ class Tree(Bundle):
     metric: int
     callback: int  # the address of the distance function, under CALLBACK
     failed: int  # set when that function has raised
+    partial: int  # set while the record that is searched for has gaps
     capacity: int
     root: int
     nodes: int  # in use
@@ -59,7 +60,7 @@ class Tree(Bundle):
     stack_bounds: Singles
     found: Ints
     found_distances: Singles
-    weights: Counts
+    weights: Singles
     reaches: Singles
 
 
