@@ -31,7 +31,9 @@ def read_sets(folder: Path, pattern: str = "*") -> list[Labelled]:
     archives = {path.stem: np.load(path) for path in sorted(folder.glob(f"{pattern}.npz"))}
     if not archives:
         raise SystemExit(f"{folder} has no {pattern}.npz; see docs/benchmarks.md")
-    return [Labelled(name, a["X"].astype(float), a["y"].astype(int)) for name, a in archives.items()]
+    return [
+        Labelled(name, a["X"].astype(float), a["y"].astype(int)) for name, a in archives.items()
+    ]
 
 
 def read_series(folder: Path) -> list[Series]:

@@ -36,7 +36,9 @@ def _river(new: Callable[[], Any]) -> Detector:
 
 
 def _forest(new: Callable[[int], Any]) -> Detector:
-    return lambda rows: partial(_in_turn, partial(new, rows.shape[1]), "score", "update", rows.tolist())
+    return lambda rows: partial(
+        _in_turn, partial(new, rows.shape[1]), "score", "update", rows.tolist()
+    )
 
 
 def _in_turn(new: Callable[[], Any], scoring: str, learning: str, rows: list[Any]) -> list[float]:

@@ -1,5 +1,6 @@
 """The streaming detector."""
 
+import math
 import threading
 from collections.abc import Hashable, Iterable
 from datetime import datetime, timedelta
@@ -51,8 +52,8 @@ class Annotator:
     warmup
         How many records are seen before any is judged. Then they are all judged.
     refine_every
-        The number of records between refinements of the tree: by default as many as are held.
-        0 turns refinement off.
+        The number of records between refinements of the tree: by default twice as many as are
+        held. 0 turns refinement off.
     cooldown
         How many calm records end an excursion, after which an outlier alerts again.
     missing
@@ -113,13 +114,14 @@ class Annotator:
             model, shortcut = self._model, self._shortcut
             if not shortcut.load(x) or model.untold:
                 return self._insert_slowly(x, id, time)
-            named = id is not None or bool(model.ids.by_seq)
-            shortcut.times[0] = np.nan if time is None else read_time(time)
+            named = id is not None or model.ids.by_seq
+            shortcut.times[0] = math.nan if time is None else read_time(time)
             if named:
                 shortcut.replaces[0] = model.ids.name(read_id(id), model.detector.seq)
-            if shortcut.run(LEARN) or named:
-                return self._annotation(shortcut.scores[0], model.events())
-            return Annotation(shortcut.scores[0])
+            score = shortcut.run(LEARN)
+            if named or shortcut.has_paused:
+                return self._annotation(score, model.events())
+            return Annotation(score)
 
     def insert_many(
         self,
@@ -140,8 +142,8 @@ class Annotator:
     def peek(self, x: Any) -> Annotation:
         """What a record would be judged if it came next. Changes nothing, so it has no events."""
         with self._lock:
-            model = self._model
-            score = self._look(x, PEEK)
+            model, shortcut = self._model, self._shortcut
+            score = shortcut.run(PEEK) if shortcut.load(x) else self._look(x, PEEK)
             for event in tell_events(model.detector, model.features.labels, model.ids.by_seq):
                 return Annotation(score, event.type, (), event.explanation)
             return Annotation(score)
@@ -217,7 +219,8 @@ class Annotator:
 
     def _score(self, x: Any) -> float:
         with self._lock:
-            return self._look(x, SCORE)
+            shortcut = self._shortcut
+            return shortcut.run(SCORE) if shortcut.load(x) else self._look(x, SCORE)
 
     def _score_many(self, X: Any) -> NDArray[np.float64]:
         with self._lock:
@@ -229,12 +232,6 @@ class Annotator:
         self._lock = threading.Lock()  # kernels run without the GIL
 
     def _look(self, x: Any, mode: int) -> float:
-        shortcut = self._shortcut
-        if shortcut.load(x):
-            shortcut.times[0] = np.nan
-            shortcut.run(mode)
-            score: float = shortcut.scores[0]
-            return score
         try:
             return float(self._model.look([x], mode)[0])
         except RecordError as error:

@@ -162,16 +162,16 @@ class Engine:
         if self.distances:  # a Python function needs the GIL, so a thread would gain nothing
             self._rebuild()
         elif not self.refinement:
+            # Long enough for the thread to finish, short enough to leave little to catch up on.
+            lag = max(1, min(self.held, self._interval()) // 2)
             self.refinement = Job(self._copy_window().run).start()
-            self.schedule.swap_at = self.detector.seq + max(
-                1, min(self.held, self._interval()) // 4
-            )
+            self.schedule.swap_at = self.detector.seq + lag
         self._plan_refinement()
 
     def _interval(self) -> int:
-        """The records between refinements: a window's worth, and fewer early on."""
-        patience = 4 if self.distances else 1
-        steady = self.settings.refine_every or patience * max(self.held, 128)
+        """The records between refinements: two windows' worth, and fewer early on."""
+        patience = 2 if self.distances else 1
+        steady = self.settings.refine_every or 2 * patience * max(self.held, 64)
         return min(steady, patience * self.detector.seq)
 
     def _plan_refinement(self) -> None:

@@ -82,7 +82,7 @@ def _check_node(tree: Tree, node: int, below: dict[int, Slots]) -> Slots:
     if tree.level[node] == 0:
         require((tree.leaf_of[entries] == node).all(), "records know their leaf")
         require((tree.position[entries] == np.arange(size)).all(), "records know their position")
-        below[node] = entries
+        below[node] = entries.astype(np.int64)
     else:
         require(((links >= 0) & (links < tree.fresh_node)).all(), "children are nodes")
         require((tree.level[links] == tree.level[node] - 1).all(), "all leaves are equally deep")

@@ -1,6 +1,6 @@
 """C-AllOut on a whole data set at once."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,7 @@ def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] |
     return detector
 
 
-def _impute(detector: Detector, refinement: Any) -> None:
+def _impute(detector: Detector, refinement: Callable[[], Refinement]) -> None:
     """Complete each row from the nearest of those that lack the least."""
     if not np.isnan(detector.values).any():
         return

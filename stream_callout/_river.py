@@ -43,7 +43,7 @@ class CallOut(base.AnomalyDetector):
     warmup
         Number of records that are seen before any is judged.
     refine_every
-        Number of records between refinements of the tree. Defaults to as many as are held.
+        Number of records between refinements of the tree. Defaults to twice as many as are held.
     cooldown
         Number of calm records after which an outlier alerts again.
     missing

@@ -1,4 +1,4 @@
-"""The fast path for one plain record, which spends about a microsecond in Python."""
+"""The fast path for one plain record: no arrays are made for it."""
 
 import math
 import struct
@@ -35,7 +35,8 @@ class Shortcut:
         # Views, because NumPy is slow to index.
         self.times: Any = batch.times.data
         self.replaces: Any = batch.replaces.data
-        self.scores: Any = batch.scores.data
+        self._scores = batch.scores.data
+        self.has_paused = False  # if not, the last record caused no event
 
     def load(self, x: Any) -> bool:
         """Whether the record can take this path. If not, the general one says what is wrong."""
@@ -56,12 +57,12 @@ class Shortcut:
             return False
         return True
 
-    def run(self, mode: int) -> bool:
-        """Put the loaded record through. True if there may be events."""
+    def run(self, mode: int) -> float:
+        """Put the loaded record through, and return its score."""
         self._cells[self._done] = 0
-        if not kernels.advance.run(self._detector, self._batch, mode):
-            return False
-        self._engine.attend()
-        if not self._batch.done:
-            self._engine.run(self._batch, mode)
-        return True
+        self.has_paused = kernels.advance.run(self._detector, self._batch, mode)
+        if self.has_paused:
+            self._engine.attend()
+            if not self._batch.done:
+                self._engine.run(self._batch, mode)
+        return self._scores[0]

@@ -23,12 +23,12 @@ def tell_events(
         action, kind, seq, at, cluster, size, alert, time, score, overall, isolation = row[:11]
         explanation = None
         if (nearest := row[12]) >= 0:
-            features = [
-                FeatureDifference(labels[row[i]], row[i + 3], row[i + 6], row[i + 9])
-                for i in (13, 14, 15)
-                if row[i] >= 0
-            ]
-            explanation = Explanation(id_of(nearest, nearest), row[11], tuple(features))
+            features: tuple[FeatureDifference, ...] = ()
+            for i in (13, 14, 15):
+                if row[i] >= 0:
+                    feature = FeatureDifference(labels[row[i]], row[i + 3], row[i + 6], row[i + 9])
+                    features += (feature,)
+            explanation = Explanation(id_of(nearest, nearest), row[11], features)
         events.append(
             OutlierEvent(
                 _ACTIONS[action],

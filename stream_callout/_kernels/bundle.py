@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 Flags = Annotated[NDArray[np.int8], np.int8, 1]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
-IntTable = Annotated[NDArray[np.int64], np.int64, 2]
+IntTable = Annotated[NDArray[np.int32], np.int32, 2]
 Floats = Annotated[NDArray[np.float64], np.float64, 1]
 FloatTable = Annotated[NDArray[np.float64], np.float64, 2]
 Singles = Annotated[NDArray[np.float32], np.float32, 1]

@@ -20,7 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Let entries and other kernels call `function`, with positional arguments."""
-    declare(function, lambda arguments: _lower(function, arguments).signature)
+    declare(function, lambda arguments: _lower(function, tuple(map(_widened, arguments))).signature)
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -41,6 +41,13 @@ def declare(function: Callable[..., Any], signature_for: Callable[[tuple[Any, ..
             return signature_for(tuple(map(types.unliteral, args)))
 
     infer_global(function, types.Function(_Typing))
+
+
+def _widened(kind: Any) -> Any:
+    """So that a kernel is lowered once, whatever the widths of the numbers that it is given."""
+    if isinstance(kind, types.Integer):
+        return types.int64
+    return types.float64 if isinstance(kind, types.Float) else kind
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):

@@ -54,10 +54,23 @@ class _BundleFields(AttributeTemplate):
 
 @unbox(BundleType)
 def _unbox(bundle_type: BundleType, bundle: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(bundle, "address")
+    address = c.pyapi.object_getattr(bundle, _interned(c, "address"))
     table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _CELL.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(table, is_error=c.pyapi.c_api_error())
+
+
+def _interned(c: Any, name: str) -> Any:
+    """A string object that is made once. Making it on each call would double the cost of a call."""
+    builder = c.builder
+    cached = cgutils.add_global_variable(builder.module, c.pyapi.pyobj, f"interned_{name}")
+    cached.linkage, cached.initializer = "internal", c.pyapi.pyobj(None)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(cached))):
+        kind = ir.FunctionType(c.pyapi.pyobj, [c.pyapi.cstring])
+        intern = cgutils.get_or_insert_function(builder.module, kind, "PyUnicode_InternFromString")
+        text = c.context.insert_const_string(builder.module, name)
+        builder.store(builder.call(intern, [text]), cached)
+    return builder.load(cached)
 
 
 def _cell(builder: Any, table: Any, offset: int, value_type: Any) -> Any:

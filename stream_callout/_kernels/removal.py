@@ -52,10 +52,10 @@ def remove(tree: Tree, slot: int) -> int:
 @kernel
 def _relink_orphans(tree: Tree, leaf: int, slot: int) -> int:
     size, links, orphans = tree.size[leaf], tree.links[leaf], 0
-    for i in range(size):  # without a branch, which would be mispredicted
-        tree.found[orphans] = tree.entries[leaf, i]
-        orphans += links[i] == slot
-    for orphan in tree.found[:orphans]:
-        measure(tree, orphan, leaf, size, tree.distances)
-        link_nearest(tree, leaf, tree.position[orphan], tree.distances)
+    for i in range(size):
+        if links[i] == slot:
+            tree.found[orphans] = tree.entries[leaf, i]
+            orphans += 1
+            measure(tree, tree.entries[leaf, i], leaf, size, tree.distances)
+            link_nearest(tree, leaf, i, tree.distances)
     return orphans

@@ -132,7 +132,7 @@ def test_absent_null_and_nan_are_the_same():
 
 
 def test_a_feature_that_appears_takes_part_without_a_stir():
-    records = as_dicts(noise(1500)) + as_dicts(noise(1500, 4, seed=1) + [0, 0, 0, 900], "abcd")
+    records = as_dicts(noise(1500)) + as_dicts(noise(1500, 4, seed=1) + 900 * np.eye(4)[3], "abcd")
     records[2900]["d"] = 0
     annotations = Annotator(512).insert_many(records)
     assert verdicts(annotations.events)[2900] == "global"
