@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _kernels as kernels
 from ._kernels.building import LINK, OVERALL
-from ._kernels.detector import VOUCHES, Batch, Detector, Space
+from ._kernels.detector import LOCAL, VOUCHES, Batch, Detector, Space
 from ._kernels.tree import MATRIX, NONE, Tree, add_nodes, reserve_slots
 from ._scaling import fit_space
 from ._slim_tree import Floats, Slots, build, held_slots, measure
@@ -49,6 +49,8 @@ class Refinement:
         self._shape, self._scale, self._features = shape, scale, features
         self._values, self._score = detector.values.copy(), detector.score.copy()
         self._keys, self._tags = tree.keys.copy(), tree.tags.copy()
+        # Without the local outliers, a rare value would look rarer each time, and stay an outlier.
+        self._sets_scale = (tree.tags == VOUCHES) | (detector.type == LOCAL)
         self._metric, self._callback, self._window = tree.metric, tree.callback, detector.window
         self._unscaled = (detector.space, tree.points) if tree.metric >= MATRIX else None
         self._presence = detector.presence[features]
@@ -67,7 +69,7 @@ class Refinement:
         if self._unscaled:
             space, like.points = self._unscaled
             return like, space, slots
-        space = self._fit(self._values[slots[self._tags[slots] == VOUCHES]])
+        space = self._fit(self._values[slots[self._sets_scale[slots]]])
         like.allocate({"points": 0}, len(self._keys), len(space.centre))
         kernels.embed_all.run(space, Batch(values=self._values), like)
         return like, space, slots

@@ -15,7 +15,7 @@ from .scatter import Scatter
 from .streams import Stream
 
 # On a terminal the records are paced so that a person can follow.
-_GENERATED_SECONDS, _SHUTTLE_SECONDS = 10, 4
+_GENERATED_SECONDS, _SHUTTLE_SECONDS = 7, 2
 _RECORDS_PER_SHUTTLE_LINE = 2000
 _MAX_BACKLOG = 10_000
 _MAX_WIDTH, _MAX_PLOT_HEIGHT = 100, 18
