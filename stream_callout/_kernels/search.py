@@ -1,9 +1,11 @@
 """Exact nearest-neighbour and range search."""
 
-from .distances import measure
+import numpy as np
+
+from .distances import distance, measure
 from .lanes import LANES, at_most, lowest_bit, read
 from .linking import kernel
-from .tree import Tree
+from .tree import CALLBACK, Tree
 
 ALL = 0  # as `k`: every record in range
 ANY_TAG = -1
@@ -28,7 +30,10 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
         if max(bounds[depth], 0) > limit:
             continue
         size = tree.size[node]
-        measure(tree, slot, node, size, distances)
+        if tree.metric == CALLBACK and not tree.level[node]:
+            _measure_candidates(tree, slot, node, limit, tags)
+        else:
+            measure(tree, slot, node, size, distances)
         if tree.level[node]:
             depth = _push_children(tree, node, depth, limit)
             continue
@@ -45,13 +50,25 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
 
 
 @kernel
-def _admit(tree: Tree, slot: int, distance: float, hits: int, k: int) -> int:
+def _measure_candidates(tree: Tree, slot: int, leaf: int, limit: float, tags: int) -> None:
+    """Like `measure`, but spares a Python function the records that cannot be hits."""
+    size, distances = tree.size[leaf], tree.distances
+    centre = distance(tree, slot, tree.representative[leaf]) if size else np.float32(0)
+    for i in range(len(distances)):
+        other, offset = tree.entries[leaf, i], tree.offsets[leaf, i]
+        bound = abs(centre - offset) - _SLACK * (centre + offset)
+        is_candidate = i < size and bound <= limit and tree.tags[other] & tags != 0
+        distances[i] = distance(tree, slot, other) if is_candidate else np.inf
+
+
+@kernel
+def _admit(tree: Tree, slot: int, gap: float, hits: int, k: int) -> int:
     found, distances = tree.found, tree.found_distances
     last = i = hits if k == ALL else min(hits, k - 1)
-    while k != ALL and i and distances[i - 1] > distance:
+    while k != ALL and i and distances[i - 1] > gap:
         found[i], distances[i] = found[i - 1], distances[i - 1]
         i -= 1
-    found[i], distances[i] = slot, distance
+    found[i], distances[i] = slot, gap
     return last + 1
 
 

@@ -126,6 +126,21 @@ def test_searches_equal_brute_force(metric, capacity):
             assert found <= set(np.flatnonzero(state.distances[slot] <= radius + 2e-3))
 
 
+def test_a_search_spares_a_python_function_the_records_that_cannot_be_hits():
+    measured = []
+
+    def gap(a, b):
+        measured.append(b)
+        return abs(a - b)
+
+    annotator = Annotator(metric=gap)
+    annotator.insert_many(np.random.default_rng(0).permutation(2000).tolist())
+    tree = annotator._model.detector.tree
+    measured.clear()
+    assert SEARCH.run(tree, 1000, ALL, 1.0, ANY_TAG) == 2
+    assert len(measured) - tree.size[tree.root] < 10 < tree.size[tree.leaf_of[1000]]
+
+
 @every_metric
 def test_kept_scores_equal_the_papers_definitions(metric, capacity):
     for state in churn(metric, seed=20 + capacity):
