@@ -99,10 +99,8 @@ def _set_bulk_bars(
     remote = typical * skew**4.75 * math.sqrt(_emptiness(tail, bulks)) * doubt
     bars.remote_bulk = max(_eased(remote, typical, sensitivity), least)
     bars.far_bulk = max(typical * skew**2, least)
-    denser = _eased(
-        max(1.9, 0.45 * tail.ratio**1.6), 1, sensitivity
-    )  # than a tail is, that far out
-    bars.far_crowding = denser * typical / tail.median
+    denser_than_a_tail = _eased(max(1.9, 0.45 * tail.ratio**1.6), 1, sensitivity)
+    bars.far_crowding = denser_than_a_tail * typical / tail.median
     bars.crowded = 0.8 * tail.q95
 
 

@@ -62,17 +62,23 @@ class Engine:
                 return
 
     def attend(self) -> None:
-        """Do whatever the kernels have stopped for."""
+        """Do whatever the kernels have stopped for, and all that follows from it.
+
+        Anything left due would fall to the next call, which may be one that must change nothing.
+        """
         detector = self.detector
         self.raise_failure()
         if lacks_room(detector):
             add_room_for_events(detector)
-        if detector.outliers > ABSORBED_SHARE * self.held:
-            self._absorb()
-        if self.held < detector.pause_below:
-            self._shrink()
-        if detector.seq >= detector.pause_at:
-            self._keep_schedule()
+        while True:
+            if detector.outliers > ABSORBED_SHARE * self.held:
+                self._absorb()
+            elif self.held < detector.pause_below:
+                self._shrink()
+            elif detector.seq >= detector.pause_at:
+                self._keep_schedule()
+            else:
+                break
         while lacks_nodes(detector.tree):
             add_nodes(detector.tree)
 

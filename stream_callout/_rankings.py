@@ -52,7 +52,7 @@ def make_rankings(
     typical = 1 + neighbour[tree.representative[leaves]]
     isolation = neighbour[slots] / typical[leaf]
     global_, collective = overall * isolation, overall / (1 + isolation)
-    beyond_knee = isolation >= knee_radius(tree.radius[leaves] / spread / typical)
+    beyond_knee = isolation >= knee_radius(tree.radius[leaves] / (spread * typical))
     # Of the outliers that were judged global, the mildest are the likeliest to be local.
     mildness = np.where(types == GLOBAL, -global_, global_)
 

@@ -125,6 +125,15 @@ def test_peek_foretells_insert_and_changes_nothing():
         assert (peeked.score, peeked.type) == (inserted.score, inserted.type)
 
 
+def test_upkeep_that_other_upkeep_calls_for_is_not_left_to_the_next_call():
+    annotator = Annotator(warmup=128, sensitivity=10)
+    events = annotator.insert_many(np.random.default_rng(0).standard_cauchy((128, 3))).events
+    assert events[-1].action == "absorbed"  # the warm-up's verdicts filled a quarter of the window
+    before = annotator.to_bytes()
+    assert annotator.peek([0, 0, 0]).type is None
+    assert annotator.to_bytes() == before
+
+
 def test_the_window_holds_the_latest_records():
     annotator = Annotator(100)
     annotator.insert_many(np.random.default_rng(0).random((250, 2)))
