@@ -87,6 +87,22 @@ def on_arrival(folder: Path) -> None:
     )
 
 
+def under_drift(_: Path) -> None:
+    """One feature's spread grows a thousandfold, and the outliers are in another."""
+    rng, n = np.random.default_rng(FRESH_SEED), 50_000
+    rows, is_outlier = rng.normal(size=(n, 3)), rng.random(n) < 0.003
+    rows[:, 0] *= np.geomspace(1, 1000, n)
+    rows[is_outlier, 1] = (rng.choice([-1, 1], n) * rng.uniform(7, 14, n))[is_outlier]
+    settings = {"With refinement": None, "Without": 0}
+    print_table(
+        ["Score on arrival, under drift", "AUROC", "AP"],
+        (
+            [name, *_mean_quality([(is_outlier, rivals.in_batches(refine_every=every)(rows)())])]
+            for name, every in settings.items()
+        ),
+    )
+
+
 def verdicts(folder: Path) -> None:
     real = [data.head(STREAM_LENGTH) for data in read_sets(folder / "detection")]
     long = [data for data in real if len(data.rows) > 1000]
@@ -189,5 +205,5 @@ def _mean_quality(results: Iterable[tuple[NDArray[np.int64], Floats]]) -> Floats
 
 
 if __name__ == "__main__":
-    parts = (overall, by_type, on_arrival, verdicts, false_alarms, alerts)
+    parts = (overall, by_type, on_arrival, under_drift, verdicts, false_alarms, alerts)
     run(__doc__, {part.__name__: part for part in parts})

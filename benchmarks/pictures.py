@@ -13,7 +13,7 @@ from .data import Floats
 
 DOCS = Path(__file__).parents[1] / "docs"
 COLOURS = {None: "#b4bcc6", "global": "#d55e00", "local": "#009e73", "collective": "#0072b2"}
-GLOBAL, LOCAL, RING = (26.0, 6.5), (-5.0, -1.6), (-10.0, 5.5)
+GLOBAL, LOCAL, RING = (26.0, 6.5), (-5.2, -2.3), (-10.0, 5.5)
 
 
 def judged() -> tuple[Floats, list[str | None], Annotator]:
@@ -44,7 +44,7 @@ def draw_types() -> None:
     rows, types, _ = judged()
     axes = draw_records(rows, types)
     label(axes, "global", (26, 8.4), "far from everything")
-    label(axes, "local", (-6, -3.6), "odd for its own cluster")
+    label(axes, "local", (-6, -4.2), "odd for its own cluster")
     label(axes, "collective", (-10, 7.8), "a small isolated group")
     plt.savefig(DOCS / "types.png", dpi=130)
 
@@ -60,7 +60,7 @@ def draw_method() -> None:
         for seq in normal[np.argsort(np.linalg.norm(rows[normal] - outlier, axis=1))[:3]]:
             axes.plot(*np.transpose([outlier, rows[seq]]), color="#555555", lw=0.6, zorder=1)
     label(axes, "global", (25.5, 8.4), "isolation beyond the global bar")
-    label(axes, "local", (-8.6, -4), "isolation beyond its cluster's bar")
+    label(axes, "local", (-9, -4.4), "isolation beyond its cluster's bar")
     label(axes, "collective", (-9.5, 7.8), "peers do not vouch for each other")
     axes.text(17, -4.6, "shaded: within the bar", color="#555555", size=10)
     plt.savefig(DOCS / "method.png", dpi=130)
