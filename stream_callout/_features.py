@@ -1,7 +1,6 @@
 """Lines records up with the features that a model knows, and shingles them."""
 
-from collections.abc import Hashable, Iterator
-from itertools import pairwise
+from collections.abc import Container, Hashable, Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -56,18 +55,22 @@ class Features:
                 raise RecordError("all values are 0, so the record has no direction", row)
 
     def admit(self, table: Table, detector: Detector) -> Iterator[slice]:
-        """Cut the rows where a feature first appears, and add it just before its part is used."""
-        names = self._names_of(table)
-        appear: dict[int, list[Hashable]] = {0: []}
-        for column, name in enumerate(names):
-            if name not in self._column_of:
-                present = ~np.isnan(table.values[:, column]) | (table.names is None)
-                if present.any():
-                    appear.setdefault(int(present.argmax()), []).append(name)
-        for start, stop in pairwise([*sorted(appear), len(table.values)]):
-            if appear[start]:
-                self._add(appear[start], table, detector)
+        """Cut the rows where a feature appears, and add it just before its part is used."""
+        if not self.names and not self._strict:  # one without a value keeps its place for vectors
+            self._add(self._names_of(table)[: table.leading], table, detector)
+        appearing, start = self._first_rows(table, 0), 0
+        while start < len(table.values):
+            if new := [name for name, row in appearing.items() if row == start]:
+                displaced = self._add(new, table, detector)
+                appearing = {name: row for name, row in appearing.items() if row > start}
+                appearing |= self._first_rows(table, start + 1, among=displaced)
+            stop = min(appearing.values(), default=len(table.values))
             yield slice(start, stop)
+            start = stop
+
+    def admit_all(self, table: Table, detector: Detector) -> None:
+        """Add every feature at once, for a model that takes no other rows."""
+        self._add(self._names_of(table), table, detector)
 
     def arrange(self, table: Table, rows: slice) -> Floats:
         """The rows with a column for each known feature."""
@@ -96,6 +99,18 @@ class Features:
             return table.names
         return self.names or list(range(table.values.shape[1]))
 
+    def _first_rows(
+        self, table: Table, start: int, among: Container[Hashable] | None = None
+    ) -> dict[Hashable, int]:
+        """The row, from `start` on, in which each feature that has no column first has a value."""
+        rows = {}
+        for column, name in enumerate(self._names_of(table)):
+            if name not in self._column_of and (among is None or name in among):
+                present = ~np.isnan(table.values[start:, column]) | (table.names is None)
+                if present.any():
+                    rows[name] = start + int(present.argmax())
+        return rows
+
     def _unused(self, detector: Detector) -> list[int]:
         """The features that vanished long ago, whose columns a new one may take."""
         gone = detector.presence < 0.1 / detector.window
@@ -103,14 +118,19 @@ class Features:
         columns = np.flatnonzero(gone.reshape(-1, self._settings.shingle).all(axis=1))
         return [column for column in columns.tolist() if np.isnan(self.recent[:, column]).all()]
 
-    def _add(self, new: list[Hashable], table: Table, detector: Detector) -> None:
-        names, size = list(self.names), self._settings.shingle
+    def _add(self, new: list[Hashable], table: Table, detector: Detector) -> set[Hashable]:
+        """Give features their columns. Returns the unused ones that have lost theirs."""
+        names, size, displaced = list(self.names), self._settings.shingle, set()
+        if names:  # the order of a table's columns depends on how the stream was cut
+            new = sorted(new, key=repr)
         for column in self._unused(detector)[: len(new)]:
+            displaced.add(names[column])
             names[column], new = new[0], new[1:]
             detector.values[:, column * size : (column + 1) * size] = np.nan
         detector.values = _widened(detector.values, size * len(new))
         detector.presence = np.append(detector.presence, np.zeros(size * len(new)))
         self.restore(names + new, table.names is not None, _widened(self.recent, len(new)))
+        return displaced
 
     def _check_complete(self, table: Table, names: list[Hashable]) -> None:
         why = "haversine needs a latitude and a longitude" if self._shape == GLOBE else _STRICT

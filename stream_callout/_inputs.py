@@ -25,6 +25,7 @@ class Table(NamedTuple):
 
     values: Floats
     names: list[Hashable] | None
+    leading: int | None = None  # of dicts, how many of the names are the first one's keys
 
     def name(self, column: int) -> str:
         return describe(column if self.names is None else self.names[column])
@@ -136,7 +137,9 @@ def _read_rows(records: Any, names: list[Hashable] | None) -> Table:
         values = records[:, None] if records.ndim == 1 else records
         return Table(np.ascontiguousarray(values, np.float64), names)
     rows = [_as_row(record) for record in _as_list(records)]
+    leading = None
     if rows and isinstance(rows[0], Mapping):
+        leading = len(rows[0])
         rows, names = _line_up(rows)
     width = len(rows[0]) if rows else 0
     for row, record in enumerate(rows):
@@ -144,7 +147,7 @@ def _read_rows(records: Any, names: list[Hashable] | None) -> Table:
             raise RecordError("a dict follows vectors; use one kind of record", row)
         if len(record) != width:
             raise RecordError(f"has {len(record)} values, but the first record has {width}", row)
-    table = Table(np.empty((len(rows), width)), names)
+    table = Table(np.empty((len(rows), width)), names, leading)
     if {type(value) for record in rows for value in record} <= {float, bool, type(None)}:
         table.values[:] = rows
     else:

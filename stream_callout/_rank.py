@@ -103,7 +103,7 @@ def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] |
     detector = _detector(metric, np.zeros((len(table.values), 0), np.float32))
     if len(table.values):
         features.check(table, detector)
-        list(features.admit(table, detector))
+        features.admit_all(table, detector)
         detector.values[:] = features.arrange(table, slice(None))
         detector.presence = (~np.isnan(detector.values)).mean(axis=0)
     return detector

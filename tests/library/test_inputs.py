@@ -154,6 +154,28 @@ def test_ever_new_feature_names_do_not_pile_up():
     assert len(annotator._model.features.names) < 150
 
 
+def test_a_feature_may_lose_its_column_and_come_back_within_one_batch():
+    history = as_dicts(noise(50)) + as_dicts(noise(400, 2, seed=1), "ab")
+    batch = [{"a": 0, "b": 0, "d": 1}, *as_dicts(noise(200, seed=2))]
+    batch[190]["c"] = 100
+    batched, single = Annotator(32), Annotator(32)
+    batched.insert_many(history)
+    single.insert_many(history)
+    annotations = batched.insert_many(batch)
+    assert verdicts(annotations.events)[450 + 190] == "global"
+    assert one_by_one(single, batch) == (annotations.scores.tolist(), annotations.events)
+
+
+@pytest.mark.parametrize("named", [as_dicts, lambda X: pd.DataFrame(X, columns=list("abc"))])
+def test_a_gap_in_the_first_record_does_not_reorder_the_features(named):
+    X = noise(500) + np.array([0, 100, 200])
+    X[0, 0] = np.nan
+    annotator = Annotator()
+    annotator.insert_many(named(X))
+    assert annotator.peek([0, 100, 200]).type is None
+    assert annotator.peek([50, 100, 200]).explanation.features[0].feature == "a"
+
+
 @pytest.mark.parametrize(
     ("record", "reason"),
     [

@@ -61,6 +61,13 @@ def test_a_frame_keeps_its_column_names_and_may_lack_values(frame):
     assert rankings.events[0].explanation.features[0].feature == "memory"
 
 
+@pytest.mark.parametrize("lacking", range(3))
+def test_a_gap_in_the_first_row_costs_no_feature(lacking):
+    X = noise(500)
+    X[0, lacking], X[1:4] = np.nan, 40 * np.eye(3)
+    assert rank(X, columns="abc").types[:4] == (None, "global", "global", "global")
+
+
 def test_strings_are_ranked():
     lines = [*requests(200), "kernel panic - not syncing"]
     assert rank(lines, metric=hamming, max_iterations=2).overall[0] == 200
