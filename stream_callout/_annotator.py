@@ -57,7 +57,7 @@ class Annotator:
     cooldown
         How many calm records end an excursion, after which an outlier alerts again.
     missing
-        `impute` takes a missing value from the nearest normal record, and lets features come and
+        `impute` takes a missing value from a normal record nearby, and lets features come and
         go. `reject` refuses a record whose features differ from the first one's.
 
     Examples

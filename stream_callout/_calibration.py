@@ -12,6 +12,7 @@ import numpy as np
 
 from ._kernels.detector import VOUCHES, Bars, Detector
 from ._kernels.tree import CALLBACK, Tree
+from ._scaling import CLIPPED_SHARE
 from ._slim_tree import Floats, Slots, distances_between, held_slots
 
 FEWEST_JUDGED = 4
@@ -36,10 +37,13 @@ def calibrate(detector: Detector, sensitivity: float) -> None:
     tree, bars = detector.tree, detector.bars
     slots = held_slots(tree)
     normal = slots[tree.tags[slots] == VOUCHES]
-    if len(slots) < FEWEST_JUDGED or len(normal) < 2:
-        return
     # Duplicates have no spacing, and would put every quantile at 0.
     distinct = slots[detector.spacing[slots] > 0]
+    if len(distinct) <= math.ceil(CLIPPED_SHARE * len(slots)):
+        # A spike in a constant stream must not pass for the step of rounded data.
+        normal = normal[detector.spacing[normal] == 0]
+    if len(slots) < FEWEST_JUDGED or len(normal) < 2:
+        return
     share = len(distinct) / len(slots)
     _measure_window(bars, _pair_distances(tree, normal), share)
     if len(distinct) < max(min(16, len(slots) // 2), len(slots) // 100):
@@ -56,7 +60,7 @@ def calibrate(detector: Detector, sensitivity: float) -> None:
     novel = 1.3 * _quantile(spacings, max(0.5, 1 - 0.01 / share))
     bars.alert_spacing = max(_eased(novel, tail.median, sensitivity), _STEPS * bars.step)
     _set_global_bar(bars, tail, bulks)
-    _set_bulk_bars(bars, tail, bulks, doubt, sensitivity)
+    _set_bulk_bars(detector, tail, bulks, doubt, sensitivity)
 
 
 def _measure_window(bars: Bars, pairs: Floats, distinct_share: float) -> None:
@@ -88,14 +92,15 @@ def _set_global_bar(bars: Bars, tail: _Tail, bulks: Floats) -> None:
 
 
 def _set_bulk_bars(
-    bars: Bars, tail: _Tail, bulks: Floats, doubt: float, sensitivity: float
+    detector: Detector, tail: _Tail, bulks: Floats, doubt: float, sensitivity: float
 ) -> None:
-    typical = _quantile(bulks, 0.5)
+    bars, typical = detector.bars, _quantile(bulks, 0.5)
     if not typical:
         bars.remote_bulk = bars.far_bulk = math.inf
         return
     skew = _quantile(bulks, 0.75) / typical
-    least = bars.spread + 2 * _STEPS * bars.step  # on a grid, tail records repeat by chance
+    # On a grid, tail records repeat by chance. Nor is a group far for having one flag set.
+    least = max(bars.spread + 2 * _STEPS * bars.step, _STEPS * detector.space.step)
     remote = typical * skew**4.75 * math.sqrt(_emptiness(tail, bulks)) * doubt
     bars.remote_bulk = max(_eased(remote, typical, sensitivity), least)
     bars.far_bulk = max(typical * skew**2, least)

@@ -9,7 +9,7 @@ from . import _kernels as kernels
 from ._kernels.building import LINK, OVERALL
 from ._kernels.detector import LOCAL, VOUCHES, Batch, Detector, Space
 from ._kernels.tree import MATRIX, NONE, Tree, add_nodes, reserve_slots
-from ._scaling import fit_space
+from ._scaling import fit_space, values_for_scales
 from ._slim_tree import Floats, Slots, build, held_slots, measure
 
 PRESENT_SHARE = 0.2
@@ -69,12 +69,13 @@ class Refinement:
         if self._unscaled:
             space, like.points = self._unscaled
             return like, space, slots
-        space = self._fit(self._values[slots[self._sets_scale[slots]]])
+        space = self._fit(slots[np.argsort(self._keys[slots])])
         like.allocate({"points": 0}, len(self._keys), len(space.centre))
         kernels.embed_all.run(space, Batch(values=self._values), like)
         return like, space, slots
 
-    def _fit(self, normal: Floats) -> Space:
+    def _fit(self, slots: Slots) -> Space:
+        normal = values_for_scales(self._values[slots], self._sets_scale[slots])
         common = self._presence >= min(PRESENT_SHARE, self._presence.max(initial=0))
         features = self._features[common]
         features = features[~np.isnan(np.fmax.reduce(normal, axis=0, initial=np.nan)[features])]

@@ -16,6 +16,24 @@ _TINY = 1e-300
 Floats = NDArray[np.float64]
 
 
+def values_for_scales(values: Floats, is_normal: NDArray[np.bool_]) -> Floats:
+    """Of rows in the order of their arrival, the values that set the scales: the normal records'.
+
+    The exception is a feature that only outliers vary, and all through the window. That is a rare
+    flag which the warm-up took for a constant, and it would otherwise stay one for good.
+    """
+    normal = values[is_normal]
+    if not len(normal) or len(normal) >= (1 - CLIPPED_SHARE) * len(values):
+        return normal
+    usual = np.sort(normal, axis=0)[len(normal) // 2]
+    with np.errstate(all="ignore"):
+        differs = np.abs(values - usual) > ROUNDING * np.abs(usual)
+    is_flag = differs[is_normal].mean(axis=0) <= CLIPPED_SHARE
+    for quarter in np.array_split(differs, 4):
+        is_flag &= quarter.sum(axis=0) > CLIPPED_SHARE * len(quarter)
+    return np.where(is_normal[:, None] | is_flag, values, np.nan) if is_flag.any() else normal
+
+
 def fit_space(values: Floats, features: NDArray[np.int64], shape: int, scale: bool) -> Space:
     """Fit to the given features of `values`, a row a record. Each is in at least one record."""
     if shape == GLOBE:
@@ -26,10 +44,10 @@ def fit_space(values: Floats, features: NDArray[np.int64], shape: int, scale: bo
             columns = np.nan_to_num(columns / np.nanmax(np.abs(columns), axis=0, initial=_TINY))
             lengths = np.sqrt(np.sort(columns**2, axis=0).sum(axis=0))
             columns /= np.maximum(lengths, _TINY)
-        centre, deviation = _centres_and_deviations(columns)
+        centre, deviation, step = _describe(columns)
         unit, jump = 1.0, np.zeros(len(features))
         if shape == DIRECTION:
-            deviation[:] = 1
+            deviation[:], step[:] = 1, 0
         elif scale:
             # A change in a constant counts as would the one exception in a two-valued feature.
             constant = deviation == 0
@@ -42,6 +60,7 @@ def fit_space(values: Floats, features: NDArray[np.int64], shape: int, scale: bo
     return Space(
         shape=shape,
         unit=unit,
+        step=float((step * factor).max(initial=0)),
         source=features[order],
         centre=centre[order],
         factor=factor[order],
@@ -49,8 +68,8 @@ def fit_space(values: Floats, features: NDArray[np.int64], shape: int, scale: bo
     )
 
 
-def _centres_and_deviations(columns: Floats) -> tuple[Floats, Floats]:
-    """Each feature's median, and its standard deviation with the extremes clipped."""
+def _describe(columns: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each feature's median and, with the extremes clipped, its deviation and its least step."""
     ordered = np.sort(columns, axis=1)  # NaN comes last
     rows, present = np.arange(len(ordered)), np.full(len(ordered), ordered.shape[1])
     if np.isnan(ordered[:, -1]).any():
@@ -69,16 +88,20 @@ def _centres_and_deviations(columns: Floats) -> tuple[Floats, Floats]:
     step = steps.min(axis=1, initial=1, where=steps > 0)
     deviation = reach * np.fmax(np.sqrt(variance), step / 2)
 
-    for row in np.flatnonzero(reach <= ROUNDING * np.abs(centre)):
+    is_constant = reach <= ROUNDING * np.abs(centre)
+    for row in np.flatnonzero(is_constant):
         deviation[row] = _deviation_of_exceptions(ordered[row, : present[row]], centre[row])
-    return centre, deviation
+    return centre, deviation, np.where(is_constant, 0, reach * step)
 
 
 def _deviation_of_exceptions(column: Floats, usual: float) -> float:
-    """For a feature that is constant once clipped: as if every exception were the typical one."""
+    """For a feature that is constant once clipped: as if every exception were the typical one.
+
+    A single exception is not typical of anything, and leaves the feature constant.
+    """
     gaps = np.abs(column - usual)
     gaps = np.sort(gaps[gaps > ROUNDING * abs(usual)])
-    if not len(gaps):
+    if len(gaps) < 2:
         return 0.0
     return float(gaps[(len(gaps) - 1) // 2] * math.sqrt(len(gaps) / len(column)))
 

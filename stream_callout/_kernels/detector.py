@@ -36,6 +36,7 @@ class Space(Bundle):
 
     shape: int
     unit: float  # a distance in the tree, times this, is what the user is told
+    step: float  # how far the coarsest feature, such as a flag, moves a point at the least
 
     # By coordinate.
     source: Ints  # the feature that it comes from

@@ -6,12 +6,14 @@ import numpy as np
 
 from .bundle import Floats, Singles
 from .detector import DIRECTION, GLOBE, VOUCHES, Batch, Detector, Space
+from .distances import distance
 from .linking import kernel
 from .search import search
 from .tree import NONE, Tree
 
 FARTHEST = 1e15  # its square, times the most features, still fits in single precision
 ROUNDING = 1e-12  # a relative change below this is floating-point noise
+_DONORS = 5
 
 
 @kernel
@@ -52,7 +54,7 @@ def embed_all(space: Space, batch: Batch, tree: Tree) -> None:
 
 @kernel
 def load(detector: Detector, slot: int, given: Floats) -> None:
-    """Put a record in its slot. What it lacks is copied from its nearest normal record.
+    """Put a record in its slot. What it lacks is copied from a normal record near it.
 
     A mean or a median could fall between two clusters, and so invent an outlier.
     """
@@ -67,11 +69,24 @@ def load(detector: Detector, slot: int, given: Floats) -> None:
     if not lacking:
         return
     tree.partial = 1
-    hits = search(tree, slot, 1, np.inf, VOUCHES)
+    hits = search(tree, slot, _DONORS, np.inf, VOUCHES)
     tree.partial = 0
     if hits:
-        donor = detector.values[tree.found[0]]
+        donor = detector.values[_most_central(tree, hits)]
         for column in source:
             if math.isnan(values[column]):
                 values[column] = donor[column]
     embed(detector.space, values, point)
+
+
+@kernel
+def _most_central(tree: Tree, hits: int) -> int:
+    """Of the records in `found`. The nearest may be an outlier that is not judged yet."""
+    central, least = NONE, np.inf
+    for candidate in tree.found[:hits]:
+        total = 0.0
+        for other in tree.found[:hits]:
+            total += float(distance(tree, candidate, other))
+        if total < least:
+            central, least = candidate, total
+    return central

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .detector import CLEARED, EXPLAINED_FEATURES, GLOBE, VOUCHES, Detector
+from .detector import CLEARED, EXPLAINED_FEATURES, GLOBE, PLAIN, VOUCHES, Detector
 from .distances import distance, measure
 from .insertion import descend
 from .linking import kernel
@@ -88,7 +88,7 @@ def _explain(detector: Detector, slot: int, nearest: int, event: Any) -> None:
             gap = abs(degrees) * (math.cos(math.radians(values[source[0]])) if i else 1.0)
         else:
             gap = abs(np.float64(points[slot, i]) - points[nearest, i])
-        if math.isnan(values[feature] - expected[feature]):
+        if math.isnan(values[feature] - _expected(detector, nearest, feature)):
             continue
         part = gap if detector.tree.metric == MANHATTAN else gap * gap
         total += part
@@ -100,4 +100,14 @@ def _explain(detector: Detector, slot: int, nearest: int, event: Any) -> None:
         if features[rank] != NONE:
             shares[rank] /= total
             event.values[rank] = values[features[rank]]
-            event.expected[rank] = expected[features[rank]]
+            event.expected[rank] = _expected(detector, nearest, features[rank])
+
+
+@kernel
+def _expected(detector: Detector, slot: int, feature: int) -> float:
+    """A record's value. If it has none, the centre, which is where its point lies."""
+    space, value = detector.space, np.float64(detector.values[slot, feature])
+    if math.isnan(value) and space.shape == PLAIN:
+        for i in range(len(space.source)):
+            value = space.centre[i] if space.source[i] == feature else value
+    return value

@@ -22,7 +22,7 @@ class Array(Struct, array_like=True):
 
 Fields = dict[str, int | float | Array]
 
-_SPACE = ("shape", "unit", "source", "centre", "factor", "jump")
+_SPACE = ("shape", "unit", "step", "source", "centre", "factor", "jump")
 _TREE = ("capacity", "root", "nodes", "fresh_node", "free_node")
 _TREE_BY_SLOT = ("keys", "points")
 _TREE_BY_NODE = ("level", "size", "count", "parent", "place", "representative", "radius")

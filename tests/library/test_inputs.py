@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stream_callout import Annotator, RecordError
+from stream_callout import Annotator, RecordError, rank
 from tests.library.streams import hamming, noise, one_by_one, requests, verdicts
 
 
@@ -122,6 +122,24 @@ def test_missing_values_invent_no_outliers_and_hide_none():
     events = Annotator().insert_many(X).events
     assert verdicts(events)[3000] == "global"
     assert len(verdicts(events)) <= 12
+
+
+def test_an_outlier_that_is_not_judged_yet_lends_no_values():
+    X = noise(128, 2)
+    X[10], X[11:15] = (0.5, 100), (0.5, np.nan)
+    assert verdicts(Annotator().insert_many(X).events) == {10: "global"}
+    assert verdicts(rank(X).events) == {10: "global"}
+
+
+def test_a_gap_in_the_nearest_record_does_not_hide_the_reason():
+    X = noise(200)
+    X[0] = 3.5, 0, np.nan  # the first record has none to copy from
+    annotator = Annotator()
+    annotator.insert_many(X)
+    explanation = annotator.insert([30, 0, 12]).explanation
+    reason = explanation.features[1]
+    assert (explanation.nearest_id, reason.feature, reason.value) == (0, 2, 12)
+    assert abs(reason.expected) < 0.5
 
 
 def test_absent_null_and_nan_are_the_same():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
-from stream_callout import Annotator
+from stream_callout import Annotator, rank
 from stream_callout._synthetic import gaussian_testbed
 from tests.library.streams import eventful, hamming, noise, one_by_one, requests, story, verdicts
 
@@ -50,6 +50,23 @@ def test_the_only_change_in_a_constant_stream_is_found():
     X = np.full((600, 2), -3.5)
     X[450, 1] = -3.4
     assert verdicts(events_of(X)) == {450: "global"}
+
+
+@pytest.mark.parametrize(("count", "when"), [(20, 19), (100, 43), (400, 1), (2000, 581)])
+def test_a_spike_in_a_constant_is_found_in_the_warm_up_and_by_rank(count, when):
+    X, annotator = np.full(count, 7.5), Annotator()
+    X[when] = 37.5
+    assert verdicts(annotator.insert_many(X).events + annotator.flush()) == {when: "global"}
+    assert verdicts(rank(X).events) == {when: "global"}
+
+
+@pytest.mark.parametrize("others", [1, 2, 12])
+def test_a_flag_that_the_warm_up_took_for_a_constant_becomes_normal(others):
+    flag = np.random.default_rng(1).random(12_000) < 0.04
+    flag[:128] = False
+    events = events_of(np.c_[noise(12_000, others), flag])
+    assert story(events, flag.argmax())[0] == ("raised", "global")
+    assert sum(seq >= 6000 for seq in verdicts(events)) < flag[6000:].sum() / 8
 
 
 def test_rounding_noise_in_a_constant_is_no_change():
