@@ -139,6 +139,7 @@ def false_alarms(_: Path) -> None:
     rng, n = np.random.default_rng(FRESH_SEED), 50_000
     streams = {
         "Gaussian": lambda width: rng.normal(size=(n, width)),
+        "Correlated Gaussian": lambda width: rng.normal(rng.normal(size=(n, 1)), 0.2, (n, width)),
         "Uniform": lambda width: rng.random((n, width)),
         "Log-normal (σ = 0.75)": lambda width: rng.lognormal(0, 0.75, (n, width)),  # noqa: RUF001
         "Counts (Poisson, mean 4)": lambda width: rng.poisson(4, (n, width)),

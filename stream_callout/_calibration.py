@@ -66,7 +66,8 @@ def calibrate(detector: Detector, sensitivity: float) -> None:
 def _measure_window(bars: Bars, pairs: Floats, distinct_share: float) -> None:
     is_rounded = distinct_share <= 0.9 and pairs[-1] > 0
     bars.step = float(pairs[np.searchsorted(pairs, 0, side="right")]) if is_rounded else 0.0
-    bars.spread = max(_quantile(pairs, 0.5), _quantile(pairs, 0.75) / 2) or bars.step or 1.0
+    bars.length = _quantile(pairs, 0.75)
+    bars.spread = max(_quantile(pairs, 0.5), bars.length / 2) or bars.step or 1.0
 
 
 def _isolation_bars(

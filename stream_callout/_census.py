@@ -22,6 +22,7 @@ from ._slim_tree import Floats, Slots, held_slots, measure
 
 SUSPECTED_SHARE = 0.1
 _MOST_HEARINGS = 8
+_FARTHEST_CLUSTER = 8  # a score; a group beyond it has to prove steady first
 _FAR_SHARE = 0.25  # a group is far from everything if so many of its members are
 
 
@@ -53,7 +54,8 @@ def judge_all(detector: Detector) -> None:
     tree.tags[suspects] = SUSPECT
     suspects = _acquit(detector, suspects)
     for cluster in list(_clusters_among(detector, suspects)):
-        tree.tags[cluster] = VOUCHES
+        if np.median(detector.score[cluster]) < _FARTHEST_CLUSTER:
+            tree.tags[cluster] = VOUCHES
     suspects = _acquit(detector, suspects[tree.tags[suspects] == SUSPECT])
 
     reach = apply(detector, suspects, steps.CONVICT)

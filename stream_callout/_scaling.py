@@ -11,6 +11,7 @@ from ._kernels.embedding import ROUNDING
 CLIPPED_SHARE = 0.01
 EARTH_RADIUS_KM = 6371.0088
 _LEAST_JUMP = 16.0
+_WIDE_GAP = 5  # times the range of a feature's middle four fifths
 _TINY = 1e-300
 
 Floats = NDArray[np.float64]
@@ -77,6 +78,13 @@ def _describe(columns: Floats) -> tuple[Floats, Floats, Floats]:
     clipped = np.minimum(np.ceil(CLIPPED_SHARE * present).astype(int), (present - 1) // 4)
     low, centre, high = (ordered[rows, i] for i in (clipped, present // 2, present - 1 - clipped))
 
+    # A small group beyond a wide gap would shrink its own distance, so it is clipped too.
+    wide = _WIDE_GAP * (ordered[rows, present - 1 - present // 10] - ordered[rows, present // 10])
+    for row in np.flatnonzero((wide > 0) & (high - low > wide)):
+        column, middle = ordered[row, : present[row]], present[row] // 2
+        low[row] = max(low[row], _last_before_gap(column[middle::-1], wide[row]))
+        high[row] = min(high[row], _last_before_gap(column[middle:], wide[row]))
+
     reach = np.minimum(np.maximum(high - centre, centre - low), np.finfo(float).max)
     parts = ordered.clip(low[:, None], high[:, None])
     parts -= centre[:, None]
@@ -92,6 +100,13 @@ def _describe(columns: Floats) -> tuple[Floats, Floats, Floats]:
     for row in np.flatnonzero(is_constant):
         deviation[row] = _deviation_of_exceptions(ordered[row, : present[row]], centre[row])
     return centre, deviation, np.where(is_constant, 0, reach * step)
+
+
+def _last_before_gap(outwards: Floats, wide: float) -> float:
+    """Of values from the centre outwards. A heavy tail's gaps grow too, but seldom so suddenly."""
+    distances = np.abs(outwards - outwards[0])
+    is_gap = np.diff(distances, append=np.inf) > np.maximum(wide, 2 * distances)
+    return float(outwards[is_gap.argmax() if is_gap.any() else -1])
 
 
 def _deviation_of_exceptions(column: Floats, usual: float) -> float:

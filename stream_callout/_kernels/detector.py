@@ -49,6 +49,7 @@ class Bars(Bundle):
     """The thresholds of the verdict rule. Each record's own bar is in `Detector.bar`."""
 
     spread: float  # the typical distance between two records
+    length: float  # its upper quartile, which is much more where features are correlated
     remote_bulk: float
     far_bulk: float
     far_crowding: float

@@ -30,7 +30,7 @@ def judge(detector: Detector, slot: int, bulk: float) -> tuple[int, int, float]:
     for i in range(NEIGHBOURS):
         vouched &= tree.tags[tree.found[i]] == VOUCHES
     crowding = crowding_of(detector, slot)
-    far, remote = in_far_group(detector, bulk, crowding), bulk > detector.bars.remote_bulk
+    far, remote = in_far_group(detector, bulk, crowding), is_remote(detector, slot, bulk)
     if vouched and spacing <= detector.bar[neighbour] and not (far or remote):
         return NORMAL, NONE, 0.0
 
@@ -49,6 +49,13 @@ def judge(detector: Detector, slot: int, bulk: float) -> tuple[int, int, float]:
     # that repeats it, as a burst would.
     excused = lone == LOCAL and spacing <= bar and distance(tree, slot, neighbour) > reach
     return NORMAL if isolation <= bar or excused else lone, nearest, reach
+
+
+@kernel
+def is_remote(detector: Detector, slot: int, bulk: float) -> bool:
+    """Far from the bulk, and not merely at one end of a long cloud, with others close behind."""
+    is_at_an_end = bulk <= detector.bars.length and 2 * detector.spacing[slot] < bulk
+    return bulk > detector.bars.remote_bulk and not is_at_an_end
 
 
 @kernel
@@ -140,7 +147,7 @@ def vouch(detector: Detector, slot: int) -> None:
 def reconsider_local(detector: Detector, slot: int) -> None:
     """Clear a local outlier if normal records have since come near it."""
     tree = detector.tree
-    if detector.score[slot] * detector.bars.spread > detector.bars.remote_bulk:
+    if is_remote(detector, slot, detector.score[slot] * detector.bars.spread):
         return
     isolation = mean_of_nearest(tree, slot, VOUCHES)
     if tree.found[0] != NONE and isolation <= detector.bar[tree.found[0]]:

@@ -34,6 +34,7 @@ _COUNTERS = ("seq", "judging", "outliers", "remembered", "excursion", "pause_bel
 _BY_RECORD = ("values", "time", "type", "score", "spacing", "bar", "cluster")
 _BARS = (
     "spread",
+    "length",
     "remote_bulk",
     "far_bulk",
     "far_crowding",

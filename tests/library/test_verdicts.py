@@ -38,8 +38,9 @@ def test_all_three_types_are_told_apart(seed, features):
         lambda rng, n: rng.normal(size=(n, 2)) + np.arange(n)[:, None] / 1500,
         lambda rng, n: np.c_[rng.normal(size=(n, 2)), rng.random(n) < 0.03],
         lambda rng, n: rng.normal(size=(n, 3)) + 15 * (rng.random((n, 1)) < 0.2),
+        lambda rng, n: rng.normal(size=(n, 1)) + rng.normal(0, 0.2, (n, 12)),
     ],
-    ids=["1-d", "30-d", "skewed", "counts", "rounded", "drift", "rare flag", "two clusters"],
+    ids=["1-d", "30-d", "skewed", "counts", "rounded", "drift", "flag", "clusters", "correlated"],
 )
 def test_a_clean_stream_is_quiet(draw):
     events = events_of(draw(np.random.default_rng(5), 15_000))
@@ -86,6 +87,14 @@ def test_the_warm_up_is_judged_when_it_ends():
     X[9] = -35
     (event,) = events_of(X)
     assert (event.seq, event.at, event.type, event.alert) == (9, 127, "global", True)
+
+
+@pytest.mark.parametrize("features", [1, 3, 8])
+def test_a_group_in_the_warm_up_cannot_hide_by_stretching_the_scale(features):
+    X, members = noise(128, features), range(10, 128, 20)
+    X[members, 0] += 500
+    found = verdicts(events_of(X))
+    assert [found.get(member) for member in members] == ["collective"] * 6
 
 
 def test_flush_judges_a_short_stream_once():
