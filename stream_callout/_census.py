@@ -10,6 +10,8 @@ from ._kernels import census as steps
 from ._kernels.building import OVERALL, Sweep
 from ._kernels.detector import (
     COLLECTIVE,
+    GLOBAL,
+    LOCAL,
     NORMAL,
     OUTLIER,
     SUSPECT,
@@ -47,6 +49,7 @@ def judge_all(detector: Detector) -> None:
     large enough to be a cluster in its own right. The rest are outliers.
     """
     tree, slots = detector.tree, _unflagged(detector)
+    told_lone = np.flatnonzero(np.isin(detector.type, (LOCAL, GLOBAL)))  # before this warm-up
     score = detector.score[slots]
     suspected = _highest(score) | _highest(measure(tree, slots, OVERALL))
     suspected |= detector.spacing[slots] > detector.bar[slots]
@@ -63,6 +66,7 @@ def judge_all(detector: Detector) -> None:
     guilty = guilty[np.argsort(tree.keys[suspects[guilty]])]
     apply(detector, suspects[guilty], steps.GATHER, reach[guilty])
     apply(detector, suspects[guilty], steps.RAISE)
+    apply(detector, told_lone[detector.type[told_lone] == COLLECTIVE], steps.RETYPE)
 
 
 def review_groups(detector: Detector) -> None:

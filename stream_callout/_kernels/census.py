@@ -1,7 +1,7 @@
 """Verdict steps over many records at once. `_census` puts them together."""
 
 from .building import Sweep
-from .detector import ABSORBED, NORMAL, RAISED, SUSPECT, VOUCHES, Detector
+from .detector import ABSORBED, NORMAL, RAISED, RETYPED, SUSPECT, VOUCHES, Detector
 from .embedding import load
 from .insertion import descend, survey_leaf
 from .linking import kernel
@@ -21,7 +21,7 @@ from .verdicts import (
     vouch,
 )
 
-BULK, FAR, TRY, CONVICT, GATHER, RAISE, CLEAR, ABSORB, VOUCH, IMPUTE = range(10)
+BULK, FAR, TRY, CONVICT, GATHER, RAISE, RETYPE, CLEAR, ABSORB, VOUCH, IMPUTE = range(11)
 ACQUITTED = -1.0
 
 
@@ -43,6 +43,8 @@ def apply_each(detector: Detector, sweep: Sweep, step: int, start: int) -> int:
                 gather(detector, slot, sweep.results[i])
         elif step == RAISE:
             report(detector, slot, RAISED, opens_excursion(detector, slot, False), UNKNOWN)
+        elif step == RETYPE:
+            report(detector, slot, RETYPED, False, UNKNOWN)
         elif step == CLEAR:
             clear(detector, slot)
         elif step == ABSORB:

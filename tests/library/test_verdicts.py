@@ -97,6 +97,17 @@ def test_a_group_in_the_warm_up_cannot_hide_by_stretching_the_scale(features):
     assert [found.get(member) for member in members] == ["collective"] * 6
 
 
+def test_a_second_warm_up_retypes_an_outlier_from_before_it():
+    annotator, X = Annotator(256), noise(728)
+    X[200] = X[650] = X[660] = 40
+    events = annotator.insert_many(X[:600]).events
+    for seq in range(344, 600):
+        events += annotator.delete(seq)
+    events += annotator.insert_many(X[600:]).events
+    assert story(events, 200) == [("raised", "global"), ("retyped", "collective")]
+    assert story(events, 650) == [("raised", "collective")]
+
+
 def test_flush_judges_a_short_stream_once():
     X = noise(40)
     X[0] = 35
