@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .._monitoring.settings import MonitorError, MonitorSettings
-from .options import Command, Decorator, parse_duration
+from .options import Command, Decorator, parse_duration, with_options
 
 _DEFAULTS = MonitorSettings()
 
@@ -59,7 +59,4 @@ def monitoring_options(command: Command) -> Command:
         except MonitorError as error:
             raise click.ClickException(str(error)) from None
 
-    decorated: Command = run
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return with_options(run, _OPTIONS)

@@ -23,6 +23,7 @@ _ID_HEADER = "__value_schema_id"
 _ID_BYTES = {b"\x00": 4, b"\x01": 16}  # By the first byte: a number, or a GUID.
 _NO_SUCH_SCHEMA = frozenset({40401, 40402, 40403})
 _SECONDS_UNKNOWN = 60
+_FORMAT = "serialized"  # A Protobuf schema comes as a descriptor, and the others as text.
 
 # The worker retries by itself, and must not fall silent in its group meanwhile.
 _CLIENT_DEFAULTS = {"timeout": 5, "max.retries": 0}
@@ -91,13 +92,10 @@ class Registry:
         raise RecordError(self._unusable[schema_id])
 
     def _reader(self, schema_id: SchemaId) -> Reader:
-        def fetch(fmt: str | None) -> Schema:
-            if isinstance(schema_id, int):
-                return self._ask(lambda: self._client.get_schema(schema_id, fmt=fmt))
-            return self._ask(lambda: self._client.get_schema_by_guid(str(schema_id), fmt))
-
-        # "serialized" asks for a Protobuf schema as a descriptor, and leaves the others as text.
-        schema = fetch("serialized")
+        if isinstance(schema_id, int):
+            schema = self._ask(lambda: self._client.get_schema(schema_id, fmt=_FORMAT))
+        else:
+            schema = self._ask(lambda: self._client.get_schema_by_guid(str(schema_id), _FORMAT))
         if schema.schema_type == "JSON":
             return json_reader
         build = protobuf_reader if schema.schema_type == "PROTOBUF" else avro_reader
@@ -114,7 +112,7 @@ class Registry:
 
     def _version(self, subject: str, version: int) -> Schema:
         return self._ask(
-            lambda: self._client.get_version(subject, version, deleted=True, fmt="serialized")
+            lambda: self._client.get_version(subject, version, deleted=True, fmt=_FORMAT)
         ).schema
 
     def _ask(self, request: Callable[[], Answer]) -> Answer:

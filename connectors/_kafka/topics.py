@@ -83,9 +83,8 @@ class Topics:
         if not self._has_controller(topic.topic):
             return "the cluster takes no admin requests"
         try:
-            self._admin.create_topics([topic], request_timeout=REQUEST_SECONDS)[
-                topic.topic
-            ].result()
+            answers = self._admin.create_topics([topic], request_timeout=REQUEST_SECONDS)
+            answers[topic.topic].result()
         except KafkaException as exception:
             error = error_of(exception)
             return None if error.code() == KafkaError.TOPIC_ALREADY_EXISTS else error.str()

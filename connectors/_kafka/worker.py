@@ -8,13 +8,13 @@ from itertools import chain
 from threading import Event
 
 from confluent_kafka import KafkaException
-from msgspec import Struct, structs
+from msgspec import Struct
 
-from stream_callout import Annotator
 from stream_callout._kernels import prepare
 
 from .._monitoring.monitor import Monitor
 from .._records.errors import InputError
+from .._records.model import Model
 from .assignment import Assignment
 from .cluster import Cluster
 from .commits import AtLeastOnce, CommitFailedError, Committer, ExactlyOnce
@@ -65,7 +65,7 @@ def run_worker(settings: WorkerSettings, monitor: Monitor, stop: Event | None = 
 
 def _check_model(settings: WorkerSettings) -> None:
     try:
-        Annotator(**structs.asdict(settings.pipeline.model))
+        Model.new(settings.pipeline)
     except (ImportError, ValueError) as error:
         raise StreamError(str(error)) from None
 
