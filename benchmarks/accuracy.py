@@ -19,7 +19,7 @@ LABELS = {OutlierType.LOCAL: LOCAL, OutlierType.GLOBAL: GLOBAL, OutlierType.COLL
 STREAM_LENGTH = 10_000
 SETTLED = 256
 # The rule's constants were chosen with other seeds than this.
-FRESH_SEED = 2_718
+FRESH_SEED = 31_415
 
 # The paper's tables: AUROC and average precision on Testbed 1, and each type's average precision
 # on the sets of Testbeds 2 and 3 that have all types.

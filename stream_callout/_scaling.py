@@ -26,12 +26,12 @@ def values_for_scales(values: Floats, is_normal: NDArray[np.bool_]) -> Floats:
     normal = values[is_normal]
     if not len(normal) or len(normal) >= (1 - CLIPPED_SHARE) * len(values):
         return normal
-    usual = np.sort(normal, axis=0)[len(normal) // 2]
-    with np.errstate(all="ignore"):
-        differs = np.abs(values - usual) > ROUNDING * np.abs(usual)
-    is_flag = differs[is_normal].mean(axis=0) <= CLIPPED_SHARE
-    for quarter in np.array_split(differs, 4):
-        is_flag &= quarter.sum(axis=0) > CLIPPED_SHARE * len(quarter)
+    # Each exception to a constant makes two changes.
+    is_flag = (normal[1:] != normal[:-1]).sum(axis=0) <= 2 * CLIPPED_SHARE * len(normal)
+    for feature in np.flatnonzero(is_flag):
+        differs = values[:, feature] != np.sort(normal[:, feature])[len(normal) // 2]
+        quarters = np.array_split(differs & ~np.isnan(values[:, feature]), 4)
+        is_flag[feature] = all(part.sum() > CLIPPED_SHARE * len(part) for part in quarters)
     return np.where(is_normal[:, None] | is_flag, values, np.nan) if is_flag.any() else normal
 
 
@@ -93,7 +93,7 @@ def _describe(columns: Floats) -> tuple[Floats, Floats, Floats]:
     variance = (parts**2).sum(axis=1) / present - (parts.sum(axis=1) / present) ** 2
     # A lopsided flag has a small deviation. Its step should count no more than a balanced one's.
     steps = np.diff(parts, axis=1)
-    step = steps.min(axis=1, initial=1, where=steps > 0)
+    step = np.where(steps > 0, steps, 1).min(axis=1, initial=1)
     deviation = reach * np.fmax(np.sqrt(variance), step / 2)
 
     is_constant = reach <= ROUNDING * np.abs(centre)
