@@ -28,9 +28,16 @@ class _Tail(NamedTuple):
     ratio: float
 
     @classmethod
-    def of(cls, ordered: Floats) -> "_Tail":
-        median, q95 = _quantile(ordered, 0.5), _quantile(ordered, 0.95)
+    def of(cls, median: float, q95: float) -> "_Tail":
         return cls(median, q95, max(q95 / median, 1.15))
+
+
+class _Bulks(NamedTuple):
+    """The records' distances to the bulk."""
+
+    records: int
+    median: float
+    q75: float
 
 
 def calibrate(detector: Detector, sensitivity: float) -> None:
@@ -52,22 +59,23 @@ def calibrate(detector: Detector, sensitivity: float) -> None:
         bars.remote_bulk = bars.far_bulk = math.inf
         return
 
-    spacings = np.sort(detector.spacing[distinct])
-    tail, doubt = _Tail.of(spacings), 1 + 8 / len(distinct)
-    bulks = np.sort(detector.score[slots]) * bars.spread
+    median, q95, rare = _quantiles(
+        detector.spacing[distinct], 0.5, 0.95, max(0.5, 1 - 0.01 / share)
+    )
+    tail, doubt = _Tail.of(median, q95), 1 + 8 / len(distinct)
+    bulks = _Bulks(len(slots), *_quantiles(detector.score[slots] * bars.spread, 0.5, 0.75))
     by_leaf = _isolation_bars(detector, distinct, tail.median, share, doubt, sensitivity)
     detector.bar[slots] = np.maximum(by_leaf, _STEPS * bars.step)[tree.leaf_of[slots]]
-    novel = 1.3 * _quantile(spacings, max(0.5, 1 - 0.01 / share))
-    bars.alert_spacing = max(_eased(novel, tail.median, sensitivity), _STEPS * bars.step)
+    bars.alert_spacing = max(_eased(1.3 * rare, tail.median, sensitivity), _STEPS * bars.step)
     _set_global_bar(bars, tail, bulks)
     _set_bulk_bars(detector, tail, bulks, doubt, sensitivity)
 
 
 def _measure_window(bars: Bars, pairs: Floats, distinct_share: float) -> None:
-    is_rounded = distinct_share <= 0.9 and pairs[-1] > 0
-    bars.step = float(pairs[np.searchsorted(pairs, 0, side="right")]) if is_rounded else 0.0
-    bars.length = _quantile(pairs, 0.75)
-    bars.spread = max(_quantile(pairs, 0.5), bars.length / 2) or bars.step or 1.0
+    is_rounded = distinct_share <= 0.9 and pairs.any()
+    bars.step = float(pairs[pairs > 0].min()) if is_rounded else 0.0
+    median, bars.length = _quantiles(pairs, 0.5, 0.75)
+    bars.spread = max(median, bars.length / 2) or bars.step or 1.0
 
 
 def _isolation_bars(
@@ -78,28 +86,28 @@ def _isolation_bars(
     leaves, vouches, nodes = tree.leaf_of[slots], tree.tags[slots] == VOUCHES, len(tree.level)
     logarithms = np.bincount(leaves, np.log(spacing / median) * vouches, nodes)
     sparseness = np.exp(0.5 * logarithms / (np.bincount(leaves, vouches, nodes) + 4))
-    tail = _Tail.of(np.sort(spacing / sparseness[leaves]))
+    tail = _Tail.of(*_quantiles(spacing / sparseness[leaves], 0.5, 0.95))
     # Where few records are distinct, a rare one among all is less rare among those.
     bar = tail.q95 * min(10, tail.ratio**1.5) * tail.ratio ** math.log10(share) * doubt
     return np.asarray(_eased(bar, median, sensitivity) * sparseness)
 
 
-def _set_global_bar(bars: Bars, tail: _Tail, bulks: Floats) -> None:
+def _set_global_bar(bars: Bars, tail: _Tail, bulks: _Bulks) -> None:
     """Spacings shrink as records are added, but what counts as far from everything must not."""
-    size = max(len(bulks), _REFERENCE_SIZE)
+    size = max(bulks.records, _REFERENCE_SIZE)
     thinning = _emptiness(tail, bulks) ** math.log(size / _REFERENCE_SIZE, size / 20)
     beyond = 1.4 * tail.q95 * thinning * min(tail.ratio, 7) ** 1.7
     bars.global_isolation = max(beyond, bars.spread / 2, 2 * _STEPS * bars.step)
 
 
 def _set_bulk_bars(
-    detector: Detector, tail: _Tail, bulks: Floats, doubt: float, sensitivity: float
+    detector: Detector, tail: _Tail, bulks: _Bulks, doubt: float, sensitivity: float
 ) -> None:
-    bars, typical = detector.bars, _quantile(bulks, 0.5)
+    bars, typical = detector.bars, bulks.median
     if not typical:
         bars.remote_bulk = bars.far_bulk = math.inf
         return
-    skew = _quantile(bulks, 0.75) / typical
+    skew = bulks.q75 / typical
     # On a grid, tail records repeat by chance. Nor is a group far for having one flag set.
     least = max(bars.spread + 2 * _STEPS * bars.step, _STEPS * detector.space.step)
     remote = typical * skew**4.75 * math.sqrt(_emptiness(tail, bulks)) * doubt
@@ -110,9 +118,9 @@ def _set_bulk_bars(
     bars.crowded = 0.8 * tail.q95
 
 
-def _emptiness(tail: _Tail, bulks: Floats) -> float:
+def _emptiness(tail: _Tail, bulks: _Bulks) -> float:
     """How much farther the bulk is than the neighbours: much in few dimensions, little in many."""
-    return max(1, _quantile(bulks, 0.5) / tail.median)
+    return max(1, bulks.median / tail.median)
 
 
 def _eased(bar: float, typical: float, sensitivity: float) -> float:
@@ -121,11 +129,11 @@ def _eased(bar: float, typical: float, sensitivity: float) -> float:
 
 
 def _pair_distances(tree: Tree, slots: Slots) -> Floats:
-    """Sorted distances between pairs of records that are spread evenly over all pairs."""
+    """Distances between pairs of records that are spread evenly over all pairs."""
     along, shift = _even_pairs()[:, : min(128 if tree.metric == CALLBACK else 1024, 4 * len(slots))]
     first = (along * len(slots)).astype(np.int64)
     second = (first + 1 + (shift * (len(slots) - 1)).astype(np.int64)) % len(slots)
-    return np.sort(distances_between(tree, slots[first], slots[second]))
+    return distances_between(tree, slots[first], slots[second])
 
 
 @cache
@@ -134,5 +142,8 @@ def _even_pairs() -> Floats:
     return np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1024.0)) % 1
 
 
-def _quantile(ordered: Floats, share: float) -> float:
-    return float(ordered[int(share * (len(ordered) - 1))])
+def _quantiles(values: Floats, *shares: float) -> list[float]:
+    """`np.quantile` with the method `lower`, at a fraction of its cost."""
+    places = [int(share * (len(values) - 1)) for share in shares]
+    partitioned = np.partition(values, places)
+    return [float(partitioned[place]) for place in places]
