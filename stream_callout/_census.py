@@ -46,7 +46,7 @@ def judge_all(detector: Detector) -> None:
     """Judge records that have vouched for each other so far.
 
     The most remote lose that right, and are acquitted from the inside out. So is a group that is
-    large enough to be a cluster in its own right. The rest are outliers.
+    large and near enough to be a cluster in its own right. The rest are outliers.
     """
     tree, slots = detector.tree, _unflagged(detector)
     told_lone = np.flatnonzero(np.isin(detector.type, (LOCAL, GLOBAL)))  # before this warm-up

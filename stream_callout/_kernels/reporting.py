@@ -88,26 +88,27 @@ def _explain(detector: Detector, slot: int, nearest: int, event: Any) -> None:
             gap = abs(degrees) * (math.cos(math.radians(values[source[0]])) if i else 1.0)
         else:
             gap = abs(np.float64(points[slot, i]) - points[nearest, i])
-        if math.isnan(values[feature] - _expected(detector, nearest, feature)):
+        if math.isnan(values[feature] - _expected(detector, nearest, i)):
             continue
         part = gap if detector.tree.metric == MANHATTAN else gap * gap
         total += part
+        coordinate = i
         for rank in range(EXPLAINED_FEATURES):
             if part > shares[rank]:
                 part, shares[rank] = shares[rank], part
-                feature, features[rank] = features[rank], feature
+                coordinate, features[rank] = features[rank], coordinate
     for rank in range(EXPLAINED_FEATURES):
         if features[rank] != NONE:
             shares[rank] /= total
-            event.values[rank] = values[features[rank]]
             event.expected[rank] = _expected(detector, nearest, features[rank])
+            features[rank] = source[features[rank]]  # a coordinate until now
+            event.values[rank] = values[features[rank]]
 
 
 @kernel
-def _expected(detector: Detector, slot: int, feature: int) -> float:
+def _expected(detector: Detector, slot: int, coordinate: int) -> float:
     """A record's value. If it has none, the centre, which is where its point lies."""
-    space, value = detector.space, np.float64(detector.values[slot, feature])
-    if math.isnan(value) and space.shape == PLAIN:
-        for i in range(len(space.source)):
-            value = space.centre[i] if space.source[i] == feature else value
-    return value
+    space = detector.space
+    value = detector.values[slot, space.source[coordinate]]
+    lies_on_centre = math.isnan(value) and space.shape == PLAIN
+    return np.float64(space.centre[coordinate] if lies_on_centre else value)
