@@ -61,17 +61,23 @@ class Monitor:
         self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
     ) -> None:
         """Report a batch whose output can no longer be taken back."""
+        self.count(events, records=records, rejected=rejected, latency=latency)
+        if self._outboxes:
+            with self._alerts_lock:
+                now = time.time()
+                for event in events:
+                    self._alerts.observe(event, now)
+
+    def count(
+        self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
+    ) -> None:
+        """Like `committed`, for a runner that keeps its own alerts."""
         self._metrics.records.inc(records)
         self._metrics.rejected.inc(rejected)
         if records or rejected:
             self._metrics.latency.observe(latency)
         for labels, count in Counter((event.action, event.type) for event in events).items():
             self._metrics.events.labels(*labels).inc(count)
-        if self._outboxes:
-            with self._alerts_lock:
-                now = time.time()
-                for event in events:
-                    self._alerts.observe(event, now)
 
     def set_models(self, count: int, *, refinement_seconds: float) -> None:
         """Report how many models are held, and the sum of their refinement times."""
