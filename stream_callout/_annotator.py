@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Hashable, Iterable
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
@@ -15,17 +15,16 @@ from ._errors import RecordError
 from ._events import Action, Annotation, Annotations, OutlierEvent
 from ._inputs import read_id, read_time
 from ._kernels.stream import LEARN, PEEK, SCORE
-from ._kernels.tree import MATRIX
-from ._metrics import DistanceFunction, find_metric
 from ._model import Model
 from ._rankings import Rankings
-from ._settings import Settings
+from ._settings import DistanceFunction, Settings, lists_settings, takes
 from ._shortcut import Shortcut
 from ._telling import tell_events
 
 _RANKING_PASSES = 10
 
 
+@lists_settings
 class Annotator:
     """Says which records of a stream are outliers, of which type, and why.
 
@@ -35,30 +34,7 @@ class Annotator:
 
     Parameters
     ----------
-    window
-        How many of the latest records are held.
-    max_age
-        Also drop each record when one arrives that is newer by more than this many seconds.
-    metric
-        `euclidean`, `manhattan`, `chebyshev`, `angular`, `haversine` (latitude and longitude in
-        degrees), `levenshtein` (strings), or a function of two records that obeys the triangle
-        inequality. With a function, a record can be any object.
-    scale
-        Make the features' units irrelevant. It applies to the first three metrics.
-    shingle
-        Judge each record together with the `shingle - 1` before it, as for a time series.
-    sensitivity
-        Above 1 finds milder outliers; below 1, only plainer ones.
-    warmup
-        How many records are seen before any is judged. Then they are all judged.
-    refine_every
-        The number of records between refinements of the tree: by default twice as many as are
-        held. 0 turns refinement off.
-    cooldown
-        How many calm records end an excursion, after which an outlier alerts again.
-    missing
-        `impute` takes a missing value from a normal record nearby, and lets features come and
-        go. `reject` refuses a record whose features differ from the first one's.
+    {settings}
 
     Examples
     --------
@@ -77,30 +53,9 @@ class Annotator:
     Silva, Akoglu and Cordeiro. C-AllOut: Catching & Calling Outliers by Type. arXiv:2110.08257.
     """
 
-    def __init__(
-        self,
-        window: int = 4096,
-        *,
-        max_age: float | timedelta | None = None,
-        metric: str | DistanceFunction = "euclidean",
-        scale: bool = True,
-        shingle: int = 1,
-        sensitivity: float = 1.0,
-        warmup: int = 128,
-        refine_every: int | None = None,
-        cooldown: int = 32,
-        missing: str = "impute",
-    ) -> None:
-        seconds = max_age.total_seconds() if isinstance(max_age, timedelta) else max_age
-        settings = Settings(
-            window, seconds, scale, shingle, sensitivity, warmup, refine_every, cooldown, missing
-        )
-        found = find_metric(metric)
-        if found.code == MATRIX:
-            raise ValueError("a stream has no precomputed distances: use rank, or a function")
-        if shingle > 1 and (found.function or found.name == "haversine"):
-            raise ValueError(f"shingle must be 1 with {found.name or 'a distance function'}")
-        self._adopt(Model(settings, found))
+    @takes(Settings)
+    def __init__(self, *window: int, **settings: Any) -> None:
+        self._adopt(Model(Settings(*window, **settings)))
 
     def insert(
         self, x: Any, id: Hashable = None, time: float | datetime | None = None
@@ -197,10 +152,8 @@ class Annotator:
             return self._model.knows(id)
 
     def __repr__(self) -> str:
-        engine = self._model.engine
-        arguments = structs.asdict(engine.settings)
-        arguments["metric"] = engine.metric.name or engine.metric.function
-        return f"Annotator({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"
+        settings = structs.asdict(self._model.engine.settings)
+        return f"Annotator({', '.join(f'{name}={value!r}' for name, value in settings.items())})"
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:

@@ -42,7 +42,7 @@ class Engine:
         tree = new_tree(metric.code, capacity_for(0), np.zeros((0, 0), np.float32))
         memory = max(4, min(settings.window // 16, 256))
         self.detector = new_detector(tree, settings.window, memory, 0, settings.cooldown)
-        self.detector.max_age = settings.max_age or np.inf
+        self.detector.max_age = settings.max_age_seconds
         self.distances = metric.function and FunctionDistances(metric.function, self.detector)
         self.feature_order: Slots = np.zeros(0, np.int64)
         self.refinement: Job[Refined] | None = None

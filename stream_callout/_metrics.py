@@ -1,15 +1,14 @@
 """The metrics by name, and the bridge through which kernels call a Python distance function."""
 
 import ctypes
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from functools import partial
 from typing import Any, NamedTuple
 
 from ._errors import RecordError
 from ._kernels.detector import DIRECTION, GLOBE, PLAIN, Detector
 from ._kernels.tree import ARC, CALLBACK, CHEBYSHEV, EUCLIDEAN, MANHATTAN, MATRIX
-
-DistanceFunction = Callable[[Any, Any], float]
+from ._settings import DistanceFunction
 
 _LONGEST = 1e30
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
@@ -41,13 +40,8 @@ _BY_NAME = {
 def find_metric(metric: str | DistanceFunction) -> Metric:
     if callable(metric):
         return Metric(None, CALLBACK, function=metric)
-    if metric == "levenshtein":
-        return _BY_NAME[metric]._replace(function=_levenshtein())
-    if isinstance(metric, str) and metric in _BY_NAME:
-        return _BY_NAME[metric]
-    hint = "; 'angular' is the form of it that is a metric" if metric == "cosine" else ""
-    names = ", ".join(map(repr, _BY_NAME))
-    raise ValueError(f"metric must be a function or one of {names}, not {metric!r}{hint}")
+    found = _BY_NAME[metric]
+    return found._replace(function=_levenshtein()) if metric == "levenshtein" else found
 
 
 def _levenshtein() -> DistanceFunction:

@@ -12,10 +12,10 @@ from ._events import OutlierEvent
 from ._features import Features
 from ._ids import Ids
 from ._inputs import Floats, Table, read_ids, read_objects, read_table, read_times
-from ._kernels.detector import Batch
+from ._kernels.detector import GLOBE, Batch
 from ._kernels.stream import DELETE, LEARN
-from ._kernels.tree import NONE
-from ._metrics import Metric
+from ._kernels.tree import MATRIX, NONE
+from ._metrics import find_metric
 from ._rankings import Rankings, make_rankings
 from ._refinement import iterate, link
 from ._settings import Settings
@@ -26,7 +26,12 @@ Events = tuple[OutlierEvent, ...]
 
 
 class Model:
-    def __init__(self, settings: Settings, metric: Metric) -> None:
+    def __init__(self, settings: Settings) -> None:
+        metric = find_metric(settings.metric)
+        if metric.code == MATRIX:
+            raise ValueError("a stream has no precomputed distances: use rank, or a function")
+        if settings.shingle > 1 and (metric.function or metric.shape == GLOBE):
+            raise ValueError(f"shingle must be 1 with {metric.name or 'a distance function'}")
         self.engine = Engine(settings, metric)
         self.detector = self.engine.detector
         self.features = Features(settings, metric.shape)

@@ -14,10 +14,11 @@ from ._inputs import Floats, read_objects, read_table
 from ._kernels.census import IMPUTE
 from ._kernels.detector import SUSPECT, VOUCHES, Detector, new_detector
 from ._kernels.tree import MATRIX, new_tree
-from ._metrics import DistanceFunction, FunctionDistances, find_metric
+from ._metrics import FunctionDistances, find_metric
 from ._rankings import Rankings, make_rankings
 from ._refinement import Refined, Refinement, iterate, link, swap_in
-from ._settings import Settings, check_count
+from ._settings import DistanceFunction, Settings
+from ._settings.kinds import whole_number
 from ._telling import tell_events
 
 
@@ -54,8 +55,8 @@ def rank(
     >>> int(rankings.overall[0]), str(rankings.types[7])
     (7, 'global')
     """
-    check_count("max_iterations", max_iterations, 1)
-    settings = Settings(scale=scale, sensitivity=sensitivity, missing=missing)
+    whole_number(1).checked("max_iterations", max_iterations)
+    settings = Settings(metric=metric, scale=scale, sensitivity=sensitivity, missing=missing)
     found = find_metric(metric)
     features, distances = Features(settings, found.shape), None
     if found.function:

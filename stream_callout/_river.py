@@ -3,16 +3,28 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import datetime
+from typing import Any, Self
 
+from msgspec import structs
 from river import base
 
 from ._annotator import Annotator
+from ._errors import RecordError
 from ._events import Annotation, OutlierEvent
-from ._metrics import DistanceFunction
+from ._settings import DECLARED, Settings, lists_settings, takes
 
 
+class _Arguments(Settings, frozen=True, kw_only=True):
+    on_event: Callable[[OutlierEvent], object] | None = None
+    id_field: Hashable = None
+    time_field: Hashable = None
+
+
+_DEFAULT_ARGUMENTS = structs.asdict(_Arguments())
+
+
+@lists_settings
 class CallOut(base.AnomalyDetector):
     """Streaming C-AllOut: an anomaly detector that also says what type each outlier is.
 
@@ -27,29 +39,12 @@ class CallOut(base.AnomalyDetector):
 
     Parameters
     ----------
-    window
-        Number of recent records that are held.
-    max_age
-        Also drop each record when one arrives whose `time` is later by more than this.
-    metric
-        The name of a distance, or a function of two records.
-    scale
-        Whether to make the features' units irrelevant.
-    shingle
-        Number of consecutive records that are judged together.
-    sensitivity
-        Above 1 finds milder outliers; below 1, only plainer ones. It does not affect the ranking
-        of normal records by score.
-    warmup
-        Number of records that are seen before any is judged.
-    refine_every
-        Number of records between refinements of the tree. Defaults to twice as many as are held.
-    cooldown
-        Number of calm records after which an outlier alerts again.
-    missing
-        `impute` fills in missing features, and `reject` raises an error.
+    {settings}
     on_event
         Called with each `OutlierEvent`. It is shared with clones and pickled with the model.
+    id_field, time_field
+        The keys of `x` that hold a record's id and time, and are no features. A River pipeline
+        passes nothing but `x` to its last step.
 
     Examples
     --------
@@ -86,60 +81,52 @@ class CallOut(base.AnomalyDetector):
 
     """
 
-    def __init__(
-        self,
-        window: int = 4096,
-        *,
-        max_age: float | timedelta | None = None,
-        metric: str | DistanceFunction = "euclidean",
-        scale: bool = True,
-        shingle: int = 1,
-        sensitivity: float = 1.0,
-        warmup: int = 128,
-        refine_every: int | None = None,
-        cooldown: int = 32,
-        missing: str = "impute",
-        on_event: Callable[[OutlierEvent], object] | None = None,
-    ) -> None:
-        self.window = window
-        self.max_age = max_age
-        self.metric = metric
-        self.scale = scale
-        self.shingle = shingle
-        self.sensitivity = sensitivity
-        self.warmup = warmup
-        self.refine_every = refine_every
-        self.cooldown = cooldown
-        self.missing = missing
-        self._annotator = Annotator(**vars(self))
-        self.on_event = on_event
+    on_event: Callable[[OutlierEvent], object] | None
+    id_field: Hashable
+    time_field: Hashable
+
+    @takes(_Arguments)
+    def __init__(self, *window: int, **arguments: Any) -> None:
+        checked = _Arguments(*window, **arguments)
+        # River expects each argument back, just as it was given.
+        vars(self).update(_DEFAULT_ARGUMENTS, **arguments | {"window": checked.window})
+        self._annotator = Annotator(**{name: getattr(checked, name) for name in DECLARED})
         self._undelivered: deque[OutlierEvent] = deque()
 
     def learn_one(self, x: Any, id: Hashable = None, time: float | datetime | None = None) -> None:
         """Learn a record. `id` names it in events, and replaces any record that has it."""
-        events = self._annotator.insert(x, id, time).events
-        if events or self._undelivered:
-            self._deliver(events)
+        if self.id_field is not None or self.time_field is not None:
+            x, own_id, own_time = self._split(x)
+            id, time = own_id if id is None else id, own_time if time is None else time
+        self._undelivered += self._annotator.insert(x, id, time).events
+        if self._undelivered:
+            self._deliver()
 
     def score_one(self, x: Any) -> float:
         """Score a record without learning it. A higher score is more anomalous."""
+        if self.id_field is not None or self.time_field is not None:
+            x, _, _ = self._split(x)
         return self._annotator._score(x)
 
     def annotate_one(self, x: Any) -> Annotation:
         """The score, type and explanation of a record, without learning it."""
-        return self._annotator.peek(x)
+        return self._annotator.peek(self._split(x)[0])
 
     def delete_one(self, id: Hashable) -> None:
         """Unlearn the record with this id, which by default is its position in the stream."""
-        self._deliver(self._annotator.delete(id))
+        self._undelivered += self._annotator.delete(id)
+        self._deliver()
 
     def learn_many(self, X: Any, ids: Iterable[Hashable] | None = None, times: Any = None) -> None:
         """Learn the rows of a pandas or Polars frame, in order."""
-        self._deliver(self._annotator.insert_many(X, ids, times).events)
+        X, own_ids, own_times = self._split_many(X)
+        ids, times = own_ids if ids is None else ids, own_times if times is None else times
+        self._undelivered += self._annotator.insert_many(X, ids, times).events
+        self._deliver()
 
     def score_many(self, X: Any) -> Any:
         """Score the rows of a frame without learning any. Returns a series of the same library."""
-        scores = self._annotator._score_many(X)
+        scores = self._annotator._score_many(self._split_many(X)[0])
         library = type(X).__module__.partition(".")[0]
         if library == "pandas":
             return sys.modules[library].Series(scores, index=X.index)
@@ -147,11 +134,53 @@ class CallOut(base.AnomalyDetector):
 
     def flush(self) -> None:
         """End the warm-up early and judge its records, as at the end of a short stream."""
-        self._deliver(self._annotator.flush())
+        self._undelivered += self._annotator.flush()
+        self._deliver()
 
-    def _deliver(self, events: Iterable[OutlierEvent]) -> None:
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A fresh model with the same arguments. River would copy the sink behind `on_event`."""
+        arguments = self._get_params() | (new_params or {})
+        clone = super().clone(arguments | {"on_event": None}, include_attributes)
+        clone.on_event = arguments["on_event"]
+        return clone
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_DEFAULT_ARGUMENTS | state)  # an older pickle lacks the newer arguments
+
+    def _split(self, x: Any) -> tuple[Any, Any, Any]:
+        """A record's features, id and time."""
+        fields = [field for field in (self.id_field, self.time_field) if field is not None]
+        if not fields:
+            return x, None, None
+        if not hasattr(x, "items"):
+            raise RecordError(f"{fields[0]!r} names a field, but this is a {type(x).__name__}")
+        features = dict(x.items())
+        return features, features.pop(self.id_field, None), features.pop(self.time_field, None)
+
+    def _split_many(self, X: Any) -> tuple[Any, Any, Any]:
+        if self.id_field is None and self.time_field is None:
+            return X, None, None
+        if not hasattr(X, "columns"):
+            records = [self._split(x) for x in X]
+            return [r[0] for r in records], [r[1] for r in records], [r[2] for r in records]
+        fields = self.id_field, self.time_field
+        ids, times = (X[field] if field in list(X.columns) else None for field in fields)
+        return X[[column for column in X.columns if column not in fields]], ids, times
+
+    def _deliver(self) -> None:
         """If `on_event` raises, the events that it has not seen wait for the next call."""
-        if self.on_event is not None:
-            self._undelivered.extend(events)
-            while self._undelivered:
-                self.on_event(self._undelivered.popleft())
+        waiting, on_event = self._undelivered, self.on_event
+        if on_event is None:
+            waiting.clear()
+            return
+        while waiting:
+            event = waiting[0]
+            del waiting[0]  # no call, so that no signal falls between taking it and passing it on
+            try:
+                on_event(event)
+            except KeyboardInterrupt as interrupt:
+                if interrupt.__traceback__ and interrupt.__traceback__.tb_next:
+                    waiting.appendleft(event)  # the handler was cut short, and did not refuse it
+                raise

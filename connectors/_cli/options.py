@@ -1,12 +1,12 @@
 """The options for fields and models, which `annotate`, `rank` and `kafka` share."""
 
 import functools
-import math
-import re
 from collections.abc import Callable
 from typing import Any
 
 import click
+
+from stream_callout._settings import DECLARED, DEFAULTS, kinds
 
 from .._records.limits import DEFAULT_MAX_MODELS
 from .._records.settings import FieldSettings, ModelSettings, Settings
@@ -14,10 +14,6 @@ from .._records.times import TIME_FORMATS
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
-
-_DEFAULTS = ModelSettings()
-_METRICS = ("euclidean", "manhattan", "chebyshev", "angular", "haversine", "levenshtein")
-_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 class _NamesOption(click.Option):
@@ -32,12 +28,10 @@ def _split_names(_: click.Context, __: click.Parameter, lists: tuple[str, ...]) 
 
 
 def parse_duration(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([smhd]?)", text.strip())
-    if not match or not float(match[1]):
-        raise click.BadParameter(f"{text!r} is not a duration such as 90, 15m, 12h or 7d")
-    return float(match[1]) * _SECONDS[match[2]]
+    try:
+        return None if text is None else kinds.parse_duration(text)
+    except ValueError as error:
+        raise click.BadParameter(f"it must be {error}") from None
 
 
 def _time_format(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
@@ -46,10 +40,23 @@ def _time_format(_: click.Context, __: click.Parameter, text: str | None) -> str
     return text
 
 
-def _finite(_: click.Context, __: click.Parameter, number: float) -> float:
-    if not math.isfinite(number):
-        raise click.BadParameter(f"{number} is not a finite number")
-    return number
+def _model_option(name: str) -> Decorator:
+    """The flag for one of the library's settings."""
+    setting, default = DECLARED[name], getattr(DEFAULTS, name)
+    flag, kind = name.replace("_", "-"), setting.kind
+    if kind is kinds.SWITCH:
+        return click.option(f"--{flag}/--no-{flag}", default=default, help=setting.meaning)
+
+    def read(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+        try:
+            return default if text is None else kind.plain(kind.parse(text))
+        except ValueError as error:
+            raise click.BadParameter(f"it must be {error}") from None
+
+    shown = None if default in (None, ()) else str(default)
+    return click.option(
+        f"--{flag}", metavar=kind.metavar, default=shown, callback=read, help=setting.meaning
+    )
 
 
 _RECORD_OPTIONS: list[Decorator] = [
@@ -83,50 +90,18 @@ _RECORD_OPTIONS: list[Decorator] = [
         help=f"How times are written: {', '.join(TIME_FORMATS)}, or a strptime pattern.",
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in text."),
-    click.option(
-        "--missing",
-        type=click.Choice(["impute", "reject"]),
-        default=_DEFAULTS.missing,
-        help="What to do with a record that lacks a feature.",
-    ),
-    click.option(
-        "--metric",
-        type=click.Choice(_METRICS, case_sensitive=False),
-        metavar="NAME",
-        default=_DEFAULTS.metric,
-        help=f"The distance: {', '.join(_METRICS)}.",
-    ),
-    click.option(
-        "--scale/--no-scale", default=_DEFAULTS.scale, help="Make the features' units irrelevant."
-    ),
-    click.option(
-        "--sensitivity",
-        type=click.FloatRange(0, min_open=True),
-        metavar="NUMBER",
-        default=_DEFAULTS.sensitivity,
-        callback=_finite,
-        help="Above 1 finds milder outliers; below 1, only plainer ones.",
-    ),
+    *(_model_option(name) for name, setting in DECLARED.items() if setting.ranks),
 ]
 
-
-def _count(flag: str, least: int, default: int | None, help: str) -> Decorator:
-    return click.option(flag, type=click.IntRange(least), metavar="N", default=default, help=help)
-
-
 _STREAM_OPTIONS: list[Decorator] = [
-    _count("--window", 8, _DEFAULTS.window, "How many recent records a model holds."),
+    *(_model_option(name) for name, setting in DECLARED.items() if not setting.ranks),
     click.option(
-        "--max-age",
-        metavar="DURATION",
-        callback=parse_duration,
-        help="Also drop records older than this by their own time: 90, 15m, 12h, 7d.",
+        "--max-models",
+        type=click.IntRange(1),
+        metavar="N",
+        default=DEFAULT_MAX_MODELS,
+        help="Past this, drop the least recently used model.",
     ),
-    _count("--shingle", 1, _DEFAULTS.shingle, "Judge each record with the N - 1 before it."),
-    _count("--warmup", 0, _DEFAULTS.warmup, "How many records a model sees before it judges."),
-    _count("--cooldown", 0, _DEFAULTS.cooldown, "How many calm records end an excursion."),
-    _count("--refine-every", 0, None, "Records between refinements of the tree; 0 for none."),
-    _count("--max-models", 1, DEFAULT_MAX_MODELS, "Past this, drop the least recently used model."),
 ]
 
 

@@ -4,7 +4,11 @@ from typing import Self
 
 from msgspec import Struct, structs
 
+from stream_callout import _settings
+
 from .limits import DEFAULT_MAX_MODELS
+
+ModelSettings = _settings.Settings
 
 
 class FieldSettings(Struct, frozen=True):
@@ -17,21 +21,6 @@ class FieldSettings(Struct, frozen=True):
     time_format: str | None = None
     decimal: str | None = None
     model_per: str | None = None
-
-
-class ModelSettings(Struct, frozen=True):
-    """The arguments of each `Annotator`."""
-
-    window: int = 4096
-    max_age: float | None = None
-    metric: str = "euclidean"
-    scale: bool = True
-    shingle: int = 1
-    sensitivity: float = 1.0
-    warmup: int = 128
-    refine_every: int | None = None
-    cooldown: int = 32
-    missing: str = "impute"
 
 
 class Settings(Struct, frozen=True):

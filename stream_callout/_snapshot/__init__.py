@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 
 from .._errors import SnapshotError
-from .._metrics import DistanceFunction
 from .._model import Model
+from .._settings import DistanceFunction
 from .model import SavedModel, gather_users_own, load_model, save_model
 from .values import from_plain, to_plain
 

@@ -13,10 +13,9 @@ from .._ids import Ids
 from .._invariants import check_verdicts, require
 from .._kernels.detector import Detector, add_slots, index_times
 from .._kernels.tree import NONE
-from .._metrics import DistanceFunction, find_metric
 from .._model import Model
 from .._refinement import Refined
-from .._settings import Settings
+from .._settings import DistanceFunction, Settings
 from .arrays import (
     Array,
     Fields,
@@ -52,7 +51,7 @@ class SavedRefinement(Struct):
 
 
 class SavedModel(Struct):
-    settings: Settings
+    settings: dict[str, Any]  # but for the metric, which may be code
     metric: str | None
     schedule: Schedule
     named: bool
@@ -86,7 +85,7 @@ def save_model(model: Model, users_own: Any) -> SavedModel:
         tree, space, spacing, _ = engine.refinement.result()
         refinement = SavedRefinement(save_tree(tree), save_space(space), pack(spacing))
     return SavedModel(
-        settings=engine.settings,
+        settings={k: v for k, v in structs.asdict(engine.settings).items() if k != "metric"},
         metric=engine.metric.name,
         schedule=engine.schedule,
         named=model.features.named,
@@ -111,7 +110,7 @@ def load_model(
     if saved.metric is not None and function is not None:
         raise SnapshotError(f"the snapshot was made with the {saved.metric} metric; pass no other")
     try:
-        model = Model(saved.settings, find_metric(saved.metric or function or ""))
+        model = Model(Settings(**saved.settings, metric=saved.metric or function or ""))
         _restore(model, saved, users_own())
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise SnapshotError(f"the snapshot is malformed: {error}") from error

@@ -1,5 +1,7 @@
 import pickle
+import queue
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -108,3 +110,34 @@ def test_events_outlast_a_handler_that_fails():
         model.learn_many([ODD] * 3)
     model.learn_one({"a": 0.0, "b": 0.0})
     assert seen == ["raised"] * 3 + ["retyped"] * 2
+
+
+@pytest.mark.parametrize("in_a_pipeline", [False, True])
+def test_a_clone_shares_the_sink(in_a_pipeline):
+    sink = queue.Queue()
+    model = CallOut(on_event=sink.put)
+    clone = (compose.Select("a", "b") | model if in_a_pipeline else model).clone()
+    trained(clone).learn_one(ODD)
+    assert sink.queue[-1].seq == 400
+    assert model.clone({"on_event": print, "window": 99})._get_params()["on_event"] is print
+
+
+def test_a_pipeline_passes_the_id_and_the_time_in_fields():
+    events = []
+    model = compose.Discard("note") | CallOut(on_event=events.append, id_field="n", time_field="t")
+    times = np.sort(np.random.default_rng(0).uniform(0, 1e9, 401)).tolist()
+    for i, record in enumerate([*records(), ODD]):
+        x = record | {"n": f"r{i}", "t": times[i], "note": "text"}
+        score = model.score_one(x)
+        model.learn_one(x)
+    assert (events[-1].id, events[-1].time, events[-1].score) == ("r400", times[-1], score)
+    assert {f.feature for f in events[-1].explanation.features} <= {"a", "b"}
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, list])
+def test_a_frame_passes_them_in_columns(table):
+    events = []
+    model = CallOut(on_event=events.append, id_field="n")
+    model.learn_many(table([x | {"n": f"r{i}"} for i, x in enumerate([*records(), ODD])]))
+    assert events[-1].id == "r400"
+    assert list(model.score_many(table([ODD | {"n": "x"}]))) == [model.score_one(ODD)]
