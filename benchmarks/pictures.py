@@ -51,7 +51,7 @@ def draw_types() -> None:
 
 def draw_method() -> None:
     rows, types, annotator = judged()
-    axes, detector = draw_records(rows, types), annotator._model.detector
+    axes, detector = draw_records(rows, types), annotator._stream.window
     normal = np.flatnonzero([kind is None for kind in types])
     for seq in normal:
         bar = detector.bar[seq] * detector.space.unit

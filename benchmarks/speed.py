@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from stream_callout import Annotator, rank
-from stream_callout._kernels import prepare
+from stream_callout._stream.upkeep import prepare
 
 from . import rivals
 from .data import Floats, print_table, read_sets, run
@@ -59,7 +59,7 @@ def awkward_streams(folder: Path) -> None:
 def latency(folder: Path) -> None:
     """Single inserts, paced at 10,000 a second."""
     annotator, seconds, swaps, waits = Annotator(), [], 0, 0
-    engine, start = annotator._model.engine, time.perf_counter()
+    engine, start = annotator._stream.upkeep, time.perf_counter()
     for seq, row in enumerate(_shuttle(folder).tolist()):
         while time.perf_counter() < start + seq / 10_000:
             time.sleep(0)

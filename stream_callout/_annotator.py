@@ -10,18 +10,16 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from . import _snapshot as snapshot
 from ._errors import RecordError
 from ._events import Action, Annotation, Annotations, OutlierEvent
-from ._inputs import read_id, read_time
-from ._kernels.stream import LEARN, PEEK, SCORE
-from ._model import Model
-from ._rankings import Rankings
+from ._features.inputs import read_id, read_time
+from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
-from ._shortcut import Shortcut
-from ._telling import tell_events
-
-_RANKING_PASSES = 10
+from ._snapshot import from_pickled, read_snapshot, to_pickled, write_snapshot
+from ._stream.arrival import LEARN, PEEK, SCORE
+from ._stream.shortcut import Shortcut
+from ._stream.stream import Stream
+from ._stream.telling import tell_events
 
 
 @lists_settings
@@ -55,7 +53,7 @@ class Annotator:
 
     @takes(Settings)
     def __init__(self, *window: int, **settings: Any) -> None:
-        self._adopt(Model(Settings(*window, **settings)))
+        self._adopt(Stream(Settings(*window, **settings)))
 
     def insert(
         self, x: Any, id: Hashable = None, time: float | datetime | None = None
@@ -66,16 +64,16 @@ class Annotator:
         seconds or a datetime, which counts as UTC if it has no zone.
         """
         with self._lock:
-            model, shortcut = self._model, self._shortcut
-            if not shortcut.load(x) or model.untold:
+            stream, shortcut = self._stream, self._shortcut
+            if not shortcut.load(x) or stream.untold:
                 return self._insert_slowly(x, id, time)
-            named = id is not None or model.ids.by_seq
+            named = id is not None or stream.ids.by_seq
             shortcut.times[0] = math.nan if time is None else read_time(time)
             if named:
-                shortcut.replaces[0] = model.ids.name(read_id(id), model.detector.seq)
+                shortcut.replaces[0] = stream.ids.name(read_id(id), stream.window.seq)
             score = shortcut.run(LEARN)
             if named or shortcut.has_paused:
-                return self._annotation(score, model.events())
+                return self._annotation(score, stream.events())
             return Annotation(score)
 
     def insert_many(
@@ -97,51 +95,51 @@ class Annotator:
     def peek(self, x: Any) -> Annotation:
         """What a record would be judged if it came next. Changes nothing, so it has no events."""
         with self._lock:
-            model, shortcut = self._model, self._shortcut
+            stream, shortcut = self._stream, self._shortcut
             score = shortcut.run(PEEK) if shortcut.load(x) else self._look(x, PEEK)
-            for event in tell_events(model.detector, model.features.labels, model.ids.by_seq):
+            for event in tell_events(stream.window, stream.features.labels, stream.ids.by_seq):
                 return Annotation(score, event.type, (), event.explanation)
             return Annotation(score)
 
     def delete(self, id: Hashable) -> tuple[OutlierEvent, ...]:
         """Remove a record, and return the events that follow. An unknown id changes nothing."""
         with self._lock:
-            return self._model.delete(read_id(id))
+            return self._stream.delete(read_id(id))
 
     def flush(self) -> tuple[OutlierEvent, ...]:
         """End the warm-up early and judge its records, as at the end of a short file."""
         with self._lock:
-            self._model.engine.flush()
-            return self._model.events()
+            self._stream.upkeep.flush()
+            return self._stream.events()
 
     def rankings(self) -> Rankings:
         """The four rankings of the window now, by id. Changes nothing."""
         with self._lock:
-            return self._model.rankings(_RANKING_PASSES)
+            return rank_window(self._stream)
 
     def to_bytes(self) -> bytes:
         """A snapshot from which `from_bytes` goes on exactly as this annotator would."""
         with self._lock:
-            return snapshot.write(self._model)
+            return write_snapshot(self._stream)
 
     @classmethod
     def from_bytes(cls, data: bytes, metric: DistanceFunction | None = None) -> Self:
         """Restore a snapshot. It holds no code, so a distance function has to be passed again."""
         annotator = cls.__new__(cls)
-        annotator._adopt(snapshot.read(data, metric))
+        annotator._adopt(read_snapshot(data, metric))
         return annotator
 
     @property
     def seq(self) -> int:
         """The number of records inserted so far, which is the `seq` of the next."""
-        return self._model.detector.seq
+        return self._stream.window.seq
 
     @property
     def window(self) -> int:
-        return self._model.detector.window
+        return self._stream.window.size
 
     def __len__(self) -> int:
-        return self._model.engine.held
+        return self._stream.upkeep.held
 
     def __bool__(self) -> bool:
         return True  # an empty annotator is still an annotator
@@ -149,26 +147,26 @@ class Annotator:
     def __contains__(self, id: Hashable) -> bool:
         """Whether `delete` would find a record: in the window, or an outlier remembered beyond."""
         with self._lock:
-            return self._model.knows(id)
+            return self._stream.knows(id)
 
     def __repr__(self) -> str:
-        settings = structs.asdict(self._model.engine.settings)
+        settings = structs.asdict(self._stream.upkeep.settings)
         return f"Annotator({', '.join(f'{name}={value!r}' for name, value in settings.items())})"
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return snapshot.to_pickled(self._model)
+            return to_pickled(self._stream)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._adopt(snapshot.from_pickled(state))
+        self._adopt(from_pickled(state))
 
     @property
     def _refinement_seconds(self) -> float:
-        return self._model.engine.refinement_seconds
+        return self._stream.upkeep.refinement_seconds
 
     def _tracked_seqs(self) -> NDArray[np.int64]:
         """The records that a later event can be about or refer to, in rising order."""
-        return self._model.tracked_seqs()
+        return self._stream.tracked_seqs()
 
     def _score(self, x: Any) -> float:
         with self._lock:
@@ -177,25 +175,25 @@ class Annotator:
 
     def _score_many(self, X: Any) -> NDArray[np.float64]:
         with self._lock:
-            return self._model.look(X, SCORE)
+            return self._stream.look(X, SCORE)
 
-    def _adopt(self, model: Model) -> None:
-        self._model = model
-        self._shortcut = Shortcut(model.engine, model.features)
+    def _adopt(self, stream: Stream) -> None:
+        self._stream = stream
+        self._shortcut = Shortcut(stream.upkeep, stream.features)
         self._lock = threading.Lock()  # kernels run without the GIL
 
     def _look(self, x: Any, mode: int) -> float:
         try:
-            return float(self._model.look([x], mode)[0])
+            return float(self._stream.look([x], mode)[0])
         except RecordError as error:
             raise RecordError(error.reason) from error.__cause__
 
     def _learn(self, *arguments: Any) -> tuple[NDArray[np.float64], tuple[OutlierEvent, ...]]:
         try:
-            return self._model.learn(*arguments)
+            return self._stream.learn(*arguments)
         finally:
-            if self._shortcut.names is not self._model.features.names:
-                self._shortcut = Shortcut(self._model.engine, self._model.features)
+            if self._shortcut.names is not self._stream.features.names:
+                self._shortcut = Shortcut(self._stream.upkeep, self._stream.features)
 
     def _insert_slowly(self, x: Any, id: Hashable, time: Any) -> Annotation:
         try:

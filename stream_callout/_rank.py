@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from . import _census as census
-from ._calibration import FEWEST_JUDGED, calibrate
+from ._alerts.excursions import decide_alerts_from
 from ._errors import RecordError
-from ._features import Features
-from ._inputs import Floats, read_objects, read_table
-from ._kernels.census import IMPUTE
-from ._kernels.detector import SUSPECT, VOUCHES, Detector, new_detector
-from ._kernels.tree import MATRIX, new_tree
-from ._metrics import FunctionDistances, find_metric
+from ._features.columns import Features
+from ._features.inputs import read_objects, read_table
+from ._features.metrics import FunctionDistances, find_metric
+from ._jit.bundle import Floats
 from ._rankings import Rankings, make_rankings
-from ._refinement import Refined, Refinement, iterate, link, swap_in
 from ._settings import DistanceFunction, Settings
 from ._settings.kinds import whole_number
-from ._telling import tell_events
+from ._state.window import SUSPECT, VOUCHES, Window, new_window
+from ._stream.refinement import Refined, Refinement, iterate, link, swap_in
+from ._stream.telling import tell_events
+from ._tree.tree import MATRIX, new_tree
+from ._verdicts.bars import FEWEST_JUDGED, calibrate
+from ._verdicts.census import apply, judge_all, rescore
+from ._verdicts.census_steps import IMPUTE
 
 
 def rank(
@@ -61,65 +63,66 @@ def rank(
     features, distances = Features(settings, found.shape), None
     if found.function:
         objects = read_objects(X)
-        detector = _detector(found.code, np.zeros((len(objects), 0), np.float32))
-        distances = FunctionDistances(found.function, detector)
+        window = _new_window(found.code, np.zeros((len(objects), 0), np.float32))
+        distances = FunctionDistances(found.function, window)
         distances.try_out(objects)
         distances.objects.update(enumerate(objects))
     elif found.code == MATRIX:
         matrix = _read_matrix(X)
         unit = matrix.max(initial=0) or 1.0
-        detector = _detector(MATRIX, (matrix / unit).astype(np.float32))
-        detector.space.unit = unit
+        window = _new_window(MATRIX, (matrix / unit).astype(np.float32))
+        window.space.unit = unit
     else:
-        detector = _load(found.code, features, X, columns)
+        window = _load(found.code, features, X, columns)
 
     def refinement() -> Refinement:
-        return Refinement(detector, found.shape, scale, features.order())
+        return Refinement(window, found.shape, scale, features.order())
 
-    _impute(detector, refinement)
+    _impute(window, refinement)
     like, space, slots = refinement().embed()
     tree, overall = iterate(like, slots, max_iterations)
-    swap_in(detector, Refined(tree, space, link(tree)))
-    calibrate(detector, sensitivity)
-    census.rescore(detector)
+    swap_in(window, Refined(tree, space, link(tree)))
+    calibrate(window, sensitivity)
+    rescore(window)
     if len(slots) >= FEWEST_JUDGED:
-        calibrate(detector, sensitivity)
-        census.judge_all(detector)
-    rankings = make_rankings(detector, tree, overall, slots, ids=slots)
+        calibrate(window, sensitivity)
+        judge_all(window)
+        decide_alerts_from.run(window, 0)
+    rankings = make_rankings(window, tree, overall, slots, ids=slots)
     if distances:
         distances.raise_failure()
-    return structs.replace(rankings, events=tell_events(detector, features.labels, {}))
+    return structs.replace(rankings, events=tell_events(window, features.labels, {}))
 
 
-def _detector(metric: int, points: Any) -> Detector:
-    """A detector whose slots are the rows. They are not in its tree yet."""
+def _new_window(metric: int, points: Any) -> Window:
+    """A window whose slots are the rows. They are not in its tree yet."""
     rows = len(points)
-    detector = new_detector(new_tree(metric, 1, points), rows, memory=0, features=0, cooldown=0)
-    detector.seq, detector.tree.keys[:], detector.tree.tags[:] = rows, np.arange(rows), VOUCHES
-    return detector
+    window = new_window(new_tree(metric, 1, points), rows, memory=0, features=0, cooldown=0)
+    window.seq, window.tree.keys[:], window.tree.tags[:] = rows, np.arange(rows), VOUCHES
+    return window
 
 
-def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] | None) -> Detector:
+def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] | None) -> Window:
     table = read_table(X, columns)
-    detector = _detector(metric, np.zeros((len(table.values), 0), np.float32))
+    window = _new_window(metric, np.zeros((len(table.values), 0), np.float32))
     if len(table.values):
-        features.check(table, detector)
-        features.admit_all(table, detector)
-        detector.values[:] = features.arrange(table, slice(None))
-        detector.presence = (~np.isnan(detector.values)).mean(axis=0)
-    return detector
+        features.check(table, window)
+        features.admit_all(table, window)
+        window.values[:] = features.arrange(table, slice(None))
+        window.presence = (~np.isnan(window.values)).mean(axis=0)
+    return window
 
 
-def _impute(detector: Detector, refinement: Callable[[], Refinement]) -> None:
+def _impute(window: Window, refinement: Callable[[], Refinement]) -> None:
     """Complete each row from the nearest of those that lack the least."""
-    if not np.isnan(detector.values).any():
+    if not np.isnan(window.values).any():
         return
-    swap_in(detector, refinement().run())
-    lacking = np.isnan(detector.values[:, detector.space.source]).sum(axis=1)
+    swap_in(window, refinement().run())
+    lacking = np.isnan(window.values[:, window.space.source]).sum(axis=1)
     incomplete = np.flatnonzero(lacking > lacking.min())
-    detector.tree.tags[incomplete] = SUSPECT
-    census.apply(detector, incomplete, IMPUTE)
-    detector.tree.tags[incomplete] = VOUCHES
+    window.tree.tags[incomplete] = SUSPECT
+    apply(window, incomplete, IMPUTE)
+    window.tree.tags[incomplete] = VOUCHES
 
 
 def _read_matrix(X: Any) -> Floats:

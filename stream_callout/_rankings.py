@@ -8,11 +8,15 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from ._events import OutlierEvent, OutlierType
-from ._kernels.building import NEIGHBOUR
-from ._kernels.detector import COLLECTIVE, GLOBAL, LOCAL, Detector
-from ._kernels.tree import Tree
-from ._slim_tree import Floats, Slots, measure
-from ._telling import TYPES
+from ._jit.bundle import Floats, Ints
+from ._state.window import COLLECTIVE, GLOBAL, LOCAL, Window
+from ._stream.refinement import iterate, link
+from ._stream.stream import Stream
+from ._stream.telling import TYPES
+from ._tree.building import NEIGHBOUR, measure_all
+from ._tree.tree import Tree, held_slots
+
+PAPER_PASSES = 10  # of refinement
 
 
 class Rankings(Struct, frozen=True, eq=False):
@@ -41,13 +45,13 @@ class Rankings(Struct, frozen=True, eq=False):
 
 
 def make_rankings(
-    detector: Detector, tree: Tree, overall: Floats, slots: Slots, ids: NDArray[Any]
+    window: Window, tree: Tree, overall: Floats, slots: Ints, ids: NDArray[Any]
 ) -> Rankings:
     """Rank the records in `slots`. `tree` has its neighbours linked; `overall` is by slot."""
-    spread, types = detector.bars.spread, detector.type[slots]
+    spread, types = window.bars.spread, window.type[slots]
     overall = overall[slots] / spread**2
     neighbour = np.zeros(len(tree.keys))
-    neighbour[slots] = measure(tree, slots, NEIGHBOUR) / spread
+    neighbour[slots] = measure_all(tree, slots, NEIGHBOUR) / spread
     leaves, leaf = np.unique(tree.leaf_of[slots], return_inverse=True)
     typical = 1 + neighbour[tree.representative[leaves]]
     isolation = neighbour[slots] / typical[leaf]
@@ -66,7 +70,7 @@ def make_rankings(
         collective=ranked(types == COLLECTIVE, collective),
         ids=ids,
         types=tuple(map(TYPES.get, types.tolist())),
-        scores=detector.score[slots],
+        scores=window.score[slots],
     )
 
 
@@ -80,3 +84,18 @@ def knee_radius(radii: Floats) -> float:
     with warnings.catch_warnings(action="ignore"):
         knee = KneeLocator(range(len(ordered)), ordered, curve="convex").knee_y
     return np.inf if knee is None else float(knee)
+
+
+def rank_window(stream: Stream) -> Rankings:
+    """Rank the records that a stream holds, on trees of their own."""
+    window, slots = stream.window, held_slots(stream.window.tree)
+    slots = slots[np.argsort(window.tree.keys[slots])]
+    ids: NDArray[Any] = window.tree.keys[slots]
+    if any(seq in stream.ids.by_seq for seq in ids.tolist()):
+        ids = np.fromiter(map(stream.ids.id_of, ids.tolist()), object, len(ids))
+    inliers_first = slots[np.argsort(window.score[slots], kind="stable")]
+    tree, overall = iterate(window.tree, inliers_first, PAPER_PASSES)
+    link(tree)
+    rankings = make_rankings(window, tree, overall, slots, ids)
+    stream.upkeep.raise_failure(harmless=True)
+    return rankings

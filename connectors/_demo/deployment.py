@@ -48,7 +48,7 @@ class Progress(Monitor):
         self.records = 0
         self.events = 0
 
-    def committed(
+    def count(
         self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
     ) -> None:
         self.events += len(events)  # First, so that whoever sees the records sees their events.

@@ -10,7 +10,7 @@ from threading import Event
 from confluent_kafka import KafkaException
 from msgspec import Struct
 
-from stream_callout._kernels import prepare
+from stream_callout._stream.upkeep import prepare
 
 from .._monitoring.monitor import Monitor
 from .._records.errors import InputError

@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 
 from .._errors import SnapshotError
-from .._model import Model
 from .._settings import DistanceFunction
+from .._stream.stream import Stream
 from .model import SavedModel, gather_users_own, load_model, save_model
 from .values import from_plain, to_plain
 
@@ -18,26 +18,26 @@ _HEADER = struct.Struct("<8sHQ")  # magic, version, length of the body
 _CHECKSUM = struct.Struct("<I")
 
 
-def write(model: Model) -> bytes:
-    return _seal(save_model(model, to_plain(gather_users_own(model))))
+def write_snapshot(stream: Stream) -> bytes:
+    return _seal(save_model(stream, to_plain(gather_users_own(stream))))
 
 
-def read(data: bytes, function: DistanceFunction | None) -> Model:
+def read_snapshot(data: bytes, function: DistanceFunction | None) -> Stream:
     saved = _open(data)
     return load_model(saved, lambda: from_plain(saved.users_own), function)
 
 
-def to_pickled(model: Model) -> dict[str, Any]:
+def to_pickled(stream: Stream) -> dict[str, Any]:
     """A snapshot too, with what belongs to the user left to pickle, which can store any object."""
-    metric = model.engine.metric
+    metric = stream.upkeep.metric
     return {
-        "snapshot": _seal(save_model(model, None)),
-        "users_own": gather_users_own(model),
+        "snapshot": _seal(save_model(stream, None)),
+        "users_own": gather_users_own(stream),
         "function": None if metric.name else metric.function,
     }
 
 
-def from_pickled(state: dict[str, Any]) -> Model:
+def from_pickled(state: dict[str, Any]) -> Stream:
     return load_model(_open(state["snapshot"]), lambda: state["users_own"], state["function"])
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from .._invariants import check_structure, require
-from .._kernels.bundle import Bundle
-from .._kernels.detector import GLOBE, Space
-from .._kernels.tree import MATRIX, NONE, Tree, capacity_for, new_tree
+from .._jit.bundle import Bundle
+from .._state.window import GLOBE, Space
+from .._tree.invariants import check_structure, require
+from .._tree.tree import MATRIX, NONE, Tree, capacity_for, new_tree
 
 
 class Array(Struct, array_like=True):
@@ -38,13 +38,13 @@ def unpack(saved: Any, kind: Any) -> NDArray[Any]:
     return np.frombuffer(saved.data, np.dtype(kind).newbyteorder("<")).reshape(saved.shape).copy()
 
 
-def save(bundle: Bundle, names: Iterable[str], where: Any = slice(None)) -> Fields:
+def save_fields(bundle: Bundle, names: Iterable[str], where: Any = slice(None)) -> Fields:
     """The named numbers, and the cells `where` of the named arrays."""
     values = ((name, getattr(bundle, name)) for name in names)
     return {name: pack(v[where]) if isinstance(v, np.ndarray) else v for name, v in values}
 
 
-def load(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any = None) -> None:
+def load_fields(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any = None) -> None:
     for name in names:
         field = bundle.fields[name]
         value = unpack(saved[name], field.kind) if field.ndim else saved[name]
@@ -55,12 +55,12 @@ def load(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any = None)
 
 
 def save_space(space: Space) -> Fields:
-    return save(space, _SPACE)
+    return save_fields(space, _SPACE)
 
 
 def load_space(saved: Fields, features: int) -> Space:
     space = Space()
-    load(space, saved, _SPACE)
+    load_fields(space, saved, _SPACE)
     sizes = len(space.source), len(space.centre), len(space.factor), len(space.jump)
     fits = sizes == (2, 3, 0, 0) if space.shape == GLOBE else len(set(sizes)) == 1
     require(fits and ((space.source >= 0) & (space.source < features)).all(), "scales fit features")
@@ -72,11 +72,11 @@ def save_tree(tree: Tree) -> Fields:
     slots: Fields = {"slots": len(tree.keys), "used": pack(used)}
     return (
         slots
-        | save(tree, _TREE)
-        | save(tree, _TREE_BY_SLOT, used)
-        | save(tree, _TREE_BY_NODE, slice(tree.fresh_node))
-        | save(tree, _TREE_BY_ENTRY, in_use)
-        | save(tree, _TREE_BY_RECORD, in_use & (tree.level == 0)[:, None])
+        | save_fields(tree, _TREE)
+        | save_fields(tree, _TREE_BY_SLOT, used)
+        | save_fields(tree, _TREE_BY_NODE, slice(tree.fresh_node))
+        | save_fields(tree, _TREE_BY_ENTRY, in_use)
+        | save_fields(tree, _TREE_BY_RECORD, in_use & (tree.level == 0)[:, None])
     )
 
 
@@ -88,13 +88,13 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     nodes = len(unpack(saved["level"], np.int64))
     tree = new_tree(like.metric, saved["capacity"], points, nodes + 8)
     tree.callback = like.callback
-    load(tree, saved, _TREE)
-    load(tree, saved, _TREE_BY_SLOT, unpack(saved["used"], np.int64))
-    load(tree, saved, _TREE_BY_NODE, slice(nodes))
+    load_fields(tree, saved, _TREE)
+    load_fields(tree, saved, _TREE_BY_SLOT, unpack(saved["used"], np.int64))
+    load_fields(tree, saved, _TREE_BY_NODE, slice(nodes))
     in_use = _entries_in_use(tree)
     in_leaves = in_use & (tree.level == 0)[:, None]
-    load(tree, saved, _TREE_BY_ENTRY, in_use)
-    load(tree, saved, _TREE_BY_RECORD, in_leaves)
+    load_fields(tree, saved, _TREE_BY_ENTRY, in_use)
+    load_fields(tree, saved, _TREE_BY_RECORD, in_leaves)
 
     records = tree.entries[in_leaves]
     tree.leaf_of[records], tree.position[records] = np.nonzero(in_leaves)

@@ -11,8 +11,9 @@ import polars as pl
 import pytest
 
 from stream_callout import Annotator, RecordError
-from stream_callout._invariants import check_tree, check_verdicts
-from stream_callout._refinement import Refinement
+from stream_callout._snapshot.checks import check_verdicts
+from stream_callout._stream.refinement import Refinement
+from stream_callout._tree.invariants import check_tree
 from tests.library.streams import eventful, hamming, noise, one_by_one, requests, story, verdicts
 
 SETTINGS = [
@@ -52,8 +53,8 @@ def test_batches_and_restarts_change_nothing(settings):
     assert events
     assert tuple(events) == whole.events
     assert scores == whole.scores.tolist()
-    check_tree(annotator._model.detector.tree)
-    check_verdicts(annotator._model.detector)
+    check_tree(annotator._stream.window.tree)
+    check_verdicts(annotator._stream.window)
 
 
 def test_events_tell_a_consistent_story():
@@ -82,13 +83,13 @@ def test_threads_may_share_an_annotator():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(annotator.insert_many, np.split(eventful(), 100)))
     assert annotator.seq == 3000
-    check_tree(annotator._model.detector.tree)
+    check_tree(annotator._stream.window.tree)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_forked_process_goes_on_from_the_middle_of_a_refinement():
     annotator, X = Annotator(), eventful()
-    while annotator._model.engine.refinement is None:
+    while annotator._stream.upkeep.refinement is None:
         annotator.insert(X[annotator.seq])
     rest, context = X[annotator.seq :], multiprocessing.get_context("fork")
     results = context.Queue()
@@ -158,8 +159,8 @@ def test_ids_and_objects_are_let_go():
     annotator = Annotator(50, metric=hamming)
     for i, request in enumerate(requests(1000)):
         annotator.insert(request, id=f"r{i}")
-    assert len(annotator._model.ids.by_seq) < 100
-    assert len(annotator._model.engine.distances.objects) < 100
+    assert len(annotator._stream.ids.by_seq) < 100
+    assert len(annotator._stream.upkeep.distances.objects) < 100
     assert "r950" in annotator
 
 
@@ -236,4 +237,4 @@ def test_a_metric_that_fails_part_way_leaves_a_working_model(failure):
             events += annotator.insert_many(records[annotator.seq : annotator.seq + 1]).events
     assert failures > 5
     assert set(range(50, 900, 50)) <= verdicts(events).keys()
-    check_tree(annotator._model.detector.tree)
+    check_tree(annotator._stream.window.tree)

@@ -3,7 +3,7 @@
 import stream_callout.connectors._kafka.registry
 import stream_callout.connectors._kafka.worker  # noqa: F401
 
-from stream_callout._kernels import prepare
+from stream_callout._stream.upkeep import prepare
 from tests.connectors.kafka import harness  # noqa: F401
 
 prepare()

@@ -1,0 +1,1 @@
+"""Which outliers a person is told of."""

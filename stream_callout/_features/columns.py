@@ -1,0 +1,170 @@
+"""Lines records up with the features that a model knows, and shingles them."""
+
+from collections.abc import Container, Hashable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .._errors import RecordError
+from .._jit.bundle import Floats
+from .._settings import Settings
+from .._state.window import DIRECTION, GLOBE, Window
+from .inputs import MOST_FEATURES, Table, describe
+
+_STRICT = "with missing='reject', every record needs the features of the first"
+
+
+class Features:
+    """A model's features. Each has `shingle` columns in the window: its values, oldest first."""
+
+    def __init__(self, settings: Settings, shape: int) -> None:
+        self._settings, self._shape = settings, shape
+        self._strict = settings.missing == "reject" or shape == GLOBE
+        self.restore([], named=False, recent=np.empty((0, 0)))
+
+    def restore(self, names: list[Hashable], named: bool, recent: Floats) -> None:
+        self.names, self.named = names, named
+        self.recent = recent  # the records that the next shingle starts with
+        self._column_of = {name: column for column, name in enumerate(names)}
+        lags = range(self._settings.shingle - 1, -1, -1)
+        self.labels = [_label(name, lag, len(lags)) for name in names for lag in lags]
+
+    def order(self) -> NDArray[np.int64]:
+        """The window's columns in an order that does not depend on that of a dict's keys."""
+        if self._shape == GLOBE:
+            return np.array(_latitude_first(self.names)[: len(self.names)], np.int64)
+        return np.argsort([repr(label) for label in self.labels], kind="stable")
+
+    def check(self, table: Table, window: Window) -> None:
+        """Raise if the model cannot take one of these records."""
+        values, names = table.values, self._names_of(table)
+        if self.names and table.names is None and values.shape[1] != len(self.names):
+            raise RecordError(f"has {values.shape[1]} values, expected {len(self.names)}", 0)
+        if self.names and table.names is not None and not self.named:
+            raise RecordError("the model has learned vectors, so it knows no feature names", 0)
+        if new := [name for name in names if name not in self._column_of]:
+            wanted = len(self.names) + max(0, len(new) - len(self._unused(window)))
+            if wanted * self._settings.shingle > MOST_FEATURES:
+                raise RecordError(f"the model would have over {MOST_FEATURES:,} features", 0)
+        if self._strict:
+            self._check_complete(table, names)
+        if self._shape == GLOBE:
+            _check_places(table, self.names or names, names)
+        elif self._shape == DIRECTION and self._settings.shingle == 1:
+            for row in np.flatnonzero(~(np.abs(values) > 0).any(axis=1))[:1].tolist():
+                raise RecordError("all values are 0, so the record has no direction", row)
+
+    def admit(self, table: Table, window: Window) -> Iterator[slice]:
+        """Cut the rows where a feature appears, and add it just before its part is used."""
+        if not self.names and not self._strict:  # one without a value keeps its place for vectors
+            self._add(self._names_of(table)[: table.leading], table, window)
+        appearing, start = self._first_rows(table, 0), 0
+        while start < len(table.values):
+            if new := [name for name, row in appearing.items() if row == start]:
+                displaced = self._add(new, table, window)
+                appearing = {name: row for name, row in appearing.items() if row > start}
+                appearing |= self._first_rows(table, start + 1, among=displaced)
+            stop = min(appearing.values(), default=len(table.values))
+            yield slice(start, stop)
+            start = stop
+
+    def admit_all(self, table: Table, window: Window) -> None:
+        """Add every feature at once, for a model that takes no other rows."""
+        self._add(self._names_of(table), table, window)
+
+    def arrange(self, table: Table, rows: slice) -> Floats:
+        """The rows with a column for each known feature."""
+        names, values = self._names_of(table), table.values[rows]
+        if names == self.names:
+            return values
+        arranged = np.full((len(values), len(self.names)), np.nan)
+        known = [i for i, name in enumerate(names) if name in self._column_of]
+        arranged[:, [self._column_of[names[i]] for i in known]] = values[:, known]
+        return arranged
+
+    def shingle(self, arranged: Floats, remember: bool) -> Floats:
+        """Join each row with those before it. The first rows of a stream give no result."""
+        size = self._settings.shingle
+        if size == 1:
+            return arranged
+        series = np.concatenate([self.recent, arranged])
+        if remember:
+            self.recent = series[1 - size :].copy()
+        if len(series) < size:
+            return np.empty((0, len(self.labels)))
+        return sliding_window_view(series, size, axis=0).reshape(len(series) - size + 1, -1)
+
+    def _names_of(self, table: Table) -> list[Hashable]:
+        if table.names is not None:
+            return table.names
+        return self.names or list(range(table.values.shape[1]))
+
+    def _first_rows(
+        self, table: Table, start: int, among: Container[Hashable] | None = None
+    ) -> dict[Hashable, int]:
+        """The row, from `start` on, in which each feature that has no column first has a value."""
+        rows = {}
+        for column, name in enumerate(self._names_of(table)):
+            if name not in self._column_of and (among is None or name in among):
+                present = ~np.isnan(table.values[start:, column]) | (table.names is None)
+                if present.any():
+                    rows[name] = start + int(present.argmax())
+        return rows
+
+    def _unused(self, window: Window) -> list[int]:
+        """The features that vanished long ago, whose columns a new one may take."""
+        gone = window.presence < 0.1 / window.size
+        gone[window.space.source] = False
+        columns = np.flatnonzero(gone.reshape(-1, self._settings.shingle).all(axis=1))
+        return [column for column in columns.tolist() if np.isnan(self.recent[:, column]).all()]
+
+    def _add(self, new: list[Hashable], table: Table, window: Window) -> set[Hashable]:
+        """Give features their columns. Returns the unused ones that have lost theirs."""
+        names, size, displaced = list(self.names), self._settings.shingle, set()
+        if names:  # the order of a table's columns depends on how the stream was cut
+            new = sorted(new, key=repr)
+        for column in self._unused(window)[: len(new)]:
+            displaced.add(names[column])
+            names[column], new = new[0], new[1:]
+            window.values[:, column * size : (column + 1) * size] = np.nan
+        window.values = _widened(window.values, size * len(new))
+        window.presence = np.append(window.presence, np.zeros(size * len(new)))
+        self.restore(names + new, table.names is not None, _widened(self.recent, len(new)))
+        return displaced
+
+    def _check_complete(self, table: Table, names: list[Hashable]) -> None:
+        why = "haversine needs a latitude and a longitude" if self._shape == GLOBE else _STRICT
+        present = ~np.isnan(table.values)
+        first = [name for name, has in zip(names, present[0], strict=True) if has]
+        needed = dict.fromkeys(self.names or (names if table.names is None else first))
+        for absent in [name for name in needed if name not in names][:1]:
+            raise RecordError(f"{describe(absent)} is missing; {why}", 0)
+        for row, column in np.argwhere(present != [name in needed for name in names])[:1].tolist():
+            state = "new" if present[row, column] else "missing"
+            raise RecordError(f"{describe(names[column])} is {state}; {why}", row)
+
+
+def _label(name: Hashable, lag: int, shingle: int) -> str | int:
+    if shingle > 1:
+        return f"{name}[t-{lag}]" if lag else f"{name}[t]"
+    return name if isinstance(name, int) else str(name)
+
+
+def _widened(table: Floats, columns: int) -> Floats:
+    return np.hstack([table, np.full((len(table), columns), np.nan)])
+
+
+def _latitude_first(names: list[Hashable]) -> list[int]:
+    says_so = ["lat" in str(name).lower() for name in names]
+    return [1, 0] if says_so == [False, True] else [0, 1]
+
+
+def _check_places(table: Table, known: list[Hashable], names: list[Hashable]) -> None:
+    if len(known) != 2:
+        raise RecordError(f"haversine needs a latitude and a longitude, not {len(known)} values", 0)
+    for feature, limit in zip(_latitude_first(known), (90, 360), strict=True):
+        degrees = table.values[:, names.index(known[feature])]
+        for row in np.flatnonzero(np.abs(degrees) > limit)[:1].tolist():
+            name = describe(known[feature])
+            raise RecordError(f"{name} is {degrees[row]:g}, beyond ±{limit} degrees", row)

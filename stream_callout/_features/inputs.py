@@ -1,0 +1,202 @@
+"""Reads what callers pass as records, ids and times, and says what is wrong with it."""
+
+import math
+import reprlib
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import RecordError
+from .._jit.bundle import Floats
+
+MOST_FEATURES = 4096
+_NUMBERS = (Real, Decimal, np.bool_)
+_NUMPY_IDS = (np.number, np.str_)
+
+
+class Table(NamedTuple):
+    """Finite numbers, a row a record, with NaN for what is missing. Vectors have no `names`."""
+
+    values: Floats
+    names: list[Hashable] | None
+    leading: int | None = None  # of dicts, how many of the names are the first one's keys
+
+    def name(self, column: int) -> str:
+        return describe(column if self.names is None else self.names[column])
+
+
+def describe(feature: Hashable) -> str:
+    return f"feature {reprlib.repr(feature)}"
+
+
+def read_table(records: Any, columns: Iterable[Hashable] | None = None) -> Table:
+    """Read an array, a data frame, or an iterable of vectors, of dicts or of single numbers."""
+    names = None if columns is None else list(columns)
+    if _is_frame(records):
+        names = names or list(records.columns)
+        records = records.to_numpy()
+    elif hasattr(records, "__array__"):
+        records = np.ma.filled(records.astype(float), np.nan) if np.ma.isMA(records) else records
+        records = np.asarray(records)
+    table = _read_rows(records, names)
+    width = table.values.shape[1]
+    if table.names is not None and len(table.values):
+        if len(table.names) != width:
+            raise RecordError(f"there are {len(table.names)} column names for {width} values", 0)
+        if len(set(table.names)) < width:
+            twice = next(name for name in table.names if table.names.count(name) > 1)
+            raise RecordError(f"{describe(twice)} is there twice", 0)
+    _check_width(width, 0)
+    _check_numbers(table)
+    return table
+
+
+def read_objects(records: Any) -> list[Any]:
+    """Read records for a distance function. Containers are copied, since callers reuse them."""
+    if _is_frame(records):
+        records = records.to_numpy()
+    return [keep(record) for record in _as_list(records)]
+
+
+def keep(record: Any) -> Any:
+    return record.copy() if isinstance(record, np.ndarray | list | dict | set) else record
+
+
+def read_ids(ids: Iterable[Hashable] | None, count: int) -> list[Hashable] | None:
+    if ids is None:
+        return None
+    return [read_id(id_, row) for row, id_ in enumerate(_one_each(ids, count, "ids"))]
+
+
+def read_id(id_: Any, row: int | None = None) -> Hashable:
+    try:
+        hash(id_)
+    except TypeError:
+        raise RecordError(f"the id {reprlib.repr(id_)} is not hashable", row) from None
+    plain: Hashable = id_.item() if isinstance(id_, _NUMPY_IDS) else id_
+    return plain
+
+
+def read_times(times: Any, count: int) -> Floats:
+    """Seconds since 1970, with NaN for a record that has no time."""
+    if times is None:
+        return np.full(count, np.nan)
+    array = np.asarray(times) if hasattr(times, "__array__") else None
+    if array is not None and array.shape == (count,):
+        if array.dtype.kind == "M":
+            return np.asarray((array - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+        if array.dtype.kind in "iuf" and not np.isinf(array).any():
+            return array.astype(np.float64)
+    return np.array([read_time(t, row) for row, t in enumerate(_one_each(times, count, "times"))])
+
+
+def read_time(time: Any, row: int | None = None) -> float:
+    if _is_missing(time):
+        return math.nan
+    if isinstance(time, datetime):
+        return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+    if isinstance(time, np.datetime64):
+        return float(read_times(np.array([time]), 1)[0])
+    if isinstance(time, _NUMBERS) and abs(time) < 1e300:  # type: ignore[operator]
+        return float(time)
+    raise RecordError(f"the time {reprlib.repr(time)} is not a datetime or finite seconds", row)
+
+
+def _is_frame(records: Any) -> bool:
+    return hasattr(records, "columns") and hasattr(records, "to_numpy")
+
+
+def _is_missing(value: Any) -> bool:
+    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+    return is_nan or value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def _as_list(records: Any) -> list[Any]:
+    if isinstance(records, str | bytes | Mapping) or not isinstance(records, Iterable):
+        raise RecordError(f"expected many records, not one {type(records).__name__}")
+    return list(records)
+
+
+def _one_each(values: Any, count: int, what: str) -> list[Any]:
+    listed = list(values)
+    if len(listed) != count:
+        raise RecordError(f"there are {len(listed)} {what} for {count} records")
+    return listed
+
+
+def _read_rows(records: Any, names: list[Hashable] | None) -> Table:
+    if isinstance(records, np.ndarray) and records.dtype.kind in "biuf":
+        if records.ndim not in (1, 2):
+            raise RecordError(f"expected a row a record, not an array of shape {records.shape}")
+        values = records[:, None] if records.ndim == 1 else records
+        return Table(np.ascontiguousarray(values, np.float64), names)
+    rows = [_as_row(record) for record in _as_list(records)]
+    leading = None
+    if rows and isinstance(rows[0], Mapping):
+        leading = len(rows[0])
+        rows, names = _line_up(rows)
+    width = len(rows[0]) if rows else 0
+    for row, record in enumerate(rows):
+        if isinstance(record, Mapping):
+            raise RecordError("a dict follows vectors; use one kind of record", row)
+        if len(record) != width:
+            raise RecordError(f"has {len(record)} values, but the first record has {width}", row)
+    table = Table(np.empty((len(rows), width)), names, leading)
+    if {type(value) for record in rows for value in record} <= {float, bool, type(None)}:
+        table.values[:] = rows
+    else:
+        for row, record in enumerate(rows):
+            table.values[row] = [_number(value, table, row, i) for i, value in enumerate(record)]
+    return table
+
+
+def _as_row(record: Any) -> Any:
+    if isinstance(record, Mapping | list | tuple):
+        return record
+    if hasattr(record, "to_dict") and hasattr(record, "index"):  # a row of a pandas frame
+        return record.to_dict()
+    if hasattr(record, "__array__"):
+        return np.atleast_1d(record).tolist()
+    is_vector = isinstance(record, Sequence) and not isinstance(record, str | bytes)
+    return list(record) if is_vector else [record]
+
+
+def _line_up(records: list[Any]) -> tuple[list[Any], list[Hashable]]:
+    names: dict[Hashable, Any] = {}
+    for row, record in enumerate(records):
+        if not isinstance(record, Mapping):
+            raise RecordError("a vector follows dicts; use one kind of record", row)
+        names.update(record)
+        _check_width(len(names), row)
+    return [list(map(record.get, names)) for record in records], list(names)
+
+
+def _number(value: Any, table: Table, row: int, column: int) -> float:
+    if type(value) is not int and _is_missing(value):
+        return math.nan
+    if type(value) is int or isinstance(value, _NUMBERS):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+    raise RecordError(f"{table.name(column)} is {reprlib.repr(value)}, not a number", row)
+
+
+def _check_width(width: int, row: int) -> None:
+    if width > MOST_FEATURES:
+        raise RecordError(f"has {width:,} features; the limit is {MOST_FEATURES:,}", row)
+
+
+def _check_numbers(table: Table) -> None:
+    finite = np.isfinite(table.values)
+    if finite.size and finite.all():
+        return
+    infinite = np.isinf(table.values)
+    for row in np.flatnonzero(infinite.any(axis=1) | ~finite.any(axis=1))[:1].tolist():
+        if infinite[row].any():
+            raise RecordError(f"{table.name(infinite[row].argmax().item())} is infinite", row)
+        raise RecordError("the record has no numbers", row)

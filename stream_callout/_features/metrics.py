@@ -1,0 +1,123 @@
+"""The metrics by name, and the bridge through which kernels call a Python distance function."""
+
+import ctypes
+from collections.abc import Generator
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._errors import RecordError
+from .._settings import DistanceFunction
+from .._state.window import DIRECTION, GLOBE, PLAIN, Window
+from .._tree.tree import ARC, CALLBACK, CHEBYSHEV, EUCLIDEAN, MANHATTAN, MATRIX
+
+_LONGEST = 1e30
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
+
+
+class Metric(NamedTuple):
+    """How the tree measures, and how values become its points. A user's function has no name."""
+
+    name: str | None
+    code: int
+    shape: int = PLAIN
+    function: DistanceFunction | None = None
+
+
+_BY_NAME = {
+    metric.name: metric
+    for metric in (
+        Metric("euclidean", EUCLIDEAN),
+        Metric("manhattan", MANHATTAN),
+        Metric("chebyshev", CHEBYSHEV),
+        Metric("angular", ARC, DIRECTION),
+        Metric("haversine", ARC, GLOBE),
+        Metric("levenshtein", CALLBACK),
+        Metric("precomputed", MATRIX),
+    )
+}
+
+
+def find_metric(metric: str | DistanceFunction) -> Metric:
+    if callable(metric):
+        return Metric(None, CALLBACK, function=metric)
+    found = _BY_NAME[metric]
+    return found._replace(function=_levenshtein()) if metric == "levenshtein" else found
+
+
+def _levenshtein() -> DistanceFunction:
+    try:
+        from rapidfuzz.distance import Levenshtein
+    except ImportError:
+        raise ImportError(
+            "the levenshtein metric needs the extra of that name, or: pip install rapidfuzz"
+        ) from None
+    return partial(_edit_distance, Levenshtein.distance)
+
+
+def _edit_distance(distance: DistanceFunction, first: str, second: str) -> float:
+    if not isinstance(first, str):
+        raise TypeError(f"levenshtein compares strings, not {type(first).__name__}")
+    return distance(first, second)
+
+
+class FunctionDistances:
+    """Holds records that are arbitrary objects, and measures them for a window's kernels."""
+
+    def __init__(self, function: DistanceFunction, window: Window) -> None:
+        self.objects: dict[int, Any] = {}  # by seq
+        self.error: BaseException | None = None
+        self._function = function
+        self._window = window
+        server = self._serve()
+        next(server)
+        self._callback = _CALLBACK(server.send)
+        window.tree.callback = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+
+    def try_out(self, records: list[Any]) -> None:
+        """Measure each record once, so that one the function cannot take changes nothing."""
+        if not records:
+            return
+        tree = self._window.tree
+        held = tree.size[tree.root]
+        other = self.objects[tree.keys[tree.entries[tree.root, 0]]] if held else records[0]
+        for row, record in enumerate(records):
+            try:
+                _checked(self._function(record, other))
+            except Exception as error:
+                raise RecordError(_reason(error), row) from error
+
+    def raise_failure(self, row: int | None = None) -> None:
+        """Raise what the function raised inside a kernel, if anything."""
+        error, self.error = self.error, None
+        if isinstance(error, Exception):
+            raise RecordError(_reason(error), row) from error
+        if error is not None:
+            raise error
+
+    def _serve(self) -> Generator[float, int, None]:
+        # No exception can cross a kernel. A generator resumes inside its `try`, so it also catches
+        # the KeyboardInterrupt that a function would get on entry.
+        function, objects, window = self._function, self.objects, self._window
+        distance = 0.0
+        while True:
+            try:
+                while True:
+                    slots = yield distance
+                    if self.error is None:
+                        key = window.tree.keys.item
+                        pair = objects[key(slots >> 32)], objects[key(slots & 0xFFFFFFFF)]
+                        distance = _checked(function(*pair))
+            except GeneratorExit:
+                raise
+            except BaseException as error:
+                self.error, window.tree.failed, distance = error, 1, 0.0
+
+
+def _checked(distance: float) -> float:
+    if not 0 <= distance <= _LONGEST:
+        raise ValueError(f"a distance must be from 0 to {_LONGEST:g}, not {distance!r}")
+    return float(distance)
+
+
+def _reason(error: Exception) -> str:
+    return f"the distance function failed with {type(error).__name__}: {error}"

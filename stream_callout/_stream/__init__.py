@@ -1,0 +1,1 @@
+"""A record's arrival and departure, and the schedule of upkeep."""

@@ -1,0 +1,149 @@
+"""The life of an arriving record, from its values to its events."""
+
+import math
+
+import numpy as np
+
+from .._alerts.excursions import decide_alerts
+from .._jit.compiling import Entry
+from .._jit.linking import kernel
+from .._state.embedding import embed, load
+from .._state.window import (
+    COLLECTIVE,
+    LOCAL,
+    NORMAL,
+    OUTLIER,
+    RAISED,
+    VOUCHES,
+    Batch,
+    Space,
+    Window,
+)
+from .._tree.insertion import attach, descend, survey_leaf
+from .._tree.nodes import lacks_nodes
+from .._tree.removal import remove
+from .._tree.scores import NEIGHBOURS, distance_to_bulk, spacing_in_leaf
+from .._tree.tree import NONE, Tree
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
+from .._verdicts.reporting import lacks_room, report
+from .._verdicts.rule import announce, flag, judge, lift_score, reconsider_local
+from .departure import age_out, delete, expire, has_expired, ring_slot, set_time
+
+LEARN, SCORE, PEEK, DELETE = range(4)
+ABSORBED_SHARE = 0.25
+
+
+@Entry
+def advance(window: Window, batch: Batch, mode: int) -> bool:
+    """Work through a batch. True if Python is needed: to do upkeep, or to hand out events.
+
+    LEARN inserts. SCORE and PEEK change nothing, and PEEK reports the event that an outlier would
+    get. DELETE only deletes what the rows replace. One entry serves all, as each costs a compile.
+    """
+    while not (lacks_room(window) or window.tree.failed or _is_due(window)):
+        row = batch.done
+        if row == len(batch.scores):
+            return window.pending > 0
+        if mode == LEARN:
+            window.arriving = window.seq
+        if batch.replaces[row] != NONE:
+            delete(window, batch.replaces[row])
+            batch.replaces[row] = NONE
+        elif mode == LEARN and has_expired(window, batch.times[row]):
+            expire(window, batch.times[row])
+        elif mode == DELETE or _arrive(window, batch, mode):
+            batch.done += 1
+        else:
+            break
+    return True
+
+
+@kernel
+def _is_due(window: Window) -> bool:
+    """Whether Python has upkeep to do before the next record."""
+    tree = window.tree
+    held = tree.count[tree.root]
+    return bool(
+        window.seq >= window.pause_at
+        or held < window.pause_below
+        or window.outliers > ABSORBED_SHARE * held
+        or lacks_nodes(tree)
+    )
+
+
+@kernel
+def _arrive(window: Window, batch: Batch, mode: int) -> bool:
+    """Score, judge and perhaps learn one record. False if the distance function failed on it."""
+    tree, row, slot = window.tree, batch.done, ring_slot(window, window.seq)
+    tree.keys[slot] = window.seq
+    load(window, slot, batch.values[row])
+    leaf = descend(tree, slot)
+    bulk = distance_to_bulk(tree, slot)
+    window.score[slot] = bulk / window.bars.spread
+    survey_leaf(tree, slot, leaf)
+    window.spacing[slot] = spacing_in_leaf(tree, slot, leaf)
+    neighbours = (tree.found[0], tree.found[1], tree.found[NEIGHBOURS - 1])
+    outlier_type, nearest, reach = NORMAL, NONE, 0.0
+    if window.judging:
+        outlier_type, nearest, reach = judge(window, slot, bulk)
+    if outlier_type != NORMAL:
+        lift_score(window, slot, nearest)
+    batch.scores[row] = window.score[slot]
+
+    if mode != LEARN or tree.failed:
+        if mode == PEEK and outlier_type != NORMAL:
+            has_peers = find_peers(window, slot, reach) >= SMALLEST_CLUSTER - 1
+            window.type[slot] = COLLECTIVE if has_peers else outlier_type
+            report(window, slot, RAISED, False, nearest)
+        tree.keys[slot], window.type[slot] = NONE, NORMAL
+        failed, tree.failed = tree.failed, 0  # the tree is unharmed
+        return not failed
+
+    presence, weight = window.presence, 1 / (tree.count[tree.root] + 1)
+    for feature, value in enumerate(batch.values[row]):
+        presence[feature] += weight * ((not math.isnan(value)) - presence[feature])
+    voucher = neighbours[0] if outlier_type == NORMAL else nearest
+    window.bar[slot] = np.inf if voucher == NONE else window.bar[voucher]
+    tree.tags[slot] = VOUCHES
+    set_time(window, slot, batch.times[row])
+    attach(tree, slot, leaf, True)
+    window.seq += 1
+    if outlier_type != NORMAL:
+        flag(window, slot, outlier_type)
+        first = window.pending
+        announce(window, slot, nearest, reach)
+        decide_alerts(window, first)
+    elif neighbours[0] != NONE:
+        for other in neighbours:
+            if tree.tags[other] == OUTLIER and window.type[other] == LOCAL:
+                reconsider_local(window, other)
+    oldest = ring_slot(window, window.seq)
+    if oldest < len(tree.keys) and tree.keys[oldest] != NONE:
+        age_out(window, oldest)
+    return True
+
+
+@Entry
+def catch_up(window: Window, tree: Tree, space: Space, start: int) -> int:
+    """Bring a tree that was built from an earlier window up to date, slot by slot.
+
+    Returns the slot to go on from, if it stopped for lack of nodes.
+    """
+    keys = window.tree.keys
+    for slot in range(start, len(keys)):
+        if tree.keys[slot] == keys[slot]:
+            continue
+        if lacks_nodes(tree):
+            return slot
+        if tree.leaf_of[slot] != NONE:
+            remove(tree, slot)
+        tree.keys[slot] = keys[slot]
+        if keys[slot] == NONE:
+            continue
+        embed(space, window.values[slot], tree.points[slot])
+        if slot <= window.size:
+            leaf = descend(tree, slot)
+            survey_leaf(tree, slot, leaf)
+            window.spacing[slot] = spacing_in_leaf(tree, slot, leaf)
+            attach(tree, slot, leaf, True)
+    return len(keys)

@@ -1,0 +1,1 @@
+"""The Slim-tree and the paper's scores."""

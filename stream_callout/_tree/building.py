@@ -1,0 +1,84 @@
+"""Passes over many records, for refinement and ranking."""
+
+import numpy as np
+
+from .._jit.bundle import Bundle, Floats, Ints
+from .._jit.compiling import Entry
+from .._jit.linking import kernel
+from .distances import distance
+from .insertion import attach, descend, survey_leaf
+from .nodes import lacks_nodes, link_nearest
+from .scores import neighbour_distance, overall_distances, spacing_in_leaf
+from .tree import Tree, add_nodes, capacity_for, new_tree
+
+
+class Sweep(Bundle):
+    """Records to visit in order, and a result for each."""
+
+    slots: Ints
+    results: Floats
+
+
+@Entry
+def fill_tree(tree: Tree, sweep: Sweep, start: int) -> int:
+    """Insert the records from `start` on, without neighbours. Stops early for lack of nodes."""
+    for i in range(start, len(sweep.slots)):
+        if lacks_nodes(tree):
+            return i
+        attach(tree, sweep.slots[i], descend(tree, sweep.slots[i]), False)
+    return len(sweep.slots)
+
+
+OVERALL, LINK, NEIGHBOUR, PAIRS = range(4)
+
+
+@Entry
+def measure_each(tree: Tree, sweep: Sweep, what: int) -> None:
+    """Take one measure of each record. These share an entry because each entry costs a compile.
+
+    OVERALL is the paper's overall score. LINK finds the nearest neighbour in the leaf, and gives
+    the spacing. NEIGHBOUR is the distance to that neighbour. PAIRS is that within each two.
+    """
+    for i, slot in enumerate(sweep.slots):
+        if what == OVERALL:
+            sweep.results[i] = overall_distances(tree, slot, tree.leaf_of[slot])
+        elif what == LINK:
+            sweep.results[i] = _link(tree, slot)
+        elif what == NEIGHBOUR:
+            sweep.results[i] = neighbour_distance(tree, slot)
+        elif i % 2:
+            sweep.results[i] = distance(tree, slot, sweep.slots[i - 1])
+
+
+@kernel
+def _link(tree: Tree, slot: int) -> float:
+    leaf = tree.leaf_of[slot]
+    survey_leaf(tree, slot, leaf)
+    link_nearest(tree, leaf, tree.position[slot], tree.leaf_distances)
+    return spacing_in_leaf(tree, slot, leaf)
+
+
+def build(like: Tree, slots: Ints) -> Tree:
+    """A new tree of these records, inserted in this order. It shares the slots of `like`."""
+    capacity = capacity_for(len(slots))
+    tree = new_tree(like.metric, capacity, like.points, nodes=8 + 3 * len(slots) // capacity)
+    tree.callback, tree.keys, tree.tags = like.callback, like.keys, like.tags
+    fill(tree, slots)
+    return tree
+
+
+def fill(tree: Tree, slots: Ints) -> None:
+    """Insert the records in this order. Nearest neighbours are left to `measure_all` with LINK."""
+    sweep, done = Sweep.empty(slots=slots), 0
+    while (done := fill_tree.run(tree, sweep, done)) < len(slots):
+        add_nodes(tree)
+
+
+def measure_all(tree: Tree, slots: Ints, what: int) -> Floats:
+    sweep = Sweep(slots=slots, results=np.empty(len(slots)))
+    measure_each.run(tree, sweep, what)
+    return sweep.results
+
+
+def distances_between(tree: Tree, first: Ints, second: Ints) -> Floats:
+    return measure_all(tree, np.stack([first, second], axis=1).ravel(), PAIRS)[1::2]

@@ -1,0 +1,99 @@
+"""Distances between records: the only kernels that know which metric is in use."""
+
+import math
+
+import numpy as np
+
+from .._jit.bundle import Singles
+from .._jit.lanes import (
+    LANES,
+    at_most,
+    filled,
+    first_lanes,
+    greater,
+    least_lane,
+    lesser,
+    lowest_bit,
+    magnitude,
+    read,
+    square_root,
+    write,
+)
+from .._jit.linking import kernel
+from .._jit.lowering import call_pointer
+from .tree import ARC, CALLBACK, CHEBYSHEV, MANHATTAN, MATRIX, Tree
+
+
+@kernel
+def distance(tree: Tree, a: int, b: int) -> np.float32:
+    """The distance between the records in two slots."""
+    if tree.metric == CALLBACK:
+        return np.float32(0 if a == b else call_pointer(tree.callback, a << 32 | b))
+    if tree.metric == MATRIX:
+        return np.float32(tree.points[a, b])
+    total = np.float32(0)
+    for feature in range(tree.points.shape[1]):
+        gap = abs(tree.points[a, feature] - tree.points[b, feature])
+        if tree.metric == MANHATTAN:
+            total += gap
+        elif tree.metric == CHEBYSHEV:
+            total = max(total, gap)
+        else:
+            total += gap * gap
+    if tree.metric in (MANHATTAN, CHEBYSHEV):
+        return total
+    return _arc(np.sqrt(total)) if tree.metric == ARC else np.sqrt(total)
+
+
+@kernel
+def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
+    """Write the distances from a record to a node's first `count` entries, padded with infinity.
+
+    While `tree.partial` is set, a feature that the record lacks (NaN) is left out.
+    """
+    metric, point, block = tree.metric, tree.points[slot], tree.blocks[node]
+    partial = tree.partial
+    for start in range(0, count, LANES):
+        total = filled(0)
+        if metric == MANHATTAN:
+            for feature in range(len(block)):
+                gap = read(block[feature], start) - filled(point[feature])
+                total = total + greater(0, magnitude(gap))
+        elif metric == CHEBYSHEV:
+            for feature in range(len(block)):
+                gap = read(block[feature], start) - filled(point[feature])
+                total = greater(total, magnitude(gap))
+        else:
+            for feature in range(len(block)):
+                gap = read(block[feature], start) - filled(point[feature])
+                total = total + (greater(0, gap * gap) if partial else gap * gap)
+            total = square_root(total)
+        write(out, start, first_lanes(count - start, total, np.inf))
+    if metric >= ARC:
+        for i in range(count):
+            out[i] = _arc(out[i]) if metric == ARC else distance(tree, slot, tree.entries[node, i])
+
+
+@kernel
+def _arc(chord: np.float32) -> np.float32:
+    """The angle between two points of the unit sphere."""
+    return np.float32(2 * math.asin(min(1.0, float(chord) / 2)))
+
+
+@kernel
+def least_of(distances: Singles, count: int) -> np.float32:
+    """The smallest of some padded distances. NaN does not count."""
+    least = filled(np.inf)
+    for start in range(0, count, LANES):
+        least = lesser(least, read(distances, start))
+    return np.float32(least_lane(least))
+
+
+@kernel
+def nearest_of(distances: Singles, count: int) -> int:
+    """The position of `least_of`: the first, if there are several."""
+    least, nearest = least_of(distances, count), 0
+    for start in range((count - 1) & -LANES, -1, -LANES):
+        ties = at_most(read(distances, start), least)
+        nearest = start + lowest_bit(ties) if ties else nearest
+    return nearest

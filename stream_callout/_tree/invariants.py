@@ -1,0 +1,90 @@
+"""What must hold of a tree. Each check raises `ValueError` if it does not."""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit.bundle import Ints
+from .building import distances_between
+from .tree import MATRIX, MAX_HEIGHT, NONE, Tree, held_slots
+
+_ROUNDING = 1e-3
+
+
+def require(holds: Any, invariant: str) -> None:
+    if not holds:
+        raise ValueError(f"it does not hold that {invariant}")
+
+
+def check_tree(tree: Tree) -> None:
+    """The structure, and all that is kept about distances."""
+    for node, records in check_structure(tree).items():
+        size, is_leaf = tree.size[node], tree.level[node] == 0
+        if tree.metric < MATRIX:
+            points = tree.points[tree.entries[node, :size]]
+            require((tree.blocks[node, :, :size] == points.T).all(), "blocks mirror the points")
+        if not size or (node == tree.root and not is_leaf):
+            continue
+        offsets = distances_between(tree, np.full(len(records), tree.representative[node]), records)
+        require(offsets.max() <= tree.radius[node] * (1 + _ROUNDING), "a radius covers its node")
+        if is_leaf:
+            require(_close(tree.offsets[node, :size], offsets), "offsets are exact")
+            require(_close(tree.radius[node], offsets.max()), "a leaf's radius is exact")
+            _check_neighbours(tree, node, records)
+
+
+def check_structure(tree: Tree) -> dict[int, Ints]:
+    """Every index that a kernel follows. Returns the records below each node."""
+    require(0 <= tree.root < tree.fresh_node <= len(tree.level), "the root is a node")
+    require(tree.parent[tree.root] == NONE, "the root has no parent")
+    require(0 <= tree.level[tree.root] < MAX_HEIGHT - 1, "the height is sane")
+    require(tree.size[tree.root] > 1 or tree.level[tree.root] == 0, "an inner root branches")
+    below: dict[int, Ints] = {}
+    records = _check_node(tree, tree.root, below)
+    require(np.array_equal(np.sort(records), held_slots(tree)), "each record is held once")
+    require((tree.keys[records] != NONE).all(), "each record has a key")
+    require(len(below) == tree.nodes, "all nodes in use are reachable")
+    node = tree.free_node
+    for _ in range(tree.fresh_node - tree.nodes):
+        require(0 <= node < tree.fresh_node and tree.level[node] == NONE, "free nodes are unused")
+        node = tree.parent[node]
+    require(node == NONE, "the list of free nodes ends")
+    return below
+
+
+def _check_node(tree: Tree, node: int, below: dict[int, Ints]) -> Ints:
+    size = tree.size[node]
+    require((node != tree.root) <= size <= tree.capacity, "a node is neither empty nor overfull")
+    entries, links = tree.entries[node, :size], tree.links[node, :size]
+    require(not size or tree.representative[node] in entries, "a representative is an entry")
+    if tree.level[node] == 0:
+        require((tree.leaf_of[entries] == node).all(), "records know their leaf")
+        require((tree.position[entries] == np.arange(size)).all(), "records know their position")
+        below[node] = entries.astype(np.int64)
+    else:
+        require(((links >= 0) & (links < tree.fresh_node)).all(), "children are nodes")
+        require((tree.level[links] == tree.level[node] - 1).all(), "all leaves are equally deep")
+        require((tree.parent[links] == node).all(), "children know their parent")
+        require((tree.place[links] == np.arange(size)).all(), "children know their place")
+        require((tree.representative[links] == entries).all(), "entries represent the children")
+        below[node] = np.concatenate([_check_node(tree, child, below) for child in links.tolist()])
+    require(tree.count[node] == len(below[node]), "a node counts the records below it")
+    return below[node]
+
+
+def _check_neighbours(tree: Tree, leaf: int, records: Ints) -> None:
+    size = len(records)
+    if size == 1:
+        return
+    pairs = distances_between(tree, records.repeat(size), np.tile(records, size)).reshape(size, -1)
+    np.fill_diagonal(pairs, np.inf)
+    links = tree.links[leaf, :size]
+    require((tree.leaf_of[links] == leaf).all(), "a nearest neighbour is in the same leaf")
+    require(_close(tree.link_distances[leaf, :size], pairs.min(axis=1)), "its distance is least")
+    require(
+        _close(pairs[np.arange(size), tree.position[links]], pairs.min(axis=1)), "it is nearest"
+    )
+
+
+def _close(kept: Any, measured: Any) -> bool:
+    return np.allclose(kept, measured, rtol=_ROUNDING, atol=0)

@@ -1,0 +1,61 @@
+"""Removes a record. The paper has no deletion; the choices here are ours."""
+
+import numpy as np
+
+from .._jit.linking import kernel
+from .distances import measure, nearest_of
+from .nodes import close_node, drop_entry, link_nearest, set_representative
+from .tree import NONE, Tree
+
+
+@kernel
+def remove(tree: Tree, slot: int) -> int:
+    """Take a record out, and return how many lost their nearest neighbour. They are in `found`.
+
+    An empty node is unlinked, and a root with one child gives way to it. Thin nodes are not
+    merged: the next refinement rebuilds them.
+    """
+    leaf, position = tree.leaf_of[slot], tree.position[slot]
+    was_farthest = tree.offsets[leaf, position] >= tree.radius[leaf]
+    drop_entry(tree, leaf, position)
+    tree.leaf_of[slot] = NONE
+    node = leaf
+    while node != NONE:
+        tree.count[node] -= 1
+        node = tree.parent[node]
+    orphans = _relink_orphans(tree, leaf, slot)
+
+    node = leaf
+    while tree.size[node] == 0 and node != tree.root:
+        parent = tree.parent[node]
+        drop_entry(tree, parent, tree.place[node])
+        close_node(tree, node)
+        node = parent
+    size = tree.size[node]
+    if size and tree.representative[node] == slot:
+        # The entry nearest to the old representative is about as central, and cheap to find.
+        measure(tree, slot, node, size, tree.distances)
+        set_representative(tree, node, tree.entries[node, nearest_of(tree.distances, size)])
+    elif node == leaf and was_farthest:
+        radius = np.float32(0)
+        for i in range(size):
+            radius = max(radius, tree.offsets[leaf, i])
+        tree.radius[leaf] = radius
+
+    while tree.level[tree.root] and tree.size[tree.root] == 1:
+        child = tree.links[tree.root, 0]
+        close_node(tree, tree.root)
+        tree.root, tree.parent[child] = child, NONE
+    return orphans
+
+
+@kernel
+def _relink_orphans(tree: Tree, leaf: int, slot: int) -> int:
+    size, links, orphans = tree.size[leaf], tree.links[leaf], 0
+    for i in range(size):
+        if links[i] == slot:
+            tree.found[orphans] = tree.entries[leaf, i]
+            orphans += 1
+            measure(tree, tree.entries[leaf, i], leaf, size, tree.distances)
+            link_nearest(tree, leaf, i, tree.distances)
+    return orphans

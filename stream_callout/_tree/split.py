@@ -1,0 +1,123 @@
+"""Splits a full node along the minimum spanning tree of its entries."""
+
+import numpy as np
+
+from .._jit.lanes import LANES, first_lanes, greater, lesser, read, where_at_most, write
+from .._jit.linking import kernel
+from .distances import measure, nearest_of
+from .nodes import copy_entry, drop_entry, link_nearest, open_node, put, set_representative
+from .tree import CALLBACK, NONE, Tree
+
+# Rows of `tree.spanning` and `tree.spans`, by entry. _ORDER lists the entries as they joined.
+_ORDER, _BEHIND, _SIDE = range(3)
+_EDGE, _TOWARDS, _FRONTIER, _FARTHEST = range(4)
+_SMALLEST_SIDE = 0.1
+
+
+@kernel
+def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
+    """Move one side of the cut to a new sibling. The parent may be left overfull."""
+    size, level = tree.size[node], tree.level[node]
+    _measure_pairs(tree, node)
+    _span(tree, size)
+    _cut(tree, size)
+    kept, moved = _centre(tree, node, 0), _centre(tree, node, 1)
+    side = tree.spanning[_SIDE]
+    if level == 0 and keep_neighbours:
+        _relink_across_cut(tree, node)
+
+    if node == tree.root:
+        tree.root = open_node(tree, level + 1)
+        tree.size[tree.root], tree.count[tree.root] = 1, tree.count[node]
+        tree.representative[tree.root] = tree.representative[node]
+        put(tree, tree.root, 0, tree.representative[node], node)
+    sibling, parent = open_node(tree, level), tree.parent[node]
+    for i in range(size - 1, -1, -1):
+        if side[i]:
+            tree.count[sibling] += tree.count[tree.links[node, i]] if level else 1
+            copy_entry(tree, node, i, sibling, tree.size[sibling])
+            tree.size[sibling] += 1
+            drop_entry(tree, node, i)
+    tree.count[node] -= tree.count[sibling]
+
+    set_representative(tree, sibling, moved)
+    put(tree, parent, tree.size[parent], moved, sibling)
+    tree.size[parent] += 1
+    set_representative(tree, node, kept)
+
+
+@kernel
+def _relink_across_cut(tree: Tree, leaf: int) -> None:
+    size, side = tree.size[leaf], tree.spanning[_SIDE]
+    for i in range(size):
+        if side[tree.position[tree.links[leaf, i]]] != side[i]:
+            for j in range(len(tree.distances)):
+                is_fellow = j < size and side[j] == side[i]
+                tree.distances[j] = tree.pairs[i, j] if is_fellow else np.inf
+            link_nearest(tree, leaf, i, tree.distances)
+
+
+@kernel
+def _measure_pairs(tree: Tree, node: int) -> None:
+    size, costly = tree.size[node], tree.metric == CALLBACK
+    for i in range(size):
+        measure(tree, tree.entries[node, i], node, i + 1 if costly else size, tree.pairs[i])
+        if costly:
+            for j in range(i):
+                tree.pairs[j, i] = tree.pairs[i, j]
+
+
+@kernel
+def _span(tree: Tree, size: int) -> None:
+    """Prim's algorithm. A tie goes to the entry that joined last, so duplicates form a chain."""
+    order, towards = tree.spanning[_ORDER], tree.spans[_TOWARDS]
+    edge, frontier = tree.spans[_EDGE], tree.spans[_FRONTIER]
+    for start in range(0, size, LANES):
+        write(frontier, start, first_lanes(size - start, np.inf, np.nan))
+    newest = 0
+    for step in range(size):
+        order[step], edge[newest] = newest, frontier[newest]
+        frontier[newest] = np.nan  # no comparison selects it
+        for start in range(0, size, LANES):
+            new, old = read(tree.pairs[newest], start), read(frontier, start)
+            write(towards, start, where_at_most(new, old, newest, read(towards, start)))
+            write(frontier, start, lesser(old, new))
+        newest = nearest_of(frontier, size)
+
+
+@kernel
+def _cut(tree: Tree, size: int) -> None:
+    """Cut the longest edge that leaves each side enough entries; of equal ones, the most even.
+
+    The Slim-tree paper leaves "enough" open. A star has no such edge: it is halved instead.
+    """
+    order, towards = tree.spanning[_ORDER], tree.spans[_TOWARDS]
+    behind, side, edge = tree.spanning[_BEHIND], tree.spanning[_SIDE], tree.spans[_EDGE]
+    for i in range(size):
+        behind[i] = 1
+    enough = max(min(2, size // 2), int(_SMALLEST_SIDE * size))
+    cut, longest, evenness = NONE, np.float32(-1), 0
+    for step in range(size - 1, 0, -1):
+        i = order[step]
+        behind[int(towards[i])] += behind[i]
+        smaller = min(behind[i], size - behind[i])
+        better = edge[i] > longest or (edge[i] == longest and smaller > evenness)
+        if smaller >= enough and better:
+            cut, longest, evenness = i, edge[i], smaller
+    side[0] = 0
+    for step in range(1, size):
+        i = order[step]
+        side[i] = 2 * step >= size if cut == NONE else i == cut or side[int(towards[i])] == 1
+
+
+@kernel
+def _centre(tree: Tree, node: int, which: int) -> int:
+    """The record of one side whose farthest fellow is nearest."""
+    size, side, farthest = tree.size[node], tree.spanning[_SIDE], tree.spans[_FARTHEST]
+    for i in range(len(farthest)):
+        farthest[i] = 0 if i < size and side[i] == which else np.inf
+    for j in range(size):
+        if side[j] == which:
+            for start in range(0, size, LANES):
+                write(farthest, start, greater(read(farthest, start), read(tree.pairs[j], start)))
+    return int(tree.entries[node, nearest_of(farthest, size)])

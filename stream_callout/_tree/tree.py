@@ -1,0 +1,113 @@
+"""The Slim-tree's storage (Traina et al., 2000).
+
+A record lives in a numbered slot. A node is a row of entries: records in a leaf, and above that
+the representatives of its children. A node's own representative is one of its entries.
+"""
+
+import math
+
+import numpy as np
+
+from .._jit.bundle import Bundle, Flags, Ints, IntTable, SingleBlocks, Singles, SingleTable
+from .._jit.lanes import LANES
+
+NONE = -1
+EUCLIDEAN, MANHATTAN, CHEBYSHEV, ARC, MATRIX, CALLBACK = range(6)
+MAX_HEIGHT = 64
+
+
+class Tree(Bundle):
+    metric: int
+    callback: int  # the address of the distance function, under CALLBACK
+    failed: int  # set when that function has raised
+    partial: int  # set while the record that is searched for has gaps
+    capacity: int
+    root: int
+    nodes: int  # in use
+    fresh_node: int  # the first that was never used
+    free_node: int  # the head of a list, linked through `parent`
+
+    # By slot.
+    points: SingleTable
+    keys: Ints  # the record's position in the stream, or NONE in an empty slot
+    tags: Flags  # bits that a search can select by
+    leaf_of: Ints
+    position: Ints
+
+    # By node.
+    level: Ints  # 0 for a leaf, NONE when free
+    size: Ints
+    count: Ints  # of the records below
+    parent: Ints
+    place: Ints  # among the parent's entries
+    representative: Ints
+    radius: Singles  # exact in a leaf, an upper bound above
+
+    # By node and entry.
+    entries: IntTable
+    links: IntTable  # above the leaves, the child; in a leaf, the nearest neighbour's slot
+    link_distances: SingleTable  # in a leaf, to that neighbour
+    offsets: SingleTable  # in a leaf, the distance to the representative
+    blocks: SingleBlocks  # the entries' points, feature by feature
+
+    # Scratch: kernels allocate nothing.
+    path: Singles  # by level, the distance to the representative that a descent chose
+    root_distances: Singles
+    leaf_distances: Singles
+    distances: Singles
+    pairs: SingleTable
+    spanning: IntTable
+    spans: SingleTable
+    stack: Ints
+    stack_bounds: Singles
+    found: Ints
+    found_distances: Singles
+    weights: Singles
+    reaches: Singles
+
+
+_BY_SLOT = {"keys": NONE, "tags": 0, "leaf_of": NONE, "position": 0}
+_BY_NODE = {"level": NONE} | dict.fromkeys(
+    ("size", "count", "parent", "place", "representative", "radius"), 0
+)
+_BY_ENTRY = dict.fromkeys(("entries", "links", "link_distances", "offsets"), 0)
+_SCRATCH_BY_SLOT = dict.fromkeys(("found", "found_distances", "weights", "reaches"), 0)
+_SCRATCH_BY_NODE = dict.fromkeys(("stack", "stack_bounds"), 0)
+
+
+def capacity_for(records: int) -> int:
+    """About 2·√n, so that the tree mostly has two levels; capped, so that it costs n·log n."""
+    return min(LANES * math.ceil(2 * math.sqrt(max(records, 1)) / LANES), 512) - 1
+
+
+def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 8) -> Tree:
+    """An empty tree with a slot for each row of `points`, which it shares with the caller."""
+    slots, width = len(points), LANES * math.ceil((capacity + 1) / LANES)  # one more, to split
+    tree = Tree(metric=metric, capacity=capacity, nodes=1, fresh_node=1, free_node=NONE)
+    tree.points = points
+    tree.allocate(_BY_SLOT, slots)
+    tree.allocate(_SCRATCH_BY_SLOT, slots + LANES)
+    tree.allocate(_BY_NODE | _SCRATCH_BY_NODE, nodes)
+    tree.allocate(_BY_ENTRY, nodes, width)
+    tree.allocate({"blocks": 0}, nodes, points.shape[1] if metric < MATRIX else 0, width)
+    tree.allocate({"root_distances": 0, "leaf_distances": 0, "distances": 0}, width)
+    tree.allocate({"pairs": 0}, width, width)
+    tree.allocate({"spanning": 0, "spans": 0}, 4, width)
+    tree.allocate({"path": 0}, MAX_HEIGHT)
+    tree.level[0], tree.parent[0] = 0, NONE
+    return tree
+
+
+def reserve_slots(tree: Tree, slots: int) -> None:
+    tree.lengthen(_BY_SLOT | {"points": 0}, slots)
+    tree.lengthen(_SCRATCH_BY_SLOT, slots + LANES)
+
+
+def add_nodes(tree: Tree) -> None:
+    """Make room after a kernel has stopped for lack of nodes."""
+    nodes = len(tree.level) * 3 // 2 + 4
+    tree.lengthen(_BY_NODE | _BY_ENTRY | _SCRATCH_BY_NODE | {"blocks": 0}, nodes)
+
+
+def held_slots(tree: Tree) -> Ints:
+    return np.flatnonzero(tree.leaf_of != NONE)

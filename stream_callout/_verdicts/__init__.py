@@ -1,0 +1,1 @@
+"""Outlier or not, and of which type."""

@@ -1,0 +1,63 @@
+"""Membership of micro-clusters."""
+
+from .._jit.linking import kernel
+from .._state.window import COLLECTIVE, MOST_PEERS, OUTLIER, Window
+from .._tree.distances import distance
+from .._tree.search import search
+from .._tree.tree import NONE
+
+SMALLEST_CLUSTER = 3
+
+
+@kernel
+def find_peers(window: Window, slot: int, reach: float) -> int:
+    """Put the other outliers within reach in `peers`: the window's, then the remembered."""
+    tree, peers = window.tree, window.peers
+    count = search(tree, slot, MOST_PEERS, reach, OUTLIER)
+    for i in range(count):
+        peers[i] = tree.found[i]
+    for other in range(window.size + 1, len(tree.keys)):
+        if count == MOST_PEERS:
+            break
+        if tree.tags[other] == OUTLIER and distance(tree, slot, other) <= reach:
+            peers[count] = other
+            count += 1
+    return count
+
+
+@kernel
+def gather(window: Window, slot: int, reach: float) -> tuple[int, bool]:
+    """Put an outlier in a micro-cluster, if it has enough peers, along with those in none yet.
+
+    Returns how many peers were recruited, now first in `peers`, and whether the cluster is new.
+    """
+    peers, keys = window.peers, window.tree.keys
+    count = find_peers(window, slot, reach)
+    if count < SMALLEST_CLUSTER - 1:
+        return 0, False
+    cluster, recruits, first = NONE, 0, keys[slot]
+    for i in range(count):
+        peer = peers[i]
+        if window.cluster[peer] == NONE:
+            peers[recruits], first = peer, min(first, keys[peer])
+            recruits += 1
+        elif cluster == NONE:
+            cluster = window.cluster[peer]
+    founded = cluster == NONE
+    if founded:
+        cluster = 0
+        while window.cluster_size[cluster]:
+            cluster += 1
+        window.cluster_name[cluster] = first
+    for i in range(recruits + 1):
+        member = peers[i] if i < recruits else slot
+        window.type[member], window.cluster[member] = COLLECTIVE, cluster
+    window.cluster_size[cluster] += recruits + 1
+    return recruits, founded
+
+
+@kernel
+def leave(window: Window, slot: int) -> None:
+    if window.cluster[slot] != NONE:
+        window.cluster_size[window.cluster[slot]] -= 1
+        window.cluster[slot] = NONE

@@ -1,0 +1,149 @@
+import copy
+import pickle
+import struct
+import zlib
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from uuid import UUID
+
+import msgspec
+import numpy as np
+import pytest
+
+from stream_callout import Annotator, SnapshotError
+from stream_callout._snapshot import VERSION
+from tests.library.streams import eventful, hamming, noise, requests, story, verdicts
+from tests.library.write_fixtures import FOLDER
+
+every_format = pytest.mark.parametrize("version", range(1, VERSION + 1))
+
+
+@pytest.fixture(scope="module")
+def snapshot():
+    annotator = Annotator(200)
+    annotator.insert_many(eventful(470))
+    return annotator.to_bytes()
+
+
+def resealed(snapshot, version=VERSION, edit=lambda body: None):
+    body = msgspec.msgpack.decode(snapshot[18:-4])
+    edit(body)
+    body = msgspec.msgpack.encode(body)
+    sealed = snapshot[:8] + struct.pack("<HQ", version, len(body)) + body
+    return sealed + struct.pack("<I", zlib.crc32(sealed))
+
+
+def test_a_snapshot_is_exact_at_every_step_of_a_refinement():
+    X, annotator, refining = eventful(420), Annotator(160), 0
+    whole = Annotator(160)
+    expected, events = whole.insert_many(X).events, ()
+    for x in X:
+        annotator = Annotator.from_bytes(annotator.to_bytes())
+        refining += annotator._stream.upkeep.refinement is not None
+        events += annotator.insert(x).events
+    assert refining > 10
+    assert events == expected
+    assert annotator.to_bytes() == whole.to_bytes()
+
+
+def test_ids_keep_their_types():
+    ids = [2**80, -1.5, b"\xff", "é\ud800", ("a", (1, None)), frozenset({3}), UUID(int=5)]
+    ids += [Decimal("1.10"), date(2024, 2, 29), datetime(2024, 1, 1, tzinfo=UTC)]
+    annotator = Annotator()
+    annotator.insert_many(noise(len(ids)), ids)
+    restored = Annotator.from_bytes(annotator.to_bytes()).rankings().ids
+    assert [(type(id_), id_) for id_ in restored] == [(type(id_), id_) for id_ in ids]
+
+
+def test_other_objects_need_pickle():
+    annotator = Annotator()
+    annotator.insert([1.0], id=Fraction(1, 3))
+    with pytest.raises(SnapshotError, match="cannot hold a Fraction"):
+        annotator.to_bytes()
+    assert Fraction(1, 3) in pickle.loads(pickle.dumps(annotator))
+
+
+def test_a_distance_function_is_passed_again():
+    annotator = Annotator(metric=hamming)
+    annotator.insert_many(requests(150) + [np.array(list(line)) for line in requests(9, seed=1)])
+    with pytest.raises(SnapshotError, match="pass it as `metric`"):
+        Annotator.from_bytes(annotator.to_bytes())
+    copies = Annotator.from_bytes(annotator.to_bytes(), hamming), copy.deepcopy(annotator)
+    expected = annotator.insert("something else entirely")
+    assert expected.type == "global"
+    assert [other.insert("something else entirely") for other in copies] == [expected] * 2
+
+
+def test_a_cut_off_snapshot_is_refused(snapshot):
+    for length in (0, 5, 17, 18, len(snapshot) // 2, len(snapshot) - 1):
+        with pytest.raises(SnapshotError, match="cut off"):
+            Annotator.from_bytes(snapshot[:length])
+
+
+def test_an_altered_snapshot_is_refused(snapshot):
+    for position in [*range(24), *range(24, len(snapshot), 499)]:
+        altered = bytearray(snapshot)
+        altered[position] ^= 4
+        with pytest.raises(SnapshotError):
+            Annotator.from_bytes(altered)
+    with pytest.raises(SnapshotError, match="altered"):
+        Annotator.from_bytes(snapshot + b"\n")
+
+
+def test_a_newer_snapshot_says_to_upgrade(snapshot):
+    with pytest.raises(SnapshotError, match="newer release"):
+        Annotator.from_bytes(resealed(snapshot, VERSION + 1))
+
+
+def test_a_pickle_is_not_opened():
+    with pytest.raises(SnapshotError, match="not a stream-callout snapshot"):
+        Annotator.from_bytes(pickle.dumps(Annotator()))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda body: body["tree"].update(root=10**6),
+        lambda body: body["tree"].update(free_node=10**6),
+        lambda body: body["tree"].update(slots=10**15),
+        lambda body: body["tree"].update(parent=body["tree"]["count"]),
+        lambda body: body["space"].update(source=body["tree"]["used"]),
+        lambda body: body["detector"].update(seq=3),
+        lambda body: body["detector"].pop("values"),
+        lambda body: body["settings"].update(window=-1),
+        lambda body: body.update(users_own=["eval", "1"]),
+    ],
+)
+def test_a_good_checksum_does_not_excuse_a_bad_structure(snapshot, edit):
+    assert Annotator.from_bytes(resealed(snapshot)).seq == 470
+    with pytest.raises(SnapshotError, match="malformed"):
+        Annotator.from_bytes(resealed(snapshot, edit=edit))
+
+
+@every_format
+def test_a_stored_snapshot_of_vectors_opens_whole(version):
+    annotator = Annotator.from_bytes((FOLDER / f"vectors-{version}.snapshot").read_bytes())
+    assert (annotator.seq, len(annotator), annotator.window) == (270, 128, 128)
+    assert list(annotator.rankings().ids) == list(map(str, range(142, 270)))
+    (joined,) = annotator.insert({"items": -40, "amount": -40}).events
+    assert (joined.type, joined.cluster, joined.cluster_size) == ("collective", 250, 4)
+    assert story(annotator.delete("140"), "140") == [("cleared", "global")]
+    assert len(verdicts(annotator.insert_many(noise(300, 2, seed=1)).events)) < 5
+
+
+@every_format
+def test_a_stored_snapshot_of_strings_opens_whole(version):
+    annotator = Annotator.from_bytes((FOLDER / f"strings-{version}.snapshot").read_bytes())
+    assert (annotator.seq, len(annotator)) == (100, 64)
+    assert annotator.peek(requests(100)[-1]).type is None
+    assert annotator.peek("something else entirely").type == "global"
+
+
+@every_format
+def test_a_stored_pickle_opens_whole(version):
+    model, events = pickle.loads((FOLDER / f"callout-{version}.pickle").read_bytes()), []
+    model.on_event = events.append
+    model.learn_one({"amount": -40, "items": -40})
+    assert [(e.seq, e.type, e.cluster_size) for e in events] == [(270, "collective", 4)]
+    assert model.clone().window == 128
