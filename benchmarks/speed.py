@@ -59,12 +59,12 @@ def awkward_streams(folder: Path) -> None:
 def latency(folder: Path) -> None:
     """Single inserts, paced at 10,000 a second."""
     annotator, seconds, swaps, waits = Annotator(), [], 0, 0
-    engine, start = annotator._stream.upkeep, time.perf_counter()
+    upkeep, start = annotator._stream.upkeep, time.perf_counter()
     for seq, row in enumerate(_shuttle(folder).tolist()):
         while time.perf_counter() < start + seq / 10_000:
             time.sleep(0)
-        if engine.refinement and engine.schedule.swap_at == seq + 1:
-            swaps, waits = swaps + 1, waits + (not engine.refinement._future.done())
+        if upkeep.refinement and annotator._stream.window.schedule.swap_at == seq + 1:
+            swaps, waits = swaps + 1, waits + (upkeep.refinement._result is None)
         before = time.perf_counter()
         annotator.insert(row)
         seconds.append(time.perf_counter() - before)

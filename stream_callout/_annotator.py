@@ -1,25 +1,24 @@
 """The streaming detector."""
 
-import math
 import threading
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from datetime import datetime
-from typing import Any, Self
+from itertools import chain
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from ._errors import RecordError
 from ._events import Action, Annotation, Annotations, OutlierEvent
-from ._features.inputs import read_id, read_time
+from ._jit.bundle import Floats
 from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
 from ._snapshot import from_pickled, read_snapshot, to_pickled, write_snapshot
-from ._stream.arrival import LEARN, PEEK, SCORE
-from ._stream.shortcut import Shortcut
-from ._stream.stream import Stream
-from ._stream.telling import tell_events
+from ._stream.arrival import SCORE
+from ._stream.stream import Events, Stream
+
+Result = TypeVar("Result")
 
 
 @lists_settings
@@ -63,18 +62,7 @@ class Annotator:
         `id` defaults to the record's `seq`, and replaces any record that has it. `time` is in
         seconds or a datetime, which counts as UTC if it has no zone.
         """
-        with self._lock:
-            stream, shortcut = self._stream, self._shortcut
-            if not shortcut.load(x) or stream.untold:
-                return self._insert_slowly(x, id, time)
-            named = id is not None or stream.ids.by_seq
-            shortcut.times[0] = math.nan if time is None else read_time(time)
-            if named:
-                shortcut.replaces[0] = stream.ids.name(read_id(id), stream.window.seq)
-            score = shortcut.run(LEARN)
-            if named or shortcut.has_paused:
-                return self._annotation(score, stream.events())
-            return Annotation(score)
+        return self._change(_annotation, Stream.learn_one, x, id, time)
 
     def insert_many(
         self,
@@ -87,40 +75,35 @@ class Annotator:
         """Insert the rows of an array or a pandas or Polars frame, or a list of records.
 
         The result is that of inserting them one by one, but if one cannot be used none is learned.
-        `columns` names the features of an array.
+        `columns` names the features of an array. Without `times`, a `DatetimeIndex` gives them.
         """
-        with self._lock:
-            return Annotations(*self._learn(X, ids, times, columns))
+        return self._change(_annotations, Stream.learn, X, ids, times, columns)
 
     def peek(self, x: Any) -> Annotation:
         """What a record would be judged if it came next. Changes nothing, so it has no events."""
         with self._lock:
-            stream, shortcut = self._stream, self._shortcut
-            score = shortcut.run(PEEK) if shortcut.load(x) else self._look(x, PEEK)
-            for event in tell_events(stream.window, stream.features.labels, stream.ids.by_seq):
-                return Annotation(score, event.type, (), event.explanation)
-            return Annotation(score)
+            score, events = self._settled().peek(x)
+        for event in events:
+            return Annotation(score, event.type, (), event.explanation)
+        return Annotation(score)
 
     def delete(self, id: Hashable) -> tuple[OutlierEvent, ...]:
         """Remove a record, and return the events that follow. An unknown id changes nothing."""
-        with self._lock:
-            return self._stream.delete(read_id(id))
+        return self._change(_only_events, Stream.delete, id)
 
     def flush(self) -> tuple[OutlierEvent, ...]:
         """End the warm-up early and judge its records, as at the end of a short file."""
-        with self._lock:
-            self._stream.upkeep.flush()
-            return self._stream.events()
+        return self._change(_only_events, Stream.flush)
 
     def rankings(self) -> Rankings:
         """The four rankings of the window now, by id. Changes nothing."""
         with self._lock:
-            return rank_window(self._stream)
+            return rank_window(self._settled())
 
     def to_bytes(self) -> bytes:
         """A snapshot from which `from_bytes` goes on exactly as this annotator would."""
         with self._lock:
-            return write_snapshot(self._stream)
+            return write_snapshot(self._settled())
 
     @classmethod
     def from_bytes(cls, data: bytes, metric: DistanceFunction | None = None) -> Self:
@@ -132,14 +115,14 @@ class Annotator:
     @property
     def seq(self) -> int:
         """The number of records inserted so far, which is the `seq` of the next."""
-        return self._stream.window.seq
+        return self._glance().window.seq
 
     @property
     def window(self) -> int:
         return self._stream.window.size
 
     def __len__(self) -> int:
-        return self._stream.upkeep.held
+        return self._glance().upkeep.held
 
     def __bool__(self) -> bool:
         return True  # an empty annotator is still an annotator
@@ -147,7 +130,7 @@ class Annotator:
     def __contains__(self, id: Hashable) -> bool:
         """Whether `delete` would find a record: in the window, or an outlier remembered beyond."""
         with self._lock:
-            return self._stream.knows(id)
+            return self._settled().knows(id)
 
     def __repr__(self) -> str:
         settings = structs.asdict(self._stream.upkeep.settings)
@@ -155,7 +138,7 @@ class Annotator:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return to_pickled(self._stream)
+            return to_pickled(self._settled())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._adopt(from_pickled(state))
@@ -166,46 +149,67 @@ class Annotator:
 
     def _tracked_seqs(self) -> NDArray[np.int64]:
         """The records that a later event can be about or refer to, in rising order."""
-        return self._stream.tracked_seqs()
+        return self._glance().tracked_seqs()
 
     def _score(self, x: Any) -> float:
         with self._lock:
-            shortcut = self._shortcut
-            return shortcut.run(SCORE) if shortcut.load(x) else self._look(x, SCORE)
+            return self._settled().look_at_one(x, SCORE)
 
     def _score_many(self, X: Any) -> NDArray[np.float64]:
         with self._lock:
-            return self._stream.look(X, SCORE)
+            return self._settled().look(X, SCORE)
 
     def _adopt(self, stream: Stream) -> None:
         self._stream = stream
-        self._shortcut = Shortcut(stream.upkeep, stream.features)
         self._lock = threading.Lock()  # kernels run without the GIL
 
-    def _look(self, x: Any, mode: int) -> float:
-        try:
-            return float(self._stream.look([x], mode)[0])
-        except RecordError as error:
-            raise RecordError(error.reason) from error.__cause__
+    def _settled(self) -> Stream:
+        """With the lock held."""
+        if self._stream.unfinished:
+            self._stream.settle()
+        return self._stream
 
-    def _learn(self, *arguments: Any) -> tuple[NDArray[np.float64], tuple[OutlierEvent, ...]]:
-        try:
-            return self._stream.learn(*arguments)
-        finally:
-            if self._shortcut.names is not self._stream.features.names:
-                self._shortcut = Shortcut(self._stream.upkeep, self._stream.features)
+    def _glance(self) -> Stream:
+        """For counts, which a signal's handler may ask for in the middle of a call."""
+        if self._stream.unfinished and not self._lock.locked():
+            with self._lock:
+                self._settled()
+        return self._stream
 
-    def _insert_slowly(self, x: Any, id: Hashable, time: Any) -> Annotation:
+    def _change(
+        self,
+        present: Callable[[Any, Events, Stream], Result],
+        change: Callable[..., Any],
+        *arguments: Any,
+    ) -> Result:
+        """Make a change, and hand out the events. Those that reach no caller wait for the next."""
+        told: list[Events] = []
         try:
-            scores, events = self._learn([x], None if id is None else [id], [time], None)
-        except RecordError as error:
-            raise RecordError(error.reason) from error.__cause__
-        return self._annotation(float(scores[0]), events)
+            with self._lock:
+                stream = self._settled()
+                outcome = change(stream, *arguments)
+                stream.collect()
+                if not stream.untold:
+                    return present(outcome, (), stream)
+                told, stream.untold = stream.untold, []
+                return present(outcome, tuple(chain.from_iterable(told)), stream)
+        except BaseException:
+            self._stream.untold[:0] = told
+            raise
 
-    def _annotation(self, score: float, events: tuple[OutlierEvent, ...]) -> Annotation:
-        for event in reversed(events):
-            if event.seq == self.seq - 1 and event.action is not Action.ABSORBED:
-                if event.action is Action.CLEARED:
-                    break
-                return Annotation(score, event.type, events, event.explanation)
-        return Annotation(score, None, events)
+
+def _annotation(score: float, events: Events, stream: Stream) -> Annotation:
+    for event in reversed(events):
+        if event.seq == stream.window.seq - 1 and event.action is not Action.ABSORBED:
+            if event.action is Action.CLEARED:
+                break
+            return Annotation(score, event.type, events, event.explanation)
+    return Annotation(score, None, events)
+
+
+def _annotations(scores: Floats, events: Events, _: Stream) -> Annotations:
+    return Annotations(scores, events)
+
+
+def _only_events(_: None, events: Events, __: Stream) -> Events:
+    return events

@@ -9,17 +9,17 @@ from msgspec import structs
 from ._alerts.excursions import decide_alerts_from
 from ._errors import RecordError
 from ._features.columns import Features
-from ._features.inputs import read_objects, read_table
+from ._features.inputs import MOST_FEATURES, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
 from ._jit.bundle import Floats
 from ._rankings import Rankings, make_rankings
 from ._settings import DistanceFunction, Settings
 from ._settings.kinds import whole_number
-from ._state.window import SUSPECT, VOUCHES, Window, new_window
+from ._state.window import FEWEST_JUDGED, SUSPECT, VOUCHES, Window, new_window
 from ._stream.refinement import Refined, Refinement, iterate, link, swap_in
-from ._stream.telling import tell_events
-from ._tree.tree import MATRIX, new_tree
-from ._verdicts.bars import FEWEST_JUDGED, calibrate
+from ._stream.telling import TYPES, tell_events
+from ._tree.tree import MATRIX, NONE, held_slots, new_tree
+from ._verdicts.bars import calibrate
 from ._verdicts.census import apply, judge_all, rescore
 from ._verdicts.census_steps import IMPUTE
 
@@ -88,9 +88,10 @@ def rank(
         calibrate(window, sensitivity)
         judge_all(window)
         decide_alerts_from.run(window, 0)
-    rankings = make_rankings(window, tree, overall, slots, ids=slots)
+    rankings = _with_gaps(make_rankings(window, tree, overall, slots, ids=slots), window)
     if distances:
         distances.raise_failure()
+        distances.raise_interruption()
     return structs.replace(rankings, events=tell_events(window, features.labels, {}))
 
 
@@ -110,6 +111,7 @@ def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] |
         features.admit_all(table, window)
         window.values[:] = features.arrange(table, slice(None))
         window.presence = (~np.isnan(window.values)).mean(axis=0)
+        window.tree.keys[np.isnan(window.values).all(axis=1)] = NONE  # gaps
     return window
 
 
@@ -118,8 +120,9 @@ def _impute(window: Window, refinement: Callable[[], Refinement]) -> None:
     if not np.isnan(window.values).any():
         return
     swap_in(window, refinement().run())
-    lacking = np.isnan(window.values[:, window.space.source]).sum(axis=1)
-    incomplete = np.flatnonzero(lacking > lacking.min())
+    slots = held_slots(window.tree)
+    lacking = np.isnan(window.values[:, window.space.source]).sum(axis=1)[slots]
+    incomplete = slots[lacking > lacking.min(initial=MOST_FEATURES)]
     window.tree.tags[incomplete] = SUSPECT
     apply(window, incomplete, IMPUTE)
     window.tree.tags[incomplete] = VOUCHES
@@ -140,3 +143,14 @@ def _read_matrix(X: Any) -> Floats:
     for row, column in np.argwhere(np.abs(matrix - matrix.T) > tolerance)[:1].tolist():
         raise RecordError(f"its distance to row {column} differs from the distance back", row)
     return matrix
+
+
+def _with_gaps(rankings: Rankings, window: Window) -> Rankings:
+    """Add the rows that have no values: normal, with a score of 0, and last in every ranking."""
+    gaps = np.flatnonzero(window.tree.keys == NONE)
+    orders = rankings.overall, rankings.global_, rankings.local, rankings.collective
+    overall, global_, local, collective = (np.append(order, gaps) for order in orders)
+    types = tuple(map(TYPES.get, window.type.tolist()))
+    return Rankings(
+        overall, global_, local, collective, np.arange(window.size), types, window.score
+    )

@@ -97,5 +97,5 @@ def rank_window(stream: Stream) -> Rankings:
     tree, overall = iterate(window.tree, inliers_first, PAPER_PASSES)
     link(tree)
     rankings = make_rankings(window, tree, overall, slots, ids)
-    stream.upkeep.raise_failure(harmless=True)
+    stream.raise_from_distances()
     return rankings

@@ -4,6 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable
 from datetime import datetime
+from types import BuiltinFunctionType
 from typing import Any, Self
 
 from msgspec import structs
@@ -180,7 +181,7 @@ class CallOut(base.AnomalyDetector):
             del waiting[0]  # no call, so that no signal falls between taking it and passing it on
             try:
                 on_event(event)
-            except KeyboardInterrupt as interrupt:
-                if interrupt.__traceback__ and interrupt.__traceback__.tb_next:
-                    waiting.appendleft(event)  # the handler was cut short, and did not refuse it
+            except KeyboardInterrupt:
+                if not isinstance(on_event, BuiltinFunctionType):  # which a signal lets finish
+                    waiting.appendleft(event)
                 raise

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._errors import RecordError
 from .._jit.bundle import Floats
 from .._settings import Settings
-from .._state.window import DIRECTION, GLOBE, Window
+from .._state.window import DIRECTION, GLOBE, PLAIN, Window
 from .inputs import MOST_FEATURES, Table, describe
 
 _STRICT = "with missing='reject', every record needs the features of the first"
@@ -21,6 +21,7 @@ class Features:
     def __init__(self, settings: Settings, shape: int) -> None:
         self._settings, self._shape = settings, shape
         self._strict = settings.missing == "reject" or shape == GLOBE
+        self.are_plain = shape == PLAIN and settings.shingle == 1
         self.restore([], named=False, recent=np.empty((0, 0)))
 
     def restore(self, names: list[Hashable], named: bool, recent: Floats) -> None:
@@ -52,11 +53,13 @@ class Features:
         if self._shape == GLOBE:
             _check_places(table, self.names or names, names)
         elif self._shape == DIRECTION and self._settings.shingle == 1:
-            for row in np.flatnonzero(~(np.abs(values) > 0).any(axis=1))[:1].tolist():
+            for row in np.flatnonzero(np.fmax.reduce(abs(values), 1, initial=np.nan) == 0)[
+                :1
+            ].tolist():
                 raise RecordError("all values are 0, so the record has no direction", row)
 
-    def admit(self, table: Table, window: Window) -> Iterator[slice]:
-        """Cut the rows where a feature appears, and add it just before its part is used."""
+    def admit(self, table: Table, window: Window, longest: int) -> Iterator[slice]:
+        """Cut the rows into parts. A feature that appears starts one, and is added just before."""
         if not self.names and not self._strict:  # one without a value keeps its place for vectors
             self._add(self._names_of(table)[: table.leading], table, window)
         appearing, start = self._first_rows(table, 0), 0
@@ -65,7 +68,7 @@ class Features:
                 displaced = self._add(new, table, window)
                 appearing = {name: row for name, row in appearing.items() if row > start}
                 appearing |= self._first_rows(table, start + 1, among=displaced)
-            stop = min(appearing.values(), default=len(table.values))
+            stop = min(start + longest, len(table.values), *appearing.values())
             yield slice(start, stop)
             start = stop
 
@@ -93,7 +96,9 @@ class Features:
             self.recent = series[1 - size :].copy()
         if len(series) < size:
             return np.empty((0, len(self.labels)))
-        return sliding_window_view(series, size, axis=0).reshape(len(series) - size + 1, -1)
+        joined = sliding_window_view(series, size, axis=0)
+        is_gap = np.isnan(joined[:, :, -1]).all(axis=1, keepdims=True)
+        return np.where(is_gap, np.nan, joined.reshape(len(joined), len(self.labels)))
 
     def _names_of(self, table: Table) -> list[Hashable]:
         if table.names is not None:
@@ -124,11 +129,12 @@ class Features:
         names, size, displaced = list(self.names), self._settings.shingle, set()
         if names:  # the order of a table's columns depends on how the stream was cut
             new = sorted(new, key=repr)
+        values = window.values.copy()  # so that the step can be taken back
         for column in self._unused(window)[: len(new)]:
             displaced.add(names[column])
             names[column], new = new[0], new[1:]
-            window.values[:, column * size : (column + 1) * size] = np.nan
-        window.values = _widened(window.values, size * len(new))
+            values[:, column * size : (column + 1) * size] = np.nan
+        window.values = _widened(values, size * len(new))
         window.presence = np.append(window.presence, np.zeros(size * len(new)))
         self.restore(names + new, table.names is not None, _widened(self.recent, len(new)))
         return displaced
@@ -136,6 +142,8 @@ class Features:
     def _check_complete(self, table: Table, names: list[Hashable]) -> None:
         why = "haversine needs a latitude and a longitude" if self._shape == GLOBE else _STRICT
         present = ~np.isnan(table.values)
+        for row in np.flatnonzero(~present.any(axis=1))[:1].tolist():
+            raise RecordError(f"the record has no numbers; {why}", row)
         first = [name for name, has in zip(names, present[0], strict=True) if has]
         needed = dict.fromkeys(self.names or (names if table.names is None else first))
         for absent in [name for name in needed if name not in names][:1]:

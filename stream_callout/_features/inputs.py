@@ -39,6 +39,8 @@ def read_table(records: Any, columns: Iterable[Hashable] | None = None) -> Table
     if _is_frame(records):
         names = names or list(records.columns)
         records = records.to_numpy()
+    elif _is_sparse(records):
+        records = _dense(records)
     elif hasattr(records, "__array__"):
         records = np.ma.filled(records.astype(float), np.nan) if np.ma.isMA(records) else records
         records = np.asarray(records)
@@ -81,6 +83,14 @@ def read_id(id_: Any, row: int | None = None) -> Hashable:
     return plain
 
 
+def times_of(records: Any) -> Any:
+    """The `DatetimeIndex` of a pandas frame or series, in UTC, or None."""
+    index: Any = getattr(records, "index", None)
+    if not hasattr(index, "tz_convert"):
+        return None
+    return index.tz_convert(None) if index.tz else index
+
+
 def read_times(times: Any, count: int) -> Floats:
     """Seconds since 1970, with NaN for a record that has no time."""
     if times is None:
@@ -108,6 +118,19 @@ def read_time(time: Any, row: int | None = None) -> float:
 
 def _is_frame(records: Any) -> bool:
     return hasattr(records, "columns") and hasattr(records, "to_numpy")
+
+
+def _is_sparse(records: Any) -> bool:
+    return hasattr(records, "toarray") and hasattr(records, "nnz")
+
+
+def _dense(matrix: Any) -> Any:
+    if matrix.shape[-1] > MOST_FEATURES:
+        raise RecordError(
+            f"the sparse matrix has {matrix.shape[-1]:,} columns, and the limit is"
+            f" {MOST_FEATURES:,}; project it first, as scikit-learn's TruncatedSVD does"
+        )
+    return matrix.toarray()
 
 
 def _is_missing(value: Any) -> bool:
@@ -159,6 +182,8 @@ def _as_row(record: Any) -> Any:
         return record
     if hasattr(record, "to_dict") and hasattr(record, "index"):  # a row of a pandas frame
         return record.to_dict()
+    if _is_sparse(record):
+        return _dense(record).ravel().tolist()
     if hasattr(record, "__array__"):
         return np.atleast_1d(record).tolist()
     is_vector = isinstance(record, Sequence) and not isinstance(record, str | bytes)
@@ -192,11 +217,8 @@ def _check_width(width: int, row: int) -> None:
 
 
 def _check_numbers(table: Table) -> None:
-    finite = np.isfinite(table.values)
-    if finite.size and finite.all():
-        return
-    infinite = np.isinf(table.values)
-    for row in np.flatnonzero(infinite.any(axis=1) | ~finite.any(axis=1))[:1].tolist():
-        if infinite[row].any():
-            raise RecordError(f"{table.name(infinite[row].argmax().item())} is infinite", row)
-        raise RecordError("the record has no numbers", row)
+    if np.isinf(table.values).any():
+        row, column = np.argwhere(np.isinf(table.values))[0].tolist()
+        raise RecordError(f"{table.name(column)} is infinite", row)
+    if len(table.values) and table.names is None and not table.values.size:
+        raise RecordError("the record has no numbers", 0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._errors import RecordError
 from .._settings import DistanceFunction
 from .._state.window import DIRECTION, GLOBE, PLAIN, Window
+from .._tree.distances import ASK_AGAIN
 from .._tree.tree import ARC, CALLBACK, CHEBYSHEV, EUCLIDEAN, MANHATTAN, MATRIX
 
 _LONGEST = 1e30
@@ -65,7 +66,8 @@ class FunctionDistances:
 
     def __init__(self, function: DistanceFunction, window: Window) -> None:
         self.objects: dict[int, Any] = {}  # by seq
-        self.error: BaseException | None = None
+        self._failure: BaseException | None = None  # the distances since are wrong
+        self._interruption: BaseException | None = None  # they are right, on the second try
         self._function = function
         self._window = window
         server = self._serve()
@@ -86,13 +88,15 @@ class FunctionDistances:
             except Exception as error:
                 raise RecordError(_reason(error), row) from error
 
-    def raise_failure(self, row: int | None = None) -> None:
-        """Raise what the function raised inside a kernel, if anything."""
-        error, self.error = self.error, None
-        if isinstance(error, Exception):
-            raise RecordError(_reason(error), row) from error
-        if error is not None:
-            raise error
+    def raise_failure(self) -> None:
+        """Raise what the function raised twice in a row inside a kernel, if anything."""
+        error, self._failure, self._window.tree.failed = self._failure, None, 0
+        _pass_on(error)
+
+    def raise_interruption(self) -> None:
+        """Raise what it raised only once, as when a signal came."""
+        error, self._interruption = self._interruption, None
+        _pass_on(error)
 
     def _serve(self) -> Generator[float, int, None]:
         # No exception can cross a kernel. A generator resumes inside its `try`, so it also catches
@@ -103,14 +107,18 @@ class FunctionDistances:
             try:
                 while True:
                     slots = yield distance
-                    if self.error is None:
+                    if self._failure is None:
                         key = window.tree.keys.item
                         pair = objects[key(slots >> 32)], objects[key(slots & 0xFFFFFFFF)]
                         distance = _checked(function(*pair))
             except GeneratorExit:
                 raise
             except BaseException as error:
-                self.error, window.tree.failed, distance = error, 1, 0.0
+                if distance == ASK_AGAIN or self._failure:
+                    self._failure, self._interruption, distance = error, None, 0.0
+                    window.tree.failed = 1
+                else:
+                    self._interruption, distance = error, ASK_AGAIN
 
 
 def _checked(distance: float) -> float:
@@ -121,3 +129,10 @@ def _checked(distance: float) -> float:
 
 def _reason(error: Exception) -> str:
     return f"the distance function failed with {type(error).__name__}: {error}"
+
+
+def _pass_on(error: BaseException | None) -> None:
+    if isinstance(error, Exception):
+        raise RecordError(_reason(error)) from error
+    if error is not None:
+        raise error

@@ -37,7 +37,7 @@ _HEADERS = [struct.Struct(f"{1 + ndim}q") for ndim in range(4)]
 class Bundle:
     """Subclasses declare their fields as annotations: `int`, `float`, an array or a bundle."""
 
-    __slots__ = ("__dict__", "__weakref__", "_floats", "address", "cells")
+    __slots__ = ("__dict__", "__weakref__", "_floats", "address", "cells", "table")
     fields: ClassVar[dict[str, Field]]
     _table_size: ClassVar[int]
 
@@ -53,7 +53,7 @@ class Bundle:
         cls._table_size = offset
 
     def __init__(self, **values: Any) -> None:
-        table = np.zeros(self._table_size, np.int64)
+        self.table = table = np.zeros(self._table_size, np.int64)
         self.cells, self._floats = table.data, table.view(np.float64).data
         self.address = _address_of(table)
         for name, value in values.items():

@@ -9,10 +9,11 @@ import msgspec
 from .._errors import SnapshotError
 from .._settings import DistanceFunction
 from .._stream.stream import Stream
+from .migrations import from_format_1
 from .model import SavedModel, gather_users_own, load_model, save_model
 from .values import from_plain, to_plain
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"SCALLOUT"
 _HEADER = struct.Struct("<8sHQ")  # magic, version, length of the body
 _CHECKSUM = struct.Struct("<I")
@@ -67,6 +68,7 @@ def _open(data: bytes) -> SavedModel:
             f" {VERSION}. Upgrade stream-callout"
         )
     try:
-        return msgspec.msgpack.decode(view[_HEADER.size : end], type=SavedModel)
-    except (msgspec.DecodeError, RecursionError) as error:
+        saved = msgspec.msgpack.decode(view[_HEADER.size : end], type=SavedModel)
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
         raise SnapshotError(f"the snapshot is malformed: {error}") from None
+    return from_format_1(saved) if version == 1 else saved

@@ -83,7 +83,7 @@ def save_tree(tree: Tree) -> Fields:
 def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     """A tree with the metric of `like`. Kernels check no bounds, so its structure is checked."""
     require(saved["slots"] <= most_slots, "the slots fit the window")
-    require(2 <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits the window")
+    require(capacity_for(0) <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits")
     points = np.zeros((saved["slots"], len(space.centre)), np.float32)
     nodes = len(unpack(saved["level"], np.int64))
     tree = new_tree(like.metric, saved["capacity"], points, nodes + 8)

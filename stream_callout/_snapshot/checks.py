@@ -1,10 +1,101 @@
 """What must hold of a window before compiled code may index it."""
 
-import numpy as np
+from typing import Any
 
-from .._state.window import COLLECTIVE, NORMAL, OUTLIER, VOUCHES, Window
+import numpy as np
+from numpy.typing import NDArray
+
+from .._features.metrics import Metric
+from .._jit.bundle import Floats
+from .._state.embedding import FARTHEST
+from .._state.window import (
+    COLLECTIVE,
+    NEVER,
+    NORMAL,
+    OUTLIER,
+    VOUCHES,
+    Bars,
+    Schedule,
+    Space,
+    Window,
+)
+from .._stream.stream import Stream
+from .._stream.upkeep import Upkeep
 from .._tree.invariants import require
-from .._tree.tree import NONE, held_slots
+from .._tree.tree import NONE, Tree, held_slots
+
+_LARGEST_COUNT = 2**60  # leaves room to count on
+_SIZES = 1e-100, 1e100  # any ratio of single-precision distances; a product of two stays finite
+_FARTHEST_POINT = 2 * FARTHEST
+
+
+def check_stream(stream: Stream) -> None:
+    """Every index, every number that decides an index, and all that ends a loop."""
+    window, upkeep, features = stream.window, stream.upkeep, stream.features
+    check_verdicts(window)
+    _check_schedule(upkeep)
+    _check_measures(window.tree, window.space, window.spacing, upkeep.metric)
+    if upkeep.refinement:
+        tree, space, spacing, _ = upkeep.refinement.result()
+        _check_measures(tree, space, spacing, upkeep.metric)
+        _check_ring(tree, window)
+        require(len(spacing) == len(tree.keys) <= len(window.tree.keys), "a refinement fits")
+    require(len(set(features.names)) == len(features.names), "features have different names")
+    recent, shingle = features.recent, upkeep.settings.shingle
+    require(recent.shape[1:] == (len(features.names),), "recent records have every feature")
+    require(len(recent) == min(window.seq, shingle - 1), "recent records fill a shingle")
+    require(not (upkeep.distances and features.names), "objects have no features")
+    require(not np.isinf(recent).any() and not np.isinf(window.values).any(), "values are finite")
+    require(not np.isinf(window.time).any(), "times are finite")
+    require(_within(window.presence, 0, 2), "presences are shares")
+    require(_are_sizes(window.score) and _within(window.bar, 0), "scores are distances")
+    bars = [getattr(window.bars, name) for name in Bars.fields]
+    require(_within(np.array(bars), 0) and window.bars.spread > _SIZES[0], "bars are distances")
+
+
+def _check_schedule(upkeep: Upkeep) -> None:
+    window, schedule = upkeep.window, upkeep.window.schedule
+    due = np.array([getattr(schedule, name) for name in Schedule.fields])
+    require(_within(due, 0, NEVER), "upkeep has its times")
+    require(window.judging in (0, 1), "it is judging or not")
+    require(bool(window.judging) == (schedule.judge_at == NEVER), "only a warm-up has an end")
+    require((upkeep.refinement is None) == (schedule.swap_at == NEVER), "a refinement has a time")
+    require(not (upkeep.refinement and upkeep.distances), "a function is refined in line")
+    may_refine = window.judging and upkeep.settings.refine_every != 0
+    require(may_refine or schedule.refine_at == NEVER, "refinement is planned only where it runs")
+    require(
+        window.judging or schedule.calibrate_at == schedule.review_at == NEVER, "bars come later"
+    )
+    require(0 <= window.pause_below <= window.size, "the window can shrink")
+
+
+def _check_measures(tree: Tree, space: Space, spacing: Floats, metric: Metric) -> None:
+    """A distance that is not a number would be nobody's nearest, and so leave an index unset."""
+    require(space.shape == metric.shape or not len(space.centre), "the space fits the metric")
+    scales = np.concatenate([space.centre, space.factor, space.jump, [space.unit, space.step]])
+    require(
+        np.isfinite(scales).all() and _within(space.jump, 0, _LARGEST_COUNT**0.5),
+        "scales are finite",
+    )
+    require(_within(tree.points, -_FARTHEST_POINT, _FARTHEST_POINT), "points are within reach")
+    require(_are_sizes(spacing), "spacings are distances")
+    for kept in (tree.radius, tree.offsets, tree.link_distances):
+        require(_within(kept, 0), "the tree keeps distances")
+
+
+def _check_ring(tree: Tree, window: Window) -> None:
+    slots, ring = held_slots(tree), window.size + 1
+    require(np.array_equal(np.flatnonzero(tree.keys[:ring] != NONE), slots), "the tree is the ring")
+    require((tree.keys[slots] % ring == slots).all(), "records are in their ring slots")
+    require(_within(tree.keys, NONE, window.seq - 1), "no record is from the future")
+
+
+def _are_sizes(values: Floats) -> bool:
+    return _within(values[values != 0], *_SIZES)
+
+
+def _within(values: NDArray[Any], least: float, most: float = np.inf) -> bool:
+    return bool(((values >= least) & (values <= most)).all())
 
 
 def check_verdicts(window: Window) -> None:
@@ -14,16 +105,18 @@ def check_verdicts(window: Window) -> None:
     in_window, clusters = slots < ring, window.cluster[slots]
     require(len(tree.keys) < ring or len(tree.keys) == ring + window.memory, "slots are whole")
     require(len(window.presence) == window.values.shape[1], "each feature has a presence")
-    require(min(window.seq, window.remembered) >= 0, "counters are not negative")
-    require(np.array_equal(slots[in_window], held_slots(tree)), "the tree holds the window")
-    require((keys[in_window] % ring == slots[in_window]).all(), "records are in their ring slots")
+    counters = np.array([window.seq, window.remembered, window.warm_from])
+    require(_within(counters, 0, _LARGEST_COUNT), "counters are counts")
+    _check_ring(tree, window)
+    require(len(np.unique(keys)) == len(keys), "no record is there twice")
+    require(len(tree.keys) >= min(ring, window.seq - window.warm_from), "each record had a slot")
     require((keys[in_window] >= window.seq - window.size).all(), "old records have left")
-    require((keys < window.seq).all(), "no record is from the future")
     require(np.isin(tags, [VOUCHES, OUTLIER]).all(), "each record vouches or is an outlier")
     require(((types >= NORMAL) & (types <= COLLECTIVE)).all(), "each record has a type")
     require((types[tags == OUTLIER] != NORMAL).all(), "no outlier is normal")
     require(window.outliers == (tags[in_window] == OUTLIER).sum(), "outliers are counted")
     members = (tags == OUTLIER) & (types == COLLECTIVE)
     require(np.array_equal(clusters != NONE, members), "collective outliers are in micro-clusters")
+    require(_within(clusters, NONE, len(tree.keys) - 1), "micro-clusters have rows")
     sizes = np.bincount(clusters[members], minlength=len(tree.keys))
     require(np.array_equal(sizes, window.cluster_size), "micro-clusters know their sizes")

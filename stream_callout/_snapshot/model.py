@@ -1,6 +1,7 @@
 """What a snapshot holds. A change here needs a new format version, a migration and a fixture."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,10 @@ from msgspec import Struct, structs
 from .._errors import SnapshotError
 from .._features.ids import Ids
 from .._settings import DistanceFunction, Settings
-from .._state.window import Window, add_slots, index_times
+from .._state.window import Schedule, Window, add_slots, index_times
 from .._stream.background import Job
 from .._stream.refinement import Refined
 from .._stream.stream import Stream
-from .._stream.upkeep import Schedule
-from .._tree.invariants import require
 from .._tree.tree import NONE
 from .arrays import (
     Array,
@@ -28,9 +27,19 @@ from .arrays import (
     save_tree,
     unpack,
 )
-from .checks import check_verdicts
+from .checks import check_stream
+from .values import event_as_tuple, event_from_tuple
 
-_COUNTERS = ("seq", "judging", "outliers", "remembered", "excursion", "pause_below", "presence")
+_COUNTERS = (
+    "seq",
+    "judging",
+    "outliers",
+    "remembered",
+    "excursion",
+    "pause_below",
+    "presence",
+    "warm_from",
+)
 _BY_RECORD = ("values", "time", "type", "score", "spacing", "bar", "cluster")
 _BARS = (
     "spread",
@@ -44,6 +53,17 @@ _BARS = (
     "alert_spacing",
 )
 
+# Whatever reading data of the wrong type or size can raise.
+_MALFORMED = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    MemoryError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
+
 
 class SavedRefinement(Struct):
     tree: Fields
@@ -54,7 +74,7 @@ class SavedRefinement(Struct):
 class SavedModel(Struct):
     settings: dict[str, Any]  # but for the metric, which may be code
     metric: str | None
-    schedule: Schedule
+    schedule: Fields
     named: bool
     recent: Array
     detector: Fields
@@ -67,12 +87,14 @@ class SavedModel(Struct):
 
 def gather_users_own(stream: Stream) -> dict[str, Any]:
     """The names, ids and records that came from the user, and may be of any type."""
+    stream.collect()
     seqs, distances = stream.tracked_seqs(), stream.upkeep.distances
     ids = stream.ids.only(seqs).by_seq
     return {
         "names": stream.features.names,
         "named_seqs": np.array(list(ids), "<i8"),
         "ids": list(ids.values()),
+        "untold": [event_as_tuple(event) for events in stream.untold for event in events],
         "objects": [distances.objects[seq] for seq in seqs.tolist()] if distances else [],
     }
 
@@ -88,7 +110,7 @@ def save_model(stream: Stream, users_own: Any) -> SavedModel:
     return SavedModel(
         settings={k: v for k, v in structs.asdict(upkeep.settings).items() if k != "metric"},
         metric=upkeep.metric.name,
-        schedule=upkeep.schedule,
+        schedule=save_fields(window.schedule, Schedule.fields),
         named=stream.features.named,
         recent=pack(stream.features.recent),
         detector=save_fields(window, _COUNTERS)
@@ -113,7 +135,7 @@ def load_model(
     try:
         stream = Stream(Settings(**saved.settings, metric=saved.metric or function or ""))
         _restore(stream, saved, users_own())
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except _MALFORMED as error:
         raise SnapshotError(f"the snapshot is malformed: {error}") from error
     return stream
 
@@ -124,12 +146,12 @@ def _restore(stream: Stream, saved: SavedModel, own: dict[str, Any]) -> None:
     width, most_slots = len(features.labels), window.size + 1 + window.memory
     _restore_window(window, saved, width, most_slots)
     if saved.refinement:
-        space = load_space(saved.refinement.space, width)
-        tree = load_tree(saved.refinement.tree, window.tree, space, most_slots)
-        require(len(tree.keys) <= len(window.tree.keys), "a refinement fits the window")
-        refined = Refined(tree, space, unpack(saved.refinement.spacing, np.float64))
-        upkeep.refinement = Job(lambda: refined)
-    upkeep.schedule, upkeep.feature_order = structs.replace(saved.schedule), features.order()
+        upkeep.refinement = Job(partial(_load_refinement, saved.refinement, window))
+    load_fields(window.schedule, saved.schedule, Schedule.fields)
+    upkeep.feature_order = features.order()
+    check_stream(stream)
+    if untold := tuple(map(event_from_tuple, own.get("untold", ()))):
+        stream.untold = [untold]
     upkeep.make_room()
     stream.ids = Ids(zip(own["named_seqs"].tolist(), own["ids"], strict=True))
     if upkeep.distances:
@@ -151,4 +173,9 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
     window.cluster_size[clusters] = sizes
     load_fields(window, saved.detector, ["cluster_name"], clusters)
     index_times(window)
-    check_verdicts(window)
+
+
+def _load_refinement(saved: SavedRefinement, window: Window) -> Refined:
+    space = load_space(saved.space, window.values.shape[1])
+    tree = load_tree(saved.tree, window.tree, space, window.size + 1 + window.memory)
+    return Refined(tree, space, unpack(saved.spacing, np.float64))

@@ -4,7 +4,7 @@ The window is a ring of `size + 1` slots, so the next record's slot is always fr
 ring come a few slots for outliers that are remembered beyond the window.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,10 @@ EVENT = np.dtype(
     + [(name, np.float64, EXPLAINED_FEATURES) for name in ("values", "expected", "shares")]
     + [("slot", np.int64), ("founds", np.int64)]
 )
-Events = Annotated[NDArray[np.void], EVENT, 1]
+_EventRows = Annotated[NDArray[np.void], EVENT, 1]
+
+NEVER = 2**62
+FEWEST_JUDGED = 4  # a record and its three neighbours
 
 PLAIN, DIRECTION, GLOBE = range(3)
 
@@ -60,10 +63,22 @@ class Bars(Bundle):
     alert_spacing: float
 
 
+class Schedule(Bundle):
+    """The `seq` at which each piece of upkeep is next due."""
+
+    judge_at: int
+    rebuild_at: int
+    refine_at: int
+    swap_at: int
+    calibrate_at: int
+    review_at: int
+
+
 class Window(Bundle):
     tree: Tree
     space: Space
     bars: Bars
+    schedule: Schedule
     size: int  # the most records that it holds
     memory: int  # how many slots follow the ring
     max_age: float  # infinite if there is none
@@ -72,6 +87,7 @@ class Window(Bundle):
     seq: int  # of the next record
     arriving: int  # seq of the record that is being inserted, or last was
     judging: int  # 0 during the warm-up
+    warm_from: int  # seq of the first record of the latest warm-up
     outliers: int  # in the window, and not absorbed
     remembered: int  # so far; the next memory slot follows from it
     excursion: int  # seq of the latest record of the latest excursion
@@ -93,7 +109,7 @@ class Window(Bundle):
     cluster_size: Ints
     earliest: Floats  # under max_age, a tournament tree over `time`
 
-    events: Events
+    events: _EventRows
     pending: int  # events written
     peers: Ints  # scratch
     orphans: Ints  # scratch
@@ -106,6 +122,7 @@ class Batch(Bundle):
     times: Floats
     replaces: Ints  # the seq of a record to delete first, or NONE
     scores: Floats
+    mode: int
     done: int
 
 
@@ -149,10 +166,13 @@ def add_room_for_events(window: Window) -> None:
     window.lengthen({"events": 0}, 2 * len(window.events))
 
 
-def take_events(window: Window) -> bytes:
-    """Hand out the events written so far, as rows of EVENT."""
-    rows = window.events[: window.pending].tobytes()
+def empty_events(window: Window) -> None:
+    """Forget the events written so far, and give back the room that a burst of them took."""
     if len(window.events) > _FEW_EVENTS + 4 * window.pending:
         window.allocate({"events": 0}, _FEW_EVENTS + window.pending)
     window.pending = 0
-    return rows
+
+
+def verdict_arrays(window: Window) -> list[NDArray[Any]]:
+    """All that upkeep writes into, rather than replaces."""
+    return [window.tree.tags, *(getattr(window, name) for name in _BY_SLOT if name != "values")]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._alerts.excursions import decide_alerts
+from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import embed, load
@@ -23,39 +24,65 @@ from .._tree.insertion import attach, descend, survey_leaf
 from .._tree.nodes import lacks_nodes
 from .._tree.removal import remove
 from .._tree.scores import NEIGHBOURS, distance_to_bulk, spacing_in_leaf
-from .._tree.tree import NONE, Tree
+from .._tree.tree import CALLBACK, NONE, Tree
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
 from .._verdicts.reporting import lacks_room, report
 from .._verdicts.rule import announce, flag, judge, lift_score, reconsider_local
-from .departure import age_out, delete, expire, has_expired, ring_slot, set_time
+from .departure import delete, drop_oldest, end_warm_up, make_way, ring_slot, set_time
 
-LEARN, SCORE, PEEK, DELETE = range(4)
+LEARN, SCORE, PEEK, DELETE, FLUSH = range(5)
 ABSORBED_SHARE = 0.25
 
 
 @Entry
-def advance(window: Window, batch: Batch, mode: int) -> bool:
-    """Work through a batch. True if Python is needed: to do upkeep, or to hand out events.
+def advance(window: Window, batch: Batch) -> bool:
+    """Work through a batch. True if it stopped because Python has upkeep to do.
 
     LEARN inserts. SCORE and PEEK change nothing, and PEEK reports the event that an outlier would
-    get. DELETE only deletes what the rows replace. One entry serves all, as each costs a compile.
+    get. DELETE only deletes what the rows replace, and FLUSH only ends the warm-up. One entry
+    serves all, as each costs a compile.
     """
-    while not (lacks_room(window) or window.tree.failed or _is_due(window)):
-        row = batch.done
+    while not _is_due(window):
+        row, mode = batch.done, batch.mode
         if row == len(batch.scores):
-            return window.pending > 0
+            return False
         if mode == LEARN:
             window.arriving = window.seq
         if batch.replaces[row] != NONE:
             delete(window, batch.replaces[row])
             batch.replaces[row] = NONE
-        elif mode == LEARN and has_expired(window, batch.times[row]):
-            expire(window, batch.times[row])
-        elif mode == DELETE or _arrive(window, batch, mode):
+        elif mode == LEARN and not make_way(window, batch.times[row]):
+            continue
+        elif mode >= DELETE:
+            if mode == FLUSH:
+                end_warm_up(window)
+            batch.done += 1
+        elif _is_gap(window, batch.values[row]):
+            _skip(window, batch)
+            batch.done += 1
+        elif _arrive(window, batch):
             batch.done += 1
         else:
             break
     return True
+
+
+@kernel
+def _is_gap(window: Window, values: Floats) -> bool:
+    for value in values:
+        if not math.isnan(value):
+            return False
+    return window.tree.metric != CALLBACK
+
+
+@kernel
+def _skip(window: Window, batch: Batch) -> None:
+    """A record without values takes its place in the stream, but none in the warm-up."""
+    batch.scores[batch.done] = 0.0
+    if batch.mode == LEARN:
+        window.seq += 1
+        window.schedule.judge_at += not window.judging
+        drop_oldest(window)
 
 
 @kernel
@@ -68,14 +95,16 @@ def _is_due(window: Window) -> bool:
         or held < window.pause_below
         or window.outliers > ABSORBED_SHARE * held
         or lacks_nodes(tree)
+        or lacks_room(window)
+        or tree.failed
     )
 
 
 @kernel
-def _arrive(window: Window, batch: Batch, mode: int) -> bool:
+def _arrive(window: Window, batch: Batch) -> bool:
     """Score, judge and perhaps learn one record. False if the distance function failed on it."""
     tree, row, slot = window.tree, batch.done, ring_slot(window, window.seq)
-    tree.keys[slot] = window.seq
+    mode, tree.keys[slot] = batch.mode, window.seq
     load(window, slot, batch.values[row])
     leaf = descend(tree, slot)
     bulk = distance_to_bulk(tree, slot)
@@ -117,9 +146,7 @@ def _arrive(window: Window, batch: Batch, mode: int) -> bool:
         for other in neighbours:
             if tree.tags[other] == OUTLIER and window.type[other] == LOCAL:
                 reconsider_local(window, other)
-    oldest = ring_slot(window, window.seq)
-    if oldest < len(tree.keys) and tree.keys[oldest] != NONE:
-        age_out(window, oldest)
+    drop_oldest(window)
     return True
 
 

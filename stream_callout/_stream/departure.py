@@ -4,7 +4,16 @@ import numpy as np
 
 from .._alerts.excursions import decide_alerts
 from .._jit.linking import kernel
-from .._state.window import CLEARED, GLOBAL, NORMAL, OUTLIER, RETYPED, VOUCHES, Window
+from .._state.window import (
+    CLEARED,
+    FEWEST_JUDGED,
+    GLOBAL,
+    NORMAL,
+    OUTLIER,
+    RETYPED,
+    VOUCHES,
+    Window,
+)
 from .._tree.removal import remove
 from .._tree.scores import mean_of_nearest
 from .._tree.search import ANY_TAG
@@ -47,25 +56,47 @@ def forget(window: Window, slot: int) -> int:
 
 
 @kernel
-def has_expired(window: Window, now: float) -> bool:
-    return len(window.earliest) > 0 and bool(window.earliest[1] < now - window.max_age)
+def make_way(window: Window, now: float) -> bool:
+    """Forget the records that are too old at `now`. False if upkeep may be due before the next.
 
-
-@kernel
-def expire(window: Window, now: float) -> None:
-    """Forget every record that is more than `max_age` older than `now`."""
-    earliest = window.earliest
-    while has_expired(window, now):
+    None leaves unjudged: the warm-up ends early for it.
+    """
+    earliest, expired = window.earliest, False
+    while len(earliest) and earliest[1] < now - window.max_age:
         i = 1
         while i < len(earliest) // 2:
             i = 2 * i + (earliest[2 * i + 1] < earliest[2 * i])
+        if _is_unjudged(window, i - len(earliest) // 2) and end_warm_up(window):
+            return False
         forget(window, i - len(earliest) // 2)
+        expired = True
+    if expired or window.judging:
+        return not expired
+    return not (_is_unjudged(window, ring_slot(window, window.seq + 1)) and end_warm_up(window))
 
 
 @kernel
-def age_out(window: Window, slot: int) -> None:
-    """Drop the window's oldest record. An isolated outlier is remembered, in case peers follow."""
-    tree, cluster = window.tree, window.cluster[slot]
+def _is_unjudged(window: Window, slot: int) -> bool:
+    keys = window.tree.keys
+    return not window.judging and slot < len(keys) and bool(keys[slot] >= window.warm_from)
+
+
+@kernel
+def end_warm_up(window: Window) -> bool:
+    """Have upkeep judge the records now, if there are enough."""
+    if window.judging or window.tree.count[window.tree.root] < FEWEST_JUDGED:
+        return False
+    window.schedule.judge_at = window.pause_at = window.seq
+    return True
+
+
+@kernel
+def drop_oldest(window: Window) -> None:
+    """Free the next record's slot. An isolated outlier is remembered, in case peers follow."""
+    tree, slot = window.tree, ring_slot(window, window.seq)
+    if slot >= len(tree.keys) or tree.keys[slot] == NONE:
+        return
+    cluster = window.cluster[slot]
     isolated = tree.tags[slot] == OUTLIER and window.type[slot] >= GLOBAL
     if isolated and (cluster == NONE or window.cluster_size[cluster] <= _REMEMBERED_MEMBERS):
         target = window.size + 1 + window.remembered % window.memory

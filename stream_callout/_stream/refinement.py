@@ -66,7 +66,8 @@ class Refinement:
     def embed(self) -> tuple[Tree, Space, Ints]:
         """Renew the scales. Return the slots that a tree can be built on, and those in use."""
         slots = np.flatnonzero(self._keys[: self._size + 1] != NONE)
-        like = Tree(metric=self._metric, callback=self._callback, keys=self._keys, tags=self._tags)
+        like = Tree(metric=self._metric, callback=self._callback, tags=self._tags)
+        like.keys = self._keys.copy()  # catching up changes them, and this may be run again
         if self._unscaled:
             space, like.points = self._unscaled
             return like, space, slots

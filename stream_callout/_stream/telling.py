@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from struct import iter_unpack
 
 from .._events import Action, Explanation, FeatureDifference, OutlierEvent, OutlierType, PaperScores
-from .._state.window import COLLECTIVE, EVENT, GLOBAL, LOCAL, Window, take_events
+from .._state.window import COLLECTIVE, EVENT, GLOBAL, LOCAL, Window
 
 TYPES = {LOCAL: OutlierType.LOCAL, GLOBAL: OutlierType.GLOBAL, COLLECTIVE: OutlierType.COLLECTIVE}
 _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
@@ -17,9 +17,9 @@ _ROW = "=" + "".join(
 def tell_events(
     window: Window, labels: Sequence[str | int], ids: Mapping[int, Hashable]
 ) -> tuple[OutlierEvent, ...]:
-    """Take the window's events. This is the only work that Python does for each outlier."""
+    """Read the window's events. This is the only work that Python does for each outlier."""
     events, id_of = [], ids.get
-    for row in iter_unpack(_ROW, take_events(window)):
+    for row in iter_unpack(_ROW, window.events[: window.pending].tobytes()):
         action, kind, seq, at, cluster, size, alert, time, score, overall, isolation = row[:11]
         explanation = None
         if (nearest := row[12]) >= 0:

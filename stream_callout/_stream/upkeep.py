@@ -4,37 +4,33 @@ All upkeep falls at fixed record counts, so the output depends on the input alon
 """
 
 import numpy as np
-from msgspec import Struct
 
 from .._alerts.excursions import decide_alerts_from
 from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
 from .._jit.compiling import compile_entries
 from .._settings import SMALLEST_WINDOW, Settings
-from .._state.window import Batch, add_room_for_events, add_slots, new_window
-from .._tree.nodes import lacks_nodes
+from .._state.window import (
+    FEWEST_JUDGED,
+    NEVER,
+    Batch,
+    Schedule,
+    add_room_for_events,
+    add_slots,
+    new_window,
+    verdict_arrays,
+)
 from .._tree.tree import add_nodes, capacity_for, new_tree
-from .._verdicts.bars import FEWEST_JUDGED, calibrate
+from .._verdicts.bars import calibrate
 from .._verdicts.census import absorb_crowd, judge_all, rescore, review_groups
 from .._verdicts.reporting import lacks_room
 from .arrival import ABSORBED_SHARE, advance
 from .background import Job
 from .refinement import Refined, Refinement, swap_in
+from .undo import Undo
 
-NEVER = 2**62
 _FIRST_SLOTS = 32
 _SHORTEST_INTERVAL = 16
-
-
-class Schedule(Struct):
-    """The `seq` at which each piece of upkeep is next due."""
-
-    judge_at: int
-    rebuild_at: int
-    refine_at: int = NEVER
-    swap_at: int = NEVER
-    calibrate_at: int = NEVER
-    review_at: int = NEVER
 
 
 class Upkeep:
@@ -46,6 +42,7 @@ class Upkeep:
         self.window.max_age = settings.max_age_seconds
         self.distances = metric.function and FunctionDistances(metric.function, self.window)
         self.feature_order: Ints = np.zeros(0, np.int64)
+        self.undo = Undo()
         self.refinement: Job[Refined] | None = None
         self.refinement_seconds = 0.0
         self._warm_up(first=settings.shingle - 1)
@@ -56,42 +53,37 @@ class Upkeep:
         tree = self.window.tree
         return int(tree.count[tree.root])
 
-    def run(self, batch: Batch, mode: int) -> None:
-        while advance.run(self.window, batch, mode):
-            self.attend()
-            if batch.done == len(batch.scores):
-                return
+    def run(self, batch: Batch) -> None:
+        """Put the rest of a batch through, and leave no upkeep due.
 
-    def attend(self) -> None:
-        """Do whatever the kernels have stopped for, and all that follows from it.
-
-        Anything left due would fall to the next call, which may be one that must change nothing.
+        That would fall to the next call, which may be one that must change nothing.
         """
+        while advance.run(self.window, batch):
+            self._attend()
+
+    def _attend(self) -> None:
+        """Do whatever the kernels have stopped for, as a step that can be taken back."""
         window = self.window
+        if window.tree.failed:  # the distance function has left the tree wrong
+            window.schedule.rebuild_at = window.pause_at = window.seq
         self.raise_failure()
-        if lacks_room(window):
-            add_room_for_events(window)
-        while True:
-            if window.outliers > ABSORBED_SHARE * self.held:
+        owners = self, window, window.tree, window.bars, window.schedule
+        with self.undo.step(*owners, arrays=verdict_arrays(window)):
+            if lacks_room(window):
+                add_room_for_events(window)
+            elif window.outliers > ABSORBED_SHARE * self.held:
                 self._absorb()
             elif self.held < window.pause_below:
                 self._shrink()
             elif window.seq >= window.pause_at:
                 self._keep_schedule()
             else:
-                break
-        while lacks_nodes(window.tree):
-            add_nodes(window.tree)
-
-    def flush(self) -> None:
-        """End the warm-up now."""
-        if not self.window.judging and self.held >= FEWEST_JUDGED:
-            self.schedule.judge_at = self.window.pause_at = self.window.seq
-            self.attend()
+                add_nodes(window.tree)
+            self.raise_failure()
 
     def make_room(self) -> None:
         """Have a slot for the next record, and say when Python is next needed."""
-        window, schedule = self.window, self.schedule
+        window, schedule = self.window, self.window.schedule
         slots, ring = len(window.tree.keys), window.size + 1
         if slots < ring and slots <= window.seq:
             slots = window.seq + max(_FIRST_SLOTS, window.seq // 2)
@@ -99,11 +91,11 @@ class Upkeep:
             add_slots(window, slots)
         window.pause_at = min(
             slots if slots < ring else NEVER,
-            *(getattr(schedule, name) for name in Schedule.__struct_fields__),
+            *(getattr(schedule, name) for name in Schedule.fields),
         )
 
     def _keep_schedule(self) -> None:
-        window, schedule, seq = self.window, self.schedule, self.window.seq
+        window, schedule, seq = self.window, self.window.schedule, self.window.seq
         if seq >= schedule.judge_at and self.held < FEWEST_JUDGED:
             schedule.judge_at = seq + 1
         if seq >= min(schedule.judge_at, schedule.rebuild_at):
@@ -111,7 +103,7 @@ class Upkeep:
         if seq >= schedule.judge_at:
             self._start_judging()
         if self.refinement and seq >= schedule.swap_at:
-            self._swap(self.refinement.result())
+            self._swap(self.refinement.take())
         if seq >= schedule.review_at:
             schedule.review_at = seq + max(_SHORTEST_INTERVAL, self.held // 2)
             review_groups(window)
@@ -120,15 +112,17 @@ class Upkeep:
         if seq >= schedule.refine_at:
             self._refine()
         self.make_room()
-        self.raise_failure()
 
     def _warm_up(self, first: int) -> None:
         length = min(max(self.settings.warmup, SMALLEST_WINDOW), self.settings.window)
-        self.schedule = Schedule(judge_at=first + length, rebuild_at=first + 1)
-        self.window.judging, self.refinement = 0, None
+        due = dict.fromkeys(Schedule.fields, NEVER)
+        self.window.schedule = Schedule(
+            **due | {"judge_at": first + length, "rebuild_at": first + 1}
+        )
+        self.window.judging, self.window.warm_from, self.refinement = 0, first, None
 
     def _start_judging(self) -> None:
-        window, schedule = self.window, self.schedule
+        window, schedule = self.window, self.window.schedule
         rescore(window)
         self._calibrate()
         first = window.pending
@@ -146,14 +140,14 @@ class Upkeep:
         if self.held < FEWEST_JUDGED and window.judging:
             self._warm_up(first=window.seq)
         else:
-            self.schedule.rebuild_at = window.seq
+            self.window.schedule.rebuild_at = window.seq
         window.pause_below = window.pause_at = 0
 
     def _absorb(self) -> None:
         while self.window.outliers > ABSORBED_SHARE * self.held:
             absorb_crowd(self.window)
         if self.window.judging:
-            self.schedule.calibrate_at = self.window.pause_at = self.window.seq
+            self.window.schedule.calibrate_at = self.window.pause_at = self.window.seq
 
     def _copy_window(self) -> Refinement:
         return Refinement(self.window, self.metric.shape, self.settings.scale, self.feature_order)
@@ -162,10 +156,9 @@ class Upkeep:
         """Refine at once, without going on meanwhile."""
         window = self.window
         refined = self._copy_window().run()
-        self.raise_failure(harmless=True)
         self._swap(refined)
         growing = window.seq + max(1, 3 * self.held)
-        self.schedule.rebuild_at = NEVER if window.judging else growing
+        self.window.schedule.rebuild_at = NEVER if window.judging else growing
 
     def _refine(self) -> None:
         if self.distances:  # a Python function needs the GIL, so a thread would gain nothing
@@ -174,7 +167,7 @@ class Upkeep:
             # Long enough for the thread to finish, short enough to leave little to catch up on.
             lag = max(1, min(self.held, self._interval()) // 2)
             self.refinement = Job(self._copy_window().run).start()
-            self.schedule.swap_at = self.window.seq + lag
+            self.window.schedule.swap_at = self.window.seq + lag
         self._plan_refinement()
 
     def _interval(self) -> int:
@@ -185,30 +178,25 @@ class Upkeep:
 
     def _plan_refinement(self) -> None:
         if self.settings.refine_every != 0:
-            self.schedule.refine_at = self.window.seq + self._interval()
+            self.window.schedule.refine_at = self.window.seq + self._interval()
 
     def _swap(self, refined: Refined) -> None:
         swap_in(self.window, refined)
         self.refinement_seconds += refined.seconds
-        self.refinement, self.schedule.swap_at = None, NEVER
+        self.refinement, self.window.schedule.swap_at = None, NEVER
         self._calibrate()
 
     def _calibrate(self) -> None:
         window = self.window
         calibrate(window, self.settings.sensitivity)
         window.pause_below = self.held // 2
-        if window.judging or window.seq >= self.schedule.judge_at:
-            self.schedule.calibrate_at = window.seq + max(_SHORTEST_INTERVAL, self.held // 4)
+        if window.judging or window.seq >= self.window.schedule.judge_at:
+            self.window.schedule.calibrate_at = window.seq + max(_SHORTEST_INTERVAL, self.held // 4)
 
-    def raise_failure(self, harmless: bool = False) -> None:
-        """Pass on what the distance function raised. A tree that it left wrong is rebuilt."""
-        if self.distances is None or self.distances.error is None:
-            return
-        window = self.window
-        if window.tree.failed and not harmless:
-            self.schedule.rebuild_at = window.pause_at = window.seq
-        window.tree.failed = 0
-        self.distances.raise_failure()
+    def raise_failure(self) -> None:
+        """Pass on a failure of the distance function."""
+        if self.distances:
+            self.distances.raise_failure()
 
 
 def prepare() -> None:

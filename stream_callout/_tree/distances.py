@@ -23,12 +23,17 @@ from .._jit.linking import kernel
 from .._jit.lowering import call_pointer
 from .tree import ARC, CALLBACK, CHEBYSHEV, MANHATTAN, MATRIX, Tree
 
+ASK_AGAIN = -1.0  # from a distance function that was interrupted
+
 
 @kernel
 def distance(tree: Tree, a: int, b: int) -> np.float32:
     """The distance between the records in two slots."""
     if tree.metric == CALLBACK:
-        return np.float32(0 if a == b else call_pointer(tree.callback, a << 32 | b))
+        measured = 0.0 if a == b else ASK_AGAIN
+        while measured == ASK_AGAIN:
+            measured = call_pointer(tree.callback, a << 32 | b)
+        return np.float32(measured)
     if tree.metric == MATRIX:
         return np.float32(tree.points[a, b])
     total = np.float32(0)

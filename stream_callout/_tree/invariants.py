@@ -37,7 +37,7 @@ def check_structure(tree: Tree) -> dict[int, Ints]:
     """Every index that a kernel follows. Returns the records below each node."""
     require(0 <= tree.root < tree.fresh_node <= len(tree.level), "the root is a node")
     require(tree.parent[tree.root] == NONE, "the root has no parent")
-    require(0 <= tree.level[tree.root] < MAX_HEIGHT - 1, "the height is sane")
+    require(0 <= tree.level[tree.root] < MAX_HEIGHT // 2, "the height is sane")
     require(tree.size[tree.root] > 1 or tree.level[tree.root] == 0, "an inner root branches")
     below: dict[int, Ints] = {}
     records = _check_node(tree, tree.root, below)
@@ -60,6 +60,8 @@ def _check_node(tree: Tree, node: int, below: dict[int, Ints]) -> Ints:
     if tree.level[node] == 0:
         require((tree.leaf_of[entries] == node).all(), "records know their leaf")
         require((tree.position[entries] == np.arange(size)).all(), "records know their position")
+        require(size < 2 or (tree.leaf_of[links] == node).all(), "neighbours share a leaf")
+        require(((links >= NONE) & (links < len(tree.keys))).all(), "neighbours are records")
         below[node] = entries.astype(np.int64)
     else:
         require(((links >= 0) & (links < tree.fresh_node)).all(), "children are nodes")
@@ -79,7 +81,6 @@ def _check_neighbours(tree: Tree, leaf: int, records: Ints) -> None:
     pairs = distances_between(tree, records.repeat(size), np.tile(records, size)).reshape(size, -1)
     np.fill_diagonal(pairs, np.inf)
     links = tree.links[leaf, :size]
-    require((tree.leaf_of[links] == leaf).all(), "a nearest neighbour is in the same leaf")
     require(_close(tree.link_distances[leaf, :size], pairs.min(axis=1)), "its distance is least")
     require(
         _close(pairs[np.arange(size), tree.position[links]], pairs.min(axis=1)), "it is nearest"

@@ -12,11 +12,10 @@ import numpy as np
 
 from .._jit.bundle import Floats, Ints
 from .._state.scaling import CLIPPED_SHARE
-from .._state.window import VOUCHES, Bars, Window
+from .._state.window import FEWEST_JUDGED, VOUCHES, Bars, Window
 from .._tree.building import distances_between
 from .._tree.tree import CALLBACK, Tree, held_slots
 
-FEWEST_JUDGED = 4
 _STEPS = 1.5  # in rounded data, a record this near to another is never an outlier
 _REFERENCE_SIZE = 4096
 

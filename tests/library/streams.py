@@ -1,6 +1,12 @@
 """Streams to test on, and ways to read what came of them."""
 
+import struct
+import zlib
+
+import msgspec
 import numpy as np
+
+from stream_callout._snapshot import VERSION
 
 
 def noise(n, features=3, seed=0):
@@ -43,3 +49,11 @@ def hamming(a, b):
 
 def requests(n, seed=0):
     return [f"GET /items/{k:05d}" for k in np.random.default_rng(seed).integers(0, 99_999, n)]
+
+
+def resealed(snapshot, version=VERSION, edit=lambda body: None):
+    body = msgspec.msgpack.decode(snapshot[18:-4])
+    edit(body)
+    body = msgspec.msgpack.encode(body)
+    sealed = snapshot[:8] + struct.pack("<HQ", version, len(body)) + body
+    return sealed + struct.pack("<I", zlib.crc32(sealed))

@@ -238,3 +238,12 @@ def test_a_metric_that_fails_part_way_leaves_a_working_model(failure):
     assert failures > 5
     assert set(range(50, 900, 50)) <= verdicts(events).keys()
     check_tree(annotator._stream.window.tree)
+
+
+def test_a_burst_shorter_than_the_warm_up_is_judged_before_it_expires():
+    X, odd = noise(240), [17, 100, 150]
+    X[odd, 0] = 80
+    times = 10_000 * (np.arange(240) // 60) + np.random.default_rng(0).uniform(0, 50, 240)
+    found = verdicts(Annotator(max_age=600).insert_many(X, times=times).events)
+    assert set(odd) <= found.keys()
+    assert len(found) <= 6

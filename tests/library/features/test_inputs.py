@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 from stream_callout import Annotator, RecordError, rank
 from tests.library.streams import hamming, noise, one_by_one, requests, verdicts
@@ -28,9 +29,8 @@ def trained(**settings):
         ({"a": 1, "b": 2, "c": -(10**400)}, "feature 'c' is infinite"),
         (np.array([1, 2, 3j]), "not a number"),
         (np.zeros((3, 1)), "not a number"),
-        ({"a": None, "b": np.nan}, "no numbers"),
-        ({}, "no numbers"),
-        (None, "no numbers"),
+        ([], "no numbers"),
+        (None, "has 1 values, expected 3"),
         ("1,2,3", "not a number"),
         (dict.fromkeys(range(5000), 1.0), "5,000 features; the limit is 4,096"),
     ],
@@ -198,6 +198,7 @@ def test_a_gap_in_the_first_record_does_not_reorder_the_features(named):
     ("record", "reason"),
     [
         ({"a": 1, "b": 2}, "feature 'c' is missing"),
+        ({"a": None, "b": np.nan}, "no numbers"),
         ({"a": 1, "b": None, "c": 3}, "feature 'b' is missing"),
         ({"a": 1, "b": 2, "c": 3, "d": 4}, "feature 'd' is new"),
     ],
@@ -220,3 +221,45 @@ def test_levenshtein_finds_an_odd_log_line():
     lines = requests(400)
     lines[300] = "Traceback (most recent call last):"
     assert verdicts(Annotator(metric="levenshtein").insert_many(lines).events) == {300: "global"}
+
+
+@pytest.mark.parametrize("settings", [{}, {"shingle": 3}, {"window": 50}], ids=str)
+def test_a_record_without_values_is_a_gap(settings):
+    X, gaps = noise(900, 1), [0, 1, *range(20, 120), 500]
+    X[gaps], X[[10, 700]] = np.nan, [[60], [-60]]
+    annotations = Annotator(**settings).insert_many(X)
+    assert {10, 700} <= verdicts(annotations.events).keys()
+    assert not annotations.scores[gaps].any()
+    assert not {event.seq for event in annotations.events} & set(gaps)
+    records = [{} if np.isnan(x) else {0: x} for x in X[:, 0].tolist()]
+    assert one_by_one(Annotator(**settings), records)[0] == annotations.scores.tolist()
+
+
+def test_rank_puts_gaps_last():
+    X = noise(300, 1)
+    X[[3, 9]], X[7] = np.nan, 60
+    rankings = rank(X)
+    assert (rankings.overall[0], *rankings.overall[-2:]) == (7, 3, 9)
+    assert (rankings.types[3], rankings.scores[3], rankings.types[7]) == (None, 0, "global")
+    assert list(rank([np.nan] * 3).overall) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_a_frames_index_gives_the_times(zone):
+    index = pd.date_range("2024-05-01", periods=300, freq="min", tz=zone)
+    frame = pd.DataFrame(noise(300), index)
+    frame.iloc[250] = 90
+    for records in (frame, frame[0]):
+        assert Annotator().insert_many(records).events[-1].time == index[250].timestamp()
+    assert Annotator().insert_many(frame, times=range(300)).events[-1].time == 250
+
+
+def test_a_sparse_matrix_is_taken_or_refused_with_the_remedy():
+    X = noise(300, 5) * (noise(300, 5, seed=1) > 0)
+    X[200, 2], annotator = 70, Annotator()
+    events = annotator.insert_many(sparse.csr_matrix(X)).events
+    assert events == Annotator().insert_many(X).events
+    assert annotator.peek(sparse.csr_matrix(X)[200]) == annotator.peek(X[200])
+    assert rank(sparse.csc_array(X)).types[200] == "global"
+    with pytest.raises(RecordError, match="TruncatedSVD"):
+        rank(sparse.eye(50_000))

@@ -1,19 +1,16 @@
 import copy
 import pickle
-import struct
-import zlib
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from uuid import UUID
 
-import msgspec
 import numpy as np
 import pytest
 
 from stream_callout import Annotator, SnapshotError
 from stream_callout._snapshot import VERSION
-from tests.library.streams import eventful, hamming, noise, requests, story, verdicts
+from tests.library.streams import eventful, hamming, noise, requests, resealed, story, verdicts
 from tests.library.write_fixtures import FOLDER
 
 every_format = pytest.mark.parametrize("version", range(1, VERSION + 1))
@@ -24,14 +21,6 @@ def snapshot():
     annotator = Annotator(200)
     annotator.insert_many(eventful(470))
     return annotator.to_bytes()
-
-
-def resealed(snapshot, version=VERSION, edit=lambda body: None):
-    body = msgspec.msgpack.decode(snapshot[18:-4])
-    edit(body)
-    body = msgspec.msgpack.encode(body)
-    sealed = snapshot[:8] + struct.pack("<HQ", version, len(body)) + body
-    return sealed + struct.pack("<I", zlib.crc32(sealed))
 
 
 def test_a_snapshot_is_exact_at_every_step_of_a_refinement():
