@@ -71,6 +71,9 @@ _FILE_OPTIONS: list[Decorator] = [
         metavar="N",
         help="The line with a table's column names; 0 if it has none.",
     ),
+    click.option(
+        "--part", metavar="NAME", help="The sheet, the file in a ZIP or the JSON key to read."
+    ),
 ]
 
 
@@ -112,8 +115,9 @@ def _check(settings: Settings) -> None:
 def annotate(job: FileJob, settings: Settings, monitoring: MonitorSettings) -> int:
     """Stream a file, and report its outliers as they come.
 
-    FILE is CSV, TSV, JSON Lines, a JSON array or Parquet, plain or gzipped, or - for standard
-    input. Events are shown as text on a terminal, and written as JSON Lines anywhere else.
+    FILE is CSV, JSON, JSON Lines, Parquet, Excel, an access log or logfmt; plain, gzipped or in a
+    ZIP; or - for standard input. Events are shown as text on a terminal, and written as JSON Lines
+    anywhere else.
     """
     from .._files.annotating import annotate_file
 

@@ -77,11 +77,16 @@ _RECORD_OPTIONS: list[Decorator] = [
         help="Fields to ignore.",
     ),
     click.option("--id-field", metavar="FIELD", help="The field that names a record."),
-    click.option("--time-field", metavar="FIELD", help="The field that has a record's time."),
+    click.option(
+        "--time-field",
+        metavar="FIELD",
+        help="The field that has a record's time, or several: DATE,TIME or YEAR,MONTH,DAY,...",
+    ),
     click.option(
         "--model-per",
-        metavar="FIELD",
-        help="Keep a model for each value of a field. On Kafka also: key, partition.",
+        metavar="A,B,...",
+        help="Keep a model for each combination of values, or with none one model in all."
+        " On Kafka also: key, partition.  [default: one for each series that is found]",
     ),
     click.option(
         "--time-format",
@@ -94,6 +99,18 @@ _RECORD_OPTIONS: list[Decorator] = [
 ]
 
 _STREAM_OPTIONS: list[Decorator] = [
+    click.option(
+        "--every",
+        metavar="DURATION",
+        callback=parse_duration,
+        help="Judge the count of records, and each feature's mean, in intervals such as 5m.",
+    ),
+    click.option(
+        "--lateness",
+        metavar="DURATION",
+        callback=parse_duration,
+        help="How long an interval waits for late records.  [default: one interval]",
+    ),
     *(_model_option(name) for name, setting in DECLARED.items() if not setting.ranks),
     click.option(
         "--max-models",
@@ -121,11 +138,14 @@ def _with_settings(command: Command, options: list[Decorator]) -> Command:
         def take(*names: str) -> dict[str, Any]:
             return {name: values.pop(name) for name in names if name in values}
 
-        settings = Settings(
-            FieldSettings(**take(*FieldSettings.__struct_fields__)),
-            ModelSettings(**take(*ModelSettings.__struct_fields__)),
-            **take("max_models"),
-        )
+        try:
+            settings = Settings(
+                FieldSettings(**take(*FieldSettings.__struct_fields__)),
+                ModelSettings(**take(*ModelSettings.__struct_fields__)),
+                **take("max_models", "every", "lateness"),
+            )
+        except ValueError as error:
+            raise click.UsageError(str(error)) from None
         return command(*arguments, settings=settings, **values)
 
     return with_options(run, options)

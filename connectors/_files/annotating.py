@@ -5,7 +5,8 @@ import time
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
 from .._records.errors import InputError
-from .._records.pipeline import Outcome, Pipeline
+from .._records.outcome import Outcome
+from .._records.pipeline import Pipeline
 from .._records.settings import Settings
 from .interrupts import Interrupts
 from .options import FileJob
@@ -37,11 +38,11 @@ class _Annotation:
         self, run: FileRun, settings: Settings, monitor: Monitor, *, may_evict: bool
     ) -> None:
         source = run.source
-        if settings.model.max_age is not None and source.fields.choice.time_field is None:
-            raise InputError("--max-age needs a time on every record; name it with --time-field")
+        if settings.needs_times and source.fields.choice.time_field is None:
+            flag = "--every" if settings.every else "--max-age"
+            raise InputError(f"{flag} needs a time on every record; name it with --time-field")
         # Models are slow to make, so a field such as an id is refused before any is made.
-        field = source.fields.choice.model_field
-        if field and not may_evict and source.has_more_values(field, settings.max_models):
+        if not may_evict and source.has_more_models(settings.max_models):
             raise too_many_models(settings)
         self._run = run
         self._monitor = monitor

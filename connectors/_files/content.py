@@ -14,7 +14,7 @@ class Unreadable(Struct, frozen=True):
     record: Record = {}
 
 
-# A record's place, and the record: JSON bytes, a mapping, or `Unreadable`.
+# A record's place, and the record: JSON bytes, a mapping, an `Entry`, or `Unreadable`.
 Item = tuple[int, object]
 
 # None marks a pause: all that has arrived is read, and the next step may wait for more.

@@ -1,7 +1,8 @@
-"""Formats with a record on each line: JSON Lines and plain text."""
+"""Formats with a record on each line: JSON Lines, logs and plain text."""
 
 from collections.abc import Callable
 
+from .._records.envelopes import LINE_FORMATS
 from .._records.limits import TOO_LARGE
 from .content import Items, Unreadable
 from .text import Lines, is_decoration
@@ -13,6 +14,15 @@ def read_json_lines(lines: Lines) -> Items:
 
 def read_text_lines(lines: Lines) -> Items:
     return _read(lines, lambda line: {"line": line} if line.strip() else None)
+
+
+def read_log_lines(lines: Lines, kind: str) -> Items:
+    def record(line: str) -> object:
+        if is_decoration(line) or line.startswith("#"):
+            return None
+        return LINE_FORMATS[kind](line) or Unreadable(f"the line is not in the format {kind}")
+
+    return _read(lines, record)
 
 
 def is_json_filler(line: str) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-FORMATS = ("csv", "jsonl", "json", "parquet", "lines")
+FORMATS = ("csv", "jsonl", "json", "parquet", "lines", "access-log", "logfmt")
 
 
 class FileOptions(Struct, frozen=True):
@@ -14,6 +14,7 @@ class FileOptions(Struct, frozen=True):
     encoding: str | None = None
     delimiter: str | None = None
     header_line: int | None = None
+    part: str | None = None
 
 
 class FileJob(Struct, frozen=True):

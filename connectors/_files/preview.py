@@ -1,27 +1,25 @@
-"""Chooses a file's fields from its first records, which tell more than one record can."""
+"""Chooses a file's fields, and finds how its numbers and dates are written."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 from msgspec import structs
 
 from stream_callout import RecordError
 
-from .._records import times
-from .._records.choice import Choice, check_names, covers
-from .._records.decoding import Record
+from .._records import survey, times
+from .._records.choice import Choice, Columns
+from .._records.entry import Entry
 from .._records.errors import InputError, quote
+from .._records.names import check_names, covers
 from .._records.numbers import is_missing, to_number
 from .._records.roles import Role
 from .._records.settings import Settings
 
-Columns = dict[str, list[object]]
-Placed = tuple[str, Record]  # Where a record is, in words, and the record.
+Placed = tuple[str, Entry]  # Where a record is, in words, and the record.
 
-_MOST_CELLS = 20_000  # A very wide file is told from fewer records, so that it starts soon.
-_FEWEST_RECORDS = 16
 _IP_ADDRESS = re.compile(r"\s*[12]\d\d(\.[12]\d\d){3}\s*")
 
 
@@ -36,32 +34,21 @@ def preview(
 
     `whole` reads the file again, for what the sample leaves open. From a pipe it gives nothing.
     """
-    fields = settings.fields
-    width = max((len(record) for _, record in sample), default=0)
-    sample = sample[: max(_FEWEST_RECORDS, _MOST_CELLS // (width + 1))]
-    columns = _usual_columns([record for _, record in sample])
-    check_names(fields, {name: 0 for _, record in sample for name in record}, complete=False)
+    fields, entries = settings.fields, [entry for _, entry in sample]
+    check_names(fields, {name: 0 for entry in entries for name in entry.record}, complete=False)
+    sample = sample[: len(survey.first_part(entries))]
+    columns = survey.usual_columns(entries[: len(sample)])
     decimal = fields.decimal or _find_decimal(
         sample, whole, _number_fields(columns, settings), delimiter, note
     )
     try:
-        choice = Choice(time_format=fields.time_format, decimal=decimal).extended(columns, settings)
+        choice = survey.choose(entries, settings, decimal)
     except RecordError as error:
         raise InputError(error.reason) from None
-    if choice.time_field is None or choice.time_format:
+    if choice.time_field is None or choice.time_format or "year" in choice.time_parts:
         return choice
     time_format = _find_time_format(sample, whole, choice, columns[choice.time_field])
     return structs.replace(choice, time_format=time_format)
-
-
-def _usual_columns(records: list[Record]) -> Columns:
-    """The values of the fields that most records have. Rarer ones are chosen as they appear."""
-    counts = Counter(chain.from_iterable(records))
-    return {
-        name: [record[name] for record in records if not is_missing(record.get(name))]
-        for name, count in counts.items()
-        if 2 * count > len(records)
-    }
 
 
 def _number_fields(columns: Columns, settings: Settings) -> list[str]:
@@ -88,9 +75,9 @@ def _readings(text: str) -> dict[str, float]:
 
 def _marked_cells(records: Iterable[Placed], names: list[str]) -> Iterator[tuple[str, str, str]]:
     """The place, field and text of each number with a point or a comma in it."""
-    for place, record in records:
+    for place, entry in records:
         for name in names:
-            cell = record.get(name)
+            cell = entry.record.get(name)
             is_marked = isinstance(cell, str) and ("." in cell or "," in cell)
             if is_marked and not is_missing(cell) and _readings(str(cell)):
                 yield place, name, str(cell)
@@ -136,13 +123,13 @@ def _find_time_format(
     sample: list[Placed],
     whole: Callable[[], Iterator[Placed]],
     choice: Choice,
-    values: list[object],
+    values: Sequence[object],
 ) -> str | None:
     name = str(choice.time_field)
 
     def ambiguous(remedy: str) -> InputError:
-        place, record = next(entry for entry in sample if not is_missing(entry[1].get(name)))
-        what = f"{place}: {quote(name)} is {quote(record[name])}"
+        place, entry = next(each for each in sample if not is_missing(each[1].record.get(name)))
+        what = f"{place}: {quote(name)} is {quote(entry.record[name])}"
         return InputError(f"{what}, which can be read in two ways; use --time-format {remedy}")
 
     parsed = [to_number(value, choice.decimal) for value in values]
@@ -154,15 +141,15 @@ def _find_time_format(
         return patterns.pop() if len(patterns) == 1 else None
     if not any(map(times.day_order, values)):
         return None
-    for _, record in chain(sample, whole()):
-        if (order := times.day_order(record.get(name))) in ("dmy", "mdy"):
+    for _, entry in chain(sample, whole()):
+        if (order := times.day_order(entry.record.get(name))) in ("dmy", "mdy"):
             return order
     raise ambiguous("dmy or mdy")
 
 
 def check_choice(choice: Choice, settings: Settings) -> None:
     """Raise `InputError` if no record of a file with these fields could be used."""
-    if not choice.roles or Role.EMPTY in choice.roles.values():
+    if not choice.roles or Role.EMPTY in choice.roles.values() or settings.every:
         return
     if settings.model.metric == "haversine" and len(choice.features) != 2:
         raise InputError(

@@ -1,21 +1,21 @@
 """Ranks all the records of a file at once."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 
-import numpy as np
 from msgspec import Struct, structs
 
 import stream_callout
 from stream_callout import OutlierEvent, OutlierType, Rankings, RecordError
 
-from .._records.errors import Rejection
+from .._records.errors import Gap, Rejection
 from .._records.events import SourcedEvent
-from .._records.extractor import Extractor
+from .._records.extractor import Extractor, Tombstone
+from .._records.gathering import tables_by_model
 from .._records.model import Model
-from .._records.pipeline import DEFAULT_MODEL, Emission, Outcome, ScoredTable
+from .._records.pipeline import Emission, Outcome, ScoredTable
 from .._records.settings import Settings
 from .._records.table import Id, Table
 from .options import FileJob
@@ -38,58 +38,25 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
     """Print the ranking, write the outputs, and return the number of records rejected."""
     with start_run(job, settings) as run:
         extractor = Extractor(settings, run.source.fields)
-        tables = list(_read_tables(run, extractor))
+        tables = tables_by_model(_read(run, extractor))
+        if len(tables) > settings.max_models:
+            raise too_many_models(settings)
         counts: Counter[OutlierType] = Counter()
-        for model, table in _by_model(tables, settings).items():
+        for model, table in tables.items():
             run.terminal.advance("ranking", len(table))
             counts.update(event.type for event in _rank(run, model, table, settings, options))
         run.finish(extractor.state.choice, counts)
     return run.rejected
 
 
-def _read_tables(run: FileRun, extractor: Extractor) -> Iterator[Table]:
+def _read(run: FileRun, extractor: Extractor) -> Iterator[Table | Tombstone]:
     for reading in run.readings():
         steps = list(extractor.extract(reading.batch))
         run.announce(extractor.state.choice)
         rejections = [step for step in steps if isinstance(step, Rejection)]
-        run.record(Outcome(rejections=reading.rejections + rejections))
-        yield from (step for step in steps if isinstance(step, Table))
-
-
-def _by_model(tables: list[Table], settings: Settings) -> dict[str, Table]:
-    if not tables:
-        return {}
-    whole = _joined(tables)
-    if settings.fields.model_per is None:
-        return {DEFAULT_MODEL: whole}
-    rows = defaultdict(list)
-    for row, name in enumerate(whole.models):
-        rows[DEFAULT_MODEL if name is None else str(name)].append(row)
-    if len(rows) > settings.max_models:
-        raise too_many_models(settings)
-    return {name: whole.take(rows[name]) for name in rows}
-
-
-def _joined(tables: list[Table]) -> Table:
-    """One table, in which a feature is missing from the records before it appeared."""
-    columns = tables[-1].columns
-    index = {name: column for column, name in enumerate(columns)}
-    values = []
-    for table in tables:
-        if table.columns == columns or table.values.ndim == 1:
-            values.append(table.values)
-        else:
-            values.append(np.full((len(table), len(columns)), np.nan))
-            values[-1][:, [index[name] for name in table.columns]] = table.values
-    return Table(
-        columns,
-        np.concatenate(values),
-        list(chain.from_iterable(table.places for table in tables)),
-        list(chain.from_iterable(table.keys for table in tables)),
-        list(chain.from_iterable(table.ids for table in tables)),
-        list(chain.from_iterable(table.models for table in tables)),
-        np.concatenate([table.times for table in tables]),
-    )
+        gaps = [step for step in steps if isinstance(step, Gap)]
+        run.record(Outcome(rejections=reading.rejections + rejections, skipped=gaps))
+        yield from (step for step in steps if isinstance(step, Table | Tombstone))
 
 
 def _rank(

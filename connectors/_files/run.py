@@ -7,9 +7,10 @@ from pathlib import Path
 
 from stream_callout import OutlierType
 
-from .._records.choice import Choice, check_names
+from .._records.choice import Choice
 from .._records.errors import InputError, quote
-from .._records.pipeline import Outcome
+from .._records.names import check_names
+from .._records.outcome import Outcome
 from .._records.settings import Settings
 from .._report.report import Report
 from .._report.wording import counted
@@ -31,8 +32,10 @@ def start_run(job: FileJob, settings: Settings) -> Iterator["FileRun"]:
 
 
 def too_many_models(settings: Settings) -> InputError:
+    per = settings.fields.model_per
+    what = f"{quote(per)} has more values" if per else "there are more series"
     return InputError(
-        f"{quote(settings.fields.model_per)} has more values than the limit of"
+        f"{what} than the limit of"
         f" {settings.max_models:,} models; see --model-per, and --max-models of annotate"
     )
 
@@ -44,24 +47,26 @@ class FileRun:
         self._job = job
         self._settings = settings
         self._notes: list[str] = []
-        self._used: set[str | None] = {None}
+        self._announced = Choice()
         self.accepted = 0
         self.rejected = 0
+        self._skipped = 0
         self.terminal = cleanup.enter_context(
             Terminal(shows_models=settings.fields.model_per is not None)
         )
         self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
-        self._rows = cleanup.enter_context(closing(RowsOutput())) if job.output else None
+        self._rows = None
+        if job.output:
+            rows = RowsOutput(of_intervals=settings.every is not None)
+            self._rows = cleanup.enter_context(closing(rows))
         self._report = Report(self.source.name) if job.report else None
         self.announce(self.source.fields.choice)
 
     def readings(self) -> Iterator[Reading]:
         count = 0
         for reading in self.source.readings():
-            if self._rows:
-                self._rows.add_rows(reading.items)
             yield reading
-            count += len(reading.items)
+            count += len(reading.batch.values) + len(reading.rejections)
             self.terminal.advance("reading", count, self.source.position, self.source.size)
 
     def note(self, message: str) -> None:
@@ -69,21 +74,23 @@ class FileRun:
         self.terminal.note(f"{display_name(self._job.path)}: {message}")
 
     def announce(self, choice: Choice) -> None:
-        """Say which fields are in use, when that has changed."""
-        if choice.features and choice.used != self._used:
-            self._used = choice.used
-            self.note(choice.describe())
+        """Say what was guessed and which fields are in use, as far as that is new."""
+        if choice.features or self._settings.every:
+            for line in choice.news(self._announced):
+                self.note(line)
+            self._announced = choice
 
     def record(self, outcome: Outcome) -> None:
         """Report the rejections, and hand the rest to the outputs that are written at the end."""
         self.rejected += len(outcome.rejections)
         self.accepted += outcome.accepted
+        self._skipped += len(outcome.skipped)
         self.terminal.warn(
             f"{self.source.locate(rejection.place)}: {rejection.reason}"
             for rejection in sorted(outcome.rejections, key=attrgetter("place"))
         )
         if self._rows:
-            self._rows.add_verdicts(outcome)
+            self._rows.add(outcome)
         if self._report:
             self._report.add(outcome)
 
@@ -91,7 +98,11 @@ class FileRun:
         if choice.roles:
             check_names(self._settings.fields, choice.roles, complete=True)
         if not self.accepted:
-            raise InputError(f"none of its {counted(self.rejected, 'record')} could be used")
+            raise InputError(
+                f"none of its {counted(self.rejected + self._skipped, 'record')} could be used"
+            )
+        if self._skipped:
+            self.note(f"skipped {counted(self._skipped, 'record')} without a value")
         self.terminal.advance("writing", self.accepted)
         if self._rows and self._job.output:
             delimiter = self._output_delimiter(self._job.output)
@@ -101,7 +112,7 @@ class FileRun:
             self._report.write(self._job.report, self._notes)
         self.terminal.show_summary(self.accepted, counts)
         if self.rejected:
-            total = counted(self.accepted + self.rejected, "record")
+            total = counted(self.accepted + self.rejected + self._skipped, "record")
             self.terminal.warn([f"{self.source.name}: rejected {self.rejected:,} of {total}"])
 
     def _output_delimiter(self, path: Path) -> str:

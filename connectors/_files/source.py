@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from io import BufferedReader
 from itertools import chain, islice
@@ -13,32 +13,34 @@ from typing import cast
 
 from msgspec import Struct
 
-from stream_callout import RecordError
-
-from .._records.choice import Choice, check_names
-from .._records.decoding import Record, decode_json, flatten
-from .._records.errors import InputError, Rejection, quote
+from .._records.decoding import Record
+from .._records.entry import Entry
+from .._records.errors import InputError, Rejection
 from .._records.events import ItemSource, LineSource
-from .._records.extractor import Batch, FieldState
+from .._records.extractor import Batch
+from .._records.fields import FieldState
+from .._records.names import check_names
 from .._records.settings import Settings
-from . import formats
+from .._records.survey import SAMPLE_RECORDS, entries_of, first_part
+from .._records.table import model_name
 from .content import Content, Item, Items, Unreadable
+from .formats import Reader
+from .lookahead import look_ahead
 from .options import FileOptions
-from .parquet_reader import read_parquet
 from .preview import Placed, check_choice, preview
 from .text import CHUNK_BYTES
 
 STANDARD_INPUT = "-"
 
-_SAMPLE_RECORDS = 128
+_READ_AHEAD_RECORDS = 8192  # Three rounds of 2,700 series.
+_READ_AHEAD_CELLS = 200_000
 _MOST_BATCH_RECORDS = 8192
 _WHOLE_NUMBER = re.compile(r" *(0|[1-9][0-9]{0,14})(?:\.0)? *")
 
 
 class Reading(Struct, frozen=True):
-    """What was at hand at one time: all the items, and the same split into the two kinds."""
+    """What was at hand at one time: what the pipeline is to read, and what a reader has refused."""
 
-    items: list[Item]
     batch: Batch
     rejections: list[Rejection]
 
@@ -63,18 +65,19 @@ class FileSource:
         self._file = self._open(cleanup)
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
-        self._sample_size = _SAMPLE_RECORDS
+        self._head_size = SAMPLE_RECORDS
         if self.size is None:
-            self._sample_size = max(2, min(_SAMPLE_RECORDS, settings.model.warmup))
+            self._head_size = max(2, min(SAMPLE_RECORDS, settings.model.warmup))
         self._content = self._read(self._file, note, cleanup)
-        self._sample = list(islice(filter(None, self._content.items), self._sample_size))
+        self._rest = self._content.items
+        self._sample: list[Item] = []
+        self._entries: list[Placed] = []
+        self._is_whole = self._read_ahead()
         if not self._sample:
             raise InputError("there are no records")
-        if len(self._sample) == 1:
-            _check_not_a_wrapper(self._sample[0][1])
         if self._content.fields is not None:
             check_names(settings.fields, self._content.fields, complete=True)
-        self.fields = FieldState(self._choose(note))
+        self.fields = self._choose(note)
 
     @property
     def name(self) -> str:
@@ -100,7 +103,7 @@ class FileSource:
         """Batches end where the input pauses, so that no record waits for a later one."""
         items: list[Item] = []
         first_pause = [None] if self.size is None else []
-        entries: Items = chain(self._sample, first_pause, self._content.items, [None])
+        entries: Items = chain(self._sample, first_pause, self._rest, [None])
         try:
             for item in entries:
                 if item is not None:
@@ -113,14 +116,36 @@ class FileSource:
                 yield self._reading(items)
             raise
 
-    def has_more_values(self, field: str, limit: int) -> bool:
-        """Whether a quick look ahead shows a field to have more values than a limit."""
+    def has_more_models(self, limit: int) -> bool:
+        """Whether a quick look ahead shows that there would be more models than a limit."""
+        fields = self.fields.choice.model_fields
 
-        def count(records: Iterator[Placed]) -> int:
-            return len({str(record.get(field)).strip() for _, record in records})
+        def count(records: Iterable[Placed]) -> int:
+            return len({model_name(entry.record, fields) for _, entry in records})
 
-        is_varied = 2 * count(self._placed(iter(self._sample))) > len(self._sample)
+        first = self._entries[:SAMPLE_RECORDS]
+        is_varied = 2 * count(first) > len(first)
         return is_varied and count(islice(self._read_again(), 4 * limit)) > limit
+
+    def _read_ahead(self) -> bool:
+        """Fill the sample, and say whether that is all. From a pipe it takes only the head."""
+        cells = 0
+        try:
+            for item in filter(None, self._rest):
+                entries = list(self._placed([item]))
+                self._sample.append(item)
+                self._entries += entries
+                count = max(len(self._sample), len(self._entries))
+                cells += sum(len(entry.record) for _, entry in entries)
+                cells += len(item[1]) // 64 if isinstance(item[1], bytes) else 0
+                is_full = count >= _READ_AHEAD_RECORDS or cells >= _READ_AHEAD_CELLS
+                if count >= self._head_size and (self.size is None or is_full):
+                    return False
+        except InputError as error:
+            if len(self._sample) < self._head_size:
+                raise
+            self._rest = _failing(error)  # The records before it are still judged.
+        return True
 
     def _reading(self, items: list[Item]) -> Reading:
         readable = [item for item in items if type(item[1]) is not Unreadable]
@@ -128,9 +153,8 @@ class FileSource:
         if self.delimiter and (id_field := self.fields.choice.id_field):
             _number_ids(cast("list[Record]", values), id_field)
         return Reading(
-            items,
             Batch(values, [place for place, _ in readable]),
-            [Rejection(place, v.reason) for place, v in items if type(v) is Unreadable],
+            [Rejection(place, v.reason, v.record) for place, v in items if type(v) is Unreadable],
         )
 
     def _open(self, cleanup: ExitStack) -> BufferedReader:
@@ -141,63 +165,44 @@ class FileSource:
     def _read(
         self, file: BufferedReader, note: Callable[[str], None], cleanup: ExitStack
     ) -> Content:
-        is_parquet = self.size and file.peek(4).startswith(formats.PARQUET_MAGIC)
-        if is_parquet and self._options.format in (None, "parquet"):
-            return read_parquet(file)
-        return formats.read(
-            iter(lambda: file.read1(CHUNK_BYTES), b""),
-            self._path,
-            self._options,
-            head_lines=self._sample_size,
-            wants_text=self._settings.model.metric == "levenshtein",
-            note=note,
-            cleanup=cleanup,
-        )
+        reader = Reader(self._path, self._options, self._settings, self._head_size, note, cleanup)
+        chunks = iter(lambda: file.read1(CHUNK_BYTES), b"")
+        return reader.read(chunks, None if self.size is None else file)
 
-    def _choose(self, note: Callable[[str], None]) -> Choice:
-        sample = list(self._placed(iter(self._sample)))
-        choice = preview(sample, self._read_again, self._settings, self.delimiter, note)
-        if all(record.keys() <= choice.roles.keys() for _, record in sample):
+    def _choose(self, note: Callable[[str], None]) -> FieldState:
+        choice = preview(self._entries, self._read_again, self._settings, self.delimiter, note)
+        sample = [entry for _, entry in self._entries]
+        if all(entry.record.keys() <= choice.roles.keys() for entry in first_part(sample)):
             check_choice(choice, self._settings)
-        return choice
+        rest = (entry for _, entry in islice(self._read_again(), len(sample), None))
+        return look_ahead(choice, sample, None if self._is_whole else rest, self._settings)
 
     def _read_again(self) -> Iterator[Placed]:
-        if self.size is not None and self._path != STANDARD_INPUT:
-            with ExitStack() as cleanup:
+        if self._is_whole:
+            yield from self._entries
+        elif self.size is not None and self._path != STANDARD_INPUT:
+            with ExitStack() as cleanup, suppress(InputError):  # The run will come to it.
                 again = self._read(self._open(cleanup), lambda _: None, cleanup)
-                yield from self._placed(again.items)
+                yield from self._placed(filter(None, again.items))
 
-    def _placed(self, items: Items) -> Iterator[Placed]:
+    def _placed(self, items: Iterable[Item]) -> Iterator[Placed]:
         unit = "line" if self._content.in_lines else "record"
-        for place, value in filter(None, items):
+        is_flat = self.delimiter is not None
+        for place, value in items:
             if not isinstance(value, Unreadable):
-                with suppress(RecordError):  # The pipeline will report it.
-                    yield f"{unit} {place}", flat_record(value)
+                for entry in (
+                    [Entry(value)] if is_flat else entries_of(value, self._settings.fields)
+                ):
+                    yield f"{unit} {place}", entry
+
+
+def _failing(error: InputError) -> Items:
+    yield None
+    raise error
 
 
 def display_name(path: str) -> str:
     return "stdin" if path == STANDARD_INPUT else os.fsencode(path).decode(errors="replace")
-
-
-def flat_record(value: object) -> Record:
-    """A reader's record by dotted path. Raises `RecordError`."""
-    record = decode_json(value) if isinstance(value, bytes) else value
-    if isinstance(record, dict) and {dict, list}.isdisjoint(map(type, record.values())):
-        return record
-    return flatten(record)[0]
-
-
-def _check_not_a_wrapper(value: object) -> None:
-    """A lone JSON object with lists or objects in it holds the records, and is not one itself."""
-    with suppress(RecordError):
-        record = decode_json(value) if isinstance(value, bytes) else None
-        members = record.items() if isinstance(record, dict) else ()
-        if sizes := {name: len(item) for name, item in members if isinstance(item, dict | list)}:
-            largest = max(sizes, key=sizes.__getitem__)
-            raise InputError(
-                f"this is one JSON object, with its data in {quote(largest)};"
-                " save it as an array of records, or pipe the array through jq"
-            )
 
 
 def _number_ids(records: list[Record], field: str) -> None:

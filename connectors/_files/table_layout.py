@@ -11,6 +11,7 @@ from msgspec import Struct
 from .._records import roles
 from .._records.errors import InputError
 from .._records.limits import MAX_FIELDS, TOO_MANY_FIELDS
+from .._records.names import plain
 from .._records.numbers import is_missing, to_number
 from .._records.times import is_date
 from .options import FileOptions
@@ -63,7 +64,11 @@ def find_layout(head: list[str], options: FileOptions, note: Callable[[str], Non
         if not header_line:
             note("there is no header, so the fields are column1 and so on; see --header-line")
     if header_line:
-        names = _names(rows[header_line], _filled_width(rows))
+        header = rows[header_line]
+        if _has_row_names(rows, header_line, lines, delimiter):
+            note("the header is one name short, so the first column names the rows; see --id-field")
+            header = ["", *header]
+        names = _names(header, _filled_width(rows))
         return Layout(delimiter, rows[header_line], names, header_line + 1)
     return Layout(delimiter, [], [f"column{i + 1}" for i in range(_usual_width(rows))], start)
 
@@ -152,6 +157,18 @@ def _find_header(rows: Rows) -> tuple[int, int]:
     return 0, min(rows.keys() - set(titles), default=first)
 
 
+def _has_row_names(rows: Rows, header_line: int, lines: dict[int, str], delimiter: str) -> bool:
+    """As R writes a table. Between commas, a cell too many may be half of a number."""
+    body = {number: row for number, row in rows.items() if number > header_line}
+    if not body or _filled_width(body) != len(rows[header_line]) + 1:
+        return False
+    is_quoted = all(lines[number].startswith('"') for number in body)
+    is_unique = len({row[0] for row in body.values()}) == len(body)
+    return (
+        is_unique and (is_quoted or delimiter != ",") and not _has_known_name(rows[header_line][:1])
+    )
+
+
 def _first_full(rows: Rows, width: int) -> int:
     return next((number for number, row in rows.items() if _filled(row) >= width), min(rows))
 
@@ -187,7 +204,7 @@ def _is_numbered(row: Row) -> bool:
 
 
 def _has_known_name(row: Row) -> bool:
-    return any(roles.plain(cell) in _KNOWN_NAMES for cell in row)
+    return any(plain(cell) in _KNOWN_NAMES for cell in row)
 
 
 def _names(header: Row, width: int) -> list[str]:

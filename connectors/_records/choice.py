@@ -1,43 +1,72 @@
 """Which fields are features, which is the id and which the time."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
-from unicodedata import normalize
 
 from msgspec import Struct, structs
 
 from stream_callout import RecordError
 
 from . import roles
-from .errors import InputError, printable, quote
+from .errors import printable
 from .limits import MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
+from .names import covers, find, fold, listed, plain, preference, split
 from .roles import Role
 from .settings import FieldSettings, Settings
+from .times import CALENDAR_PARTS
 
-_NAMES_SHOWN = 12
+Columns = Mapping[str, Sequence[object]]  # By field, the values seen that are not missing.
+
+_MOST_GUESSES = 32
+_NOT_WORTH_LISTING = (Role.MODEL, Role.ENVELOPE)
 
 
 class Choice(Struct, frozen=True):
-    """The role of each field seen so far, and how its numbers and times are written."""
+    """The role of each field seen so far, and how its numbers and times are written.
+
+    Attributes
+    ----------
+    time_parts
+        The field for each part of a time that is spread over several. The first is `time_field`.
+    packed
+        The features whose values are decimals in Base64.
+    replaces
+        Whether the records are a database's rows, each in the place of the one with its key.
+    guesses
+        A line for the user on each thing that was assumed.
+    """
 
     roles: dict[str, Role] = {}
     features: tuple[str, ...] = ()
     id_field: str | None = None
     time_field: str | None = None
-    model_field: str | None = None
+    time_parts: dict[str, str] = {}
+    model_fields: tuple[str, ...] = ()
     time_format: str | None = None
     decimal: str = "."
+    packed: tuple[str, ...] = ()
+    replaces: bool = False
+    guesses: tuple[str, ...] = ()
+
+    @classmethod
+    def empty(cls, fields: FieldSettings) -> Self:
+        return cls(time_format=fields.time_format, decimal=fields.decimal or ".")
 
     @property
     def used(self) -> set[str | None]:
-        return {*self.features, self.id_field, self.time_field, self.model_field, None}
+        special = self.id_field, self.time_field, *self.time_parts.values(), *self.model_fields
+        return {*self.features, *special, None}
 
-    def extended(self, columns: Mapping[str, Sequence[object]], settings: Settings) -> Self:
-        """Give a role to each of these fields, from the values in it that are not missing."""
+    def extended(
+        self, columns: Columns, settings: Settings, hints: Mapping[str, Role | None]
+    ) -> Self:
+        """Give a role to each of these fields. An option beats a hint, and a hint the values."""
         fields = settings.fields
+        names = self.roles.keys() | columns.keys()
+        model_fields, time_fields = split(fields.model_per, names), split(fields.time_field, names)
         found = {
-            name: _asked_role(name, fields) or self._recognise(name, values, settings)
+            name: _asked_role(name, fields, model_fields, time_fields)
+            or self._recognise(name, values, settings, hints.get(name))
             for name, values in columns.items()
         }
         if settings.model.metric == "levenshtein" and not fields.features and not self.features:
@@ -50,82 +79,81 @@ class Choice(Struct, frozen=True):
         if max(map(len, found), default=0) > MAX_NAME_LENGTH:
             raise RecordError(f"a field's name is longer than the limit of {MAX_NAME_LENGTH:,}")
         times = [name for name, role in known.items() if role is Role.TIME]
+        time_field = find(time_fields[0], known) if time_fields else _best(times, roles.TIME_NAMES)
+        id_field = find(fields.id_field, known) if fields.id_field else _best_id(known)
         return structs.replace(
             self,
             roles=known,
             features=_features(known, settings),
-            id_field=self.id_field or _pick(fields.id_field, known, _best_id(known)),
-            time_field=self.time_field
-            or _pick(fields.time_field, known, _best(times, roles.TIME_NAMES)),
-            model_field=self.model_field or _pick(fields.model_per, known, None),
+            id_field=self.id_field or id_field,
+            time_field=self.time_field or time_field,
+            time_parts=_parts(time_fields) or self.time_parts,
+            model_fields=model_fields or self.model_fields,
         )
 
-    def _recognise(self, name: str, values: Sequence[object], settings: Settings) -> Role:
-        role = roles.recognise(name, values, self.decimal)
-        if role is not Role.FEATURE:
-            return role
-        metric = settings.model.metric
-        is_coordinate = roles.plain(name) in roles.LATITUDE_NAMES + roles.LONGITUDE_NAMES
-        unwanted = metric == "levenshtein" or (metric == "haversine" and not is_coordinate)
-        return Role.UNUSED if unwanted or settings.fields.features else role
+    def guessing(self, *guesses: str | None) -> Self:
+        """This choice, with those of the lines that it does not have yet."""
+        new = [printable(guess) for guess in guesses if guess and guess not in self.guesses]
+        merged = tuple(dict.fromkeys([*self.guesses, *new]))[:_MOST_GUESSES]
+        return self if merged == self.guesses else structs.replace(self, guesses=merged)
+
+    def news(self, earlier: Self) -> list[str]:
+        """What to tell a user who knows of an earlier choice."""
+        lines = [guess for guess in self.guesses if guess not in earlier.guesses]
+        return [*lines, self.describe()] if self.used != earlier.used else lines
 
     def describe(self) -> str:
         """Say in one line what is used and what is left out."""
-        special = {"time": self.time_field, "id": self.id_field, "a model per": self.model_field}
+        special = {
+            "time": " + ".join(self.time_parts.values()) or self.time_field,
+            "id": self.id_field,
+            "a model per": ", ".join(self.model_fields) or None,
+        }
         used = self.used
-        left_out = [f"{name} ({role})" for name, role in self.roles.items() if name not in used]
-        parts = [f"features: {_listed(self.features) or 'none'}"]
+        left_out = [
+            f"{name} ({role})"
+            for name, role in self.roles.items()
+            if name not in used and role not in _NOT_WORTH_LISTING
+        ]
+        parts = [f"features: {listed(self.features) or 'none'}"]
         parts += [f"{label}: {name}" for label, name in special.items() if name is not None]
-        parts.append(f"left out: {_listed(left_out) or 'nothing'}")
+        parts.append(f"left out: {listed(left_out) or 'nothing'}")
         return printable("; ".join(parts))
 
-
-def check_names(fields: FieldSettings, seen: Collection[str], *, complete: bool) -> None:
-    """Raise `InputError` for a field that an option names and the records do not have.
-
-    While more fields may come (`complete` is false), only for one that looks like a misspelling.
-    """
-    asked = [("--features", name) for name in fields.features]
-    asked += [("--exclude", name) for name in fields.exclude]
-    single = {
-        "--id-field": fields.id_field,
-        "--time-field": fields.time_field,
-        "--model-per": fields.model_per,
-    }
-    asked += [(flag, name) for flag, name in single.items() if name]
-    spare = {_fold(name): name for name in seen if not _asked_role(name, fields)}
-    for flag, name in asked:
-        if any(covers(name, field) for field in seen):
-            continue
-        problem = f"{flag}: there is no field {quote(name)}"
-        by_last_part = [key for key in spare if key.endswith(f".{_fold(name)}")]
-        if close := by_last_part or get_close_matches(_fold(name), spare, n=1, cutoff=0.7):
-            raise InputError(f"{problem}; did you mean {quote(spare[close[0]])}?")
-        if complete:
-            raise InputError(f"{problem}; the fields are {printable(_listed(list(seen)))}")
+    def _recognise(
+        self, name: str, values: Sequence[object], settings: Settings, hint: Role | None
+    ) -> Role:
+        role = hint or roles.recognise(name, values, self.decimal)
+        if role is not Role.FEATURE:
+            return role
+        metric = settings.model.metric
+        is_coordinate = plain(name) in roles.LATITUDE_NAMES + roles.LONGITUDE_NAMES
+        unwanted = metric == "levenshtein" or (metric == "haversine" and not is_coordinate)
+        return Role.UNUSED if unwanted or settings.fields.features else role
 
 
-def covers(asked: str, name: str) -> bool:
-    """Whether an option's name is this field, or an object around it, in any letter case."""
-    return f"{_fold(name)}.".startswith(f"{_fold(asked)}.")
-
-
-def _fold(name: str) -> str:
-    return normalize("NFKC", name).strip().casefold().replace(" ", "_")
-
-
-def _asked_role(name: str, fields: FieldSettings) -> Role | None:
+def _asked_role(
+    name: str, fields: FieldSettings, model_fields: Sequence[str], time_fields: Sequence[str]
+) -> Role | None:
     for role, names in (
         (Role.EXCLUDED, fields.exclude),
-        (Role.FEATURE, [asked for asked in fields.features if _fold(asked) == _fold(name)]),
-        (Role.MODEL, [fields.model_per]),
+        (Role.FEATURE, [asked for asked in fields.features if fold(asked) == fold(name)]),
+        (Role.MODEL, model_fields),
         (Role.ID, [fields.id_field]),
-        (Role.TIME, [fields.time_field]),
+        (Role.TIME, time_fields),
         (Role.FEATURE, fields.features),
     ):
         if any(asked and covers(asked, name) for asked in names):
             return role
     return None
+
+
+def _parts(time_fields: Sequence[str]) -> dict[str, str]:
+    """Two fields are a date and a time of day. More count down from the year."""
+    if len(time_fields) < 2:
+        return {}
+    has_date = len(time_fields) == 2 and plain(time_fields[0]) != "year"
+    return dict(zip(("date", "clock") if has_date else CALENDAR_PARTS, time_fields, strict=False))
 
 
 def _features(known: dict[str, Role], settings: Settings) -> tuple[str, ...]:
@@ -137,16 +165,14 @@ def _features(known: dict[str, Role], settings: Settings) -> tuple[str, ...]:
     if asked := settings.fields.features:
         features.sort(key=lambda name: [covers(each, name) for each in asked].index(True))
     elif settings.model.metric == "haversine":
-        features.sort(key=lambda name: roles.plain(name) in roles.LONGITUDE_NAMES)
+        features.sort(key=lambda name: plain(name) in roles.LONGITUDE_NAMES)
     return tuple(features)
 
 
-def _text_feature(
-    found: dict[str, Role], columns: Mapping[str, Sequence[object]]
-) -> dict[str, Role]:
+def _text_feature(found: dict[str, Role], columns: Columns) -> dict[str, Role]:
     """The field that an edit distance compares: one named like a message, or the longest text."""
     texts = [name for name, role in found.items() if role is Role.TEXT]
-    named = [name for name in found if roles.plain(name) in roles.TEXT_NAMES and columns[name]]
+    named = [name for name in found if plain(name) in roles.TEXT_NAMES and columns[name]]
     best = _best([name for name in named if found[name] is not Role.EXCLUDED], roles.TEXT_NAMES)
     best = best or max(
         sorted(texts), key=lambda name: sum(len(str(v)) for v in columns[name]), default=None
@@ -159,7 +185,7 @@ def _counter_feature(found: dict[str, Role]) -> dict[str, Role]:
     counters = [
         name
         for name, role in found.items()
-        if role is Role.ROW_NUMBER and roles.plain(name) not in roles.ROW_NUMBER_NAMES
+        if role in (Role.ROW_NUMBER, Role.COUNTER) and plain(name) not in roles.ROW_NUMBER_NAMES
     ]
     return dict.fromkeys(counters[-1:], Role.FEATURE)
 
@@ -169,27 +195,11 @@ def _best_id(known: dict[str, Role]) -> str | None:
     candidates = [
         name
         for name, role in known.items()
-        if "." not in name
-        and (
-            role is Role.ROW_NUMBER
-            or (role is Role.ID and roles.plain(name) in roles.RECORD_ID_NAMES)
-        )
+        if "." not in name.removesuffix(".")
+        and (role is Role.ROW_NUMBER or (role is Role.ID and roles.names_the_record(name)))
     ]
     return _best(candidates, roles.RECORD_ID_NAMES)
 
 
 def _best(names: Iterable[str], known: Sequence[str]) -> str | None:
-    return min(names, key=lambda name: roles.preference(name, known), default=None)
-
-
-def _pick(asked: str | None, names: Collection[str], recognised: str | None) -> str | None:
-    if asked is None:
-        return recognised
-    if asked in names:
-        return asked
-    return next((name for name in names if _fold(name) == _fold(asked)), None)
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+    return min(names, key=lambda name: preference(name, known), default=None)

@@ -8,7 +8,7 @@ import msgspec
 
 from stream_callout import RecordError
 
-from .limits import MAX_DEPTH, MAX_FIELDS, MAX_RECORD_BYTES, TOO_DEEP, TOO_LARGE, TOO_MANY_FIELDS
+from .limits import MAX_DEPTH, MAX_FIELDS, MAX_RECORD_BYTES, TOO_DEEP, TOO_MANY_FIELDS, too_large
 from .numbers import to_number
 
 Record = dict[str, Any]
@@ -19,10 +19,10 @@ _decode = msgspec.json.Decoder().decode
 _STRING_OR_NON_FINITE = re.compile(rb'"(?:[^"\\]|\\.)*+"?|(NaN|-?Infinity)')
 
 
-def decode_json(data: bytes) -> object:
+def decode_json(data: bytes, most_bytes: int = MAX_RECORD_BYTES) -> object:
     """Decode one record, or raise `RecordError`."""
-    if len(data) > MAX_RECORD_BYTES:
-        raise RecordError(TOO_LARGE)
+    if len(data) > most_bytes:
+        raise RecordError(too_large(most_bytes))
     try:
         try:
             value = _decode(data)

@@ -1,75 +1,102 @@
-"""From decoded records to tables, choosing fields as they first appear."""
+"""From messages to tables, choosing fields as they first appear."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct
 
 from stream_callout import RecordError
 
-from .choice import Choice, check_names
-from .decoding import Record, decode_json, flatten
-from .errors import Rejection, quote
-from .numbers import is_missing, to_number
-from .roles import Role
+from . import envelopes
+from .choice import Choice
+from .decoding import decode_json
+from .entry import Entry
+from .errors import Gap, Rejection
+from .fields import FieldLearner, FieldState
+from .names import split
 from .settings import Settings
-from .table import Rows, Table, tabulate
+from .table import Rows, Table, model_name, tabulate
 
-# A field that began with text still becomes a feature if as many numbers follow, so that one bad
-# first record does no lasting harm. When its texts lead by this many, it is text for good.
-_TEXTS_TO_SETTLE = 16
+DEFAULT_MODEL = "default"
+
+_MOST_CELLS = 1 << 22  # Of one table: 32 MiB.
 
 
 class Batch(Struct, frozen=True):
-    """Records in the order of their source.
+    """Messages in the order of their source. Each holds one record, or several in an envelope.
 
     Attributes
     ----------
     values
-        JSON as `bytes`, or a value that is already decoded. None with a key is a tombstone.
+        JSON or a line of a log as `bytes`, or a value that is already decoded. None with a key is
+        a tombstone.
     places
         The line or offset of each, rising.
     keys, timestamps
-        Those of the messages. A timestamp, in seconds, is the record's time only where `max_age`
-        needs one and there is no time field.
+        Those of the messages. A timestamp, in seconds, is the record's time only where the
+        settings need one and there is no time field.
+    keeps
+        For a message that went to several pipelines: whether its records of a model, by the
+        names of `model_names`, count in this one. It gets the message's place and the name.
     """
 
     values: Sequence[object]
     places: Sequence[int]
     keys: Sequence[bytes | None] | None = None
     timestamps: Sequence[float | None] | None = None
+    keeps: Callable[[int, str], bool] | None = None
+
+    def after(self, count: int) -> "Batch":
+        if not count:
+            return self
+        keys, timestamps = (
+            self.keys and self.keys[count:],
+            self.timestamps and self.timestamps[count:],
+        )
+        return Batch(self.values[count:], self.places[count:], keys, timestamps, self.keeps)
 
 
 class Tombstone(Struct, frozen=True):
+    """Deletes the records with a key. Without one, all those of a series."""
+
     place: int
-    key: bytes
+    key: bytes | None
+    series: str | None = None
 
 
-class FieldState(Struct):
-    """What is known of the fields. It follows from the records so far, however they were batched.
+Step = Table | Tombstone | Rejection | Gap
 
-    `doubts` has the lead of texts over numbers in each field that may yet become a feature.
-    """
 
-    choice: Choice
-    doubts: dict[str, int] = {}
-    lengths: dict[str, int] = {}
+def model_names(settings: Settings, value: object, key: bytes | None) -> set[str]:
+    """The models that `--model-per` gives a message's records. One that deletes concerns all."""
+    if value is None and key is not None:
+        return set()
+    try:
+        entries = envelopes.unwrap(envelopes.decode(value), settings.fields)
+    except RecordError:
+        return {DEFAULT_MODEL}
+    if any(entry.action in ("delete", "truncate") for entry in entries):
+        return set()
+    return {_asked_model(entry, settings) for entry in entries}
+
+
+def _asked_model(entry: Entry, settings: Settings) -> str:
+    fields = split(settings.fields.model_per, entry.record)
+    return model_name(entry.record, fields) or DEFAULT_MODEL
 
 
 class Extractor:
-    """Turns batches into tables, tombstones and rejections."""
+    """Turns batches into tables, tombstones, rejections and gaps."""
 
     def __init__(self, settings: Settings, state: FieldState | None = None) -> None:
-        fields = settings.fields
         self._settings = settings
-        self.state = state or FieldState(
-            Choice(time_format=fields.time_format, decimal=fields.decimal or ".")
-        )
-        self._settled = self._settled_names()
+        self.state = state or FieldState(Choice.empty(settings.fields))
+        self._learner = FieldLearner(settings, self.state)
 
-    def extract(self, batch: Batch) -> Iterator[Table | Tombstone | Rejection]:
+    def extract(self, batch: Batch) -> Iterator[Step]:
         """Tables and tombstones come in order. A table ends where the choice of fields changes."""
         absent = [None] * len(batch.values)
-        rows = Rows()
+        state, learner, rows = self.state, self._learner, Rows()
+        decode = decode_json if state.is_first_release else envelopes.decode
         for value, place, key, timestamp in zip(
             batch.values,
             batch.places,
@@ -78,95 +105,68 @@ class Extractor:
             strict=True,
         ):
             if value is None and key is not None:
-                yield from self._tabulate(rows, self.state.choice)
+                yield from self._tabulate(rows, state.choice)
                 yield Tombstone(place, key)
-                rows = Rows()
                 continue
             try:
-                record = decode_json(value) if type(value) is bytes else value
-                if type(record) is not dict or not record.keys() <= self._settled:
-                    before = self.state.choice
-                    record = self._study(record, timestamp)
-                    if self.state.choice is not before:
-                        yield from self._tabulate(rows, before)
-                        rows = Rows()
+                message = decode(value) if type(value) is bytes else value
+                if type(message) is dict and message.keys() <= learner.settled:
+                    rows.records.append(message)
+                    rows.places.append(place)
+                    rows.keys.append(key)
+                    rows.timestamps.append(timestamp)
+                    continue
+                entries = self._unwrap(message, place, batch.keeps)
             except RecordError as error:
                 yield Rejection(place, error.reason)
                 continue
-            rows.records.append(record)
-            rows.places.append(place)
-            rows.keys.append(key)
-            rows.timestamps.append(timestamp)
-        yield from self._tabulate(rows, self.state.choice)
+            for entry in entries:
+                yield from self._take(entry, rows, place, key, timestamp)
+        yield from self._tabulate(rows, state.choice)
 
-    def _tabulate(self, rows: Rows, choice: Choice) -> Iterator[Table | Rejection]:
-        if rows.records:
-            table, rejections = tabulate(rows, choice, self._settings.model)
-            yield from rejections
-            if table:
-                yield table
+    def _unwrap(
+        self, message: object, place: int, keeps: Callable[[int, str], bool] | None
+    ) -> list[Entry]:
+        if self.state.is_first_release:
+            return [envelopes.flat(Entry(message))]
+        entries = envelopes.unwrap(message, self._settings.fields)
+        if keeps is None or len(entries) == 1:
+            return entries
+        return [entry for entry in entries if keeps(place, _asked_model(entry, self._settings))]
 
-    def _study(self, value: object, timestamp: float | None) -> Record:
-        """Flatten a record and learn from its fields. One that is refused teaches nothing."""
-        state = self.state
-        record, lengths = flatten(value)
-        self._check_lengths(lengths)
-        columns, doubts = self._open_questions(record)
-        if columns:
-            choice = state.choice.extended(columns, self._settings)
-            self._check_usable(record, timestamp, choice)
-            doubts |= {name: int(choice.roles[name] is Role.TEXT) for name in columns}
-            state.choice = choice
-        for path, length in lengths.items():
-            if f"{path}.0".removeprefix(".") in state.choice.features:
-                state.lengths.setdefault(path, length)
-        if doubts:
-            merged = state.doubts | doubts
-            state.doubts = {name: n for name, n in merged.items() if 0 < n < _TEXTS_TO_SETTLE}
-            self._settled = self._settled_names()
-        return record
-
-    def _open_questions(self, record: Record) -> tuple[dict[str, list[object]], dict[str, int]]:
-        """The fields that this record gives a role to, and the doubts that it changes."""
+    def _take(
+        self, entry: Entry, rows: Rows, place: int, key: bytes | None, timestamp: float | None
+    ) -> Iterator[Step]:
         choice = self.state.choice
-        columns: dict[str, list[object]] = {}
-        doubts: dict[str, int] = {}
-        if record.keys() <= self._settled:
-            return columns, doubts
-        for name, value in record.items():
-            if name in self._settled:
-                continue
-            if is_missing(value):
-                if name not in choice.roles:
-                    columns[name] = []
-            elif name not in self.state.doubts:
-                columns[name] = [value]
-            elif isinstance(value, bool) or to_number(value, choice.decimal) is None:
-                doubts[name] = self.state.doubts[name] + 1
-            elif self.state.doubts[name] > 1:
-                doubts[name] = self.state.doubts[name] - 1
-            else:
-                columns[name] = [value]
-        return columns, doubts
+        if entry.replaces:
+            key = key or entry.key
+        if entry.action == "skip":
+            yield Gap(place)
+        elif entry.action == "delete" and key is None:
+            yield Rejection(place, "the deleted row has no id; see --id-field", entry.record)
+        elif entry.action != "insert":
+            yield from self._tabulate(rows, choice)
+            yield Tombstone(place, key if entry.action == "delete" else None, entry.series)
+        else:
+            try:
+                self._learner.study(entry, timestamp)
+            except RecordError as error:
+                yield Rejection(place, error.reason, entry.record)
+                return
+            is_full = len(rows.records) * len(choice.features) > _MOST_CELLS
+            if self.state.choice is not choice or is_full:
+                yield from self._tabulate(rows, choice)
+            rows.add(entry, place, key, timestamp)
 
-    def _check_lengths(self, lengths: dict[str, int]) -> None:
-        for path, length in lengths.items():
-            if length != (expected := self.state.lengths.get(path, length)):
-                what = quote(path) if path else "the record"
-                raise RecordError(f"{what} has length {length}, where {expected} is expected")
-
-    def _check_usable(self, record: Record, timestamp: float | None, choice: Choice) -> None:
-        before, model = self.state.choice, self._settings.model
-        if not before.features:
-            check_names(self._settings.fields, record, complete=False)
-        elif model.missing == "reject" and not self._settings.fields.features:
-            for name in choice.features:
-                if name not in before.features:
-                    raise RecordError(f"{quote(name)} is a new feature, and --missing is reject")
-        _, rejections = tabulate(Rows([record], [0], [None], [timestamp]), choice, model)
-        if rejections:
-            raise RecordError(rejections[0].reason)
-
-    def _settled_names(self) -> set[str]:
-        roles = self.state.choice.roles
-        return {name for name in roles if roles[name] is not Role.EMPTY} - self.state.doubts.keys()
+    def _tabulate(self, rows: Rows, choice: Choice) -> Iterator[Step]:
+        """Empties `rows`."""
+        if not rows.records:
+            return
+        table, rejections, gaps = tabulate(rows.taken(), choice, self._settings)
+        yield from rejections
+        yield from gaps
+        if table and (late := self.state.late_series):
+            table = late.renamed(table)
+            self.state.choice = self.state.choice.guessing(late.guess)
+        if table:
+            yield table

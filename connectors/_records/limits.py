@@ -1,6 +1,7 @@
 """How large the input may be. Each limit is far above real use."""
 
 MAX_RECORD_BYTES = 1024 * 1024
+MAX_DOCUMENT_BYTES = 64 * 1024 * 1024  # One JSON object around the records is held in memory.
 MAX_DEPTH = 32
 MAX_FIELDS = 10_000
 MAX_FEATURES = 4096
@@ -8,7 +9,12 @@ MAX_NAME_LENGTH = 1024
 MAX_TEXT_LENGTH = 65_536  # An edit distance takes time in the square of this.
 DEFAULT_MAX_MODELS = 10_000
 
-TOO_LARGE = f"the record is larger than the limit of {MAX_RECORD_BYTES:,} bytes"
+
+def too_large(limit: int) -> str:
+    return f"the record is larger than the limit of {limit:,} bytes"
+
+
+TOO_LARGE = too_large(MAX_RECORD_BYTES)
 TOO_DEEP = f"the record is nested deeper than the limit of {MAX_DEPTH} levels"
 TOO_MANY_FIELDS = f"there are more fields than the limit of {MAX_FIELDS:,}"
 TOO_LONG_A_TEXT = f"the text is longer than the limit of {MAX_TEXT_LENGTH:,} characters"

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import compress, pairwise
 from typing import NamedTuple, Self
 
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from stream_callout import Annotator, OutlierEvent, RecordError
 
+from .entry import Id
 from .errors import Rejection
 from .settings import Settings
-from .table import Id, Table
+from .table import Table
 
 
 class SavedModel(Struct, frozen=True):
@@ -23,6 +24,7 @@ class SavedModel(Struct, frozen=True):
     places: list[int]
     keys: list[bytes | None]
     ids: list[Id]
+    upsert: bool = False
 
 
 class Emitted(NamedTuple):
@@ -58,6 +60,7 @@ class Model:
         self._ids: list[Id] = []
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
         self._indexed = 0
+        self.is_changed = True
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
@@ -69,38 +72,46 @@ class Model:
         while parts:
             if not (part := parts.pop()):
                 continue
+            if len(part) > 1 and not self.annotator.seq and part.starts_with_a_gap:
+                # The first call's columns are the model's features, so they must be one record's.
+                parts += [part.take(range(1, len(part))), part.take([0])]
+                continue
             try:
                 yield self._learn(part)
             except RecordError as error:
                 row = error.row or 0
                 if row == 0:
-                    yield Rejection(part.places[0], error.reason)
+                    record = part.records[0] if part.records else {}
+                    yield Rejection(part.places[0], error.reason, record)
                 # Halving what is left keeps a batch with many refusals from taking quadratic time.
                 start = max(row, 1)
                 cuts = (0 if row else start, start, (start + len(part) + 1) // 2, len(part))
                 parts += reversed([part.take(range(*ends)) for ends in pairwise(cuts)])
 
-    def delete(self, key: bytes, cause: int) -> list[Emitted]:
-        """Delete the records that came with a key."""
-        seqs = self._seqs_of(key)
-        handles: Iterable[Hashable] = [_handle(key)] if seqs and key and self._upsert else seqs
+    def delete(self, key: bytes | None, cause: int) -> list[Emitted]:
+        """Delete the records that came with a key, or without one all."""
+        keys = [key] if key is not None else list(dict.fromkeys(self._tracked_keys()))
+        handles = [handle for each in keys for handle in self._handles(each)]
+        self.is_changed |= bool(handles)
         events = [event for handle in handles for event in self.annotator.delete(handle)]
-        return self._traced(events, cause)
+        return self._traced(events, lambda _: cause)
 
     def flush(self) -> list[Emitted]:
-        return self._traced(self.annotator.flush())
+        self.is_changed = True
+        return self._traced(self.annotator.flush(), lambda _: self.places[-1])
 
     def save(self) -> SavedModel:
         self._forget_untracked()
         annotator = self.annotator.to_bytes()
         seqs, places = self._seqs.tolist(), self.places.tolist()
-        return SavedModel(annotator, seqs, places, self._keys, self._ids)
+        return SavedModel(annotator, seqs, places, self._keys, self._ids, self._upsert)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
-        model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert)
+        model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
         model._seqs.extend(saved.seqs)
         model._note_origins(saved.places, saved.keys, saved.ids)
+        model.is_changed = False
         return model
 
     def _learn(self, table: Table) -> Learned:
@@ -108,7 +119,8 @@ class Model:
         if len(self._seqs) > 2 * self.annotator.window:
             self._forget_untracked()
         first = self.annotator.seq
-        is_text = table.values.ndim == 1
+        self._upsert |= table.replaces
+        table, is_text = table.narrowed(), table.values.ndim == 1
         annotations = self.annotator.insert_many(
             table.values.tolist() if is_text else table.values,
             ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
@@ -117,9 +129,20 @@ class Model:
         )
         self._seqs.extend(range(first, first + len(table)))
         self._note_origins(table.places, table.keys, table.ids)
-        return Learned(table, first, annotations.scores, self._traced(annotations.events))
+        causes = table.causes or table.places
+        emitted = self._traced(annotations.events, lambda event: causes[max(0, event.at - first)])
+        return Learned(table, first, annotations.scores, emitted)
+
+    def _tracked_keys(self) -> list[bytes | None]:
+        self._forget_untracked()
+        return self._keys
+
+    def _handles(self, key: bytes | None) -> Iterable[Hashable]:
+        seqs = self._seqs_of(key)
+        return [_handle(key)] if seqs and key and self._upsert else seqs
 
     def _note_origins(self, places: list[int], keys: list[bytes | None], ids: list[Id]) -> None:
+        self.is_changed = True
         self.places.fromlist(places)
         shared = {key: key for key in self._keys[-1:]}  # A model's records often have one key.
         self._keys += map(shared.setdefault, keys, keys)
@@ -139,20 +162,18 @@ class Model:
     def _index(self, seq: int) -> int:
         return bisect_right(self._seqs, seq) - 1
 
-    def _seqs_of(self, key: bytes) -> list[int]:
+    def _seqs_of(self, key: bytes | None) -> list[int]:
         # Indexed on demand, so that a stream without tombstones pays nothing for them.
         for index in range(self._indexed, len(self._keys)):
             self._seqs_by_key.setdefault(self._keys[index], []).append(self._seqs[index])
         self._indexed = len(self._keys)
         return self._seqs_by_key.get(key, [])
 
-    def _traced(self, events: Iterable[OutlierEvent], cause: int | None = None) -> list[Emitted]:
+    def _traced(
+        self, events: Iterable[OutlierEvent], cause: Callable[[OutlierEvent], int]
+    ) -> list[Emitted]:
         return [
-            Emitted(
-                self._with_user_ids(event),
-                self.places[self._index(event.seq)],
-                self.places[self._index(event.at)] if cause is None else cause,
-            )
+            Emitted(self._with_user_ids(event), self.places[self._index(event.seq)], cause(event))
             for event in events
         ]
 

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them."""
 
+import base64
 import math
 import re
 from collections.abc import Sequence
@@ -71,6 +72,15 @@ def plain_numbers(values: Sequence[Any], decimal: str) -> list[float] | None:
             return [math.nan if value in (None, "") else float(value) for value in values]
         return list(map(float, values))
     except (ValueError, OverflowError):
+        return None
+
+
+def unpacked_decimal(text: Any, scale: Any = 0) -> float | None:
+    """Read Kafka Connect's spelling of a decimal: a signed big-endian integer, in Base64."""
+    try:
+        whole = int.from_bytes(base64.b64decode(text, validate=True), signed=True)
+        return float(f"{whole}e{-int(scale)}")
+    except (ValueError, TypeError, OverflowError):
         return None
 
 

@@ -1,78 +1,29 @@
 """Records in, events out: the steps that files and Kafka share."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import starmap
 from operator import attrgetter
-from typing import NamedTuple, Self
+from typing import Self
 
 import msgspec
-import numpy as np
-from msgspec import Struct, structs
-from numpy.typing import NDArray
+from msgspec import structs
 
 from stream_callout import SnapshotError
 
 from .choice import Choice
 from .errors import Rejection
 from .events import Source, SourcedEvent
-from .extractor import Batch, Extractor, FieldState, Tombstone
+from .extractor import DEFAULT_MODEL, Batch, Tombstone
+from .fields import FieldState
+from .intake import Intake, IntakeState
 from .model import Emitted, Model, SavedModel, key_text
+from .outcome import Emission, Outcome, ScoredTable
+from .saved import Saved, carried_over, incompatible
 from .settings import Settings
 from .table import Table
 
-DEFAULT_MODEL = "default"
-
-
-class Emission(NamedTuple):
-    """An event, the place of the record that it is about, and that of the record that caused it."""
-
-    event: SourcedEvent
-    place: int
-    cause: int
-
-
-class ScoredTable(Struct, frozen=True):
-    """Records that one model took in a row, and the score that each got on arrival."""
-
-    model: str
-    first_seq: int
-    table: Table
-    scores: NDArray[np.float64]
-
-
-class Outcome(Struct):
-    """What came of a batch.
-
-    Attributes
-    ----------
-    emissions, rejections
-        In the order of the input, however it was cut into batches.
-    scored
-        The records that were used.
-    evicted
-        How many models were dropped to stay under `max_models`.
-    notice
-        A line for the user on the fields in use, if the batch changed which they are.
-    """
-
-    emissions: list[Emission] = []
-    rejections: list[Rejection] = []
-    scored: list[ScoredTable] = []
-    evicted: int = 0
-    notice: str | None = None
-
-    @property
-    def events(self) -> list[SourcedEvent]:
-        return [emission.event for emission in self.emissions]
-
-    @property
-    def accepted(self) -> int:
-        return sum(len(scored.table) for scored in self.scored)
-
-
-class _Saved(Struct, frozen=True):
-    settings: Settings
-    fields: FieldState
+__all__ = ["DEFAULT_MODEL", "Emission", "Outcome", "Pipeline", "ScoredTable"]
 
 
 class Pipeline:
@@ -87,7 +38,7 @@ class Pipeline:
     name
         The name of the one model, or of the model for records that lack the key or the field.
     fields
-        What a look ahead has shown of the fields. Without it they are chosen as they appear.
+        What a look ahead has shown of the fields. Without it the first records choose them.
     """
 
     def __init__(
@@ -100,18 +51,18 @@ class Pipeline:
         self.settings = settings
         self._locate = locate
         self._name = name
-        self._extractor = Extractor(settings, fields)
+        self._intake = Intake(settings, IntakeState(fields))
         self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
         self._evicted_refinement_seconds = 0.0
         Model.new(settings)
 
     @property
     def choice(self) -> Choice:
-        return self._extractor.state.choice
+        return self._intake.choice
 
     @property
     def model_count(self) -> int:
-        return len(self._models)
+        return len(self._models) or int(bool(self._intake.waiting_places()))
 
     @property
     def refinement_seconds(self) -> float:
@@ -121,37 +72,44 @@ class Pipeline:
 
     def tracked_places(self) -> set[int]:
         """Holds the place of every record that a later event can be about."""
-        return {place for model in self._models.values() for place in model.places}
+        learned = {place for model in self._models.values() for place in model.places}
+        return learned | self._intake.waiting_places()
 
     def process(self, batch: Batch) -> Outcome:
-        """Take a batch. Raises `InputError` if the first record shows an option to be misspelt."""
+        """Take a batch. Raises `InputError` if the first records show an option to be misspelt."""
         outcome = Outcome()
-        before = self.choice
-        for step in self._extractor.extract(batch):
-            if isinstance(step, Rejection):
-                outcome.rejections.append(step)
-            elif isinstance(step, Tombstone):
-                self._delete(step, outcome)
-            else:
-                self._route(step, outcome)
-        outcome.emissions.sort(key=attrgetter("cause"))
-        outcome.rejections.sort(key=attrgetter("place"))
-        if self.choice.used != before.used:
-            outcome.notice = self.choice.describe()
+        self._run(self._intake.take(batch, outcome), outcome)
         return outcome
 
     def flush(self) -> Outcome:
-        """Judge the records of models that are still warming up. For the end of a file."""
+        """Judge all that waits, and the records of models that are warming up: a file has ended."""
         outcome = Outcome()
+        self._run(self._intake.flush(outcome), outcome)
         for name, model in self._models.items():
             self._emit(name, model.flush(), outcome)
         return outcome
 
+    def reconfigure(self, settings: Settings) -> None:
+        """Go on under other settings. Raises `SnapshotError` if the models could not."""
+        state = carried_over(Saved(self.settings, self._intake.state), settings)
+        if settings.model != self.settings.model:
+            raise incompatible(self.settings, settings)
+        self.settings, self._intake = settings, Intake(settings, state)
+
     def save(self) -> Iterator[bytes]:
         """The state in parts, one a model, so that it is never in memory twice."""
-        yield msgspec.msgpack.encode(_Saved(self.settings, self._extractor.state))
+        yield msgspec.msgpack.encode(Saved(self.settings, self._intake.state))
+        yield from starmap(_saved_model, self._models.items())
+
+    def save_changes(self) -> Iterator[tuple[str | None, bytes | None]]:
+        """The parts of `save` by model, with None for one that is as restored or marked saved."""
+        yield None, next(self.save())
         for name, model in self._models.items():
-            yield msgspec.msgpack.encode((name, model.save()))
+            yield name, _saved_model(name, model) if model.is_changed else None
+
+    def mark_saved(self) -> None:
+        for model in self._models.values():
+            model.is_changed = False
 
     @classmethod
     def restore(
@@ -162,8 +120,9 @@ class Pipeline:
         Whoever stores the parts gives them a version and a checksum.
         """
         try:
-            saved = msgspec.msgpack.decode(next(parts, b""), type=_Saved)
-            pipeline = cls(saved.settings, locate, name, saved.fields)
+            saved = Saved.decode(next(parts, b""))
+            pipeline = cls(saved.settings, locate, name)
+            pipeline._intake = Intake(saved.settings, saved.intake)
             for part in parts:
                 model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
                 pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
@@ -171,23 +130,31 @@ class Pipeline:
             raise SnapshotError(f"the saved state is malformed: {error}") from None
         return pipeline
 
+    def _run(self, steps: Iterable[Table | Tombstone], outcome: Outcome) -> None:
+        before = self.choice
+        for step in steps:
+            if isinstance(step, Tombstone):
+                self._delete(step, outcome)
+            else:
+                self._route(step, outcome)
+        outcome.emissions.sort(key=attrgetter("cause", "event.model"))
+        outcome.rejections.sort(key=attrgetter("place", "reason"))
+        outcome.skipped.sort(key=attrgetter("place"))
+        outcome.notices = self.choice.news(before)
+
     def _route(self, table: Table, outcome: Outcome) -> None:
         """Give each model its rows in one call, but drop models just as row by row would."""
-        if self.settings.model_per_key:
-            names = [key_text(key) if key else self._name for key in table.keys]
-        elif self.settings.fields.model_per:
-            names = [self._name if name is None else str(name) for name in table.models]
-        else:
-            if not self._models:
-                self._models[self._name] = Model.new(self.settings)
+        if self._name in self._models and table.models.count(None) == len(table):
+            self._models.move_to_end(self._name)
             self._insert(self._name, table, outcome)
             return
+        names = [self._name if name is None else str(name) for name in table.models]
         waiting: dict[str, list[int]] = {}
         for row, name in enumerate(names):
             if name in self._models:
                 self._models.move_to_end(name)
             else:
-                if len(self._models) >= self.settings.max_models:
+                while len(self._models) >= self.settings.max_models:
                     oldest = next(iter(self._models))
                     self._insert(oldest, table.take(waiting.pop(oldest, [])), outcome)
                     dropped = self._models.pop(oldest)
@@ -207,7 +174,11 @@ class Pipeline:
                 self._emit(name, step.emitted, outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
-        names = [key_text(tombstone.key)] if self.settings.model_per_key else self._models
+        names: Iterable[str] = self._models
+        if self.settings.model_per_key and tombstone.key is not None:
+            names = [key_text(tombstone.key)]
+        elif self.settings.finds_series and tombstone.series:
+            names = [tombstone.series]
         for name in names:
             if model := self._models.get(name):
                 self._emit(name, model.delete(tombstone.key, tombstone.place), outcome)
@@ -216,3 +187,7 @@ class Pipeline:
         for event, place, cause in emitted:
             sourced = SourcedEvent(**structs.asdict(event), model=name, source=self._locate(place))
             outcome.emissions.append(Emission(sourced, place, cause))
+
+
+def _saved_model(name: str, model: Model) -> bytes:
+    return msgspec.msgpack.encode((name, model.save()))

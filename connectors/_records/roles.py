@@ -1,10 +1,11 @@
 """What a field is for, told from its name and its values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from itertools import pairwise
 
+from .names import plain, words
 from .numbers import to_number
 from .times import compact_format, is_date, is_epoch, may_be_excel_date
 
@@ -15,20 +16,26 @@ class Role(StrEnum):
     FEATURE = "feature"
     TIME = "time"
     ID = "id"
+    REFERENCE = "id that repeats"
     ROW_NUMBER = "row number"
+    COUNTER = "counts up and starts again"
     LABEL = "label"
     MODEL = "model"
     TEXT = "not numbers"
     EMPTY = "empty"
     EXCLUDED = "excluded"
+    ENVELOPE = "envelope"
     UNUSED = "not asked for"
 
 
 # Names are compared as their words, run together. Where a record has several, the earlier wins.
-TIME_NAMES = ("timestamp", "eventtime", "datetime", "ts", "time", "date", "epoch", "t", "createdat")
+TIME_NAMES = (
+    *("timestamp", "eventtime", "datetime", "ts", "tsms", "time", "date", "epoch", "t"),
+    "createdat",
+)
 RECORD_ID_NAMES = (
     *("id", "uuid", "guid", "eventid", "recordid", "messageid", "requestid"),
-    *("transactionid", "txid", "txnid", "orderid", "paymentid", "sampleid", "rowid"),
+    *("transactionid", "txid", "txnid", "orderid", "paymentid", "sampleid", "rowid", "lineid"),
 )
 TEXT_NAMES = ("message", "msg", "line", "log", "text", "value")
 LATITUDE_NAMES = ("lat", "latitude")
@@ -43,30 +50,23 @@ _ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
 _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
     r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
     r"|(zip|post|postal)code|phone(number)?"
+    r"|(account|card|customer|employee|flight|item|member|part|patient|policy)(number|num|no|nr)"
+    r"|\w+nummer"
+)
+_DOCUMENT_NUMBER = re.compile(
+    r"(sales|purchase|work)?(order|invoice|receipt|ticket|booking|transaction|txn|serial|ref|reference|tracking|case"
+    r"|claim|cheque|check|document|doc|voucher|shipment|bill|po|bestell|rechnungs|auftrags)"
+    r"(id|number|num|no|nr|nbr|nummer)|invoice|serial|receipt"
 )
 _TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
+_AMOUNT_WORDS = {"bytes", "byte", "octets", "total", "count", "counter", "used", "free", "size"}
+_AMOUNT_WORDS |= {"value", "sum", "packets", "requests", "usage", "volume", "amount", "memory"}
 _SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
-
-
-def words(name: str) -> list[str]:
-    """The words of the last part of a path: `meta.eventTime` has `event` and `time`."""
-    return [word.lower() for word in _WORD.findall(name.rpartition(".")[2] or name)]
-
-
-def plain(name: str) -> str:
-    return "".join(words(name))
-
-
-def preference(name: str, known: Sequence[str]) -> tuple[int, int, str]:
-    """Sort key: the best-known name first, whatever the order of the fields."""
-    rank = known.index(plain(name)) if plain(name) in known else len(known)
-    return rank, name.count("."), name.lower()
 
 
 def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
     """The role of a field, given the values seen in it that are not missing."""
-    if _is_id(name):
+    if is_id(name):
         return Role.ID
     if not values:
         return Role.EMPTY
@@ -83,9 +83,24 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
     return Role.ROW_NUMBER if _are_row_numbers(name, numbers) else Role.FEATURE
 
 
-def _is_id(name: str) -> bool:
-    is_known = plain(name) in RECORD_ID_NAMES or _ID_NAME.fullmatch(plain(name))
+def is_id(name: str) -> bool:
+    is_known = names_the_record(name) or _ID_NAME.fullmatch(plain(name))
     return bool(is_known or _ID_WORDS.intersection(words(name)[-1:]))
+
+
+def names_the_record(name: str) -> bool:
+    """As `order_number` does and `user_id` does not."""
+    spelt = plain(name.replace("#", " no"))
+    return spelt in RECORD_ID_NAMES or bool(_DOCUMENT_NUMBER.fullmatch(spelt))
+
+
+def has_time_name(name: str) -> bool:
+    return plain(name) in TIME_NAMES or not _TIME_WORDS.isdisjoint(words(name))
+
+
+def is_mostly(fits: Callable[[object], bool], values: Sequence[object]) -> bool:
+    """Nearly all will do, since a few rows may be bad."""
+    return bool(values) and sum(map(fits, values)) >= 0.9 * len(values)
 
 
 def _are_times(name: str, numbers: list[float]) -> bool:
@@ -96,9 +111,9 @@ def _are_times(name: str, numbers: list[float]) -> bool:
     if plain(name) in TIME_NAMES or "timestamp" in words(name):
         return True
     is_run = in_order and len(set(numbers)) >= _SHORTEST_RUN
-    if _TIME_WORDS.intersection(words(name)):
+    if has_time_name(name):
         return are_moments or (is_run and all(map(may_be_excel_date, numbers)))
-    return are_moments and is_run
+    return are_moments and is_run and _AMOUNT_WORDS.isdisjoint(words(name))
 
 
 def _are_row_numbers(name: str, numbers: list[float]) -> bool:

@@ -10,6 +10,8 @@ from .limits import DEFAULT_MAX_MODELS
 
 ModelSettings = _settings.Settings
 
+ONE_MODEL = "none"  # For `model_per`: do not look for series.
+
 
 class FieldSettings(Struct, frozen=True):
     """Which fields to use and how to read them. What is not set is recognised from the records."""
@@ -31,13 +33,35 @@ class Settings(Struct, frozen=True):
     max_models: int = DEFAULT_MAX_MODELS
     model_per_key: bool = False
     upsert: bool = False
+    every: float | None = None
+    lateness: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.every is None and self.lateness is not None:
+            raise ValueError("--lateness is for --every")
+        if self.every and self.model.metric in ("levenshtein", "haversine"):
+            raise ValueError(
+                f"--every gives counts and means, which {self.model.metric} cannot take"
+            )
+        if self.every and self.model.missing == "reject":
+            raise ValueError(
+                "an empty interval of --every has no means, so --missing must be impute"
+            )
+
+    @property
+    def needs_times(self) -> bool:
+        return self.every is not None or self.model.max_age is not None
+
+    @property
+    def finds_series(self) -> bool:
+        """Whether it is left to the records to show which models there are."""
+        return self.fields.model_per is None and not self.model_per_key
 
     def for_messages(self, *, upsert: bool) -> Self:
         """Adapt to Kafka, where `--model-per key` and `--model-per partition` name no field."""
         per = self.fields.model_per
-        fields = structs.replace(
-            self.fields, model_per=None if per in ("key", "partition") else per
-        )
+        instead = {"key": None, "partition": ONE_MODEL}
+        fields = structs.replace(self.fields, model_per=instead.get(per or "", per))
         return structs.replace(self, fields=fields, model_per_key=per == "key", upsert=upsert)
 
     def changes_from(self, earlier: Self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any
@@ -11,6 +11,7 @@ from .numbers import is_missing, plain_numbers, to_number
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 TIME_FORMATS = ("dmy", "mdy", *_PER_SECOND, "excel")
+CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_IN_UTC = _EPOCH.replace(tzinfo=UTC)
@@ -43,6 +44,11 @@ _DATES = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 ]
+_TIME_OF_DAY = re.compile(
+    r"(?P<hour>\d\d?)(?::|\.(?=\d\d\.\d\d$))(?P<minute>[0-5]\d)"
+    r"(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?z?",
+    re.ASCII,
+)
 _ISO_START = re.compile(r"....-..-")
 _COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6})?")
 
@@ -107,6 +113,62 @@ def compact_format(number: float) -> str | None:
     if not match:
         return None
     return "%Y%m%d%H%M%S" if match[1] else "%Y%m%d"
+
+
+def clock_seconds(value: object) -> float | None:
+    """The seconds since midnight of a time of day such as 14:30, 2:30:05 PM or 14.30.00."""
+    match = _TIME_OF_DAY.fullmatch(str(value).strip().lower())
+    if not match:
+        return None
+    hour, minute, second = (
+        float((match[name] or "0").replace(",", ".")) for name in ("hour", "minute", "second")
+    )
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
+    seconds = 3600 * hour + 60 * minute + second
+    return seconds if seconds <= _SECONDS_A_DAY else None
+
+
+def joined_seconds(cells: Mapping[str, object], time_format: str | None, decimal: str) -> float:
+    """Read a time from its parts: a `date` or `year`, `month` and `day`; a `clock` or `hour` on."""
+    if any(map(is_missing, cells.values())):
+        return math.nan
+    if time_format and "%H" in time_format:
+        return to_seconds(" ".join(map(str, cells.values())), time_format)
+
+    def whole(part: str, default: int) -> int:
+        cell = cells.get(part, default)
+        number = _MONTHS.get(str(cell).strip().lower()) or to_number(cell, decimal)
+        if number is None or number < 0:
+            raise ValueError(f"not a {part}")
+        return int(number)
+
+    if "date" in cells:
+        day = to_seconds(cells["date"], time_format, decimal)
+    else:
+        day = _timestamp(datetime(whole("year", 0), whole("month", 1), whole("day", 1)))
+    if "clock" not in cells:
+        return day + 3600 * whole("hour", 0) + 60 * whole("minute", 0) + whole("second", 0)
+    if (clock := clock_seconds(cells["clock"])) is None:
+        clock = clock_seconds(f"{cells['clock']}:00")
+    if clock is None:
+        raise ValueError("not a time of day")
+    return day + clock
+
+
+def is_month(value: object) -> bool:
+    return str(value).strip().lower() in _MONTHS
+
+
+def is_day(value: object) -> bool:
+    """Whether a value is a date, as text or as one number such as 20240131."""
+    return is_date(value) or compact_format(to_number(value) or 0) == "%Y%m%d"
+
+
+def has_clock(value: object) -> bool:
+    """Whether a date comes with a time of day other than midnight."""
+    parts = _date_parts(str(value)) or {}
+    return any(int(parts.get(name) or 0) for name in ("hour", "minute", "second"))
 
 
 def day_order(value: object) -> str | None:

@@ -52,7 +52,8 @@ def test_an_event_does_not_wait_for_the_end_of_a_pipe(tmp_path, name):
 def test_a_terminal_gets_words_and_none_of_the_input_s_escapes(tmp_path):
     path = tmp_path / "data.jsonl"
     id_ = "[bold]\x1b]0;title\x07"
-    path.write_text("".join(json.dumps({"id": id_, "v": value}) + "\n" for value in VALUES))
+    records = ({"id": f"{id_}{row}", "v": value} for row, value in enumerate(VALUES))
+    path.write_text("".join(json.dumps(record) + "\n" for record in records))
     screen, device = pty.openpty()
     with subprocess.Popen([*COMMAND, "annotate", path], stdout=device, stderr=device):
         os.close(device)

@@ -15,6 +15,7 @@ from stream_callout.connectors._records.errors import InputError, Rejection
 from stream_callout.connectors._records.extractor import Extractor
 from stream_callout.connectors._records.limits import MAX_RECORD_BYTES
 from stream_callout.connectors._records.settings import FieldSettings, Settings
+from stream_callout.connectors._records.table import Table
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
 ROWS = [
@@ -58,7 +59,7 @@ def read(tmp_path):
                 for step in [*reading.rejections, *extractor.extract(reading.batch)]:
                     if isinstance(step, Rejection):
                         result.reasons[step.place] = step.reason
-                    else:
+                    elif isinstance(step, Table):
                         result.rows += zip(step.ids, step.times, *step.values.T, strict=True)
                         result.places += step.places
         result.choice = extractor.state.choice
@@ -114,6 +115,22 @@ SPELLINGS = {
     "json array": json.dumps(RECORDS),
     "indented array": json.dumps(RECORDS, indent=2),
     "indented objects": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
+    "under a key": json.dumps({"count": 200, "links": [{"rel": "self"}], "data": RECORDS}),
+    "under a nested key": json.dumps({"ok": True, "result": {"items": RECORDS}}, indent=1),
+    "pages": "".join(
+        json.dumps({"page": n, "total": 200, "rows": RECORDS[n : n + 50]}) + "\n"
+        for n in range(0, 200, 50)
+    ),
+    "arrays on lines": "".join(json.dumps(RECORDS[n : n + 7]) + "\n" for n in range(0, 200, 7)),
+    "parallel arrays": json.dumps({"lat": 47.4, "hourly": pd.DataFrame(RECORDS).to_dict("list")}),
+    **{
+        f"pandas {orient}": pd.DataFrame(RECORDS).to_json(orient=orient)
+        for orient in ("columns", "index", "split", "table")
+    },
+    "row names": table(";", header="when,city,price,delta"),
+    "date and time apart": table(time="%d.%m.%Y,%H:%M", header="id,Date,Time,city,price,delta"),
+    "date and hour": table(time="%Y-%m-%d,%H", header="id,day,hr,city,price,delta"),
+    "calendar": table(time="%H,%d,%b,%Y", header="id,Hour,Day,Month,Year,city,price,delta"),
     "json with quoted numbers": json.dumps(
         [{k: str(v) if k != "id" else v for k, v in r.items()} for r in RECORDS]
     ),
@@ -215,14 +232,13 @@ def test_a_bad_first_line_of_json_costs_only_itself(read, line):
         ("", "no records"),
         (HEADER, "no records"),
         ("name,city\nAda,London\n", "nothing to compare"),
-        (b"PK\x03\x04...", "save it as CSV"),
+        (b"PK\x03\x04...", "archive is damaged"),
+        (b"\xd0\xcf\x11\xe0...", "save it as .xlsx or CSV"),
         (bytes(range(8)) * 100, "not text"),
         (b"PAR1 and no more", "Parquet"),
         (gzip.compress(CLEAN.encode())[:-20], "cut off"),
         (json.dumps(RECORDS)[:-1], "array is cut off"),
         (json.dumps(RECORDS, indent=1).replace('"id": 3,', '"id" 3,'), "line 17: not JSON"),
-        (json.dumps({"count": 200, "data": RECORDS}), 'one JSON object, with its data in "data"'),
-        (pd.DataFrame(RECORDS).to_json(indent=1), "one JSON object"),
         ("[" * 100_000, "nested deeper"),
         ('[{"a": "' + "x" * (3 * MAX_RECORD_BYTES), "larger than the limit"),
         ("a," * 20_000, "more fields than the limit"),

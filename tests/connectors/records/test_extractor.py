@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from stream_callout.connectors._records.errors import InputError, Rejection
+from stream_callout.connectors._records.errors import Rejection
 from stream_callout.connectors._records.extractor import Batch, Extractor
 from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_RECORD_BYTES
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
@@ -64,19 +64,6 @@ def test_options_override_in_any_letter_case_and_cover_objects():
     )
     assert rows == [{"ok": 1, "load.cpu": 0.5}]
     assert (choice.id_field, choice.time_field) == ("host", "created_at")
-
-
-@pytest.mark.parametrize(
-    ("fields", "suggestion"),
-    [
-        ({"features": ("respones_time",)}, "response_time"),
-        ({"exclude": ("cpu",)}, "load.cpu"),
-        ({"model_per": "hots"}, "host"),
-    ],
-)
-def test_a_misspelt_name_gets_the_closest_match(fields, suggestion):
-    with pytest.raises(InputError, match=f'did you mean "{suggestion}"'):
-        extract([RECORD], **fields)
 
 
 @pytest.mark.parametrize(

@@ -101,13 +101,15 @@ def test_events_are_those_of_an_annotator_fed_by_hand(upsert):
 def test_an_id_that_repeats_replaces_nothing():
     rng = random.Random(0)
     records = [{"id": 7, "x": x} for x in [*(rng.random() for _ in range(40)), 1000, 0.5]]
-    outcome = Pipeline(Settings(model=MODEL), LOCATE).process(Batch(records, range(42)))
+    settings = Settings(FieldSettings(id_field="id"), MODEL)
+    outcome = Pipeline(settings, LOCATE).process(Batch(records, range(42)))
     assert [(e.action, e.id) for e in outcome.events if e.seq == 40] == [("raised", 7)]
 
 
 def test_the_least_recently_used_model_is_dropped():
     pipeline = Pipeline(SETTINGS["per field under a cap"], LOCATE)
-    first = pipeline.process(Batch([{"site": site, "x": 1} for site in "abcad"], range(5)))
+    pipeline.process(Batch([{"site": site, "x": 1} for site in "abcad"], range(5)))
+    first = pipeline.flush()
     assert (first.evicted, pipeline.model_count) == (1, 3)
     second = pipeline.process(Batch([{"site": site, "x": 1} for site in "ab"], range(5, 7)))
     assert {part.model: part.first_seq for part in second.scored} == {"a": 2, "b": 0}
@@ -115,9 +117,9 @@ def test_the_least_recently_used_model_is_dropped():
 
 def test_a_record_that_the_library_refuses_costs_only_itself():
     settings = Settings(model=structs.replace(MODEL, metric="haversine"))
-    records = [{"lat": lat, "lon": 5} for lat in (10, 95, 11, 12, -95)]
-    outcome = Pipeline(settings, LOCATE).process(Batch(records, range(5)))
-    assert ([rejection.place for rejection in outcome.rejections], outcome.accepted) == ([1, 4], 3)
+    records = [{"lat": lat, "lon": 5} for lat in (10, 95, 11, 12, -95, *[10] * 30)]
+    outcome = Pipeline(settings, LOCATE).process(Batch(records, range(35)))
+    assert ([rejection.place for rejection in outcome.rejections], outcome.accepted) == ([1, 4], 33)
 
 
 @pytest.mark.parametrize("parts", [[], [b"{}"]])

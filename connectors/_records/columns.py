@@ -1,0 +1,151 @@
+"""Reads one field of many records at once."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .choice import Choice
+from .decoding import Record
+from .entry import Id
+from .errors import quote
+from .limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH, TOO_LONG_A_TEXT
+from .names import words
+from .numbers import is_missing, plain_numbers, to_number, unpacked_decimal
+from .times import DayOrderError, joined_seconds, plain_seconds, to_seconds
+
+_LARGEST_ID = 2**63
+_SPARSE = 4  # Features for each field of a record, past which it pays to go record by record.
+
+
+class Columns:
+    """Notes the first problem of each row in `problems`."""
+
+    def __init__(self, records: Sequence[Record], choice: Choice) -> None:
+        self._records = records
+        self.choice = choice
+        self.problems: dict[int, str] = {}
+
+    def reject(self, rows: NDArray[np.bool_] | np.bool_, reason: str) -> None:
+        for row in np.flatnonzero(rows).tolist():
+            self.problems.setdefault(row, reason)
+
+    def numbers(self) -> NDArray[np.float64]:
+        features, records = self.choice.features, self._records
+        values = np.full((len(records), len(features)), np.nan)
+        if _SPARSE * len(records[0]) < len(features):
+            having = defaultdict(list)
+            for row, record in enumerate(records):
+                for name in record:
+                    having[name].append(row)
+            for column, name in enumerate(features):
+                if rows := having.get(name):
+                    values[rows, column] = self._numbers(
+                        name, rows, [records[r][name] for r in rows]
+                    )
+        else:
+            for column, name in enumerate(features):
+                values[:, column] = self._numbers(name, range(len(records)), self._cells(name))
+        for row, column in np.argwhere(np.isinf(values)).tolist():
+            self.problems.setdefault(row, f"{quote(features[column])} is infinite")
+        return values
+
+    def texts(self) -> NDArray[np.object_]:
+        columns = [self._cells(name) for name in self.choice.features]
+        texts = np.empty(len(self._records), dtype=object)
+        for row in range(len(texts)):
+            texts[row] = " ".join(str(cells[row]) for cells in columns if cells[row] is not None)
+        lengths = np.fromiter(map(len, texts), np.intp)
+        self.reject(lengths == 0, "there is no text")
+        self.reject(lengths > MAX_TEXT_LENGTH, TOO_LONG_A_TEXT)
+        return texts
+
+    def names(self, field: str | None) -> list[Id]:
+        if field is None:
+            return [None] * len(self._records)
+        cells = self._cells(field)
+        if set(map(type, cells)) == {int} and max(map(abs, cells)) < _LARGEST_ID:
+            return cells
+        names = list(map(as_name, cells))
+        for row, name in enumerate(names):
+            if type(name) is str and len(name) > MAX_NAME_LENGTH:
+                self._reject_cell(row, field, f"longer than the limit of {MAX_NAME_LENGTH:,}")
+        return names
+
+    def times(self) -> NDArray[np.float64]:
+        choice = self.choice
+        times = np.full(len(self._records), np.nan)
+        if choice.time_field is None:
+            return times
+        parts, spelling = choice.time_parts, (choice.time_format, choice.decimal)
+        cells = self._cells(choice.time_field)
+        if not parts and (plain := plain_seconds(cells, *spelling)):
+            return np.array(plain)
+        for row, cell in enumerate(cells):
+            if parts:
+                cell = {part: self._records[row].get(name) for part, name in parts.items()}
+            try:
+                times[row] = (joined_seconds if parts else to_seconds)(cell, *spelling)
+            except DayOrderError:
+                self._reject_time(
+                    row, "which can be read in two ways; use --time-format dmy or mdy"
+                )
+            except (ValueError, OverflowError):
+                self._reject_time(row, "not a time; see --time-format")
+        return times
+
+    def _cells(self, name: str) -> list[Any]:
+        return list(map(dict.get, self._records, repeat(name)))
+
+    def _numbers(self, name: str, rows: Sequence[int], cells: list[Any]) -> list[float]:
+        if name in self.choice.packed:
+            numbers = map(unpacked_decimal, cells)
+            cells = [c if n is None else n for c, n in zip(cells, numbers, strict=True)]
+        plain = plain_numbers(cells, self.choice.decimal)
+        return plain or list(map(self._number, rows, repeat(name), cells))
+
+    def _number(self, row: int, name: str, cell: object) -> float:
+        decimal = self.choice.decimal
+        number = to_number(cell, decimal)
+        if number is None and isinstance(cell, str):
+            number = _without_unit(cell, name, decimal)
+        if number is not None:
+            return number
+        if to_number(cell, "," if decimal == "." else ".") is None:
+            self._reject_cell(row, name, "not a number; correct it, or use --exclude")
+        else:
+            self._reject_cell(row, name, f'but the decimal mark is "{decimal}"; see --decimal')
+        return math.nan
+
+    def _reject_time(self, row: int, why: str) -> None:
+        names = list(self.choice.time_parts.values()) or [str(self.choice.time_field)]
+        cells = [self._records[row].get(name) for name in names]
+        shown = cells[0] if len(cells) == 1 else " ".join(map(str, cells))
+        self.problems.setdefault(row, f"{quote(' + '.join(names))} is {quote(shown)}, {why}")
+
+    def _reject_cell(self, row: int, name: str, why: str) -> None:
+        self.problems.setdefault(row, f"{quote(name)} is {quote(self._records[row][name])}, {why}")
+
+
+def as_name(cell: object) -> Id:
+    """A value as an id or as the name of a model."""
+    if cell is None or (type(cell) is int and abs(cell) < _LARGEST_ID):
+        return cell
+    if isinstance(cell, float) and is_missing(cell):
+        return None
+    if isinstance(cell, float) and cell.is_integer():
+        return as_name(int(cell))
+    return str(cell).strip() or None
+
+
+def _without_unit(cell: str, name: str, decimal: str) -> float | None:
+    """Read `12 kg` in a field whose name ends in that unit, and `true` as 1."""
+    text = cell.strip().lower()
+    if text in ("true", "false"):
+        return float(text == "true")
+    bare = text.removesuffix("".join(words(name)[-1:]))
+    return to_number(bare, decimal) if bare else None

@@ -1,0 +1,76 @@
+"""Finds the records in a message. Each module here knows one producer's layout.
+
+A module's `unwrap` gets a JSON object, and returns None for one that is not its own. Its `parse`
+does the same for a line of text.
+"""
+
+import msgspec
+
+from stream_callout import RecordError
+
+from ..decoding import decode_json, flatten
+from ..entry import Entry
+from ..limits import MAX_RECORD_BYTES
+from ..settings import FieldSettings
+from . import access_log, cloudwatch, connect, debezium, lists, logfmt, otlp, prometheus, telegraf
+
+LINE_FORMATS = {"access-log": access_log.parse, "logfmt": logfmt.parse}
+
+_PRODUCERS = {
+    "Debezium": debezium.unwrap,
+    "Kafka Connect": connect.unwrap,
+    "Telegraf": telegraf.unwrap,
+    "OTLP": otlp.unwrap,
+    "CloudWatch": cloudwatch.unwrap,
+    "Prometheus": prometheus.unwrap,
+}
+
+
+def decode(value: object) -> object:
+    """Read bytes as JSON, or else as a line of a log. Raises `RecordError`."""
+    if type(value) is not bytes:
+        return value
+    try:
+        return decode_json(value)
+    except RecordError:
+        line = value.decode(errors="replace") if len(value) <= MAX_RECORD_BYTES else ""
+        for parse in LINE_FORMATS.values():
+            if entry := parse(line):
+                return entry
+        raise
+
+
+def unwrap(value: object, fields: FieldSettings) -> list[Entry]:
+    """The records of a decoded message, each flat. Raises `RecordError`."""
+    return [flat(entry) for entry in _entries(value, fields)]
+
+
+def flat(entry: Entry) -> Entry:
+    record, lengths = flatten(entry.record)
+    return msgspec.structs.replace(entry, record=record, lengths=lengths)
+
+
+def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:
+    """The records of a message in one of the known layouts, or None."""
+    if isinstance(value, dict):
+        for producer, unwrap_own in _PRODUCERS.items():
+            try:
+                if (entries := unwrap_own(value, fields)) is not None:
+                    return entries
+            except msgspec.ValidationError as error:
+                raise RecordError(f"not as {producer} writes it: {error}") from None
+    return None
+
+
+def _entries(value: object, fields: FieldSettings) -> list[Entry]:
+    if isinstance(value, Entry):
+        return [value]
+    if (entries := from_producer(value, fields)) is not None:
+        return entries
+    if (listed := lists.unwrap(value, fields)) is None:
+        return [Entry(value)]
+    entries = []
+    for item in listed:
+        inner = from_producer(item.record, fields)
+        entries += [item] if inner is None else inner
+    return entries

@@ -1,0 +1,89 @@
+"""Records in an array, or in an array under a key."""
+
+from .. import roles
+from ..decoding import Record
+from ..entry import Entry, Envelope
+from ..errors import quote
+from ..names import covers, plain, words
+from ..numbers import to_number
+from ..roles import Role
+from ..settings import FieldSettings
+
+_ARRAY = Envelope("each object of an array is a record; see --features")
+_DEEPEST_KEY = 3
+_PAGING_WORDS = {
+    *("page", "pages", "limit", "offset", "cursor", "next", "took", "version", "batch"),
+    *("pagination", "paging", "meta", "metadata"),
+}
+_COUNTING_WORDS = {"count", "size", "length", "total", "n"}
+
+
+def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
+    """An order with a total and a list of items is one record. A mere wrapper has no numbers."""
+    if isinstance(message, list):
+        if not message:
+            return [Entry({}, action="skip")]
+        return [Entry(item, _ARRAY) for item in message] if holds_objects(message) else None
+    if not isinstance(message, dict):
+        return None
+    found: dict[str, list[object]] = {}
+    outer: Record = {}
+    _take_apart(message, "", found, outer, _DEEPEST_KEY)
+    filled = [path for path, items in found.items() if items] or list(found)
+    if len(filled) != 1:
+        return None
+    path, items = filled[0], found[filled[0]]
+    is_paged = any(map(_is_paging, outer))
+    shared = {
+        name: value
+        for name, value in outer.items()
+        if not _is_about_the_list(name, value, len(items), is_paged=is_paged)
+    }
+    if any(covers(asked, name) for asked in fields.features for name in outer):
+        return None
+    if any(roles.recognise(name, [shared[name]], ".") is Role.FEATURE for name in shared):
+        return None
+    if not items:
+        return None if shared else [Entry({}, action="skip")]
+    if not any(map(_has_number, items)):
+        return None
+    envelope = under_key(path)
+    return [Entry(shared | item if isinstance(item, dict) else item, envelope) for item in items]
+
+
+def under_key(path: str) -> Envelope:
+    return Envelope(f"the records are those under {quote(path)}; see --features")
+
+
+def holds_objects(items: list[object]) -> bool:
+    return 2 * sum(isinstance(item, dict) for item in items) >= len(items)
+
+
+def _take_apart(
+    parent: Record, prefix: str, found: dict[str, list[object]], outer: Record, depth: int
+) -> None:
+    for name, value in parent.items():
+        if isinstance(value, list) and holds_objects(value):
+            found[f"{prefix}{name}"] = value
+        elif isinstance(value, dict) and depth > 1:
+            _take_apart(value, f"{prefix}{name}.", found, outer, depth - 1)
+        elif isinstance(value, list):
+            outer[f"{prefix}{name}"] = value[0] if value else None
+        elif value is not None:
+            outer[f"{prefix}{name}"] = value
+
+
+def _is_paging(name: str) -> bool:
+    return not _PAGING_WORDS.isdisjoint(words(name.replace(".", " ")))
+
+
+def _is_about_the_list(name: str, value: object, length: int, *, is_paged: bool) -> bool:
+    if _COUNTING_WORDS.intersection(words(name)) and type(value) is int:
+        return is_paged or (value == length and "total" not in words(name))
+    return _is_paging(name) or (plain(name) in ("status", "code") and value in (0, 200))
+
+
+def _has_number(value: object) -> bool:
+    if isinstance(value, dict):
+        return any(map(_has_number, value.values()))
+    return not isinstance(value, bool) and to_number(value) is not None

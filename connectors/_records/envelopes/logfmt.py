@@ -1,0 +1,32 @@
+"""Lines of `name=value` pairs."""
+
+import re
+
+from ..entry import Entry, Envelope
+
+_ENVELOPE = Envelope("read as logfmt, with durations in milliseconds; see --format")
+_PAIR = re.compile(r'([\w@][\w.@/#:-]*+)(=)?+(?(2)(?:"((?:[^"\\]|\\.)*+)"|([^\s"]*+)))(?:\s++|$)')
+_ESCAPE = re.compile(r'\\(["\\])')
+_MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3, "m": 6e4, "h": 3.6e6}
+_SPAN = re.compile(rf"([0-9]++(?:\.[0-9]++)?)({'|'.join(_MILLISECONDS)})")
+_DURATION = re.compile(f"(?:{_SPAN.pattern})++")
+
+
+def parse(line: str) -> Entry | None:
+    """A bare name is a flag. Prose with an `=` in it has more of those than it has pairs."""
+    line, position, pairs = line.strip(), 0, 0
+    record: dict[str, object] = {}
+    while position < len(line):
+        if not (match := _PAIR.match(line, position)):
+            return None
+        name, sign, quoted, bare = match.groups("")
+        record[name] = value(bare or _ESCAPE.sub(r"\1", quoted)) if sign else True
+        position, pairs = match.end(), pairs + bool(sign)
+    return Entry(record, _ENVELOPE) if pairs >= 2 and 2 * pairs > len(record) else None
+
+
+def value(text: str) -> str | float:
+    """Go writes a duration in whatever units suit it: 950µs, 12ms, 1m3.5s."""
+    if not _DURATION.fullmatch(text):
+        return text
+    return sum(float(number) * _MILLISECONDS[unit] for number, unit in _SPAN.findall(text))

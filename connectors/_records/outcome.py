@@ -1,0 +1,66 @@
+"""What a pipeline gives back."""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from .errors import Gap, Rejection
+from .events import SourcedEvent
+from .table import Table
+
+
+class Emission(NamedTuple):
+    """An event, the place of the record that it is about, and that of the record that caused it."""
+
+    event: SourcedEvent
+    place: int
+    cause: int
+
+
+class ScoredTable(Struct, frozen=True):
+    """Records that one model took in a row, and the score that each got on arrival."""
+
+    model: str
+    first_seq: int
+    table: Table
+    scores: NDArray[np.float64]
+
+
+class Outcome(Struct):
+    """What came of a batch.
+
+    Attributes
+    ----------
+    emissions, rejections, skipped
+        In the order of the input, however it was cut into batches.
+    scored
+        What the models took: records, or under `--every` intervals.
+    unscored
+        How many more records were accepted than that, since some wait or are summed up.
+    evicted
+        How many models were dropped to stay under `max_models`.
+    notices
+        Lines for the user on what was guessed, and on the fields in use if they have changed.
+    """
+
+    emissions: list[Emission] = []
+    rejections: list[Rejection] = []
+    scored: list[ScoredTable] = []
+    skipped: list[Gap] = []
+    unscored: int = 0
+    evicted: int = 0
+    notices: list[str] = []
+
+    @property
+    def events(self) -> list[SourcedEvent]:
+        return [emission.event for emission in self.emissions]
+
+    @property
+    def accepted(self) -> int:
+        return max(0, self.unscored + sum(len(scored.table) for scored in self.scored))
+
+    @property
+    def notice(self) -> str | None:
+        return "; ".join(self.notices) or None
