@@ -2,10 +2,13 @@
 
 from collections.abc import Hashable
 from enum import StrEnum
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
+
+from ._wording import readable, told_apart
 
 
 class OutlierType(StrEnum):
@@ -25,6 +28,10 @@ class Action(StrEnum):
     ABSORBED = "absorbed"
 
 
+Severity = Literal["warning", "critical"]
+Pattern = Literal["spike", "run", "off-cycle", "stuck", "silent"]
+
+
 class PaperScores(Struct, frozen=True, gc=False):
     """The three scores of the C-AllOut paper, in units of the window's typical distance."""
 
@@ -34,19 +41,44 @@ class PaperScores(Struct, frozen=True, gc=False):
 
 
 class FeatureDifference(Struct, frozen=True, gc=False):
-    """How one feature differs from the normal records nearby, in the user's units.
+    """How one feature differs from what is normal, in the user's units.
 
-    `share` is the feature's part of the whole difference, from 0 to 1.
+    Attributes
+    ----------
+    value, expected
+        The record's value, and that of the nearest normal record. In a series, `expected` is the
+        typical value at that moment. For a category, both are text.
+    share
+        The feature's part of the whole difference, from 0 to 1.
+    low, high
+        The range that would have been normal. None for a category.
+    context
+        Words for what the expectation rests on, such as "at this hour". None if the range is
+        that of all normal records.
     """
 
     feature: str | int
-    value: float
-    expected: float
+    value: float | str
+    expected: float | str
     share: float
+    low: float | None = None
+    high: float | None = None
+    context: str | None = None
 
     def __str__(self) -> str:
         name = self.feature if isinstance(self.feature, str) else f"feature {self.feature}"
-        return f"{name} is {self.value:.6g}, expected {self.expected:.6g} ({self.share:.0%})"
+        parts = self.value, self.expected, self.low, self.high
+        numbers = iter(told_apart(*(p for p in parts if isinstance(p, int | float))))
+        value, expected, low, high = (
+            next(numbers) if isinstance(part, int | float) else repr(part) for part in parts
+        )
+        if self.low is None or self.low == self.high:
+            normal = f"expected {expected}"
+        elif self.context:
+            normal = f"expected {expected} ({low} to {high})"
+        else:
+            normal = f"normally {low} to {high}"
+        return f"{name} is {value}, {normal} {self.context or ''}".rstrip()
 
 
 class Explanation(Struct, frozen=True, gc=False):
@@ -57,11 +89,18 @@ class Explanation(Struct, frozen=True, gc=False):
     features: tuple[FeatureDifference, ...]
 
     def __str__(self) -> str:
-        nearest = f"nearest normal record: {self.nearest_id}, at distance {self.distance:.3g}"
+        nearest = f"nearest normal record: {self.nearest_id}, at distance {readable(self.distance)}"
         return "; ".join([*map(str, self.features), nearest])
 
 
-class OutlierEvent(Struct, frozen=True, gc=False):
+class _ByKeyword(Struct, frozen=True, gc=False, kw_only=True):
+    """So that a subclass of an event keeps the positions of its own fields."""
+
+    severity: Severity | None = None
+    pattern: Pattern | None = None
+
+
+class OutlierEvent(_ByKeyword, frozen=True, gc=False):
     """A change in the verdict on one record.
 
     Attributes
@@ -86,6 +125,10 @@ class OutlierEvent(Struct, frozen=True, gc=False):
         Whether a person should be told.
     explanation
         Why the record stands out. None when it is cleared or absorbed.
+    severity
+        `warning`, or `critical` if it is far past its bar. None unless it alerts.
+    pattern
+        None, or in a series: `spike`, `run`, `off-cycle`, `stuck` or `silent`.
     """
 
     action: Action

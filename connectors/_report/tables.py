@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from msgspec import structs
+
 from stream_callout import OutlierType
 from stream_callout._events import FeatureDifference
 
@@ -100,5 +102,5 @@ def _difference(difference: FeatureDifference) -> Markup:
     share = f"{difference.share:.0%}"
     bar = tag("span", tag("span", style=f"width:{share}"), class_="share", title=share)
     name = tag("b", tag("bdi", short(difference.feature)))
-    values = f" is {number(difference.value, 6)}, expected {number(difference.expected, 6)}"
+    values = str(structs.replace(difference, feature=""))
     return tag("div", bar, tag("span", name, values), class_="reason")

@@ -64,7 +64,7 @@ def test_a_terminal_gets_words_and_none_of_the_input_s_escapes(tmp_path):
     os.close(screen)
     text = re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", shown.decode())
     assert re.search(r"raised +global +line 129 +id \[bold\]\\x1b\]0;title", text)
-    assert "v is 1000, expected" in text
+    assert "v is 1,000, " in text
     assert "in 129 records" in text
     assert "\x1b" not in text
 

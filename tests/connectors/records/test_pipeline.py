@@ -90,7 +90,7 @@ def test_events_are_those_of_an_annotator_fed_by_hand(upsert):
     for (event, place, _), wanted in zip(emissions, expected, strict=True):
         assert event.id == own_ids[event.seq] == f"r{place}"
         assert event.source == KafkaSource("readings", 0, place)
-        plain = OutlierEvent(*structs.astuple(event)[:-2])
+        plain = OutlierEvent(**{name: getattr(event, name) for name in wanted.__struct_fields__})
         if upsert and event.explanation:
             nearest_key = stream[int(event.explanation.nearest_id[1:])][1]
             explanation = structs.replace(event.explanation, nearest_id=nearest_key.decode())
