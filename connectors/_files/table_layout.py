@@ -41,6 +41,9 @@ class Layout(Struct, frozen=True):
 def find_layout(head: list[str], options: FileOptions, note: Callable[[str], None]) -> Layout:
     lines = {number: line for number, line in enumerate(head, 1) if not is_decoration(line)}
     delimiter = options.delimiter
+    if options.header_line is None and (layout := _extended_log(lines, delimiter)):
+        note("read as an access log in the W3C format; see --header-line")
+        return layout
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[min(lines)])):
         delimiter = delimiter or hint[1]
         del lines[min(lines)]
@@ -78,6 +81,16 @@ def split_row(line: str, delimiter: str) -> Row:
     if delimiter == NO_DELIMITER:
         return [line.strip().strip('"')]
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _extended_log(lines: dict[int, str], delimiter: str | None) -> Layout | None:
+    """As IIS and CloudFront write it: directives, one of which names the fields."""
+    for number in takewhile(lambda number: lines[number].startswith("#"), lines):
+        directive, *names = lines[number].split()
+        if directive == "#Fields:" and names:
+            found = "\t" if "\t" in lines.get(number + 1, "") else " "
+            return Layout(delimiter or found, [], _names(names, len(names)), number + 1)
+    return None
 
 
 def _split(lines: dict[int, str], delimiter: str) -> Rows:

@@ -57,6 +57,9 @@ class Choice(Struct, frozen=True):
         special = self.id_field, self.time_field, *self.time_parts.values(), *self.model_fields
         return {*self.features, *special, None}
 
+    def having(self, *wanted: Role) -> list[str]:
+        return [name for name, role in self.roles.items() if role in wanted]
+
     def extended(
         self, columns: Columns, settings: Settings, hints: Mapping[str, Role | None]
     ) -> Self:

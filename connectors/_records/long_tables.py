@@ -13,6 +13,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from .choice import Choice
+from .columns import Columns
 from .decoding import Record
 from .names import listed, plain, words
 from .roles import Role
@@ -22,7 +23,7 @@ Codes = NDArray[np.int64]  # A small number for each row, the same for equal val
 Times = NDArray[np.float64]
 
 _MEASURE_WORDS = {"metric", "series", "variable", "measurement", "measure", "field", "signal"}
-_MEASURE_WORDS |= {"parameter", "kpi", "indicator", "sensor", "channel"}
+_MEASURE_WORDS |= {"parameter", "kpi", "indicator", "sensor"}
 _SERIES_WORDS = _MEASURE_WORDS | {"host", "hostname", "instance", "device", "station", "server"}
 _SERIES_WORDS |= {"node", "machine", "meter", "symbol", "ticker", "store", "table", "tag", "name"}
 _CYCLE_WORDS = {"weekday", "dow", "day", "week", "month", "hour", "minute", "quarter", "season"}
@@ -34,6 +35,7 @@ _FEWEST_ROWS = 3  # Of a series in the sample: two steps can be compared.
 _SHORTEST_SERIES = 20  # A model of fewer records finds nothing.
 _MOST_REPEATS = 0.03  # Of a series' times: a change of clocks, or a batch sent twice.
 _LEAST_STEADY = 0.55  # Working days have 0.6, and random arrivals under 0.3.
+_LEFT_BY_LEVELS = 0.3  # Of the ranks' variance. Two series that never overlap leave a quarter.
 
 
 class _Split(NamedTuple):
@@ -59,8 +61,7 @@ def with_series(
     split = _best_split(texts, timed, times[has_time], None)
     if texts != names:  # Words name a model better than numbers do.
         split = _best_split(names, timed, times[has_time], split)
-    if split is None and _is_melted(choice, named):
-        columns = tuple(name for name in named if choice.roles[name] is not Role.FEATURE)
+    if split is None and (columns := _by_meaning(choice, records, named, codes)):
         split = _Split(columns, _joined([codes[name] for name in columns]).max() + 1, 0, False)
     if split is None:
         return choice.guessing(_doubt(choice, records, times[has_time], named))
@@ -92,11 +93,26 @@ def _is_named_like_a_series(name: str) -> bool:
     return not _SERIES_WORDS.isdisjoint(words(name)[:1]) and len(words(name)) <= 2
 
 
-def _is_melted(choice: Choice, named: list[str]) -> bool:
-    """Whether one column says what is measured, and another holds the value."""
-    texts = [name for name in named if choice.roles[name] is not Role.FEATURE]
+def _by_meaning(
+    choice: Choice, records: Sequence[Record], named: list[str], codes: dict[str, Codes]
+) -> tuple[str, ...]:
+    """Where times show nothing: the columns that say what a value is, or that set its level."""
+    texts = tuple(name for name in named if choice.roles[name] is not Role.FEATURE)
     has_measure = any(_MEASURE_WORDS.intersection(words(name)) for name in texts)
-    return has_measure and [plain(name) in _VALUE_NAMES for name in choice.features] == [True]
+    if has_measure and any(plain(name) in _VALUE_NAMES for name in choice.features):
+        return texts
+    if not (texts and choice.time_field and choice.features):
+        return ()
+    values = Columns(records, choice).numbers()
+    return tuple(name for name in texts if any(_sets_the_level(codes[name], v) for v in values.T))
+
+
+def _sets_the_level(groups: Codes, values: Times) -> bool:
+    """By ranks, which one outlier cannot sway."""
+    is_known = np.isfinite(values)
+    groups, ranks = groups[is_known], np.unique(values[is_known], return_inverse=True)[1]
+    means = np.bincount(groups, ranks) / np.maximum(1, np.bincount(groups))
+    return bool(len(ranks) and np.var(ranks - means[groups]) < _LEFT_BY_LEVELS * np.var(ranks))
 
 
 def _candidates(choice: Choice, records: Sequence[Record], settings: Settings) -> dict[str, Codes]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 from itertools import pairwise
+from statistics import median_low
 
 from .names import plain, words
 from .numbers import to_number
@@ -15,6 +16,7 @@ class Role(StrEnum):
 
     FEATURE = "feature"
     TIME = "time"
+    ECHO = "part of the time"
     ID = "id"
     REFERENCE = "id that repeats"
     ROW_NUMBER = "row number"
@@ -22,6 +24,7 @@ class Role(StrEnum):
     LABEL = "label"
     MODEL = "model"
     TEXT = "not numbers"
+    LIST = "a list"
     EMPTY = "empty"
     EXCLUDED = "excluded"
     ENVELOPE = "envelope"
@@ -49,18 +52,19 @@ _LABEL_NAMES = {"label", "class", "anomaly", "isanomaly", "outlier", "isoutlier"
 _ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
 _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
     r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
-    r"|(zip|post|postal)code|phone(number)?"
+    r"|(zip|post|postal|stock|product|item|article|bar)code|sku|ean|isbn|phone(number)?"
     r"|(account|card|customer|employee|flight|item|member|part|patient|policy)(number|num|no|nr)"
     r"|\w+nummer"
 )
 _DOCUMENT_NUMBER = re.compile(
-    r"(sales|purchase|work)?(order|invoice|receipt|ticket|booking|transaction|txn|serial|ref|reference|tracking|case"
-    r"|claim|cheque|check|document|doc|voucher|shipment|bill|po|bestell|rechnungs|auftrags)"
+    r"(sales|purchase|work)?(order|invoice|receipt|ticket|booking|transaction|txn|serial|ref"
+    r"|reference|tracking|case|claim|cheque|check|document|doc|voucher|shipment|bill|po|bestell"
+    r"|rechnungs|auftrags)"
     r"(id|number|num|no|nr|nbr|nummer)|invoice|serial|receipt"
 )
 _TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
-_AMOUNT_WORDS = {"bytes", "byte", "octets", "total", "count", "counter", "used", "free", "size"}
-_AMOUNT_WORDS |= {"value", "sum", "packets", "requests", "usage", "volume", "amount", "memory"}
+_MOMENT_WORDS = {"stamp", "when", "on", "utc", "clock", "start", "end", "zeit", "datum", "fecha"}
+_UNNAMED = re.compile(r"(column|unnamed|field|col|v|x)?\d+")
 _SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
 
 
@@ -70,6 +74,8 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
         return Role.ID
     if not values:
         return Role.EMPTY
+    if 2 * sum(isinstance(value, list) for value in values) > len(values):
+        return Role.LIST
     if 2 * sum(map(is_date, values)) >= len(values):
         return Role.TIME
     parsed = (to_number(value, decimal) for value in values if not isinstance(value, bool))
@@ -113,7 +119,15 @@ def _are_times(name: str, numbers: list[float]) -> bool:
     is_run = in_order and len(set(numbers)) >= _SHORTEST_RUN
     if has_time_name(name):
         return are_moments or (is_run and all(map(may_be_excel_date, numbers)))
-    return are_moments and is_run and _AMOUNT_WORDS.isdisjoint(words(name))
+    if _MOMENT_WORDS.intersection(words(name)):
+        return are_moments
+    return are_moments and is_run and (_ticks(numbers) or bool(_UNNAMED.fullmatch(plain(name))))
+
+
+def _ticks(numbers: list[float]) -> bool:
+    """A clock goes by one step. A count of bytes, which can be as large, does not."""
+    steps = [abs(b - a) for a, b in pairwise(numbers) if a != b]
+    return 2 * steps.count(median_low(steps)) > len(steps)
 
 
 def _are_row_numbers(name: str, numbers: list[float]) -> bool:

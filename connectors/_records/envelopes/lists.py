@@ -19,7 +19,6 @@ _COUNTING_WORDS = {"count", "size", "length", "total", "n"}
 
 
 def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
-    """An order with a total and a list of items is one record. A mere wrapper has no numbers."""
     if isinstance(message, list):
         if not message:
             return [Entry({}, action="skip")]
@@ -39,20 +38,30 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
         for name, value in outer.items()
         if not _is_about_the_list(name, value, len(items), is_paged=is_paged)
     }
-    if any(covers(asked, name) for asked in fields.features for name in outer):
-        return None
-    if any(roles.recognise(name, [shared[name]], ".") is Role.FEATURE for name in shared):
-        return None
     if not items:
         return None if shared else [Entry({}, action="skip")]
-    if not any(map(_has_number, items)):
+    if not _are_the_records(items, shared, outer, fields):
         return None
-    envelope = under_key(path)
+    envelope = Envelope(f"the records are those under {quote(path)}; see --features")
     return [Entry(shared | item if isinstance(item, dict) else item, envelope) for item in items]
 
 
-def under_key(path: str) -> Envelope:
-    return Envelope(f"the records are those under {quote(path)}; see --features")
+def _are_the_records(
+    items: list[object], shared: Record, outer: Record, fields: FieldSettings
+) -> bool:
+    """An order with a total is one record. Readings with their own times are many."""
+    first = items[0] if isinstance(items[0], dict) else {}
+    for names, verdict in ((first, True), (outer, False)):
+        if any(covers(asked, name) for asked in fields.features for name in names):
+            return verdict
+    is_wrapper = Role.FEATURE not in _roles(shared)
+    return any(map(_has_number, items)) and (
+        is_wrapper or Role.TIME in _roles(first) - _roles(shared)
+    )
+
+
+def _roles(record: Record) -> set[Role]:
+    return {roles.recognise(name, [value], ".") for name, value in record.items()}
 
 
 def holds_objects(items: list[object]) -> bool:

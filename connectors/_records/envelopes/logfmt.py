@@ -6,6 +6,7 @@ from ..entry import Entry, Envelope
 
 _ENVELOPE = Envelope("read as logfmt, with durations in milliseconds; see --format")
 _PAIR = re.compile(r'([\w@][\w.@/#:-]*+)(=)?+(?(2)(?:"((?:[^"\\]|\\.)*+)"|([^\s"]*+)))(?:\s++|$)')
+_PREFIX = re.compile(r"(\d{4}-\d\d-\d\d[T ][\d:.,]++\S*+) (?:(?:[^\s=]++ ){0,3}?([^\s=]+): )?")
 _ESCAPE = re.compile(r'\\(["\\])')
 _MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3, "m": 6e4, "h": 3.6e6}
 _SPAN = re.compile(rf"([0-9]++(?:\.[0-9]++)?)({'|'.join(_MILLISECONDS)})")
@@ -14,15 +15,18 @@ _DURATION = re.compile(f"(?:{_SPAN.pattern})++")
 
 def parse(line: str) -> Entry | None:
     """A bare name is a flag. Prose with an `=` in it has more of those than it has pairs."""
-    line, position, pairs = line.strip(), 0, 0
+    line, position, pairs, flags = line.strip(), 0, 0, 0
     record: dict[str, object] = {}
+    if prefix := _PREFIX.match(line):  # What syslog, Docker or Heroku put in front.
+        record = {"time": prefix[1]} | ({"program": prefix[2]} if prefix[2] else {})
+        position = prefix.end()
     while position < len(line):
         if not (match := _PAIR.match(line, position)):
             return None
         name, sign, quoted, bare = match.groups("")
         record[name] = value(bare or _ESCAPE.sub(r"\1", quoted)) if sign else True
-        position, pairs = match.end(), pairs + bool(sign)
-    return Entry(record, _ENVELOPE) if pairs >= 2 and 2 * pairs > len(record) else None
+        position, pairs, flags = match.end(), pairs + bool(sign), flags + (not sign)
+    return Entry(record, _ENVELOPE) if pairs > max(1, flags) else None
 
 
 def value(text: str) -> str | float:

@@ -1,0 +1,134 @@
+"""Which of the fields that look like times are the time, and which make one time together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+from . import times
+from .choice import Choice, Columns
+from .errors import quote
+from .names import listed, plain
+from .numbers import to_number
+from .roles import Role, has_time_name, is_mostly
+
+_A_DAY = 86_400
+_CALENDAR = {
+    "year": (("year", "yr", "yyyy", "yy", "jahr"), 1700, 2200),
+    "month": (("month", "mon", "mo", "mnth", "mm", "monat"), 1, 12),
+    "day": (("day", "dy", "dd", "dayofmonth", "tag"), 1, 31),
+    "hour": (("hour", "hr", "hh", "hourofday", "stunde"), 0, 24),
+    "minute": (("minute", "min", "mi", "mm"), 0, 59),
+    "second": (("second", "sec", "ss"), 0, 60),
+}
+_PARTS_OF_A_DATE = {
+    *("year", "yr", "quarter", "season", "month", "mnth", "week", "weekofyear"),
+    *("day", "weekday", "dow", "dayofweek", "dayofmonth", "dayofyear", "doy"),
+}
+_FREE = (Role.FEATURE, Role.ROW_NUMBER, Role.COUNTER, Role.UNUSED, Role.TEXT)
+
+
+def counters(draft: Choice, columns: Columns) -> list[str]:
+    """A number that only looks like a time is none, if the real time is far from it."""
+    if draft.time_field is None or not columns[draft.time_field]:
+        return []
+
+    def is_near(name: str) -> bool:
+        with suppress(ValueError, OverflowError):
+            own, real = (
+                times.to_seconds(columns[each][0], None, draft.decimal)
+                for each in (name, str(draft.time_field))
+            )
+            return abs(own - real) < _A_DAY
+        return False
+
+    return [
+        name
+        for name in draft.having(Role.TIME)
+        if name != draft.time_field
+        and not (has_time_name(name) or any(map(times.is_date, columns[name])) or is_near(name))
+    ]
+
+
+def echoes(draft: Choice, columns: Columns) -> list[str]:
+    """The fields that only repeat a part of the time. Each new month would be an outlier."""
+    names = list(_calendar(draft, columns).values())
+    if len(names) < 2 and draft.time_field is None:
+        return []
+    return (names if len(names) > 1 else []) + [
+        name
+        for name in draft.having(*_FREE)
+        if plain(name) in _PARTS_OF_A_DATE and is_mostly(_is_whole_or_a_word, columns[name])
+    ]
+
+
+def parts(draft: Choice, columns: Columns) -> dict[str, str]:
+    """What to join: a date or a calendar's columns, and the time of day if that is apart."""
+    dates = columns[draft.time_field] if draft.time_field else []
+    if any(map(times.has_clock, dates)):
+        return {}
+    clock = _first(draft, columns, bool, lambda value: times.clock_seconds(value) is not None)
+    if draft.time_field and is_mostly(times.is_day, dates):
+        if clock:
+            return {"date": draft.time_field, "clock": clock}
+        hours = _calendar(draft, columns, ("hour", "minute"))
+        return {"date": draft.time_field, **hours} if hours else {}
+    calendar = {} if dates else _calendar(draft, columns)
+    if len(calendar) == 1 and not _counts_the_years(draft, columns, calendar["year"]):
+        return {}
+    return calendar | {"clock": clock} if clock and len(calendar) == 3 else calendar
+
+
+def guesses(choice: Choice, columns: Columns) -> Iterator[str]:
+    name = choice.time_field or ""
+    values = [] if choice.time_parts else columns.get(name)
+    if len(choice.time_parts) > 1:
+        yield f"{listed(list(choice.time_parts.values()))} are read as one time; see --time-field"
+    elif values and not any(map(times.is_date, values)):
+        numbers = [to_number(value, choice.decimal) or 0 for value in values]
+        if not has_time_name(name):
+            yield f"{quote(name)} is taken for the time; see --time-field and --features"
+        elif not any(times.is_epoch(n) or times.compact_format(n) for n in numbers):
+            yield f"{quote(name)} is read as a count of seconds; see --time-format"
+
+
+def _is_whole_or_a_word(value: object) -> bool:
+    return (to_number(value) or 0.0).is_integer()
+
+
+def _counts_the_years(draft: Choice, columns: Columns, name: str) -> bool:
+    """As in a yearly series, and not as the year in which each of some cars was built."""
+    years = list(map(str, columns[name]))
+    return draft.roles[name] in (Role.ROW_NUMBER, Role.COUNTER) or years == sorted(years)
+
+
+def _calendar(
+    draft: Choice, columns: Columns, wanted: Sequence[str] = tuple(_CALENDAR)
+) -> dict[str, str]:
+    """The field for each of these parts, as far as there is no hole."""
+    found: dict[str, str] = {}
+    for part in wanted:
+        if not (name := _calendar_field(draft, columns, part, list(found.values()))):
+            break
+        found[part] = name
+    return found
+
+
+def _calendar_field(draft: Choice, columns: Columns, part: str, taken: list[str]) -> str | None:
+    spellings, least, most = _CALENDAR[part]
+
+    def fits(value: object) -> bool:
+        number = to_number(value, draft.decimal)
+        if number is None:
+            return part == "month" and times.is_month(value)
+        return number.is_integer() and least <= number <= most
+
+    return _first(draft, columns, lambda name: plain(name) in spellings and name not in taken, fits)
+
+
+def _first(
+    draft: Choice,
+    columns: Columns,
+    is_named: Callable[[str], bool],
+    fits: Callable[[object], bool],
+) -> str | None:
+    names = [n for n in draft.having(*_FREE) if is_named(n) and is_mostly(fits, columns[n])]
+    return min(names, key=lambda name: plain(name) != "time", default=None)
