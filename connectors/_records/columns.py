@@ -3,7 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import repeat
+from contextlib import suppress
+from itertools import chain, repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -35,21 +37,9 @@ class Columns:
             self.problems.setdefault(row, reason)
 
     def numbers(self) -> NDArray[np.float64]:
-        features, records = self.choice.features, self._records
-        values = np.full((len(records), len(features)), np.nan)
-        if _SPARSE * len(records[0]) < len(features):
-            having = defaultdict(list)
-            for row, record in enumerate(records):
-                for name in record:
-                    having[name].append(row)
-            for column, name in enumerate(features):
-                if rows := having.get(name):
-                    values[rows, column] = self._numbers(
-                        name, rows, [records[r][name] for r in rows]
-                    )
-        else:
-            for column, name in enumerate(features):
-                values[:, column] = self._numbers(name, range(len(records)), self._cells(name))
+        features = self.choice.features
+        if (values := self._plain_numbers()) is None:
+            values = self._any_numbers()
         for row, column in np.argwhere(np.isinf(values)).tolist():
             self.problems.setdefault(row, f"{quote(features[column])} is infinite")
         return values
@@ -68,8 +58,11 @@ class Columns:
         if field is None:
             return [None] * len(self._records)
         cells = self._cells(field)
-        if set(map(type, cells)) == {int} and max(map(abs, cells)) < _LARGEST_ID:
+        types = set(map(type, cells))
+        if types == {int} and max(map(abs, cells)) < _LARGEST_ID:
             return cells
+        if types == {str} and max(map(len, cells)) <= MAX_NAME_LENGTH:
+            return [cell.strip() or None for cell in cells]
         names = list(map(as_name, cells))
         for row, name in enumerate(names):
             if type(name) is str and len(name) > MAX_NAME_LENGTH:
@@ -100,6 +93,35 @@ class Columns:
 
     def _cells(self, name: str) -> list[Any]:
         return list(map(dict.get, self._records, repeat(name)))
+
+    def _plain_numbers(self) -> NDArray[np.float64] | None:
+        """In one pass over the records, if each has all the features as JSON's numbers."""
+        features, records = self.choice.features, self._records
+        if len(features) < 2 or type(records[0].get(features[0])) is str:
+            return None
+        with suppress(KeyError, OverflowError):
+            cells = list(chain.from_iterable(map(itemgetter(*features), records)))
+            if set(map(type, cells)) <= {int, float}:
+                return np.fromiter(cells, np.float64, len(cells)).reshape(len(records), -1)
+        return None
+
+    def _any_numbers(self) -> NDArray[np.float64]:
+        features, records = self.choice.features, self._records
+        values = np.full((len(records), len(features)), np.nan)
+        if _SPARSE * len(records[0]) < len(features):
+            having = defaultdict(list)
+            for row, record in enumerate(records):
+                for name in record:
+                    having[name].append(row)
+            for column, name in enumerate(features):
+                if rows := having.get(name):
+                    values[rows, column] = self._numbers(
+                        name, rows, [records[r][name] for r in rows]
+                    )
+        else:
+            for column, name in enumerate(features):
+                values[:, column] = self._numbers(name, range(len(records)), self._cells(name))
+        return values
 
     def _numbers(self, name: str, rows: Sequence[int], cells: list[Any]) -> list[float]:
         if name in self.choice.packed:

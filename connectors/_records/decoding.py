@@ -1,7 +1,10 @@
 """From JSON bytes to one flat mapping of dotted paths to values."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -38,6 +41,16 @@ def decode_json(data: bytes, most_bytes: int = MAX_RECORD_BYTES) -> object:
     if data.count(b"{") + data.count(b"[") > MAX_DEPTH and _is_too_deep(value):
         raise RecordError(TOO_DEEP)
     return value
+
+
+def decode_objects(values: Sequence[Any]) -> Sequence[Record] | None:
+    """What `decode_json` gives for each, at less cost. None unless all are ordinary objects."""
+    if set(map(type, values)) == {bytes} and max(map(len, values)) <= MAX_RECORD_BYTES:
+        if sum(max(map(bytes.count, values, repeat(bracket))) for bracket in b"{[") > MAX_DEPTH:
+            return None
+        with suppress(msgspec.DecodeError, UnicodeDecodeError):
+            values = list(map(_decode, values))
+    return values if set(map(type, values)) == {dict} else None
 
 
 def _standard_json(data: bytes) -> bytes:
@@ -101,3 +114,30 @@ def flatten(value: object) -> tuple[Record, dict[str, int]]:
     if len(flat) > MAX_FIELDS:
         raise RecordError(TOO_MANY_FIELDS)
     return flat, lengths
+
+
+def flatten_alike(objects: Sequence[Record]) -> list[Record] | None:
+    """What `flatten` gives for each, a field at a time. None unless all have one shape."""
+    columns: dict[str, Sequence[Any]] = {}
+
+    def add(parents: Sequence[Any], prefix: str) -> bool:
+        first = parents[0]
+        if set(map(len, parents)) != {len(first)} or prefix.count(".") >= MAX_DEPTH:
+            return False
+        for name in first if type(first) is dict else range(len(first)):
+            cells = list(map(itemgetter(name), parents))
+            types = set(map(type, cells))
+            if type(first) is list and not types <= _PLAIN_NUMBERS:
+                return False
+            if dict not in types and list not in types:
+                columns[f"{prefix}{name}"] = cells
+            elif not (len(types) == 1 and cells[0] and add(cells, f"{prefix}{name}.")):
+                return False
+        return True
+
+    with suppress(KeyError):
+        if add(objects, ""):
+            return list(
+                map(dict, map(zip, repeat(list(columns)), zip(*columns.values(), strict=True)))
+            )
+    return None

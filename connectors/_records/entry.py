@@ -12,8 +12,6 @@ from .settings import Settings
 
 Id = str | int | None
 
-_ESCAPES = str.maketrans({"\\": "\\\\", ",": "\\,", "=": "\\="})
-
 
 class Envelope(Struct, frozen=True):
     """How a producer lays out its records.
@@ -85,4 +83,4 @@ def series_name(metric: str | None, labels: Iterable[tuple[str, object]]) -> str
 
 
 def _escaped(text: object) -> str:
-    return str(text).translate(_ESCAPES)
+    return str(text).replace("\\", "\\\\").replace(",", "\\,").replace("=", "\\=")

@@ -1,6 +1,7 @@
 """From messages to tables, choosing fields as they first appear."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 
 from msgspec import Struct
 
@@ -8,7 +9,7 @@ from stream_callout import RecordError
 
 from . import envelopes
 from .choice import Choice
-from .decoding import decode_json
+from .decoding import Record, decode_json, decode_objects, flatten, flatten_alike
 from .entry import Entry
 from .errors import Gap, Rejection
 from .fields import FieldLearner, FieldState
@@ -19,6 +20,7 @@ from .table import Rows, Table, model_name, tabulate
 DEFAULT_MODEL = "default"
 
 _MOST_CELLS = 1 << 22  # Of one table: 32 MiB.
+_MESSAGES_AT_ONCE = 256  # One that is unusual slows down no more than these.
 
 
 class Batch(Struct, frozen=True):
@@ -45,14 +47,15 @@ class Batch(Struct, frozen=True):
     timestamps: Sequence[float | None] | None = None
     keeps: Callable[[int, str], bool] | None = None
 
-    def after(self, count: int) -> "Batch":
-        if not count:
-            return self
-        keys, timestamps = (
-            self.keys and self.keys[count:],
-            self.timestamps and self.timestamps[count:],
+    def part(self, start: int, stop: int | None = None) -> "Batch":
+        keys, timestamps = self.keys, self.timestamps
+        return Batch(
+            self.values[start:stop],
+            self.places[start:stop],
+            keys and keys[start:stop],
+            timestamps and timestamps[start:stop],
+            self.keeps,
         )
-        return Batch(self.values[count:], self.places[count:], keys, timestamps, self.keeps)
 
 
 class Tombstone(Struct, frozen=True):
@@ -94,35 +97,58 @@ class Extractor:
 
     def extract(self, batch: Batch) -> Iterator[Step]:
         """Tables and tombstones come in order. A table ends where the choice of fields changes."""
-        absent = [None] * len(batch.values)
-        state, learner, rows = self.state, self._learner, Rows()
-        decode = decode_json if state.is_first_release else envelopes.decode
-        for value, place, key, timestamp in zip(
-            batch.values,
-            batch.places,
-            batch.keys or absent,
-            batch.timestamps or absent,
-            strict=True,
-        ):
-            if value is None and key is not None:
-                yield from self._tabulate(rows, state.choice)
-                yield Tombstone(place, key)
-                continue
-            try:
-                message = decode(value) if type(value) is bytes else value
-                if type(message) is dict and message.keys() <= learner.settled:
-                    rows.records.append(message)
-                    rows.places.append(place)
-                    rows.keys.append(key)
-                    rows.timestamps.append(timestamp)
-                    continue
-                entries = self._unwrap(message, place, batch.keeps)
-            except RecordError as error:
-                yield Rejection(place, error.reason)
-                continue
-            for entry in entries:
-                yield from self._take(entry, rows, place, key, timestamp)
-        yield from self._tabulate(rows, state.choice)
+        rows = Rows()
+        for start in range(0, len(batch.values), _MESSAGES_AT_ONCE):
+            part = batch.part(start, start + _MESSAGES_AT_ONCE)
+            absent = [None] * len(part.values)
+            origins = part.places, part.keys or absent, part.timestamps or absent
+            messages = decode_objects(part.values)
+            if messages and (records := self._as_known(messages)):
+                rows.extend(records, *origins)
+            else:
+                for value, place, key, timestamp in zip(
+                    messages or part.values, *origins, strict=True
+                ):
+                    yield from self._read(value, rows, batch.keeps, place, key, timestamp)
+        yield from self._tabulate(rows, self.state.choice)
+
+    def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
+        """The flat records, if `_read` would learn nothing from any of the messages."""
+        learner = self._learner
+        if learner.settled.issuperset(chain.from_iterable(messages)):
+            return messages
+        if not envelopes.are_bare(messages[:1], self._settings.fields):
+            return None
+        records = flatten_alike(messages)
+        if records and learner.knows(records, flatten(messages[0])[1]):
+            return records if envelopes.are_bare(messages, self._settings.fields) else None
+        return None
+
+    def _read(
+        self,
+        value: object,
+        rows: Rows,
+        keeps: Callable[[int, str], bool] | None,
+        place: int,
+        key: bytes | None,
+        timestamp: float | None,
+    ) -> Iterator[Step]:
+        if value is None and key is not None:
+            yield from self._tabulate(rows, self.state.choice)
+            yield Tombstone(place, key)
+            return
+        try:
+            if type(value) is bytes:
+                value = (decode_json if self.state.is_first_release else envelopes.decode)(value)
+            if type(value) is dict and value.keys() <= self._learner.settled:
+                rows.add(Entry(value), place, key, timestamp)
+                return
+            entries = self._unwrap(value, place, keeps)
+        except RecordError as error:
+            yield Rejection(place, error.reason)
+            return
+        for entry in entries:
+            yield from self._take(entry, rows, place, key, timestamp)
 
     def _unwrap(
         self, message: object, place: int, keeps: Callable[[int, str], bool] | None

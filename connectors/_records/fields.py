@@ -75,8 +75,17 @@ class FieldLearner:
     def __init__(self, settings: Settings, state: FieldState) -> None:
         self._settings = settings
         self._asked = set(map(fold, settings.fields.features))
+        self._last_kind: object = None  # Of envelope, which is then announced already.
         self.state = state
         self.settled = self._settled_names()
+
+    def knows(self, records: Sequence[Record], lengths: dict[str, int]) -> bool:
+        """Whether there is nothing to study in these records, which have the same fields."""
+        roles, known = self.state.choice.roles, self.state.lengths
+        return all(known.get(path) == length for path, length in lengths.items()) and all(
+            roles.get(name) is Role.EMPTY and all(is_missing(record[name]) for record in records)
+            for name in records[0].keys() - self.settled
+        )
 
     def study(self, entry: Entry, timestamp: float | None) -> None:
         """Learn from a flat record. One that is refused with `RecordError` changes no choice."""
@@ -84,7 +93,8 @@ class FieldLearner:
         self._check_lengths(entry.lengths)
         if not entry.record.keys() <= self.settled:
             self._choose(entry, timestamp)
-        if entry.envelope:
+        if entry.envelope and self._last_kind != (entry.envelope, not entry.series):
+            self._last_kind = entry.envelope, not entry.series
             state.choice = state.choice.guessing(*entry.guesses(self._settings))
         if entry.replaces and not state.choice.replaces:
             state.choice = structs.replace(state.choice, replaces=True)

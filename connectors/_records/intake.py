@@ -67,7 +67,7 @@ class Intake:
             if opening.is_over:
                 yield from self._release(opening, outcome)
         if isinstance(self._reader, Extractor):
-            yield from self._sorted_out(self._reader.extract(batch.after(start)), outcome)
+            yield from self._sorted_out(self._reader.extract(batch.part(start)), outcome)
 
     def flush(self, outcome: Outcome) -> Iterator[Table | Tombstone]:
         """For the end of the input."""

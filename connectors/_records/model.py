@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import compress, pairwise
 from typing import NamedTuple, Self
 
@@ -16,6 +16,8 @@ from .entry import Id
 from .errors import Rejection
 from .settings import Settings
 from .table import Table
+
+_FEW_ROWS = 6  # So many single inserts cost as much as starting a batch does.
 
 
 class SavedModel(Struct, frozen=True):
@@ -35,10 +37,11 @@ class Emitted(NamedTuple):
     cause: int
 
 
-class Learned(NamedTuple):
-    """Records that an annotator took in one call, their scores, and the events."""
+class Learned(Struct):
+    """Records that an annotator took in a row, their scores, and the events."""
 
     table: Table
+    rows: Sequence[int] | None
     first_seq: int
     scores: NDArray[np.float64]
     emitted: list[Emitted]
@@ -54,6 +57,7 @@ class Model:
     def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
         self.annotator = annotator
         self._upsert = upsert
+        self._most_origins = 2 * annotator.window
         self._seqs = array("q")  # Rising. The three below run in step with it.
         self.places = array("q")
         self._keys: list[bytes | None] = []
@@ -66,27 +70,16 @@ class Model:
     def new(cls, settings: Settings) -> Self:
         return cls(Annotator(**structs.asdict(settings.model)), upsert=settings.upsert)
 
-    def insert(self, table: Table) -> Iterator[Learned | Rejection]:
-        """Learn the records in order. One that the annotator refuses costs only itself."""
-        parts = [table]
-        while parts:
-            if not (part := parts.pop()):
-                continue
-            if len(part) > 1 and not self.annotator.seq and part.starts_with_a_gap:
-                # The first call's columns are the model's features, so they must be one record's.
-                parts += [part.take(range(1, len(part))), part.take([0])]
-                continue
-            try:
-                yield self._learn(part)
-            except RecordError as error:
-                row = error.row or 0
-                if row == 0:
-                    record = part.records[0] if part.records else {}
-                    yield Rejection(part.places[0], error.reason, record)
-                # Halving what is left keeps a batch with many refusals from taking quadratic time.
-                start = max(row, 1)
-                cuts = (0 if row else start, start, (start + len(part) + 1) // 2, len(part))
-                parts += reversed([part.take(range(*ends)) for ends in pairwise(cuts)])
+    def insert(
+        self, table: Table, rows: Sequence[int] | None = None
+    ) -> Iterable[Learned | Rejection]:
+        """Learn these rows in order, or all. One that the annotator refuses costs only itself."""
+        if len(self._seqs) > self._most_origins:
+            self._forget_untracked()
+        self._upsert |= table.replaces
+        if len(table if rows is None else rows) <= _FEW_ROWS:
+            return self._learn_each(table, range(len(table)) if rows is None else rows)
+        return self._learn_in_parts(table if rows is None else table.take(rows))
 
     def delete(self, key: bytes | None, cause: int) -> list[Emitted]:
         """Delete the records that came with a key, or without one all."""
@@ -94,11 +87,11 @@ class Model:
         handles = [handle for each in keys for handle in self._handles(each)]
         self.is_changed |= bool(handles)
         events = [event for handle in handles for event in self.annotator.delete(handle)]
-        return self._traced(events, lambda _: cause)
+        return self._traced(events, cause)
 
     def flush(self) -> list[Emitted]:
         self.is_changed = True
-        return self._traced(self.annotator.flush(), lambda _: self.places[-1])
+        return self._traced(self.annotator.flush(), self.places[-1] if self.places else 0)
 
     def save(self) -> SavedModel:
         self._forget_untracked()
@@ -114,12 +107,57 @@ class Model:
         model.is_changed = False
         return model
 
+    def _learn_each(self, table: Table, rows: Sequence[int]) -> list[Learned | Rejection]:
+        steps: list[Learned | Rejection] = []
+        annotator, first = self.annotator, self.annotator.seq
+        learned: list[int] = []
+        scores, emitted = [], []
+        for row in rows:
+            key, time = table.keys[row], table.times.item(row)
+            handle = _handle(key) if key and self._upsert else None
+            try:
+                annotation = annotator.insert(
+                    table.row(row), handle, time if time == time else None
+                )
+            except RecordError as error:
+                steps.append(table.rejection(row, error.reason))
+                continue
+            self.is_changed = True
+            self._seqs.append(first + len(learned))
+            self.places.append(table.places[row])
+            self._keys.append(self._keys[-1] if self._keys[-1:] == [key] else key)
+            self._ids.append(table.ids[row])
+            learned.append(row)
+            scores.append(annotation.score)
+            if annotation.events:
+                emitted += self._traced(annotation.events, (table.causes or table.places)[row])
+        if learned:
+            steps.append(Learned(table, learned, first, np.array(scores), emitted))
+        return steps
+
+    def _learn_in_parts(self, table: Table) -> Iterator[Learned | Rejection]:
+        parts = [table]
+        while parts:
+            if not (part := parts.pop()):
+                continue
+            if len(part) > 1 and not self.annotator.seq and part.starts_with_a_gap:
+                # The first call's columns are the model's features, so they must be one record's.
+                parts += [part.take(range(1, len(part))), part.take([0])]
+                continue
+            try:
+                yield self._learn(part)
+            except RecordError as error:
+                row = error.row or 0
+                if row == 0:
+                    yield part.rejection(0, error.reason)
+                # Halving what is left keeps a batch with many refusals from taking quadratic time.
+                start = max(row, 1)
+                cuts = (0 if row else start, start, (start + len(part) + 1) // 2, len(part))
+                parts += reversed([part.take(range(*ends)) for ends in pairwise(cuts)])
+
     def _learn(self, table: Table) -> Learned:
         """On `RecordError` nothing has changed."""
-        if len(self._seqs) > 2 * self.annotator.window:
-            self._forget_untracked()
         first = self.annotator.seq
-        self._upsert |= table.replaces
         table, is_text = table.narrowed(), table.values.ndim == 1
         annotations = self.annotator.insert_many(
             table.values.tolist() if is_text else table.values,
@@ -130,8 +168,10 @@ class Model:
         self._seqs.extend(range(first, first + len(table)))
         self._note_origins(table.places, table.keys, table.ids)
         causes = table.causes or table.places
-        emitted = self._traced(annotations.events, lambda event: causes[max(0, event.at - first)])
-        return Learned(table, first, annotations.scores, emitted)
+        emitted = [
+            self._emitted(event, causes[max(0, event.at - first)]) for event in annotations.events
+        ]
+        return Learned(table, None, first, annotations.scores, emitted)
 
     def _tracked_keys(self) -> list[bytes | None]:
         self._forget_untracked()
@@ -144,8 +184,8 @@ class Model:
     def _note_origins(self, places: list[int], keys: list[bytes | None], ids: list[Id]) -> None:
         self.is_changed = True
         self.places.fromlist(places)
-        shared = {key: key for key in self._keys[-1:]}  # A model's records often have one key.
-        self._keys += map(shared.setdefault, keys, keys)
+        has_one_key = bool(keys) and keys.count(keys[0]) == len(keys)  # Then it is held once.
+        self._keys += keys[:1] * len(keys) if has_one_key else keys
         self._ids += ids
 
     def _forget_untracked(self) -> None:
@@ -169,13 +209,11 @@ class Model:
         self._indexed = len(self._keys)
         return self._seqs_by_key.get(key, [])
 
-    def _traced(
-        self, events: Iterable[OutlierEvent], cause: Callable[[OutlierEvent], int]
-    ) -> list[Emitted]:
-        return [
-            Emitted(self._with_user_ids(event), self.places[self._index(event.seq)], cause(event))
-            for event in events
-        ]
+    def _traced(self, events: Iterable[OutlierEvent], cause: int) -> list[Emitted]:
+        return [self._emitted(event, cause) for event in events]
+
+    def _emitted(self, event: OutlierEvent, cause: int) -> Emitted:
+        return Emitted(self._with_user_ids(event), self.places[self._index(event.seq)], cause)
 
     def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
         explanation = event.explanation

@@ -1,5 +1,6 @@
 """What a pipeline gives back."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,20 @@ class Emission(NamedTuple):
 
 
 class ScoredTable(Struct, frozen=True):
-    """Records that one model took in a row, and the score that each got on arrival."""
+    """Records that one model took in a row, and the score that each got on arrival.
+
+    They are the `rows` of a table that other models may share, or all of it.
+    """
 
     model: str
     first_seq: int
-    table: Table
+    whole: Table
     scores: NDArray[np.float64]
+    rows: Sequence[int] | None = None
+
+    @property
+    def table(self) -> Table:
+        return self.whole if self.rows is None else self.whole.take(self.rows).narrowed()
 
 
 class Outcome(Struct):
@@ -59,7 +68,7 @@ class Outcome(Struct):
 
     @property
     def accepted(self) -> int:
-        return max(0, self.unscored + sum(len(scored.table) for scored in self.scored))
+        return max(0, self.unscored + sum(len(scored.scores) for scored in self.scored))
 
     @property
     def notice(self) -> str | None:

@@ -146,7 +146,7 @@ class Pipeline:
         """Give each model its rows in one call, but drop models just as row by row would."""
         if self._name in self._models and table.models.count(None) == len(table):
             self._models.move_to_end(self._name)
-            self._insert(self._name, table, outcome)
+            self._insert(self._name, table, None, outcome)
             return
         names = [self._name if name is None else str(name) for name in table.models]
         waiting: dict[str, list[int]] = {}
@@ -156,21 +156,23 @@ class Pipeline:
             else:
                 while len(self._models) >= self.settings.max_models:
                     oldest = next(iter(self._models))
-                    self._insert(oldest, table.take(waiting.pop(oldest, [])), outcome)
+                    self._insert(oldest, table, waiting.pop(oldest, []), outcome)
                     dropped = self._models.pop(oldest)
                     self._evicted_refinement_seconds += dropped.annotator._refinement_seconds
                     outcome.evicted += 1
                 self._models[name] = Model.new(self.settings)
             waiting.setdefault(name, []).append(row)
         for name, rows in waiting.items():
-            self._insert(name, table.take(rows), outcome)
+            self._insert(name, table, rows, outcome)
 
-    def _insert(self, name: str, table: Table, outcome: Outcome) -> None:
-        for step in self._models[name].insert(table):
+    def _insert(self, name: str, table: Table, rows: list[int] | None, outcome: Outcome) -> None:
+        for step in self._models[name].insert(table, rows):
             if isinstance(step, Rejection):
                 outcome.rejections.append(step)
             else:
-                outcome.scored.append(ScoredTable(name, step.first_seq, step.table, step.scores))
+                outcome.scored.append(
+                    ScoredTable(name, step.first_seq, step.table, step.scores, step.rows)
+                )
                 self._emit(name, step.emitted, outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:

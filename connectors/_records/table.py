@@ -36,6 +36,18 @@ class Rows(Struct):
         self.keys.append(key)
         self.timestamps.append(timestamp)
 
+    def extend(
+        self,
+        records: Sequence[Record],
+        places: Sequence[int],
+        keys: Sequence[bytes | None],
+        timestamps: Sequence[float | None],
+    ) -> None:
+        self.records += records
+        self.places += places
+        self.keys += keys
+        self.timestamps += timestamps
+
     def taken(self) -> Self:
         """Hand over all the rows, and be empty."""
         rows = type(self)(*structs.astuple(self))
@@ -76,7 +88,7 @@ class Table(Struct, frozen=True):
 
     def take(self, rows: Sequence[int]) -> Self:
         def part(column: list[Any]) -> list[Any]:
-            return [column[row] for row in rows] if column else []
+            return list(map(column.__getitem__, rows)) if column else []
 
         index = np.asarray(rows, dtype=np.intp)
         return type(self)(
@@ -91,6 +103,16 @@ class Table(Struct, frozen=True):
             part(self.causes),
             self.replaces,
         )
+
+    def row(self, row: int) -> object:
+        """One record as the library takes it."""
+        if self.values.ndim == 1:
+            return self.values[row]
+        cells = zip(self.columns, self.values[row].tolist(), strict=True)
+        return {name: value for name, value in cells if value == value}
+
+    def rejection(self, row: int, reason: str) -> Rejection:
+        return Rejection(self.places[row], reason, self.records[row] if self.records else {})
 
     @property
     def starts_with_a_gap(self) -> bool:

@@ -89,6 +89,8 @@ def plain_seconds(
         numbers = plain_numbers(values, decimal)
         with suppress(ValueError):
             if numbers and all(map(math.isfinite, numbers)):
+                if time_format is None and max(map(abs, numbers)) < _LARGEST_SECONDS:
+                    return numbers
                 return [_from_number(number, time_format) for number in numbers]
     return None
 

@@ -1,14 +1,16 @@
 """Finds the records in a message. Each module here knows one producer's layout.
 
-A module's `unwrap` gets a JSON object, and returns None for one that is not its own. Its `parse`
-does the same for a line of text.
+A module's `unwrap` gets each JSON object that has a key among its `MARKS`, and returns None for one
+that is not its own. Its `parse` does the same for a line of text.
 """
+
+from collections.abc import Sequence
 
 import msgspec
 
 from stream_callout import RecordError
 
-from ..decoding import decode_json, flatten
+from ..decoding import Record, decode_json, flatten
 from ..entry import Entry
 from ..limits import MAX_RECORD_BYTES
 from ..settings import FieldSettings
@@ -17,13 +19,14 @@ from . import access_log, cloudwatch, connect, debezium, lists, logfmt, otlp, pr
 LINE_FORMATS = {"access-log": access_log.parse, "logfmt": logfmt.parse}
 
 _PRODUCERS = {
-    "Debezium": debezium.unwrap,
-    "Kafka Connect": connect.unwrap,
-    "Telegraf": telegraf.unwrap,
-    "OTLP": otlp.unwrap,
-    "CloudWatch": cloudwatch.unwrap,
-    "Prometheus": prometheus.unwrap,
+    "Debezium": debezium,
+    "Kafka Connect": connect,
+    "Telegraf": telegraf,
+    "OTLP": otlp,
+    "CloudWatch": cloudwatch,
+    "Prometheus": prometheus,
 }
+_MARKS = {mark for module in _PRODUCERS.values() for mark in module.MARKS}
 
 
 def decode(value: object) -> object:
@@ -52,14 +55,27 @@ def flat(entry: Entry) -> Entry:
 
 def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:
     """The records of a message in one of the known layouts, or None."""
-    if isinstance(value, dict):
-        for producer, unwrap_own in _PRODUCERS.items():
-            try:
-                if (entries := unwrap_own(value, fields)) is not None:
+    if not isinstance(value, dict) or _MARKS.isdisjoint(value):
+        return None
+    for producer, module in _PRODUCERS.items():
+        try:
+            if not module.MARKS.isdisjoint(value):
+                entries: list[Entry] | None = module.unwrap(value, fields)
+                if entries is not None:
                     return entries
-            except msgspec.ValidationError as error:
-                raise RecordError(f"not as {producer} writes it: {error}") from None
+        except msgspec.ValidationError as error:
+            raise RecordError(f"not as {producer} writes it: {error}") from None
     return None
+
+
+def are_bare(messages: Sequence[Record], fields: FieldSettings) -> bool:
+    """Whether none of these messages, which have the same keys, is in a known layout."""
+    if _MARKS.isdisjoint(messages[0]):
+        return True
+    try:
+        return all(from_producer(message, fields) is None for message in messages)
+    except RecordError:
+        return False
 
 
 def _entries(value: object, fields: FieldSettings) -> list[Entry]:

@@ -13,6 +13,8 @@ from ..errors import quote
 from ..settings import FieldSettings
 from .points import by_time, metrics_envelope, series
 
+MARKS = {"Datapoints", "MetricDataResults", "metric_stream_name"}
+
 _ENVELOPE = metrics_envelope("CloudWatch metrics")
 
 

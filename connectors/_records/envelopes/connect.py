@@ -9,6 +9,8 @@ from ..entry import Entry, Envelope
 from ..numbers import unpacked_decimal
 from ..settings import FieldSettings
 
+MARKS = {"payload"}
+
 _ENVELOPE = Envelope("read as Kafka Connect records, under payload; see --features")
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 

@@ -11,6 +11,8 @@ from ..roles import Role
 from ..settings import FieldSettings
 from . import connect
 
+MARKS = {"op", "ddl", "payload"}
+
 _ENVELOPES = {
     prefix: Envelope(
         "read as Debezium changes, which replace and delete rows by their key, or else --id-field",

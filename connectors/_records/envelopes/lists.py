@@ -39,7 +39,7 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
         if not _is_about_the_list(name, value, len(items), is_paged=is_paged)
     }
     if not items:
-        return None if shared else [Entry({}, action="skip")]
+        return None if Role.FEATURE in _roles(shared) else [Entry({}, action="skip")]
     if not _are_the_records(items, shared, outer, fields):
         return None
     envelope = Envelope(f"the records are those under {quote(path)}; see --features")

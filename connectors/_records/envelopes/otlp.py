@@ -11,6 +11,8 @@ from ..entry import Entry
 from ..settings import FieldSettings
 from .points import by_time, metrics_envelope, series
 
+MARKS = {"resourceMetrics", "resource_metrics"}
+
 _ENVELOPE = metrics_envelope("OTLP metrics")
 _NO_RECORDED_VALUE = 1
 _SNAKE_JOINT = re.compile(r"_(.)")

@@ -12,6 +12,8 @@ from ..errors import quote
 from ..settings import FieldSettings
 from .points import by_time, metrics_envelope, series
 
+MARKS = {"data", "resultType", "errorType"}
+
 _ENVELOPE = metrics_envelope("a reply of Prometheus")
 
 

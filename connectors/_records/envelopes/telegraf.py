@@ -5,6 +5,8 @@ from ..entry import Entry, Envelope, series_name
 from ..roles import Role
 from ..settings import FieldSettings
 
+MARKS = {"fields"}
+
 _ENVELOPE = Envelope(
     "read as Telegraf metrics",
     {"name": Role.MODEL, "tags": Role.MODEL, "timestamp": Role.TIME},

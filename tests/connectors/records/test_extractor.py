@@ -45,7 +45,7 @@ def test_picks_the_numbers_and_says_what_it_left_out():
     assert choice.describe() == (
         "features: response_time, load.cpu, load.disks.0, load.disks.1; time: timestamp;"
         " id: eventId; left out: user_id (id), row (row number), created_at (time),"
-        " host (not numbers), ok (not numbers), label (label), tags (not numbers)"
+        " host (not numbers), ok (not numbers), label (label), tags (a list)"
     )
 
 
