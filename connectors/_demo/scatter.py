@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.text import Text
 
 from stream_callout import OutlierType
 
 from .._files.terminal import COLOURS
-from .._report.axes import Axis, Floats
 
 MARKS = {OutlierType.GLOBAL: "◆", OutlierType.LOCAL: "▲", OutlierType.COLLECTIVE: "●"}
 
@@ -40,7 +40,7 @@ class Scatter:
         return Text("\n").join(Text.assemble(*row) for row in cells)
 
 
-def _position(values: Floats) -> Floats:
+def _position(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """From 0 to 1. Far values are drawn in, which leaves the clusters room."""
-    axis = Axis("", values.min(), values.max(), centre=values.mean(), reach=values.std())
-    return axis.position(values)
+    bent = np.arcsinh((values - values.mean()) / values.std())
+    return np.asarray((bent - bent.min()) / np.ptp(bent))

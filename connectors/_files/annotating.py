@@ -48,7 +48,7 @@ class _Annotation:
         self._monitor = monitor
         self._may_evict = may_evict
         self._pipeline = Pipeline(settings, source.locate, fields=source.fields)
-        self._tally = Tally(self._pipeline)
+        self._tally = Tally(settings.model.cooldown, self._pipeline.tracked_places)
         self._evicted = 0
 
     def take(self, reading: Reading) -> None:
@@ -64,7 +64,7 @@ class _Annotation:
         self._publish(self._pipeline.flush(), time.monotonic())
         if self._evicted:
             self._run.note(f"models dropped to stay within --max-models: {self._evicted:,}")
-        self._run.finish(self._pipeline.choice, self._tally.counts)
+        self._run.finish(self._pipeline.choice, self._tally.summary())
 
     def _publish(self, outcome: Outcome, started: float) -> None:
         run, pipeline, events = self._run, self._pipeline, outcome.events

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, starmap
 
 from msgspec import Struct, structs
 
@@ -18,6 +18,7 @@ from .._records.model import Model
 from .._records.pipeline import Emission, Outcome, ScoredTable
 from .._records.settings import Settings
 from .._records.table import Id, Table
+from .._report.incidents import Summary
 from .options import FileJob
 from .ranked import RankedRecord
 from .run import FileRun, start_run, too_many_models
@@ -45,7 +46,7 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
         for model, table in tables.items():
             run.terminal.advance("ranking", len(table))
             counts.update(event.type for event in _rank(run, model, table, settings, options))
-        run.finish(extractor.state.choice, counts)
+        run.finish(extractor.state.choice, Summary(counts))
     return run.rejected
 
 
@@ -89,12 +90,24 @@ def _rank(
             source=run.source.locate(table.places[row]),
         )
 
-    top = options.top or (_SHOWN_ON_A_TERMINAL if run.terminal.is_interactive else None)
-    order = getattr(rankings, "global_" if options.by == "global" else options.by)[:top].tolist()
-    records = (ranked(rank, row) for rank, row in enumerate(order, 1))
+    order = getattr(rankings, "global_" if options.by == "global" else options.by).tolist()
+    records: Iterator[RankedRecord] = starmap(ranked, enumerate(order, 1))
+    if run.terminal.is_interactive:
+        records = islice(_first_of_each_cluster(records), options.top or _SHOWN_ON_A_TERMINAL)
+    else:
+        records = islice(records, options.top)
     while part := list(islice(records, _LINES_A_WRITE)):
         run.terminal.show_ranking(part)
     return list(events.values())
+
+
+def _first_of_each_cluster(records: Iterator[RankedRecord]) -> Iterator[RankedRecord]:
+    shown = set()
+    for record in records:
+        if record.cluster not in shown:
+            yield record
+        if record.cluster is not None:
+            shown.add(record.cluster)
 
 
 def _rankings(table: Table, settings: Settings, options: RankOptions) -> Rankings:
@@ -113,9 +126,10 @@ def _rankings(table: Table, settings: Settings, options: RankOptions) -> Ranking
 def _without_refused(run: FileRun, table: Table, settings: Settings) -> Table:
     """`rank` stops at the first record that its metric refuses. A stream finds them all."""
     steps = Model.new(settings).insert(table)
-    refused = {step.place: step for step in steps if isinstance(step, Rejection)}
-    run.record(Outcome(rejections=list(refused.values())))
-    return table.take([row for row, place in enumerate(table.places) if place not in refused])
+    refused = [step for step in steps if isinstance(step, Rejection)]
+    run.record(Outcome(rejections=refused))
+    identities = {id(rejection.record) for rejection in refused}  # A line can hold several.
+    return table.take([row for row, each in enumerate(table.records) if id(each) not in identities])
 
 
 def _sourced(event: OutlierEvent, run: FileRun, model: str, table: Table) -> SourcedEvent:

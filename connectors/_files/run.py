@@ -1,17 +1,16 @@
 """What `annotate` and `rank` share: the input, the count of rejections, and the outputs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from operator import attrgetter
 from pathlib import Path
-
-from stream_callout import OutlierType
 
 from .._records.choice import Choice
 from .._records.errors import InputError, quote
 from .._records.names import check_names
 from .._records.outcome import Outcome
 from .._records.settings import Settings
+from .._report.incidents import Summary
 from .._report.report import Report
 from .._report.wording import counted
 from .options import FileJob
@@ -51,15 +50,15 @@ class FileRun:
         self.accepted = 0
         self.rejected = 0
         self._skipped = 0
-        self.terminal = cleanup.enter_context(
-            Terminal(shows_models=settings.fields.model_per is not None)
-        )
+        self.terminal = cleanup.enter_context(Terminal())
         self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
         self._rows = None
         if job.output:
             rows = RowsOutput(of_intervals=settings.every is not None)
             self._rows = cleanup.enter_context(closing(rows))
-        self._report = Report(self.source.name) if job.report else None
+        self._report = None
+        if job.report:
+            self._report = cleanup.enter_context(closing(Report(self.source.name)))
         self.announce(self.source.fields.choice)
 
     def readings(self) -> Iterator[Reading]:
@@ -94,7 +93,7 @@ class FileRun:
         if self._report:
             self._report.add(outcome)
 
-    def finish(self, choice: Choice, counts: Mapping[OutlierType, int]) -> None:
+    def finish(self, choice: Choice, summary: Summary) -> None:
         if choice.roles:
             check_names(self._settings.fields, choice.roles, complete=True)
         if not self.accepted:
@@ -109,8 +108,8 @@ class FileRun:
             fields = self.source.declared_fields or list(choice.roles)
             self._rows.write(self._job.output, fields, delimiter, choice.decimal)
         if self._report and self._job.report:
-            self._report.write(self._job.report, self._notes)
-        self.terminal.show_summary(self.accepted, counts)
+            self._report.write(self._job.report, summary, choice, self._notes)
+        self.terminal.show_summary(self.accepted, summary)
         if self.rejected:
             total = counted(self.accepted + self.rejected + self._skipped, "record")
             self.terminal.warn([f"{self.source.name}: rejected {self.rejected:,} of {total}"])

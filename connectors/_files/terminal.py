@@ -3,30 +3,39 @@
 import os
 import stat
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, OrderedDict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
 import msgspec
+from msgspec.structs import replace
 from rich import progress
 from rich.console import Console
 from rich.text import Text
 
 from stream_callout import Action, OutlierType
+from stream_callout._wording import readable
 
 from .._records.errors import printable
 from .._records.events import SourcedEvent
-from .._report.wording import MEANINGS, counted, moment
+from .._records.pipeline import DEFAULT_MODEL
+from .._report.incidents import Incident, Summary
+from .._report.wording import MEANINGS, counted, moment, reasons
 from .ranked import RankedRecord
 
 COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
+
+_SEVERITY_STYLES = {"warning": "bold yellow", "critical": "bold red"}
+_INCIDENTS = 8  # At two lines each, the summary then fits a small screen.
+_REMEMBERED_CLUSTERS = 10_000
 
 
 class Terminal:
     """Prints for a person on a terminal, and JSON Lines anywhere else."""
 
-    def __init__(self, *, shows_models: bool) -> None:
+    def __init__(self) -> None:
         self.is_interactive = sys.stdout.isatty()
-        self._shows_models = shows_models
+        self._folding = _Folding()
         self._errors = Console(stderr=True, soft_wrap=True, highlight=False)
         # One console for both, where both are on the screen, keeps the bar below the events.
         is_shared = self.is_interactive and sys.stderr.isatty()
@@ -68,30 +77,20 @@ class Terminal:
 
     def show_events(self, events: Sequence[SourcedEvent]) -> None:
         if self.is_interactive:
-            self._show([self._event_text(event) for event in events])
+            self._show([_event_text(event) for event in self._folding.fold(events)])
         else:
             self._write(events)
 
     def show_ranking(self, records: Sequence[RankedRecord]) -> None:
         if self.is_interactive:
-            self._show([self._describe(f"{record.rank:>4}  ", record) for record in records])
+            self._show([_describe(Text(f"{record.rank:>4}  "), record) for record in records])
         else:
             self._write(records)
 
-    def show_summary(self, records: int, counts: Mapping[OutlierType, int]) -> None:
-        if not sys.stderr.isatty():
-            return
-        total = sum(counts.values())
-        lines = [Text(f"\n{counted(total, 'outlier')} in {counted(records, 'record')}", "bold")]
-        lines += [
-            Text.assemble(
-                (f"  {kind:<10}", colour),
-                f" {counts.get(kind, 0):>{len(f'{total:,}')},}  ",
-                (MEANINGS[kind], "dim"),
-            )
-            for kind, colour in COLOURS.items()
-        ]
-        self._errors.print(Text("\n").join(lines))
+    def show_summary(self, records: int, summary: Summary) -> None:
+        if sys.stderr.isatty():
+            lines = [*_incident_lines(summary), *_count_lines(records, summary.counts)]
+            self._errors.print(Text("\n").join(lines))
 
     def _say(self, messages: Iterable[str], style: str) -> None:
         if text := "\n".join(map(printable, messages)):
@@ -108,31 +107,111 @@ class Terminal:
         if texts:
             self._results.print(Text("\n").join(texts))
 
-    def _event_text(self, event: SourcedEvent) -> Text:
-        text = self._describe(f"{event.action:<9}", event)
-        if event.action is Action.ABSORBED:
-            text.append("\n         its group has become the new normal", "dim")
-        return text
 
-    def _describe(self, lead: str, record: SourcedEvent | RankedRecord) -> Text:
-        """A line of facts, and below it the reason."""
-        facts = [record.source.position, f"id {record.id}"]
-        if self._shows_models:
-            facts.append(f"model {record.model}")
-        if record.time is not None:
-            facts.append(f"time {moment(record.time)}")
-        facts.append(f"score {record.score:.3g}")
-        if record.cluster is not None:
-            facts.append(f"group {record.cluster} of {record.cluster_size}")
-        colour = COLOURS[record.type] if record.type else "dim"
-        text = Text.assemble(
-            lead, (f"{record.type or 'normal':<12}", colour), printable("  ".join(facts))
-        )
-        if isinstance(record, SourcedEvent) and record.alert:
-            text.append("  ALERT", "bold red")
-        if record.explanation is not None:
-            text.append(f"\n{' ' * len(lead)}{printable(str(record.explanation))}", "dim")
-        return text
+class _Folding:
+    """Tells of a micro-cluster once, and again only if it alerts or becomes normal."""
+
+    def __init__(self) -> None:
+        self._told: OrderedDict[tuple[str, int], None] = OrderedDict()
+
+    def fold(self, events: Sequence[SourcedEvent]) -> Iterator[SourcedEvent]:
+        """A member is told of as what it has become by the end of these events."""
+        last = {(e.model, e.seq): e for e in events if e.action is not Action.ABSORBED}
+        sizes = {(e.model, e.cluster): e.cluster_size for e in events}
+        for event in events:
+            final = last.get((event.model, event.seq), event)
+            if final.cluster is None or Action.CLEARED in (event.action, final.action):
+                yield event
+            elif self._is_new(event.model, final.cluster) or event.alert:
+                size = sizes[event.model, final.cluster]
+                yield replace(event, type=final.type, cluster=final.cluster, cluster_size=size)
+            elif event.action is Action.ABSORBED:
+                yield event
+
+    def _is_new(self, model: str, cluster: int) -> bool:
+        is_new = self._told.pop((model, cluster), True)
+        self._told[model, cluster] = None
+        if len(self._told) > _REMEMBERED_CLUSTERS:
+            self._told.popitem(last=False)
+        return bool(is_new)
+
+
+def _event_text(event: SourcedEvent) -> Text:
+    lead = Text(f"{event.action:<9}")
+    if event.pattern == "silent":
+        news = "no records came" if event.alert else "records are coming again"
+        text = Text.assemble(lead, f"{'silent':<12}", "  ".join([*_whereabouts(event), news]))
+        return text + _alert(event)
+    text = _describe(lead, event)
+    if event.action is Action.ABSORBED:
+        text.append(f"\n{' ' * len(lead)}this has become the new normal", "dim")
+    return text
+
+
+def _describe(lead: Text, record: SourcedEvent | RankedRecord) -> Text:
+    """A line of facts, and below it the reason."""
+    facts = [*_whereabouts(record), f"score {readable(record.score, 3)}"]
+    if record.cluster_size is not None:
+        facts.append(f"micro-cluster of {record.cluster_size:,}")
+    text = Text.assemble(lead, _type_column(record.type), "  ".join(facts))
+    if isinstance(record, SourcedEvent):
+        text += Text(f"  {record.pattern}" if record.pattern else "") + _alert(record)
+    return text + _below(len(lead), reasons(record.explanation))
+
+
+def _whereabouts(record: SourcedEvent | RankedRecord) -> list[str]:
+    facts = [] if record.time is None else [moment(record.time)]
+    facts.append(record.source.position)
+    if record.id != record.seq:
+        facts.append(f"id {record.id}")
+    if record.model != DEFAULT_MODEL:
+        facts.append(f"model {record.model}")
+    return list(map(printable, facts))
+
+
+def _type_column(type_: OutlierType | None) -> Text:
+    return Text(f"{type_ or 'normal':<12}", COLOURS[type_] if type_ else "dim")
+
+
+def _alert(event: SourcedEvent) -> Text:
+    severity = event.severity or "warning"
+    return Text(f"  ALERT ({severity})" if event.alert else "", _SEVERITY_STYLES[severity])
+
+
+def _below(indent: int, phrases: list[str]) -> Text:
+    return Text(f"\n{' ' * indent}{printable('; '.join(phrases))}" if phrases else "", "dim")
+
+
+def _incident_lines(summary: Summary) -> list[Text]:
+    if summary.incidents is None:
+        return []
+    counts = f"{counted(summary.incident_count, 'incident')}, {counted(summary.alerts, 'alert')}"
+    lines = [Text(f"\n{counts}", "bold"), *map(_incident_text, summary.incidents[:_INCIDENTS])]
+    if summary.incident_count > _INCIDENTS:
+        more = f"  and {summary.incident_count - _INCIDENTS:,} milder; see --report"
+        lines.append(Text(more, "dim"))
+    return lines
+
+
+def _incident_text(incident: Incident) -> Text:
+    lead = Text(f"  {incident.severity:<10}", _SEVERITY_STYLES[incident.severity])
+    kind, pattern = _type_column(incident.type), incident.pattern
+    if incident.is_silence:
+        kind, pattern = Text(f"{'silent':<12}"), None
+    length = ", ".join(incident.length)
+    facts = [*_whereabouts(incident.first.event), length, pattern, incident.ending]
+    below = _below(len(lead), incident.reasons)
+    return Text.assemble(lead, kind, "  ".join(filter(None, facts)), below)
+
+
+def _count_lines(records: int, counts: Counter[OutlierType]) -> list[Text]:
+    width = len(f"{counts.total():,}")
+    heading = f"\n{counted(counts.total(), 'outlier')} in {counted(records, 'record')}"
+    by_type = (
+        Text.assemble("  ", _type_column(type_), f"{counts[type_]:>{width},}  ", (meaning, "dim"))
+        for type_, meaning in MEANINGS.items()
+    )
+    return [Text(heading, "bold"), *by_type]
 
 
 def _output_is_a_file() -> bool:

@@ -1,136 +1,246 @@
-"""The report's charts: the score over time, and maps of the records."""
+"""Chooses what each chart holds, so that a page stays small. charts.js draws them."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
 
-from .axes import LARGEST, Axis, Floats, round_values, time_ticks
-from .findings import Cluster, Outlier
-from .markup import Markup, tag
-from .plot import Plot
-from .records import MAX_COLUMNS, Records
-from .timeline import Timeline
-from .wording import number, short
+from stream_callout import OutlierType
 
-_WIDE, _HALF = 1080, 530
-_LONGEST_TITLE = 40
-_NAMED_CLUSTERS = 8
+from .._records.errors import printable
+from .._records.outcome import Emission
+from .history import Floats, History, ModelFacts, Rows
+from .incidents import Incident
+from .wording import blamed, reasons, short
 
-
-def score_chart(timeline: Timeline, outliers: list[Outlier]) -> Markup:
-    used = timeline.used
-    places = used.astype(np.float64) * timeline.width + (timeline.width - 1) / 2
-    peaks, means = timeline.peaks[used], timeline.totals[used] / timeline.counts[used]
-    scores = [min(outlier.event.score, LARGEST) for outlier in outliers]
-    plot = Plot(_order_axis(timeline), _score_axis(max(peaks.max(), *scores, 1)), _WIDE, 320)
-    plot.area(places, peaks, "peak")
-    plot.line(places, means, "mean")
-    plot.marks([outlier.place for outlier in outliers], scores, outliers)
-    caption = "Each record's score."
-    if timeline.width > 1:
-        caption = (
-            f"Scores, up to {timeline.width:,} records at a time: "
-            "the line is their mean, and the shade reaches their highest."
-        )
-    return _figure(plot, caption)
+MOST_MODELS = 100
+MOST_FEATURES = 24
+# A page's points, and its marks of each type, are shared out among its charts.
+POINTS_A_PAGE, POINTS_A_CHART = 400_000, 30_000
+MARKS_A_PAGE, MARKS_A_MODEL = 5000, 500
+# So many records on either side of an incident's start, peak and end are never left out.
+CLOSE_UP = 60
+# Dots show where the bulk lies, for which fewer will do, and they are slow to draw.
+_MOST_DOTS = 5000
+_LONGEST_REASON = 200
+_LARGEST = 1e150  # So that no difference or square overflows in the browser.
 
 
-def maps(
-    records: Records, timeline: Timeline, outliers: list[Outlier], clusters: list[Cluster]
-) -> list[Markup]:
-    """One feature against time; two against each other; or more from two points of view."""
-    outliers = [outlier for outlier in outliers if outlier.record]
-    sampled = records.sample.items
-    shown = [*sampled.values(), *(outlier.record for outlier in outliers)]
-    values = _filled([record.values for record in shown if record])
-    normal = len(sampled)
-    bulk = values[: normal or None]
-    row_of = {outlier.place: row for row, outlier in enumerate(outliers, normal)}
+class Mark(Struct):
+    """An outlier. `row` is its index among the chart's points."""
 
-    def feature(index: int) -> tuple[Axis, Floats]:
-        title = short(records.columns[index], _LONGEST_TITLE)
-        return Axis.around(title, bulk[:, index], values[:, index]), values[:, index]
-
-    def draw(x: tuple[Axis, Floats], y: tuple[Axis, Floats], width: int, caption: str) -> Markup:
-        (across, xs), (up, ys) = x, y
-        plot = Plot(across, up, width, 440)
-        plot.dots(xs[:normal], ys[:normal])
-        plot.marks(xs[normal:], ys[normal:], outliers)
-        for cluster in clusters[:_NAMED_CLUSTERS]:
-            if (row := row_of.get(cluster.strongest.place)) is not None:
-                plot.ring(xs[row], ys[row], cluster.name)
-        return _figure(plot, caption)
-
-    if len(records.columns) == 1:
-        places = np.array([*sampled, *(outlier.place for outlier in outliers)], dtype=np.float64)
-        order = _order_axis(timeline), places
-        return [draw(order, feature(0), _WIDE, "The one feature, in the order of the input.")]
-    if len(records.columns) == 2:
-        return [draw(feature(0), feature(1), _WIDE, "The records, by their two features.")]
-    first, second = (
-        (Axis(f"{name} component", along.min(), along.max(), own_ticks=[]), along)
-        for name, along in zip(
-            ["first", "second"], _principal_components(values, bulk).T, strict=True
-        )
-    )
-    x, y = _most_telling(records.columns, outliers)
-    which = "The first" if len(records.columns) == MAX_COLUMNS else "All"
-    return [
-        draw(first, second, _HALF, f"{which} {len(records.columns)} features, flattened to two."),
-        draw(feature(x), feature(y), _HALF, "The two features that explain the most outliers."),
-    ]
+    row: int
+    type: OutlierType
+    reasons: list[str]
 
 
-def _figure(plot: Plot, caption: str) -> Markup:
-    return tag("figure", plot.svg(caption), tag("figcaption", caption))
+class Chart(Struct):
+    """A feature, or the score, along the page's axis; or in a map, along another feature."""
+
+    x: list[float]
+    y: list[float]
+    low: list[float]
+    high: list[float]
+    marks: list[Mark]
 
 
-def _order_axis(timeline: Timeline) -> Axis:
-    """The order of the input, labelled with times if the input is in their order."""
-    starts = timeline.used * timeline.width
-    low, high = int(starts[0]), int(starts[-1]) + timeline.width - 1
-    times = timeline.earliest[timeline.used]
-    timed = ~np.isnan(times)
-    if timed.any() and (np.diff(times[timed]) >= 0).all():
-        ticks = time_ticks(starts[timed].astype(np.float64), times[timed])
-        if len(ticks) > 1:
-            return Axis("time", low, high, own_ticks=ticks)
-    ticks = [(place, number(place)) for place in round_values(low, high, least_step=1)]
-    return Axis("place in the input", low, high, own_ticks=ticks)
+class Span(Struct):
+    """An incident: its rank from 1, and the charts of the features in its reason."""
+
+    rank: int
+    start: float
+    end: float
+    severity: str
+    charts: list[int]
 
 
-def _score_axis(highest: float) -> Axis:
-    if highest <= 10:
-        return Axis("score", 0, highest)
-    factors = (1, 3) if highest < 1e4 else (1,)
-    values = [0, *(factor * 10.0**power for power in range(100) for factor in factors)]
-    ticks = [(value, number(value)) for value in values if value <= highest]
-    return Axis("score", 0, highest, reach=1, own_ticks=ticks)
+class ModelCharts(Struct):
+    """There is a chart for each of `features`, and then that of the score."""
+
+    name: str
+    start: float
+    end: float
+    is_series: bool
+    features: list[str]
+    charts: list[Chart]
+    map: Chart | None
+    incidents: list[Span]
 
 
-def _filled(rows: list[Floats]) -> Floats:
-    """The rows as a matrix, with each missing value at its column's median."""
-    values = np.clip(rows, -LARGEST, LARGEST)
-    for column in values.T:
-        missing = np.isnan(column)
-        column[missing] = 0 if missing.all() else np.median(column[~missing])
-    return values
+class _Points(NamedTuple):
+    """`outliers` are indices among the model's marked outliers, or -1."""
+
+    x: Floats
+    y: Floats
+    low: Floats
+    high: Floats
+    outliers: NDArray[np.intp]
 
 
-def _principal_components(values: Floats, bulk: Floats) -> Floats:
-    """Features are scaled by the bulk and far values drawn in, so that no one of them rules."""
-    low, centre, high = np.quantile(bulk, [0.01, 0.5, 0.99], axis=0)
-    spread = np.where(high > low, high - low, np.ptp(values, axis=0) / 4)
-    scaled = np.arcsinh(2 * (values - centre) / np.maximum(spread, 1 / LARGEST))
-    scaled -= scaled.mean(axis=0)
-    _, directions = np.linalg.eigh(scaled.T @ scaled)
-    return np.asarray(scaled @ directions[:, [-1, -2]])
+class Charting:
+    """The charts of these models. They lie along time, or without it along the input."""
+
+    def __init__(self, history: History, models: Sequence[ModelFacts], *, by_time: bool) -> None:
+        self._history = history
+        self._by_time = by_time
+        charts = sum(min(len(model.features), MOST_FEATURES) + 1 for model in models)
+        self._most_points = min(POINTS_A_CHART, POINTS_A_PAGE // max(1, charts))
+        self._most_marks = min(MARKS_A_MODEL, MARKS_A_PAGE // max(1, len(models)))
+
+    def of(self, model: ModelFacts, incidents: dict[int, Incident]) -> ModelCharts:
+        """`incidents` are the model's, by rank."""
+        peaks = [incident.worst for incident in incidents.values() if not incident.is_silence]
+        outliers = [
+            outlier
+            for type_ in OutlierType
+            for outlier in self._history.strongest(model.name, type_, self._most_marks)
+        ]
+        features = _most_blamed(model, peaks, outliers)
+        spans = [
+            self._span(rank, incident, model, features) for rank, incident in incidents.items()
+        ]
+        close_ups: list[list[int]] = [[] for _ in range(len(features) + 1)]
+        for span, incident in zip(spans, incidents.values(), strict=True):
+            for chart in span.charts:
+                moments = incident.first, incident.worst, incident.last
+                close_ups[chart] += [emission.event.seq for emission in moments]
+        is_series, points, pairs = self._read(model, features, outliers, close_ups)
+        charts = [_chart(*each, outliers) for each in zip(points, [*features, None], strict=True)]
+        map_ = None if is_series or pairs is None else _chart(pairs, None, outliers)
+        start, end = self._extent(model)
+        name = printable(short(model.name))
+        return ModelCharts(name, start, end, is_series, features, charts, map_, spans)
+
+    def _read(
+        self,
+        model: ModelFacts,
+        features: list[str],
+        outliers: list[Emission],
+        close_ups: list[list[int]],
+    ) -> tuple[bool, list[_Points], _Points | None]:
+        """Whether the records are a series, the points of each chart, and those of the map."""
+        parts: defaultdict[int | str, list[_Points]] = defaultdict(list)
+        is_series = None
+        for rows in self._history.rows(model.name, features):
+            if is_series is None:
+                is_series = _is_series(rows)
+            x = rows.times if self._by_time else rows.places.astype(np.float64)
+            marked = _marked(rows, outliers)
+            most = self._most_points if is_series else min(self._most_points, _MOST_DOTS)
+            share, nothing = most / model.records, np.full(len(x), np.nan)
+            sample = (marked >= 0) | _evenly(rows.seqs, share)
+            columns = zip(rows.values.T, rows.low.T, rows.high.T, strict=True)
+            for chart, (y, low, high) in enumerate([*columns, (rows.scores, nothing, nothing)]):
+                keep = sample
+                if is_series:
+                    keep = (marked >= 0) | _extremes(y, share) | _near(rows.seqs, close_ups[chart])
+                parts[chart].append(_kept(_Points(x, y, low, high, marked), keep))
+            if len(features) > 1:
+                pairs = _Points(rows.values[:, 0], rows.values[:, 1], nothing, nothing, marked)
+                parts["map"].append(_kept(pairs, sample))
+        joined = {
+            key: _Points(*map(np.concatenate, zip(*points, strict=True)))
+            for key, points in parts.items()
+        }
+        pairs_joined = joined.pop("map", None)
+        return bool(is_series), list(joined.values()), pairs_joined
+
+    def _extent(self, model: ModelFacts) -> tuple[float, float]:
+        if self._by_time:
+            return model.start, model.end
+        return model.first_place, model.last_place
+
+    def _span(self, rank: int, incident: Incident, model: ModelFacts, features: list[str]) -> Span:
+        start, end = sorted(self._x(each, model) for each in (incident.first, incident.last))
+        if incident.is_silence and start == end:
+            end = max(self._extent(other)[1] for other in self._history.models.values())
+        names = [difference.feature for difference in blamed(incident.worst.event.explanation)]
+        charts = [features.index(name) for name in names if name in features]
+        fallback = 0 if incident.is_silence or len(features) == 1 else len(features)
+        return Span(rank, start, end, incident.severity, charts or [fallback])
+
+    def _x(self, emission: Emission, model: ModelFacts) -> float:
+        if not self._by_time:
+            return emission.place
+        return model.end if emission.event.time is None else emission.event.time
 
 
-def _most_telling(columns: tuple[str, ...], outliers: list[Outlier]) -> list[int]:
-    shares: defaultdict[str | int, float] = defaultdict(float)
+def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emission]) -> list[str]:
+    """The features to draw: first those behind the worst incidents, then behind most outliers."""
+    shares: defaultdict[str | int, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for rank, peak in enumerate(peaks, 1):
+        for difference in blamed(peak.event.explanation):
+            shares[difference.feature][0] += difference.share / rank
     for outlier in outliers:
-        if explanation := outlier.event.explanation:
-            for difference in explanation.features:
-                shares[difference.feature] += difference.share
-    return sorted(range(len(columns)), key=lambda index: -shares[columns[index]])[:2]
+        for difference in blamed(outlier.event.explanation):
+            shares[difference.feature][1] += difference.share
+    return sorted(model.features, key=shares.__getitem__, reverse=True)[:MOST_FEATURES]
+
+
+def _is_series(rows: Rows) -> bool:
+    """Whether a line should join the records: they have a band, or come at a steady step."""
+    steps = np.diff(rows.times)
+    if not np.isnan(rows.low).all():
+        return True
+    step = np.median(steps) if len(steps) else 0
+    return bool(step and np.mean(np.abs(steps - step) <= 0.2 * abs(step)) > 0.5)
+
+
+def _marked(rows: Rows, outliers: list[Emission]) -> NDArray[np.intp]:
+    index = {(outlier.event.seq, outlier.place): n for n, outlier in enumerate(outliers)}
+    marked = np.full(len(rows.seqs), -1)
+    for row in np.flatnonzero(np.isin(rows.seqs, [seq for seq, _ in index])).tolist():
+        marked[row] = index.get((int(rows.seqs[row]), int(rows.places[row])), -1)
+    return marked
+
+
+def _evenly(seqs: NDArray[np.int64], share: float) -> NDArray[np.bool_]:
+    """Multiples of the golden ratio fill [0, 1) evenly, and keep step with no cycle."""
+    return np.asarray(seqs * (5**0.5 - 1) / 2 % 1 < share)
+
+
+def _extremes(values: Floats, share: float) -> NDArray[np.bool_]:
+    """The least and the greatest of each stretch, so that a line loses no spike."""
+    if share >= 1:
+        return np.ones(len(values), bool)
+    width = int(np.ceil(2 / share))
+    stretches = np.pad(values, (0, -len(values) % width), constant_values=np.nan).reshape(-1, width)
+    keep = np.zeros(stretches.shape, bool)
+    for signed in (stretches, -stretches):
+        keep[np.arange(len(keep)), np.where(np.isnan(signed), np.inf, signed).argmin(axis=1)] = True
+    return keep.ravel()[: len(values)]
+
+
+def _near(seqs: NDArray[np.int64], centres: list[int]) -> NDArray[np.bool_]:
+    return np.isin(seqs, np.add.outer(centres, np.arange(-CLOSE_UP, CLOSE_UP + 1)))
+
+
+def _kept(points: _Points, keep: NDArray[np.bool_]) -> _Points:
+    keep = keep & ~np.isnan(points.x) & ~np.isnan(points.y)
+    return _Points._make(column[keep] for column in points)
+
+
+def _chart(points: _Points, feature: str | None, outliers: list[Emission]) -> Chart:
+    """A feature's chart marks the outliers whose reason names it. The others mark all."""
+    order = np.argsort(points.x, kind="stable")
+    marks = []
+    for row, index in enumerate(points.outliers[order].tolist()):
+        if index >= 0:
+            event = outliers[index].event
+            if feature is None or any(d.feature == feature for d in blamed(event.explanation)):
+                why = [printable(short(r, _LONGEST_REASON)) for r in reasons(event.explanation)]
+                marks.append(Mark(row, event.type, why))
+    x, y, low, high = (np.clip(column[order], -_LARGEST, _LARGEST) for column in points[:4])
+    return Chart(x.tolist(), y.tolist(), *_rounded_band(low, high), marks)
+
+
+def _rounded_band(low: Floats, high: Floats) -> tuple[list[float], list[float]]:
+    """A band's last digits say nothing, and would take half of the page."""
+    widths = (high - low)[high > low]
+    if not widths.size:
+        return ([], []) if np.isnan(low).all() else (low.tolist(), high.tolist())
+    decimals = int(np.clip(2 - np.floor(np.log10(np.quantile(widths, 0.1))), -15, 15))
+    return low.round(decimals).tolist(), high.round(decimals).tolist()

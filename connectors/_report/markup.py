@@ -1,4 +1,4 @@
-"""HTML and SVG in which a plain string is always text, whatever it holds."""
+"""HTML in which a plain string is always text, whatever it holds."""
 
 from collections.abc import Iterable
 from html import escape
@@ -13,19 +13,16 @@ class Markup(str):
 Content = str | Iterable["Content"] | None
 
 
-def tag(name: str, /, *content: Content, **attributes: str | float) -> Markup:
+def tag(name: str, /, *content: Content, **attributes: str | int | None) -> Markup:
     """An element. In the name of an attribute, `_` stands for `-`, and a last one is dropped."""
     spelt = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_value(value)}"'
+        f' {key.rstrip("_").replace("_", "-")}="{_join(str(value))}"'
         for key, value in attributes.items()
+        if value is not None
     )
-    if name in {"input", "meta"}:
+    if name == "meta":
         return Markup(f"<{name}{spelt}>")
     return Markup(f"<{name}{spelt}>{_join(content)}</{name}>")
-
-
-def _value(value: str | float) -> str:
-    return _join(value) if isinstance(value, str) else f"{round(value, 1):g}"
 
 
 def _join(content: Content) -> str:

@@ -1,118 +1,198 @@
-"""One self-contained HTML page about a run. It has no script, and loads nothing."""
+"""One page about a run: its incidents, worst first, and then each model's charts."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from importlib.resources import files
 from pathlib import Path
 
-from .._records.pipeline import Outcome
-from . import charts, tables
-from .findings import TOP_CLUSTERS, TOP_PER_TYPE, Findings
-from .markup import Content, Markup, tag
-from .records import Records
-from .timeline import Timeline
-from .wording import MEANINGS, counted, moment, number, short
+from stream_callout import OutlierType
 
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+from .._records.choice import Choice
+from .._records.decoding import Record
+from .._records.outcome import Emission, Outcome
+from .._records.roles import Role
+from .charts import MOST_MODELS, Charting, ModelCharts
+from .history import History, ModelFacts
+from .incidents import Incident, Summary
+from .markup import Content, Markup, tag
+from .page import page
+from .tables import Tables, badge
+from .wording import MEANINGS, counted, is_date, moment, short
+
+_UNFOLDED_INCIDENTS = 5  # More would push the charts off the first screen.
+_TOP_PER_TYPE = 10
 _LONGEST_NOTE = 2000
+_NO_CONTEXT = (Role.TIME, Role.ROW_NUMBER, Role.MODEL, Role.ENVELOPE)
+_BUTTONS = (
+    ("earlier", "←", "Earlier"),
+    ("later", "→", "Later"),
+    ("in", "+", "Zoom in"),
+    ("out", "\N{MINUS SIGN}", "Zoom out"),
+    ("all", "Show all", "Show all"),
+)
 
 
 class Report:
-    """Takes a run's outcomes in order. Its memory and its page do not grow with the input."""
+    """Takes a run's outcomes in order. Its memory and its page do not grow with the records."""
 
     def __init__(self, title: str) -> None:
-        self._title = title
-        self._records = Records()
-        self._timeline = Timeline()
-        self._findings = Findings(self._records)
+        self._title = Path(
+            title
+        ).name  # A page is passed around, and the folder is nobody's business.
+        self._history = History()
         self._rejected = 0
-        self._models: set[str] = set()  # Two names are enough to know that there are several.
+
+    def close(self) -> None:
+        self._history.close()
 
     def add(self, outcome: Outcome) -> None:
-        if outcome.scored:
-            self._timeline.add(self._records.add(outcome.scored))
-        if len(self._models) < 2:
-            self._models.update(part.model for part in outcome.scored)
-        for emission in outcome.emissions:
-            self._findings.add(emission)
+        self._history.add(outcome)
         self._rejected += len(outcome.rejections)
 
-    def write(self, path: Path, notes: Sequence[str] = ()) -> None:
-        """End the report. Each note is a line under its title."""
-        self._findings.close()
-        head = [
-            tag("meta", charset="utf-8"),
-            tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-            tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-            tag("title", f"Outliers in {self._title}"),
-            tag("style", Markup(files(__package__).joinpath("style.css").read_text("utf-8"))),
+    def write(self, path: Path, summary: Summary, choice: Choice, notes: Sequence[str]) -> None:
+        layout = _Layout(self._history, summary, choice)
+        found = counted(summary.counts.total(), "outlier")
+        if summary.incidents is not None:
+            found = counted(summary.incident_count, "incident")
+        content = [
+            tag("h1", f"{found} in ", tag("bdi", self._title)),
+            layout.totals(self._rejected),
+            layout.sections(),
+            tag("footer", (tag("p", short(note, _LONGEST_NOTE)) for note in notes)),
         ]
-        body = [self._header(notes), self._tiles(), self._sections(), self._footer()]
-        page = tag("html", tag("head", head), tag("body", tag("main", body)), lang="en")
-        path.write_text(f"<!doctype html>\n{page}\n", encoding="utf-8")
+        path.write_text(page(f"{found} in {self._title}", content, layout.data()), "utf-8")
 
-    def _header(self, notes: Sequence[str]) -> Markup:
-        period = self._timeline.period
-        lines = [f"From {moment(period[0])} to {moment(period[1])}."] if period else []
-        lines += [short(note, _LONGEST_NOTE) for note in notes]
-        title = tag("h1", "Outliers in ", tag("bdi", self._title))
-        return tag("header", title, (tag("p", line) for line in lines))
 
-    def _tiles(self) -> Markup:
-        counts, records = self._findings.counts, self._records.count
-        remark = f"{number(100 * counts.total() / max(records, 1), 3)}% are outliers"
-        if self._rejected:
-            remark += f"; {self._rejected:,} more rejected"
-        total = [tag("span", "records"), tag("strong", f"{records:,}"), tag("small", remark)]
+class _Layout:
+    """The parts of the page. `_charts` are those of the worst models, in order."""
+
+    def __init__(self, history: History, summary: Summary, choice: Choice) -> None:
+        self._history, self._summary, self._choice = history, summary, choice
+        self._outliers = Counter(history.outlier_counts())
+        self._incidents: defaultdict[str, dict[int, Incident]] = defaultdict(dict)
+        for rank, incident in enumerate(summary.incidents or (), 1):
+            self._incidents[incident.model][rank] = incident
+        names = dict.fromkeys([*self._incidents, *dict(self._outliers.most_common())])
+        names |= dict.fromkeys(history.models)
+        self._models = [history.models[name] for name in list(names)[:MOST_MODELS]]
+        self._by_time = all(2 * model.timed > model.records for model in self._models)
+        charting = Charting(history, self._models, by_time=self._by_time)
+        self._charts = [charting.of(model, self._incidents[model.name]) for model in self._models]
+        anchors = {model.name: f"model-{index}" for index, model in enumerate(self._models)}
+        self._has_many = len(history.models) > 1
+        self._tables = Tables(self._context, anchors, with_models=self._has_many)
+
+    def data(self) -> object:
+        ends = [end for charts in self._charts for end in (charts.start, charts.end)]
+        axis = "place" if not self._by_time else "date" if all(map(is_date, ends)) else "time"
+        return {"axis": axis, "models": self._charts}
+
+    def totals(self, rejected: int) -> Content:
+        summary, models = self._summary, self._history.models.values()
+        facts = [counted(sum(model.records for model in models), "record")]
+        facts += [f"{rejected:,} more rejected"] if rejected else []
+        facts += [counted(len(models), "model")] if self._has_many else []
+        facts += [] if summary.incidents is None else [counted(summary.alerts, "alert")]
+        if timed := [model for model in models if model.timed]:
+            start, end = min(model.start for model in timed), max(model.end for model in timed)
+            facts.append(f"{moment(start)} to {moment(end)}{' UTC' * is_date(end)}")
         by_type = (
-            tag(
-                "label",
-                tag("input", type="checkbox", id=f"show-{type_}", checked=""),
-                tables.badge(type_),
-                tag("strong", f"{counts[type_]:,}"),
-                tag("small", meaning),
-                title="Show or hide this type",
-            )
+            tag("li", tag("b", f"{summary.counts[type_]:,} "), badge(type_), f": {meaning}")
             for type_, meaning in MEANINGS.items()
         )
-        return tag("div", tag("div", total), by_type, class_="tiles")
+        return [tag("p", " · ".join(facts), id="totals"), tag("ul", by_type, id="types")]
 
-    def _sections(self) -> Content:
-        if not self._records.count:
+    def sections(self) -> Content:
+        models = [self._model(index) for index in range(len(self._models))]
+        charts = [self._overview() if self._has_many else None, models]
+        if self._summary.incidents:
+            return [self._incident_list(self._summary.incidents), charts, self._top(is_open=False)]
+        return [self._top(is_open=True), charts]
+
+    def _incident_list(self, incidents: list[Incident]) -> Markup:
+        first, rest = incidents[:_UNFOLDED_INCIDENTS], incidents[_UNFOLDED_INCIDENTS:]
+        label = f"{len(rest):,} more"
+        if unlisted := self._summary.incident_count - len(incidents):
+            label += f"; {unlisted:,} milder ones are left out"
+        more = tag("details", tag("summary", label), self._tables.incidents(rest, len(first) + 1))
+        heading = _heading("Incidents", "worst first")
+        return tag("section", heading, self._tables.incidents(first), more if rest else None)
+
+    def _top(self, *, is_open: bool) -> Markup | None:
+        findings = [
+            f for type_ in OutlierType for f in self._history.findings(type_, _TOP_PER_TYPE)
+        ]
+        if not findings:
             return None
-        findings, with_models = self._findings, len(self._models) > 1
-        plotted, clusters, top = findings.plotted, findings.clusters, findings.top
-        maps = charts.maps(self._records, self._timeline, plotted, clusters)
-        return [
-            _section("Score over time", charts.score_chart(self._timeline, plotted)),
-            _section("Map of the records", tag("div", maps, class_="maps")),
-            _section(
-                "Micro-clusters",
-                tables.cluster_table(clusters, with_models=with_models) if clusters else None,
-                f"The {TOP_CLUSTERS} largest." if len(clusters) == TOP_CLUSTERS else "",
+        findings.sort(key=lambda finding: -finding.emission.event.score)
+        heading = _heading("Strongest outliers", f"up to {_TOP_PER_TYPE} of each type")
+        table = self._tables.outliers(findings)
+        return tag("details", tag("summary", heading), table, open="" if is_open else None)
+
+    def _overview(self) -> Markup:
+        remark = "worst first; choose one for its charts"
+        if left_out := len(self._history.models) - len(self._models):
+            remark += f"; {left_out:,} calmer ones are left out"
+        return tag("section", _heading("Models", remark), tag("div", id="overview"), class_="drawn")
+
+    def _model(self, index: int) -> Markup:
+        model, charts = self._models[index], self._charts[index]
+        facts = [counted(len(charts.incidents), "incident")] if self._summary.incidents else []
+        facts += [counted(self._outliers[model.name], "outlier"), counted(model.records, "record")]
+        heading = _heading(short(model.name), ", ".join(facts))
+        if not self._has_many:
+            heading = _heading("Charts", "over time" if self._by_time else "by place in the input")
+        buttons = (
+            tag("button", text, value=action, title=meaning, aria_label=meaning)
+            for action, text, meaning in _BUTTONS
+        )
+        return tag(
+            "details",
+            tag("summary", heading),
+            tag("noscript", "The charts need JavaScript."),
+            tag(
+                "div",
+                tag("nav", _legend(charts, self._has_many), buttons),
+                _figures(model, charts),
+                class_="drawn",
             ),
-            _section(
-                "Top outliers",
-                tables.outlier_table(top, with_models=with_models) if top else None,
-                f"The {TOP_PER_TYPE} highest scores of each type, with one row for a micro-cluster."
-                if len(top) < findings.counts.total()
-                else "",
-            ),
-        ]
+            id=f"model-{index}",
+            open="" if index == 0 else None,
+        )
 
-    def _footer(self) -> Markup:
-        findings = self._findings
-        outliers = findings.counts.total()
-        lines = [
-            "Each outlier has the last type that it was given. Dates are in UTC.",
-            f"The charts show {len(findings.plotted):,} of {counted(outliers, 'outlier')},",
-            f"and in grey {len(self._records.sample.items):,} of",
-            f"{counted(self._records.count - outliers, 'normal record')}.",
-        ]
-        if findings.missed:
-            lines.append(f"Too late for this page: {counted(findings.missed, 'changed verdict')}.")
-        return tag("footer", " ".join(lines), tag("small", "Made by stream-callout."))
+    def _context(self, emission: Emission) -> Record:
+        """The record's fields that the page shows nowhere else."""
+        choice = self._choice
+        shown = {choice.id_field, *choice.time_parts.values(), *choice.model_fields}
+        shown |= self._history.models[emission.event.model].features.keys()
+        return {
+            name: value
+            for name, value in self._history.record(emission).items()
+            if name not in shown and choice.roles.get(name) not in _NO_CONTEXT
+            if value not in (None, "")
+        }
 
 
-def _section(title: str, content: Markup | None, remark: str = "") -> Markup:
-    heading = tag("h2", title, tag("small", remark) if remark else None)
-    return tag("section", heading, content or tag("p", "None found."))
+def _heading(title: str, remark: str) -> Markup:
+    return tag("h2", tag("bdi", title), " ", tag("small", remark))
+
+
+def _legend(charts: ModelCharts, with_name: bool) -> Markup:
+    """It stays in view while the model's charts scroll by."""
+    name = tag("b", tag("bdi", charts.name)) if with_name else None
+    keys = {"band": "normal range"} if any(chart.low for chart in charts.charts) else {}
+    keys |= {span.severity: span.severity for span in charts.incidents}
+    swatches = (tag("span", text, class_=f"key {key}") for key, text in keys.items())
+    return tag("small", name, swatches, tag("span", "Drag to zoom", class_="hint"))
+
+
+def _figures(model: ModelFacts, charts: ModelCharts) -> Content:
+    names = [short(name) + " (increase)" * (name in model.counters) for name in charts.features]
+    figures = [_figure(name, index) for index, name in enumerate([*names, "outlier score"])]
+    if charts.map:
+        figures.insert(0, _figure(f"{names[1]} against {names[0]}", "map"))
+    left_out = len(model.features) - len(charts.features)
+    return [figures, tag("p", f"Not drawn: {counted(left_out, 'feature')}.") if left_out else None]
+
+
+def _figure(caption: str, chart: int | str) -> Markup:
+    return tag("figure", tag("figcaption", tag("bdi", caption)), tag("div", data_chart=chart))

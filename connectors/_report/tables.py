@@ -1,106 +1,101 @@
-"""The report's tables: the micro-clusters and the top outliers."""
+"""The report's tables, of incidents and of outliers. They need no script."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
-
-from msgspec import structs
+from collections.abc import Callable, Mapping, Sequence
 
 from stream_callout import OutlierType
-from stream_callout._events import FeatureDifference
+from stream_callout._wording import readable
 
-from .._records.events import LineSource
-from .findings import Cluster, Outlier
+from .._records.decoding import Record
+from .._records.events import SourcedEvent
+from .._records.outcome import Emission
+from .history import Finding
+from .incidents import Incident
 from .markup import Content, Markup, tag
-from .plot import SHAPES
-from .wording import moment, number, short
+from .wording import counted, moment, reasons, short
 
-Row = TypeVar("Row")
-
-_LEAST_SHARE = 0.01
+_MOST_FIELDS = 8
+_LONGEST_TEXT = 200
 
 
-def cluster_table(clusters: list[Cluster], *, with_models: bool) -> Markup:
-    columns: dict[str, Callable[[Cluster], Content]] = {
-        "Cluster": _cluster_name,
-        "Members": lambda cluster: f"{cluster.size:,}",
-        "Model": lambda cluster: short(cluster.first.event.model),
-        "First": lambda cluster: _record(cluster.first),
-        "Last": lambda cluster: _record(cluster.last),
-        "Top score": lambda cluster: number(cluster.strongest.event.score, 3),
-        "Why": lambda cluster: _reasons(cluster.strongest),
-    }
-    return _table(columns, clusters, lambda _: "", with_models)
+class Tables:
+    """`context` gives a record's text fields, and `anchors` the id of each model's charts."""
 
+    def __init__(
+        self,
+        context: Callable[[Emission], Record],
+        anchors: Mapping[str, str],
+        *,
+        with_models: bool,
+    ) -> None:
+        self._context = context
+        self._anchors = anchors
+        self._with_models = with_models
 
-def outlier_table(outliers: list[Outlier], *, with_models: bool) -> Markup:
-    columns: dict[str, Callable[[Outlier], Content]] = {
-        "Type": _type,
-        "Score": lambda outlier: number(outlier.event.score, 3),
-        "Model": lambda outlier: short(outlier.event.model),
-        "Record": _record,
-        "Why": _reasons,
-    }
-    return _table(columns, outliers, lambda outlier: outlier.event.type, with_models)
+    def incidents(self, incidents: Sequence[Incident], first_rank: int = 1) -> Markup:
+        rows = [self._incident(*ranked) for ranked in enumerate(incidents, first_rank)]
+        return _table(["Severity", "Start", "Length", "Type", "Reason", ""], rows, "incidents")
+
+    def outliers(self, findings: Sequence[Finding]) -> Markup:
+        rows = [self._outlier(*finding) for finding in findings]
+        return _table(["Type", "Record", "Score", "Reason"], rows, "outliers")
+
+    def _incident(self, rank: int, incident: Incident) -> Markup:
+        anchor = self._anchors.get(incident.model)
+        severity = [tag("small", f"#{rank}"), tag("b", incident.severity, class_=incident.severity)]
+        kind = [badge(incident.type), tag("small", incident.pattern)]
+        close_up = tag("a", tag("span", "Chart"), href=f"#{anchor}", class_="close-up")
+        cells = [
+            tag("div", severity, class_="severity"),
+            _place(incident.first.event),
+            _lines([*incident.length, incident.ending]),
+            "silent" if incident.is_silence else kind,
+            self._reason(
+                incident.worst, incident.reasons, is_peak=incident.worst != incident.first
+            ),
+            close_up if anchor else None,
+        ]
+        return tag("tr", (tag("td", cell) for cell in cells), id=f"incident-{rank}")
+
+    def _outlier(self, emission: Emission, size: int) -> Markup:
+        event = emission.event
+        members = None if event.cluster is None else f"micro-cluster of {counted(size, 'record')}"
+        cells = [
+            [badge(event.type), tag("small", members)],
+            _place(event),
+            readable(event.score, 3),
+            self._reason(emission, reasons(event.explanation)),
+        ]
+        return tag("tr", (tag("td", cell) for cell in cells))
+
+    def _reason(self, emission: Emission, phrases: list[str], *, is_peak: bool = False) -> Content:
+        event = emission.event
+        when = event.source.position if event.time is None else moment(event.time)
+        peak = tag("small", f" at its worst, {when}:", class_="peak") if is_peak else None
+        model = tag("b", tag("bdi", short(event.model))) if self._with_models else None
+        fields = [
+            tag("span", tag("bdi", short(name)), " ", tag("code", short(value, _LONGEST_TEXT)))
+            for name, value in list(self._context(emission).items())[:_MOST_FIELDS]
+        ]
+        lines = [tag("div", short(phrase, _LONGEST_TEXT)) for phrase in phrases]
+        return [model, peak, lines, tag("small", fields, class_="context") if fields else None]
 
 
 def badge(type_: OutlierType) -> Markup:
-    shape = tag("path", d=f"M6 6{SHAPES[type_]}")
-    icon = tag("svg", shape, viewBox="0 0 12 12", aria_hidden="true")
-    return tag("span", icon, type_, class_=f"badge {type_}")
+    return tag("span", type_, class_=f"badge {type_}")
 
 
-def _table(
-    columns: dict[str, Callable[[Row], Content]],
-    rows: Sequence[Row],
-    class_of: Callable[[Row], str],
-    with_models: bool,
-) -> Markup:
-    columns = {name: cell for name, cell in columns.items() if with_models or name != "Model"}
-    head = tag("tr", (tag("th", name) for name in columns))
-    body = (
-        tag("tr", (tag("td", cell(row)) for cell in columns.values()), class_=class_of(row))
-        for row in rows
-    )
-    table = tag("table", tag("thead", head), tag("tbody", body))
-    return tag("div", table, class_="scroll", tabindex="0")
+def _table(headings: list[str], rows: list[Markup], class_: str) -> Markup:
+    head = tag("tr", (tag("th", heading) for heading in headings))
+    return tag("table", tag("thead", head), tag("tbody", rows), class_=class_)
 
 
-def _cluster_name(cluster: Cluster) -> Content:
-    absorbed = tag("small", "became normal") if cluster.absorbed else None
-    return [cluster.name, absorbed]
+def _place(event: SourcedEvent) -> Content:
+    facts = [] if event.time is None else [moment(event.time)]
+    facts.append(event.source.position)
+    if event.id != event.seq:
+        facts.append(f"id {short(event.id)}")
+    return _lines(facts)
 
 
-def _type(outlier: Outlier) -> Content:
-    cluster = outlier.event.cluster
-    return [badge(outlier.event.type), None if cluster is None else tag("small", f"#{cluster}")]
-
-
-def _record(outlier: Outlier) -> Content:
-    event = outlier.event
-    unit = "line" if isinstance(event.source, LineSource) else "record"
-    place = tag("small", f"{unit} {outlier.place:,}")
-    time = None if event.time is None else tag("small", moment(event.time))
-    return [tag("bdi", short(event.id)), place, time]
-
-
-def _reasons(outlier: Outlier) -> Content:
-    explanation = outlier.event.explanation
-    if explanation is None:
-        return None
-    text = outlier.record.text if outlier.record else None
-    nearest = tag("bdi", short(explanation.nearest_id))
-    distance = number(explanation.distance, 3)
-    others = [other for other in explanation.features[1:] if other.share >= _LEAST_SHARE]
-    return [
-        tag("code", text) if text else None,
-        map(_difference, [*explanation.features[:1], *others]),
-        tag("small", "nearest normal record: ", nearest, f", at distance {distance}"),
-    ]
-
-
-def _difference(difference: FeatureDifference) -> Markup:
-    share = f"{difference.share:.0%}"
-    bar = tag("span", tag("span", style=f"width:{share}"), class_="share", title=share)
-    name = tag("b", tag("bdi", short(difference.feature)))
-    values = str(structs.replace(difference, feature=""))
-    return tag("div", bar, tag("span", name, values), class_="reason")
+def _lines(facts: Sequence[str | None]) -> Content:
+    return [tag("div", facts[0]), (tag("small", fact) for fact in facts[1:] if fact)]

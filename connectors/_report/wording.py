@@ -1,18 +1,23 @@
-"""Names, numbers and times as a person is shown them."""
+"""Names, times and reasons as a person is shown them, on a terminal and in the report."""
 
 from datetime import UTC, datetime
 
 from stream_callout import OutlierType
+from stream_callout._events import Explanation, FeatureDifference
+from stream_callout._wording import readable
 
 MEANINGS = {
     OutlierType.GLOBAL: "far from everything",
-    OutlierType.LOCAL: "odd for its own cluster",
-    OutlierType.COLLECTIVE: "one of a small isolated group",
+    OutlierType.LOCAL: "odd for its neighbours or its moment",
+    OutlierType.COLLECTIVE: "one of a micro-cluster",
 }
 
 _LONGEST_NAME = 80
 # A time outside these counts seconds from some start of its own.
 _FIRST_DATE, _LAST_DATE = 1e8, 3e10
+_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
+# A feature with less of the difference is no part of the reason.
+_LEAST_SHARE = 0.05
 
 
 def short(name: object, longest: int = _LONGEST_NAME) -> str:
@@ -20,15 +25,39 @@ def short(name: object, longest: int = _LONGEST_NAME) -> str:
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
-def number(value: float, digits: int = 4) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.{digits}g}"
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def moment(seconds: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
-    if not _FIRST_DATE < seconds < _LAST_DATE:
-        return number(seconds)
-    return datetime.fromtimestamp(seconds, UTC).strftime(pattern)
+def is_date(seconds: float) -> bool:
+    return _FIRST_DATE < seconds < _LAST_DATE
+
+
+def moment(seconds: float) -> str:
+    if not is_date(seconds):
+        return f"time {readable(seconds, 10)}"
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S")
+
+
+def duration(seconds: float) -> str:
+    """In its two largest units, as in `2 h 5 min`."""
+    if seconds < 60:
+        return f"{readable(seconds, 2)} s"
+    parts, left = [], round(seconds)
+    for unit, size in [(unit, size) for unit, size in _UNITS if size <= seconds][:2]:
+        count, left = divmod(left, size)
+        parts += [f"{count:,} {unit}"] if count else []
+    return " ".join(parts)
+
+
+def blamed(explanation: Explanation | None) -> list[FeatureDifference]:
+    """The features that are worth naming."""
+    features = explanation.features if explanation else ()
+    return [*features[:1], *(other for other in features[1:] if other.share >= _LEAST_SHARE)]
+
+
+def reasons(explanation: Explanation | None) -> list[str]:
+    """A phrase for each feature. Text and other objects have only their nearest normal record."""
+    return [str(feature) for feature in blamed(explanation)] or (
+        [str(explanation)] if explanation else []
+    )

@@ -3,8 +3,13 @@ from playwright.sync_api import sync_playwright
 
 from tests.services.programs import require
 
+SCREENS = {
+    "desktop": {"viewport": {"width": 1280, "height": 900}},
+    "phone": {"viewport": {"width": 380, "height": 700}, "is_mobile": True, "has_touch": True},
+}
 
-@pytest.fixture(scope="module")
+
+@pytest.fixture(scope="package")
 def browser():
     chromium = require("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
@@ -13,20 +18,28 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Open a file. The test fails if the page logs an error or asks for anything else.
+    """Open a file offline. The test fails if the page logs a fault or asks for anything else."""
+    faults, contexts = [], []
 
-    The page's own content security policy is off, so that it cannot hide a fault in escaping.
-    """
-    faults = []
-    with browser.new_context(bypass_csp=True, offline=True) as context:
+    def note(message):
+        if message.type in ("warning", "error"):
+            faults.append(message.text)
 
-        def open_file(path):
-            page = context.new_page()
-            page.on("request", lambda asked: asked.url == path.as_uri() or faults.append(asked.url))
-            page.on("console", lambda message: faults.append(message.text))
-            page.on("pageerror", faults.append)
-            page.goto(path.as_uri())
-            return page
+    def open_file(path, screen="desktop", **options):
+        contexts.append(browser.new_context(offline=True, **SCREENS[screen], **options))
+        page = contexts[-1].new_page()
+        page.on("request", lambda asked: asked.url == path.as_uri() or faults.append(asked.url))
+        page.on("console", note)
+        page.on("pageerror", faults.append)
+        page.goto(path.as_uri())
+        return page
 
-        yield open_file
+    yield open_file
+    for context in contexts:
+        context.close()
     assert faults == []
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "report.html"

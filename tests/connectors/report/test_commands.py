@@ -3,6 +3,7 @@
 import csv
 import json
 import subprocess
+import sys
 from collections import Counter
 
 import numpy as np
@@ -20,10 +21,13 @@ def orders(tmp_path):
     values = np.random.default_rng(0).uniform(50, 51, (2000, 3))
     values[1000, 0] = -5000
     values[1500:1510, 1] += 900
-    rows = [[FAR if n == 1000 else f"order-{n}", *row] for n, row in enumerate(values.tolist())]
+    rows = [
+        [FAR if n == 1000 else f"order-{n}", *row, f"row {n}"]
+        for n, row in enumerate(values.tolist())
+    ]
     path = tmp_path / "orders.csv"
     with path.open("w", newline="") as file:
-        csv.writer(file).writerows([["id", FIELD, "weight", "size"], *rows])
+        csv.writer(file).writerows([["id", FIELD, "weight", "size", "note"], *rows])
     return path
 
 
@@ -35,13 +39,21 @@ def test_the_page_agrees_with_the_output_and_keeps_markup_as_text(visit, orders,
     types = Counter(result["type"] for result in last.values() if result.get("action") != "cleared")
 
     page = visit(path)
-    counts = [str(types[type_]) for type_ in ("global", "local", "collective")]
-    assert page.locator(".tiles strong").all_inner_texts() == ["2,000", *counts]
-    far = page.locator("tr.global").first.inner_text()
-    assert f"{FAR}\nline 1,002" in far
+    counts = [f"{types[type_]} " for type_ in ("global", "local", "collective")]
+    assert page.locator("#types b").all_inner_texts() == counts
+    table = "incidents" if command == "annotate" else "outliers"
+    far = page.locator(f"table.{table} tr", has_text="line 1002").inner_text()
+    assert f"id {FAR}" in far
     assert f"{FIELD} is -5,000" in far
-    cluster = page.locator("section", has_text="Micro-clusters").locator("tbody tr").first
-    assert cluster.locator("td").nth(1).inner_text() == "10"
-    assert "weight is 950" in cluster.inner_text()
-    assert page.locator(".maps .mark").count() == 2 * sum(map(int, counts))
-    assert page.locator("script, img").count() == 0
+    assert "note row 1000" in far
+    [cluster] = page.locator(f"table.{table} tr", has_text="weight is 950").all_inner_texts()
+    assert ("10 outliers" if command == "annotate" else "micro-cluster of 10") in cluster
+    page.locator("[data-chart='map']").scroll_into_view_if_needed()
+    page.wait_for_selector("[data-chart='map'].ready")
+
+
+def test_bokeh_is_imported_only_for_a_report():
+    script = "import sys, stream_callout.connectors._files.annotating; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "stream_callout.connectors._report.page" in modules
+    assert "bokeh" not in modules

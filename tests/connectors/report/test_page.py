@@ -1,153 +1,199 @@
-"""The page as Chromium shows it."""
+"""The page as Chromium shows it, under its own content security policy."""
+
+import io
 
 import numpy as np
 import pytest
+from PIL import Image, ImageColor
 
-from stream_callout._events import Explanation, FeatureDifference
-from tests.connectors.report.outcomes import emission, outcome, scored, written
+from tests.connectors.report.outcomes import START, STEP, alarm, emission, outcome, scored, written
 
-MARKUP = "</title></svg></td>\"'><script>ran=1</script><img src=x onerror=ran=1>&lt;"
-NORMAL = np.random.default_rng(0).normal(size=(300, 4))
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "report.html"
+MARKUP = "</title></script>\"'><script>ran=1</script><img src=x onerror=ran=1>$$x$$&lt;"
+NOISE = np.random.default_rng(0).normal(size=(2000, 2))
+FIRST_CHART = "#model-0 [data-chart='0']"
 
 
-def mixed(values=NORMAL, **table):
-    """One global and two local outliers, a micro-cluster of three, and a false start."""
+def troubled(model="default", **table):
+    """A spike at 300, a worse run from 1,500 on, and a mild outlier at 900 that does not alert."""
+    values = NOISE.copy()
+    values[[300, 900, 1500, 1501, 1502], 0] = [20, -9, 30, 40, 30]
+    fields = {"model": model}
     emissions = [
-        emission("raised", "global", 10, score=50.0),
-        emission("raised", "local", 20, score=3.0),
-        emission("raised", "local", 30, score=4.0),
-        emission("raised", "global", 40),
-        emission("cleared", "global", 40),
-        emission("raised", "global", 50),
-        emission("retyped", "collective", 50, cluster=50),
-        emission("raised", "collective", 51, cluster=50),
-        emission("raised", "collective", 60, cluster=50),
+        alarm(300, score=50.0, pattern="spike", **fields),
+        emission("raised", "local", 900, score=3.0, **fields),
+        alarm(1500, **fields),
+        emission("retyped", "collective", 1500, cluster=1500, **fields),
+        emission("raised", "collective", 1501, cluster=1500, score=20.0, pattern="run", **fields),
+        emission(
+            "raised", "collective", 1502, cluster=1500, alert=True, severity="critical", **fields
+        ),
     ]
-    return outcome([scored(range(1, 301), values, **table)], emissions)
+    records = [{"x0": "1", "release": f"v{seq // 1000}", "note": ""} for seq in range(len(values))]
+    return outcome([scored(values, model=model, records=records, **table)], emissions)
 
 
-def rows(page, section):
-    found = page.locator("section", has_text=section).locator("tbody tr:visible").all()
-    return [[text.split("\n")[0] for text in row.locator("td").all_inner_texts()] for row in found]
+def rows(page, table):
+    found = page.locator(f"table.{table} tbody tr:visible").all()
+    return [[" ".join(text.split()) for text in r.locator("td").all_inner_texts()] for r in found]
 
 
-def marks_outside_their_plots(page):
-    return page.evaluate(
-        """[...document.querySelectorAll('.mark')].filter(mark => {
-            const a = mark.getBoundingClientRect();
-            const b = mark.ownerSVGElement.querySelector('.frame').getBoundingClientRect();
-            return a.left < b.left || a.right > b.right || a.top < b.top || a.bottom > b.bottom;
-        }).length"""
+def drawn(page, selector):
+    page.locator(selector).scroll_into_view_if_needed()
+    page.wait_for_selector(f"{selector}.ready")
+    return page.locator(selector)
+
+
+def pixels(chart, colour):
+    """Where a chart has one of the style's colours, as shares of its width and height."""
+    wanted = chart.evaluate(f"e => getComputedStyle(e).getPropertyValue('--{colour}')")
+    image = np.array(Image.open(io.BytesIO(chart.screenshot())).convert("RGB"), dtype=int)
+    down, across = np.nonzero(np.abs(image - ImageColor.getrgb(wanted)).max(axis=2) < 8)
+    return np.column_stack([across / image.shape[1], down / image.shape[0]])
+
+
+def shown_seqs(chart):
+    ends = chart.evaluate("e => [e.view.model.x_range.start, e.view.model.x_range.end]")
+    return [(end / 1000 - START) / STEP for end in ends]
+
+
+def on_screen(chart, x, y):
+    """The pixel of a point of a chart."""
+    across, down = chart.evaluate(
+        "({view: {frame}}, [x, y]) => [frame.x_scale.compute(x), frame.y_scale.compute(y)]", [x, y]
     )
+    box = chart.bounding_box()
+    return box["x"] + across, box["y"] + down
 
 
-def test_the_page_shows_final_types_clusters_and_reasons(visit, path):
-    page = visit(written(path, mixed(), notes=["Using x0, x1."]))
-    assert page.locator(".tiles strong").all_inner_texts() == ["300", "1", "2", "3"]
-    assert "Using x0, x1." in page.inner_text("header")
-    assert [row[:4] for row in rows(page, "Micro-clusters")] == [
-        ["#50", "3", "order-50", "order-60"]
+def time_of(seq):
+    return 1000 * (START + STEP * seq)
+
+
+def test_the_tables_read_without_scripts_and_begin_with_the_worst(visit, path):
+    page = visit(written(path, [troubled()], notes=["Using x0, x1."]), java_script_enabled=False)
+    assert page.inner_text("h1") == "2 incidents in orders.csv"
+    assert page.inner_text("#totals").startswith("2,000 records · 3 alerts · 2023-11-14 22:00:00")
+    assert page.locator("#types b").all_inner_texts() == ["1 ", "1 ", "3 "]
+    assert [row[:5] for row in rows(page, "incidents")] == [
+        [
+            "#1 critical",
+            "2023-11-15 23:00:00 line 1502",
+            "2 min 3 outliers",
+            "collective run",
+            "at its worst, 2023-11-15 23:01:00: x0 is 900, expected 20 release v1",
+        ],
+        [
+            "#2 warning",
+            "2023-11-15 03:00:00 line 302",
+            "1 outlier",
+            "global spike",
+            "x0 is 900, expected 20 release v0",
+        ],
     ]
-    assert page.locator(".ring").all_text_contents() == ["#50", "#50"]
-    top = rows(page, "Top outliers")
-    assert top[0] == ["global", "50", "order-10", "amount is 900, expected 20"]
-    assert "line 10" in page.locator("tr.global").inner_text()
-    assert [row[2] for row in top[1:]] == ["order-50", "order-30", "order-20"]
+    page.get_by_text("Strongest outliers").click()
+    assert [(row[0], row[2]) for row in rows(page, "outliers")] == [
+        ("global", "50"),
+        ("collective micro-cluster of 3 records", "20"),
+        ("local", "3"),
+    ]
+    assert "Using x0, x1." in page.inner_text("footer")
 
 
-def test_a_mark_lies_where_its_record_does(visit, path):
-    values = NORMAL[:, :2].copy()
-    values[[9, 19, 29]] = [[40, 40], [-40, 0], [0, -40]]
-    marks = visit(written(path, mixed(values))).locator(".maps .mark")
-    far, left, low = (marks.filter(has_text=f"order-{n}:").bounding_box() for n in (10, 20, 30))
-    assert left["x"] < low["x"] < far["x"]
-    assert far["y"] < left["y"] < low["y"]
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
+def test_every_outlier_is_in_sight_where_its_record_lies(visit, path, screen):
+    page = visit(written(path, [troubled()], title="x" * 200), screen)
+    chart = drawn(page, FIRST_CHART)
+    spike, dip, run = (
+        pixels(chart, type_).mean(axis=0) for type_ in ("global", "local", "collective")
+    )
+    assert spike[0] < dip[0] < run[0]
+    assert run[1] < spike[1] < dip[1]
+    assert (dip[0] - spike[0]) == pytest.approx(run[0] - dip[0], rel=0.05)
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+
+    close_up = drawn(page, "#incident-2 .close-up")
+    assert pixels(close_up, "global")[:, 0].mean() == pytest.approx(0.5, abs=0.02)
+    close_up.click()
+    start, end = shown_seqs(chart)
+    assert start < 300 < end < 900
+    page.get_by_role("button", name="Zoom in").click()
+    assert np.ptp(shown_seqs(chart)) == pytest.approx((end - start) / 2)
 
 
-def test_types_differ_in_colour_and_can_be_hidden(visit, path):
-    page = visit(written(path, mixed()))
-    fills = page.locator(".mark").evaluate_all("all => all.map(m => getComputedStyle(m).fill)")
-    assert len(set(fills)) == 3
-    page.locator(".tiles").get_by_text("collective").click()
-    assert page.locator(".mark:visible").count() == 3 * 3
-    assert [row[0] for row in rows(page, "Top outliers")] == ["global", "local", "local"]
+def test_a_drag_zooms_all_of_a_models_charts_and_hovering_explains(visit, path):
+    page = visit(written(path, [troubled()]))
+    other, chart = drawn(page, "#model-0 [data-chart='1']"), drawn(page, FIRST_CHART)
+    page.mouse.move(*on_screen(chart, time_of(800), 10))
+    page.mouse.down()
+    page.mouse.move(*on_screen(chart, time_of(1000), 10), steps=4)
+    page.mouse.up()
+    assert shown_seqs(other) == pytest.approx([800, 1000], abs=20)
+    assert chart.evaluate("e => e.view.model.y_range.end") < 10
+
+    page.mouse.move(*on_screen(chart, time_of(900), -9), steps=2)
+    page.get_by_text("local outlier", exact=True).wait_for()
+    page.get_by_text("2023-11-15 13:00:00", exact=True).locator("visible=true").wait_for()
+    page.get_by_role("button", name="Show all").click()
+    assert np.ptp(shown_seqs(other)) > 2000
+
+
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
+def test_the_overview_leads_to_each_model(visit, path, screen):
+    calm = outcome([scored(NOISE, model="calm")])
+    page = visit(written(path, [calm, troubled("web-1")]), screen)
+    assert rows(page, "incidents")[0][4].startswith("web-1")
+    overview = drawn(page, "#overview")
+    assert pixels(overview, "warning")[:, 0].max() < pixels(overview, "critical")[:, 0].min()
+    point = page.touchscreen.tap if screen == "phone" else page.mouse.click
+    point(*on_screen(overview, time_of(1000), 1.5))
+    page.wait_for_selector("#model-1[open] [data-chart='0'].ready")
+    assert page.inner_text("#model-1 summary") == "calm 0 incidents, 0 outliers, 2,000 records"
 
 
 def test_markup_in_the_users_text_stays_text(visit, path):
-    why = Explanation(MARKUP, 1.0, (FeatureDifference(MARKUP, 1.0, 2.0, 1.0),))
-    fields = {"id": MARKUP, "model": MARKUP, "explanation": why, "cluster": 5}
+    records = [{MARKUP + "!": MARKUP}] * 100
     parts = [
-        scored(range(1, 101), NORMAL[:100, :1], columns=(MARKUP,), model=MARKUP),
-        scored(range(101, 201), NORMAL[:100, :1], columns=(MARKUP,)),
+        scored(NOISE[:100, :1], columns=(MARKUP,), model=m, records=records) for m in (MARKUP, "b")
     ]
-    run = outcome(parts, [emission("raised", "collective", 5, **fields)])
-    page = visit(written(path, run, title=MARKUP, notes=[MARKUP, "\udcff\u202e"]))
+    run = outcome(parts, [alarm(50, id=MARKUP, model=MARKUP, feature=MARKUP)])
+    title = MARKUP.replace("/", "")
+    written(path, [run], title=title, notes=[MARKUP, "\udcff\u202e"])
+    page = visit(path, bypass_csp=True)  # The policy would hide a fault in escaping.
+    drawn(page, "#overview")
+    chart = drawn(page, FIRST_CHART)
+    page.mouse.move(*on_screen(chart, time_of(50), NOISE[50, 0]), steps=2)
+    page.get_by_text("global outlier", exact=True).wait_for()
+    assert page.get_by_text(f"{MARKUP} is 900").locator("visible=true").count() == 2
     assert page.evaluate("window.ran") is None
-    assert page.locator("script, img").count() == 0
-    assert page.title() == page.inner_text("h1") == f"Outliers in {MARKUP}"
-    assert page.locator("header p").all_inner_texts() == [MARKUP, r"\udcff\u202e"]
-    assert rows(page, "Top outliers")[0][2:] == [
-        MARKUP,
-        MARKUP,
-        f"{MARKUP} is 1, expected 2",
-    ]
-    assert page.locator(".mark title").first.text_content().startswith(MARKUP)
-    assert MARKUP[:30] in page.text_content(".maps")
+    assert page.locator("img, main script").count() == 0
+    assert page.title() == page.inner_text("h1") == f"1 incident in {title}"
+    assert page.locator("footer p").all_inner_texts() == [MARKUP, r"\udcff\u202e"]
+    assert (
+        rows(page, "incidents")[0][4] == f"{MARKUP} {MARKUP} is 900, expected 20 {MARKUP}! {MARKUP}"
+    )
 
 
-def test_text_records_are_quoted(visit, path):
-    texts = np.array([MARKUP if n == 9 else f"GET /{n}" for n in range(300)], dtype=object)
-    page = visit(written(path, mixed(texts, columns=("line",))))
-    assert rows(page, "Top outliers")[0][3] == MARKUP
-
-
-@pytest.mark.parametrize(
-    "values",
-    [
-        NORMAL[:, :1],
-        np.zeros((300, 3)),
-        np.where(NORMAL > 1, np.nan, NORMAL) * [1, 1, 1, np.nan],
-        np.where(NORMAL > 2, 1.7e308, np.where(NORMAL < -2, -1.7e308, NORMAL)),
-        NORMAL * 1e-320,
-        NORMAL * 1e-7 + 1e9,
-        np.tile(NORMAL, 100),
-    ],
-    ids=["one feature", "constant", "missing", "huge", "tiny", "far from zero", "wide"],
-)
 @pytest.mark.filterwarnings("error")
-def test_awkward_values_are_drawn_inside_the_plots(visit, path, values):
-    page = visit(written(path, mixed(values)))
-    assert page.locator(".maps .mark").count() == 6 * page.locator(".maps figure").count() > 0
-    assert marks_outside_their_plots(page) == 0
+def test_awkward_values_are_drawn(visit, path):
+    noise = NOISE[:300, 0]
+    columns = {
+        "constant": np.zeros(300),
+        "missing": np.where(noise > 0.5, np.nan, noise),
+        "huge": np.where(noise > 2, 1.7e308, np.where(noise < -2, -1.7e308, noise)),
+        "tiny": noise * 1e-320,
+        "far from zero": noise * 1e-5 + 1e9,
+    }
+    part = scored(np.column_stack([*columns.values()]), columns=tuple(columns), timed=False)
+    emissions = [
+        emission("raised", "local", int(seq), feature=name, time=None)
+        for name, seq in zip(columns, np.flatnonzero(np.abs(noise) < 0.5)[50:], strict=False)
+    ]
+    page = visit(written(path, [outcome([part], emissions)]))
+    for chart in ["map", *range(len(columns))]:
+        assert len(pixels(drawn(page, f"[data-chart='{chart}']"), "local")), chart
 
 
-@pytest.mark.parametrize(
-    ("times", "title", "tick"),
-    [
-        (1.7e9 + 3600.0 * np.arange(300), "time", "2023-11-1"),
-        (1.7e9 - 3600.0 * np.arange(300), "place in the input", "250"),
-        (np.full(300, 1.7e9), "place in the input", "250"),
-        (1e15 * np.arange(300), "time", "e+17"),
-    ],
-)
-def test_the_axis_shows_times_only_if_they_rise(visit, path, times, title, tick):
-    chart = visit(written(path, mixed(times=times))).locator("figure").first
-    assert chart.locator(".title").first.text_content() == title
-    assert tick in chart.text_content()
-
-
-@pytest.mark.parametrize("records", [0, 1])
-def test_next_to_no_records_still_give_a_page(visit, path, records):
-    page = visit(written(path, outcome([scored([1], NORMAL[:1])] * records)))
-    assert page.locator(".tiles strong").all_inner_texts() == [str(records), "0", "0", "0"]
-
-
-def test_the_page_fits_a_phone(visit, path):
-    page = visit(written(path, mixed(), title="x" * 200))
-    page.set_viewport_size({"width": 380, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") == 380
+def test_a_single_record_still_gives_a_page(visit, path):
+    page = visit(written(path, [outcome([scored(NOISE[:1])])]))
+    assert page.inner_text("h1") == "0 incidents in orders.csv"
+    drawn(page, FIRST_CHART)

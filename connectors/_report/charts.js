@@ -1,0 +1,293 @@
+// Bokeh's figures for the data of charts.py. Users' text reaches the page only as text nodes.
+"use strict";
+
+const MARKERS = { global: "diamond", local: "triangle", collective: "circle" };
+const AXIS_WIDTH = 64; // The same for all charts, so that their times line up.
+const LANE_HEIGHT = 34;
+const canDrag = matchMedia("(pointer: fine)").matches; // A finger's drag must scroll the page.
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+const column = (data) => new Bokeh.ColumnDataSource({ data });
+const field = (name) => ({ field: name });
+
+function readable(number, digits = 6) {
+  const size = Math.abs(number);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return String(Number(number.toPrecision(digits)));
+  const whole = Math.floor(Math.log10(size || 1)) + 1;
+  return (number + 0).toLocaleString("en", { maximumSignificantDigits: Math.max(digits, whole) });
+}
+
+// What lies along a chart. `scale` turns the data's unit into Bokeh's.
+const AXES = {
+  date: {
+    type: "datetime",
+    scale: 1000,
+    word: (x) => new Date(x).toISOString().slice(0, 19).replace("T", " "),
+  },
+  time: { type: "linear", scale: 1, word: (x) => `time ${readable(x, 10)}` },
+  place: { type: "linear", scale: 1, word: (x) => `place ${readable(x)} in the input` },
+  feature: { type: "linear", scale: 1, word: readable },
+};
+
+function range(low, high, margin) {
+  const isFlat = high - low < 1e-300;
+  const room = isFlat ? Math.max(1, Math.abs(high) / 1000) : (high - low) * margin;
+  return { start: low - room, end: high + room };
+}
+
+// The index of the first of the rising `values` that is not below `value`.
+function indexAt(values, value) {
+  let [low, high] = [0, values.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (values[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function verticalRange(chart, { start, end }) {
+  const [from, to] = [indexAt(chart.x, start), indexAt(chart.x, end) + 1];
+  const extent = (values) =>
+    values
+      .slice(from, to)
+      .filter((value) => value !== null)
+      .reduce(([a, b], value) => [Math.min(a, value), Math.max(b, value)], [Infinity, -Infinity]);
+  const [least, most] = extent(chart.y);
+  if (least > most) return { start: 0, end: 1 };
+  // A very wide band may leave the chart, rather than flatten the line.
+  const reach = most - least || Infinity;
+  const low = Math.max(Math.min(least, extent(chart.low)[0]), least - reach);
+  const high = Math.min(Math.max(most, extent(chart.high)[1]), most + reach);
+  return range(low, high, 0.08);
+}
+
+function blankFigure(axis, xRange, yRange, options = {}) {
+  const figure = Bokeh.Plotting.figure({
+    x_axis_type: axis.type,
+    x_range: xRange,
+    y_range: new Bokeh.Range1d(yRange),
+    tools: [],
+    toolbar_location: null,
+    sizing_mode: "stretch_both",
+    background_fill_color: null,
+    border_fill_color: null,
+    outline_line_color: null,
+    min_border_left: AXIS_WIDTH,
+    ...options,
+  });
+  for (const grid of figure.grids) grid.grid_line_color = colour("rule");
+  for (const each of figure.axes) {
+    each.setv({
+      axis_line_color: null,
+      major_tick_line_color: null,
+      minor_tick_line_color: null,
+      major_tick_out: 0,
+      major_label_text_color: colour("muted"),
+      major_label_text_font: "system-ui, sans-serif",
+    });
+    each.ticker.desired_num_ticks = innerWidth < 700 || figure.yaxes.includes(each) ? 4 : 10;
+    if (each instanceof Bokeh.DatetimeAxis) each.formatter = dateFormatter();
+    else each.formatter.doFormat = tickLabels;
+  }
+  return figure;
+}
+
+function tickLabels(ticks) {
+  const short = { notation: "compact", maximumSignificantDigits: 12 };
+  return ticks.map((tick) => {
+    const isLong = Math.abs(tick) >= 1e5 && Math.abs(tick) < 1e15;
+    return isLong ? tick.toLocaleString("en", short) : readable(tick, 12);
+  });
+}
+
+function dateFormatter() {
+  const [clock, exact] = ["%H:%M\n%b %e", "%H:%M:%S\n%b %e"];
+  const byDay = { days: "%a\n%b %e", months: "%b\n%Y" };
+  const byClock = { seconds: exact, minsec: exact, minutes: clock, hourmin: clock, hours: clock };
+  return new Bokeh.DatetimeTickFormatter({ ...byDay, ...byClock, boundary_scaling: false });
+}
+
+function addTooltip(figure, renderer, linesOf, options = {}) {
+  const tooltips = (source, { index }) => {
+    const box = document.createElement("div");
+    box.style.cssText = "font: 12px/1.4 system-ui, sans-serif; max-width: 250px; color: #1b2130";
+    for (const line of linesOf(index)) box.appendChild(document.createElement("div")).append(line);
+    box.firstChild.style.fontWeight = 600;
+    return box;
+  };
+  figure.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips, limit: 1, ...options }));
+}
+
+// The stretches of points to join. A gap far longer than the usual step stays open.
+function stretches(x, isPresent) {
+  const steps = Float64Array.from(x.slice(1), (value, row) => value - x[row]).sort();
+  const usual = Math.max(steps[Math.floor(0.9 * steps.length)], (x.at(-1) - x[0]) / x.length);
+  const found = [];
+  x.forEach((value, row) => {
+    if (!isPresent(row)) return;
+    const goesOn = found.at(-1)?.at(-1) === row - 1 && value - x[row - 1] <= 8 * usual;
+    if (goesOn) found.at(-1).push(row);
+    else found.push([row]);
+  });
+  return found;
+}
+
+function drawSeries(figure, { x, y, low, high }) {
+  const pick = (values) => (rows) => rows.map((row) => values[row]);
+  const banded = stretches(x, (row) => low[row] != null && high[row] != null);
+  const outline = (there, back) => (rows) => [...pick(there)(rows), ...pick(back)(rows).reverse()];
+  figure.patches({
+    xs: field("xs"),
+    ys: field("ys"),
+    source: column({ xs: banded.map(outline(x, x)), ys: banded.map(outline(low, high)) }),
+    fill_color: colour("band"),
+    line_color: null,
+  });
+  const joined = stretches(x, () => true);
+  figure.multi_line({
+    xs: field("xs"),
+    ys: field("ys"),
+    source: column({ xs: joined.map(pick(x)), ys: joined.map(pick(y)) }),
+    line_color: colour("line"),
+  });
+  const alone = joined.filter((rows) => rows.length === 1).flat();
+  drawDots(figure, pick(x)(alone), pick(y)(alone), 1);
+}
+
+function drawDots(figure, x, y, alpha) {
+  const look = { size: 3, fill_color: colour("line"), fill_alpha: alpha, line_color: null };
+  return figure.scatter({ x: field("x"), y: field("y"), source: column({ x, y }), ...look });
+}
+
+function drawMarks(figure, { x, y, marks }, size) {
+  const source = column({
+    x: marks.map((mark) => x[mark.row]),
+    y: marks.map((mark) => y[mark.row]),
+    marker: marks.map((mark) => MARKERS[mark.type]),
+    colour: marks.map((mark) => colour(mark.type)),
+    size: marks.map((mark) => (mark.type === "collective" ? 0.6 : 1) * size),
+  });
+  const look = { marker: field("marker"), fill_color: field("colour"), size: field("size") };
+  return figure.scatter({ x: field("x"), y: field("y"), source, line_color: null, ...look });
+}
+
+// An incident is strong on the charts of its reason, and faint on the others.
+function drawIncidents(figure, incidents, index) {
+  const source = column({
+    start: incidents.map((incident) => incident.start),
+    end: incidents.map((incident) => incident.end),
+    colour: incidents.map((incident) => colour(incident.severity)),
+    alpha: incidents.map((incident) => (incident.charts.includes(index) ? 0.28 : 0.09)),
+  });
+  const look = { color: field("colour"), alpha: field("alpha"), line_width: 3 };
+  figure.vstrip({ x0: field("start"), x1: field("end"), source, ...look });
+}
+
+function drawRecords(figure, model, index, markSize) {
+  const chart = model.charts[index] ?? model.map;
+  if (chart !== model.map) drawIncidents(figure, model.incidents, index);
+  if (model.is_series) drawSeries(figure, chart);
+  const dots = model.is_series ? null : drawDots(figure, chart.x, chart.y, 0.3);
+  return { chart, dots, marks: drawMarks(figure, chart, markSize) };
+}
+
+// A range that moves with `shared`. Figures that are drawn apart cannot hold the same one.
+function tiedTo(shared) {
+  const own = new Bokeh.Range1d({ start: shared.start, end: shared.end });
+  for (const [from, to] of [[shared, own], [own, shared]]) {
+    from.change.connect(() => to.setv({ start: from.start, end: from.end }));
+  }
+  return own;
+}
+
+// One feature, or the map. With its model's other charts it shares `xRange`.
+function chartFigure(model, index, axis, xRange) {
+  const fitted = () => verticalRange(model.charts[index] ?? model.map, xRange);
+  const figure = blankFigure(axis, tiedTo(xRange), fitted());
+  // Later, since Bokeh's zoom ends by putting back the vertical range that it began with.
+  xRange.change.connect(() => queueMicrotask(() => figure.y_range.setv(fitted())));
+  const { chart, dots, marks } = drawRecords(figure, model, index, 9);
+
+  const describe = (row) => {
+    const [low, high] = [chart.low[row], chart.high[row]];
+    const normal = low == null ? [] : [`normal: ${readable(low)} to ${readable(high)}`];
+    const isDuring = ({ start, end }) => start <= chart.x[row] && chart.x[row] <= end;
+    const during = model.incidents.filter(isDuring).map(({ rank }) => `incident #${rank}`);
+    const remarks = chart === model.map ? [] : [...normal, ...during];
+    return [axis.word(chart.x[row]), readable(chart.y[row]), ...remarks];
+  };
+  const { x, y } = chart;
+  const line = () => figure.line({ x: field("x"), y: field("y"), source: column({ x, y }), alpha: 0 });
+  const how = dots ? {} : { mode: "vline", line_policy: "nearest" };
+  addTooltip(figure, dots ?? line(), describe, { attachment: "above", ...how });
+  const explain = (n) => [`${chart.marks[n].type} outlier`, ...chart.marks[n].reasons];
+  addTooltip(figure, marks, explain, { attachment: "below" });
+  if (canDrag) figure.add_tools(new Bokeh.BoxZoomTool({ dimensions: "width" }));
+  return figure;
+}
+
+// An incident with enough on either side to show what is usual.
+function surroundings(model, incident, records) {
+  const { x } = model.charts[incident.charts[0]];
+  const [before, after] = [indexAt(x, incident.start) - records, indexAt(x, incident.end) + records];
+  const length = incident.end - incident.start;
+  const start = Math.min(x[Math.max(before, 0)] ?? incident.start, incident.start - length / 2);
+  const end = Math.max(x[Math.min(after, x.length - 1)] ?? incident.end, incident.end + length / 2);
+  return range(Math.max(start, model.start), Math.min(end, Math.max(model.end, incident.end)), 0.02);
+}
+
+function closeUpFigure(model, incident, axis) {
+  const [index, shown] = [incident.charts[0], surroundings(model, incident, 60)];
+  const yRange = verticalRange(model.charts[index], shown);
+  const bare = { min_border: 0, min_border_left: 0 };
+  const figure = blankFigure(axis, new Bokeh.Range1d(shown), yRange, bare);
+  for (const each of [...figure.axes, ...figure.grids]) each.visible = false;
+  drawRecords(figure, { ...model, incidents: [incident] }, index, 6);
+  return figure;
+}
+
+// A lane for each model: its name, the time that it had records, and its incidents.
+function overviewFigure(models, axis, choose) {
+  const incidents = models.flatMap((model, lane) => model.incidents.map((i) => ({ ...i, lane })));
+  const ends = [...models, ...incidents].flatMap(({ start, end }) => [start, end]);
+  const whole = range(Math.min(...ends), Math.max(...ends), 0.01);
+  const upsideDown = { start: models.length, end: 0 };
+  const layout = { min_border_left: 8, x_axis_location: "above", sizing_mode: "stretch_width" };
+  const figure = blankFigure(axis, new Bokeh.Range1d(whole), upsideDown, {
+    frame_height: LANE_HEIGHT * models.length,
+    ...layout,
+  });
+  for (const each of [...figure.yaxes, ...figure.ygrids]) each.visible = false;
+
+  const bars = (items, lanes, colours, line_width) => {
+    const source = column({
+      left: items.map((item) => item.start),
+      right: items.map((item) => item.end),
+      y: lanes.map((lane) => lane + 0.72),
+      colour: colours,
+    });
+    const place = { left: field("left"), right: field("right"), y: field("y"), height: 0.26 };
+    return figure.hbar({ source, color: field("colour"), line_width, line_join: "miter", ...place });
+  };
+  const lanes = [...models.keys()];
+  bars(models, lanes, lanes.map(() => colour("band")), 0);
+  incidents.sort((a, b) => b.rank - a.rank); // The worst lies on top.
+  const colours = incidents.map((incident) => colour(incident.severity));
+  bars(incidents, incidents.map(({ lane }) => lane), colours, 4);
+  figure.text({
+    x: whole.start,
+    y: field("y"),
+    text: field("name"),
+    source: column({ y: lanes.map((lane) => lane + 0.5), name: models.map(({ name }) => name) }),
+    text_color: colour("ink"),
+    text_font: "system-ui, sans-serif",
+    text_font_size: "12px",
+  });
+  figure.on_event("tap", ({ x, y }) => {
+    const lane = Math.floor(y);
+    const isHit = ({ start, end }) => Math.max(start - x, x - end) < (whole.end - whole.start) / 80;
+    if (models[lane]) choose(lane, models[lane].incidents.find(isHit));
+  });
+  return figure;
+}

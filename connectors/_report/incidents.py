@@ -1,0 +1,101 @@
+"""What a run comes to: its incidents, and its outliers by type."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from stream_callout import OutlierType
+
+from .._records.outcome import Emission
+from .wording import counted, duration, reasons
+
+
+@dataclass(eq=False)
+class Incident:
+    """An outlier that alerted and those that followed closely, or the silence of a series.
+
+    Attributes
+    ----------
+    first, last, worst
+        Its outliers at either end, and the one that gives its reason.
+    types, patterns
+        How many of its outliers have each.
+    """
+
+    first: Emission
+    last: Emission
+    worst: Emission
+    types: Counter[OutlierType] = field(default_factory=Counter)
+    patterns: Counter[str] = field(default_factory=Counter)
+    is_critical: bool = False
+    is_absorbed: bool = False
+
+    @property
+    def model(self) -> str:
+        return self.first.event.model
+
+    @property
+    def is_silence(self) -> bool:
+        return self.first.event.pattern == "silent"
+
+    @property
+    def is_cleared(self) -> bool:
+        return not self.is_silence and not self.types.total()
+
+    @property
+    def gravity(self) -> tuple[bool, bool, float]:
+        """Greater is worse."""
+        return not self.is_cleared, self.is_critical, self.worst.event.score
+
+    @property
+    def severity(self) -> str:
+        return "critical" if self.is_critical else "warning"
+
+    @property
+    def type(self) -> OutlierType:
+        """The one that most of its outliers ended with."""
+        return self.worst.event.type if self.types.total() == 0 else self.types.most_common()[0][0]
+
+    @property
+    def pattern(self) -> str | None:
+        return self.patterns.most_common()[0][0] if self.patterns else self.first.event.pattern
+
+    @property
+    def length(self) -> list[str]:
+        """In time, if it has any, and in outliers."""
+        start, end = self.first.event.time, self.last.event.time
+        lasted = [duration(end - start)] if start is not None and end and end > start else []
+        if self.is_silence:
+            return lasted or ["to the end"]
+        return [*lasted, counted(self.types.total() or 1, "outlier")]
+
+    @property
+    def reasons(self) -> list[str]:
+        return ["no records came"] if self.is_silence else reasons(self.worst.event.explanation)
+
+    @property
+    def ending(self) -> str | None:
+        if self.is_cleared:
+            return "cleared later"
+        return "became the new normal" if self.is_absorbed else None
+
+    def reaches(self, seq: int, cooldown: int) -> bool:
+        return self.first.event.seq <= seq <= self.last.event.seq + cooldown + 1
+
+    def add(self, outlier: Emission) -> None:
+        self.is_absorbed &= outlier.event.seq <= self.last.event.seq
+        self.first = min(self.first, outlier, key=lambda each: each.event.seq)
+        self.last = max(self.last, outlier, key=lambda each: each.event.seq)
+        self.worst = max(self.worst, outlier, key=lambda each: each.event.score)
+        self.types[outlier.event.type] += 1
+        if outlier.event.pattern:
+            self.patterns[outlier.event.pattern] += 1
+
+
+@dataclass
+class Summary:
+    """`incidents` are the worst of `incident_count`, worst first. A ranking has None."""
+
+    counts: Counter[OutlierType]
+    incidents: list[Incident] | None = None
+    incident_count: int = 0
+    alerts: int = 0

@@ -1,0 +1,86 @@
+// Unpacks the page's data, draws each chart when it comes into view, and ties the parts together.
+
+const STEPS = { earlier: [-0.5, -0.5], later: [0.5, 0.5], in: [0.25, -0.25], out: [-0.5, 0.5] };
+
+async function unpack(element) {
+  const bytes = Uint8Array.from(atob(element.textContent), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).json();
+}
+
+let drawing = Promise.resolve();
+
+// Hundreds of charts would take a minute to draw. One at a time, the page stays responsive.
+function drawWhenSeen(element, makeFigure) {
+  let isSeen = false;
+  async function draw() {
+    if (!isSeen || element.view) return;
+    element.view = await Bokeh.Plotting.show(makeFigure(), element);
+    await element.view.ready;
+    element.classList.add("ready");
+    await new Promise((resume) => setTimeout(resume));
+  }
+  function notice(entries) {
+    isSeen = entries.at(-1).isIntersecting;
+    if (isSeen) drawing = drawing.then(draw).catch(reportError);
+  }
+  const observer = new IntersectionObserver(notice, { rootMargin: "200px" });
+  observer.observe(element);
+}
+
+function setUpModel(model, section, axis) {
+  for (const chart of model.charts) chart.x = chart.x.map((x) => x * axis.scale);
+  for (const span of [model, ...model.incidents]) {
+    [span.start, span.end] = [span.start * axis.scale, span.end * axis.scale];
+  }
+  const last = Math.max(model.end, ...model.incidents.map((incident) => incident.end));
+  const views = [[range(model.start, last, 0.01), axis]];
+  if (model.map) views.push([range(model.map.x[0] ?? 0, model.map.x.at(-1) ?? 1, 0.03), AXES.feature]);
+  const ranges = views.map(([whole]) => new Bokeh.Range1d(whole));
+  const [shown] = ranges;
+  const showAll = () => ranges.forEach((each, n) => each.setv(views[n][0]));
+
+  section.classList.toggle("few", model.features.length < 3);
+  for (const element of section.querySelectorAll("[data-chart]")) {
+    const [index, n] = element.dataset.chart === "map" ? [-1, 1] : [+element.dataset.chart, 0];
+    drawWhenSeen(element, () => chartFigure(model, index, views[n][1], ranges[n]));
+    element.ondblclick = showAll;
+  }
+  for (const button of section.querySelectorAll("button")) {
+    button.onclick = () => {
+      if (button.value === "all") return showAll();
+      const [[left, right], width] = [STEPS[button.value], shown.end - shown.start];
+      shown.setv({ start: shown.start + left * width, end: shown.end + right * width });
+    };
+  }
+
+  function goTo(incident) {
+    section.open = true;
+    if (incident) shown.setv(surroundings(model, incident, 300));
+    else showAll();
+    const chart = section.querySelector(`[data-chart="${incident?.charts[0]}"]`);
+    (chart ?? section).scrollIntoView({ block: chart ? "center" : "start" });
+  }
+  for (const incident of model.incidents) {
+    const link = document.querySelector(`#incident-${incident.rank} .close-up`);
+    drawWhenSeen(link, () => closeUpFigure(model, incident, axis));
+    link.onclick = (event) => {
+      event.preventDefault();
+      goTo(incident);
+    };
+  }
+  return goTo;
+}
+
+async function main() {
+  document.body.classList.add("scripted");
+  const { axis, models } = await unpack(document.getElementById("data"));
+  const ways = models.map((model, n) => {
+    return setUpModel(model, document.getElementById(`model-${n}`), AXES[axis]);
+  });
+  const overview = document.getElementById("overview");
+  const choose = (lane, incident) => ways[lane](incident);
+  if (overview) drawWhenSeen(overview, () => overviewFigure(models, AXES[axis], choose));
+}
+
+main();
