@@ -27,6 +27,16 @@ groups:
         annotations:
           summary: Partition {{ $labels.partition }} of {{ $labels.topic }} is not catching up.
 
+      # A worker tells of one series that stops while others go on. It cannot when all stop, since it
+      # goes by the records' own time. Lengthen the range for an input that has quiet hours.
+      - alert: StreamCalloutInputStopped
+        expr: sum by (job, topic) (changes(stream_callout_input_offset[5m])) == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No record of {{ $labels.topic }} has been judged for 10 minutes.
+
       - alert: StreamCalloutSlow
         expr: histogram_quantile(0.99, rate(stream_callout_latency_seconds_bucket[5m])) > 5
         for: 10m

@@ -1,10 +1,13 @@
 """A URL to post JSON to, and the ways in which that fails."""
 
+import hashlib
+import time
 from base64 import b64encode
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from http.client import HTTPException
 from urllib.error import HTTPError, URLError
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from .settings import MonitorError
@@ -13,7 +16,11 @@ TIMEOUT_SECONDS = 10.0
 
 
 class UnavailableError(Exception):
-    """The request failed, and may succeed later."""
+    """The request failed, and may succeed later: not within `retry_after` seconds."""
+
+    def __init__(self, cause: str, retry_after: float = 0.0) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
 
 
 class RefusedError(Exception):
@@ -23,7 +30,8 @@ class RefusedError(Exception):
 class Endpoint:
     """An http or https URL. `user:password@` in it becomes basic authentication.
 
-    Only `origin` may be logged: the rest of a webhook's URL is often its secret.
+    Only `origin` may be logged: the rest of a webhook's URL is often its secret. `identity`
+    tells URLs apart, and may be stored.
     """
 
     def __init__(self, url: str, option: str, path: str = "") -> None:
@@ -38,10 +46,12 @@ class Endpoint:
             parts = parts._replace(path=parts.path.rstrip("/").removesuffix(path) + path)
         self.origin = f"{parts.scheme}://{host}"
         self._url = parts._replace(netloc=host).geturl()
+        self.identity = hashlib.sha256(self._url.encode()).hexdigest()[:16]
         self._opener = build_opener(_NoRedirects)
         self._headers = {"Content-Type": "application/json", "User-Agent": "stream-callout"}
         if credentials:
-            token = b64encode(unquote(credentials).encode()).decode()
+            user, _, password = credentials.partition(":")  # RFC 7617 needs the colon.
+            token = b64encode(unquote_to_bytes(f"{user}:{password}")).decode()
             self._headers["Authorization"] = f"Basic {token}"
 
     def post(self, body: bytes) -> None:
@@ -50,15 +60,28 @@ class Endpoint:
             self._opener.open(request, timeout=TIMEOUT_SECONDS).close()
         except HTTPError as reply:
             reply.close()
+            cause = f"HTTP status {reply.code}"
             busy = reply.code in {HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS}
-            failure = UnavailableError if busy or reply.code >= 500 else RefusedError
-            raise failure(f"HTTP status {reply.code}") from None
+            if busy or reply.code >= 500:
+                wait = _seconds_until(reply.headers.get("Retry-After", ""))
+                raise UnavailableError(cause, wait) from None
+            raise RefusedError(cause) from None
         except URLError as error:
             raise UnavailableError(str(error.reason)) from None
         except OSError as error:
             raise UnavailableError(str(error)) from None
         except HTTPException:
             raise UnavailableError("the reply is not HTTP") from None
+
+
+def _seconds_until(retry_after: str) -> float:
+    """RFC 9110 allows a number of seconds or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except (OverflowError, ValueError):
+        return 0.0
 
 
 def _is_usable(url: str) -> bool:

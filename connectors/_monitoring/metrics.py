@@ -2,12 +2,36 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import product
+from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    Summary,
+)
 
 from stream_callout import Action, OutlierType
+from stream_callout._events import Severity
 
 _LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+class ByPartition:
+    """A gauge for the partitions that a worker owns now, and for no others."""
+
+    def __init__(self, name: str, meaning: str, registry: CollectorRegistry) -> None:
+        self._gauge = Gauge(name, meaning, ["topic", "partition"], registry=registry)
+        self._shown: set[tuple[str, int]] = set()
+
+    def show(self, values: Mapping[tuple[str, int], int]) -> None:
+        for partition in self._shown - values.keys():
+            self._gauge.remove(*partition)
+        for partition, value in values.items():
+            self._gauge.labels(*partition).set(value)
+        self._shown = set(values)
 
 
 class Metrics:
@@ -20,6 +44,7 @@ class Metrics:
         self.records = self._counter("records", "Records that reached a model.")
         self.rejected = self._counter("rejected_records", "Records that could not be used.")
         self.events = self._counter("events", "Outlier events.", ["action", "type"])
+        self.alerts = self._counter("alerts", "Events that alert.", ["severity"])
         self.latency = Histogram(
             "stream_callout_latency_seconds",
             "From reading a batch's oldest record to committing its events.",
@@ -29,7 +54,15 @@ class Metrics:
         self.models = self._gauge("models", "Models held.")
         self.ready = self._gauge("ready", "1 when ready for records, else 0.")
         self._refinement = self._counter("refinement_seconds", "Time spent refining trees.")
-        self._lag = self._gauge("lag_records", "Records not yet read.", ["topic", "partition"])
+        self.lag = ByPartition("stream_callout_lag_records", "Records not yet read.", self.registry)
+        self.offsets = ByPartition(
+            "stream_callout_input_offset", "The committed offset.", self.registry
+        )
+        self.snapshots = Summary(
+            "stream_callout_snapshot_seconds",
+            "Time in which a worker saves a partition, and reads nothing.",
+            registry=self.registry,
+        )
 
         by_receiver = ["receiver"]
         self.alerts_firing = self._gauge("alerts_firing", "Alerts that have not resolved.")
@@ -39,23 +72,16 @@ class Metrics:
         self.retries = self._counter("delivery_retries", "Requests that failed.", by_receiver)
 
         self._refinement_seen = 0.0
-        self._partitions: set[tuple[str, int]] = set()
         # A series that appears with its first event has no increase for a rule to see.
         for action, type_ in product(Action, OutlierType):
             self.events.labels(action, type_)
+        for severity in get_args(Severity):
+            self.alerts.labels(severity)
 
     def set_refinement(self, seconds: float) -> None:
         """Follow a running total, which falls when a partition takes its share away."""
         self._refinement.inc(max(0.0, seconds - self._refinement_seen))
         self._refinement_seen = seconds
-
-    def set_lag(self, lag: Mapping[tuple[str, int], int]) -> None:
-        """Show the lag of these partitions, and of no others."""
-        for topic, partition in self._partitions - lag.keys():
-            self._lag.remove(topic, partition)
-        for (topic, partition), records in lag.items():
-            self._lag.labels(topic, partition).set(records)
-        self._partitions = set(lag)
 
     def _counter(self, name: str, meaning: str, labels: Iterable[str] = ()) -> Counter:
         return Counter(f"stream_callout_{name}", meaning, labels, registry=self.registry)

@@ -8,9 +8,11 @@ from threading import Event, Lock, Thread
 from typing import Self
 
 from .._records.events import SourcedEvent
-from .alerts import Alerts, Notice
+from .alerts import Alerts
+from .ledger import Ledger
 from .metrics import Metrics
-from .outbox import Outbox
+from .notices import Notice, grade_of
+from .outbox import Outbox, Parcel
 from .receivers import Alertmanager, Webhook
 from .server import Health, MetricsServer
 from .settings import MonitorSettings
@@ -24,18 +26,20 @@ class Monitor:
     """Serves metrics and delivers alerts for as long as its `with` block lasts.
 
     `stream` names the input in alerts. `cooldown` is the models': outliers no more than that
-    many records apart belong to one excursion. No method waits for the network.
+    many records apart belong to one excursion. Only `drain` waits for the network.
     """
 
     def __init__(self, settings: MonitorSettings, *, stream: str, cooldown: int = 32) -> None:
         self._settings = settings
         self._receivers = [
-            *(Alertmanager(url, stream) for url in settings.alertmanagers),
-            *(Webhook(url, stream) for url in settings.webhooks),
+            *map(Alertmanager, settings.alertmanagers),
+            *map(Webhook, settings.webhooks),
         ]
         self._metrics = Metrics()
         self._health = Health()
-        self._alerts = Alerts(settings.resolve_after, cooldown)
+        self._cooldown = cooldown
+        self._alerts = Alerts(settings.resolve_after, cooldown, stream)
+        self._firing_in_ledgers = 0
         self._alerts_lock = Lock()
         self._outboxes: list[Outbox] = []
         self._stopping = Event()
@@ -71,13 +75,33 @@ class Monitor:
     def count(
         self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
     ) -> None:
-        """Like `committed`, for a runner that keeps its own alerts."""
+        """Like `committed`, for a runner that keeps its alerts in ledgers."""
         self._metrics.records.inc(records)
         self._metrics.rejected.inc(rejected)
         if records or rejected:
             self._metrics.latency.observe(latency)
         for labels, count in Counter((event.action, event.type) for event in events).items():
             self._metrics.events.labels(*labels).inc(count)
+        for grade in filter(None, map(grade_of, events)):
+            self._metrics.alerts.labels(grade.severity).inc()
+
+    def count_snapshot(self, seconds: float) -> None:
+        self._metrics.snapshots.observe(seconds)
+
+    def open_ledger(self, stream: str, partition: int | None, stored: dict[str, bytes]) -> Ledger:
+        """Take over a partition's alerts. Without a receiver they stay as they were stored."""
+        alerts = Alerts(self._settings.resolve_after, self._cooldown, stream, partition)
+        return Ledger(alerts, self._outboxes, stored if self._outboxes else {})
+
+    def drain(self) -> None:
+        """Give the receivers that answer some time to take what waits for them."""
+        deadline = time.monotonic() + DRAIN_SECONDS
+        for outbox in self._outboxes:
+            outbox.drain(max(0.0, deadline - time.monotonic()))
+
+    def set_firing(self, count: int) -> None:
+        """Report how many alerts are open in ledgers."""
+        self._firing_in_ledgers = count
 
     def set_models(self, count: int, *, refinement_seconds: float) -> None:
         """Report how many models are held, and the sum of their refinement times."""
@@ -86,7 +110,11 @@ class Monitor:
 
     def set_lag(self, lag: Mapping[tuple[str, int], int]) -> None:
         """Report the records left to read in each (topic, partition) that this worker owns."""
-        self._metrics.set_lag(lag)
+        self._metrics.lag.show(lag)
+
+    def set_offsets(self, offsets: Mapping[tuple[str, int], int]) -> None:
+        """Report the committed offset in each (topic, partition) of the input that it owns."""
+        self._metrics.offsets.show(offsets)
 
     def set_ready(self, ready: bool) -> None:
         self._health.ready = ready
@@ -100,12 +128,13 @@ class Monitor:
         while not self._stopping.wait(TICK_SECONDS):
             with self._alerts_lock:
                 notices = self._alerts.due(time.time())
-                self._metrics.alerts_firing.set(len(self._alerts))
+                self._metrics.alerts_firing.set(len(self._alerts) + self._firing_in_ledgers)
+                self._alerts.take_changes()  # Nobody stores these alerts.
             self._post(notices)
 
     def _post(self, notices: list[Notice]) -> None:
         for outbox in self._outboxes:
-            outbox.put(notices)
+            outbox.put(map(Parcel, notices))
 
     def _stop_alerting(self) -> None:
         self._stopping.set()

@@ -9,6 +9,8 @@ from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import urlopen
 
+import yaml
+
 from tests.services.kafka_broker import free_port
 from tests.services.programs import eventually, require
 
@@ -49,11 +51,17 @@ class Server:
 
 
 class Alertmanager(Server):
-    def running(self, folder):
+    def running(self, folder, notifying=None):
+        """With `notifying`, its receiver is that webhook, which is told after a second."""
+        configuration = yaml.safe_load((DEPLOY / "alertmanager.yml").read_text())
+        if notifying:
+            configuration["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+            configuration["receivers"][0]["webhook_configs"] = [{"url": notifying}]
+        (folder / "alertmanager.yml").write_text(yaml.safe_dump(configuration))
         return self._running(
             [
                 require("prometheus-alertmanager", "alertmanager"),
-                f"--config.file={DEPLOY / 'alertmanager.yml'}",
+                f"--config.file={folder / 'alertmanager.yml'}",
                 f"--storage.path={folder / 'alertmanager'}",
                 "--cluster.listen-address=",
             ]

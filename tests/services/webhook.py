@@ -6,12 +6,17 @@ from threading import Event, Thread
 
 
 class Webhook(ThreadingHTTPServer):
-    """Answers with `statuses`, one a request, and then with 200. Hangs while `awake` is clear."""
+    """Answers with `statuses`, one a request, and then with 200. Hangs while `awake` is clear.
+
+    While it `is_down` it answers 503. Each answer has its `headers`.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.statuses = []
+        self.is_down = False
+        self.headers = {"Location": "/elsewhere"}
         self.requests = []
         self.accepted = []
         self.awake = Event()
@@ -29,11 +34,13 @@ class _Handler(BaseHTTPRequestHandler):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         self.server.requests.append((self.path, self.headers))
         self.server.awake.wait()
-        status = self.server.statuses.pop(0) if self.server.statuses else 200
+        usual = 503 if self.server.is_down else 200
+        status = self.server.statuses.pop(0) if self.server.statuses else usual
         if status == 200:
             self.server.accepted.append(body)
         self.send_response(status)
-        self.send_header("Location", "/elsewhere")
+        for name, value in self.server.headers.items():
+            self.send_header(name, value)
         self.end_headers()
 
     def do_GET(self):

@@ -28,6 +28,12 @@ def alarm(seq, **fields):
     return event("raised", "global", seq, alert=True, **fields)
 
 
+def silence(action, seq):
+    return event(
+        action, "global", seq, alert=action == "raised", pattern="silent", severity="critical"
+    )
+
+
 def member(action, seq, cluster, size, **fields):
     return event(action, "collective", seq, cluster=cluster, cluster_size=size, **fields)
 

@@ -1,7 +1,9 @@
 """Alerts as a real Alertmanager sees them."""
 
+import time
+
 import pytest
-from stream_callout.connectors._monitoring import alerts
+from stream_callout.connectors._monitoring import alerts, receivers
 from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.settings import MonitorSettings
 
@@ -51,6 +53,23 @@ def test_a_replay_adds_no_second_alert(alertmanager):
     assert sorted(types(alertmanager)) == ["collective", "global", "global"]
 
 
+def test_an_incident_that_gets_worse_notifies_again(tmp_path, webhook):
+    def notified():
+        sent = [alert for body in webhook.accepted for alert in body["alerts"]]
+        return {(one["labels"]["severity"], one["labels"]["pattern"]) for one in sent}
+
+    with (
+        Alertmanager().running(tmp_path, notifying=webhook.url) as alertmanager,
+        watching(alertmanager.url) as monitor,
+    ):
+        commit(monitor, member("raised", 7, 7, 3, alert=True, severity="warning", pattern="run"))
+        eventually(lambda: notified() == {("warning", "run")})
+        commit(monitor, member("raised", 8, 7, 4, alert=True, severity="critical", pattern="run"))
+        eventually(lambda: ("critical", "run") in notified())
+        [alert] = alertmanager.firing()
+    assert (alert["labels"]["cluster"], alert["labels"]["worsened_by"]) == ("7", "8")
+
+
 def test_an_alert_resolves_when_absorbed(alertmanager, monkeypatch):
     monkeypatch.setattr(alerts, "SHORTEST_ABSORBED_SECONDS", 0)
     with watching(alertmanager.url) as monitor:
@@ -76,3 +95,15 @@ def test_alerts_reach_an_alertmanager_that_starts_late_or_restarts(tmp_path, mon
         for _ in range(2):
             with alertmanager.running(tmp_path):
                 eventually(lambda: types(alertmanager) == ["global"])
+
+
+def test_an_alert_that_ended_during_an_outage_still_notifies(tmp_path, webhook, monkeypatch):
+    monkeypatch.setattr(receivers, "LATE_SECONDS", 0.5)
+    alertmanager = Alertmanager()
+    with watching(alertmanager.url, resolve_after=0.1) as monitor:
+        commit(monitor, alarm(7))
+        time.sleep(0.6)
+        with alertmanager.running(tmp_path, notifying=webhook.url):
+            [notification] = eventually(lambda: webhook.accepted)
+    [alert] = notification["alerts"]
+    assert (alert["status"], alert["labels"]["seq"]) == ("firing", "7")

@@ -4,12 +4,12 @@ import pytest
 from stream_callout.connectors._monitoring import alerts as module
 from stream_callout.connectors._monitoring.alerts import Alerts
 
-from tests.connectors.monitoring.events import alarm, burst, event, member
+from tests.connectors.monitoring.events import alarm, burst, event, member, silence
 
 
 @pytest.fixture
 def alerts():
-    return Alerts(resolve_after=300, cooldown=32)
+    return Alerts(resolve_after=300, cooldown=32, stream="orders")
 
 
 def news(alerts, now, *events):
@@ -102,10 +102,54 @@ def test_absorbing_an_excursion_resolves_its_alert_and_no_other(alerts):
     assert news(alerts, 90, event("absorbed", "global", 101)) == [("global", 100, "absorbed")]
 
 
-def test_models_and_partitions_do_not_share_alerts(alerts):
-    news(alerts, 0, alarm(100), alarm(100, model="other"), alarm(100, partition=1))
+@pytest.mark.parametrize("was", ["warning", "critical"])
+def test_a_micro_cluster_that_gets_worse_alerts_again_and_keeps_its_members(alerts, was):
+    first = member("raised", 100, 100, 3, alert=True, severity=was)
+    news(alerts, 0, first)
+    alerts.observe(member("raised", 101, 100, 4, alert=True, severity="critical"), 10)
+
+    milder, worse = alerts.due(11)
+
+    assert (milder.grade, milder.ending) == ((was, None, None), "worsened")
+    assert (worse.grade, worse.ending) == (("critical", None, 101), None)
+    assert news(alerts, 20, member("cleared", 101, 100, 4)) == []
+    assert news(alerts, 30, member("cleared", 100, 100, 3)) == [("collective", 100, "cleared")]
+
+
+def test_a_late_member_that_is_no_worse_does_not_alert_again(alerts):
+    news(alerts, 0, *burst(100, 3))
+    assert news(alerts, 50, member("raised", 900, 100, 4, alert=True, severity="warning")) == []
+
+
+def test_a_micro_cluster_has_the_severity_of_the_worst_alert_that_it_replaces(alerts):
+    news(alerts, 0, alarm(100, severity="warning"), alarm(200, severity="critical", pattern="run"))
+    for seq in (100, 200):
+        alerts.observe(member("retyped", seq, 100, 3, at=300), 10)
+
+    *_, merged = alerts.due(11)
+
+    assert (merged.subject.type, merged.grade) == ("collective", ("critical", "run", None))
+
+
+def test_a_silence_fires_until_its_series_returns_whatever_its_last_record_was(alerts):
+    news(alerts, 0, alarm(100), silence("raised", 100))
+    assert news(alerts, 10, event("cleared", "global", 100)) == [("global", 100, "cleared")]
+
+    [repeat] = alerts.due(86_400)
+    assert (repeat.grade.pattern, repeat.ending) == ("silent", None)
+    assert repeat.ends_at < 86_400 + 600  # Should the worker never come back.
+    assert news(alerts, 86_410, silence("cleared", 100)) == [("global", 100, "cleared")]
+
+
+def test_the_silence_of_a_retired_series_expires(alerts):
+    news(alerts, 0, silence("raised", 100))
+    assert news(alerts, module.LONGEST_SILENCE_SECONDS) == [("global", 100, "expired")]
+
+
+def test_models_do_not_share_alerts(alerts):
+    news(alerts, 0, alarm(100), alarm(100, model="other"))
     news(alerts, 5, event("cleared", "global", 100))
-    assert len(alerts) == 2
+    assert len(alerts) == 1
 
 
 def test_a_firing_alert_is_repeated_before_it_lapses(alerts):
@@ -143,6 +187,7 @@ def test_whatever_happens_each_alert_fires_once_resolves_once_and_leaves_nothing
         now += rng.expovariate(1 / rng.choice([0.1, 30]))
         [action] = rng.choices(["raised", "retyped", "cleared", "absorbed"], [8, 8, 3, 1])
         fields = {"at": at, "alert": rng.random() < 0.3, "model": rng.choice("ab")}
+        fields["severity"] = rng.choice(["warning", "critical"]) if fields["alert"] else None
         seq = rng.randrange(12)
         lone = event(action, rng.choice(["global", "local"]), seq, **fields)
         alerts.observe(rng.choice([lone, member(action, seq, seq % 2, 3, **fields)]), now)
@@ -154,5 +199,6 @@ def test_whatever_happens_each_alert_fires_once_resolves_once_and_leaves_nothing
         assert (notice.subject in firing) == bool(notice.repeat or notice.ending)
         (firing.remove if notice.ending else firing.add)(notice.subject)
     assert notices
+    assert set(alerts.take_changes().values()) == {None}
     assert not firing
     assert not any(value for value in vars(alerts).values() if isinstance(value, dict | list))

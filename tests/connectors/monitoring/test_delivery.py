@@ -1,12 +1,15 @@
 import json
+import time
 from base64 import b64encode
+from email.utils import formatdate
 
 import pytest
+from msgspec import structs
 from stream_callout.connectors._monitoring import endpoint, monitor, outbox
 from stream_callout.connectors._monitoring.alerts import Alerts
 from stream_callout.connectors._monitoring.metrics import Metrics
 from stream_callout.connectors._monitoring.monitor import Monitor
-from stream_callout.connectors._monitoring.outbox import Outbox
+from stream_callout.connectors._monitoring.outbox import Outbox, Parcel
 from stream_callout.connectors._monitoring.receivers import Alertmanager, Webhook
 from stream_callout.connectors._monitoring.settings import MonitorError, MonitorSettings
 
@@ -26,10 +29,10 @@ def commit(monitor, *events):
 
 
 def firing(*seqs):
-    alerts = Alerts(resolve_after=300, cooldown=0)
+    alerts = Alerts(resolve_after=300, cooldown=0, stream="orders")
     for seq in seqs:
         alerts.observe(alarm(seq), 0)
-    return alerts.due(1)
+    return list(map(Parcel, alerts.due(1)))
 
 
 def count(metrics, name, receiver="webhook"):
@@ -54,13 +57,13 @@ def test_a_webhook_hears_of_an_alert_and_of_its_end(webhook):
             "alertname": "StreamOutlier",
             "stream": "orders",
             "model": "default",
-            "partition": "0",
             "type": "global",
+            "severity": "warning",
             "seq": "7",
         },
         "summary": "Global outlier in orders",
         "description": "Record order-7 (orders partition 0 offset 7), score 9: amount is 900, "
-        "expected 20 (100%); nearest normal record: order-1, at distance 12.5",
+        "expected 20; nearest normal record: order-1, at distance 12.5",
         "starts_at": fired["starts_at"],
         "ends_at": None,
         "event": json.loads(alarm(7).to_json()),
@@ -88,7 +91,7 @@ def test_control_characters_in_an_id_are_spelt_out(webhook):
 def test_failed_requests_are_retried_in_order(webhook):
     webhook.statuses = [503, 429, 200, 500]
     metrics = Metrics()
-    box = Outbox(Webhook(webhook.url, "orders"), metrics)
+    box = Outbox(Webhook(webhook.url), metrics)
     box.put(firing(1, 2, 3))
     eventually(lambda: count(metrics, "notices_sent_total") == 3)
     box.close(10)
@@ -99,7 +102,7 @@ def test_failed_requests_are_retried_in_order(webhook):
 def test_the_wait_between_retries_doubles_up_to_a_limit(webhook, monkeypatch):
     monkeypatch.setattr(outbox.random, "uniform", lambda low, high: high)
     webhook.statuses = [503] * 6 + [200, 503]
-    box, waits = Outbox(Webhook(webhook.url, "orders"), Metrics()), []
+    box, waits = Outbox(Webhook(webhook.url), Metrics()), []
     monkeypatch.setattr(box._closing, "wait", waits.append)
     box.put(firing(1, 2))
     eventually(lambda: len(webhook.accepted) == 2)
@@ -107,11 +110,37 @@ def test_the_wait_between_retries_doubles_up_to_a_limit(webhook, monkeypatch):
     assert waits == [0.01, 0.02, 0.04, 0.08, 0.1, 0.1, 0.01]
 
 
+@pytest.mark.parametrize(
+    ("asked", "least", "most"),
+    [
+        (lambda: "7", 7, 7),
+        (lambda: formatdate(time.time() + 100, usegmt=True), 60, 100),
+        (lambda: "9" * 400, 300, 300),
+        (lambda: "soon", 0, 0.01),
+    ],
+)
+def test_retry_after_is_heeded_within_reason(webhook, monkeypatch, asked, least, most):
+    webhook.statuses, webhook.headers = [429], {"Retry-After": asked()}
+    box, waits = Outbox(Webhook(webhook.url), Metrics()), []
+    monkeypatch.setattr(box._closing, "wait", waits.append)
+    box.put(firing(1))
+    eventually(lambda: webhook.accepted)
+    box.close(10)
+    [wait] = waits
+    assert least <= wait <= most
+
+
+def test_a_token_alone_is_a_user_without_a_password(webhook):
+    with watching(webhook.url.replace("//", "//token@")) as watcher:
+        commit(watcher, alarm(1))
+    assert webhook.requests[0][1]["Authorization"] == f"Basic {b64encode(b'token:').decode()}"
+
+
 @pytest.mark.parametrize("status", [302, 400, 404])
 def test_a_refused_notice_is_counted_and_does_not_block_the_next(webhook, status, caplog):
     webhook.statuses = [status]
     metrics = Metrics()
-    box = Outbox(Webhook(webhook.url, "orders"), metrics)
+    box = Outbox(Webhook(webhook.url), metrics)
     box.put(firing(1, 2))
     box.close(10)
     assert seqs(webhook) == [2]
@@ -121,7 +150,7 @@ def test_a_refused_notice_is_counted_and_does_not_block_the_next(webhook, status
 
 def test_a_full_queue_drops_the_oldest_and_counts_them(webhook):
     metrics = Metrics()
-    box = Outbox(Webhook(webhook.url, "orders"), metrics, capacity=3)
+    box = Outbox(Webhook(webhook.url), metrics, capacity=3)
     box.put(firing(*range(10)))
     box.close(10)
     assert seqs(webhook) == [7, 8, 9]
@@ -131,9 +160,9 @@ def test_a_full_queue_drops_the_oldest_and_counts_them(webhook):
 
 def test_repeats_do_not_pile_up_while_alertmanager_is_down():
     metrics = Metrics()
-    box = Outbox(Alertmanager(f"http://127.0.0.1:{free_port()}", "orders"), metrics)
-    [notice] = firing(1)
-    box.put(notice._replace(repeat=True, ends_at=end) for end in range(100, 200))
+    box = Outbox(Alertmanager(f"http://127.0.0.1:{free_port()}"), metrics)
+    [(notice, _, _)] = firing(1)
+    box.put(Parcel(structs.replace(notice, repeat=True, ends_at=end)) for end in range(100, 200))
     assert count(metrics, "notices_queued", "alertmanager") == 1
     box.close(10)
 

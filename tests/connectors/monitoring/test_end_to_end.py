@@ -8,7 +8,8 @@ from threading import Event
 
 import numpy as np
 import pytest
-from stream_callout.connectors._kafka.commits import CommitFailedError, ExactlyOnce
+from stream_callout.connectors._kafka.commits import ExactlyOnce
+from stream_callout.connectors._kafka.errors import CommitFailedError
 from stream_callout.connectors._kafka.settings import WorkerSettings
 from stream_callout.connectors._kafka.worker import run_worker
 from stream_callout.connectors._monitoring.monitor import Monitor
@@ -49,6 +50,7 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
         stream.produce(records, keys=[str(number) for number in range(len(records))])
 
         [alert] = eventually(alertmanager.firing)
+        assert alert["labels"].pop("severity") in ("warning", "critical")
         assert alert["labels"] == {
             "alertname": "StreamOutlier",
             "stream": stream.input,
@@ -64,6 +66,7 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
             "stream_callout_records_total": 2010,
             "stream_callout_rejected_records_total": 1,
             "stream_callout_lag_records": 0,
+            "stream_callout_input_offset": 2011,
             "stream_callout_models": 1,
             "stream_callout_alerts_firing": 1,
             "stream_callout_notices_sent_total": 1,
@@ -71,6 +74,8 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
         for query, value in expected.items():
             eventually(lambda query=query, value=value: prometheus.values(query) == [value])
         assert prometheus.values("sum(stream_callout_events_total)") == [len(stream.events())]
+        alerting = sum(event["alert"] for event in stream.events())
+        assert prometheus.values("sum(stream_callout_alerts_total)") == [alerting]
         assert {rule["health"] for rule in prometheus.rules()} == {"ok"}
 
         stream.produce([None] * 10, keys=[str(number) for number in range(1000, 1010)])
