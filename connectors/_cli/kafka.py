@@ -35,13 +35,30 @@ def _merged(context: click.Context, option: click.Parameter, given: Sequence[str
     return [*configured, *(option.value_from_envvar(context) or ()), *given]
 
 
+def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
+    topics = {topic.strip() for topics in given for topic in topics.split(",")}
+    return ",".join(sorted(topics - {""}))
+
+
 @click.command(context_settings={"allow_extra_args": True})
 @click.option("--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between.")
-@click.option("--input", metavar="TOPIC", required=True, help="The topic of records.")
+@click.option(
+    "--input",
+    metavar="TOPIC",
+    required=True,
+    multiple=True,
+    callback=_joined,
+    help="The topic of records. Repeat it, or use commas, for several.",
+)
 @click.option("--output", metavar="TOPIC", required=True, help="The topic of events.")
 @click.option("--group", metavar="NAME", required=True, help="Workers of one group share the work.")
 @click.option("--stop-at-end", is_flag=True, help="Stop when the records there now are done.")
 @click.option("--upsert", is_flag=True, help="A record replaces the one before it with its key.")
+@click.option(
+    "--repartition",
+    is_flag=True,
+    help="Bring each model's records together first, through the topic GROUP-repartition.",
+)
 @stream_options
 @click.option(
     "--guarantee",
@@ -61,7 +78,7 @@ def _merged(context: click.Context, option: click.Parameter, given: Sequence[str
     "--incompatible-state",
     type=click.Choice(["stop", "reset"]),
     default="stop",
-    help="What to do if the saved models have other settings or cannot be read.",
+    help="What to do if the saved models do not suit the settings, or cannot be read.",
 )
 @click.option(
     "--commit-interval",
@@ -105,7 +122,7 @@ def kafka(
     monitoring: MonitorSettings,
     **options: Any,
 ) -> None:
-    """Read records from a Kafka topic and write outlier events to another, exactly once."""
+    """Read records from Kafka topics and write outlier events to another, exactly once."""
     if click.get_current_context().args:
         # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
         raise click.UsageError("there is an argument that belongs to no option")
@@ -122,8 +139,13 @@ def kafka(
     )
     if not (worker.input and worker.output and worker.group):
         raise click.UsageError("--input, --output and --group cannot be empty")
-    if len({worker.input, worker.output, worker.state, worker.dead_letters}) < 4:
-        raise click.UsageError("the input, output, state and dead-letter topics must all differ")
+    topics = [*worker.inputs, *worker.written_topics, *filter(None, [worker.feedback_topic])]
+    if len(set(topics)) < len(topics):
+        raise click.UsageError(
+            "the input, output, state, dead-letter and feedback topics must all differ"
+        )
+    if worker.repartition and settings.fields.model_per == "partition":
+        raise click.UsageError("--repartition cannot keep a model per partition")
     _run(worker, monitoring)
 
 

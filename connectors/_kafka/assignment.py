@@ -3,23 +3,25 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from confluent_kafka import KafkaError, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
-from .cluster import Cluster, find_leaders
-from .decoding import Decoder
+from .cluster import find_leaders
+from .decoding import REGISTRY_RETRY_SECONDS, Decoder
 from .errors import RegistryDownError, is_permanent
+from .output import Backlog
 from .partition import Partition
-from .restore import Restore
-from .settings import WorkerSettings
-from .topics import Topics
+from .progress import PartitionId
+from .restore import Restore, Surroundings
+from .routing import RoutedInput, merge
 
 _SMALLEST_BATCH, _LARGEST_BATCH = 500, 20_000
 _BATCH_SECONDS = 3
 _RESTORE_THREADS = 4
-_REGISTRY_RETRY_SECONDS = 3
+# A restore that takes longer is stuck, and the other inputs go on without its records.
+_MERGE_PATIENCE_SECONDS = 5
 
 log = logging.getLogger(__name__)
 
@@ -27,119 +29,145 @@ log = logging.getLogger(__name__)
 class Assignment:
     """Each partition is either being restored, or in `partitions`; there it waits or is read."""
 
-    def __init__(self, settings: WorkerSettings, cluster: Cluster, topics: Topics) -> None:
-        self.partitions: dict[int, Partition] = {}
-        self._settings = settings
-        self._cluster = cluster
-        self._topics = topics
-        self._decoder = Decoder(settings)
-        self._restores: dict[int, tuple[Restore, Future[Partition]]] = {}
-        self._waiting_until: dict[int, float] = {}
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.partitions: dict[PartitionId, Partition] = {}
+        self.backlog = Backlog()
+        self._around = surroundings
+        self._cluster = surroundings.cluster
+        self._decoder = Decoder(surroundings.settings)
+        self._restores: dict[PartitionId, tuple[Restore, Future[Partition]]] = {}
+        self._reading: set[PartitionId] = set()
+        self._paused_until: dict[PartitionId, float] = {}
+        self._merge_from = 0.0
         self._batch_size = _SMALLEST_BATCH
         self._pool = ThreadPoolExecutor(_RESTORE_THREADS, thread_name_prefix="restore")
-        # Left to itself, the client would skip records that retention has removed without a word.
-        self._reader = cluster.reader(settings.group, {"auto.offset.reset": "error"})
-        find_leaders(self._reader, settings.input)
+        self._reader = self._new_reader()
+
+    @property
+    def names(self) -> list[PartitionId]:
+        return [*self._restores, *self.partitions]
 
     @property
     def is_restoring(self) -> bool:
-        return bool(self._restores) or any(p.is_replaying for p in self.partitions.values())
+        return bool(self._restores)
 
-    def add(self, numbers: Iterable[int]) -> None:
-        for number in numbers:
-            restore = Restore(self._settings, self._cluster, self._topics, number)
-            self._restores[number] = restore, self._pool.submit(restore.run)
+    @property
+    def awaits_snapshot(self) -> bool:
+        """Whether a restored partition cannot be read before it is saved."""
+        return any(partition.must_save for partition in self.partitions.values())
 
-    def drop(self, numbers: Iterable[int]) -> None:
+    def add(self, names: Collection[PartitionId]) -> None:
+        """Start from what the group has committed. That rolls back a partition that is held."""
+        self.drop(names)
+        self._merge_from = time.monotonic() + _MERGE_PATIENCE_SECONDS
+        for name in names:
+            restore = Restore(self._around, name)
+            self._restores[name] = restore, self._pool.submit(restore.run)
+
+    def drop(self, names: Collection[PartitionId]) -> None:
         """Forget partitions, with whatever they have not committed."""
-        for number in numbers:
-            if number in self._restores:
-                restore, _ = self._restores.pop(number)
-                restore.cancel()
-            elif self.partitions.pop(number, None) and number not in self._waiting_until:
-                self._stop_reading(number)
-            self._waiting_until.pop(number, None)
+        self.backlog.discard(set(names))
+        for name in names:
+            if name in self._restores:
+                self._restores.pop(name)[0].cancel()
+            elif name in self.partitions:
+                self.partitions.pop(name).ledger.close()
+                self._stop_reading(name)
 
-    def roll_back(self, numbers: list[int]) -> None:
-        """Return models and positions to what the group has committed."""
-        self.drop(numbers)
-        self.add(numbers)
+    def renew_reader(self) -> None:
+        """For a topic that was made again: a client holds on to what it knew of the old one."""
+        self._reader.close()
+        self._reader, self._reading = self._new_reader(), set()
 
-    def take_restored(self) -> list[Partition]:
-        """The partitions whose restore has just ended. The next `read` starts to feed them."""
-        done = [number for number, (_, future) in self._restores.items() if future.done()]
-        for number in done:
-            self.partitions[number] = self._restores.pop(number)[1].result()
-            self._waiting_until[number] = 0.0
-        return [self.partitions[number] for number in done]
+    def take_restored(self) -> None:
+        """Move on the partitions whose restore has ended."""
+        for name in [name for name, (_, future) in self._restores.items() if future.done()]:
+            self.partitions[name] = self._restores.pop(name)[1].result()
 
-    def read(self, seconds: float) -> list[Partition]:
+    def read(self, seconds: float) -> list[PartitionId]:
         """Feed the partitions a batch. Return those whose next record the topic no longer holds."""
-        self._start_reading()
-        records: defaultdict[int | None, list[Message]] = defaultdict(list)
+        self._steer_reader()
+        records: defaultdict[tuple[str | None, int | None], list[Message]] = defaultdict(list)
         notices = []
         for message in self._reader.consume(self._batch_size, seconds):
             if (error := message.error()) is None:
-                records[message.partition()].append(message)
+                records[message.topic(), message.partition()].append(message)
             else:
                 notices.append((message, error))
         started = time.perf_counter()
-        for number, partition in self.partitions.items():
-            if number in records:
-                self._feed(partition, records[number])
+        for name, partition in self.partitions.items():
+            if name in records:
+                self._feed(partition, records[name])
         if records:
             self._fit_batch(sum(map(len, records.values())) / (time.perf_counter() - started))
-        return self._heed(notices)
+        stranded = self._heed(notices)
+        if not self._restores or time.monotonic() >= self._merge_from:
+            self.backlog.add(
+                merge(p for p in self.partitions.values() if isinstance(p, RoutedInput))
+            )
+        return stranded
 
     def lag(self) -> dict[tuple[str, int], int]:
         """The offsets that each partition has yet to read, as of the last fetch."""
-        topic, lag = self._settings.input, {}
-        for number, partition in self.partitions.items():
-            _, end = self._reader.get_watermark_offsets(TopicPartition(topic, number), cached=True)
-            lag[topic, number] = max(0, end - partition.position)
+        lag: dict[tuple[str, int], int] = {}
+        for name, partition in self.partitions.items():
+            _, end = self._reader.get_watermark_offsets(TopicPartition(*name), cached=True)
+            lag[name] = max(0, end - partition.position)
         return lag
 
     def close(self) -> None:
-        self.drop([*self._restores, *self.partitions])
+        self.drop(self.names)
         self._pool.shutdown(cancel_futures=True)
         self._reader.close()
 
+    def _new_reader(self) -> Consumer:
+        # Left to itself, the client would skip records that retention has removed without a word.
+        return self._cluster.reader(self._around.settings.group, {"auto.offset.reset": "error"})
+
     def _feed(self, partition: Partition, messages: list[Message]) -> None:
         try:
-            partition.feed(messages, self._decoder)
+            self.backlog.add(partition.feed(messages, self._decoder))
         except RegistryDownError as error:
-            log.warning("%s: waiting for Schema Registry: %s", partition.label, error)
-            self._stop_reading(partition.number)
-            self._waiting_until[partition.number] = time.monotonic() + _REGISTRY_RETRY_SECONDS
+            log.warning("%s: waiting for Schema Registry: %s", partition.name, error)
+            self._stop_reading(partition.name)
+            self._paused_until[partition.name] = time.monotonic() + REGISTRY_RETRY_SECONDS
 
     def _fit_batch(self, records_per_second: float) -> None:
         """Large batches are fastest, but a slow metric must not hold up commits and rebalances."""
         fitting = int(records_per_second * _BATCH_SECONDS)
         self._batch_size = min(max(fitting, _SMALLEST_BATCH), _LARGEST_BATCH)
 
-    def _heed(self, notices: list[tuple[Message, KafkaError]]) -> list[Partition]:
-        stranded = {}
+    def _heed(self, notices: list[tuple[Message, KafkaError]]) -> list[PartitionId]:
+        stranded = set()
         for message, error in notices:
+            name = PartitionId(message.topic() or "", message.partition() or 0)
             if error.code() not in (KafkaError._PARTITION_EOF, KafkaError._AUTO_OFFSET_RESET):
-                if is_permanent(error) or error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
-                    raise self._cluster.failure(f'cannot read "{self._settings.input}"', error)
+                if is_permanent(error):
+                    topics = message.topic() or self._around.settings.input
+                    raise self._cluster.failure(f'cannot read "{topics}"', error)
                 self._cluster.warn(error)
-            elif (number := message.partition() or 0) in self._waiting_until:
+            elif name not in self._reading:
                 continue
             elif error.code() == KafkaError._PARTITION_EOF:
-                self.partitions[number].advance(message.offset() or 0)
+                self.partitions[name].reach_end(message.offset() or 0)
             else:
-                stranded[number] = self.partitions[number]
-        return list(stranded.values())
+                stranded.add(name)
+        return list(stranded)
 
-    def _start_reading(self) -> None:
-        for number, until in list(self._waiting_until.items()):
-            if time.monotonic() >= until:
-                del self._waiting_until[number]
-                position = self.partitions[number].position
-                self._reader.incremental_assign(
-                    [TopicPartition(self._settings.input, number, position)]
-                )
+    def _steer_reader(self) -> None:
+        now, starting = time.monotonic(), []
+        for name, partition in self.partitions.items():
+            if partition.is_full or partition.must_save or now < self._paused_until.get(name, 0):
+                self._stop_reading(name)
+            elif name not in self._reading:
+                self._reading.add(name)
+                starting.append(TopicPartition(*name, partition.next_offset))
+        if starting:
+            for topic in {one.topic for one in starting}:
+                find_leaders(self._reader, topic)
+            self._reader.incremental_assign(starting)
 
-    def _stop_reading(self, number: int) -> None:
-        self._reader.incremental_unassign([TopicPartition(self._settings.input, number)])
+    def _stop_reading(self, name: PartitionId) -> None:
+        if name in self._reading:
+            self._reading.remove(name)
+            self._reader.incremental_unassign([TopicPartition(*name)])

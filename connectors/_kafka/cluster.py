@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
@@ -13,6 +14,7 @@ from .properties import REGISTRY_PREFIX, hide_secrets
 
 REQUEST_SECONDS = 10
 _CONNECT_SECONDS = 10
+_LEADER_SECONDS = 1
 _SECONDS_BETWEEN_WARNINGS = 30
 
 _CONSUMER_DEFAULTS = {
@@ -64,7 +66,8 @@ class Cluster:
 
     def member(self, group: str, required: Mapping[str, object]) -> Consumer:
         """A consumer that will join `group`."""
-        defaults: dict[str, object] = dict(_CONSUMER_DEFAULTS)
+        # By default a partition that is added to a topic would wait up to five minutes.
+        defaults = {**_CONSUMER_DEFAULTS, "topic.metadata.refresh.interval.ms": 5000}
         if self.properties.get("group.protocol") != "consumer":
             defaults["partition.assignment.strategy"] = "cooperative-sticky"
             defaults["session.timeout.ms"] = 10_000
@@ -87,6 +90,13 @@ class Cluster:
         """A producer that calls `on_failure` with each message that it could not deliver."""
         reports = {"on_delivery": on_failure, "delivery.report.only.error": True}
         return self._client(Producer, _PRODUCER_DEFAULTS, {**reports, **required})
+
+    def number(self, name: str, default: int) -> int:
+        """A property that the worker itself has to know."""
+        try:
+            return int(str(self.properties.get(name, default)))
+        except ValueError:
+            raise StreamError(f'bad client property: "{name}" needs a whole number') from None
 
     def failure(self, what: str, cause: KafkaError | str) -> StreamError:
         return StreamError(self.hide(f"{what}: {cause if isinstance(cause, str) else cause.str()}"))
@@ -124,7 +134,8 @@ class Cluster:
 
 def find_leaders(reader: Consumer, topic: str) -> None:
     """Ask now. Left to itself, a reader waits a second for its timer before its first fetch."""
-    reader.list_topics(topic, REQUEST_SECONDS)
+    with suppress(KafkaException):  # Then the timer does it after all.
+        reader.list_topics(topic, _LEADER_SECONDS)
 
 
 class _ClientLog:

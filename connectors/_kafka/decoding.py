@@ -10,12 +10,18 @@ from stream_callout import RecordError
 from .._records.errors import Rejection
 from .._records.extractor import Batch
 from .._records.limits import MAX_NAME_LENGTH
+from .._records.settings import Settings
 from .errors import StreamError
+from .messages import CUT_HEADER, headers_of
 from .properties import REGISTRY_PREFIX
 from .settings import WorkerSettings
 
 if TYPE_CHECKING:
     from .registry import Registry
+
+REGISTRY_RETRY_SECONDS = 2
+
+_TOO_LONG_A_KEY = f"the key is longer than the limit of {MAX_NAME_LENGTH:,} bytes"
 
 
 class Decoder:
@@ -23,44 +29,46 @@ class Decoder:
 
     def __init__(self, settings: WorkerSettings) -> None:
         self._registry = _open_registry(settings.properties)
-        self._keys_are_names = settings.pipeline.model_per_key or settings.pipeline.upsert
-        self._needs_times = settings.pipeline.model.max_age is not None
 
-    def decode(self, messages: Sequence[Message]) -> tuple[Batch, list[Rejection]]:
+    def decode(
+        self, messages: Sequence[Message], settings: Settings
+    ) -> tuple[Batch, list[Rejection]]:
         """The batch of the messages that could be read, and why the others could not."""
         keys = list(map(Message.key, messages))
-        if self._registry is None and not self._has_long_name(keys):
-            return self._batch(messages, list(map(Message.value, messages)), keys), []
+        are_names = settings.model_per_key or settings.upsert
+        longest = max(map(len, filter(None, keys)), default=0) if are_names else 0
+        if self._registry is None and longest <= MAX_NAME_LENGTH:
+            return _batch(messages, list(map(Message.value, messages)), keys, settings), []
         kept, values, rejections = [], [], []
         for message in messages:
             try:
-                values.append(self._value(message))
+                if are_names and len(message.key() or b"") > MAX_NAME_LENGTH:
+                    raise RecordError(_TOO_LONG_A_KEY)
+                values.append(self._registry.decode(message) if self._registry else message.value())
                 kept.append(message)
             except RecordError as error:
                 rejections.append(Rejection(message.offset() or 0, error.reason))
-        return self._batch(kept, values, list(map(Message.key, kept))), rejections
+        if self._registry:
+            self._registry.wait_for_replicas()
+        return _batch(kept, values, list(map(Message.key, kept)), settings), rejections
 
     def hint(self, rejected: Message) -> str:
         """What to add to the reason why a record was rejected."""
+        if CUT_HEADER in dict(headers_of(rejected)):
+            return "; it was too large for the repartition topic"
         names_a_schema = (rejected.value() or b"").startswith(b"\x00")
         return "; it may need --schema-registry" if names_a_schema and not self._registry else ""
 
-    def _value(self, message: Message) -> object:
-        if self._keys_are_names and len(message.key() or b"") > MAX_NAME_LENGTH:
-            raise RecordError(f"the key is longer than the limit of {MAX_NAME_LENGTH:,} bytes")
-        return self._registry.decode(message) if self._registry else message.value()
 
-    def _has_long_name(self, keys: list[bytes | None]) -> bool:
-        return (
-            self._keys_are_names and max(map(len, filter(None, keys)), default=0) > MAX_NAME_LENGTH
-        )
-
-    def _batch(
-        self, messages: Sequence[Message], values: Sequence[object], keys: list[bytes | None]
-    ) -> Batch:
-        offsets = cast("list[int]", list(map(Message.offset, messages)))
-        times = list(map(_seconds, messages)) if self._needs_times else None
-        return Batch(values, offsets, keys, times)
+def _batch(
+    messages: Sequence[Message],
+    values: Sequence[object],
+    keys: list[bytes | None],
+    settings: Settings,
+) -> Batch:
+    offsets = cast("list[int]", list(map(Message.offset, messages)))
+    times = list(map(_seconds, messages)) if settings.needs_times else None
+    return Batch(values, offsets, keys, times)
 
 
 def _seconds(message: Message) -> float | None:

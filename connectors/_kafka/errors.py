@@ -22,6 +22,10 @@ class RegistryDownError(Exception):
     """Schema Registry does not answer. That is no fault of the record, which has to wait."""
 
 
+class CommitFailedError(Exception):
+    """The offsets may not have moved. Go back to whatever the group has committed."""
+
+
 def error_of(exception: KafkaException) -> KafkaError:
     error: KafkaError = exception.args[0]
     return error

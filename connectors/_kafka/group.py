@@ -6,8 +6,9 @@ from confluent_kafka import Consumer, TopicPartition
 
 from .cluster import Cluster
 from .errors import is_permanent
+from .progress import PartitionId
 
-Listener = Callable[[list[int]], None]
+Listener = Callable[[list[PartitionId]], None]
 
 
 class Membership:
@@ -26,19 +27,21 @@ class Membership:
             group, {"enable.auto.commit": False, "auto.offset.reset": "latest"}
         )
 
-    def join(self, topic: str, assigned: Listener, revoked: Listener, lost: Listener) -> None:
-        """The listeners get partition numbers, from inside `poll`."""
+    def join(
+        self, topics: list[str], assigned: Listener, revoked: Listener, lost: Listener
+    ) -> None:
+        """The listeners are called from inside `poll`."""
 
         def relay(listener: Listener) -> Callable[[Consumer, list[TopicPartition]], None]:
             def callback(_: Consumer, partitions: list[TopicPartition]) -> None:
                 self._needs_pause = True
                 if not self._is_leaving:
-                    listener([partition.partition for partition in partitions])
+                    listener([PartitionId(one.topic, one.partition) for one in partitions])
 
             return callback
 
         self.consumer.subscribe(
-            [topic], on_assign=relay(assigned), on_revoke=relay(revoked), on_lost=relay(lost)
+            topics, on_assign=relay(assigned), on_revoke=relay(revoked), on_lost=relay(lost)
         )
 
     def poll(self) -> None:

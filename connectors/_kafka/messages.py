@@ -1,12 +1,22 @@
-"""The messages that leave a worker: events and dead letters."""
+"""The messages that leave a worker: events, dead letters, and records on their way to a model."""
 
+import re
 from typing import NamedTuple
 
-from confluent_kafka import Message, Producer
+from confluent_kafka import TIMESTAMP_CREATE_TIME, Message, Producer
 
 from stream_callout import OutlierEvent
 
+from .._records.events import KafkaSource
+
 Headers = list[tuple[str, str | bytes | None]]
+
+CUT_HEADER = "callout_cut"
+_ROUTE_HEADER = "callout_route"
+_ROUTE = re.compile(rb"([\w.-]+) (\d+) (\d+) (-?\d+)(?: ([1-9]\d*))?")
+_OWN_HEADERS = {_ROUTE_HEADER: 1, "callout_timestamp": 5}  # How many end with this one.
+_LONGEST_REASON = 500
+_FRAMING_BYTES = 32  # A record's lengths, offset and time on the wire, with room to spare.
 
 
 class Outgoing(NamedTuple):
@@ -17,6 +27,22 @@ class Outgoing(NamedTuple):
     value: bytes | None
     headers: Headers | None = None
     partition: int = -1
+
+    @property
+    def size(self) -> int:
+        headers = sum(len(name) + len(value or "") for name, value in self.headers or ())
+        return len(self.key or "") + len(self.value or "") + headers + _FRAMING_BYTES
+
+
+class Arrival(NamedTuple):
+    """A routed record as it was in the input, but with its offset in the repartition topic.
+
+    If other partitions got it too, for models of theirs, `homes` is how many the topic had.
+    """
+
+    message: Message
+    source: KafkaSource
+    homes: int | None = None
 
 
 def produce(producer: Producer, message: Outgoing) -> None:
@@ -40,17 +66,55 @@ def cloud_event_headers(event: OutlierEvent, source: str, identity: str) -> Head
     ]
 
 
-def dead_letter(topic: str, record: Message, reason: str) -> Outgoing:
+def dead_letter(topic: str, record: Message, source: KafkaSource, reason: str) -> Outgoing:
     """The record as it came, with the reason and its origin after its own headers."""
     headers: Headers = [
         *headers_of(record),
-        ("callout_reason", reason),
-        ("callout_topic", record.topic()),
-        ("callout_partition", str(record.partition())),
-        ("callout_offset", str(record.offset())),
+        ("callout_reason", reason[:_LONGEST_REASON].encode(errors="backslashreplace")),
+        ("callout_topic", source.topic),
+        ("callout_partition", str(source.partition)),
+        ("callout_offset", str(source.offset)),
         ("callout_timestamp", str(record.timestamp()[1])),
     ]
     return Outgoing(topic, record.key(), record.value(), headers)
+
+
+def routed(topic: str, partition: int, record: Message, homes: int | None) -> Outgoing:
+    """The record's own time goes in the header: as the message's, retention would go by it."""
+    route = f"{record.topic()} {record.partition()} {record.offset()} {record.timestamp()[1]}"
+    headers: Headers = [*headers_of(record), (_ROUTE_HEADER, f"{route} {homes or ''}".rstrip())]
+    return Outgoing(topic, record.key(), record.value(), headers, partition)
+
+
+def arrival(message: Message) -> Arrival:
+    """Undo `routed`. A message that someone else has put in the topic is its own source."""
+    headers = headers_of(message)
+    name, value = headers.pop() if headers else ("", None)
+    if name != _ROUTE_HEADER or not (route := isinstance(value, bytes) and _ROUTE.fullmatch(value)):
+        return Arrival(message, source_of(message))
+    source = KafkaSource(route[1].decode(), int(route[2]), int(route[3]))
+    original = Message(
+        topic=source.topic,
+        offset=message.offset(),
+        key=message.key(),
+        value=message.value(),
+        headers=headers,
+        timestamp=(TIMESTAMP_CREATE_TIME, int(route[4])),
+    )
+    return Arrival(original, source, int(route[5]) if route[5] else None)
+
+
+def cut_short(message: Outgoing) -> Outgoing:
+    """A dead letter or a routed record with only its origin left. Other messages stay whole."""
+    headers = message.headers or [("", None)]
+    if not (own := _OWN_HEADERS.get(headers[-1][0])):
+        return message
+    cut: Headers = [(CUT_HEADER, str(message.size)), *headers[-own:]]
+    return message._replace(key=None, value=b"", headers=cut)
+
+
+def source_of(message: Message) -> KafkaSource:
+    return KafkaSource(message.topic() or "", message.partition() or 0, message.offset() or 0)
 
 
 def headers_of(record: Message) -> Headers:

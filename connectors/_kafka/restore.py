@@ -1,177 +1,179 @@
-"""Bringing a partition's models back from the state topic. This runs off the main thread."""
+"""Taking a partition over: its state is loaded and brought up to date, off the main thread."""
 
 import logging
-from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import closing
-from functools import partial
+from contextlib import closing, suppress
 from threading import Event
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message
+from msgspec import Struct, structs
 
 from stream_callout import SnapshotError
 
-from .._records.events import KafkaSource
-from .._records.pipeline import Pipeline
-from .cluster import Cluster, find_leaders
-from .errors import StreamError, error_of, is_permanent
-from .partition import Partition, partition_label
-from .progress import Progress, committed_progress
+from .._monitoring.ledger import Ledger
+from .._monitoring.monitor import Monitor
+from .advice import Advice
+from .cluster import Cluster
+from .decoding import REGISTRY_RETRY_SECONDS, Decoder
+from .errors import RegistryDownError, StreamError, error_of, is_permanent
+from .judging import JudgedPartition
+from .lookback import Lookback
+from .models import Models, RoutedModels
+from .partition import Inheritance, Partition
+from .progress import Commit, PartitionId
+from .resumption import Findings, Resumption, plan
+from .routing import RoutedInput
 from .settings import WorkerSettings
-from .snapshots import SnapshotSlot
+from .snapshots import Slot
 from .topics import Topics
 
-_ATTEMPT_SECONDS = 1
 _FROM_THE_END = ("latest", "largest", "end")
 
 log = logging.getLogger(__name__)
 
 
+class Surroundings(Struct, frozen=True):
+    """What all restores of one worker share."""
+
+    settings: WorkerSettings
+    cluster: Cluster
+    topics: Topics
+    monitor: Monitor
+    advice: Advice
+
+
 class Restore:
     """One attempt to take over one partition."""
 
-    def __init__(
-        self, settings: WorkerSettings, cluster: Cluster, topics: Topics, number: int
-    ) -> None:
-        self._settings = settings
-        self._cluster = cluster
-        self._topics = topics
-        self._number = number
+    def __init__(self, surroundings: Surroundings, name: PartitionId) -> None:
+        self._around = surroundings
+        self._settings = settings = surroundings.settings
+        self._name = name
+        self._is_routed = settings.repartition and name.topic != settings.routed
+        self._models = RoutedModels if settings.repartition else Models
         self._cancelled = Event()
-        self._label = partition_label(settings.input, number)
-        self._locate = partial(KafkaSource, settings.input, number)
-        self._model_name = f"{settings.input}/{number}"
 
     def cancel(self) -> None:
         self._cancelled.set()
 
     def run(self) -> Partition:
-        """The partition, ready to replay. Outages are waited out."""
-        required = {"auto.offset.reset": "earliest"}
-        with closing(self._cluster.reader(self._settings.group, required)) as consumer:
-            while not self._cancelled.is_set():
+        """The partition, ready to go on. Outages are waited out."""
+        cluster = self._around.cluster
+        while not self._cancelled.is_set():
+            with closing(Lookback(cluster, self._settings.group, self._cancelled)) as lookback:
                 try:
-                    return self._restore(consumer)
+                    return self._restore(lookback)
                 except KafkaException as exception:
                     if is_permanent(error := error_of(exception)):
-                        raise self._cluster.failure(
-                            f"{self._label}: cannot restore the models", error
-                        ) from None
+                        what = f"{self._name}: cannot restore the models"
+                        raise cluster.failure(what, error) from None
                     # The last owner's open transaction keeps the offset from us until it ends.
                     if error.code() != KafkaError._TIMED_OUT:
-                        self._cluster.warn(error)
-                    self._cancelled.wait(0.1)
+                        cluster.warn(error)
+            self._cancelled.wait(0.1)
         raise CancelledError
 
-    def _restore(self, consumer: Consumer) -> Partition:
-        settings = self._settings
-        committed = self._committed(consumer)
-        slot = SnapshotSlot(
-            settings.state,
-            self._number % self._topics.require(settings.state),
-            f"{settings.group}/{settings.input}/{self._number}/",
-        )
-        saved = self._load(consumer, slot, committed)
-        held = self._topics.offsets(settings.input, self._number)
-        if saved is not None:
-            pipeline, start = saved
-            if committed is None:
-                log.warning("%s: the group has no offset; going on from the snapshot", self._label)
-                committed = start
-            if start.offset <= committed.offset <= held.stop:
-                return self._resumed(pipeline, slot, start, committed, held)
-            log.warning("%s: the offsets have gone back; the models start afresh", self._label)
-        return self._fresh(slot, committed, held)
-
-    def _resumed(
-        self,
-        pipeline: Pipeline,
-        slot: SnapshotSlot,
-        start: Progress,
-        committed: Progress,
-        held: range,
-    ) -> Partition:
-        log.info(
-            "%s: restored at offset %d, going on from %d",
-            self._label,
-            start.offset,
-            committed.offset,
-        )
-        partition = Partition(self._settings, self._number, pipeline, slot, start, committed)
-        return self._past_removed(partition, committed, held)
-
-    def _fresh(self, slot: SnapshotSlot, committed: Progress | None, held: range) -> Partition:
-        if committed is None:
-            from_end = self._settings.properties.get("auto.offset.reset") in _FROM_THE_END
-            committed = Progress(held.stop if from_end else held.start, 0)
-        elif committed.offset > held.stop:
-            committed = Progress(held.start, 0)
-        log.info("%s: new models, from offset %d", self._label, committed.offset)
-        pipeline = Pipeline(self._settings.pipeline, self._locate, self._model_name)
-        partition = Partition(self._settings, self._number, pipeline, slot, committed, committed)
-        partition.demand_snapshot()  # It tells a later owner where these models began.
-        return self._past_removed(partition, committed, held)
-
-    def _past_removed(self, partition: Partition, committed: Progress, held: range) -> Partition:
-        # Where the commit has a count, the replay itself tells what it missed up to there.
-        first = partition.position if committed.records is None else committed.offset
-        if partition.position < held.start:
-            partition.advance(held.start)
-            partition.demand_snapshot()
-        if first < held.start:
-            log.warning(
-                "%s: missed %d offsets, %d to %d, that retention removed before they were read",
-                self._label,
-                held.start - first,
-                first,
-                held.start - 1,
-            )
-        return partition
-
-    def _committed(self, consumer: Consumer) -> Progress | None:
-        asked = TopicPartition(self._settings.input, self._number)
-        (answer,) = consumer.committed([asked], _ATTEMPT_SECONDS)
-        if answer.error is not None:
-            raise KafkaException(answer.error)
-        return committed_progress(answer)
-
-    def _load(
-        self, consumer: Consumer, slot: SnapshotSlot, committed: Progress | None
-    ) -> tuple[Pipeline, Progress] | None:
-        """The saved models and their place, if there are any that suit this worker."""
+    def _restore(self, lookback: Lookback) -> Partition:
+        settings, topics, (topic, number) = self._settings, self._around.topics, self._name
+        commit = lookback.commit(self._name)
+        home = PartitionId(settings.state, number % topics.count(settings.state))
+        slot = Slot(*home, f"{settings.group}/{topic}/{number}/")
+        batches = lookback.batches(home, topics.offsets(*home))
+        slot.read((one.key(), one.value()) for batch in batches for one in batch)
+        held = topics.offsets(topic, number)
+        found = Findings(commit, held, topics.id_of(topic), self._first_offset(held))
         try:
-            if (snapshot := slot.read(self._scan(consumer, slot))) is None:
-                return None
-            pipeline = Pipeline.restore(snapshot.parts, self._locate, self._model_name)
-            if changes := self._settings.pipeline.changes_from(pipeline.settings):
-                if not pipeline.model_count and committed and committed.offset == snapshot.offset:
-                    return None  # Nothing was learned, as after a misspelt option.
-                raise SnapshotError(f"the saved models have other settings ({'; '.join(changes)})")
+            found.progress = slot.progress()
+            resumption, models = self._resume(lookback, found, slot)
+            ledger = self._ledger(slot.alerts)
         except SnapshotError as error:
-            if self._settings.incompatible_state == "stop":
-                raise StreamError(
-                    f"{self._label}: {error}; --incompatible-state reset starts new models"
-                ) from None
-            log.warning("%s: %s; the models start afresh", self._label, error)
-            return None
-        return pipeline, Progress(snapshot.offset, snapshot.records)
+            resumption, models, ledger = self._start_afresh(found, slot, error)
+        for warning in resumption.warnings:
+            log.warning("%s: %s", self._name, warning)
+        progress = structs.replace(resumption.progress, is_routed=self._is_routed)
+        must_save = bool(resumption.warnings) or progress != found.progress
+        commit = commit or Commit(progress.offset)
+        start = Inheritance(slot, ledger, progress, commit, must_save, bool(resumption.replay))
+        if models is None:
+            log.info("%s: routing from offset %d", self._name, progress.offset)
+            return RoutedInput(settings, self._name, start, topics.count(settings.routed))
+        if resumption.keeps_models and found.snapshot:
+            places = found.snapshot.offset, progress.offset
+            log.info("%s: restored at offset %d, going on from %d", self._name, *places)
+        else:
+            log.info("%s: new models, from offset %d", self._name, progress.offset)
+        return JudgedPartition(settings, self._name, start, models, self._around.advice)
 
-    def _scan(
-        self, consumer: Consumer, slot: SnapshotSlot
-    ) -> Iterator[tuple[bytes | None, bytes | None]]:
-        """The state partition to its true end: an open transaction may hide a snapshot."""
-        held = self._topics.offsets(slot.topic, slot.partition)
-        if not held:
-            return
-        find_leaders(consumer, slot.topic)
-        consumer.assign([TopicPartition(slot.topic, slot.partition, OFFSET_BEGINNING)])
-        while not self._cancelled.is_set():
-            if (message := consumer.poll(0.1)) is None:
-                continue
-            if (error := message.error()) is None:
-                yield message.key(), message.value()
-            elif error.code() != KafkaError._PARTITION_EOF:
-                raise KafkaException(error)
-            elif (message.offset() or 0) >= held.stop:
+    def _first_offset(self, held: range) -> int:
+        """`latest` is for a new group. It must not skip the start of a partition that is added."""
+        from_end = self._settings.properties.get("auto.offset.reset") in _FROM_THE_END
+        topic, number = self._name
+        is_old = number < self._around.topics.first_counts.get(topic, 0)
+        return held.stop if from_end and is_old else held.start
+
+    def _resume(
+        self, lookback: Lookback, found: Findings, slot: Slot
+    ) -> tuple[Resumption, Models | None]:
+        if snapshot := slot.take_snapshot():
+            found.snapshot = Commit(snapshot.offset, snapshot.records)
+            was_routed = found.progress is not None and found.progress.is_routed
+            if was_routed != self._is_routed:
+                raise SnapshotError(
+                    f"the saved state is of a run {'with' if was_routed else 'without'}"
+                    " --repartition, which has other models"
+                )
+        if self._is_routed:
+            return plan(found, needs_history=False), None
+        resumption = plan(found, needs_history=True)
+        parts = snapshot.parts if snapshot and resumption.keeps_models else None
+        models = self._models(self._settings, self._name, parts)
+        self._replay(lookback, models, resumption)
+        # Only now: the events up to the last commit came of the settings that were saved.
+        if changes := models.adopt(self._settings.pipeline):
+            resumption.warnings.append(f"going on with other settings ({'; '.join(changes)})")
+        return resumption, models
+
+    def _start_afresh(
+        self, found: Findings, slot: Slot, error: SnapshotError
+    ) -> tuple[Resumption, Models | None, Ledger]:
+        if self._settings.incompatible_state == "stop":
+            raise StreamError(
+                f"{self._name}: {error}; --incompatible-state reset starts new models"
+            ) from None
+        resumption = plan(found, needs_history=False)
+        resumption.warnings.append(f"{error}; the models start afresh")
+        models = None if self._is_routed else self._models(self._settings, self._name)
+        with suppress(SnapshotError):
+            return resumption, models, self._ledger(slot.alerts)
+        ledger = self._ledger({})
+        ledger.erase(slot.alerts)
+        return resumption, models, ledger
+
+    def _ledger(self, stored: dict[str, bytes]) -> Ledger:
+        """A routed model has records of every input, and no partition that a user would know."""
+        if self._settings.repartition:
+            return self._around.monitor.open_ledger(self._settings.input, None, stored)
+        return self._around.monitor.open_ledger(self._name.topic, self._name.number, stored)
+
+    def _replay(self, lookback: Lookback, models: Models, resumption: Resumption) -> None:
+        """Learn records whose output has been written already."""
+        decoder, learned = Decoder(self._settings), 0
+        for batch in lookback.batches(self._name, resumption.replay):
+            self._learn(models, batch, decoder)
+            learned += len(batch)
+        if resumption.expected not in (None, learned):
+            missed = max(0, (resumption.expected or 0) - learned)
+            resumption.warnings.append(
+                f"the models missed {missed} records that retention or compaction has removed"
+                " since the last snapshot; going on without them"
+            )
+
+    def _learn(self, models: Models, batch: list[Message], decoder: Decoder) -> None:
+        while True:
+            try:
+                models.judge(batch, decoder)
                 return
-        raise CancelledError
+            except RegistryDownError as error:
+                log.warning("%s: waiting for Schema Registry: %s", self._name, error)
+            if self._cancelled.wait(REGISTRY_RETRY_SECONDS):
+                raise CancelledError

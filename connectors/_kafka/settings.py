@@ -14,8 +14,8 @@ DEFAULT_SNAPSHOT_INTERVAL = 60.0
 class WorkerSettings(Struct, frozen=True, kw_only=True):
     """The options of the `kafka` command.
 
-    `properties` are the client's, with `bootstrap.servers` among them. Those that begin with
-    `schema.registry.` go to the Schema Registry's client.
+    `input` is one topic, or several with commas between. `properties` are the client's, with
+    `bootstrap.servers` among them. Those that begin with `schema.registry.` go to the registry's.
     """
 
     properties: dict[str, str]
@@ -30,6 +30,26 @@ class WorkerSettings(Struct, frozen=True, kw_only=True):
     commit_interval: float = DEFAULT_COMMIT_INTERVAL
     snapshot_interval: float = DEFAULT_SNAPSHOT_INTERVAL
     stop_at_end: bool = False
+    repartition: bool = False
+    feedback_topic: str | None = None
+
+    @property
+    def inputs(self) -> list[str]:
+        return self.input.split(",")
+
+    @property
+    def read_topics(self) -> list[str]:
+        return [*self.inputs, self.routed] if self.repartition else self.inputs
+
+    @property
+    def written_topics(self) -> list[str]:
+        always = [self.output, self.dead_letters, self.state]
+        return [*always, self.routed] if self.repartition else always
+
+    @property
+    def routed(self) -> str:
+        """The topic through which `repartition` brings a model's records together."""
+        return self._named_after_group("repartition")
 
     @property
     def state(self) -> str:

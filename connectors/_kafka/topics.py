@@ -1,17 +1,34 @@
-"""Finding the input topic, and creating the topics that a worker writes."""
+"""Finding the input topics, and creating the topics that a worker writes."""
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future
 
-from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec, ResourceType
+from confluent_kafka import (
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import (
+    AdminClient,
+    ConfigResource,
+    NewTopic,
+    OffsetSpec,
+    ResourceType,
+    TopicDescription,
+)
 
 from .cluster import REQUEST_SECONDS, Cluster
 from .errors import StreamError, error_of
+from .limits import DEFAULT_MESSAGE_BYTES
+from .settings import WorkerSettings
 
 _PROPAGATION_SECONDS = 3
-_DEFAULT_MESSAGE_BYTES = 1 << 20
+_DESCRIBE_SECONDS = 2
+_NO_ID = "AAAAAAAAAAAAAAAAAAAAAA"  # From brokers older than Kafka 2.8.
 
 # Small, short-lived segments let compaction remove old snapshots soon, which keeps restores short.
 _STATE_CONFIG = {
@@ -30,6 +47,8 @@ class Topics:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._admin = cluster.connect()
+        self.first_counts: dict[str, int] = {}  # Of each input's partitions, at the start.
+        self._takes_requests: bool | None = None
 
     def require(self, topic: str) -> int:
         """The number of partitions of a topic that has to exist."""
@@ -37,19 +56,50 @@ class Topics:
             return count
         raise StreamError(f'topic "{topic}" does not exist on {self._cluster.brokers}')
 
-    def prepare(self, source: str, output: str, dead_letters: str, state: str) -> None:
+    def count(self, topic: str) -> int:
+        """Like `require`, but a topic that is missing is an outage to wait out."""
+        if count := self._partitions(self._admin, topic):
+            return count
+        raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART, f'"{topic}" is missing'))
+
+    def prepare(self, settings: WorkerSettings) -> None:
         """Create those of a worker's topics that are missing."""
-        partitions = self.require(source)
+        counts = {topic: self.require(topic) for topic in settings.inputs}
+        self.first_counts = self.first_counts or counts
+        partitions = max(counts.values())
         # A dead letter is a whole record and more, and may compress less well than it did.
-        largest = int(self._config(source).get("max.message.bytes", _DEFAULT_MESSAGE_BYTES))
+        largest = max(self.message_limits(counts).values(), default=DEFAULT_MESSAGE_BYTES)
         roomy = {"max.message.bytes": str(min(2 * largest, 2**31 - 1)), "cleanup.policy": "delete"}
-        self._ensure(output, partitions, roomy)
-        self._ensure(dead_letters, partitions, roomy)
-        self._ensure(state, partitions, _STATE_CONFIG)
-        if self._config(state).get("cleanup.policy", "compact") != "compact":
+        for topic in settings.written_topics:
+            self._ensure(topic, partitions, _STATE_CONFIG if topic == settings.state else roomy)
+        if settings.feedback_topic:
+            self._ensure(settings.feedback_topic, 1, {"cleanup.policy": "delete"})
+        if self._config(settings.state).get("cleanup.policy", "compact") != "compact":
             log.warning(
-                'topic "%s" may lose snapshots to retention; set cleanup.policy=compact', state
+                'topic "%s" may lose snapshots to retention; set cleanup.policy=compact',
+                settings.state,
             )
+
+    def message_limits(self, topics: Iterable[str]) -> dict[str, int]:
+        """The `max.message.bytes` of those topics whose configuration we may see."""
+        limits = {topic: self._config(topic).get("max.message.bytes") for topic in topics}
+        return {topic: int(limit) for topic, limit in limits.items() if limit}
+
+    def ids(self, topics: list[str]) -> dict[str, str | None]:
+        """Each topic's id, or None if it is missing. Left out if the brokers do not say."""
+        ids: dict[str, str | None] = {}
+        for topic, answer in self._describe(topics).items():
+            try:
+                ids[topic] = str(answer.result().topic_id)
+            except KafkaException as exception:
+                if error_of(exception).code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                    ids[topic] = None
+        return ids
+
+    def id_of(self, topic: str) -> str | None:
+        """None if the brokers have no ids. Raises `KafkaException` if they do not answer."""
+        ids = [str(answer.result().topic_id) for answer in self._describe([topic]).values()]
+        return ids[0] if ids and ids != [_NO_ID] else None
 
     def offsets(self, topic: str, partition: int) -> range:
         """The offsets that a partition holds, those of open transactions included.
@@ -70,7 +120,10 @@ class Topics:
     def _ensure(self, topic: str, partitions: int, config: Mapping[str, str]) -> None:
         if self._partitions(self._admin, topic):
             return
+        # Managed services forbid some settings, and only the cleanup policy is essential.
+        essential = {"cleanup.policy": config["cleanup.policy"]}
         refusal = self._create(NewTopic(topic, partitions, config=dict(config)))
+        refusal = refusal and self._create(NewTopic(topic, partitions, config=essential))
         # Some brokers create a topic only when a producer asks for it.
         asker = self._cluster.connect(auto_create=True) if refusal else self._admin
         if not self._await_partitions(asker, topic):
@@ -102,10 +155,20 @@ class Topics:
         except KafkaException:
             return {}
 
+    def _describe(self, topics: list[str]) -> dict[str, Future[TopicDescription]]:
+        if not self._has_controller(topics[0]):
+            return {}
+        answers: dict[str, Future[TopicDescription]] = self._admin.describe_topics(
+            TopicCollection(topics), request_timeout=_DESCRIBE_SECONDS
+        )
+        return answers
+
     def _has_controller(self, topic: str) -> bool:
         """librdkafka's embedded broker has none, and an admin request would wait in vain."""
-        metadata = self._admin.list_topics(topic, timeout=REQUEST_SECONDS)
-        return metadata.controller_id in metadata.brokers
+        if self._takes_requests is None:
+            metadata = self._admin.list_topics(topic, timeout=REQUEST_SECONDS)
+            self._takes_requests = metadata.controller_id in metadata.brokers
+        return self._takes_requests
 
     def _await_partitions(self, admin: AdminClient, topic: str) -> int:
         """Allow for a new topic that not every broker has heard of yet."""

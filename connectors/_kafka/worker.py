@@ -2,40 +2,37 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Collection
 from contextlib import closing
-from itertools import chain
 from threading import Event
 
 from confluent_kafka import KafkaException
-from msgspec import Struct
 
 from stream_callout._stream.upkeep import prepare
 
 from .._monitoring.monitor import Monitor
 from .._records.errors import InputError
 from .._records.model import Model
+from .advice import Advice
 from .assignment import Assignment
 from .cluster import Cluster
-from .commits import AtLeastOnce, CommitFailedError, Committer, ExactlyOnce
+from .commits import committer_for
 from .errors import StreamError, error_of
 from .finish import FinishLine
 from .group import Membership
-from .partition import Partition
+from .judging import JudgedPartition
+from .progress import PartitionId
+from .restore import Surroundings
 from .settings import WorkerSettings
 from .topics import Topics
+from .watch import Watch
+from .writer import Totals, Writer
 
 _LONGEST_WAIT_SECONDS = 0.1
+# The group, or whoever has stopped us, waits meanwhile. The next owner redoes what is left.
+_HAND_OVER_SECONDS = 60
 
 log = logging.getLogger(__name__)
-
-
-class Totals(Struct):
-    """What one run has committed."""
-
-    records: int = 0
-    events: int = 0
-    rejected: int = 0
 
 
 def run_worker(settings: WorkerSettings, monitor: Monitor, stop: Event | None = None) -> Totals:
@@ -47,16 +44,14 @@ def run_worker(settings: WorkerSettings, monitor: Monitor, stop: Event | None = 
     cluster = Cluster(settings.properties)
     try:
         topics = Topics(cluster)
-        topics.prepare(settings.input, settings.output, settings.dead_letters, settings.state)
+        topics.prepare(settings)
         prepare()  # A first compilation would hold up the whole group.
+        around = Surroundings(settings, cluster, topics, monitor, Advice(settings))
         with (
-            closing(Assignment(settings, cluster, topics)) as assignment,
+            closing(Assignment(around)) as assignment,
             closing(Membership(cluster, settings.group)) as membership,
         ):
-            worker = _Worker(settings, cluster, assignment, membership, monitor, stop or Event())
-            if settings.stop_at_end:
-                return worker.run(FinishLine(topics, settings.input, membership.consumer))
-            return worker.run(None)
+            return _Worker(around, assignment, membership, stop or Event()).run()
     except KafkaException as exception:
         raise cluster.failure(f"Kafka at {cluster.brokers}", error_of(exception)) from None
     except InputError as error:
@@ -73,124 +68,165 @@ def _check_model(settings: WorkerSettings) -> None:
 class _Worker:
     def __init__(
         self,
-        settings: WorkerSettings,
-        cluster: Cluster,
+        around: Surroundings,
         assignment: Assignment,
         membership: Membership,
-        monitor: Monitor,
         stop: Event,
     ) -> None:
-        self._settings = settings
+        self._settings = settings = around.settings
+        self._topics = around.topics
+        self._monitor = around.monitor
         self._assignment = assignment
+        self._partitions = assignment.partitions
         self._membership = membership
-        self._monitor = monitor
         self._stop = stop
-        self._totals = Totals()
         self._has_joined = False
-        self._committer: Committer = (
-            ExactlyOnce(cluster, membership, stop, settings.group)
-            if settings.guarantee == "exactly-once"
-            else AtLeastOnce(cluster, membership, stop)
-        )
+        self._is_saving = False
+        self._watch = Watch(around.topics, [*settings.inputs, *settings.written_topics])
+        self._finish = FinishLine(settings, around.topics, membership.consumer)
+        allowed = around.topics.message_limits(settings.written_topics)
+        self._committer = committer_for(settings, around.cluster, membership, stop, allowed)
+        self._writer = Writer(assignment, self._committer, around.monitor)
 
-    def run(self, finish: FinishLine | None) -> Totals:
-        self._membership.join(self._settings.input, self._assigned, self._revoked, self._lost)
+    def run(self) -> Totals:
+        self._membership.join(self._settings.read_topics, self._assigned, self._revoked, self._lost)
         while not self._stop.is_set():
-            self._read_until(time.monotonic() + self._settings.commit_interval)
+            self._membership.poll()
+            if not self._assignment.backlog:
+                self._read_until(time.monotonic() + self._settings.commit_interval)
             self._commit()
-            self._save(p for p in self._partitions if p.is_due_for_snapshot)
+            is_finished = self._is_finished
+            self._save_due(at_once=is_finished)
             self._report()
-            if finish and self._is_ready and finish.is_reached(self._assignment.partitions):
+            if is_finished and self._is_saved:
                 break
         self._monitor.set_ready(False)
-        self._hand_over(list(self._assignment.partitions))
-        return self._totals
-
-    @property
-    def _partitions(self) -> list[Partition]:
-        return list(self._assignment.partitions.values())
+        self._send_last_alerts()
+        self._hand_over(self._assignment.names)
+        return self._writer.totals
 
     @property
     def _is_ready(self) -> bool:
-        return self._has_joined and not self._assignment.is_restoring
+        is_starting = self._assignment.is_restoring or self._assignment.awaits_snapshot
+        return self._has_joined and not is_starting
+
+    @property
+    def _is_finished(self) -> bool:
+        if not (self._settings.stop_at_end and self._is_ready):
+            return False
+        return self._finish.is_reached(self._partitions)
+
+    @property
+    def _is_saved(self) -> bool:
+        """A snapshot that met a broker's limit has been rolled back, and is tried again."""
+        return self._is_ready and not any(one.is_unsaved for one in self._partitions.values())
+
+    @property
+    def _judged(self) -> dict[PartitionId, JudgedPartition]:
+        return {name: p for name, p in self._partitions.items() if isinstance(p, JudgedPartition)}
 
     def _read_until(self, deadline: float) -> None:
         while True:
-            self._membership.poll()
-            self._save(p for p in self._assignment.take_restored() if p.is_due_for_snapshot)
+            self._assignment.take_restored()
+            if self._assignment.awaits_snapshot:
+                return
             wait = min(max(0, deadline - time.monotonic()), _LONGEST_WAIT_SECONDS)
-            if stranded := [partition.number for partition in self._assignment.read(wait)]:
+            if stranded := self._assignment.read(wait):
                 self._hand_over(stranded)
                 self._assignment.add(stranded)  # A restore says what was missed, and skips it.
             if self._stop.is_set() or time.monotonic() >= deadline:
                 return
+            self._membership.poll()
 
     def _commit(self) -> None:
-        """Write the output with the offsets, and only then tell anyone of it."""
-        moved = [partition for partition in self._partitions if partition.is_uncommitted]
-        if not moved:
-            return
-        try:
-            self._committer.commit(
-                chain.from_iterable(partition.pending.messages for partition in moved),
-                [partition.offset_to_commit() for partition in moved],
-            )
-        except CommitFailedError as error:
-            self._roll_back(moved, error)
-            return
-        for partition in moved:
-            done = partition.mark_committed()
-            if done.since is not None:
-                self._totals.records += done.accepted
-                self._totals.events += len(done.events)
-                self._totals.rejected += done.rejected
-                self._monitor.committed(
-                    done.events,
-                    records=done.accepted,
-                    rejected=done.rejected,
-                    latency=time.monotonic() - done.since,
-                )
+        has_read = any(partition.is_uncommitted for partition in self._partitions.values())
+        if replaced := self._watch.replaced(at_once=has_read):
+            self._follow(replaced)
+        self._writer.commit()
 
-    def _save(self, partitions: Iterable[Partition]) -> None:
-        """Snapshot partitions that have no output waiting. The offset fences a former owner."""
-        for partition in partitions:
-            try:
-                for messages in partition.slot.write(partition.snapshot()):
-                    self._committer.commit(messages, [partition.offset_to_commit()])
-            except CommitFailedError as error:
-                self._roll_back([partition], error)
-            else:
-                partition.mark_committed()
-                partition.mark_saved()
+    def _follow(self, replaced: set[str]) -> None:
+        """Topics have gone or come back, so what was read since the last commit is in doubt."""
+        names = self._assignment.names
+        if replaced <= set(self._settings.inputs):
+            names = [name for name in names if name.topic in replaced]
+        else:
+            self._topics.prepare(self._settings)
+            self._committer.renew()
+        self._assignment.add(names)
+        self._assignment.renew_reader()
+        self._finish.look_again()
 
-    def _roll_back(self, partitions: list[Partition], error: CommitFailedError) -> None:
-        log.warning("a commit failed (%s); going back to the last one", error)
-        self._assignment.roll_back([partition.number for partition in partitions])
+    def _save_due(self, *, at_once: bool) -> None:
+        """A long snapshot must not cost the worker its place in the group, nor delay alerts."""
 
-    def _hand_over(self, numbers: list[int]) -> None:
+        def may_go_on() -> bool:
+            self._membership.poll()
+            self._commit()
+            self._monitor.heartbeat()
+            return self._partitions.get(name) is partition and not self._stop.is_set()
+
+        self._is_saving = True
+        for name, partition in list(self._partitions.items()):
+            is_due = partition.is_unsaved if at_once else partition.is_due_for_snapshot
+            if is_due and not partition.is_uncommitted and self._partitions.get(name) is partition:
+                self._writer.save(partition, may_go_on)
+        self._is_saving = False
+
+    def _hand_over(self, names: Collection[PartitionId]) -> None:
+        in_time = _until(time.monotonic() + _HAND_OVER_SECONDS)
         self._commit()
-        self._save(p for p in self._partitions if p.number in numbers and p.is_unsaved)
-        self._assignment.drop(numbers)
+        while self._assignment.backlog and in_time():
+            self._commit()
+        for name in () if self._is_saving else names:
+            partition = self._partitions.get(name)
+            if partition and partition.is_unsaved and not partition.is_uncommitted and in_time():
+                self._writer.save(partition, in_time)
+        self._assignment.drop(names)
+
+    def _send_last_alerts(self) -> None:
+        """The hand-over that follows commits which of them have arrived."""
+        self._commit()
+        for partition in self._partitions.values():
+            partition.ledger.tell_new()
+        self._commit()
+        self._monitor.drain()
+        self._commit()
+        if unsent := sum(partition.ledger.unsent for partition in self._partitions.values()):
+            log.warning("%d alert notices are undelivered; the next owner will send them", unsent)
 
     def _report(self) -> None:
-        pipelines = [partition.pipeline for partition in self._partitions]
+        partitions = self._partitions.values()
+        pipelines = [partition.models.pipeline for partition in self._judged.values()]
         self._monitor.set_models(
             sum(pipeline.model_count for pipeline in pipelines),
             refinement_seconds=sum(pipeline.refinement_seconds for pipeline in pipelines),
         )
+        self._monitor.set_firing(sum(partition.ledger.firing for partition in partitions))
         self._monitor.set_lag(self._assignment.lag())
+        inputs = [p for p in partitions if p.name.topic in self._settings.inputs]
+        self._monitor.set_offsets({one.name: one.progress.offset for one in inputs})
         self._monitor.set_ready(self._is_ready)
         self._monitor.heartbeat()
 
-    def _assigned(self, numbers: list[int]) -> None:
+    def _assigned(self, names: list[PartitionId]) -> None:
         self._has_joined = True
-        self._assignment.add(numbers)
+        self._assignment.add(names)
 
-    def _revoked(self, numbers: list[int]) -> None:
-        self._hand_over(numbers)
-        log.info("handed over partitions %s", numbers)
+    def _revoked(self, names: list[PartitionId]) -> None:
+        self._hand_over(names)
+        log.info("handed over %s", _listed(names))
 
-    def _lost(self, numbers: list[int]) -> None:
-        log.warning("lost partitions %s: the group session expired; joining again", numbers)
+    def _lost(self, names: list[PartitionId]) -> None:
+        log.warning(
+            "lost partitions (%s): the group session expired; joining again", _listed(names)
+        )
         self._has_joined = False
-        self._assignment.drop(numbers)
+        self._assignment.drop(names)
+
+
+def _until(deadline: float) -> Callable[[], bool]:
+    return lambda: time.monotonic() < deadline
+
+
+def _listed(names: list[PartitionId]) -> str:
+    return ", ".join(map(str, names)) or "nothing"

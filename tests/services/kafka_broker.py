@@ -6,7 +6,6 @@
 import argparse
 import contextlib
 import os
-import re
 import shutil
 import signal
 import socket
@@ -18,6 +17,8 @@ from pathlib import Path
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
+
+from tests.services.java import JAVA, has_java_and_maven, run
 
 KAFKA_VERSION = "4.1.1"
 CLUSTER_ID = "c3RyZWFtLWNhbGxvdXQtMQ"
@@ -44,6 +45,8 @@ SINGLE_NODE = {
     "group.consumer.session.timeout.ms": 6000,
     "group.consumer.min.heartbeat.interval.ms": 100,
     "group.consumer.heartbeat.interval.ms": 500,
+    "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+    "allow.everyone.if.no.acl.found": "true",
     "log.cleaner.dedupe.buffer.size": 8 << 20,
 }
 
@@ -81,6 +84,14 @@ class Broker:
             "controller.quorum.voters": f"1@127.0.0.1:{bound['CONTROLLER']}",
         }
 
+    def limit_producers(self, client_id, bytes_per_second):
+        """Set a quota, for which Python's admin client has no call."""
+        self.configure(
+            *("--bootstrap-server", self.bootstrap, "--alter"),
+            *("--entity-type", "clients", "--entity-name", client_id),
+            *("--add-config", f"producer_byte_rate={bytes_per_second}"),
+        )
+
     def wait_until_ready(self):
         admin = AdminClient({"bootstrap.servers": self.bootstrap, "log_level": 0})
         deadline = time.monotonic() + START_SECONDS
@@ -97,10 +108,7 @@ class MavenBroker(Broker):
     def __init__(self, port, security):
         super().__init__(port, security)
         self.java = [
-            "java",
-            "-Xmx512m",
-            "-XX:+UseSerialGC",
-            "-XX:TieredStopAtLevel=1",  # The optimising compiler would take a core for minutes.
+            *JAVA,
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
             *("-cp", _classpath()),
         ]
@@ -108,7 +116,7 @@ class MavenBroker(Broker):
         self.config = self.folder / "server.properties"
         properties = {**self.properties, "log.dirs": self.folder / "data"}
         self.config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
-        _run(*self.java, "kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", self.config)
+        run(*self.java, "kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", self.config)
         self.process = None
 
     def start(self):
@@ -117,6 +125,9 @@ class MavenBroker(Broker):
                 [*self.java, "kafka.Kafka", self.config], stdout=log, stderr=log
             )
         self.wait_until_ready()
+
+    def configure(self, *arguments):
+        run(*self.java, "kafka.admin.ConfigCommand", *arguments)
 
     def kill(self):
         if self.process:
@@ -157,6 +168,9 @@ class DockerBroker(Broker):
             self.created = self.container.start().get_wrapped_container()
         self.wait_until_ready()
 
+    def configure(self, *arguments):
+        run("docker", "exec", self.created.id, "/opt/kafka/bin/kafka-configs.sh", *arguments)
+
     def kill(self):
         self.created.kill()
         self.created.wait()
@@ -184,7 +198,7 @@ def running_broker(port=None, security=None):
 def _available_kind():
     if _docker_answers():
         return DockerBroker
-    if _java_version() >= 17 and shutil.which("mvn"):
+    if has_java_and_maven():
         return MavenBroker
     raise BrokerUnavailableError("Kafka needs a Docker engine, or Java 17 and Maven")
 
@@ -196,31 +210,17 @@ def _docker_answers():
     return subprocess.run(["docker", "info"], capture_output=True).returncode == 0
 
 
-def _java_version():
-    if not shutil.which("java"):
-        return 0
-    banner = subprocess.run(["java", "-version"], capture_output=True, text=True).stderr
-    major = re.search(r'version "(\d+)', banner)
-    return int(major[1]) if major else 0
-
-
 def _classpath():
     """Kafka's jars in the local Maven repository, which fetches them the first time."""
     with tempfile.TemporaryDirectory() as folder:
         listing = Path(folder) / "classpath"
-        _run(
+        run(
             *("mvn", "--quiet", "--batch-mode", "dependency:build-classpath"),
             f"--file={Path(__file__).with_name('kafka_pom.xml')}",
             f"-Dkafka.version={KAFKA_VERSION}",
             f"-Dmdep.outputFile={listing}",
         )
         return listing.read_text()
-
-
-def _run(*command):
-    result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode:
-        raise RuntimeError(f"{command[0]} failed:\n{result.stdout}{result.stderr}")
 
 
 def main():

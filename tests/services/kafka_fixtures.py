@@ -1,4 +1,4 @@
-"""Fixtures that give any test a real Apache Kafka."""
+"""Fixtures that give any test a real Apache Kafka, or a real Schema Registry."""
 
 import os
 
@@ -6,7 +6,9 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
+from tests.services.apicurio import running_apicurio
 from tests.services.kafka_broker import BrokerUnavailableError, running_broker
+from tests.services.programs import require
 
 USERNAME, PASSWORD = "worker", "correct-horse-battery"
 
@@ -31,6 +33,15 @@ def kafka_broker(kafka_authority):
 def kafka_authority():
     """The certificate authority behind the secure listener."""
     return trustme.CA()
+
+
+@pytest.fixture(scope="module")
+def apicurio(tmp_path_factory):
+    """The URL of Apicurio Registry's Confluent-compatible API."""
+    require("java")
+    require("mvn")
+    with running_apicurio(tmp_path_factory.mktemp("apicurio")) as url:
+        yield url
 
 
 def _security_properties(authority):

@@ -11,17 +11,23 @@ from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
 CREDENTIALS = "reader:open-sesame"
+NOT_FOUND = 404, {"error_code": 40403, "message": "Schema not found"}
+PLAIN_404 = 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
 
 
 class RegistryServer(ThreadingHTTPServer):
-    """Serves whatever a serializer registers through `client`, unless `is_down`."""
+    """Serves whatever a serializer registers through `client`, and fails in the ways it is told to.
+
+    `failures` has, for a path, the status and body to answer with in place of the schema.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.client = SchemaRegistryClient.new_client({"url": "mock://registry"})
         self.url = f"http://{CREDENTIALS}@127.0.0.1:{self.server_port}"
         self.is_down = False
-        self.requests = 0
+        self.failures = {}
+        self.requests = []
         threading.Thread(target=self.serve_forever, args=(0.01,)).start()
 
     def close(self):
@@ -39,7 +45,7 @@ class RegistryServer(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        self.server.requests += 1
+        self.server.requests.append(self.path)
         status, body = self._answer()
         self.send_response(status)
         self.end_headers()
@@ -51,10 +57,13 @@ class _Handler(BaseHTTPRequestHandler):
         expected = f"Basic {base64.b64encode(CREDENTIALS.encode()).decode()}"
         if self.headers["Authorization"] != expected:
             return 401, {"error_code": 401, "message": "Unauthorized"}
+        path = urlsplit(self.path).path
+        if not path.startswith(("/schemas/", "/subjects/")):
+            return PLAIN_404
         try:
-            return 200, self.server.look_up(urlsplit(self.path).path)
+            return self.server.failures.get(path) or (200, self.server.look_up(path))
         except SchemaRegistryError:
-            return 404, {"error_code": 40403, "message": "Schema not found"}
+            return NOT_FOUND
 
     def log_message(self, *_):
         pass

@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from tests.connectors.kafka.harness import Stream
+from tests.services.webhook import Webhook
 
 
 @pytest.fixture
@@ -17,6 +18,12 @@ def own_stream(kafka_broker, tmp_path):
     """A stream on the broker that the tests may restart and log in to."""
     with closing(Stream(kafka_broker.bootstrap, tmp_path)) as stream:
         yield stream
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as server:
+        yield server
 
 
 @pytest.fixture

@@ -9,19 +9,21 @@ import threading
 import time
 import uuid
 from collections import defaultdict
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
-from confluent_kafka import Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import AclBinding, AclBindingFilter, AdminClient, NewTopic
 from stream_callout.connectors._cli import main
 from stream_callout.connectors._kafka.cluster import find_leaders
 
 COMMAND = Path(sys.executable).with_name("stream-callout")
 PATIENCE_SECONDS = 120
 FAR_AWAY = b'{"x": 900, "y": -900}'
+# A static member takes its partitions back at once after it is killed.
+STATIC = ("-X", "group.instance.id=only")
 
 
 def records(seed=0):
@@ -98,25 +100,36 @@ class Worker:
 class Stream:
     """An input topic with a group that works on it, all under fresh names."""
 
-    def __init__(self, bootstrap, folder):
+    def __init__(self, bootstrap, folder, shows_logs=True):
         self.bootstrap = bootstrap
         self.group = f"test-{uuid.uuid4().hex[:12]}"
         self.input = f"{self.group}-input"
         self.output = f"{self.group}-events"
         self.state = f"{self.group}-state"
         self.dead_letters = f"{self.group}-dead-letters"
+        self.feedback = f"{self.group}-feedback"
         self.client = {"bootstrap.servers": bootstrap, "log_level": 0}
         self.admin = AdminClient(self.client)
         uncommitted = {"group.id": self.group, "isolation.level": "read_uncommitted"}
         self._observer = Consumer({**self.client, **uncommitted, "enable.auto.commit": False})
         self.workers = []
         self._folder = folder
+        self._shows_logs = shows_logs
 
     def create(self, partitions=1, topic=None, **config):
         topic = topic or self.input
         config = {name.replace("_", "."): str(value) for name, value in config.items()}
         self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
-        wait_until(lambda: len(self.partitions(topic)) == partitions)
+
+        def has_leaders():
+            with suppress(KafkaException):
+                return len(self.watermarks(topic)) == partitions
+
+        wait_until(has_leaders)
+
+    def delete(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        wait_until(lambda: not self.partitions(topic))
 
     def partitions(self, topic):
         found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
@@ -131,20 +144,20 @@ class Stream:
         defaults = {"group.id": self.group, "enable.auto.commit": False, "fetch.wait.max.ms": 50}
         return closing(Consumer({**self.client, **defaults, **own}))
 
-    def produce(self, values, keys=None, **fields):
+    def produce(self, values, keys=None, topic=None, **fields):
         producer = self.producer(message_max_bytes=10 << 20)
         for index, value in enumerate(values):
-            producer.produce(self.input, value, keys[index] if keys else None, **fields)
+            producer.produce(topic or self.input, value, keys[index] if keys else None, **fields)
         assert producer.flush(PATIENCE_SECONDS) == 0
 
     @contextmanager
-    def flowing(self):
-        """Produce some 2,000 records a second, over twelve keys, while the block runs."""
+    def flowing(self, per_second=2000):
+        """Produce records over twelve keys while the block runs."""
         producer, source, done = self.producer(), records(), threading.Event()
         partitions = len(self.partitions(self.input))
 
         def flow():
-            while not done.wait(0.006):
+            while not done.wait(12 / per_second):
                 for key, value in enumerate(take(source, 12)):
                     producer.produce(self.input, value, f"sensor-{key}", key % partitions)
                 producer.poll(0)
@@ -160,7 +173,8 @@ class Stream:
 
     def start(self, *options, **how):
         """Start a worker. Options that are given here override the stream's own."""
-        names = ("--input", self.input, "--output", self.output, "--group", self.group)
+        names = ("--output", self.output, "--group", self.group)
+        names += () if "--input" in options else ("--input", self.input)
         log = self._folder / f"{self.group}-{len(self.workers)}.log"
         self.workers.append(Worker(["--brokers", self.bootstrap, *names, *options], log, **how))
         return self.workers[-1]
@@ -200,12 +214,12 @@ class Stream:
             models[message.key()].append((dict(message.headers())["ce_id"], message.value()))
         return dict(models)
 
-    def uninterrupted(self, *options):
+    def uninterrupted(self, *options, at_least=11):
         """What `by_model` gives after one undisturbed run over the same input."""
         name = f"{self.group}-uninterrupted"
         self.run(*options, "--group", name, "--output", name)
         models = self.by_model(name)
-        assert sum(map(len, models.values())) > 10
+        assert sum(map(len, models.values())) >= at_least
         return models
 
     def offsets(self):
@@ -215,6 +229,9 @@ class Stream:
 
     def committed(self):
         return self.offsets().sum()
+
+    def wait_for_offset(self, offset):
+        wait_until(lambda: self.committed() >= offset)
 
     def wait_for_progress(self, records=250):
         """Wait until the group has committed that many more records in every partition."""
@@ -226,6 +243,38 @@ class Stream:
         with self.consumer() as consumer:
             consumer.commit(offsets=[TopicPartition(self.input, 0, offset)], asynchronous=False)
 
+    def crash_after(self, offset, *options):
+        """Leave the group at `offset`, past its last snapshot. The next worker should be STATIC."""
+        worker = self.start(*STATIC, *options)
+        self.wait_for_offset(offset)
+        worker.kill()
+
+    def leave_group(self):
+        """End the membership of a STATIC worker that was killed, as its session's end would."""
+        short = {"session_timeout_ms": 1000, "heartbeat_interval_ms": 100}
+        strategy = {"partition_assignment_strategy": "cooperative-sticky"}
+        with self.consumer(group_instance_id="only", **short, **strategy) as consumer:
+            consumer.subscribe([self.input])
+            wait_until(lambda: consumer.poll(0.05) or consumer.assignment())
+
+        def members():
+            return self.admin.describe_consumer_groups([self.group])[self.group].result().members
+
+        wait_until(lambda: not members())
+
+    @contextmanager
+    def denied(self, kind, prefix, operation):
+        """Refuse everyone one operation on the topics or groups whose names begin with `prefix`."""
+        about = kind, prefix, "PREFIXED", "User:*", "*"
+        rules = [AclBinding(*about, "ALL", "ALLOW"), AclBinding(*about, operation, "DENY")]
+        for answer in self.admin.create_acls(rules).values():
+            answer.result()
+        try:
+            yield
+        finally:
+            for answer in self.admin.delete_acls([AclBindingFilter(*about, "ANY", "ANY")]).values():
+                answer.result()
+
     def expire(self, before):
         """Remove the input's oldest records, as retention does."""
         (answer,) = self.admin.delete_records([TopicPartition(self.input, 0, before)]).values()
@@ -235,7 +284,8 @@ class Stream:
         self._observer.close()
         for worker in self.workers:
             worker.kill()
-            print(worker.log)
+            if self._shows_logs:
+                print(worker.log)
         prefix, topics = self.group, self.admin.list_topics(timeout=PATIENCE_SECONDS).topics
         if own := [topic for topic in topics if topic.startswith(prefix)]:
             for answer in self.admin.delete_topics(own).values():

@@ -5,8 +5,10 @@ from threading import Event
 import pytest
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 from stream_callout.connectors._kafka import cluster
-from stream_callout.connectors._kafka.commits import CommitFailedError, ExactlyOnce
+from stream_callout.connectors._kafka.commits import ExactlyOnce
+from stream_callout.connectors._kafka.errors import CommitFailedError
 from stream_callout.connectors._kafka.group import Membership
+from stream_callout.connectors._kafka.limits import Limits
 from stream_callout.connectors._kafka.messages import Outgoing
 
 from tests.connectors.kafka.harness import PATIENCE_SECONDS, wait_until
@@ -18,14 +20,14 @@ def join(stream):
     stream.create(topic=stream.output)
     members = []
 
-    def join(**properties):
+    def join(timeout=10, **properties):
         own = {name.replace("_", "."): value for name, value in properties.items()}
         brokers = cluster.Cluster({"bootstrap.servers": stream.bootstrap, **own})
         membership, owned = Membership(brokers, stream.group), []
         members.append(membership)
-        membership.join(stream.input, owned.extend, lambda _: None, lambda _: None)
+        membership.join([stream.input], owned.extend, lambda _: None, lambda _: None)
         wait_until(lambda: membership.poll() or owned)
-        return ExactlyOnce(brokers, membership, Event(), stream.group)
+        return ExactlyOnce(brokers, membership, Event(), Limits({}, timeout), stream.group)
 
     yield join
     for membership in members:
@@ -59,7 +61,7 @@ def test_a_former_member_cannot_commit(stream, join, protocol):
 
 
 def test_a_transaction_that_times_out_is_undone_and_the_next_one_works(stream, join):
-    committer = join(transaction_timeout_ms=3000)
+    committer = join(timeout=3)
 
     def stalling():
         yield b"early"

@@ -4,6 +4,7 @@ import random
 
 from confluent_kafka import Message
 from stream_callout.connectors._kafka.messages import dead_letter
+from stream_callout.connectors._records.events import KafkaSource
 
 from tests.connectors.kafka.harness import FAR_AWAY, records, take
 
@@ -48,25 +49,38 @@ def test_unusable_records_are_set_aside_and_leave_no_trace(stream):
 
 def test_a_key_too_long_to_name_a_model_is_set_aside(stream):
     stream.create()
-    stream.produce([FAR_AWAY, FAR_AWAY], keys=[b"\xff" * 900_000, b"fine"])
+    stream.produce([FAR_AWAY] * 4, keys=[b"\xff" * 900_000, *[b"fine"] * 3])
 
     log = stream.run("--model-per", "key")
 
     (letter,) = stream.read(stream.dead_letters)
     assert b"the key is longer" in dict(letter.headers())["callout_reason"]
-    assert "stopped after 1 records" in log
+    assert "stopped after 3 records" in log
 
 
-def test_a_dead_letter_that_does_not_fit_stops_the_worker_and_loses_nothing(stream):
+def test_a_dead_letter_that_does_not_fit_says_where_its_record_is(stream):
     stream.create()
-    stream.create(topic=stream.dead_letters, max_message_bytes=1000)
-    stream.produce([NOISE[:5000]])
+    stream.create(topic=stream.dead_letters, max_message_bytes=2000)
+    stream.produce([NOISE[:5000], b"{", *take(records(), 3)])
 
-    log = stream.run(status=1)
+    assert "stopped after 3 records" in stream.run()
 
-    assert f'cannot write to "{stream.dead_letters}"' in log.splitlines()[-1]
-    assert "max.message.bytes" in log.splitlines()[-1]
-    assert stream.committed() == 0
+    cut, whole = stream.read(stream.dead_letters)
+    assert (cut.value(), whole.value()) == (b"", b"{")
+    assert int(dict(cut.headers())["callout_cut"]) > 5000
+    assert dict(cut.headers())["callout_offset"] == b"0"
+
+
+def test_a_warning_says_when_most_records_are_rejected_and_why(stream):
+    stream.create()
+    stream.produce([*take(records(), 300), *[b"{"] * 50])
+    assert "most records" not in stream.run()
+    stream.produce([b'{"x": Infinity, "y": 1}', FAR_AWAY, b'{"x": Infinity, "y": 1}'] * 500)
+
+    (warning,) = [line for line in stream.run().splitlines() if "WARNING" in line]
+
+    assert "most records are being rejected" in warning
+    assert "infinite" in warning
 
 
 def test_headers_that_the_client_cannot_read_do_not_stop_a_dead_letter():
@@ -76,6 +90,8 @@ def test_headers_that_the_client_cannot_read_do_not_stop_a_dead_letter():
         def headers(self):
             raise SystemError("returned a result with an exception set")
 
-    letter = dead_letter("dead-letters", NameNotInUtf8(value=b"{"), "not JSON")
+    letter = dead_letter(
+        "dead-letters", NameNotInUtf8(value=b"{"), KafkaSource("t", 0, 0), "not JSON"
+    )
 
-    assert (letter.value, letter.headers[0]) == (b"{", ("callout_reason", "not JSON"))
+    assert (letter.value, letter.headers[0]) == (b"{", ("callout_reason", b"not JSON"))

@@ -2,13 +2,16 @@
 
 import json
 import random
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import msgspec
 import pytest
 from stream_callout.connectors import TopicSink, iter_topic
+from stream_callout.connectors._kafka import iterator
 
 from stream_callout import Annotator, CallOut, RecordError
-from tests.connectors.kafka.harness import FAR_AWAY, records, take
+from tests.connectors.kafka.harness import FAR_AWAY, records, take, wait_until
 
 
 def events_of(values):
@@ -75,3 +78,32 @@ def test_the_sink_reports_failed_deliveries(stream):
     sink(event)
     sink.flush()
     assert [written["id"] for written in stream.events()] == [300]
+
+
+def test_reading_alone_needs_no_right_on_any_group(own_stream, caplog):
+    own_stream.create()
+    own_stream.produce([b'{"x": 1}'])
+    options = {"brokers": own_stream.bootstrap, "stop_at_end": True}
+    named = {"group.id": own_stream.group, "debug": "cgrp"}
+
+    with own_stream.denied("GROUP", "stream-callout-reader", "ALL"):
+        assert list(iter_topic(own_stream.input, **options)) == [{"x": 1}]
+    assert list(iter_topic(own_stream.input, **options, properties=named)) == [{"x": 1}]
+    assert f'Group "{own_stream.group}"' in caplog.text
+
+
+@pytest.mark.parametrize("protocol", ["classic", "consumer"])
+def test_a_member_that_gets_no_partition_stops(stream, monkeypatch, protocol):
+    monkeypatch.setattr(iterator, "_SECONDS_TO_BE_ASSIGNED", 1)
+    stream.create()
+    stream.produce([b'{"x": 1}'] * 10_000)
+    properties = {"group.protocol": protocol}
+    properties |= {"heartbeat.interval.ms": 200} if protocol == "classic" else {}
+    options = {"brokers": stream.bootstrap, "group": stream.group, "properties": properties}
+
+    with closing(iter_topic(stream.input, **options)) as busy, ThreadPoolExecutor() as pool:
+        next(busy)
+        idle = pool.submit(list, iter_topic(stream.input, **options, stop_at_end=True))
+        wait_until(lambda: next(busy) and idle.done())
+
+    assert idle.result() == []

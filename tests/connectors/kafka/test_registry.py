@@ -13,12 +13,13 @@ from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, text_format
+from stream_callout.connectors._kafka import registry as module
 from stream_callout.connectors._kafka.errors import RegistryDownError, StreamError
 from stream_callout.connectors._kafka.registry import Registry
 
 from stream_callout import RecordError
 from tests.connectors.kafka.harness import FAR_AWAY, records, take, wait_until
-from tests.services.kafka_registry import RegistryServer
+from tests.services.kafka_registry import NOT_FOUND, PLAIN_404, RegistryServer
 
 UNKNOWN_ID = b"\x00\x00\x00\x03\xe7payload"
 POINT = {
@@ -62,7 +63,7 @@ def proto():
 
 def message(serializer, value, topic="topic"):
     context = SerializationContext(topic, MessageField.VALUE, [])
-    return Message(value=serializer(value, context), headers=context.headers)
+    return Message(topic=topic, value=serializer(value, context), headers=context.headers)
 
 
 def avro(server, schema=POINT, **conf):
@@ -153,7 +154,7 @@ def test_avro_references_and_logical_types(server, registry):
 
     decoded = registry.decode(message(AvroSerializer(server.client, schema), sale))
 
-    assert decoded == {"where": where, "at": "2024-05-06T00:00:00Z", "price": "12.50"}
+    assert decoded == {"where": where, "at": "2024-05-06T00:00:00Z", "price": 12.5}
 
 
 def test_protobuf_imports_and_nested_messages(server, registry, proto):
@@ -184,11 +185,41 @@ def test_bytes_that_do_not_fit_are_rejected(server, registry, proto):
             registry.decode(Message(value=value))
 
 
-def test_an_unknown_id_is_asked_for_once(server, registry):
-    for _ in range(3):
+def test_an_unknown_id_does_not_flood_the_registry(server, registry):
+    for _ in range(100):
         with pytest.raises(RecordError, match="unknown to the registry"):
-            registry.decode(Message(value=UNKNOWN_ID))
-    assert server.requests == 1
+            registry.decode(Message(topic="orders", value=UNKNOWN_ID))
+    assert len(server.requests) < 10
+    assert "subject=orders-value" in server.requests[0]
+
+
+def test_records_wait_for_a_replica_that_lags_behind_their_schema(stream, server):
+    serializer = avro(server)
+    values = [message(serializer, json.loads(x)).value() for x in take(records(), 2000)]
+    server.failures = {f"/schemas/ids/{int.from_bytes(values[0][1:5])}": NOT_FOUND}
+    stream.create()
+    stream.produce(values)
+
+    worker = stream.start("--schema-registry", server.url, "--stop-at-end")
+    worker.wait_for_log("unknown to the registry")
+    server.failures = {}
+
+    assert "stopped after 2000 records" in worker.wait()
+
+
+@pytest.mark.parametrize("answer", [PLAIN_404, (403, {}), (422, {}), (500, {})])
+def test_no_answer_about_one_id_stops_a_worker(server, registry, monkeypatch, answer):
+    monkeypatch.setattr(module, "LAG_SECONDS", 0)
+    server.failures = {"/schemas/ids/999": answer}
+
+    with pytest.raises(RecordError, match=f"answers with status {answer[0]}"):
+        registry.decode(Message(value=UNKNOWN_ID))
+    registry.wait_for_replicas()
+
+
+def test_a_wrong_url_is_not_blamed_on_the_records(server):
+    with pytest.raises(StreamError, match=r"refused a request: .*404"):
+        Registry({"schema.registry.url": f"{server.url}/api"}).decode(Message(value=UNKNOWN_ID))
 
 
 def test_a_refused_login_is_final_and_silence_is_not(server, dead_address):

@@ -6,17 +6,7 @@ import signal
 import numpy as np
 import pytest
 
-from tests.connectors.kafka.harness import FAR_AWAY, records, take, wait_until
-
-# A static member takes its partitions back at once after it is killed.
-STATIC = ("-X", "group.instance.id=only")
-
-
-def crash_after(stream, offset):
-    """Leave the group at `offset`, past its last snapshot."""
-    worker = stream.start(*STATIC)
-    wait_until(lambda: stream.committed() >= offset)
-    worker.kill()
+from tests.connectors.kafka.harness import FAR_AWAY, STATIC, records, take, wait_until
 
 
 @pytest.mark.parametrize("with_signal", [signal.SIGTERM, signal.SIGINT])
@@ -62,7 +52,7 @@ def test_replay_on_a_topic_written_transactionally(stream):
     for _ in range(2):
         write(take(source, 400), producer.commit_transaction)
         write([FAR_AWAY] * 9, producer.abort_transaction)
-    crash_after(stream, 818 + 4)  # Each transaction's marker takes an offset too.
+    stream.crash_after(818 + 4)  # Each transaction's marker takes an offset too.
     write(take(source, 400), producer.commit_transaction)
 
     log = stream.run(*STATIC)
@@ -102,7 +92,7 @@ def test_records_that_left_retention_are_counted(stream):
     stream.produce(take(source, 300))
     stream.run()
     stream.produce(take(source, 200))
-    crash_after(stream, 500)
+    stream.crash_after(500)
     stream.produce([*take(source, 150), FAR_AWAY])
     stream.expire(before=620)
 
@@ -118,7 +108,7 @@ def test_records_that_left_retention_are_counted(stream):
 def test_a_replay_that_retention_has_cut_short_is_counted(stream):
     stream.create()
     stream.produce(take(records(), 500))
-    crash_after(stream, 500)
+    stream.crash_after(500)
     before = stream.by_model()
     stream.expire(before=70)
 
@@ -132,10 +122,10 @@ def test_changed_settings_stop_the_worker_unless_it_may_reset(stream):
     stream.produce(take(source, 300))
     stream.run()
     stream.produce([*take(source, 200), FAR_AWAY])
-    changed = ("--window", 1000, "--features", "x")
+    changed = ("--metric", "manhattan", "--features", "x")
 
     (refusal,) = stream.run(*changed, status=1).splitlines()
-    assert "window was 4096, is 1000" in refusal
+    assert "metric was 'euclidean', is 'manhattan'" in refusal
     assert "features was" in refusal
     assert stream.committed() == 300
 
@@ -146,26 +136,15 @@ def test_changed_settings_stop_the_worker_unless_it_may_reset(stream):
 
 def test_a_misspelt_field_can_be_corrected_without_a_reset(stream):
     stream.create()
-    stream.produce([b'{"pressure": 1}'])
+    stream.produce([b'{"pressure": 1}'] * 3)
 
     assert 'did you mean "pressure"?' in stream.run("--features", "presure", status=1)
-    assert "stopped after 1 records" in stream.run("--features", "pressure")
+    assert "stopped after 3 records" in stream.run("--features", "pressure")
 
 
 def test_changed_settings_are_noticed_after_a_crash_before_any_model_was_saved(stream):
     stream.create()
     stream.produce(take(records(), 300))
-    crash_after(stream, 300)
+    stream.crash_after(300)
 
-    assert "window was 4096" in stream.run(*STATIC, "--window", 1000, status=1)
-
-
-def test_offsets_rewound_by_hand_give_the_same_events_again(stream):
-    stream.create()
-    stream.produce(take(records(), 600))
-    stream.run()
-    ((model, first_time),) = stream.by_model().items()
-    stream.set_offset(0)
-
-    assert "the offsets have gone back" in stream.run()
-    assert stream.by_model() == {model: first_time * 2}
+    assert "features was" in stream.run(*STATIC, "--features", "x", status=1)

@@ -3,71 +3,96 @@
 import base64
 import json
 import random
-from itertools import chain
 
 import pytest
-from stream_callout.connectors._kafka.snapshots import Snapshot, SnapshotSlot
+from stream_callout.connectors._kafka.limits import Limits
+from stream_callout.connectors._kafka.progress import Commit
+from stream_callout.connectors._kafka.snapshots import Slot
 
 from stream_callout import SnapshotError
-from tests.connectors.kafka import write_fixture
 from tests.connectors.kafka.harness import FAR_AWAY
+from tests.connectors.kafka.write_fixture import FOLDER
 
 NOISE = random.Random(1).randbytes
-# The first two parts end just short of a chunk, and at the very end of one.
-OLD = 10, 9, [NOISE((512 << 10) - 11), NOISE((512 << 10) - 5), b"", NOISE(100_000)]
-NEW = 20, 18, [b"small", NOISE(9_000_000), b""]
+# The first part ends just short of a chunk, and the second at the very end of one.
+OLD = 10, 9, {None: NOISE((512 << 10) - 1), "pump": NOISE(512 << 10), "valve": NOISE(1000)}
+NEW = 20, 18, {None: b"small", "valve": OLD[2]["valve"], "boiler": NOISE(9_000_000), "fan": b""}
 
 
 def slot(partition=0):
-    return SnapshotSlot("state", 0, f"group/topic/{partition}/")
+    return Slot("state", 0, f"group/topic/{partition}/")
 
 
-def written(slot, saved):
+def transactions(slot, saved, unchanged=()):
     offset, records, parts = saved
-    groups = slot.write(Snapshot(offset, records, iter(parts)))
-    return [(m.key.encode(), m.value) for m in chain.from_iterable(groups)]
+    changes = [(name, None if name in unchanged else part) for name, part in parts.items()]
+    for group, _ in slot.write(Commit(offset, records), changes, Limits({"state": 2 << 20}, 10)):
+        yield [(message.key.encode(), message.value) for message in group]
+
+
+def written(*arguments, **options):
+    return [message for group in transactions(*arguments, **options) for message in group]
 
 
 def read(slot, topic):
-    snapshot = slot.read(topic)
+    slot.read(topic)
+    snapshot = slot.take_snapshot()
     return snapshot and (snapshot.offset, snapshot.records, list(snapshot.parts))
 
 
-def live(messages):
+def whole(saved):
+    offset, records, parts = saved
+    return offset, records, list(parts.values())
+
+
+def live(topic):
     """What compaction leaves."""
-    return [(key, value) for key, value in dict(messages).items() if value is not None]
+    return [(key, value) for key, value in dict(topic).items() if value is not None]
 
 
-def test_a_writer_that_dies_at_any_message_leaves_one_whole_snapshot():
+def test_a_writer_may_die_after_any_message_and_leave_a_whole_snapshot():
     writer = slot()
-    old, new = written(writer, OLD), written(writer, NEW)
-    assert max(len(value or b"") for _, value in new) < 1_000_000
+    first, second = written(writer, OLD), written(writer, NEW, unchanged=["valve"])
+    manifest = [key for key, _ in second].index(b"group/topic/0/manifest")
 
-    for cut in range(len(new) + 1):
-        topic = old + new[:cut]
-        has_manifest = b"group/topic/0/manifest" in dict(new[:cut])
-        assert read(slot(), topic) == read(slot(), live(topic)) == (NEW if has_manifest else OLD)
+    for sent in range(len(second) + 1):
+        topic = first + second[:sent]
+        expected = whole(NEW if sent > manifest else OLD)
+        assert read(slot(), topic) == read(slot(), live(topic)) == expected
 
 
-def test_the_next_owner_deletes_every_old_chunk_but_only_its_own():
-    topic = written(slot(1), OLD) + written(slot(10), OLD) + written(slot(1), NEW)[:5]
+def test_the_next_owner_writes_only_what_has_changed():
+    topic, heir = written(slot(), OLD), slot()
+    read(heir, topic)
+
+    second = written(heir, (11, 10, OLD[2] | {None: b"new"}), unchanged=["pump", "valve"])
+
+    assert sum(len(value or b"") for _, value in second) < 1000
+    assert read(slot(), live(topic + second))[2] == [b"new", OLD[2]["pump"], OLD[2]["valve"]]
+
+
+def test_the_chunks_of_unfinished_snapshots_are_deleted_but_not_those_of_a_neighbour():
+    topic = written(slot(10), OLD) + written(slot(1), OLD) + written(slot(1), NEW)[:3]
     heir = slot(1)
-    assert read(heir, topic) == OLD
+    assert read(heir, topic) == whole(OLD)
+    topic += next(transactions(heir, NEW))
 
-    topic += written(heir, (30, 30, [b"small"]))
+    topic += written(heir, (30, 27, {None: b"newest"}))
 
-    assert len([key for key, _ in live(topic) if key.startswith(b"group/topic/1/")]) == 2
-    assert read(slot(10), topic) == OLD
-    assert slot(2).read(topic) is None
+    own = [key for key, _ in live(topic) if key.startswith(b"group/topic/1/")]
+    assert len(own) == 3  # The part, the list of parts, and the manifest.
+    assert read(slot(10), topic) == whole(OLD)
+    assert read(slot(2), topic) is None
 
 
 @pytest.mark.parametrize(
     ("index", "value", "message"),
     [
-        (0, None, "lacks 1 of its 3 chunks"),
+        (0, None, "lacks its chunk"),
         (1, b"altered", "checksum"),
-        (3, b"{", "manifest is damaged"),
-        (3, b'{"version": 2}', "newer release"),
+        (-2, b"altered", "checksum"),
+        (-1, b"{", "manifest is damaged"),
+        (-1, b'{"version": 3}', "newer release"),
     ],
 )
 def test_damage_is_named(index, value, message):
@@ -75,21 +100,21 @@ def test_damage_is_named(index, value, message):
     topic.append((topic[index][0], value))
 
     with pytest.raises(SnapshotError, match=message):
-        slot().read(topic)
+        read(slot(), topic)
 
 
 def test_a_worker_goes_on_from_the_state_that_version_1_wrote(stream):
     stream.create()
     stream.create(topic=stream.state, cleanup_policy="compact")
-    stream.produce([b"only the snapshot knows this record"] * write_fixture.RECORDS)
-    stream.produce([FAR_AWAY], keys=[write_fixture.KEY])
+    stream.produce([b"only the snapshot knows this record"] * 200)
+    stream.produce([FAR_AWAY], keys=["sensor"])
     producer = stream.producer()
-    for name, value in json.loads(write_fixture.FOLDER.joinpath("state-v1.json").read_text()):
-        key = name.replace(write_fixture.PREFIX, f"{stream.group}/{stream.input}/0/")
+    for name, value in json.loads(FOLDER.joinpath("state-v1.json").read_text()):
+        key = name.replace("group/topic/0/", f"{stream.group}/{stream.input}/0/")
         producer.produce(stream.state, base64.b64decode(value), key)
     producer.flush()
 
     stream.run("--model-per", "key")
 
     # A new model would call this record its first, and would still be warming up.
-    assert write_fixture.RECORDS in [event["seq"] for event in stream.events()]
+    assert 200 in [event["seq"] for event in stream.events()]

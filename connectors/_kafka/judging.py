@@ -1,0 +1,104 @@
+"""A partition whose records go to models."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
+from urllib import parse
+
+from confluent_kafka import Message
+
+from .._records.events import SourcedEvent
+from .._records.pipeline import Outcome
+from .advice import Advice
+from .decoding import Decoder
+from .messages import Outgoing, cloud_event_headers, dead_letter
+from .models import Judged, Models
+from .output import Output
+from .partition import Inheritance, Partition
+from .progress import PartitionId
+from .settings import WorkerSettings
+from .snapshots import Change
+
+# However slow a quota makes snapshots, this many times as long is left for the records.
+_WORK_PER_SAVING = 4
+
+log = logging.getLogger(__name__)
+
+
+class JudgedPartition(Partition):
+    """Turns records into events and dead letters.
+
+    Attributes
+    ----------
+    accepted, read_at
+        How many records the models have taken since all was last committed, and from when.
+    """
+
+    def __init__(
+        self,
+        settings: WorkerSettings,
+        name: PartitionId,
+        start: Inheritance,
+        models: Models,
+        advice: Advice,
+    ) -> None:
+        super().__init__(settings, name, start)
+        self.models = models
+        self.accepted = 0
+        self.read_at: float | None = None
+        self._advice = advice
+        self._source = f"/stream-callout/{parse.quote(settings.group, safe='')}/{name.topic}"
+        self._saved_records = None if start.has_replayed else start.progress.records
+        self._save_at = time.monotonic() + settings.snapshot_interval
+
+    @property
+    def is_unsaved(self) -> bool:
+        return self.must_save or self.progress.records != self._saved_records
+
+    @property
+    def is_due_for_snapshot(self) -> bool:
+        return self.must_save or (self.is_unsaved and time.monotonic() >= self._save_at)
+
+    def changes(self) -> Iterator[Change]:
+        return self.models.save(only_changes=self.slot.has_parts)
+
+    def mark_saved(self, seconds_taken: float) -> None:
+        super().mark_saved(seconds_taken)
+        self.models.pipeline.mark_saved()
+        self._saved_records = self.progress.records
+        wait = max(self._settings.snapshot_interval, _WORK_PER_SAVING * seconds_taken)
+        self._save_at = time.monotonic() + wait
+
+    def _take(self, messages: Sequence[Message], decoder: Decoder) -> list[Output]:
+        read_at = time.monotonic()
+        judged = self.models.judge(messages, decoder)
+        self.read_at = self.read_at or read_at
+        self.accepted += judged.outcome.accepted
+        self._advice.consider(self.name, judged.outcome, self.models.default_name)
+        outputs = [*self._events(judged.outcome), *self._dead_letters(judged, decoder)]
+        return sorted(outputs, key=attrgetter("cause"))
+
+    def _events(self, outcome: Outcome) -> Iterator[Output]:
+        # A topic that is made again has the offsets of the old one, and ids must not repeat.
+        suffix = f"-{self.progress.generation}" if self.progress.generation else ""
+        for cause, emissions in groupby(outcome.emissions, attrgetter("cause")):
+            for index, (event, _, _) in enumerate(emissions):
+                yield self._output(event, cause, f"{cause}-{index}{suffix}")
+
+    def _output(self, event: SourcedEvent, cause: int, identity: str) -> Output:
+        headers = cloud_event_headers(event, self._source, f"{self.name.number}-{identity}")
+        message = Outgoing(self._settings.output, event.model, event.to_json(), headers)
+        return Output(self.name, cause, message, event)
+
+    def _dead_letters(self, judged: Judged, decoder: Decoder) -> Iterator[Output]:
+        """One for a message, however many of its records were rejected."""
+        for offset, same in groupby(judged.outcome.rejections, attrgetter("place")):
+            first, *others = same
+            message = judged.rejected[offset]
+            reason = first.reason + decoder.hint(message)
+            reason += f"; {len(others)} more of its records were rejected" if others else ""
+            source = self.models.locate(offset)
+            letter = dead_letter(self._settings.dead_letters, message, source, reason)
+            yield Output(self.name, offset if first.cause is None else first.cause, letter)
