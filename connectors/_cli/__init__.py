@@ -11,7 +11,13 @@ from .kafka import kafka
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="stream-callout")
 def main() -> None:
-    """Find outliers in a stream and name their type: global, local or collective."""
+    """Find outliers in a stream and name their type: global, local or collective.
+
+    \b
+    Examples:
+      stream-callout demo
+      stream-callout annotate load.csv --alerts-only
+    """
 
 
 main.add_command(demo)

@@ -14,6 +14,7 @@ from .._files.options import FORMATS, FileJob, FileOptions
 from .._monitoring.settings import MonitorSettings
 from .._records.errors import InputError, printable
 from .._records.settings import Settings
+from .help import Grouped
 from .monitoring import monitoring_options
 from .options import Command, Decorator, record_options, stream_options, with_options
 
@@ -108,25 +109,35 @@ def _check(settings: Settings) -> None:
         raise click.UsageError(str(error)) from None
 
 
-@click.command(epilog=_EXIT_STATUS)
+@click.command(cls=Grouped, epilog=_EXIT_STATUS)
+@click.option("--alerts-only", is_flag=True, help="Print only the events that alert.")
 @_file_command
 @stream_options
 @monitoring_options
-def annotate(job: FileJob, settings: Settings, monitoring: MonitorSettings) -> int:
+def annotate(
+    job: FileJob, settings: Settings, monitoring: MonitorSettings, alerts_only: bool
+) -> int:
     """Stream a file, and report its outliers as they come.
 
     FILE is CSV, JSON, JSON Lines, Parquet, Excel, an access log or logfmt; plain, gzipped or in a
     ZIP; or - for standard input. Events are shown as text on a terminal, and written as JSON Lines
     anywhere else.
+
+    \b
+    Examples:
+      stream-callout annotate load.csv --alerts-only --report load.html
+      stream-callout annotate access.log --every 5m --direction up
+      tail -f app.jsonl | stream-callout annotate - --model-per host
     """
     from .._files.annotating import annotate_file
 
     _check(settings)
     source = click.get_current_context().get_parameter_source("max_models")
-    return annotate_file(job, settings, monitoring, may_evict=source is not ParameterSource.DEFAULT)
+    may_evict = source is not ParameterSource.DEFAULT
+    return annotate_file(job, settings, monitoring, may_evict=may_evict, alerts_only=alerts_only)
 
 
-@click.command(epilog=_EXIT_STATUS)
+@click.command(cls=Grouped, epilog=_EXIT_STATUS)
 @click.option(
     "--by",
     type=click.Choice(["overall", "global", "local", "collective"]),
@@ -152,6 +163,10 @@ def rank(job: FileJob, settings: Settings, by: str, top: int | None, max_iterati
     """Rank all the records of a file, most outlying first.
 
     FILE is read as by annotate, but held in memory: each record is judged against all the others.
+
+    \b
+    Example:
+      stream-callout rank payments.csv --top 10 --output judged.csv
     """
     from .._files.ranking import RankOptions, rank_file
 

@@ -16,7 +16,12 @@ from .tally import Tally
 
 
 def annotate_file(
-    job: FileJob, settings: Settings, monitoring: MonitorSettings, *, may_evict: bool
+    job: FileJob,
+    settings: Settings,
+    monitoring: MonitorSettings,
+    *,
+    may_evict: bool,
+    alerts_only: bool,
 ) -> int:
     """Print the events, write the outputs, and return the number of records rejected.
 
@@ -24,7 +29,9 @@ def annotate_file(
     """
     monitor = Monitor(monitoring, stream=display_name(job.path), cooldown=settings.model.cooldown)
     with monitor, start_run(job, settings) as run:
-        annotation = _Annotation(run, settings, monitor, may_evict=may_evict)
+        annotation = _Annotation(
+            run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
+        )
         monitor.set_ready(True)
         with Interrupts() as interrupts:
             for reading in interrupts.until_stopped(run.readings()):
@@ -35,7 +42,13 @@ def annotate_file(
 
 class _Annotation:
     def __init__(
-        self, run: FileRun, settings: Settings, monitor: Monitor, *, may_evict: bool
+        self,
+        run: FileRun,
+        settings: Settings,
+        monitor: Monitor,
+        *,
+        may_evict: bool,
+        alerts_only: bool,
     ) -> None:
         source = run.source
         if settings.needs_times and source.fields.choice.time_field is None:
@@ -47,6 +60,7 @@ class _Annotation:
         self._run = run
         self._monitor = monitor
         self._may_evict = may_evict
+        self._alerts_only = alerts_only
         self._pipeline = Pipeline(settings, source.locate, fields=source.fields)
         self._tally = Tally(settings.model.cooldown, self._pipeline.tracked_places)
         self._evicted = 0
@@ -70,7 +84,7 @@ class _Annotation:
         run, pipeline, events = self._run, self._pipeline, outcome.events
         run.announce(pipeline.choice)
         run.record(outcome)
-        run.terminal.show_events(events)
+        run.terminal.show_events([e for e in events if e.alert] if self._alerts_only else events)
         self._tally.add(outcome.emissions)
         self._monitor.committed(
             events,

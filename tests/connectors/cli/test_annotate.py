@@ -6,6 +6,8 @@ from pathlib import Path
 import msgspec
 import pandas as pd
 import pytest
+from click.testing import CliRunner
+from stream_callout.connectors._cli import main
 from stream_callout.connectors._cli.files import annotate
 from stream_callout.connectors._files import annotating, tally
 
@@ -154,3 +156,19 @@ def test_the_output_holds_no_formula(cli):
     rows = read_rows("rows.csv")
     assert [row["'=name"] for row in rows] == [f"'{note}" for note in notes[:-2]] + notes[-2:]
     assert rows[2]["m.v"] == "-4"
+
+
+def test_alerts_only_prints_the_events_that_alert(cli, points):
+    events = cli("annotate points.csv").lines
+    alerts = cli("annotate points.csv --alerts-only").lines
+    assert alerts == [event for event in events if event["alert"]]
+    assert 0 < len(alerts) < len(events)
+
+
+@pytest.mark.parametrize("command", ["annotate", "rank"])
+def test_help_has_an_example_and_each_option_under_a_heading(command):
+    text = CliRunner().invoke(main, [command, "--help"]).output
+    assert f"    stream-callout {command} " in text
+    assert text.index("\nFields:") < text.index("--features") < text.index("\nWhat alerts:")
+    flags = [max(param.opts, key=len) for param in main.commands[command].params]
+    assert [flag for flag in flags if f" {flag}" not in text] == []
