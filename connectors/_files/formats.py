@@ -27,6 +27,7 @@ from .parquet_reader import read_parquet
 from .table_layout import find_layout
 from .table_reader import read_table
 
+_MOST_HEAD_LINES = 128
 _PARQUET_MAGIC = b"PAR1"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
@@ -39,7 +40,7 @@ _ARRAY_START = re.compile(r'\[\s*(?:[\[\]{"]|-?\d[\d.eE+-]*\s*[,\]]|$)')
 
 
 class Reader(Struct, frozen=True):
-    """Reads bytes in any format, having looked at no more than `head_lines` lines to tell which."""
+    """Reads bytes in any format. It waits for no more than `head_lines` lines to tell which."""
 
     name: str
     options: FileOptions
@@ -87,7 +88,8 @@ class Reader(Struct, frozen=True):
 
     def _text(self, texts: Iterator[str]) -> Content:
         options = self.options
-        head, texts = text.head(texts, self.head_lines + (options.header_line or 0))
+        above = options.header_line or 0
+        head, texts = text.head(texts, above + self.head_lines, above + _MOST_HEAD_LINES)
         if 20 * sum(line.count("\0") for line in head) > sum(map(len, head)):
             raise InputError("this is not text in a known encoding, nor Parquet; see --encoding")
         wants_text = self.settings.model.metric == "levenshtein"

@@ -35,7 +35,7 @@ def preview(
     `whole` reads the file again, for what the sample leaves open. From a pipe it gives nothing.
     """
     fields, entries = settings.fields, [entry for _, entry in sample]
-    check_names(fields, {name: 0 for entry in entries for name in entry.record}, complete=False)
+    check_names(fields, survey.names_in(entries), complete=False)
     sample = sample[: len(survey.first_part(entries))]
     columns = survey.usual_columns(entries[: len(sample)])
     decimal = fields.decimal or _find_decimal(

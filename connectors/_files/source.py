@@ -23,6 +23,7 @@ from .._records.names import check_names
 from .._records.settings import Settings
 from .._records.survey import SAMPLE_RECORDS, entries_of, first_part
 from .._records.table import model_name
+from .._records.urgency import Urgency
 from .content import Content, Item, Items, Unreadable
 from .formats import Reader
 from .lookahead import look_ahead
@@ -35,6 +36,7 @@ STANDARD_INPUT = "-"
 _READ_AHEAD_RECORDS = 8192  # Three rounds of 2,700 series.
 _READ_AHEAD_CELLS = 200_000
 _MOST_BATCH_RECORDS = 8192
+_LIVE_LINES = 9  # Enough to show a layout, and there before any model could alert.
 _WHOLE_NUMBER = re.compile(r" *(0|[1-9][0-9]{0,14})(?:\.0)? *")
 
 
@@ -48,7 +50,7 @@ class Reading(Struct, frozen=True):
 class FileSource:
     """Opens a file and chooses its fields. Raises `InputError` if it cannot be read as a whole.
 
-    From a pipe it waits for no more records than a model's warm-up takes anyway.
+    From a pipe it waits for the first records only as long as no model would speak.
     """
 
     def __init__(
@@ -129,7 +131,7 @@ class FileSource:
 
     def _read_ahead(self) -> bool:
         """Fill the sample, and say whether that is all. From a pipe it takes only the head."""
-        cells = 0
+        cells, urgency = 0, Urgency(self._settings)
         try:
             for item in filter(None, self._rest):
                 entries = list(self._placed([item]))
@@ -140,6 +142,8 @@ class FileSource:
                 cells += len(item[1]) // 64 if isinstance(item[1], bytes) else 0
                 is_full = count >= _READ_AHEAD_RECORDS or cells >= _READ_AHEAD_CELLS
                 if count >= self._head_size and (self.size is None or is_full):
+                    return False
+                if self.size is None and any(urgency.stands_out(entry) for _, entry in entries):
                     return False
         except InputError as error:
             if len(self._sample) < self._head_size:
@@ -165,7 +169,8 @@ class FileSource:
     def _read(
         self, file: BufferedReader, note: Callable[[str], None], cleanup: ExitStack
     ) -> Content:
-        reader = Reader(self._path, self._options, self._settings, self._head_size, note, cleanup)
+        lines = self._head_size if self.size is not None else min(self._head_size, _LIVE_LINES)
+        reader = Reader(self._path, self._options, self._settings, lines, note, cleanup)
         chunks = iter(lambda: file.read1(CHUNK_BYTES), b"")
         return reader.read(chunks, None if self.size is None else file)
 

@@ -103,13 +103,14 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return "utf-16-be" if zeros == (True, False, True, False) else None
 
 
-def head(texts: Iterator[str], count: int) -> tuple[list[str], Iterator[str]]:
-    """Return the first lines, the last perhaps cut short, and all the text again."""
+def head(texts: Iterator[str], least: int, most: int) -> tuple[list[str], Iterator[str]]:
+    """Return the first lines, and all the text again. Past `least`, none is waited for."""
     start = ""
-    while start.count("\n") < count and len(start) <= 4 * MAX_RECORD_BYTES:
+    while start.count("\n") < least and len(start) <= 4 * MAX_RECORD_BYTES:
         if (text := next(texts, None)) is None:
             break
         start += text
+    count = max(least, min(most, start.count("\n")))
     return start.split("\n", count)[:count], chain([start], texts)
 
 

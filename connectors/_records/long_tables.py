@@ -52,7 +52,7 @@ def with_series(
 ) -> Choice:
     """The choice with a model for each series, or with a note if that is in doubt."""
     codes = _candidates(choice, records, settings)
-    named = [name for name in codes if _is_named_like_a_series(name)]
+    named = [name for name in codes if is_named_like_a_series(name)]
     has_time = ~np.isnan(times)
     timed = {name: own[has_time] for name, own in codes.items()}
     # Any cycle splits a steady series into steady ones, so there only a name can tell.
@@ -85,11 +85,11 @@ def may_name_a_series(choice: Choice) -> list[str]:
     return [
         name
         for name, role in choice.roles.items()
-        if role in _NAMING_ROLES or (role is Role.FEATURE and _is_named_like_a_series(name))
+        if role in _NAMING_ROLES or (role is Role.FEATURE and is_named_like_a_series(name))
     ]
 
 
-def _is_named_like_a_series(name: str) -> bool:
+def is_named_like_a_series(name: str) -> bool:
     return not _SERIES_WORDS.isdisjoint(words(name)[:1]) and len(words(name)) <= 2
 
 
@@ -137,7 +137,7 @@ def _candidates(choice: Choice, records: Sequence[Record], settings: Settings) -
 
     def likelihood(name: str) -> tuple[bool, bool, int]:
         is_text = choice.roles[name] in _NAMING_ROLES
-        return not is_text, not _is_named_like_a_series(name), found[name].max()
+        return not is_text, not is_named_like_a_series(name), found[name].max()
 
     return {name: found[name] for name in sorted(found, key=likelihood)}
 
@@ -215,7 +215,7 @@ def _doubt(choice: Choice, records: Sequence[Record], times: Times, named: list[
     """Where times repeat or go back, a column with a telling name may yet be a series."""
     is_one_moment = len(records) > _SHORTEST_SERIES and 0 < len(np.unique(times)) <= _FEWEST_ROWS
     if is_one_moment:
-        named = [name for name in may_name_a_series(choice) if _is_named_like_a_series(name)]
+        named = [name for name in may_name_a_series(choice) if is_named_like_a_series(name)]
     elif not len(times) or _is_one_series(times):
         return None
     if not named:

@@ -1,6 +1,6 @@
 """The first records of a stream that cannot be read ahead.
 
-They are held for as long as no model could speak, and then choose the fields together, as those
+They are held for as long as no model would speak, and then choose the fields together, as those
 of a file do. Meanwhile a trial run says at once which of them cannot be used.
 """
 
@@ -22,6 +22,7 @@ from .limits import MAX_RECORD_BYTES
 from .names import check_names
 from .settings import Settings
 from .table import Table
+from .urgency import Urgency
 
 _JURY = 3  # The fewest records that outvote a stray one.
 _MOST_BYTES = 4 * MAX_RECORD_BYTES
@@ -38,6 +39,8 @@ class Opening:
         self._trial: Extractor | None = None
         self._told: set[int] = set()
         self._bytes = 0
+        self._urgency = Urgency(settings)
+        self._is_urgent = False
         self.held: list[Message] = []
         self.accepted = 0
         for message in held:
@@ -49,7 +52,8 @@ class Opening:
 
     @property
     def is_over(self) -> bool:
-        return max(len(self._sample), len(self.held)) >= self._size or self._bytes > _MOST_BYTES
+        is_full = max(len(self._sample), len(self.held)) >= self._size or self._bytes > _MOST_BYTES
+        return is_full or self._is_urgent
 
     def add(self, batch: Batch, index: int) -> list[Rejection | Gap]:
         """Take one message. Raises `InputError` once an option shows to be misspelt."""
@@ -70,6 +74,7 @@ class Opening:
 
     def release(self) -> tuple[Extractor, list[Step]]:
         """The extractor for the rest of the stream, and what it makes of the held records."""
+        check_names(self._settings.fields, survey.names_in(self._sample), complete=False)
         extractor = Extractor(self._settings, self._surveyed())
         return extractor, list(self._untold(extractor, self.held))
 
@@ -84,14 +89,18 @@ class Opening:
         self.held.append(message)
         self._bytes += len(message.value or b"")
         if message.value is not None:
-            self._sample += survey.entries_of(message.value, self._settings.fields)
+            for entry in survey.entries_of(message.value, self._settings.fields):
+                if len(self._sample) < self._size:
+                    self._is_urgent |= self._urgency.stands_out(entry, message.key)
+                self._sample.append(entry)
         untried = [message]
         if self._trial is None:
             if len(self._sample) < _JURY:
                 return []
-            if not any(entry.series for entry in self._sample):  # Each has fields of its own.
-                seen = {name: None for entry in self._sample for name in entry.record}
-                check_names(self._settings.fields, seen, complete=False)
+            fields = self._settings.fields
+            if any(entry.series for entry in self._sample):  # Each has features of its own.
+                fields = structs.replace(fields, features=(), exclude=())
+            check_names(fields, survey.names_in(self._sample), complete=False)
             self._trial, untried = Extractor(self._settings, self._surveyed()), self.held
         steps = [] if self.is_over else list(self._untold(self._trial, untried))
         self.accepted += sum(len(step) for step in steps if isinstance(step, Table))

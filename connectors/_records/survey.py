@@ -32,6 +32,10 @@ def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
     return []
 
 
+def names_in(sample: Sequence[Entry]) -> list[str]:
+    return list(dict.fromkeys(name for entry in sample for name in entry.record))
+
+
 def first_part(sample: Sequence[Entry]) -> Sequence[Entry]:
     width = max((len(entry.record) for entry in sample[:SAMPLE_RECORDS]), default=0)
     return sample[: min(SAMPLE_RECORDS, max(_FEWEST_RECORDS, _MOST_CELLS // (width + 1)))]
@@ -72,6 +76,8 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     choice = empty.extended(columns, settings, hints)
     for entry in first:
         choice = choice.guessing(*entry.guesses(settings))
+    if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
+        choice = choice.guessing(f"no record has {listed(absent)} so far; see --model-per")
     return choice.guessing(*_guesses(choice, columns, fields))
 
 
