@@ -1,7 +1,10 @@
 import json
+import random
+from unittest import mock
 
 import numpy as np
 import pytest
+from stream_callout.connectors._records import extractor as extractor_module
 from stream_callout.connectors._records.errors import Rejection
 from stream_callout.connectors._records.extractor import Batch, Extractor
 from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_RECORD_BYTES
@@ -133,3 +136,19 @@ def test_haversine_takes_latitude_then_longitude():
 def test_edit_distance_takes_the_message(field):
     record = {"level": "INFO", "ms": 3, field: "disk is full"}
     assert extract([record], {"metric": "levenshtein"})[1] == ["disk is full"]
+
+
+def test_messages_read_together_give_what_each_gives_alone():
+    rng = random.Random(0)
+    oddities = [None, "7", "oops", True, [], {}, [1], [1, "2"], {"x": 1}, [{"x": 1}], 10**400]
+    records = [
+        {"id": row, "none": None, "m": {"a": rng.random(), "v": [row % 7, 2.5], "s": "up"}}
+        for row in range(40 * 256)
+    ]
+    for record in rng.sample(records, 50):
+        parent = rng.choice([record, record["m"]])
+        parent[rng.choice([*parent, "new"])] = rng.choice(oddities)
+    together = extract(records)
+    assert len(together[2]) > 5
+    with mock.patch.object(extractor_module, "decode_objects", return_value=None):
+        assert repr(extract(records)) == repr(together)

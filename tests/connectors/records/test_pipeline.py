@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 from msgspec import structs
 from stream_callout.connectors._records.events import KafkaSource
-from stream_callout.connectors._records.extractor import Batch
+from stream_callout.connectors._records.extractor import Batch, model_names
 from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 
@@ -134,3 +134,23 @@ def test_changed_settings_are_listed():
         "features was (), is ('x',)",
         "window was 64, is 512",
     ]
+
+
+def test_only_the_models_that_changed_are_saved_again():
+    pipeline = Pipeline(SETTINGS["per key"], LOCATE)
+    pipeline.process(Batch([{"x": 1}] * 30, range(30), [b"a", b"b", b"c"] * 10))
+    stored = dict(pipeline.save_changes())
+    pipeline.mark_saved()
+    pipeline.process(Batch([{"x": 2}, None], [30, 31], [b"a", b"b"]))
+    changes = dict(pipeline.save_changes())
+    assert [name for name, part in changes.items() if part is None] == ["c"]
+    assert [part or stored[name] for name, part in changes.items()] == list(pipeline.save())
+
+
+def test_a_message_for_several_pipelines_counts_once():
+    settings = SETTINGS["per field with upsert"]
+    message = json.dumps([{"site": site, "x": 1} for site in "aab"]).encode()
+    assert model_names(settings, message, None) == {"a", "b"}
+    batch = Batch([message] * 50, range(50), keeps=lambda _, model: model == "a")
+    outcome = Pipeline(settings, LOCATE).process(batch)
+    assert ({part.model for part in outcome.scored}, outcome.accepted) == ({"a"}, 100)

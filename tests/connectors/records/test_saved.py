@@ -1,0 +1,79 @@
+"""A stored pipeline goes on after an upgrade, and under other settings."""
+
+import msgspec
+import pytest
+from msgspec import structs
+from stream_callout.connectors._records.pipeline import Pipeline
+
+from stream_callout import SnapshotError
+from tests.connectors.records.write_fixture import FIXTURE, LOCATE, SAVED, SETTINGS, metrics
+
+STATES = dict(zip(SETTINGS, msgspec.msgpack.decode(FIXTURE.read_bytes()), strict=True))
+
+
+def changed(settings, fields=None, model=None, **own):
+    return structs.replace(
+        settings,
+        fields=structs.replace(settings.fields, **fields or {}),
+        model=structs.replace(settings.model, **model or {}),
+        **own,
+    )
+
+
+@pytest.mark.parametrize(
+    ("per", "firsts"), [(None, {"default": 80}), ("tags.host", {"a": 40, "b": 40})]
+)
+def test_an_upgrade_keeps_the_fields_and_the_models(per, firsts):
+    pipeline = Pipeline.restore(iter(STATES[per]), LOCATE)
+    pipeline.reconfigure(SETTINGS[per])
+    pipeline = Pipeline.restore(pipeline.save(), LOCATE)
+    outcome = pipeline.process(metrics(SAVED, SAVED + 40))
+    assert {part.model: part.first_seq for part in outcome.scored} == firsts
+    assert (outcome.notices, outcome.rejections) == ([], [])
+    assert pipeline.choice.used == {"fields.idle", "timestamp", per, None}
+    events = pipeline.process(metrics(SAVED + 40, SAVED + 41, idle=900)).events
+    assert [event.source.offset for event in events if event.alert] == [SAVED + 40]
+
+
+@pytest.fixture
+def pipeline():
+    pipeline = Pipeline(SETTINGS[None], LOCATE)
+    pipeline.process(metrics(0, SAVED, user=1))
+    return Pipeline.restore(pipeline.save(), LOCATE)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"max_models": 5},
+        {"fields": {"features": ("fields.user", "fields.idle")}},
+        {"fields": {"time_field": "timestamp"}},
+    ],
+    ids=str,
+)
+def test_a_change_that_leaves_the_records_their_meaning_keeps_the_models(pipeline, change):
+    settings = changed(pipeline.settings, **change)
+    pipeline.reconfigure(settings)
+    pipeline = Pipeline.restore(pipeline.save(), LOCATE)
+    assert pipeline.settings == settings
+    outcome = pipeline.process(metrics(SAVED, SAVED + 2, user=1))
+    assert [part.first_seq for part in outcome.scored] == [SAVED // 2] * 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"every": 60.0},
+        {"upsert": True},
+        {"fields": {"exclude": ("fields.user",)}},
+        {"fields": {"model_per": "name"}},
+        {"model": {"metric": "angular"}},
+        {"model": {"shingle": 2}},
+    ],
+    ids=str,
+)
+def test_any_other_is_refused_and_changes_nothing(pipeline, change):
+    before = list(pipeline.save())
+    with pytest.raises(SnapshotError, match=r"other settings \(\S+ was"):
+        pipeline.reconfigure(changed(pipeline.settings, **change))
+    assert list(pipeline.save()) == before
