@@ -141,11 +141,13 @@ def test_the_output_has_each_row_with_its_final_type(cli, points):
 def test_the_summary_is_right_while_it_forgets(cli, points, monkeypatch):
     tallies = []
     monkeypatch.setattr(tally, "_LEAST_TO_PRUNE", 0)
-    monkeypatch.setattr(annotating, "Tally", lambda p: tallies.append(tally.Tally(p)) or tallies[0])
+    monkeypatch.setattr(
+        annotating, "Tally", lambda *a: tallies.append(tally.Tally(*a)) or tallies[0]
+    )
     pd.concat([points] * 5).to_csv("long.csv", index=False)
     cli("annotate long.csv --window 400 --output rows.csv")
     types = pd.read_csv("rows.csv")["outlier_type"]
-    assert +tallies[0].counts == types[types != "normal"].value_counts().to_dict()
+    assert +tallies[0].summary().counts == types[types != "normal"].value_counts().to_dict()
 
 
 def test_the_output_holds_no_formula(cli):
