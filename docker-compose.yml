@@ -1,5 +1,5 @@
 # A whole stack to try on one machine: docker compose up --build
-# Kafka is on 127.0.0.1:9092, Prometheus on :9090 and Alertmanager on :9093.
+# Kafka is on 127.0.0.1:9092, Prometheus on :9090, Alertmanager on :9093 and Grafana on :3000.
 services:
   kafka:
     image: apache/kafka:4.1.1
@@ -68,3 +68,14 @@ services:
     image: prom/alertmanager:v0.28.1
     ports: ["127.0.0.1:9093:9093"]
     volumes: ["./deploy/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro"]
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true" # As a viewer
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/stream-callout.json
+    volumes:
+      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+    depends_on: [prometheus]

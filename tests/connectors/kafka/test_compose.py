@@ -18,7 +18,7 @@ def test_the_files_that_it_mounts_and_copies_exist():
     copies = [line.split() for line in dockerfile.splitlines() if line.startswith("COPY ")]
     copied = [path for words in copies if "--from" not in words[1] for path in words[1:-1]]
 
-    assert len(mounted) == len(copied) == 4
+    assert (len(mounted), len(copied)) == (6, 4)
     assert [path for path in mounted + copied if not (ROOT / path).exists()] == []
 
 
