@@ -229,16 +229,14 @@ function chartFigure(model, index, axis, xRange) {
 
 // An incident with enough on either side to show what is usual.
 function surroundings(model, incident, records) {
-  const { x } = model.charts[incident.charts[0]];
-  const [before, after] = [indexAt(x, incident.start) - records, indexAt(x, incident.end) + records];
-  const length = incident.end - incident.start;
-  const start = Math.min(x[Math.max(before, 0)] ?? incident.start, incident.start - length / 2);
-  const end = Math.max(x[Math.min(after, x.length - 1)] ?? incident.end, incident.end + length / 2);
-  return range(Math.max(start, model.start), Math.min(end, Math.max(model.end, incident.end)), 0.02);
+  const room = Math.max(records * model.step, (incident.end - incident.start) / 2);
+  const start = Math.max(incident.start - room, model.start);
+  const end = Math.min(incident.end + room, Math.max(model.end, incident.end));
+  return range(start, end, 0.02);
 }
 
 function closeUpFigure(model, incident, axis) {
-  const [index, shown] = [incident.charts[0], surroundings(model, incident, 60)];
+  const [index, shown] = [incident.charts[0], surroundings(model, incident, 55)];
   const yRange = verticalRange(model.charts[index], shown);
   const bare = { min_border: 0, min_border_left: 0 };
   const figure = blankFigure(axis, new Bokeh.Range1d(shown), yRange, bare);

@@ -63,6 +63,7 @@ class ModelCharts(Struct):
     name: str
     start: float
     end: float
+    step: float
     is_series: bool
     features: list[str]
     charts: list[Chart]
@@ -107,12 +108,15 @@ class Charting:
             for chart in span.charts:
                 moments = incident.first, incident.worst, incident.last
                 close_ups[chart] += [emission.event.seq for emission in moments]
-        is_series, points, pairs = self._read(model, features, outliers, close_ups)
+        first_rows = next(self._history.rows(model.name, features))
+        step = _series_step(first_rows, self._xs(first_rows))
+        is_series = step is not None
+        points, pairs = self._read(model, features, outliers, close_ups, is_series=is_series)
         charts = [_chart(*each, outliers) for each in zip(points, [*features, None], strict=True)]
-        map_ = None if is_series or pairs is None else _chart(pairs, None, outliers)
+        map_ = None if pairs is None else _chart(pairs, None, outliers)
         start, end = self._extent(model)
-        name = printable(short(model.name))
-        return ModelCharts(name, start, end, is_series, features, charts, map_, spans)
+        name, step = printable(short(model.name)), step or (end - start) / model.records
+        return ModelCharts(name, start, end, step, is_series, features, charts, map_, spans)
 
     def _read(
         self,
@@ -120,17 +124,16 @@ class Charting:
         features: list[str],
         outliers: list[Emission],
         close_ups: list[list[int]],
-    ) -> tuple[bool, list[_Points], _Points | None]:
-        """Whether the records are a series, the points of each chart, and those of the map."""
+        *,
+        is_series: bool,
+    ) -> tuple[list[_Points], _Points | None]:
+        """The points of each chart, and those of the map."""
         parts: defaultdict[int | str, list[_Points]] = defaultdict(list)
-        is_series = None
+        most = self._most_points if is_series else min(self._most_points, _MOST_DOTS)
+        share = most / model.records
         for rows in self._history.rows(model.name, features):
-            if is_series is None:
-                is_series = _is_series(rows)
-            x = rows.times if self._by_time else rows.places.astype(np.float64)
-            marked = _marked(rows, outliers)
-            most = self._most_points if is_series else min(self._most_points, _MOST_DOTS)
-            share, nothing = most / model.records, np.full(len(x), np.nan)
+            x, marked = self._xs(rows), _marked(rows, outliers)
+            nothing = np.full(len(x), np.nan)
             sample = (marked >= 0) | _evenly(rows.seqs, share)
             columns = zip(rows.values.T, rows.low.T, rows.high.T, strict=True)
             for chart, (y, low, high) in enumerate([*columns, (rows.scores, nothing, nothing)]):
@@ -138,7 +141,7 @@ class Charting:
                 if is_series:
                     keep = (marked >= 0) | _extremes(y, share) | _near(rows.seqs, close_ups[chart])
                 parts[chart].append(_kept(_Points(x, y, low, high, marked), keep))
-            if len(features) > 1:
+            if len(features) > 1 and not is_series:
                 pairs = _Points(rows.values[:, 0], rows.values[:, 1], nothing, nothing, marked)
                 parts["map"].append(_kept(pairs, sample))
         joined = {
@@ -146,7 +149,10 @@ class Charting:
             for key, points in parts.items()
         }
         pairs_joined = joined.pop("map", None)
-        return bool(is_series), list(joined.values()), pairs_joined
+        return list(joined.values()), pairs_joined
+
+    def _xs(self, rows: Rows) -> Floats:
+        return rows.times if self._by_time else rows.places.astype(np.float64)
 
     def _extent(self, model: ModelFacts) -> tuple[float, float]:
         if self._by_time:
@@ -180,13 +186,12 @@ def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emissi
     return sorted(model.features, key=shares.__getitem__, reverse=True)[:MOST_FEATURES]
 
 
-def _is_series(rows: Rows) -> bool:
-    """Whether a line should join the records: they have a band, or come at a steady step."""
-    steps = np.diff(rows.times)
-    if not np.isnan(rows.low).all():
-        return True
-    step = np.median(steps) if len(steps) else 0
-    return bool(step and np.mean(np.abs(steps - step) <= 0.2 * abs(step)) > 0.5)
+def _series_step(rows: Rows, x: Floats) -> float | None:
+    """None unless a line should join the records: they have a band, or come at a steady step."""
+    steps = np.abs(np.diff(x[~np.isnan(x)]))
+    step = float(np.median(steps)) if steps.size else 0.0
+    is_steady = np.count_nonzero(np.abs(np.abs(np.diff(rows.times)) - step) < step / 5) > len(x) / 2
+    return step if step and (is_steady or not np.isnan(rows.low).all()) else None
 
 
 def _marked(rows: Rows, outliers: list[Emission]) -> NDArray[np.intp]:

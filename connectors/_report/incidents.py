@@ -52,8 +52,8 @@ class Incident:
 
     @property
     def type(self) -> OutlierType:
-        """The one that most of its outliers ended with."""
-        return self.worst.event.type if self.types.total() == 0 else self.types.most_common()[0][0]
+        """The one that most of its outliers ended with. In a tie, that of the worst."""
+        return max([self.worst.event.type, *self.types], key=self.types.__getitem__)
 
     @property
     def pattern(self) -> str | None:

@@ -30,6 +30,7 @@ function drawWhenSeen(element, makeFigure) {
 
 function setUpModel(model, section, axis) {
   for (const chart of model.charts) chart.x = chart.x.map((x) => x * axis.scale);
+  model.step *= axis.scale;
   for (const span of [model, ...model.incidents]) {
     [span.start, span.end] = [span.start * axis.scale, span.end * axis.scale];
   }

@@ -136,7 +136,9 @@ class _Layout:
 
     def _model(self, index: int) -> Markup:
         model, charts = self._models[index], self._charts[index]
-        facts = [counted(len(charts.incidents), "incident")] if self._summary.incidents else []
+        listed = self._summary.incidents or []
+        at_least = "at least " if self._summary.incident_count > len(listed) else ""
+        facts = [at_least + counted(len(charts.incidents), "incident")] if listed else []
         facts += [counted(self._outliers[model.name], "outlier"), counted(model.records, "record")]
         heading = _heading(short(model.name), ", ".join(facts))
         if not self._has_many:

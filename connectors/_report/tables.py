@@ -70,14 +70,14 @@ class Tables:
     def _reason(self, emission: Emission, phrases: list[str], *, is_peak: bool = False) -> Content:
         event = emission.event
         when = event.source.position if event.time is None else moment(event.time)
-        peak = tag("small", f" at its worst, {when}:", class_="peak") if is_peak else None
         model = tag("b", tag("bdi", short(event.model))) if self._with_models else None
         fields = [
             tag("span", tag("bdi", short(name)), " ", tag("code", short(value, _LONGEST_TEXT)))
             for name, value in list(self._context(emission).items())[:_MOST_FIELDS]
         ]
+        fields += [tag("span", f"worst at {when}")] if is_peak else []
         lines = [tag("div", short(phrase, _LONGEST_TEXT)) for phrase in phrases]
-        return [model, peak, lines, tag("small", fields, class_="context") if fields else None]
+        return [model, lines, tag("small", fields, class_="context") if fields else None]
 
 
 def badge(type_: OutlierType) -> Markup:

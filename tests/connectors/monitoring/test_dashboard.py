@@ -57,7 +57,7 @@ def test_each_panel_shows_what_the_worker_did(tmp_path, webhook):
         "Events a minute, by type": {"global": 60 * one, "local": 180 * one, "collective": 0},
     }
     assert shown == {
-        **{title: pytest.approx(values, rel=0.5) for title, values in rates.items()},
+        **{title: pytest.approx(values) for title, values in rates.items()},
         "Alerts firing": {"firing": 1},
         "Workers ready": {"ready": 1},
         "Alert notices lost": {"lost": 0},

@@ -80,7 +80,7 @@ def test_the_tables_read_without_scripts_and_begin_with_the_worst(visit, path):
             "2023-11-15 23:00:00 line 1502",
             "2 min 3 outliers",
             "collective run",
-            "at its worst, 2023-11-15 23:01:00: x0 is 900, expected 20 release v1",
+            "x0 is 900, expected 20 release v1 worst at 2023-11-15 23:01:00",
         ],
         [
             "#2 warning",
