@@ -85,7 +85,8 @@ class _Cursor:
                 cause = TOO_LARGE if in_array else _TOO_LARGE_A_DOCUMENT
                 raise InputError(f"line {self.line()}: {cause}") from None
             if self.is_at_end or is_too_long:
-                cause = "it is cut off" if may_go_on else error.msg.lower()
+                is_cut = "Unterminated" in error.msg or not text[error.pos :].strip()
+                cause = "it is cut off" if is_cut else error.msg.lower()
                 raise InputError(f"line {self.line(error.pos)}: not JSON: {cause}") from None
             return None
         if not (_ENDS_A_VALUE.match(text, end) or self.is_at_end or is_too_long):

@@ -20,14 +20,14 @@ _ENVELOPE = metrics_envelope("CloudWatch metrics")
 
 class _Statistics(Struct, rename="pascal"):
     datapoints: list[Record]
-    label: str = ""
+    label: str | None = None
 
 
 class _Result(Struct, rename="pascal"):
     timestamps: list[Any] = []
     values: list[Any] = []
     id: str = ""
-    label: str = ""
+    label: str | None = None
 
 
 class _Streamed(Struct):
@@ -44,7 +44,7 @@ def unwrap(message: Record, _: FieldSettings) -> list[Entry] | None:
     if isinstance(message.get("Datapoints"), list) and "Label" in message:
         reply = convert(message, _Statistics)
         points = [(point.get("Timestamp"), _statistics(point)) for point in reply.datapoints]
-        return by_time(series(_ENVELOPE, reply.label, {}, points))
+        return by_time(series(_ENVELOPE, reply.label or "", {}, points))
     if "MetricDataResults" in message:
         return by_time(_results(convert(message["MetricDataResults"], list[_Result])))
     if "metric_stream_name" in message:
