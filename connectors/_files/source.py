@@ -21,7 +21,7 @@ from .._records.extractor import Batch
 from .._records.fields import FieldState
 from .._records.names import check_names
 from .._records.settings import Settings
-from .._records.survey import SAMPLE_RECORDS, entries_of, first_part
+from .._records.survey import SAMPLE_RECORDS, awaits_more_rounds, entries_of, first_part
 from .._records.table import model_name
 from .._records.urgency import Urgency
 from .content import Content, Item, Items, Unreadable
@@ -33,7 +33,7 @@ from .text import CHUNK_BYTES
 
 STANDARD_INPUT = "-"
 
-_READ_AHEAD_RECORDS = 8192  # Three rounds of 2,700 series.
+_READ_AHEAD_RECORDS = 32_768  # Three rounds of as many series as there may be models.
 _READ_AHEAD_CELLS = 200_000
 _MOST_BATCH_RECORDS = 8192
 _LIVE_LINES = 9  # Enough to show a layout, and there before any model could alert.
@@ -131,7 +131,7 @@ class FileSource:
 
     def _read_ahead(self) -> bool:
         """Fill the sample, and say whether that is all. From a pipe it takes only the head."""
-        cells, urgency = 0, Urgency(self._settings)
+        cells, wanted, urgency = 0, self._head_size, Urgency(self._settings)
         try:
             for item in filter(None, self._rest):
                 entries = list(self._placed([item]))
@@ -141,9 +141,14 @@ class FileSource:
                 cells += sum(len(entry.record) for _, entry in entries)
                 cells += len(item[1]) // 64 if isinstance(item[1], bytes) else 0
                 is_full = count >= _READ_AHEAD_RECORDS or cells >= _READ_AHEAD_CELLS
-                if count >= self._head_size and (self.size is None or is_full):
-                    return False
-                if self.size is None and any(urgency.stands_out(entry) for _, entry in entries):
+                if self.size is None:
+                    if any(urgency.stands_out(entry) for _, entry in entries):
+                        return False
+                    is_full = count >= wanted and not awaits_more_rounds(
+                        [entry for _, entry in self._entries], self._settings
+                    )
+                    wanted *= 2 if count >= wanted else 1
+                if is_full and count >= self._head_size:
                     return False
         except InputError as error:
             if len(self._sample) < self._head_size:
@@ -180,7 +185,12 @@ class FileSource:
         if all(entry.record.keys() <= choice.roles.keys() for entry in first_part(sample)):
             check_choice(choice, self._settings)
         rest = (entry for _, entry in islice(self._read_again(), len(sample), None))
-        return look_ahead(choice, sample, None if self._is_whole else rest, self._settings)
+        state = look_ahead(choice, sample, None if self._is_whole else rest, self._settings)
+        if state.newcomers.arrivals and not (choice.features or self._settings.every):
+            raise InputError(
+                "there is nothing to compare but ever new field names; make each a record's value"
+            )
+        return state
 
     def _read_again(self) -> Iterator[Placed]:
         if self._is_whole:

@@ -44,7 +44,8 @@ class _Split(NamedTuple):
     columns: tuple[str, ...]
     groups: int
     out_of_order: int
-    is_sequential: bool
+    is_sequential: bool = False
+    is_plain: bool = False  # The groups share their moments, or each starts time over.
 
 
 def with_series(
@@ -58,13 +59,14 @@ def with_series(
     # Any cycle splits a steady series into steady ones, so there only a name can tell.
     names = named if _is_one_series(times[has_time]) else list(codes)
     texts = [name for name in names if choice.roles[name] in _NAMING_ROLES]
-    split = _best_split(texts, timed, times[has_time], None)
+    likely = [name for name in names if name in texts or name in named]
+    split = _best_split(texts, timed, times[has_time], None, likely)
     if texts != names:  # Words name a model better than numbers do.
-        split = _best_split(names, timed, times[has_time], split)
+        split = _best_split(names, timed, times[has_time], split, likely)
     if split is None and (columns := _by_meaning(choice, records, named, codes)):
-        split = _Split(columns, _joined([codes[name] for name in columns]).max() + 1, 0, False)
+        split = _Split(columns, _joined([codes[name] for name in columns]).max() + 1, 0)
     if split is None:
-        return choice.guessing(_doubt(choice, records, times[has_time], named))
+        return choice.guessing(_doubt(choice, records))
     columns = tuple(name for name in choice.roles if name in split.columns)
     if (is_whole or split.is_sequential) and len(records) < _SHORTEST_SERIES * split.groups:
         return choice.guessing(
@@ -143,9 +145,12 @@ def _candidates(choice: Choice, records: Sequence[Record], settings: Settings) -
 
 
 def _best_split(
-    names: list[str], codes: dict[str, Codes], times: Times, best: _Split | None
+    names: list[str], codes: dict[str, Codes], times: Times, best: _Split | None, likely: list[str]
 ) -> _Split | None:
-    """More columns win only by putting many more rows in order."""
+    """More columns win only by putting many more rows in order.
+
+    Unless they are `likely`, a steady step proves nothing: a measure that has a cycle gives one.
+    """
     if len(times) < 2 * _FEWEST_ROWS:
         return None
     distinct = {codes[name].tobytes(): name for name in reversed(names)}.values()
@@ -155,7 +160,9 @@ def _best_split(
             break
         for columns in combinations(names, size):
             split = _split(columns, _joined([codes[name] for name in columns]), times)
-            if split and (best is None or 2 * split.out_of_order + 8 < best.out_of_order):
+            if not (split and (split.is_plain or set(columns) <= set(likely))):
+                continue
+            if best is None or 2 * split.out_of_order + 8 < best.out_of_order:
                 best = split
     return best
 
@@ -207,17 +214,17 @@ def _split(columns: tuple[str, ...], groups: Codes, times: Times) -> _Split | No
     goes_back = np.mean(np.diff(forward)[switches] < 0) >= 0.5
     is_sequential = bool(goes_back and switches.sum() < 2 * count)
     if is_shared or is_sequential or (is_steady and (is_interleaved or goes_back)):
-        return _Split(columns, count, out_of_order, is_sequential)
+        return _Split(columns, count, out_of_order, is_sequential, is_sequential or bool(is_shared))
     return None
 
 
-def _doubt(choice: Choice, records: Sequence[Record], times: Times, named: list[str]) -> str | None:
-    """Where times repeat or go back, a column with a telling name may yet be a series."""
-    is_one_moment = len(records) > _SHORTEST_SERIES and 0 < len(np.unique(times)) <= _FEWEST_ROWS
-    if is_one_moment:
-        named = [name for name in may_name_a_series(choice) if is_named_like_a_series(name)]
-    elif not len(times) or _is_one_series(times):
-        return None
-    if not named:
+def _doubt(choice: Choice, records: Sequence[Record]) -> str | None:
+    """A column with a telling name may yet be a series."""
+    named = [
+        name
+        for name in may_name_a_series(choice)
+        if is_named_like_a_series(name) and len({str(r.get(name)) for r in records}) > 1
+    ]
+    if not (named and choice.time_field):
         return None
     return f"all records share a model; if {listed(named)} names a series, use --model-per"

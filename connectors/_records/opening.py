@@ -93,6 +93,10 @@ class Opening:
                 if len(self._sample) < self._size:
                     self._is_urgent |= self._urgency.stands_out(entry, message.key)
                 self._sample.append(entry)
+        if len(self._sample) >= self._size and survey.awaits_more_rounds(
+            self._sample, self._settings
+        ):
+            self._size *= 2
         untried = [message]
         if self._trial is None:
             if len(self._sample) < _JURY:

@@ -12,15 +12,18 @@ from stream_callout import RecordError
 from . import envelopes, time_fields
 from .choice import Choice, Columns
 from .entry import Entry
+from .long_tables import is_named_like_a_series
 from .names import listed, plain
 from .numbers import is_missing, unpacked_decimal
-from .roles import Role
+from .roles import Role, has_time_name
 from .settings import FieldSettings, Settings
 
 SAMPLE_RECORDS = 128
 
 _MOST_CELLS = 20_000  # Very wide records are told from fewer, so that the run starts soon.
 _FEWEST_RECORDS = 16
+_ROUNDS = 3
+_MOST_AWAITED = 4096
 _LONGEST_PACKED = 24  # Characters of Base64 for the 38 digits that databases allow.
 
 
@@ -79,6 +82,17 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
         choice = choice.guessing(f"no record has {listed(absent)} so far; see --model-per")
     return choice.guessing(*_guesses(choice, columns, fields))
+
+
+def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
+    """Whether a live stream begins with turns of so many series that none has shown its step."""
+    if not (settings.finds_series and SAMPLE_RECORDS <= len(sample) < _MOST_AWAITED):
+        return False
+    last = sample[-1]
+    names = [name for name in last.record if is_named_like_a_series(name) and plain(name) != "name"]
+    turns = Counter(tuple(str(entry.record.get(n)) for n in names) for entry in sample).values()
+    are_turns = max(turns) <= min(_ROUNDS, min(turns) + 1)
+    return are_turns and not last.series and any(map(has_time_name, last.record))
 
 
 def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:

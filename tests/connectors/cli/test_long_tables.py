@@ -112,3 +112,17 @@ def test_rank_finds_the_series_too(cli):
     write_table("at,where,what,v", INTERLEAVED)
     tops = {line["model"]: line for line in cli("rank data.csv --top 1").lines}
     assert tops["where=b,what=cpu"]["seq"] == ODD_ROW
+
+
+def test_a_pipe_waits_for_three_rounds_of_many_series(cli):
+    write_table(
+        "time,host,v", [(minute(row // 50), f"h{row % 50}", row % 7) for row in range(1200)]
+    )
+    assert "a model for each host" in cli(f"annotate {piped('data.csv')}").stderr
+
+
+def test_a_measure_with_a_cycle_names_no_series(cli):
+    rng = random.Random(4)
+    rows = [(minute(10 * row + rng.randrange(30)), row % 9 * 5, rng.random()) for row in range(900)]
+    write_table("time,level,v", rows)
+    assert "features: level, v;" in cli("annotate data.csv").stderr

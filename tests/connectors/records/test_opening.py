@@ -89,3 +89,8 @@ def test_a_misspelt_option_gets_the_closest_match_in_an_envelope_too(fields, mea
 def test_a_field_for_the_models_that_no_record_has_is_said():
     _, outcome = process(good(5), Settings(FieldSettings(model_per="site")))
     assert "no record has site so far; see --model-per" in outcome.notices
+
+
+def test_the_first_records_wait_for_three_rounds_of_many_series():
+    records = good(1200, host=lambda row: f"h{row % 150}", ts=lambda row: 1.7e9 + row * 0.4)
+    assert process(records)[0].model_count == 150
