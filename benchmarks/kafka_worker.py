@@ -1,7 +1,7 @@
-"""Throughput, latency and memory of one exactly-once worker, against a running broker.
+"""Throughput, latency, memory and pauses of one exactly-once worker, against a running broker.
 
     make broker
-    python benchmarks/kafka_worker.py [throughput] [latency] [memory]
+    python benchmarks/kafka_worker.py [keys] [throughput] [latency]
 
 The exit status is 1 if a target is missed.
 """
@@ -9,6 +9,7 @@ The exit status is 1 if a target is missed.
 import argparse
 import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -20,16 +21,18 @@ from pathlib import Path
 from statistics import median
 from threading import Event, Thread
 from typing import Any
+from urllib.request import urlopen
 
 import msgspec
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
+from prometheus_client.parser import text_string_to_metric_families
 from river import datasets
 
 RECORDS, ROUNDS = 1_000_000, 3
 RATE, SECONDS = 1000, 20
-KEYS, RECORDS_PER_KEY = 5000, 200
+KEYS, FEW_KEYS = 5000, 50
 
 
 def shuttle(count: int) -> Iterator[bytes]:
@@ -92,12 +95,17 @@ def bare_rate(brokers: str, topic: str, decode: Callable[[Any], object]) -> floa
         return RECORDS / (time.monotonic() - start)
 
 
+def run_to_end(brokers: str, topic: str, count: int, *options: str) -> tuple[float, float]:
+    """Records a second, from the takeover until the last snapshot is done; and the peak in MB."""
+    worker = start_worker(brokers, topic, "--stop-at-end", *options)
+    start = await_line(worker, "partition 0:")
+    seconds = await_line(worker, f"stopped after {count} records") - start
+    peak = os.wait4(worker.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return count / seconds, peak / 1e6
+
+
 def worker_rate(brokers: str, topic: str) -> float:
-    """From taking the partition over until the last commit and the snapshot are done."""
-    group = f"{topic}-{uuid.uuid4().hex[:8]}"
-    with start_worker(brokers, topic, "--group", group, "--stop-at-end") as worker:
-        start = await_line(worker, "new models")
-        return RECORDS / (await_line(worker, f"stopped after {RECORDS} records") - start)
+    return run_to_end(brokers, topic, RECORDS, "--group", f"{topic}-{uuid.uuid4().hex[:8]}")[0]
 
 
 def throughput(brokers: str, topic: str) -> bool:
@@ -118,7 +126,7 @@ def throughput(brokers: str, topic: str) -> bool:
         f"bare loop, msgspec: {with_msgspec:,.0f} records/s;"
         f" the worker has {worker / with_msgspec:.0%}"
     )
-    return worker >= with_json / 3
+    return worker >= 0.8 * with_json
 
 
 def latency(brokers: str, topic: str) -> bool:
@@ -149,25 +157,52 @@ def latency(brokers: str, topic: str) -> bool:
     return bool(most <= 500)
 
 
-def memory(brokers: str, topic: str) -> bool:
-    """The peak of a run that ends in a snapshot, and of one that restores and saves it again."""
-    keys = cycle(f"key-{number}" for number in range(KEYS))
-    peaks = []
-    for what, count in (("first run", KEYS * RECORDS_PER_KEY), ("restart", KEYS)):
-        fill(brokers, topic, zip(keys, shuttle(count), strict=False))
-        start = time.monotonic()
-        worker = start_worker(brokers, topic, "--model-per", "key", "--stop-at-end")
-        _, status, usage = os.wait4(worker.pid, 0)
-        if status:
-            sys.exit(worker.communicate()[1])
-        peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-        print(f"{KEYS:,} keys, {what}: {peaks[-1] / 1e6:.0f} MB, {time.monotonic() - start:.0f} s")
-    return max(peaks) <= 1e9
+def keyed(keys: int, count: int) -> Iterator[tuple[str, bytes]]:
+    return zip(cycle(f"key-{number}" for number in range(keys)), shuttle(count), strict=False)
+
+
+def snapshots(port: int) -> tuple[float, float]:
+    """How many a worker has taken, and in how many seconds."""
+    with urlopen(f"http://127.0.0.1:{port}/metrics") as reply:
+        families = text_string_to_metric_families(reply.read().decode())
+    values = {sample.name: sample.value for family in families for sample in family.samples}
+    name = "stream_callout_snapshot_seconds"
+    return values[f"{name}_count"], values[f"{name}_sum"]
+
+
+def pauses(brokers: str, topic: str) -> Iterator[float]:
+    """The seconds of a snapshot after a few models have changed, and after all have."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = ("--model-per", "key", "--snapshot-interval", "5", "--metrics-port", str(port))
+    with start_worker(brokers, topic, *options) as worker:
+        await_line(worker, "restored at")
+        for changed in (FEW_KEYS, KEYS):
+            count, seconds = snapshots(port)
+            fill(brokers, topic, keyed(changed, changed))
+            while snapshots(port)[0] == count:
+                time.sleep(0.2)
+            yield snapshots(port)[1] - seconds
+        worker.terminate()
+
+
+def keys(brokers: str, topic: str) -> bool:
+    """A model for each of many keys, which take turns, against one model for the same records."""
+    fill(brokers, topic, keyed(KEYS, RECORDS))
+    one = worker_rate(brokers, topic)
+    rate, peak = run_to_end(brokers, topic, RECORDS, "--model-per", "key")
+    fill(brokers, topic, keyed(KEYS, KEYS))
+    _, peak_again = run_to_end(brokers, topic, KEYS, "--model-per", "key")
+    print(f"{KEYS:,} keys: {rate:,.0f} records/s, {rate / one:.0%} of one model's {one:,.0f}")
+    print(f"peak: {peak:.0f} MB; {peak_again:.0f} MB at a restart")
+    few, all_ = pauses(brokers, topic)
+    print(f"pause for a snapshot: {few:.2f} s with {FEW_KEYS} changed, {all_:.2f} s with all")
+    return rate >= 0.3 * one and max(peak, peak_again) <= 500 and few <= 1
 
 
 def main() -> None:
-    # Memory comes first: a child's peak counts that of this process until it has started.
-    parts = {part.__name__: part for part in (memory, throughput, latency)}
+    # Keys come first: a child's peak counts that of this process until it has started.
+    parts = {part.__name__: part for part in (keys, throughput, latency)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--brokers", default="127.0.0.1:9092")
