@@ -18,6 +18,11 @@ _HEADINGS = {
         *("sensitivity", "direction", "min_change", "min_records", "maintenance", "cooldown"),
     ),
     "The distance and the window": tuple(DECLARED),
+    "Topics, commits and snapshots": (
+        *("state_topic", "dead_letter_topic", "guarantee", "incompatible_state"),
+        *("commit_interval", "snapshot_interval"),
+    ),
+    "Connecting": ("schema_registry", "assignments", "properties_file"),
     "Sending alerts and metrics": (
         *("alertmanagers", "webhooks", "resolve_after", "metrics_port", "metrics_host"),
     ),

@@ -15,6 +15,7 @@ from .._kafka.properties import REGISTRY_PREFIX, read_properties
 from .._kafka.settings import DEFAULT_COMMIT_INTERVAL, DEFAULT_SNAPSHOT_INTERVAL, WorkerSettings
 from .._monitoring.settings import MonitorSettings
 from .._records.settings import Settings
+from .help import Grouped
 from .monitoring import monitoring_options
 from .options import parse_duration, stream_options
 
@@ -40,7 +41,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     return ",".join(sorted(topics - {""}))
 
 
-@click.command(context_settings={"allow_extra_args": True})
+@click.command(cls=Grouped, context_settings={"allow_extra_args": True})
 @click.option("--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between.")
 @click.option(
     "--input",
@@ -122,7 +123,13 @@ def kafka(
     monitoring: MonitorSettings,
     **options: Any,
 ) -> None:
-    """Read records from Kafka topics and write outlier events to another, exactly once."""
+    """Read records from Kafka topics and write outlier events to another, exactly once.
+
+    \b
+    Example:
+      stream-callout kafka --brokers 127.0.0.1:9092 --input readings \\
+          --output outliers --group callout --model-per key
+    """
     if click.get_current_context().args:
         # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
         raise click.UsageError("there is an argument that belongs to no option")

@@ -3,8 +3,10 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import filterfalse, groupby
+from typing import cast
 
 from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
@@ -87,13 +89,9 @@ class Assignment:
     def read(self, seconds: float) -> list[PartitionId]:
         """Feed the partitions a batch. Return those whose next record the topic no longer holds."""
         self._steer_reader()
-        records: defaultdict[tuple[str | None, int | None], list[Message]] = defaultdict(list)
-        notices = []
-        for message in self._reader.consume(self._batch_size, seconds):
-            if (error := message.error()) is None:
-                records[message.topic(), message.partition()].append(message)
-            else:
-                notices.append((message, error))
+        messages = self._reader.consume(self._batch_size, seconds)
+        notices = list(filter(Message.error, messages))
+        records = _by_partition(filterfalse(Message.error, messages) if notices else messages)
         started = time.perf_counter()
         for name, partition in self.partitions.items():
             if name in records:
@@ -137,9 +135,10 @@ class Assignment:
         fitting = int(records_per_second * _BATCH_SECONDS)
         self._batch_size = min(max(fitting, _SMALLEST_BATCH), _LARGEST_BATCH)
 
-    def _heed(self, notices: list[tuple[Message, KafkaError]]) -> list[PartitionId]:
+    def _heed(self, notices: list[Message]) -> list[PartitionId]:
         stranded = set()
-        for message, error in notices:
+        for message in notices:
+            error = cast("KafkaError", message.error())
             name = PartitionId(message.topic() or "", message.partition() or 0)
             if error.code() not in (KafkaError._PARTITION_EOF, KafkaError._AUTO_OFFSET_RESET):
                 if is_permanent(error):
@@ -171,3 +170,12 @@ class Assignment:
         if name in self._reading:
             self._reading.remove(name)
             self._reader.incremental_unassign([TopicPartition(*name)])
+
+
+def _by_partition(messages: Iterable[Message]) -> dict[tuple[object, object], list[Message]]:
+    """They come in long runs, so this takes no step in Python for each."""
+    records: defaultdict[tuple[object, object], list[Message]] = defaultdict(list)
+    for topic, of_topic in groupby(messages, Message.topic):
+        for number, run in groupby(of_topic, Message.partition):
+            records[topic, number] += run
+    return records

@@ -3,15 +3,16 @@
 import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from threading import Event, Thread
 
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
 from .cluster import REQUEST_SECONDS, Cluster
-from .errors import CommitFailedError, StreamError, error_of, is_permanent
+from .errors import CommitFailedError, RebalancedError, StreamError, error_of, is_permanent
 from .group import Membership
 from .limits import Limits
 from .messages import Outgoing
@@ -20,6 +21,7 @@ from .settings import WorkerSettings
 
 _ATTEMPT_SECONDS = 2
 _HUNG_SECONDS = 6
+_REBALANCE_RETRIES = 2  # A cooperative rebalance takes two generations.
 _START_SECONDS = 15
 _TRANSACTION_TIMEOUT_MS = 10_000
 
@@ -49,8 +51,15 @@ class Committer(ABC):
         self._membership = membership
         self._stop = stop
 
-    def commit(self, messages: Iterable[Outgoing], offsets: list[TopicPartition]) -> None:
+    def commit(self, messages: Sequence[Outgoing], offsets: list[TopicPartition]) -> None:
         """Raises CommitFailedError if another try may succeed, and StreamError if not."""
+        # Going back would restore every partition. They are all ours until we poll the group.
+        for _ in range(_REBALANCE_RETRIES):
+            with suppress(RebalancedError):
+                return self._try(messages, offsets)
+        return self._try(messages, offsets)
+
+    def _try(self, messages: Sequence[Outgoing], offsets: list[TopicPartition]) -> None:
         member = self._membership.credentials()
         if member is None:
             raise CommitFailedError("the group session has expired")
@@ -127,6 +136,8 @@ class ExactlyOnce(Committer):
             raise CommitFailedError(cause) from None
         except KafkaException as exception:
             trouble = self._abort()
+            if not trouble and error_of(exception).code() == KafkaError.ILLEGAL_GENERATION:
+                raise RebalancedError("the group has rebalanced") from None
             failure = self._failure(trouble if trouble and trouble.fatal() else error_of(exception))
             if trouble or self._outlet.is_outdated:
                 self.renew()

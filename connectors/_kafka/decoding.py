@@ -1,7 +1,7 @@
 """From Kafka messages to a batch for the pipeline."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from confluent_kafka import Message
 
@@ -12,7 +12,7 @@ from .._records.extractor import Batch
 from .._records.limits import MAX_NAME_LENGTH
 from .._records.settings import Settings
 from .errors import StreamError
-from .messages import CUT_HEADER, headers_of
+from .messages import CUT_HEADER, headers_of, offsets_of
 from .properties import REGISTRY_PREFIX
 from .settings import WorkerSettings
 
@@ -66,9 +66,8 @@ def _batch(
     keys: list[bytes | None],
     settings: Settings,
 ) -> Batch:
-    offsets = cast("list[int]", list(map(Message.offset, messages)))
     times = list(map(_seconds, messages)) if settings.needs_times else None
-    return Batch(values, offsets, keys, times)
+    return Batch(values, offsets_of(messages), keys, times)
 
 
 def _seconds(message: Message) -> float | None:

@@ -26,6 +26,10 @@ class CommitFailedError(Exception):
     """The offsets may not have moved. Go back to whatever the group has committed."""
 
 
+class RebalancedError(CommitFailedError):
+    """The group began a new generation during the commit, which has left no trace."""
+
+
 def error_of(exception: KafkaException) -> KafkaError:
     error: KafkaError = exception.args[0]
     return error

@@ -1,9 +1,12 @@
 """The messages that leave a worker: events, dead letters, and records on their way to a model."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterable
+from itertools import chain
+from typing import NamedTuple, cast
 
 from confluent_kafka import TIMESTAMP_CREATE_TIME, Message, Producer
+from msgspec import Struct
 
 from stream_callout import OutlierEvent
 
@@ -19,19 +22,19 @@ _LONGEST_REASON = 500
 _FRAMING_BYTES = 32  # A record's lengths, offset and time on the wire, with room to spare.
 
 
-class Outgoing(NamedTuple):
-    """A message to produce. Partition -1 leaves the choice to the key."""
+class Outgoing(Struct, gc=False):
+    """A message to produce, and about its size. Partition -1 leaves the choice to the key."""
 
     topic: str
     key: str | bytes | None
     value: bytes | None
     headers: Headers | None = None
     partition: int = -1
+    size: int = 0
 
-    @property
-    def size(self) -> int:
-        headers = sum(len(name) + len(value or "") for name, value in self.headers or ())
-        return len(self.key or "") + len(self.value or "") + headers + _FRAMING_BYTES
+    def __post_init__(self) -> None:
+        texts = [self.key, self.value, *chain.from_iterable(self.headers or ())]
+        self.size = sum(map(len, filter(None, texts))) + _FRAMING_BYTES
 
 
 class Arrival(NamedTuple):
@@ -47,10 +50,15 @@ class Arrival(NamedTuple):
 
 def produce(producer: Producer, message: Outgoing) -> None:
     """Queue a message, waiting for room if need be."""
-    topic, key, value, headers, partition = message
     while True:
         try:
-            return producer.produce(topic, value, key, partition, headers=headers)
+            return producer.produce(
+                message.topic,
+                message.value,
+                message.key,
+                message.partition,
+                headers=message.headers,
+            )
         except BufferError:
             producer.poll(0.1)
 
@@ -110,7 +118,11 @@ def cut_short(message: Outgoing) -> Outgoing:
     if not (own := _OWN_HEADERS.get(headers[-1][0])):
         return message
     cut: Headers = [(CUT_HEADER, str(message.size)), *headers[-own:]]
-    return message._replace(key=None, value=b"", headers=cut)
+    return Outgoing(message.topic, None, b"", cut, message.partition)
+
+
+def offsets_of(messages: Iterable[Message]) -> list[int]:
+    return cast("list[int]", list(map(Message.offset, messages)))
 
 
 def source_of(message: Message) -> KafkaSource:

@@ -79,13 +79,13 @@ class Models:
         batch, undecodable = decoder.decode(messages, self.pipeline.settings)
         outcome = self.pipeline.process(structs.replace(batch, keeps=keeps))
         outcome.rejections += undecodable
-        known, rejected = [*self._held, *messages], {}
+        rejected = {}
         if places := {one.place: one for one in outcome.rejections}:
-            originals = {message.offset(): message for message in known}
+            originals = {message.offset(): message for message in [*self._held, *messages]}
             rejected = {
                 at: originals[at] if at in originals else _remade(one) for at, one in places.items()
             }
-        waiting = () if outcome.scored else known
+        waiting = () if outcome.scored else [*self._held, *messages]
         self._held = [one for one in waiting if one.offset() not in rejected][-SAMPLE_RECORDS:]
         return Judged(outcome, rejected)
 

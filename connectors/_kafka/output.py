@@ -2,14 +2,15 @@
 
 from collections import deque
 from collections.abc import Container, Iterable
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from .._records.events import SourcedEvent
 from .messages import Outgoing
 from .progress import PartitionId
 
 
-class Output(NamedTuple):
+class Output(Struct, frozen=True, gc=False):
     """A message, the input record that caused it, and the event if it is one."""
 
     partition: PartitionId

@@ -10,7 +10,7 @@ from msgspec import Struct, structs
 from .._monitoring.ledger import Ledger
 from .._records.events import SourcedEvent
 from .decoding import Decoder
-from .messages import Outgoing
+from .messages import Outgoing, offsets_of
 from .output import Output
 from .progress import Commit, PartitionId, Progress
 from .settings import WorkerSettings
@@ -90,7 +90,7 @@ class Partition(ABC):
     def feed(self, messages: Sequence[Message], decoder: Decoder) -> list[Output]:
         """Take the next records. If the decoder raises, none was taken."""
         outputs = self._take(messages, decoder)
-        self._uncommitted += [message.offset() or 0 for message in messages]
+        self._uncommitted += offsets_of(messages)
         self.next_offset, self.is_at_end = self._uncommitted[-1] + 1, False
         return outputs
 
@@ -111,7 +111,7 @@ class Partition(ABC):
         messages = self.slot.alert_messages(alerts)
         if progress != self.progress or self.must_save:
             messages.append(self.slot.progress_message(progress))
-        rejected = sum(output.message.topic == self._settings.dead_letters for output in outputs)
+        rejected = [output.message.topic for output in outputs].count(self._settings.dead_letters)
         return Step(progress, messages, events, rejected)
 
     def settle(self, step: Step) -> None:

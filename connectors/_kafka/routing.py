@@ -41,6 +41,7 @@ class RoutedInput(Partition):
         self, settings: WorkerSettings, name: PartitionId, start: Inheritance, homes: int
     ) -> None:
         super().__init__(settings, name, start)
+        self._topic = settings.routed
         self._homes = homes
         self._waiting: deque[_Waiting] = deque()
         self._bytes = 0
@@ -72,7 +73,7 @@ class RoutedInput(Partition):
             self._is_full, self._emptied_at = False, time.monotonic()
         homes = self._homes if len(destinations) > 1 else None
         for destination in destinations:
-            copy = routed(self._settings.routed, destination, message, homes)
+            copy = routed(self._topic, destination, message, homes)
             yield Output(self.name, message.offset() or 0, copy)
 
     def _take(self, messages: Sequence[Message], decoder: Decoder) -> list[Output]:

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from msgspec import Struct
 
@@ -84,7 +84,7 @@ class Writer:
                 partition.mark_saved(seconds := time.monotonic() - started)
                 self._monitor.count_snapshot(seconds)
 
-    def _write(self, messages: Iterable[Outgoing], commits: dict[PartitionId, Commit]) -> bool:
+    def _write(self, messages: list[Outgoing], commits: dict[PartitionId, Commit]) -> bool:
         try:
             self._committer.commit(messages, [one.to_kafka(name) for name, one in commits.items()])
         except CommitFailedError as error:

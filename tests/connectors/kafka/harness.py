@@ -34,6 +34,12 @@ def records(seed=0):
         yield json.dumps({"x": x, "y": y}).encode()
 
 
+def calm(count, seed=0):
+    """Points that are evenly spread, so that none is nearly an outlier."""
+    points = np.random.default_rng(seed).uniform(size=(count, 2)).tolist()
+    return [json.dumps({"x": x, "y": y}) for x, y in points]
+
+
 def take(iterator, number):
     return list(islice(iterator, number))
 

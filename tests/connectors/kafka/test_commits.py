@@ -1,6 +1,7 @@
 """The transaction itself, in the moments that chance rarely hits."""
 
 from threading import Event
+from unittest.mock import patch
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
@@ -35,7 +36,7 @@ def join(stream):
 
 
 def commit(stream, committer, values, offset):
-    messages = (Outgoing(stream.output, None, value) for value in values)
+    messages = [Outgoing(stream.output, None, value) for value in values]
     committer.commit(messages, [TopicPartition(stream.input, 0, offset)])
 
 
@@ -60,17 +61,36 @@ def test_a_former_member_cannot_commit(stream, join, protocol):
     assert stream.committed() == 1
 
 
+def test_a_rebalance_in_the_middle_of_a_commit_does_not_fail_it(stream, join, monkeypatch):
+    committer = join(heartbeat_interval_ms=100)
+    membership = committer._membership
+    stale, credentials = [membership.credentials()], membership.credentials
+    with stream.consumer(partition_assignment_strategy="cooperative-sticky") as newcomer:
+        assignments = []
+        newcomer.subscribe([stream.input], on_assign=lambda _, given: assignments.append(given))
+        wait_until(lambda: newcomer.poll(0.05) or membership.poll() or assignments)
+        monkeypatch.setattr(
+            membership, "credentials", lambda: stale.pop() if stale else credentials()
+        )
+
+        commit(stream, committer, [b"once"], 1)
+
+    assert written(stream) == [b"once"]
+    assert stream.committed() == 1
+
+
 def test_a_transaction_that_times_out_is_undone_and_the_next_one_works(stream, join):
     committer = join(timeout=3)
+    send = committer._outlet.send
 
-    def stalling():
-        yield b"early"
+    def stalling(messages):
+        send(messages[:1])
         wait_until(lambda: stream.watermarks(stream.output)[0] != (0, 0))
         assert written(stream) == []  # This waits for the broker to abort the transaction.
-        yield b"late"
+        send(messages[1:])
 
-    with pytest.raises(CommitFailedError):
-        commit(stream, committer, stalling(), 2)
+    with patch.object(committer._outlet, "send", stalling), pytest.raises(CommitFailedError):
+        commit(stream, committer, [b"early", b"late"], 2)
     commit(stream, committer, [b"again"], 1)
 
     assert written(stream) == [b"again"]

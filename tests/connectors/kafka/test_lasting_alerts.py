@@ -1,12 +1,10 @@
 """An alert outlives the worker that raised it."""
 
-import json
 import time
 
-import numpy as np
 import pytest
 
-from tests.connectors.kafka.harness import FAR_AWAY, STATIC, wait_until
+from tests.connectors.kafka.harness import FAR_AWAY, STATIC, calm, wait_until
 from tests.services.webhook import Webhook
 
 
@@ -14,8 +12,7 @@ from tests.services.webhook import Webhook
 def stream(stream):
     """An input whose one outlier is its last record, at offset 1000, with the key "odd"."""
     stream.create()
-    calm = np.random.default_rng(0).uniform(size=(1000, 2)).tolist()
-    stream.produce([json.dumps({"x": x, "y": y}) for x, y in calm])
+    stream.produce(calm(1000))
     stream.produce([FAR_AWAY], keys=["odd"])
     return stream
 

@@ -4,9 +4,7 @@ import json
 import math
 import time
 
-import numpy as np
-
-from tests.connectors.kafka.harness import FAR_AWAY, STATIC, records, take, wait_until
+from tests.connectors.kafka.harness import FAR_AWAY, STATIC, calm, records, take, wait_until
 
 
 def spread(stream, values, keys=None):
@@ -21,11 +19,6 @@ def spread(stream, values, keys=None):
         ends[number] += 1
     producer.flush()
     return places
-
-
-def calm(count, seed=0):
-    points = np.random.default_rng(seed).uniform(size=(count, 2)).tolist()
-    return [json.dumps({"x": x, "y": y}) for x, y in points]
 
 
 def test_a_ring_without_keys_over_six_partitions_is_one_collective(stream, webhook):
