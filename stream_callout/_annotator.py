@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable, Iterable
+from copy import copy
 from datetime import datetime
 from itertools import chain
 from typing import Any, Self, TypeVar
@@ -15,8 +16,9 @@ from ._jit.bundle import Floats
 from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
 from ._snapshot import from_pickled, read_snapshot, to_pickled, write_snapshot
+from ._stream.adjusting import adjust
 from ._stream.arrival import SCORE
-from ._stream.stream import Events, Stream
+from ._stream.stream import Bands, Events, Stream
 
 Result = TypeVar("Result")
 
@@ -79,10 +81,10 @@ class Annotator:
         """
         return self._change(_annotations, Stream.learn, X, ids, times, columns)
 
-    def peek(self, x: Any) -> Annotation:
+    def peek(self, x: Any, time: float | datetime | None = None) -> Annotation:
         """What a record would be judged if it came next. Changes nothing, so it has no events."""
         with self._lock:
-            score, events = self._settled().peek(x)
+            score, events = self._settled().peek(x, time)
         for event in events:
             return Annotation(score, event.type, (), event.explanation)
         return Annotation(score)
@@ -90,6 +92,13 @@ class Annotator:
     def delete(self, id: Hashable) -> tuple[OutlierEvent, ...]:
         """Remove a record, and return the events that follow. An unknown id changes nothing."""
         return self._change(_only_events, Stream.delete, id)
+
+    def mark_normal(self, id: Hashable) -> tuple[OutlierEvent, ...]:
+        """Clear an outlier, with its micro-cluster, and let records like it stay quiet from now on.
+
+        Raises `KeyError` unless `id in self`.
+        """
+        return self._change(_only_events, Stream.mark_normal, id)
 
     def flush(self) -> tuple[OutlierEvent, ...]:
         """End the warm-up early and judge its records, as at the end of a short file."""
@@ -151,13 +160,46 @@ class Annotator:
         """The records that a later event can be about or refer to, in rising order."""
         return self._glance().tracked_seqs()
 
-    def _score(self, x: Any) -> float:
-        with self._lock:
-            return self._settled().look_at_one(x, SCORE)
+    @property
+    def _step(self) -> float | None:
+        """In seconds, if the records are judged as a series."""
+        return self._stream.window.series.step or None
 
-    def _score_many(self, X: Any) -> NDArray[np.float64]:
+    @property
+    def _silent_at(self) -> float:
+        """The stream's time from which `_fall_silent` may have something to tell."""
+        return self._stream.window.series.silent_at
+
+    def _fall_silent(self, now: float) -> tuple[OutlierEvent, ...]:
+        """Say that the stream's time has come to `now` without a record for this model."""
+        return self._change(_only_events, Stream.fall_silent, now)
+
+    @property
+    def _on_bands(self) -> Callable[[Bands], object] | None:
+        """Is given the normal ranges of the records that are inserted into a series."""
+        return self._stream.on_bands
+
+    @_on_bands.setter
+    def _on_bands(self, callback: Callable[[Bands], object] | None) -> None:
+        self._stream.on_bands = callback
+
+    def _allow_unknown_features(self) -> None:
+        """For a caller that shares settings among models, and checks their names itself."""
+        self._stream.checks_names = False
+
+    def _with_settings(self, settings: Settings) -> Self:
+        """A copy that goes on under these. Raises `ValueError` if its records cannot."""
+        changed = copy(self)
+        adjust(changed._stream, settings)
+        return changed
+
+    def _score(self, x: Any, time: Any = None) -> float:
         with self._lock:
-            return self._settled().look(X, SCORE)
+            return self._settled().look_at_one(x, SCORE, time)
+
+    def _score_many(self, X: Any, times: Any = None) -> NDArray[np.float64]:
+        with self._lock:
+            return self._settled().look(X, SCORE, times)
 
     def _adopt(self, stream: Stream) -> None:
         self._stream = stream

@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from ._alerts.excursions import decide_alerts_from
+from ._alerts.incidents import decide_alerts_from
+from ._alerts.rules import rules_for
 from ._errors import RecordError
 from ._features.columns import Features
-from ._features.inputs import MOST_FEATURES, read_objects, read_table
+from ._features.inputs import MOST_FEATURES, Table, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
+from ._features.named import check_named_features
 from ._jit.bundle import Floats
 from ._rankings import Rankings, make_rankings
-from ._settings import DistanceFunction, Settings
+from ._settings import DEFAULTS, DistanceFunction, Settings
 from ._settings.kinds import whole_number
-from ._state.window import FEWEST_JUDGED, SUSPECT, VOUCHES, Window, new_window
-from ._stream.refinement import Refined, Refinement, iterate, link, swap_in
+from ._state.space import Space
+from ._state.window import FEWEST_JUDGED, SUSPECT, VOUCHES, Rules, Window, new_window
+from ._stream.refinement import Refinement, iterate, swap_in
 from ._stream.telling import TYPES, tell_events
 from ._tree.tree import MATRIX, NONE, held_slots, new_tree
-from ._verdicts.bars import calibrate
+from ._verdicts.bars import calibrate_now
 from ._verdicts.census import apply, judge_all, rescore
 from ._verdicts.census_steps import IMPUTE
 
@@ -33,6 +36,7 @@ def rank(
     sensitivity: float = 1.0,
     missing: str = "impute",
     columns: Iterable[Hashable] | None = None,
+    categories: Any = "auto",
 ) -> Rankings:
     """Rank the rows of `X` overall and for each type of outlier, and judge each one.
 
@@ -41,7 +45,7 @@ def rank(
     X
         An array, a pandas or Polars frame, or a list of vectors or of dicts. With a distance
         function, a list of any objects. With `metric="precomputed"`, a square distance matrix.
-    metric, scale, sensitivity, missing
+    metric, scale, sensitivity, missing, categories
         As for `Annotator`.
     max_iterations
         The most trees that refinement builds.
@@ -57,62 +61,81 @@ def rank(
     >>> int(rankings.overall[0]), str(rankings.types[7])
     (7, 'global')
     """
+    settings = Settings(
+        metric=metric, scale=scale, sensitivity=sensitivity, missing=missing, categories=categories
+    )
+    return rank_with_progress(X, settings, max_iterations, columns, lambda share: None)
+
+
+def rank_with_progress(
+    X: Any,
+    settings: Settings,
+    max_iterations: int,
+    columns: Iterable[Hashable] | None,
+    on_progress: Callable[[float], object],
+) -> Rankings:
+    """`on_progress` is told the share of the work that is done."""
     whole_number(1).checked("max_iterations", max_iterations)
-    settings = Settings(metric=metric, scale=scale, sensitivity=sensitivity, missing=missing)
-    found = find_metric(metric)
+    found, rules = (
+        find_metric(settings.metric),
+        rules_for(structs.replace(DEFAULTS, sensitivity=settings.sensitivity, cooldown=0), ()),
+    )
     features, distances = Features(settings, found.shape), None
     if found.function:
         objects = read_objects(X)
-        window = _new_window(found.code, np.zeros((len(objects), 0), np.float32))
+        window = _new_window(found.code, np.zeros((len(objects), 0), np.float32), rules)
         distances = FunctionDistances(found.function, window)
         distances.try_out(objects)
         distances.objects.update(enumerate(objects))
     elif found.code == MATRIX:
         matrix = _read_matrix(X)
         unit = matrix.max(initial=0) or 1.0
-        window = _new_window(MATRIX, (matrix / unit).astype(np.float32))
-        window.space.unit = unit
+        window = _new_window(MATRIX, (matrix / unit).astype(np.float32), rules)
+        window.space = Space.empty(unit=unit)
     else:
-        window = _load(found.code, features, X, columns)
+        table = read_table(X, columns, features.words)
+        window = _new_window(found.code, np.zeros((len(table.values), 0), np.float32), rules)
+        if len(table.values):
+            check_named_features(settings, table.names or range(table.values.shape[1]), True)
+            _load(window, features, table)
 
     def refinement() -> Refinement:
-        return Refinement(window, found.shape, scale, features.order())
+        return Refinement(window, found.shape, settings.scale, features.order(), judges=True)
 
     _impute(window, refinement)
-    like, space, slots = refinement().embed()
-    tree, overall = iterate(like, slots, max_iterations)
-    swap_in(window, Refined(tree, space, link(tree)))
-    calibrate(window, sensitivity)
+    last = refinement()
+    like, space, slots = last.embed()
+    tree, overall = iterate(like, slots, max_iterations, lambda share: on_progress(share / 2))
+    swap_in(window, last.finish(tree, space))
+    calibrate_now.run(window)
     rescore(window)
+    on_progress(2 / 3)
     if len(slots) >= FEWEST_JUDGED:
-        calibrate(window, sensitivity)
+        calibrate_now.run(window)
         judge_all(window)
         decide_alerts_from.run(window, 0)
     rankings = _with_gaps(make_rankings(window, tree, overall, slots, ids=slots), window)
     if distances:
         distances.raise_failure()
         distances.raise_interruption()
-    return structs.replace(rankings, events=tell_events(window, features.labels, {}))
+    on_progress(1.0)
+    return structs.replace(rankings, events=tell_events(window, features, {}))
 
 
-def _new_window(metric: int, points: Any) -> Window:
+def _new_window(metric: int, points: Any, rules: Rules) -> Window:
     """A window whose slots are the rows. They are not in its tree yet."""
     rows = len(points)
-    window = new_window(new_tree(metric, 1, points), rows, memory=0, features=0, cooldown=0)
+    window = new_window(new_tree(metric, 1, points), rows, memory=0, rules=rules)
     window.seq, window.tree.keys[:], window.tree.tags[:] = rows, np.arange(rows), VOUCHES
     return window
 
 
-def _load(metric: int, features: Features, X: Any, columns: Iterable[Hashable] | None) -> Window:
-    table = read_table(X, columns)
-    window = _new_window(metric, np.zeros((len(table.values), 0), np.float32))
-    if len(table.values):
-        features.check(table, window)
-        features.admit_all(table, window)
-        window.values[:] = features.arrange(table, slice(None))
-        window.presence = (~np.isnan(window.values)).mean(axis=0)
-        window.tree.keys[np.isnan(window.values).all(axis=1)] = NONE  # gaps
-    return window
+def _load(window: Window, features: Features, table: Table) -> None:
+    features.check(table, window)
+    features.admit_all(table, window)
+    window.values[:] = features.arrange(table, slice(None))
+    window.presence = (~np.isnan(window.values)).mean(axis=0)
+    window.tree.keys[np.isnan(window.values).all(axis=1)] = NONE  # gaps
 
 
 def _impute(window: Window, refinement: Callable[[], Refinement]) -> None:

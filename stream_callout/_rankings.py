@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from ._events import OutlierEvent, OutlierType
 from ._jit.bundle import Floats, Ints
-from ._state.window import COLLECTIVE, GLOBAL, LOCAL, Window
-from ._stream.refinement import iterate, link
+from ._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
+from ._state.window import Window
+from ._stream.refinement import iterate
 from ._stream.stream import Stream
 from ._stream.telling import TYPES
-from ._tree.building import NEIGHBOUR, measure_all
+from ._tree.building import LINK, NEIGHBOUR, measure_all
 from ._tree.tree import Tree, held_slots
 
 PAPER_PASSES = 10  # of refinement
@@ -25,7 +26,8 @@ class Rankings(Struct, frozen=True, eq=False):
     Attributes
     ----------
     overall, global_, local, collective
-        The ids of all the records. A type's ranking starts with the records judged to have it.
+        The ids of all the records. `overall` starts with the outliers, and a type's ranking with
+        the records judged to have it.
     ids
         The records in the order that they came. From `rank`, these are the row numbers.
     types, scores
@@ -64,7 +66,7 @@ def make_rankings(
         return ids[np.lexsort([-key.astype(float) for key in reversed(keys)])]
 
     return Rankings(
-        overall=ranked(overall),
+        overall=ranked(np.where(types == NORMAL, 0, window.score[slots]), overall),
         global_=ranked(types == GLOBAL, global_),
         local=ranked(types == LOCAL, types == GLOBAL, types != COLLECTIVE, beyond_knee, mildness),
         collective=ranked(types == COLLECTIVE, collective),
@@ -95,7 +97,7 @@ def rank_window(stream: Stream) -> Rankings:
         ids = np.fromiter(map(stream.ids.id_of, ids.tolist()), object, len(ids))
     inliers_first = slots[np.argsort(window.score[slots], kind="stable")]
     tree, overall = iterate(window.tree, inliers_first, PAPER_PASSES)
-    link(tree)
+    measure_all(tree, slots, LINK)
     rankings = make_rankings(window, tree, overall, slots, ids)
     stream.raise_from_distances()
     return rankings

@@ -90,7 +90,7 @@ class CallOut(base.AnomalyDetector):
     def __init__(self, *window: int, **arguments: Any) -> None:
         checked = _Arguments(*window, **arguments)
         # River expects each argument back, just as it was given.
-        vars(self).update(_DEFAULT_ARGUMENTS, **arguments | {"window": checked.window})
+        self.__setstate__(arguments | {"window": checked.window})
         self._annotator = Annotator(**{name: getattr(checked, name) for name in DECLARED})
         self._undelivered: deque[OutlierEvent] = deque()
 
@@ -106,16 +106,23 @@ class CallOut(base.AnomalyDetector):
     def score_one(self, x: Any) -> float:
         """Score a record without learning it. A higher score is more anomalous."""
         if self.id_field is not None or self.time_field is not None:
-            x, _, _ = self._split(x)
+            x, _, time = self._split(x)
+            return self._annotator._score(x, time)
         return self._annotator._score(x)
 
     def annotate_one(self, x: Any) -> Annotation:
         """The score, type and explanation of a record, without learning it."""
-        return self._annotator.peek(self._split(x)[0])
+        x, _, time = self._split(x)
+        return self._annotator.peek(x, time)
 
     def delete_one(self, id: Hashable) -> None:
         """Unlearn the record with this id, which by default is its position in the stream."""
         self._undelivered += self._annotator.delete(id)
+        self._deliver()
+
+    def mark_normal(self, id: Hashable) -> None:
+        """Clear the outlier with this id, and let records like it stay quiet from now on."""
+        self._undelivered += self._annotator.mark_normal(id)
         self._deliver()
 
     def learn_many(self, X: Any, ids: Iterable[Hashable] | None = None, times: Any = None) -> None:
@@ -127,7 +134,8 @@ class CallOut(base.AnomalyDetector):
 
     def score_many(self, X: Any) -> Any:
         """Score the rows of a frame without learning any. Returns a series of the same library."""
-        scores = self._annotator._score_many(self._split_many(X)[0])
+        features, _, times = self._split_many(X)
+        scores = self._annotator._score_many(features, times)
         library = type(X).__module__.partition(".")[0]
         if library == "pandas":
             return sys.modules[library].Series(scores, index=X.index)
@@ -148,7 +156,9 @@ class CallOut(base.AnomalyDetector):
         return clone
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_DEFAULT_ARGUMENTS | state)  # an older pickle lacks the newer arguments
+        """An older pickle lacks the newer arguments. River cannot take an empty tuple as one."""
+        for name, value in (_DEFAULT_ARGUMENTS | state).items():
+            setattr(self, name, [] if isinstance(value, tuple) and not value else value)
 
     def _split(self, x: Any) -> tuple[Any, Any, Any]:
         """A record's features, id and time."""

@@ -1,5 +1,6 @@
 """Lines records up with the features that a model knows, and shingles them."""
 
+import reprlib
 from collections.abc import Container, Hashable, Iterator
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from .._errors import RecordError
 from .._jit.bundle import Floats
 from .._settings import Settings
-from .._state.window import DIRECTION, GLOBE, PLAIN, Window
+from .._state.space import DIRECTION, GLOBE, LISTED, NUMBER, PLAIN, TEXT, UNDECIDED, WORD
+from .._state.window import BY_FEATURE, GONE, Window
 from .inputs import MOST_FEATURES, Table, describe
+from .words import Words
 
 _STRICT = "with missing='reject', every record needs the features of the first"
 
@@ -19,10 +22,15 @@ class Features:
     """A model's features. Each has `shingle` columns in the window: its values, oldest first."""
 
     def __init__(self, settings: Settings, shape: int) -> None:
-        self._settings, self._shape = settings, shape
-        self._strict = settings.missing == "reject" or shape == GLOBE
+        self._shape = shape
+        self.adopt(settings)
         self.are_plain = shape == PLAIN and settings.shingle == 1
+        self.words = Words()
         self.restore([], named=False, recent=np.empty((0, 0)))
+
+    def adopt(self, settings: Settings) -> None:
+        self._settings = settings
+        self._strict = settings.missing == "reject" or self._shape == GLOBE
 
     def restore(self, names: list[Hashable], named: bool, recent: Floats) -> None:
         self.names, self.named = names, named
@@ -48,6 +56,7 @@ class Features:
             wanted = len(self.names) + max(0, len(new) - len(self._unused(window)))
             if wanted * self._settings.shingle > MOST_FEATURES:
                 raise RecordError(f"the model would have over {MOST_FEATURES:,} features", 0)
+        self._check_kinds(table, names, window)
         if self._strict:
             self._check_complete(table, names)
         if self._shape == GLOBE:
@@ -69,12 +78,14 @@ class Features:
                 appearing = {name: row for name, row in appearing.items() if row > start}
                 appearing |= self._first_rows(table, start + 1, among=displaced)
             stop = min(start + longest, len(table.values), *appearing.values())
+            self._decide_kinds(table, slice(start, stop), window)
             yield slice(start, stop)
             start = stop
 
     def admit_all(self, table: Table, window: Window) -> None:
         """Add every feature at once, for a model that takes no other rows."""
         self._add(self._names_of(table), table, window)
+        self._decide_kinds(table, slice(None), window)
 
     def arrange(self, table: Table, rows: slice) -> Floats:
         """The rows with a column for each known feature."""
@@ -119,7 +130,7 @@ class Features:
 
     def _unused(self, window: Window) -> list[int]:
         """The features that vanished long ago, whose columns a new one may take."""
-        gone = window.presence < 0.1 / window.size
+        gone = window.presence < GONE / window.size
         gone[window.space.source] = False
         columns = np.flatnonzero(gone.reshape(-1, self._settings.shingle).all(axis=1))
         return [column for column in columns.tolist() if np.isnan(self.recent[:, column]).all()]
@@ -130,14 +141,59 @@ class Features:
         if names:  # the order of a table's columns depends on how the stream was cut
             new = sorted(new, key=repr)
         values = window.values.copy()  # so that the step can be taken back
-        for column in self._unused(window)[: len(new)]:
+        reused = self._unused(window)[: len(new)] if names else []
+        window.lengthen(BY_FEATURE, size * (len(names) + len(new) - len(reused)))
+        for column in reused:
             displaced.add(names[column])
             names[column], new = new[0], new[1:]
             values[:, column * size : (column + 1) * size] = np.nan
+            window.kinds[column * size : (column + 1) * size] = UNDECIDED
         window.values = _widened(values, size * len(new))
-        window.presence = np.append(window.presence, np.zeros(size * len(new)))
         self.restore(names + new, table.names is not None, _widened(self.recent, len(new)))
         return displaced
+
+    def _kind_for(self, name: Hashable, table: Table, column: int, rows: slice) -> int:
+        """What a new feature holds, by its first value in these rows."""
+        listed, present = self._settings.categories, ~np.isnan(table.values[rows, column])
+        if not present.any():
+            return UNDECIDED
+        if listed != "auto":
+            return LISTED if name in (listed or ()) else NUMBER
+        if table.kinds is None or table.names is None or self._shape != PLAIN:
+            return NUMBER
+        return int(table.kinds[rows, column][present.argmax()])
+
+    def _decide_kinds(self, table: Table, rows: slice, window: Window) -> None:
+        if window.kinds.all():
+            return
+        kinds = window.kinds.reshape(-1, self._settings.shingle).copy()
+        for column, name in enumerate(self._names_of(table)):
+            if name in self._column_of and kinds[self._column_of[name], 0] == UNDECIDED:
+                kinds[self._column_of[name]] = self._kind_for(name, table, column, rows)
+        window.kinds = kinds.ravel()
+
+    def _check_kinds(self, table: Table, names: list[Hashable], window: Window) -> None:
+        """Text among numbers is a fault of the input, and so is a number among text."""
+        if table.kinds is None and TEXT not in window.kinds:
+            return
+        known = dict(zip(self.names, window.kinds[:: self._settings.shingle].tolist(), strict=True))
+        wanted = np.array(
+            [
+                known.get(name) or self._kind_for(name, table, column, slice(None))
+                for column, name in enumerate(names)
+            ]
+        )
+        is_text = False if table.kinds is None else table.kinds == TEXT
+        is_wrong = (is_text != (wanted == TEXT)) & (wanted != LISTED) & ~np.isnan(table.values)
+        if self._shape != PLAIN:
+            is_wrong |= table.values >= WORD
+        for row, column in np.argwhere(is_wrong)[:1].tolist():
+            value = self.words.text_of(table.values[row, column].item())
+            should = "text, as before" if wanted[column] == TEXT else "a number"
+            remedy = "; name it in `categories` if it is one" if self._shape == PLAIN else ""
+            raise RecordError(
+                f"{describe(names[column])} is {reprlib.repr(value)}, not {should}{remedy}", row
+            )
 
     def _check_complete(self, table: Table, names: list[Hashable]) -> None:
         why = "haversine needs a latitude and a longitude" if self._shape == GLOBE else _STRICT

@@ -9,9 +9,12 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import RecordError
 from .._jit.bundle import Floats
+from .._state.space import NUMBER, TEXT, TRUTH
+from .words import Word, Words
 
 MOST_FEATURES = 4096
 _NUMBERS = (Real, Decimal, np.bool_)
@@ -19,11 +22,12 @@ _NUMPY_IDS = (np.number, np.str_)
 
 
 class Table(NamedTuple):
-    """Finite numbers, a row a record, with NaN for what is missing. Vectors have no `names`."""
+    """Finite numbers and codes, a row a record, with NaN for a gap. Vectors have no `names`."""
 
     values: Floats
     names: list[Hashable] | None
     leading: int | None = None  # of dicts, how many of the names are the first one's keys
+    kinds: NDArray[np.int8] | None = None  # by cell, unless all are plain numbers or missing
 
     def name(self, column: int) -> str:
         return describe(column if self.names is None else self.names[column])
@@ -33,18 +37,18 @@ def describe(feature: Hashable) -> str:
     return f"feature {reprlib.repr(feature)}"
 
 
-def read_table(records: Any, columns: Iterable[Hashable] | None = None) -> Table:
+def read_table(records: Any, columns: Iterable[Hashable] | None, words: Words) -> Table:
     """Read an array, a data frame, or an iterable of vectors, of dicts or of single numbers."""
     names = None if columns is None else list(columns)
     if _is_frame(records):
         names = names or list(records.columns)
-        records = records.to_numpy()
+        records = _cells_of(records)
     elif _is_sparse(records):
         records = _dense(records)
     elif hasattr(records, "__array__"):
         records = np.ma.filled(records.astype(float), np.nan) if np.ma.isMA(records) else records
         records = np.asarray(records)
-    table = _read_rows(records, names)
+    table = _read_rows(records, names, words)
     width = table.values.shape[1]
     if table.names is not None and len(table.values):
         if len(table.names) != width:
@@ -105,6 +109,8 @@ def read_times(times: Any, count: int) -> Floats:
 
 
 def read_time(time: Any, row: int | None = None) -> float:
+    if type(time) is float and -1e300 < time < 1e300:
+        return time
     if _is_missing(time):
         return math.nan
     if isinstance(time, datetime):
@@ -118,6 +124,14 @@ def read_time(time: Any, row: int | None = None) -> float:
 
 def _is_frame(records: Any) -> bool:
     return hasattr(records, "columns") and hasattr(records, "to_numpy")
+
+
+def _cells_of(frame: Any) -> Any:
+    """As one array. Beside numbers, booleans would turn into numbers too."""
+    if not any(str(kind).lower().startswith("bool") for kind in getattr(frame, "dtypes", ())):
+        return frame.to_numpy()
+    rows = frame.rows() if hasattr(frame, "rows") else frame.astype(object).to_numpy()
+    return np.array(rows, object).reshape(frame.shape)
 
 
 def _is_sparse(records: Any) -> bool:
@@ -151,12 +165,14 @@ def _one_each(values: Any, count: int, what: str) -> list[Any]:
     return listed
 
 
-def _read_rows(records: Any, names: list[Hashable] | None) -> Table:
+def _read_rows(records: Any, names: list[Hashable] | None, words: Words) -> Table:
     if isinstance(records, np.ndarray) and records.dtype.kind in "biuf":
         if records.ndim not in (1, 2):
             raise RecordError(f"expected a row a record, not an array of shape {records.shape}")
         values = records[:, None] if records.ndim == 1 else records
         return Table(np.ascontiguousarray(values, np.float64), names)
+    if isinstance(records, np.ndarray) and records.ndim == 2:
+        return _read_columns(records.T.tolist(), Table(np.empty(records.shape), names), words)
     rows = [_as_row(record) for record in _as_list(records)]
     leading = None
     if rows and isinstance(rows[0], Mapping):
@@ -169,12 +185,36 @@ def _read_rows(records: Any, names: list[Hashable] | None) -> Table:
         if len(record) != width:
             raise RecordError(f"has {len(record)} values, but the first record has {width}", row)
     table = Table(np.empty((len(rows), width)), names, leading)
-    if {type(value) for record in rows for value in record} <= {float, bool, type(None)}:
-        table.values[:] = rows
-    else:
-        for row, record in enumerate(rows):
-            table.values[row] = [_number(value, table, row, i) for i, value in enumerate(record)]
-    return table
+    return _read_columns(list(zip(*rows, strict=True)), table, words)
+
+
+def _read_columns(columns: Sequence[Sequence[Any]], table: Table, words: Words) -> Table:
+    kinds, errors = None, []
+    for column, cells in enumerate(columns):
+        types = set(map(type, cells))
+        if types <= {float, type(None)}:
+            table.values[:, column] = cells
+            continue
+        if types & {str, np.str_, bool, np.bool_} or any(issubclass(kind, str) for kind in types):
+            kinds = np.full(table.values.shape, NUMBER, np.int8) if kinds is None else kinds
+            kind_of = {kind: _kind_of(kind) for kind in types}
+            kinds[:, column] = [kind_of[type(cell)] for cell in cells]
+        try:
+            table.values[:, column] = [
+                words.code_of(cell) if isinstance(cell, str) else _number(cell, table, row, column)
+                for row, cell in enumerate(cells)
+            ]
+        except RecordError as error:
+            errors.append(error)
+    if errors:
+        raise min(errors, key=lambda error: error.row or 0)
+    return table._replace(kinds=kinds)
+
+
+def _kind_of(kind: type) -> int:
+    if issubclass(kind, str):
+        return NUMBER if kind is Word else TEXT
+    return TRUTH if kind in (bool, np.bool_) else NUMBER
 
 
 def _as_row(record: Any) -> Any:

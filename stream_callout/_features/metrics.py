@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._errors import RecordError
-from .._settings import DistanceFunction
-from .._state.window import DIRECTION, GLOBE, PLAIN, Window
+from .._settings import DistanceFunction, Settings
+from .._state.space import DIRECTION, GLOBE, PLAIN
+from .._state.window import Window
 from .._tree.distances import ASK_AGAIN
 from .._tree.tree import ARC, CALLBACK, CHEBYSHEV, EUCLIDEAN, MANHATTAN, MATRIX
 
@@ -136,3 +137,15 @@ def _pass_on(error: BaseException | None) -> None:
         raise RecordError(_reason(error)) from error
     if error is not None:
         raise error
+
+
+def check_settings(settings: Settings, metric: Metric) -> None:
+    """That a stream can have them with this metric."""
+    if metric.code == MATRIX:
+        raise ValueError("a stream has no precomputed distances: use rank, or a function")
+    if settings.shingle > 1 and (metric.function or metric.shape == GLOBE):
+        raise ValueError(f"shingle must be 1 with {metric.name or 'a distance function'}")
+    if settings.series is True and (settings.shingle > 1 or metric.code >= ARC):
+        raise ValueError("series=True needs numbers that each have a unit, and a shingle of 1")
+    if settings.categories not in ("auto", ()) and metric.code >= ARC:
+        raise ValueError(f"{metric.name or 'a distance function'} takes no categories")

@@ -22,6 +22,15 @@ SingleTable = Annotated[NDArray[np.float32], np.float32, 2]
 SingleBlocks = Annotated[NDArray[np.float32], np.float32, 3]
 
 
+def record_type(whole: str = "", real: str = "", **arrays: int) -> np.dtype[np.void]:
+    """Integers, then floats, each as names with spaces between, then short arrays of floats."""
+    return np.dtype(
+        [(name, np.int64) for name in whole.split()]
+        + [(name, np.float64) for name in real.split()]
+        + [(name, np.float64, length) for name, length in arrays.items()]
+    )
+
+
 class Field(NamedTuple):
     """Where a field starts in the table, and what it is. Only an array has dimensions."""
 

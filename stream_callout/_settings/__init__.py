@@ -7,8 +7,8 @@ environment variables and TOML keys. This imports no NumPy, so that `--help` is 
 import inspect
 import math
 import textwrap
-from collections.abc import Callable
-from datetime import timedelta
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -22,7 +22,20 @@ from typing import (
 
 from msgspec import Struct, structs
 
-from .kinds import DURATION, POSITIVE, SWITCH, Kind, one_of, whole_number
+from .kinds import (
+    AMOUNT_OR_SHARE,
+    CATEGORIES,
+    DURATION,
+    PERIODS,
+    POSITIVE,
+    SWITCH,
+    SWITCH_OR_AUTO,
+    TIMEZONE,
+    Kind,
+    by_feature,
+    one_of,
+    whole_number,
+)
 
 SMALLEST_WINDOW = 8
 METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "angular", "haversine", "levenshtein")
@@ -32,8 +45,12 @@ DistanceFunction = Callable[[Any, Any], float]
 if TYPE_CHECKING:
     Duration = float | timedelta | None
     NameOrFunction = str | DistanceFunction
+    Names = str | Collection[str | int] | None
+    Directions = str | Mapping[Any, str] | None
+    Changes = float | str | Mapping[Any, float | str] | None
+    Periods = Sequence[tuple[float | datetime | str, float | datetime | str]]
 else:  # msgspec decodes no such unions, and need not: `Kind` checks the values
-    Duration = NameOrFunction = Any
+    Duration = NameOrFunction = Names = Directions = Changes = Periods = Any
 
 Arguments = ParamSpec("Arguments")
 Class = TypeVar("Class", bound=type)
@@ -114,6 +131,53 @@ class Settings(_Positional, frozen=True, kw_only=True):
             ranks=True,
         ),
     ] = "impute"
+    categories: Annotated[
+        Names,
+        Setting(
+            CATEGORIES,
+            "The features that are categories. By default, those that hold text or booleans.",
+            ranks=True,
+        ),
+    ] = "auto"
+    series: Annotated[
+        bool | str,
+        Setting(
+            SWITCH_OR_AUTO,
+            "Judge each number by what is expected at its moment. By default, if times are steady.",
+            "True without times goes by position.",
+        ),
+    ] = "auto"
+    timezone: Annotated[
+        str | None,
+        Setting(
+            TIMEZONE.or_none(), "The IANA zone whose clock the daily and weekly cycles follow."
+        ),
+    ] = None
+    direction: Annotated[
+        Directions,
+        Setting(
+            by_feature(one_of("up", "down")).or_none(),
+            "Alert only when a value is higher, or lower, than expected; for all, or by feature.",
+        ),
+    ] = None
+    min_change: Annotated[
+        Changes,
+        Setting(
+            by_feature(AMOUNT_OR_SHARE).or_none(),
+            "Alert only for this much from the expected value, as 50 or 20%; for all, or by feature.",
+        ),
+    ] = None
+    min_records: Annotated[
+        int, Setting(whole_number(1), "How many outliers an incident needs before it alerts.")
+    ] = 1
+    maintenance: Annotated[
+        Periods,
+        Setting(
+            PERIODS,
+            "Times in which nothing alerts and nothing is learned.",
+            "Pairs of a start and an end: seconds, datetimes or ISO 8601 text.",
+        ),
+    ] = ()
 
     def __post_init__(self) -> None:
         for name, setting in DECLARED.items():

@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable
-from datetime import timedelta
+from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC, datetime, timedelta
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 _LARGEST_COUNT = 2**53
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
@@ -82,6 +84,109 @@ def _truth(value: Any) -> bool:
     return bool(value)
 
 
+def by_feature(kind: Kind) -> Kind:
+    """One value for all features, or a dict. As text, `name=value` with commas between."""
+
+    def plain(value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return kind.plain(value)
+        return {_name(name): kind.plain(each) for name, each in value.items()}
+
+    def parse(text: str) -> Any:
+        if "=" not in text:
+            return kind.parse(text)
+        pairs = [part.rpartition("=") for part in text.split(",")]
+        if not all(name.strip() for name, _, _ in pairs):
+            raise ValueError(f"one value, or name=value for each feature, not {text!r}")
+        return {name.strip(): kind.parse(value.strip()) for name, _, value in pairs}
+
+    return Kind(plain, parse, f"[NAME=]{kind.metavar.strip('[]')},...")
+
+
+def _name(name: Any) -> str | int:
+    if not isinstance(name, str | Integral):
+        raise ValueError(f"by features' names or positions, not {name!r}")
+    return str(name) if isinstance(name, str) else int(name)
+
+
+def _amount_or_share(value: Any) -> float | str:
+    is_share = isinstance(value, str) and value.endswith("%")
+    number = _converted(float, value[:-1]) if is_share else value
+    if (
+        isinstance(number, bool)
+        or not isinstance(number, Real)
+        or not 0 <= float(number) < math.inf
+    ):
+        raise ValueError(f"a number from 0, or a share such as '20%', not {value!r}")
+    return str(value) if is_share else float(number)
+
+
+def _categories(value: Any) -> str | tuple[str | int, ...]:
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    if value is not None and (isinstance(value, str) or not isinstance(value, Iterable)):
+        raise ValueError(f"'auto' or a list of features, not {value!r}")
+    return () if value is None else tuple(sorted(set(map(_name, value)), key=repr))
+
+
+def _parse_categories(text: str) -> Any:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    return text if text == "auto" else [] if text == "none" else names
+
+
+def _switch_or_auto(value: Any) -> bool | str:
+    if value not in (True, False, "auto"):
+        raise ValueError(f"True, False or 'auto', not {value!r}")
+    return "auto" if value == "auto" else bool(value)
+
+
+def _timezone(value: Any) -> str:
+    try:
+        return ZoneInfo(str(value)).key
+    except (KeyError, ValueError, OSError):
+        closest = get_close_matches(str(value), sorted(available_timezones()), 1)
+        example = closest[0] if closest else "Europe/Berlin"
+        raise ValueError(f"an IANA name such as {example!r}, not {value!r}") from None
+
+
+def _periods(value: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        given = [] if value is None else list(value)
+        periods = tuple((_moment(start), _moment(end)) for start, end in given)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"pairs of a start and an end, each a time, not {value!r}") from None
+    for period, (start, end) in zip(given, periods, strict=True):
+        if not start < end:
+            raise ValueError(f"periods that end after they start, not {period!r}")
+    return periods
+
+
+def _moment(time: Any) -> float:
+    """A time without a zone is in UTC, as those of records are."""
+    if isinstance(time, str):
+        time = _converted(float, time)
+    if isinstance(time, Real) and not isinstance(time, bool):
+        return float(time)
+    moment = time if isinstance(time, datetime) else datetime.fromisoformat(str(time).strip())
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _parse_periods(text: str) -> Any:
+    periods = [part.split("/") for part in text.split(",") if part.strip()]
+    if any(len(period) != 2 for period in periods):
+        raise ValueError(f"START/END, such as 2026-03-01T02:00/2026-03-01T04:00, not {text!r}")
+    return periods
+
+
+_SWITCHES = {"on": True, "true": True, "off": False, "false": False}
+
+AMOUNT_OR_SHARE = Kind(_amount_or_share, lambda text: _converted(float, text), "AMOUNT")
+CATEGORIES = Kind(_categories, _parse_categories, "[auto|none|A,B,...]")
+PERIODS = Kind(_periods, _parse_periods, "START/END,...")
+SWITCH_OR_AUTO = Kind(
+    _switch_or_auto, lambda text: _SWITCHES.get(text.lower(), text), "[auto|on|off]"
+)
+TIMEZONE = Kind(_timezone, str, "ZONE")
 POSITIVE = Kind(_positive, lambda text: _converted(float, text), "NUMBER")
 DURATION = Kind(_seconds, parse_duration, "DURATION")
 SWITCH = Kind(_truth, bool, "")

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -9,7 +10,7 @@ import msgspec
 from .._errors import SnapshotError
 from .._settings import DistanceFunction
 from .._stream.stream import Stream
-from .migrations import from_format_1
+from .migrations import load_format_1
 from .model import SavedModel, gather_users_own, load_model, save_model
 from .values import from_plain, to_plain
 
@@ -17,6 +18,16 @@ VERSION = 2
 _MAGIC = b"SCALLOUT"
 _HEADER = struct.Struct("<8sHQ")  # magic, version, length of the body
 _CHECKSUM = struct.Struct("<I")
+# Whatever reading data of the wrong type or size can raise.
+_MALFORMED = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    MemoryError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
 
 
 def write_snapshot(stream: Stream) -> bytes:
@@ -24,8 +35,8 @@ def write_snapshot(stream: Stream) -> bytes:
 
 
 def read_snapshot(data: bytes, function: DistanceFunction | None) -> Stream:
-    saved = _open(data)
-    return load_model(saved, lambda: from_plain(saved.users_own), function)
+    version, saved = _open(data)
+    return _load(version, saved, lambda: from_plain(saved.users_own), function)
 
 
 def to_pickled(stream: Stream) -> dict[str, Any]:
@@ -39,7 +50,20 @@ def to_pickled(stream: Stream) -> dict[str, Any]:
 
 
 def from_pickled(state: dict[str, Any]) -> Stream:
-    return load_model(_open(state["snapshot"]), lambda: state["users_own"], state["function"])
+    return _load(*_open(state["snapshot"]), lambda: state["users_own"], state["function"])
+
+
+def _load(
+    version: int, saved: SavedModel, users_own: Callable[[], Any], function: DistanceFunction | None
+) -> Stream:
+    if saved.metric is None and not callable(function):
+        raise SnapshotError("the snapshot was made with a distance function: pass it as `metric`")
+    if saved.metric is not None and function is not None:
+        raise SnapshotError(f"the snapshot was made with the {saved.metric} metric; pass no other")
+    try:
+        return (load_format_1 if version == 1 else load_model)(saved, users_own(), function)
+    except _MALFORMED as error:
+        raise SnapshotError(f"the snapshot is malformed: {error}") from error
 
 
 def _seal(saved: SavedModel) -> bytes:
@@ -48,7 +72,7 @@ def _seal(saved: SavedModel) -> bytes:
     return sealed + _CHECKSUM.pack(zlib.crc32(sealed))
 
 
-def _open(data: bytes) -> SavedModel:
+def _open(data: bytes) -> tuple[int, SavedModel]:
     view = memoryview(data)
     if not _MAGIC.startswith(view[: len(_MAGIC)]):
         raise SnapshotError("this is not a stream-callout snapshot")
@@ -71,4 +95,4 @@ def _open(data: bytes) -> SavedModel:
         saved = msgspec.msgpack.decode(view[_HEADER.size : end], type=SavedModel)
     except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
         raise SnapshotError(f"the snapshot is malformed: {error}") from None
-    return from_format_1(saved) if version == 1 else saved
+    return version, saved

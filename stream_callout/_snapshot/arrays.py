@@ -8,7 +8,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle
-from .._state.window import GLOBE, Space
+from .._state.space import GLOBE, PLAIN, Fences, Space
 from .._tree.invariants import check_structure, require
 from .._tree.tree import MATRIX, NONE, Tree, capacity_for, new_tree
 
@@ -22,7 +22,7 @@ class Array(Struct, array_like=True):
 
 Fields = dict[str, int | float | Array]
 
-_SPACE = ("shape", "unit", "step", "source", "centre", "factor", "jump")
+_SPACE = ("shape", "unit", "step", "numbers", "source", "centre", "axes", "codes", "weights")
 _TREE = ("capacity", "root", "nodes", "fresh_node", "free_node")
 _TREE_BY_SLOT = ("keys", "points")
 _TREE_BY_NODE = ("level", "size", "count", "parent", "place", "representative", "radius")
@@ -61,10 +61,25 @@ def save_space(space: Space) -> Fields:
 def load_space(saved: Fields, features: int) -> Space:
     space = Space()
     load_fields(space, saved, _SPACE)
-    sizes = len(space.source), len(space.centre), len(space.factor), len(space.jump)
-    fits = sizes == (2, 3, 0, 0) if space.shape == GLOBE else len(set(sizes)) == 1
+    sizes = len(space.source), len(space.centre), len(space.axes)
+    fits = sizes == (2, 3, 0) if space.shape == GLOBE else len(set(sizes)) == 1
+    require(0 <= space.numbers <= len(space.source), "numbers come before categories")
+    require(space.shape == PLAIN or space.numbers == len(space.source), "categories have a place")
+    rows = np.append(space.axes["first"], space.axes["last"])
+    require(len(space.codes) == len(space.weights), "each value of a category has a weight")
+    require(((rows >= 0) & (rows <= len(space.codes))).all(), "categories have their values")
     require(fits and ((space.source >= 0) & (space.source < features)).all(), "scales fit features")
     return space
+
+
+def load_fences(saved: Fields, space: Space) -> Fences:
+    fences = Fences()
+    load_fields(fences, saved, Fences.fields)
+    relations, numbers = fences.relations.shape
+    require(len(fences.rows) == relations + numbers, "each number and relation has a fence")
+    is_plain = space.shape == PLAIN and numbers == space.numbers
+    require(is_plain or not len(fences.rows), "fences fit the space")
+    return fences
 
 
 def save_tree(tree: Tree) -> Fields:
@@ -87,7 +102,7 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     points = np.zeros((saved["slots"], len(space.centre)), np.float32)
     nodes = len(unpack(saved["level"], np.int64))
     tree = new_tree(like.metric, saved["capacity"], points, nodes + 8)
-    tree.callback = like.callback
+    tree.callback, tree.categories = like.callback, len(space.source) - space.numbers
     load_fields(tree, saved, _TREE)
     load_fields(tree, saved, _TREE_BY_SLOT, unpack(saved["used"], np.int64))
     load_fields(tree, saved, _TREE_BY_NODE, slice(nodes))

@@ -6,23 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._features.metrics import Metric
-from .._jit.bundle import Floats
 from .._state.embedding import FARTHEST
-from .._state.window import (
+from .._state.events import (
     COLLECTIVE,
-    NEVER,
+    EXPLAINED_FEATURES,
+    ITSELF,
+    LATELY,
     NORMAL,
-    OUTLIER,
-    VOUCHES,
-    Bars,
-    Schedule,
-    Space,
-    Window,
+    THIS_WEEKDAY,
+    UNCHANGED,
 )
+from .._state.space import LISTED, UNDECIDED, Space
+from .._state.window import BY_FEATURE, MARKED, NEVER, OUTLIER, VOUCHES, Bars, Schedule, Window
 from .._stream.stream import Stream
 from .._stream.upkeep import Upkeep
 from .._tree.invariants import require
-from .._tree.tree import NONE, Tree, held_slots
+from .._tree.tree import ARC, NONE, Tree, held_slots
+from .._verdicts.density import DENSITIES, Density
 
 _LARGEST_COUNT = 2**60  # leaves room to count on
 _SIZES = 1e-100, 1e100  # any ratio of single-precision distances; a product of two stays finite
@@ -34,12 +34,13 @@ def check_stream(stream: Stream) -> None:
     window, upkeep, features = stream.window, stream.upkeep, stream.features
     check_verdicts(window)
     _check_schedule(upkeep)
-    _check_measures(window.tree, window.space, window.spacing, upkeep.metric)
+    _check_measures(window.tree, window.space, window, upkeep.metric)
+    _check_features(window)
     if upkeep.refinement:
-        tree, space, spacing, _ = upkeep.refinement.result()
-        _check_measures(tree, space, spacing, upkeep.metric)
+        tree, space, _, density, _ = upkeep.refinement.result()
+        _check_measures(tree, space, density, upkeep.metric)
         _check_ring(tree, window)
-        require(len(spacing) == len(tree.keys) <= len(window.tree.keys), "a refinement fits")
+        require(len(tree.keys) <= len(window.tree.keys), "a refinement fits")
     require(len(set(features.names)) == len(features.names), "features have different names")
     recent, shingle = features.recent, upkeep.settings.shingle
     require(recent.shape[1:] == (len(features.names),), "recent records have every feature")
@@ -48,7 +49,13 @@ def check_stream(stream: Stream) -> None:
     require(not np.isinf(recent).any() and not np.isinf(window.values).any(), "values are finite")
     require(not np.isinf(window.time).any(), "times are finite")
     require(_within(window.presence, 0, 2), "presences are shares")
-    require(_are_sizes(window.score) and _within(window.bar, 0), "scores are distances")
+    require(_are_sizes(window.score) and _are_sizes(window.excess), "scores are distances")
+    incident = np.array(
+        [getattr(window.incident, name) for name in ("latest", "streak_end", "told_at")]
+    )
+    require(_within(incident, -NEVER, _LARGEST_COUNT), "an incident has its place")
+    is_plain = upkeep.metric.code < ARC and shingle == 1
+    require(is_plain or not window.series.step, "only plain numbers are a series")
     bars = [getattr(window.bars, name) for name in Bars.fields]
     require(_within(np.array(bars), 0) and window.bars.spread > _SIZES[0], "bars are distances")
 
@@ -63,24 +70,38 @@ def _check_schedule(upkeep: Upkeep) -> None:
     require(not (upkeep.refinement and upkeep.distances), "a function is refined in line")
     may_refine = window.judging and upkeep.settings.refine_every != 0
     require(may_refine or schedule.refine_at == NEVER, "refinement is planned only where it runs")
-    require(
-        window.judging or schedule.calibrate_at == schedule.review_at == NEVER, "bars come later"
-    )
+    require(window.judging or window.calibrate_at == schedule.review_at == NEVER, "bars come later")
     require(0 <= window.pause_below <= window.size, "the window can shrink")
 
 
-def _check_measures(tree: Tree, space: Space, spacing: Floats, metric: Metric) -> None:
+def _check_measures(tree: Tree, space: Space, density: Density | Window, metric: Metric) -> None:
     """A distance that is not a number would be nobody's nearest, and so leave an index unset."""
     require(space.shape == metric.shape or not len(space.centre), "the space fits the metric")
-    scales = np.concatenate([space.centre, space.factor, space.jump, [space.unit, space.step]])
-    require(
-        np.isfinite(scales).all() and _within(space.jump, 0, _LARGEST_COUNT**0.5),
-        "scales are finite",
-    )
+    require(np.isfinite([*space.centre, space.unit, space.step]).all(), "centres are finite")
+    require(_within(space.axes["jump"], 0, _LARGEST_COUNT**0.5), "jumps are within reach")
+    scales = np.concatenate([space.axes[name] for name in ("factor", "bend", "step")])
+    require(_within(scales, 0, np.finfo(float).max), "scales are finite")
+    weights = np.append(space.weights, space.axes["factor"][space.numbers :])
+    require(_within(weights, 0, FARTHEST), "weights are within reach")
+    require(_within(tree.points[:, tree.points.shape[1] - tree.categories :], 0), "so are points")
     require(_within(tree.points, -_FARTHEST_POINT, _FARTHEST_POINT), "points are within reach")
-    require(_are_sizes(spacing), "spacings are distances")
+    for measured in (getattr(density, name) for name in DENSITIES):
+        require(len(measured) == len(tree.keys) and _are_sizes(measured), "spacings are distances")
     for kept in (tree.radius, tree.offsets, tree.link_distances):
         require(_within(kept, 0), "the tree keeps distances")
+
+
+def _check_features(window: Window) -> None:
+    width, told = window.values.shape[1], window.latest_differences
+    require(
+        all(len(getattr(window, name)) == width for name in BY_FEATURE), "features are described"
+    )
+    require(_within(window.kinds, UNDECIDED, LISTED), "each feature is of a kind")
+    require(told.shape == (2, EXPLAINED_FEATURES), "the last outliers are explained")
+    used = told[told["share"] != 0]
+    require(_within(used["feature"], 0, width - 1), "explanations name features")
+    require(_within(used["context"], LATELY, THIS_WEEKDAY), "they are those of a series")
+    require(_within(used["aspect"], ITSELF, UNCHANGED), "they say what is odd")
 
 
 def _check_ring(tree: Tree, window: Window) -> None:
@@ -90,8 +111,8 @@ def _check_ring(tree: Tree, window: Window) -> None:
     require(_within(tree.keys, NONE, window.seq - 1), "no record is from the future")
 
 
-def _are_sizes(values: Floats) -> bool:
-    return _within(values[values != 0], *_SIZES)
+def _are_sizes(values: NDArray[Any]) -> bool:
+    return _within(values[values != 0].astype(float), *_SIZES)
 
 
 def _within(values: NDArray[Any], least: float, most: float = np.inf) -> bool:
@@ -104,14 +125,16 @@ def check_verdicts(window: Window) -> None:
     keys, tags, types = tree.keys[slots], tree.tags[slots], window.type[slots]
     in_window, clusters = slots < ring, window.cluster[slots]
     require(len(tree.keys) < ring or len(tree.keys) == ring + window.memory, "slots are whole")
-    require(len(window.presence) == window.values.shape[1], "each feature has a presence")
     counters = np.array([window.seq, window.remembered, window.warm_from])
     require(_within(counters, 0, _LARGEST_COUNT), "counters are counts")
     _check_ring(tree, window)
     require(len(np.unique(keys)) == len(keys), "no record is there twice")
     require(len(tree.keys) >= min(ring, window.seq - window.warm_from), "each record had a slot")
     require((keys[in_window] >= window.seq - window.size).all(), "old records have left")
-    require(np.isin(tags, [VOUCHES, OUTLIER]).all(), "each record vouches or is an outlier")
+    require(
+        np.isin(tags, [VOUCHES, VOUCHES | MARKED, OUTLIER]).all(),
+        "each record vouches or is an outlier",
+    )
     require(((types >= NORMAL) & (types <= COLLECTIVE)).all(), "each record has a type")
     require((types[tags == OUTLIER] != NORMAL).all(), "no outlier is normal")
     require(window.outliers == (tags[in_window] == OUTLIER).sum(), "outliers are counted")

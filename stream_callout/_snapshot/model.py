@@ -1,23 +1,34 @@
 """What a snapshot holds. A change here needs a new format version, a migration and a fixture."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from msgspec import Struct, structs
 
-from .._errors import SnapshotError
 from .._features.ids import Ids
+from .._features.words import Words
 from .._settings import DistanceFunction, Settings
-from .._state.window import Schedule, Window, add_slots, index_times
+from .._state.space import Fences
+from .._state.window import (
+    BY_FEATURE,
+    BY_SLOT,
+    Bars,
+    Incident,
+    Schedule,
+    Window,
+    add_slots,
+    index_times,
+)
 from .._stream.background import Job
 from .._stream.refinement import Refined
 from .._stream.stream import Stream
 from .._tree.tree import NONE
+from .._verdicts.density import DENSITIES, Density
 from .arrays import (
     Array,
     Fields,
+    load_fences,
     load_fields,
     load_space,
     load_tree,
@@ -28,47 +39,21 @@ from .arrays import (
     unpack,
 )
 from .checks import check_stream
+from .series import SavedSeries, load_series, save_series
 from .values import event_as_tuple, event_from_tuple
 
-_COUNTERS = (
-    "seq",
-    "judging",
-    "outliers",
-    "remembered",
-    "excursion",
-    "pause_below",
-    "presence",
-    "warm_from",
+_OF_WINDOW = (
+    *("seq", "judging", "outliers", "remembered", "has_marks", "warm_from"),
+    *("calibrate_at", "pause_below", "latest_differences", *BY_FEATURE),
 )
-_BY_RECORD = ("values", "time", "type", "score", "spacing", "bar", "cluster")
-_BARS = (
-    "spread",
-    "length",
-    "remote_bulk",
-    "far_bulk",
-    "far_crowding",
-    "crowded",
-    "step",
-    "global_isolation",
-    "alert_spacing",
-)
-
-# Whatever reading data of the wrong type or size can raise.
-_MALFORMED = (
-    ArithmeticError,
-    AttributeError,
-    LookupError,
-    MemoryError,
-    RecursionError,
-    TypeError,
-    ValueError,
-)
+_OF_CLUSTER = ("cluster_name", "cluster_latest")
 
 
 class SavedRefinement(Struct):
     tree: Fields
     space: Fields
-    spacing: Array
+    fences: Fields = {}
+    density: Fields = {}
 
 
 class SavedModel(Struct):
@@ -83,6 +68,9 @@ class SavedModel(Struct):
     tree: Fields
     refinement: SavedRefinement | None
     users_own: Any
+    fences: Fields = {}
+    incident: Fields = {}
+    series: SavedSeries | None = None
 
 
 def gather_users_own(stream: Stream) -> dict[str, Any]:
@@ -93,6 +81,7 @@ def gather_users_own(stream: Stream) -> dict[str, Any]:
     return {
         "names": stream.features.names,
         "named_seqs": np.array(list(ids), "<i8"),
+        "words": list(stream.words_in_use().texts.items()),
         "ids": list(ids.values()),
         "untold": [event_as_tuple(event) for events in stream.untold for event in events],
         "objects": [distances.objects[seq] for seq in seqs.tolist()] if distances else [],
@@ -105,42 +94,36 @@ def save_model(stream: Stream, users_own: Any) -> SavedModel:
     clusters = np.flatnonzero(window.cluster_size)
     refinement = None
     if upkeep.refinement:
-        tree, space, spacing, _ = upkeep.refinement.result()
-        refinement = SavedRefinement(save_tree(tree), save_space(space), pack(spacing))
+        tree, space, fences, density, _ = upkeep.refinement.result()
+        refinement = SavedRefinement(
+            save_tree(tree),
+            save_space(space),
+            save_fields(fences, Fences.fields),
+            save_fields(density, DENSITIES),
+        )
     return SavedModel(
         settings={k: v for k, v in structs.asdict(upkeep.settings).items() if k != "metric"},
         metric=upkeep.metric.name,
         schedule=save_fields(window.schedule, Schedule.fields),
         named=stream.features.named,
         recent=pack(stream.features.recent),
-        detector=save_fields(window, _COUNTERS)
-        | save_fields(window, _BY_RECORD, used)
+        detector=save_fields(window, _OF_WINDOW)
+        | save_fields(window, BY_SLOT, used)
         | save_fields(window.tree, ["tags"], used)
-        | save_fields(window, ["cluster_name"], clusters),
-        bars=save_fields(window.bars, _BARS),
+        | save_fields(window, _OF_CLUSTER, clusters),
+        bars=save_fields(window.bars, Bars.fields),
         space=save_space(window.space),
         tree=save_tree(window.tree),
         refinement=refinement,
         users_own=users_own,
+        fences=save_fields(window.fences, Fences.fields),
+        incident=save_fields(window.incident, Incident.fields),
+        series=save_series(window.series),
     )
 
 
-def load_model(
-    saved: SavedModel, users_own: Callable[[], Any], function: DistanceFunction | None
-) -> Stream:
-    if saved.metric is None and not callable(function):
-        raise SnapshotError("the snapshot was made with a distance function: pass it as `metric`")
-    if saved.metric is not None and function is not None:
-        raise SnapshotError(f"the snapshot was made with the {saved.metric} metric; pass no other")
-    try:
-        stream = Stream(Settings(**saved.settings, metric=saved.metric or function or ""))
-        _restore(stream, saved, users_own())
-    except _MALFORMED as error:
-        raise SnapshotError(f"the snapshot is malformed: {error}") from error
-    return stream
-
-
-def _restore(stream: Stream, saved: SavedModel, own: dict[str, Any]) -> None:
+def load_model(saved: SavedModel, own: dict[str, Any], function: DistanceFunction | None) -> Stream:
+    stream = Stream(Settings(**saved.settings, metric=saved.metric or function or ""))
     upkeep, window, features = stream.upkeep, stream.window, stream.features
     features.restore(list(own["names"]), saved.named, unpack(saved.recent, np.float64))
     width, most_slots = len(features.labels), window.size + 1 + window.memory
@@ -148,7 +131,8 @@ def _restore(stream: Stream, saved: SavedModel, own: dict[str, Any]) -> None:
     if saved.refinement:
         upkeep.refinement = Job(partial(_load_refinement, saved.refinement, window))
     load_fields(window.schedule, saved.schedule, Schedule.fields)
-    upkeep.feature_order = features.order()
+    stream.take_up_features()
+    features.words = Words((float(code), str(text)) for code, text in own.get("words", ()))
     check_stream(stream)
     if untold := tuple(map(event_from_tuple, own.get("untold", ()))):
         stream.untold = [untold]
@@ -157,6 +141,7 @@ def _restore(stream: Stream, saved: SavedModel, own: dict[str, Any]) -> None:
     if upkeep.distances:
         objects = zip(stream.tracked_seqs().tolist(), own["objects"], strict=True)
         upkeep.distances.objects.update(objects)
+    return stream
 
 
 def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: int) -> None:
@@ -165,17 +150,24 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
     window.values = np.empty((0, width))
     add_slots(window, len(tree.keys))
     used = tree.keys != NONE
-    load_fields(window, saved.detector, _COUNTERS)
-    load_fields(window, saved.detector, _BY_RECORD, used)
+    load_fields(window, saved.detector, _OF_WINDOW)
+    load_fields(window, saved.detector, BY_SLOT, used)
     load_fields(tree, saved.detector, ["tags"], used)
-    load_fields(window.bars, saved.bars, _BARS)
+    window.fences, window.series = (
+        load_fences(saved.fences, window.space),
+        load_series(saved.series, width),
+    )
+    load_fields(window.incident, saved.incident, Incident.fields)
+    load_fields(window.bars, saved.bars, Bars.fields)
     clusters, sizes = np.unique(window.cluster[window.cluster != NONE], return_counts=True)
     window.cluster_size[clusters] = sizes
-    load_fields(window, saved.detector, ["cluster_name"], clusters)
+    load_fields(window, saved.detector, _OF_CLUSTER, clusters)
     index_times(window)
 
 
 def _load_refinement(saved: SavedRefinement, window: Window) -> Refined:
     space = load_space(saved.space, window.values.shape[1])
     tree = load_tree(saved.tree, window.tree, space, window.size + 1 + window.memory)
-    return Refined(tree, space, unpack(saved.spacing, np.float64))
+    density = Density()
+    load_fields(density, saved.density, DENSITIES)
+    return Refined(tree, space, load_fences(saved.fences, space), density)

@@ -1,26 +1,31 @@
 """From a record's values to its point in the tree."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._jit.bundle import Floats, Singles
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
+from .._jit.lowering import bits, from_bits
 from .._tree.distances import distance
 from .._tree.search import search
 from .._tree.tree import NONE, Tree
-from .window import DIRECTION, GLOBE, VOUCHES, Batch, Space, Window
+from .space import DIRECTION, GLOBE, WORD, Space
+from .window import VOUCHES, Batch, Window
 
 FARTHEST = 1e15  # its square, times the most features, still fits in single precision
 ROUNDING = 1e-12  # a relative change below this is floating-point noise
+FAR = 16.0  # deviations: plainly far, for a change that has no size of its own
+IDENTITY_BITS = 12  # the last of a category's weight, which tell values of like weight apart
 _DONORS = 5
 
 
 @kernel
 def embed(space: Space, values: Floats, point: Singles) -> None:
     """Centre and scale in double precision, then narrow. A missing value lands on the centre."""
-    source, centre, factor, jump = space.source, space.centre, space.factor, space.jump
+    source, centre = space.source, space.centre
     if space.shape == GLOBE:
         latitude, longitude = math.radians(values[source[0]]), math.radians(values[source[1]])
         point[0] = math.cos(latitude) * math.cos(longitude) - centre[0]
@@ -37,13 +42,54 @@ def embed(space: Space, values: Floats, point: Singles) -> None:
             along = values[source[i]] / largest / math.sqrt(squares)
             point[i] = (0.0 if math.isnan(along) else along) - centre[i]
     else:
-        for i in range(len(source)):
-            gap = values[source[i]] - centre[i]
-            scaled = 0.0 if math.isnan(gap) else min(max(gap * factor[i], -FARTHEST), FARTHEST)
-            if jump[i]:
-                changed = abs(gap) > ROUNDING * abs(centre[i])
-                scaled = changed * math.copysign(jump[i] * (1 + math.log1p(abs(scaled))), scaled)
-            point[i] = scaled
+        for i in range(space.numbers):
+            point[i] = _place_number(space, i, values[source[i]])
+        for i in range(space.numbers, len(source)):
+            point[i] = _place_category(space, i, values[source[i]])
+
+
+@kernel
+def bent(value: float, bend: float) -> float:
+    return math.copysign(math.log(abs(value) + bend) - math.log(bend), value) if bend else value
+
+
+@kernel
+def _place_number(space: Space, i: int, value: float) -> float:
+    axis: Any = space.axes[i]
+    if not value < WORD:
+        return 0.0 if math.isnan(value) else FAR
+    gap = bent(value, axis.bend) - space.centre[i]
+    scaled: float = min(max(gap * axis.factor, -FARTHEST), FARTHEST)
+    if axis.jump:
+        changed = abs(gap) > ROUNDING * abs(space.centre[i])
+        scaled = changed * math.copysign(axis.jump * (1 + math.log1p(abs(scaled))), scaled)
+    return scaled
+
+
+@kernel
+def value_at(space: Space, i: int, coordinate: float) -> float:
+    """The number that has this coordinate."""
+    axis: Any = space.axes[i]
+    value: float = space.centre[i] + (0.0 if axis.jump else coordinate / axis.factor)
+    return math.copysign(axis.bend * math.expm1(abs(value)), value) if axis.bend else value
+
+
+@kernel
+def _place_category(space: Space, i: int, code: float) -> float:
+    axis: Any = space.axes[i]
+    if math.isnan(code) or not axis.factor:
+        return 0.0
+    row, end = axis.first, axis.last
+    while row < end:
+        middle = (row + end) >> 1
+        row, end = (middle + 1, end) if space.codes[middle] < code else (row, middle)
+    if row < axis.last and space.codes[row] == code:
+        weight, identity = space.weights[row], row - axis.first
+    else:
+        scattered = (code / WORD * 2**20 if code >= WORD else code * 0.618034) % 1
+        weight, identity = axis.factor, int(scattered * (2**IDENTITY_BITS - 1))
+    kept = bits(np.float32(weight)) >> IDENTITY_BITS << IDENTITY_BITS
+    return np.float64(from_bits(np.int32(kept | identity)))
 
 
 @Entry
@@ -68,6 +114,7 @@ def load(window: Window, slot: int, given: Floats) -> None:
     for i in range(len(source)):
         if math.isnan(values[source[i]]):
             point[i], lacking = np.nan, True
+    window.imputed[slot] = lacking
     if not lacking:
         return
     tree.partial = 1

@@ -4,63 +4,43 @@ The window is a ring of `size + 1` slots, so the next record's slot is always fr
 ring come a few slots for outliers that are remembered beyond the window.
 """
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints
+from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Singles
 from .._tree.tree import NONE, Tree, reserve_slots
+from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
+from .series import NO_SERIES, Series
+from .space import NO_FENCES, NO_SPACE, Fences, Space
 
-NORMAL, LOCAL, GLOBAL, COLLECTIVE = range(4)
-RAISED, RETYPED, CLEARED, ABSORBED = range(4)
-# The tree's tags. A normal or absorbed record vouches for its neighbours; an outlier does not.
-VOUCHES, OUTLIER, SUSPECT = 1, 2, 4
-EXPLAINED_FEATURES = 3
+# The tree's tags. A normal or absorbed record vouches for its neighbours; an outlier does not. One
+# that a person has marked as normal vouches too, and is remembered.
+VOUCHES, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
 MOST_PEERS = 8
-
-EVENT = np.dtype(
-    [(name, np.int64) for name in ("action", "type", "seq", "at", "cluster", "size", "alert")]
-    + [(name, np.float64) for name in ("time", "score", "overall", "isolation", "distance")]
-    + [("nearest", np.int64)]
-    + [("features", np.int64, EXPLAINED_FEATURES)]
-    + [(name, np.float64, EXPLAINED_FEATURES) for name in ("values", "expected", "shares")]
-    + [("slot", np.int64), ("founds", np.int64)]
-)
-_EventRows = Annotated[NDArray[np.void], EVENT, 1]
-
 NEVER = 2**62
+GONE = 0.1  # records in a window: a feature that is rarer has vanished
 FEWEST_JUDGED = 4  # a record and its three neighbours
-
-PLAIN, DIRECTION, GLOBE = range(3)
-
-
-class Space(Bundle):
-    """Turns a record's values into the point that the tree holds."""
-
-    shape: int
-    unit: float  # a distance in the tree, times this, is what the user is told
-    step: float  # how far the coarsest feature, such as a flag, moves a point at the least
-
-    # By coordinate.
-    source: Ints  # the feature that it comes from
-    centre: Floats
-    factor: Floats
-    jump: Floats  # for a constant feature, how far the least change puts a record; else 0
 
 
 class Bars(Bundle):
-    """The thresholds of the verdict rule. Each record's own bar is in `Window.bar`."""
+    """The thresholds of the verdict rule."""
 
     spread: float  # the typical distance between two records
     length: float  # its upper quartile, which is much more where features are correlated
+    step: float  # of rounded data, else 0
+    unusual: float  # an oddness that one record in twenty has
+    sparse: float  # and such a spacing
+    odd: float
+    isolated: float
+    global_isolation: float
+    typical_bulk: float
     remote_bulk: float
     far_bulk: float
     far_crowding: float
     crowded: float
-    step: float  # of rounded data, else 0
-    global_isolation: float
-    alert_spacing: float
+    ceiling: float  # the highest score of a normal record
 
 
 class Schedule(Bundle):
@@ -70,19 +50,48 @@ class Schedule(Bundle):
     rebuild_at: int
     refine_at: int
     swap_at: int
-    calibrate_at: int
     review_at: int
+
+
+class Rules(Bundle):
+    """The settings that kernels read."""
+
+    sensitivity: float
+    cooldown: int
+    min_records: int
+    maintenance: FloatTable  # a start and an end in each row
+    clocks: FloatTable  # rising times, each with the local clock's offset from then on
+    limits: FloatTable  # by feature: the direction, least change and least share; or no rows
+
+
+class Incident(Bundle):
+    """The latest run of outliers with no calm between them."""
+
+    latest: int  # the seq of its latest outlier
+    outliers: int
+    worst: float  # the greatest excess
+    told: float  # what that was at the latest alert, or 0 before the first
+    told_at: int
+    told_feature: int
+    told_change: float
+    streak_end: int  # the seq of the latest outlier of any kind
+    streak: int  # how many came in a row up to it
+    streak_excess: float
 
 
 class Window(Bundle):
     tree: Tree
     space: Space
+    fences: Fences
     bars: Bars
     schedule: Schedule
+    rules: Rules
+    incident: Incident
+    series: Series
     size: int  # the most records that it holds
     memory: int  # how many slots follow the ring
     max_age: float  # infinite if there is none
-    cooldown: int
+    tune: Floats
 
     seq: int  # of the next record
     arriving: int  # seq of the record that is being inserted, or last was
@@ -90,27 +99,38 @@ class Window(Bundle):
     warm_from: int  # seq of the first record of the latest warm-up
     outliers: int  # in the window, and not absorbed
     remembered: int  # so far; the next memory slot follows from it
-    excursion: int  # seq of the latest record of the latest excursion
+    has_marks: int
+    calibrate_at: int
     pause_at: int  # the seq at which Python has work to do
     pause_below: int  # and the number of records held under which it has
 
-    presence: Floats  # by feature, the share of recent records that had it
+    # By feature.
+    kinds: Flags
+    presence: Floats  # the share of recent records that had it
+    least: Floats  # among normal records
+    most: Floats
 
     # By slot.
     values: FloatTable
+    imputed: Flags
     time: Floats
     type: Flags
     score: Floats
-    spacing: Floats  # the mean distance to the nearest few records of any kind
-    bar: Floats  # the isolation above which a neighbour of this record is an outlier
-    cluster: Ints  # a row of the next two
+    excess: Singles  # of an outlier, how many times its bar it is out
+    spacing: Singles  # the mean distance to the nearest few records of any kind
+    local: Singles  # the typical spacing around it
+    oddness: Singles  # its spacing, over the typical one around its neighbours
+    cluster: Ints  # a row of the next three
 
     cluster_name: Ints
     cluster_size: Ints
+    cluster_latest: Ints
     earliest: Floats  # under max_age, a tournament tree over `time`
 
-    events: _EventRows
+    events: EventRows
+    differences: DifferenceRows  # by event
     pending: int  # events written
+    latest_differences: DifferenceRows  # in a series, those of the last two outliers
     peers: Ints  # scratch
     orphans: Ints  # scratch
 
@@ -122,32 +142,46 @@ class Batch(Bundle):
     times: Floats
     replaces: Ints  # the seq of a record to delete first, or NONE
     scores: Floats
+    bands: FloatTable  # if wanted: for each feature, the value as judged and its normal range
     mode: int
     done: int
 
 
-_BY_SLOT = {"values": np.nan, "time": np.nan, "type": NORMAL, "cluster": NONE} | dict.fromkeys(
-    ("score", "spacing", "bar", "cluster_name", "cluster_size"), 0
+BY_FEATURE = {"kinds": 0, "presence": 0, "least": np.inf, "most": -np.inf}
+BY_SLOT = {"values": np.nan, "time": np.nan, "type": NORMAL, "cluster": NONE} | dict.fromkeys(
+    ("imputed", "score", "excess", "spacing", "local", "oddness"), 0
 )
-_FEW_EVENTS = 40
+BY_CLUSTER = dict.fromkeys(("cluster_name", "cluster_size", "cluster_latest"), 0)
+EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a silence
+TUNE = np.array(
+    [3.5, 1, 1.5, 2.2, 1.15, 1.4, 4.75, 1, 0.25, 1, 1.3, 0.15, 0.2, 0.95, 10, 1.3, 0, 0]
+)
 
 
-def new_window(tree: Tree, size: int, memory: int, features: int, cooldown: int) -> Window:
-    """A window around an empty tree, with as many slots as that has, and no `max_age`."""
-    window = Window.empty(size=size, memory=memory, cooldown=cooldown, max_age=np.inf)
-    window.tree, window.space, window.bars = tree, Space.empty(unit=1.0), Bars(spread=np.inf)
-    window.excursion = -cooldown - 1
-    window.values, window.presence = np.empty((0, features)), np.zeros(features)
+def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
+    """A window around an empty tree, with as many slots as that has, no features or `max_age`."""
+    window = Window.empty(size=size, memory=memory, max_age=np.inf, calibrate_at=NEVER)
+    window.tree, window.space, window.fences, window.series = tree, NO_SPACE, NO_FENCES, NO_SERIES
+    window.rules, window.bars = rules, Bars(spread=np.inf)
+    window.schedule = Schedule(**dict.fromkeys(Schedule.fields, NEVER))
+    window.incident = Incident(latest=-NEVER, streak_end=-NEVER)
+    window.tune = TUNE
     window.allocate({"peers": 0, "orphans": 0}, MOST_PEERS)
-    window.allocate({"events": 0}, _FEW_EVENTS)
-    window.lengthen(_BY_SLOT, len(tree.keys))
+    window.allocate({"latest_differences": 0}, 2, EXPLAINED_FEATURES)
+    _allocate_events(window, EVENTS_OF_ARRIVAL)
+    _lengthen(window, len(tree.keys))
     return window
 
 
 def add_slots(window: Window, slots: int) -> None:
     reserve_slots(window.tree, slots)
-    window.lengthen(_BY_SLOT, slots)
+    _lengthen(window, slots)
     index_times(window)
+
+
+def _lengthen(window: Window, slots: int) -> None:
+    window.lengthen(BY_SLOT, slots)
+    window.lengthen(BY_CLUSTER, slots)
 
 
 def index_times(window: Window) -> None:
@@ -163,16 +197,22 @@ def index_times(window: Window) -> None:
 
 
 def add_room_for_events(window: Window) -> None:
-    window.lengthen({"events": 0}, 2 * len(window.events))
+    window.lengthen({"events": 0, "differences": 0}, 4 * len(window.events))
 
 
 def empty_events(window: Window) -> None:
     """Forget the events written so far, and give back the room that a burst of them took."""
-    if len(window.events) > _FEW_EVENTS + 4 * window.pending:
-        window.allocate({"events": 0}, _FEW_EVENTS + window.pending)
+    if len(window.events) > 4 * (EVENTS_OF_ARRIVAL + window.pending):
+        _allocate_events(window, 4 * EVENTS_OF_ARRIVAL + window.pending)
     window.pending = 0
+
+
+def _allocate_events(window: Window, rows: int) -> None:
+    window.allocate({"events": 0}, rows)
+    window.allocate({"differences": 0}, rows, EXPLAINED_FEATURES)
 
 
 def verdict_arrays(window: Window) -> list[NDArray[Any]]:
     """All that upkeep writes into, rather than replaces."""
-    return [window.tree.tags, *(getattr(window, name) for name in _BY_SLOT if name != "values")]
+    names = (BY_FEATURE | BY_SLOT | BY_CLUSTER).keys() - {"values", "time"}
+    return [window.tree.tags, *(getattr(window, name) for name in names)]

@@ -4,34 +4,45 @@ import math
 
 import numpy as np
 
-from .._alerts.excursions import decide_alerts
+from .._alerts.incidents import decide_alerts
+from .._alerts.rules import in_maintenance
+from .._alerts.silence import end_silence
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.embedding import embed, load
-from .._state.window import (
-    COLLECTIVE,
-    LOCAL,
-    NORMAL,
-    OUTLIER,
-    RAISED,
-    VOUCHES,
-    Batch,
-    Space,
-    Window,
-)
-from .._tree.insertion import attach, descend, survey_leaf
+from .._series.assessing import assess, time_of
+from .._series.describing import kind_of, pardon_marked
+from .._series.starting import series_lacks_room
+from .._state.embedding import load
+from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL, RAISED
+from .._state.window import EVENTS_OF_ARRIVAL, OUTLIER, VOUCHES, Batch, Window
+from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
-from .._tree.removal import remove
-from .._tree.scores import NEIGHBOURS, distance_to_bulk, spacing_in_leaf
-from .._tree.tree import CALLBACK, NONE, Tree
+from .._tree.scores import NEIGHBOURS, distance_to_bulk, mean_of_nearest
+from .._tree.tree import CALLBACK, NONE
+from .._verdicts.bars import calibrate, count_as_normal
+from .._verdicts.changes import announce, flag, reconsider
+from .._verdicts.density import settle_in_leaf
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
 from .._verdicts.reporting import lacks_room, report
-from .._verdicts.rule import announce, flag, judge, lift_score, reconsider_local
-from .departure import delete, drop_oldest, end_warm_up, make_way, ring_slot, set_time
+from .._verdicts.rule import FARTHEST_PEERS, judge, lift_score
+from .._verdicts.warm_up import gross_excess
+from .departure import (
+    EVENTS_OF_DELETION,
+    delete,
+    drop_oldest,
+    end_warm_up,
+    make_way,
+    mark_normal,
+    ring_slot,
+    set_time,
+)
+from .runs import announce_in_series, describe_in_series, learn_in_series, note_bands, peers_in_run
 
-LEARN, SCORE, PEEK, DELETE, FLUSH = range(5)
-ABSORBED_SHARE = 0.25
+LEARN, SCORE, PEEK, DELETE, MARK, FLUSH = range(6)
+ABSORBED_SHARE = 0.25  # of the window: outliers so common are the new normal
+PRESENT_SHARE = 0.2  # of recent records, for a feature to take part in distances
+_RECENT_RECORDS = 512  # so a new feature takes part after 114
 
 
 @Entry
@@ -39,17 +50,25 @@ def advance(window: Window, batch: Batch) -> bool:
     """Work through a batch. True if it stopped because Python has upkeep to do.
 
     LEARN inserts. SCORE and PEEK change nothing, and PEEK reports the event that an outlier would
-    get. DELETE only deletes what the rows replace, and FLUSH only ends the warm-up. One entry
+    get. DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
     serves all, as each costs a compile.
     """
     while not _is_due(window):
         row, mode = batch.done, batch.mode
+        if window.seq >= window.calibrate_at:
+            calibrate(window)
+            continue
         if row == len(batch.scores):
             return False
+        if lacks_room_for_row(window, batch):
+            break
         if mode == LEARN:
             window.arriving = window.seq
         if batch.replaces[row] != NONE:
-            delete(window, batch.replaces[row])
+            if mode == MARK:
+                mark_normal(window, batch.replaces[row])
+            else:
+                delete(window, batch.replaces[row])
             batch.replaces[row] = NONE
         elif mode == LEARN and not make_way(window, batch.times[row]):
             continue
@@ -57,32 +76,11 @@ def advance(window: Window, batch: Batch) -> bool:
             if mode == FLUSH:
                 end_warm_up(window)
             batch.done += 1
-        elif _is_gap(window, batch.values[row]):
-            _skip(window, batch)
-            batch.done += 1
         elif _arrive(window, batch):
             batch.done += 1
         else:
             break
     return True
-
-
-@kernel
-def _is_gap(window: Window, values: Floats) -> bool:
-    for value in values:
-        if not math.isnan(value):
-            return False
-    return window.tree.metric != CALLBACK
-
-
-@kernel
-def _skip(window: Window, batch: Batch) -> None:
-    """A record without values takes its place in the stream, but none in the warm-up."""
-    batch.scores[batch.done] = 0.0
-    if batch.mode == LEARN:
-        window.seq += 1
-        window.schedule.judge_at += not window.judging
-        drop_oldest(window)
 
 
 @kernel
@@ -95,8 +93,24 @@ def _is_due(window: Window) -> bool:
         or held < window.pause_below
         or window.outliers > ABSORBED_SHARE * held
         or lacks_nodes(tree)
-        or lacks_room(window)
         or tree.failed
+    )
+
+
+@kernel
+def lacks_room_for_row(window: Window, batch: Batch) -> bool:
+    if lacks_room_for_events(window, batch):
+        return True
+    is_learned = window.series.step > 0 and batch.mode == LEARN
+    return is_learned and series_lacks_room(window, time_of(window, batch.times[batch.done]))
+
+
+@kernel
+def lacks_room_for_events(window: Window, batch: Batch) -> bool:
+    if batch.replaces[batch.done] == NONE:
+        return lacks_room(window, EVENTS_OF_ARRIVAL)
+    return lacks_room(
+        window, window.outliers + window.memory if batch.mode == MARK else EVENTS_OF_DELETION
     )
 
 
@@ -104,73 +118,134 @@ def _is_due(window: Window) -> bool:
 def _arrive(window: Window, batch: Batch) -> bool:
     """Score, judge and perhaps learn one record. False if the distance function failed on it."""
     tree, row, slot = window.tree, batch.done, ring_slot(window, window.seq)
-    mode, tree.keys[slot] = batch.mode, window.seq
-    load(window, slot, batch.values[row])
+    given, time = batch.values[row], batch.times[row]
+    batch.scores[row] = 0.0
+    if _is_gap(window, given):
+        _pass_over(window, batch)
+        return True
+    tree.keys[slot] = window.seq
+    load(window, slot, given)
     leaf = descend(tree, slot)
     bulk = distance_to_bulk(tree, slot)
     window.score[slot] = bulk / window.bars.spread
-    survey_leaf(tree, slot, leaf)
-    window.spacing[slot] = spacing_in_leaf(tree, slot, leaf)
+    settle_in_leaf(window, tree, slot, leaf)
     neighbours = (tree.found[0], tree.found[1], tree.found[NEIGHBOURS - 1])
-    outlier_type, nearest, reach = NORMAL, NONE, 0.0
-    if window.judging:
-        outlier_type, nearest, reach = judge(window, slot, bulk)
+    outlier_type, pattern, nearest, reach = _judge(window, slot, bulk, given, time)
     if outlier_type != NORMAL:
         lift_score(window, slot, nearest)
     batch.scores[row] = window.score[slot]
+    if len(batch.bands) and window.series.step:
+        note_bands(window, time_of(window, time), batch.bands[row])
+    if batch.mode == LEARN and not tree.failed:
+        end_silence(window, time)
 
-    if mode != LEARN or tree.failed:
-        if mode == PEEK and outlier_type != NORMAL:
-            has_peers = find_peers(window, slot, reach) >= SMALLEST_CLUSTER - 1
-            window.type[slot] = COLLECTIVE if has_peers else outlier_type
-            report(window, slot, RAISED, False, nearest)
-        tree.keys[slot], window.type[slot] = NONE, NORMAL
+    if batch.mode != LEARN or tree.failed or in_maintenance(window.rules, time):
+        if outlier_type != NORMAL and batch.mode != SCORE and not tree.failed:
+            _foretell(window, slot, outlier_type, pattern, nearest, reach, time)
+        tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
         failed, tree.failed = tree.failed, 0  # the tree is unharmed
+        if not failed:
+            _pass_over(window, batch)
         return not failed
 
-    presence, weight = window.presence, 1 / (tree.count[tree.root] + 1)
-    for feature, value in enumerate(batch.values[row]):
-        presence[feature] += weight * ((not math.isnan(value)) - presence[feature])
-    voucher = neighbours[0] if outlier_type == NORMAL else nearest
-    window.bar[slot] = np.inf if voucher == NONE else window.bar[voucher]
+    _note_presence(window, given)
     tree.tags[slot] = VOUCHES
-    set_time(window, slot, batch.times[row])
+    set_time(window, slot, time)
     attach(tree, slot, leaf, True)
     window.seq += 1
+    first = window.pending
     if outlier_type != NORMAL:
         flag(window, slot, outlier_type)
-        first = window.pending
-        announce(window, slot, nearest, reach)
+        if pattern == NO_PATTERN:
+            announce(window, slot, nearest, find_peers(window, slot, reach))
+        else:
+            announce_in_series(window, slot, nearest, pattern)
         decide_alerts(window, first)
-    elif neighbours[0] != NONE:
+    else:
+        count_as_normal(window, slot)
         for other in neighbours:
-            if tree.tags[other] == OUTLIER and window.type[other] == LOCAL:
-                reconsider_local(window, other)
+            if other != NONE and window.type[other] == LOCAL and tree.tags[other] == OUTLIER:
+                reconsider(window, other)
+    if window.series.step:
+        learn_in_series(window, slot, given)
     drop_oldest(window)
     return True
 
 
-@Entry
-def catch_up(window: Window, tree: Tree, space: Space, start: int) -> int:
-    """Bring a tree that was built from an earlier window up to date, slot by slot.
+@kernel
+def _judge(
+    window: Window, slot: int, bulk: float, given: Floats, time: float
+) -> tuple[int, int, int, float]:
+    """Return the type short of collective, the pattern, the nearest normal record and a reach."""
+    series, tree = window.series, window.tree
+    outlier_type, pattern, excess = GLOBAL, NO_PATTERN, 0.0
+    if series.step:
+        excess = assess(window, given, time_of(window, time))
+        if excess > 1 and not (window.has_marks and pardon_marked(window, time_of(window, time))):
+            outlier_type, pattern = kind_of(series)
+        else:
+            excess = 0.0
+    elif not window.judging:
+        excess = gross_excess(window, slot)
+    if excess > 1:
+        window.excess[slot] = excess
+        isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
+        return outlier_type, pattern, tree.found[0], FARTHEST_PEERS * isolation
+    if not window.judging:
+        return NORMAL, NO_PATTERN, NONE, 0.0
+    outlier_type, nearest, reach = judge(window, slot, bulk)
+    return outlier_type, NO_PATTERN, nearest, reach
 
-    Returns the slot to go on from, if it stopped for lack of nodes.
-    """
-    keys = window.tree.keys
-    for slot in range(start, len(keys)):
-        if tree.keys[slot] == keys[slot]:
-            continue
-        if lacks_nodes(tree):
-            return slot
-        if tree.leaf_of[slot] != NONE:
-            remove(tree, slot)
-        tree.keys[slot] = keys[slot]
-        if keys[slot] == NONE:
-            continue
-        embed(space, window.values[slot], tree.points[slot])
-        if slot <= window.size:
-            leaf = descend(tree, slot)
-            survey_leaf(tree, slot, leaf)
-            window.spacing[slot] = spacing_in_leaf(tree, slot, leaf)
-            attach(tree, slot, leaf, True)
-    return len(keys)
+
+@kernel
+def _foretell(
+    window: Window,
+    slot: int,
+    outlier_type: int,
+    pattern: int,
+    nearest: int,
+    reach: float,
+    time: float,
+) -> None:
+    """Report an outlier that is not learned."""
+    peers = find_peers(window, slot, reach) if pattern == NO_PATTERN else peers_in_run(window, slot)
+    window.type[slot] = COLLECTIVE if peers >= SMALLEST_CLUSTER - 1 else outlier_type
+    window.time[slot] = time
+    report(window, slot, RAISED, nearest)
+    if pattern != NO_PATTERN:
+        describe_in_series(window, window.pending - 1, pattern, time_of(window, time))
+
+
+@kernel
+def _is_gap(window: Window, values: Floats) -> bool:
+    for value in values:
+        if not math.isnan(value):
+            return False
+    return window.tree.metric != CALLBACK
+
+
+@kernel
+def _pass_over(window: Window, batch: Batch) -> None:
+    """A record that is not learned takes its place in the stream, but none in the warm-up."""
+    if batch.mode == LEARN:
+        window.seq += 1
+        window.schedule.judge_at += not window.judging
+        drop_oldest(window)
+
+
+@kernel
+def _note_presence(window: Window, values: Floats) -> None:
+    """A feature that has become common gets its coordinate at once."""
+    presence, weight = (
+        window.presence,
+        1 / min(window.tree.count[window.tree.root] + 1, _RECENT_RECORDS),
+    )
+    for feature, value in enumerate(values):
+        before = presence[feature]
+        presence[feature] += weight * ((not math.isnan(value)) - before)
+        if before < PRESENT_SHARE <= presence[feature] and window.judging:
+            is_used = False
+            for source in window.space.source:
+                is_used |= source == feature
+            if not is_used:
+                window.schedule.rebuild_at = window.pause_at = window.seq + 1

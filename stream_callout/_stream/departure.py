@@ -2,29 +2,31 @@
 
 import numpy as np
 
-from .._alerts.excursions import decide_alerts
+from .._alerts.incidents import decide_alerts
 from .._jit.linking import kernel
+from .._state.events import CLEARED, GLOBAL, NORMAL, RETYPED
+from .._state.space import WORD
 from .._state.window import (
-    CLEARED,
+    EVENTS_OF_ARRIVAL,
     FEWEST_JUDGED,
-    GLOBAL,
-    NORMAL,
+    MARKED,
+    NEVER,
     OUTLIER,
-    RETYPED,
     VOUCHES,
     Window,
 )
 from .._tree.removal import remove
-from .._tree.scores import mean_of_nearest
-from .._tree.search import ANY_TAG
+from .._tree.scores import NEIGHBOURS, mean_of_nearest
 from .._tree.tree import NONE
-from .._verdicts.micro_clusters import SMALLEST_CLUSTER, leave
+from .._verdicts.changes import announce, clear, flag, judge_again, vouch
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers, leave
 from .._verdicts.reporting import UNKNOWN, report
-from .._verdicts.rule import announce, flag, judge, lift_score, lone_type, vouch
+from .._verdicts.rule import lift_score, lone_type
 
 # Of a larger micro-cluster only the last members are remembered, so that it crowds out no others.
 _REMEMBERED_MEMBERS = 16
-_REVIEWED_ORPHANS = 2
+_REVIEWED_ORPHANS = 2  # few records are the nearest neighbour of more
+EVENTS_OF_DELETION = SMALLEST_CLUSTER + _REVIEWED_ORPHANS * EVENTS_OF_ARRIVAL
 
 
 @kernel
@@ -59,7 +61,7 @@ def forget(window: Window, slot: int) -> int:
 def make_way(window: Window, now: float) -> bool:
     """Forget the records that are too old at `now`. False if upkeep may be due before the next.
 
-    None leaves unjudged: the warm-up ends early for it.
+    None leaves unjudged: the warm-up ends early for it. One that is marked as normal stays.
     """
     earliest, expired = window.earliest, False
     while len(earliest) and earliest[1] < now - window.max_age:
@@ -68,7 +70,10 @@ def make_way(window: Window, now: float) -> bool:
             i = 2 * i + (earliest[2 * i + 1] < earliest[2 * i])
         if _is_unjudged(window, i - len(earliest) // 2) and end_warm_up(window):
             return False
-        forget(window, i - len(earliest) // 2)
+        if window.tree.tags[i - len(earliest) // 2] & MARKED:
+            set_time(window, i - len(earliest) // 2, np.nan)
+        else:
+            forget(window, i - len(earliest) // 2)
         expired = True
     if expired or window.judging:
         return not expired
@@ -92,21 +97,25 @@ def end_warm_up(window: Window) -> bool:
 
 @kernel
 def drop_oldest(window: Window) -> None:
-    """Free the next record's slot. An isolated outlier is remembered, in case peers follow."""
+    """Free the next record's slot. An isolated outlier is remembered, in case peers follow.
+
+    So is a record that was marked as normal.
+    """
     tree, slot = window.tree, ring_slot(window, window.seq)
     if slot >= len(tree.keys) or tree.keys[slot] == NONE:
         return
     cluster = window.cluster[slot]
     isolated = tree.tags[slot] == OUTLIER and window.type[slot] >= GLOBAL
-    if isolated and (cluster == NONE or window.cluster_size[cluster] <= _REMEMBERED_MEMBERS):
-        target = window.size + 1 + window.remembered % window.memory
-        window.remembered += 1
+    is_few = cluster == NONE or window.cluster_size[cluster] <= _REMEMBERED_MEMBERS
+    if (isolated and is_few) or tree.tags[slot] & MARKED:
+        target = _memory_slot(window, tree.tags[slot] & MARKED != 0)
         forget(window, target)
         for i in range(window.values.shape[1]):
             window.values[target, i] = window.values[slot, i]
         for i in range(tree.points.shape[1]):
             tree.points[target, i] = tree.points[slot, i]
-        tree.keys[target], tree.tags[target] = tree.keys[slot], OUTLIER
+        tree.keys[target], tree.tags[target] = tree.keys[slot], tree.tags[slot]
+        window.excess[target], window.imputed[target] = window.excess[slot], window.imputed[slot]
         window.type[target], window.score[target] = window.type[slot], window.score[slot]
         window.cluster[target], window.cluster[slot] = cluster, NONE
         set_time(window, target, window.time[slot])
@@ -114,24 +123,77 @@ def drop_oldest(window: Window) -> None:
 
 
 @kernel
+def _memory_slot(window: Window, is_for_mark: bool) -> int:
+    """The next in turn. Marks keep theirs, until they have half and another mark needs one."""
+    tags, first, marks, oldest = window.tree.tags, window.size + 1, 0, NONE
+    for slot in range(first, first + (window.memory if window.has_marks else 0)):
+        if tags[slot] & MARKED:
+            marks += 1
+            is_older = oldest == NONE or window.tree.keys[slot] < window.tree.keys[oldest]
+            oldest = slot if is_older else oldest
+    if marks == window.memory or (is_for_mark and 2 * marks >= window.memory):
+        return oldest
+    while True:
+        slot = first + window.remembered % window.memory
+        window.remembered += 1
+        if not tags[slot] & MARKED:
+            return slot
+
+
+@kernel
+def _slot_of(window: Window, seq: int) -> int:
+    keys, slot = window.tree.keys, ring_slot(window, seq)
+    if slot < len(keys) and keys[slot] == seq:
+        return slot
+    for slot in range(window.size + 1, len(keys)):
+        if keys[slot] == seq:
+            return slot
+    return NONE
+
+
+@kernel
+def mark_normal(window: Window, seq: int) -> None:
+    """Clear a record and its micro-cluster, and let it vouch for records like it for good."""
+    slot = _slot_of(window, seq)
+    if slot == NONE or window.type[slot] == NORMAL:
+        return
+    cluster = window.cluster[slot]
+    _keep_as_judged(window, slot)
+    for member in range(len(window.cluster)):
+        if member == slot or (cluster != NONE and window.cluster[member] == cluster):
+            clear(window, member)
+            if member > window.size and member != slot:
+                forget(window, member)
+    window.tree.tags[slot] |= MARKED
+    window.has_marks = 1
+    if window.incident.latest <= seq + window.rules.cooldown:
+        window.incident.latest = -NEVER  # the next outlier is a new incident
+
+
+@kernel
+def _keep_as_judged(window: Window, slot: int) -> None:
+    """A counter never has the same value again, so its mark keeps the increase."""
+    before = _slot_of(window, window.tree.keys[slot] - 1) if window.tree.keys[slot] else NONE
+    for feature in range(len(window.series.tracks) if before != NONE else 0):
+        if window.series.tracks[feature]["is_counter"] and window.values[before, feature] < WORD:
+            window.values[slot, feature] -= window.values[before, feature]
+
+
+@kernel
 def delete(window: Window, seq: int) -> None:
     """Delete a record, if it is still known, and review the verdicts that rested on it."""
-    tree, slot = window.tree, ring_slot(window, seq)
-    if tree.keys[slot] != seq:
-        slot = window.size + 1
-        while slot < len(tree.keys) and tree.keys[slot] != seq:
-            slot += 1
-        if slot >= len(tree.keys):
-            return
+    tree, slot = window.tree, _slot_of(window, seq)
+    if slot == NONE:
+        return
     if window.type[slot] != NORMAL:
-        report(window, slot, CLEARED, False, NONE)
+        report(window, slot, CLEARED, NONE)
     cluster = window.cluster[slot]
     orphans = min(forget(window, slot), _REVIEWED_ORPHANS)
     for i in range(orphans):
         window.orphans[i] = tree.found[i]
     if cluster != NONE and window.cluster_size[cluster] < SMALLEST_CLUSTER:
         _dissolve(window, cluster)
-    for orphan in window.orphans[: orphans if window.judging else 0]:
+    for orphan in window.orphans[: orphans if window.judging and not window.series.step else 0]:
         if window.type[orphan] == NORMAL and tree.tags[orphan] == VOUCHES:
             _review(window, orphan)
 
@@ -141,19 +203,18 @@ def _dissolve(window: Window, cluster: int) -> None:
     for slot in range(len(window.cluster)):
         if window.cluster[slot] == cluster:
             leave(window, slot)
-            isolation = mean_of_nearest(window.tree, slot, VOUCHES)
+            isolation = mean_of_nearest(window.tree, slot, VOUCHES, NEIGHBOURS)
             window.type[slot] = lone_type(window, isolation)
-            report(window, slot, RETYPED, False, UNKNOWN)
+            report(window, slot, RETYPED, UNKNOWN)
 
 
 @kernel
 def _review(window: Window, slot: int) -> None:
     """Raise a record that only the deleted one had kept company."""
-    window.spacing[slot] = mean_of_nearest(window.tree, slot, ANY_TAG)
-    outlier_type, nearest, reach = judge(window, slot, 0.0)
+    outlier_type, nearest, reach = judge_again(window, slot)
     if outlier_type != NORMAL:
         flag(window, slot, outlier_type)
         lift_score(window, slot, nearest)
         first = window.pending
-        announce(window, slot, nearest, reach)
+        announce(window, slot, nearest, find_peers(window, slot, reach))
         decide_alerts(window, first)

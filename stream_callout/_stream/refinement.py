@@ -1,19 +1,26 @@
 """The paper's Algorithm 1: rebuild the tree with the inliers first, and rank again."""
 
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
-from .._state.embedding import embed_all
+from .._jit.compiling import Entry
+from .._state.embedding import embed, embed_all
+from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
-from .._state.window import LOCAL, VOUCHES, Batch, Space, Window
-from .._tree.building import LINK, OVERALL, build, measure_all
+from .._state.space import NO_FENCES, NO_SPACE, NUMBER, Fences, Space
+from .._state.window import VOUCHES, Batch, Window
+from .._tree.building import OVERALL, build, measure_all
+from .._tree.insertion import attach, descend
+from .._tree.nodes import lacks_nodes
+from .._tree.removal import remove
 from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slots
-from .arrival import catch_up
-
-PRESENT_SHARE = 0.2
+from .._verdicts.density import DENSITIES, Density, settle_in_leaf, survey
+from .._verdicts.fences import fit_fences
+from .arrival import PRESENT_SHARE
 
 
 class Refined(NamedTuple):
@@ -21,11 +28,14 @@ class Refined(NamedTuple):
 
     tree: Tree
     space: Space
-    spacing: Floats  # by slot
+    fences: Fences
+    density: Density
     seconds: float = 0.0
 
 
-def iterate(like: Tree, slots: Ints, passes: int) -> tuple[Tree, Floats]:
+def iterate(
+    like: Tree, slots: Ints, passes: int, on_progress: Callable[[float], object] = bool
+) -> tuple[Tree, Floats]:
     """Refine from this order of insertion. Return the last tree, and overall scores by slot.
 
     The order seldom settles, and each tree's luck shows in its scores. So these are the geometric
@@ -36,6 +46,7 @@ def iterate(like: Tree, slots: Ints, passes: int) -> tuple[Tree, Floats]:
         tree, done = build(like, slots), done + 1
         overall = measure_all(tree, slots, OVERALL)
         logarithms[slots] += np.log(overall + 1e-300)
+        on_progress(done / passes)
         earlier, slots = slots, slots[np.argsort(overall, kind="stable")]
         if np.array_equal(slots, earlier):
             break
@@ -43,9 +54,11 @@ def iterate(like: Tree, slots: Ints, passes: int) -> tuple[Tree, Floats]:
 
 
 class Refinement:
-    """A copy of a window's window, which can be refined while the window moves on."""
+    """A copy of a window, which can be refined while the window moves on."""
 
-    def __init__(self, window: Window, shape: int, scale: bool, features: Ints) -> None:
+    def __init__(
+        self, window: Window, shape: int, scale: bool, features: Ints, judges: bool
+    ) -> None:
         tree = window.tree
         self._shape, self._scale, self._features = shape, scale, features
         self._values, self._score = window.values.copy(), window.score.copy()
@@ -54,14 +67,27 @@ class Refinement:
         self._sets_scale = (tree.tags == VOUCHES) | (window.type == LOCAL)
         self._metric, self._callback, self._size = tree.metric, tree.callback, window.size
         self._unscaled = (window.space, tree.points) if tree.metric >= MATRIX else None
-        self._presence = window.presence[features]
+        self._presence, self._kinds = window.presence[features], window.kinds.copy()
+        self._imputed, self._judges = window.imputed.copy(), judges
+        self._sensitivity = window.rules.sensitivity
 
     def run(self) -> Refined:
         """One pass, from the order of the scores that the records have."""
         started = time.perf_counter()
         like, space, slots = self.embed()
         tree = build(like, slots[np.argsort(self._score[slots], kind="stable")])
-        return Refined(tree, space, link(tree), time.perf_counter() - started)
+        return self.finish(tree, space)._replace(seconds=time.perf_counter() - started)
+
+    def finish(self, tree: Tree, space: Space) -> Refined:
+        fences = NO_FENCES
+        if self._judges and not self._unscaled:
+            slots = held_slots(tree)
+            slots = slots[self._tags[slots] == VOUCHES]
+            whole = self._imputed[slots] == 0
+            fences = fit_fences(
+                space, tree.points[slots], self._values[slots], whole, self._sensitivity
+            )
+        return Refined(tree, space, fences, survey(tree))
 
     def embed(self) -> tuple[Tree, Space, Ints]:
         """Renew the scales. Return the slots that a tree can be built on, and those in use."""
@@ -73,6 +99,7 @@ class Refinement:
             return like, space, slots
         space = self._fit(slots[np.argsort(self._keys[slots])])
         like.allocate({"points": 0}, len(self._keys), len(space.centre))
+        like.categories = len(space.source) - space.numbers
         embed_all.run(space, Batch(values=self._values), like)
         return like, space, slots
 
@@ -82,15 +109,8 @@ class Refinement:
         features = self._features[common]
         features = features[~np.isnan(np.fmax.reduce(normal, axis=0, initial=np.nan)[features])]
         if not len(features):
-            return Space.empty(unit=1.0)
-        return fit_space(normal, features, self._shape, self._scale)
-
-
-def link(tree: Tree) -> Floats:
-    """Give each record of a new tree its nearest neighbour. Return the spacings by slot."""
-    spacing, slots = np.zeros(len(tree.keys)), held_slots(tree)
-    spacing[slots] = measure_all(tree, slots, LINK)
-    return spacing
+            return NO_SPACE
+        return fit_space(normal, features, self._kinds, self._shape, self._scale)
 
 
 def swap_in(window: Window, refined: Refined) -> None:
@@ -99,8 +119,52 @@ def swap_in(window: Window, refined: Refined) -> None:
     if len(tree.keys) < slots:
         reserve_slots(tree, slots)
     tree.tags = window.tree.tags
-    window.spacing[: len(refined.spacing)] = refined.spacing
+    for name in DENSITIES:
+        measured = getattr(refined.density, name)
+        getattr(window, name)[: len(measured)] = measured
     done = 0
     while (done := catch_up.run(window, tree, refined.space, done)) < slots:
         add_nodes(tree)
-    window.tree, window.space = tree, refined.space
+    window.tree, window.space, window.fences = tree, refined.space, refined.fences
+
+
+@Entry
+def catch_up(window: Window, tree: Tree, space: Space, start: int) -> int:
+    """Bring a tree that was built from an earlier window up to date, slot by slot.
+
+    Returns the slot to go on from, if it stopped for lack of nodes.
+    """
+    keys = window.tree.keys
+    for slot in range(start, len(keys)):
+        if tree.keys[slot] == keys[slot]:
+            continue
+        if lacks_nodes(tree):
+            return slot
+        if tree.leaf_of[slot] != NONE:
+            remove(tree, slot)
+        tree.keys[slot] = keys[slot]
+        if keys[slot] == NONE:
+            continue
+        embed(space, window.values[slot], tree.points[slot])
+        if slot <= window.size:
+            leaf = descend(tree, slot)
+            settle_in_leaf(window, tree, slot, leaf)
+            attach(tree, slot, leaf, True)
+    return len(keys)
+
+
+def fill_newcomers(window: Window) -> None:
+    """Give the records from before a number appeared some of its values.
+
+    They would all lie on its centre, and so closely that any other value looked odd.
+    """
+    is_new = (window.presence >= PRESENT_SHARE) & (window.kinds == NUMBER)
+    is_new[window.space.source] = False
+    slots = np.flatnonzero(window.tree.tags == VOUCHES) if is_new.any() else np.zeros(0, int)
+    slots = slots[window.tree.keys[slots] != NONE]
+    for feature in np.flatnonzero(is_new):
+        column = window.values[slots, feature]
+        lacking, values = slots[np.isnan(column)], window.values.copy()
+        if len(lacking) < len(slots):
+            values[lacking, feature] = np.resize(column[~np.isnan(column)], len(lacking))
+            window.values, window.imputed[lacking] = values, True

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._features.columns import Features
+from .._jit.bundle import Flags
+from .._state.space import LISTED, TEXT
 from .._state.window import Batch
 from .._tree.tree import NONE
 
@@ -16,16 +18,17 @@ _MODE, _DONE = Batch.fields["mode"].offset, Batch.fields["done"].offset
 
 
 class Shortcut:
-    """Takes a record that has a finite number for each known feature, and nothing else."""
+    """Takes a record that has a fitting value for each known feature, and nothing else."""
 
-    def __init__(self, features: Features) -> None:
-        self.names = names = features.names
-        self._width = len(names) if names and features.are_plain else -1
+    def __init__(self, features: Features, kinds: Flags) -> None:
+        self.kinds, self._features, names = kinds, features, features.names
+        self._width = len(names) if names and features.are_plain and kinds.all() else -1
+        self._texts = [(i, kind) for i, kind in enumerate(kinds.tolist()) if kind in (TEXT, LISTED)]
         self._pick: Callable[[Any], Any] | None = None
         if features.named and names:
             self._pick = itemgetter(*names) if len(names) > 1 else lambda x: (x[names[0]],)
         self._pack = struct.Struct(f"{len(names)}d").pack_into
-        self.batch = batch = Batch(
+        self.batch = batch = Batch.empty(
             values=np.zeros((1, len(names))), times=[math.nan], replaces=[NONE], scores=[0.0]
         )
         # Views, because NumPy is slow to index.
@@ -46,10 +49,26 @@ class Shortcut:
                 values = x
             else:
                 return False
-            if len(x) != self._width or not math.isfinite(sum(values)):
+            if len(x) != self._width:
+                return False
+            if self._texts:
+                values = self._coded(values)
+            elif not math.isfinite(sum(values)):
                 return False
             self._pack(self._values, 0, *values)
         except (KeyError, TypeError, ValueError, OverflowError, struct.error):
             return False
         self._cells[_MODE], self._cells[_DONE], self.replaces[0] = mode, 0, NONE
         return True
+
+    def _coded(self, given: Any) -> list[Any]:
+        numbers, code_of = list(given), self._features.words.code_of
+        values = numbers.copy()
+        for i, kind in self._texts:
+            if type(values[i]) is str:
+                values[i], numbers[i] = code_of(values[i]), 0
+            elif kind == TEXT:
+                raise ValueError
+        if not math.isfinite(sum(numbers)):
+            raise ValueError
+        return values

@@ -1,12 +1,15 @@
 """Takes callers' records through the window: ids, features and objects in, events out."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+import reprlib
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._alerts.rules import rules_for
+from .._alerts.silence import fall_silent
 from .._errors import RecordError
 from .._events import OutlierEvent
 from .._features.columns import Features
@@ -21,12 +24,15 @@ from .._features.inputs import (
     read_times,
     times_of,
 )
-from .._features.metrics import find_metric
+from .._features.metrics import check_settings, find_metric
+from .._features.named import check_named_features
+from .._features.words import Words
 from .._jit.bundle import Floats, Ints
-from .._settings import Settings
-from .._state.window import GLOBE, Batch, empty_events
-from .._tree.tree import MATRIX, NONE
-from .arrival import DELETE, FLUSH, LEARN, PEEK, SCORE
+from .._settings import DEFAULTS, Settings
+from .._state.space import PLAIN
+from .._state.window import Batch, empty_events
+from .._tree.tree import NONE
+from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
 from .shortcut import Shortcut
 from .telling import tell_events
 from .upkeep import Upkeep
@@ -37,7 +43,20 @@ _OBJECTS_AT_ONCE = 16
 _KEPT_IDS = 1.5  # times the slots, before those of departed records are swept up
 _NO_ROWS = Batch.empty(mode=SCORE)
 
+_FEW_WORDS = 1024
+_NO_SHORTCUT = Shortcut(Features(DEFAULTS, PLAIN), np.zeros(0, np.int8))
+
 Events = tuple[OutlierEvent, ...]
+
+
+class Bands(NamedTuple):
+    """Of a series: a row a record and a column a feature, with NaN where there is none."""
+
+    first_seq: int
+    labels: list[str | int]
+    values: Floats  # as judged: for a counter, its increase
+    low: Floats
+    high: Floats
 
 
 class Stream:
@@ -45,17 +64,16 @@ class Stream:
 
     def __init__(self, settings: Settings) -> None:
         metric = find_metric(settings.metric)
-        if metric.code == MATRIX:
-            raise ValueError("a stream has no precomputed distances: use rank, or a function")
-        if settings.shingle > 1 and (metric.function or metric.shape == GLOBE):
-            raise ValueError(f"shingle must be 1 with {metric.name or 'a distance function'}")
+        check_settings(settings, metric)
         self.upkeep = Upkeep(settings, metric)
         self.window, self._undo = self.upkeep.window, self.upkeep.undo
         self.features = Features(settings, metric.shape)
         self.ids = Ids()
         self.untold: list[Events] = []  # collected, and not handed out yet
         self.unfinished: Batch | None = None  # between calls, what an exception cut short
-        self._shortcut = Shortcut(self.features)
+        self.checks_names = True
+        self.on_bands: Callable[[Bands], object] | None = None
+        self._shortcut = _NO_SHORTCUT
 
     def settle(self) -> None:
         """Take back the step that an exception cut short, and finish the rows that were begun."""
@@ -72,9 +90,9 @@ class Stream:
 
     def learn_one(self, x: Any, id_: Hashable, time: Any) -> float:
         shortcut = self._shortcut
-        if shortcut.names is not self.features.names:
-            shortcut = self._shortcut = Shortcut(self.features)
-        if not shortcut.load(x, LEARN):
+        if shortcut.kinds is not self.window.kinds and self.features.names:
+            shortcut = self._shortcut = Shortcut(self.features, self.window.kinds)
+        if self.on_bands or not shortcut.load(x, LEARN):
             with _alone():
                 return float(self.learn([x], None if id_ is None else [id_], [time], None)[0])
         shortcut.times[0] = math.nan if time is None else read_time(time)
@@ -97,43 +115,50 @@ class Stream:
         scores, parts = np.zeros(count), self._parts(read)
         try:
             while self.window.seq - first < count:
-                self.collect()  # while the labels are those that the events refer to
+                self._collect_events()  # while the labels are those that the events refer to
                 self.unfinished = _NO_ROWS
                 with self._undo.step(self, self.features, self.upkeep, self.window):
                     part, rows = next(parts)
                     self.unfinished = self._admit(part, rows, names, seconds, scores)
-                self._finish(self.unfinished)
+                batch = self.unfinished
+                self._finish(batch)
+                self._tell_bands(batch)
         except RecordError as error:
             error.row = min(self.window.seq - first, count - 1)
             raise
         return scores
 
-    def look_at_one(self, x: Any, mode: int) -> float:
-        shortcut = self._shortcut
-        if shortcut.names is self.features.names and shortcut.load(x, mode):
+    def look_at_one(self, x: Any, mode: int, time: Any) -> float:
+        shortcut, seconds = self._shortcut, math.nan if time is None else read_time(time)
+        if self.features.words.texts:
+            self._forget_unused_words()
+        if shortcut.kinds is self.window.kinds and shortcut.load(x, mode):
+            shortcut.times[0] = seconds
             self.upkeep.run(shortcut.batch)
             score: float = shortcut.scores[0]
             return score
         with _alone():
-            return float(self.look([x], mode)[0])
+            return float(self.look([x], mode, [seconds])[0])
 
-    def look(self, records: Any, mode: int) -> Floats:
+    def look(self, records: Any, mode: int, times: Any) -> Floats:
         """Score records without learning them. Under PEEK, an outlier leaves its event behind."""
         read = self._read(records, None)
         scores = np.zeros(len(read.values if isinstance(read, Table) else read))
+        seconds = read_times(times_of(records) if times is None else times, len(scores))
         if not isinstance(read, Table):
             for row, record in enumerate(read):
-                self._look(self._hold([record]), scores[row : row + 1], mode)
+                self._look(self._hold([record]), seconds[row:], scores[row : row + 1], mode)
         elif len(scores) and self.features.names:
             rows = self.features.shingle(self.features.arrange(read, slice(None)), False)
-            self._look(rows, scores[len(scores) - len(rows) :], mode)
+            skipped = len(scores) - len(rows)
+            self._look(rows, seconds[skipped:], scores[skipped:], mode)
         return scores
 
-    def peek(self, x: Any) -> tuple[float, Events]:
+    def peek(self, x: Any, time: Any) -> tuple[float, Events]:
         self.collect()
         self.unfinished = Batch.empty(mode=PEEK)
-        score = self.look_at_one(x, PEEK)
-        events = tell_events(self.window, self.features.labels, self.ids.by_seq)
+        score = self.look_at_one(x, PEEK, time)
+        events = tell_events(self.window, self.features, self.ids.by_seq)
         self.window.pending, self.unfinished = 0, None
         return score, events
 
@@ -141,22 +166,48 @@ class Stream:
         seq = self.ids.seq_of(read_id(id_), self.window.seq)
         self._finish(Batch(replaces=[seq], scores=[0.0], mode=DELETE))
 
+    def mark_normal(self, id_: Hashable) -> None:
+        if not self.knows(read_id(id_)):
+            raise KeyError(f"no record has the id {reprlib.repr(id_)}, or it has been forgotten")
+        seq = self.ids.seq_of(read_id(id_), self.window.seq)
+        self._finish(Batch(replaces=[seq], scores=[0.0], mode=MARK))
+
+    def fall_silent(self, now: float) -> None:
+        self.collect()
+        fall_silent.run(self.window, now)
+
     def flush(self) -> None:
         self._finish(Batch(replaces=[NONE], scores=[0.0], mode=FLUSH))
 
     def collect(self) -> None:
-        """Move the window's events to `untold`."""
-        window, distances = self.window, self.upkeep.distances
+        """Move the window's events to `untold`, and let go of what only departed records had."""
+        if self.window.pending or self.ids.by_seq or self.upkeep.distances:
+            self._collect_events()
+        if self.features.words.texts:
+            self._forget_unused_words()
+
+    def _collect_events(self) -> None:
+        window = self.window
         if window.pending:
-            events = tell_events(window, self.features.labels, self.ids.by_seq)
+            events = tell_events(window, self.features, self.ids.by_seq)
             unfinished, self.unfinished = self.unfinished, _NO_ROWS
             with self._undo.step(self, window):
                 self.untold = [*self.untold, events]
                 empty_events(window)
             self.unfinished = unfinished
+        distances = self.upkeep.distances
         kept = len(distances.objects if distances else self.ids.by_seq)
         if kept and kept > _KEPT_IDS * len(window.tree.keys):
             self.forget_untracked()
+
+    def words_in_use(self) -> Words:
+        window = self.window
+        held, told = window.values[window.tree.keys != NONE], window.latest_differences["value"]
+        return self.features.words.only(held, self.features.recent, told)
+
+    def _forget_unused_words(self) -> None:
+        if len(self.features.words.texts) > _KEPT_IDS * self.window.values.size + _FEW_WORDS:
+            self.features.words = self.words_in_use()
 
     def knows(self, id_: Hashable) -> bool:
         seq, keys = self.ids.seq_of(id_, self.window.seq), self.window.tree.keys
@@ -186,8 +237,11 @@ class Stream:
             objects = read_objects(records)
             self.upkeep.distances.try_out(objects)
             return objects
-        table = read_table(records, columns)
+        table = read_table(records, columns, self.features.words)
         if len(table.values):
+            if self.checks_names and not self.features.names:
+                names = table.names or range(table.values.shape[1])
+                check_named_features(self.upkeep.settings, names, table.leading is None)
             self.features.check(table, self.window)
         return table
 
@@ -201,8 +255,20 @@ class Stream:
         features, labels = self.features, self.features.labels
         for part in features.admit(read, self.window, _ROWS_AT_ONCE):
             if features.labels is not labels:
-                labels, self.upkeep.feature_order = features.labels, features.order()
+                labels = features.labels
+                self.take_up_features()
             yield part, features.shingle(features.arrange(read, part), remember=True)
+
+    def take_up_features(self) -> None:
+        self.upkeep.feature_order = self.features.order()
+        if self.upkeep.settings.direction or self.upkeep.settings.min_change:
+            self.window.rules = rules_for(self.upkeep.settings, self.features.names)
+
+    def _tell_bands(self, batch: Batch) -> None:
+        if self.on_bands and not np.isnan(batch.bands).all():
+            values, low, high = (batch.bands[:, part::3] for part in range(3))
+            first = self.window.seq - len(values)
+            self.on_bands(Bands(first, self.features.labels, values, low, high))
 
     def _admit(
         self, part: slice, rows: Floats, ids: list[Hashable] | None, times: Floats, scores: Floats
@@ -217,6 +283,7 @@ class Stream:
             times=times[whole],
             replaces=replaces[skipped:],
             scores=scores[whole],
+            bands=np.full((len(rows) if self.on_bands else 0, 3 * rows.shape[1]), np.nan),
             mode=LEARN,
         )
 
@@ -237,8 +304,8 @@ class Stream:
         self.unfinished = None
         self.raise_from_distances()
 
-    def _look(self, rows: Floats, scores: Floats, mode: int) -> None:
-        times, replaces = np.full(len(rows), np.nan), np.full(len(rows), NONE)
+    def _look(self, rows: Floats, times: Floats, scores: Floats, mode: int) -> None:
+        replaces = np.full(len(rows), NONE)
         self.upkeep.run(
             Batch(values=rows, times=times, replaces=replaces, scores=scores, mode=mode)
         )

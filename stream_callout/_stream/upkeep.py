@@ -5,10 +5,13 @@ All upkeep falls at fixed record counts, so the output depends on the input alon
 
 import numpy as np
 
-from .._alerts.excursions import decide_alerts_from
+from .._alerts.incidents import decide_alerts_from
+from .._alerts.rules import rules_for
 from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
 from .._jit.compiling import compile_entries
+from .._series.assessing import time_of
+from .._series.starting import make_room_in_series, review_series
 from .._settings import SMALLEST_WINDOW, Settings
 from .._state.window import (
     FEWEST_JUDGED,
@@ -20,25 +23,29 @@ from .._state.window import (
     new_window,
     verdict_arrays,
 )
-from .._tree.tree import add_nodes, capacity_for, new_tree
-from .._verdicts.bars import calibrate
+from .._tree.nodes import lacks_nodes
+from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
+from .._verdicts.bars import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.census import absorb_crowd, judge_all, rescore, review_groups
-from .._verdicts.reporting import lacks_room
-from .arrival import ABSORBED_SHARE, advance
+from .arrival import ABSORBED_SHARE, advance, lacks_room_for_events
 from .background import Job
-from .refinement import Refined, Refinement, swap_in
+from .refinement import Refined, Refinement, fill_newcomers, swap_in
 from .undo import Undo
 
 _FIRST_SLOTS = 32
-_SHORTEST_INTERVAL = 16
+
+
+def memory_for(size: int) -> int:
+    """The slots for what is remembered beyond a window: enough for a trickle, and quick to scan."""
+    return max(4, min(size // 16, 256))
 
 
 class Upkeep:
     def __init__(self, settings: Settings, metric: Metric) -> None:
         self.settings, self.metric = settings, metric
         tree = new_tree(metric.code, capacity_for(0), np.zeros((0, 0), np.float32))
-        memory = max(4, min(settings.window // 16, 256))
-        self.window = new_window(tree, settings.window, memory, 0, settings.cooldown)
+        memory, rules = memory_for(settings.window), rules_for(settings, ())
+        self.window = new_window(tree, settings.window, memory, rules)
         self.window.max_age = settings.max_age_seconds
         self.distances = metric.function and FunctionDistances(metric.function, self.window)
         self.feature_order: Ints = np.zeros(0, np.int64)
@@ -59,27 +66,35 @@ class Upkeep:
         That would fall to the next call, which may be one that must change nothing.
         """
         while advance.run(self.window, batch):
-            self._attend()
+            self._attend(batch)
 
-    def _attend(self) -> None:
+    def _attend(self, batch: Batch) -> None:
         """Do whatever the kernels have stopped for, as a step that can be taken back."""
         window = self.window
         if window.tree.failed:  # the distance function has left the tree wrong
             window.schedule.rebuild_at = window.pause_at = window.seq
         self.raise_failure()
-        owners = self, window, window.tree, window.bars, window.schedule
-        with self.undo.step(*owners, arrays=verdict_arrays(window)):
-            if lacks_room(window):
-                add_room_for_events(window)
-            elif window.outliers > ABSORBED_SHARE * self.held:
+        with self.step():
+            if window.outliers > ABSORBED_SHARE * self.held:
                 self._absorb()
             elif self.held < window.pause_below:
                 self._shrink()
             elif window.seq >= window.pause_at:
                 self._keep_schedule()
-            else:
+            elif lacks_nodes(window.tree):
                 add_nodes(window.tree)
+            elif batch.done < len(batch.scores) and lacks_room_for_events(window, batch):
+                add_room_for_events(window)
+            elif batch.done < len(batch.scores) and window.series.step:
+                make_room_in_series(window, time_of(window, batch.times[batch.done]))
             self.raise_failure()
+
+    def step(self) -> Undo:
+        window, series = self.window, self.window.series
+        owners = [self, window, window.tree, window.bars, window.schedule, window.incident]
+        if series.step:
+            owners += series, series.day, series.week
+        return self.undo.step(*owners, arrays=verdict_arrays(window))
 
     def make_room(self) -> None:
         """Have a slot for the next record, and say when Python is next needed."""
@@ -99,40 +114,48 @@ class Upkeep:
         if seq >= schedule.judge_at and self.held < FEWEST_JUDGED:
             schedule.judge_at = seq + 1
         if seq >= min(schedule.judge_at, schedule.rebuild_at):
-            self._rebuild()
+            self.rebuild()
         if seq >= schedule.judge_at:
             self._start_judging()
         if self.refinement and seq >= schedule.swap_at:
             self._swap(self.refinement.take())
         if seq >= schedule.review_at:
-            schedule.review_at = seq + max(_SHORTEST_INTERVAL, self.held // 2)
-            review_groups(window)
-        if seq >= schedule.calibrate_at:
-            self._calibrate()
+            schedule.review_at = seq + max(SHORTEST_INTERVAL, self.held // 2)
+            self.review_series()
+            if not window.series.step or window.series.is_orderless:
+                review_groups(window)
         if seq >= schedule.refine_at:
             self._refine()
         self.make_room()
 
     def _warm_up(self, first: int) -> None:
         length = min(max(self.settings.warmup, SMALLEST_WINDOW), self.settings.window)
-        due = dict.fromkeys(Schedule.fields, NEVER)
-        self.window.schedule = Schedule(
-            **due | {"judge_at": first + length, "rebuild_at": first + 1}
-        )
+        schedule = self.window.schedule
+        schedule.refine_at = schedule.swap_at = schedule.review_at = NEVER
+        schedule.judge_at, schedule.rebuild_at = first + length, first + 1
         self.window.judging, self.window.warm_from, self.refinement = 0, first, None
+        self.window.calibrate_at = NEVER
 
     def _start_judging(self) -> None:
         window, schedule = self.window, self.window.schedule
-        rescore(window)
-        self._calibrate()
-        first = window.pending
-        judge_all(window)
-        decide_alerts_from.run(window, first)
-        self._calibrate()
-        window.judging = 1
         schedule.judge_at = schedule.rebuild_at = NEVER
+        if not window.series.step:  # else it has judged them as they came, since before a gap
+            rescore(window)
+            calibrate_now.run(window)
+            first = window.pending
+            if window.outliers:
+                review_groups(window)
+            judge_all(window)
+            decide_alerts_from.run(window, first)
+        window.judging = 1
+        calibrate_now.run(window)
+        self.review_series()
         schedule.review_at = window.seq + self.held
-        self._plan_refinement()
+        self.plan_refinement()
+
+    def review_series(self) -> None:
+        is_plain = self.metric.code < ARC and self.settings.shingle == 1
+        review_series(self.window, is_plain and self.settings.series)
 
     def _shrink(self) -> None:
         """Half the records have expired or been deleted, so the scales and bars are stale."""
@@ -147,28 +170,31 @@ class Upkeep:
         while self.window.outliers > ABSORBED_SHARE * self.held:
             absorb_crowd(self.window)
         if self.window.judging:
-            self.window.schedule.calibrate_at = self.window.pause_at = self.window.seq
+            self.window.schedule.rebuild_at = self.window.pause_at = self.window.seq
 
     def _copy_window(self) -> Refinement:
-        return Refinement(self.window, self.metric.shape, self.settings.scale, self.feature_order)
+        window, shape = self.window, self.metric.shape
+        judges = bool(window.judging) or window.seq >= window.schedule.judge_at
+        return Refinement(window, shape, self.settings.scale, self.feature_order, judges)
 
-    def _rebuild(self) -> None:
+    def rebuild(self) -> None:
         """Refine at once, without going on meanwhile."""
         window = self.window
-        refined = self._copy_window().run()
-        self._swap(refined)
+        if window.judging:
+            fill_newcomers(window)
+        self._swap(self._copy_window().run())
         growing = window.seq + max(1, 3 * self.held)
         self.window.schedule.rebuild_at = NEVER if window.judging else growing
 
     def _refine(self) -> None:
         if self.distances:  # a Python function needs the GIL, so a thread would gain nothing
-            self._rebuild()
+            self.rebuild()
         elif not self.refinement:
             # Long enough for the thread to finish, short enough to leave little to catch up on.
             lag = max(1, min(self.held, self._interval()) // 2)
             self.refinement = Job(self._copy_window().run).start()
             self.window.schedule.swap_at = self.window.seq + lag
-        self._plan_refinement()
+        self.plan_refinement()
 
     def _interval(self) -> int:
         """The records between refinements: two windows' worth, and fewer early on."""
@@ -176,7 +202,7 @@ class Upkeep:
         steady = self.settings.refine_every or 2 * patience * max(self.held, 64)
         return min(steady, patience * self.window.seq)
 
-    def _plan_refinement(self) -> None:
+    def plan_refinement(self) -> None:
         if self.settings.refine_every != 0:
             self.window.schedule.refine_at = self.window.seq + self._interval()
 
@@ -184,14 +210,7 @@ class Upkeep:
         swap_in(self.window, refined)
         self.refinement_seconds += refined.seconds
         self.refinement, self.window.schedule.swap_at = None, NEVER
-        self._calibrate()
-
-    def _calibrate(self) -> None:
-        window = self.window
-        calibrate(window, self.settings.sensitivity)
-        window.pause_below = self.held // 2
-        if window.judging or window.seq >= self.window.schedule.judge_at:
-            self.window.schedule.calibrate_at = window.seq + max(_SHORTEST_INTERVAL, self.held // 4)
+        calibrate_now.run(self.window)
 
     def raise_failure(self) -> None:
         """Pass on a failure of the distance function."""

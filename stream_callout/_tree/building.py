@@ -8,7 +8,7 @@ from .._jit.linking import kernel
 from .distances import distance
 from .insertion import attach, descend, survey_leaf
 from .nodes import lacks_nodes, link_nearest
-from .scores import neighbour_distance, overall_distances, spacing_in_leaf
+from .scores import neighbour_distance, overall_distances
 from .tree import Tree, add_nodes, capacity_for, new_tree
 
 
@@ -36,14 +36,14 @@ OVERALL, LINK, NEIGHBOUR, PAIRS = range(4)
 def measure_each(tree: Tree, sweep: Sweep, what: int) -> None:
     """Take one measure of each record. These share an entry because each entry costs a compile.
 
-    OVERALL is the paper's overall score. LINK finds the nearest neighbour in the leaf, and gives
-    the spacing. NEIGHBOUR is the distance to that neighbour. PAIRS is that within each two.
+    OVERALL is the paper's overall score. LINK finds the nearest neighbour in the leaf, and
+    NEIGHBOUR is the distance to it. PAIRS is that within each two.
     """
     for i, slot in enumerate(sweep.slots):
         if what == OVERALL:
             sweep.results[i] = overall_distances(tree, slot, tree.leaf_of[slot])
         elif what == LINK:
-            sweep.results[i] = _link(tree, slot)
+            link(tree, slot)
         elif what == NEIGHBOUR:
             sweep.results[i] = neighbour_distance(tree, slot)
         elif i % 2:
@@ -51,11 +51,11 @@ def measure_each(tree: Tree, sweep: Sweep, what: int) -> None:
 
 
 @kernel
-def _link(tree: Tree, slot: int) -> float:
+def link(tree: Tree, slot: int) -> None:
+    """Leaves the leaf surveyed."""
     leaf = tree.leaf_of[slot]
     survey_leaf(tree, slot, leaf)
     link_nearest(tree, leaf, tree.position[slot], tree.leaf_distances)
-    return spacing_in_leaf(tree, slot, leaf)
 
 
 def build(like: Tree, slots: Ints) -> Tree:
@@ -63,6 +63,7 @@ def build(like: Tree, slots: Ints) -> Tree:
     capacity = capacity_for(len(slots))
     tree = new_tree(like.metric, capacity, like.points, nodes=8 + 3 * len(slots) // capacity)
     tree.callback, tree.keys, tree.tags = like.callback, like.keys, like.tags
+    tree.categories = like.categories
     fill(tree, slots)
     return tree
 

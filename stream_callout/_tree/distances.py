@@ -1,4 +1,8 @@
-"""Distances between records: the only kernels that know which metric is in use."""
+"""Distances between records: the only kernels that know which metric is in use.
+
+A category's coordinate is the weight of its value, and no two values have the same. Unequal values
+are the sum of their weights apart, which is a metric for any weights.
+"""
 
 import math
 
@@ -17,6 +21,7 @@ from .._jit.lanes import (
     magnitude,
     read,
     square_root,
+    where_at_most,
     write,
 )
 from .._jit.linking import kernel
@@ -38,7 +43,7 @@ def distance(tree: Tree, a: int, b: int) -> np.float32:
         return np.float32(tree.points[a, b])
     total = np.float32(0)
     for feature in range(tree.points.shape[1]):
-        gap = abs(tree.points[a, feature] - tree.points[b, feature])
+        gap = gap_along(tree, a, b, feature)
         if tree.metric == MANHATTAN:
             total += gap
         elif tree.metric == CHEBYSHEV:
@@ -51,28 +56,36 @@ def distance(tree: Tree, a: int, b: int) -> np.float32:
 
 
 @kernel
+def gap_along(tree: Tree, a: int, b: int, coordinate: int) -> np.float32:
+    own, other = tree.points[a, coordinate], tree.points[b, coordinate]
+    is_category = coordinate >= tree.points.shape[1] - tree.categories
+    return np.float32(own + other if is_category and own != other else abs(own - other))
+
+
+@kernel
 def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
     """Write the distances from a record to a node's first `count` entries, padded with infinity.
 
     While `tree.partial` is set, a feature that the record lacks (NaN) is left out.
     """
     metric, point, block = tree.metric, tree.points[slot], tree.blocks[node]
-    partial = tree.partial
+    numbers, is_euclidean = len(block) - tree.categories, metric not in (MANHATTAN, CHEBYSHEV)
+    simple = numbers if is_euclidean and not tree.partial else 0
     for start in range(0, count, LANES):
         total = filled(0)
-        if metric == MANHATTAN:
-            for feature in range(len(block)):
-                gap = read(block[feature], start) - filled(point[feature])
-                total = total + greater(0, magnitude(gap))
-        elif metric == CHEBYSHEV:
-            for feature in range(len(block)):
-                gap = read(block[feature], start) - filled(point[feature])
-                total = greater(total, magnitude(gap))
-        else:
-            for feature in range(len(block)):
-                gap = read(block[feature], start) - filled(point[feature])
-                total = total + (greater(0, gap * gap) if partial else gap * gap)
-            total = square_root(total)
+        for feature in range(simple):
+            gap = read(block[feature], start) - filled(point[feature])
+            total = total + gap * gap
+        for feature in range(simple, len(block)):
+            own, others = filled(point[feature]), read(block[feature], start)
+            gap = greater(0, magnitude(others - own))
+            if feature >= numbers:
+                gap = where_at_most(gap, 0, 0, others + own)
+            if metric == CHEBYSHEV:
+                total = greater(total, gap)
+            else:
+                total = total + (gap * gap if is_euclidean else gap)
+        total = square_root(total) if is_euclidean else total
         write(out, start, first_lanes(count - start, total, np.inf))
     if metric >= ARC:
         for i in range(count):

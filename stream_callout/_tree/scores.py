@@ -65,32 +65,34 @@ def neighbour_distance(tree: Tree, slot: int) -> float:
 
 
 @kernel
-def mean_of_nearest(tree: Tree, slot: int, tags: int) -> float:
-    """The mean distance to the nearest few records with one of `tags`. They stay in `found`."""
-    hits, total = search(tree, slot, NEIGHBOURS, np.inf, tags), 0.0
-    for i in range(NEIGHBOURS):
-        if i < hits:
-            total += tree.found_distances[i]
-        else:
-            tree.found[i] = tree.found[0] if hits else NONE
-    return total / max(hits, 1)
+def mean_of_nearest(tree: Tree, slot: int, tags: int, listed: int) -> float:
+    """The mean distance to the nearest few with one of `tags`. `found` gets the `listed` nearest.
+
+    Where there are too few, the nearest stands in for the rest.
+    """
+    hits, total = search(tree, slot, listed, np.inf, tags), 0.0
+    for i in range(min(hits, NEIGHBOURS)):
+        total += tree.found_distances[i]
+    for i in range(hits, listed):
+        tree.found[i] = tree.found[0] if hits else NONE
+    return total / max(min(hits, NEIGHBOURS), 1)
 
 
 @kernel
-def spacing_in_leaf(tree: Tree, slot: int, leaf: int) -> float:
+def spacing_in_leaf(tree: Tree, slot: int, leaf: int, listed: int) -> float:
     """`mean_of_nearest` as far as a surveyed leaf can tell: never less, and mostly the same."""
     size, distances = tree.size[leaf], tree.distances
     if size <= NEIGHBOURS:
-        return mean_of_nearest(tree, slot, ANY_TAG)
+        return mean_of_nearest(tree, slot, ANY_TAG, listed)
     for start in range(0, size, LANES):
         write(distances, start, read(tree.leaf_distances, start))
     if tree.leaf_of[slot] == leaf:
         distances[tree.position[slot]] = np.inf
     total = 0.0
-    for i in range(NEIGHBOURS):
+    for i in range(listed):
         nearest = nearest_of(distances, size)
         tree.found[i] = tree.entries[leaf, nearest]
-        total += distances[nearest]
+        total += distances[nearest] if i < NEIGHBOURS else 0.0
         distances[nearest] = np.inf
     return total / NEIGHBOURS
 

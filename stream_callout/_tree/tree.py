@@ -21,6 +21,7 @@ class Tree(Bundle):
     callback: int  # the address of the distance function, under CALLBACK
     failed: int  # set when that function has raised
     partial: int  # set while the record that is searched for has gaps
+    categories: int  # how many of the last coordinates are categories
     capacity: int
     root: int
     nodes: int  # in use

@@ -1,147 +1,190 @@
-"""Sets the bars of the verdict rule from the window itself. docs/method.md explains them.
+"""Sets the bars of the verdict rule from the window itself.
 
-Each bar extrapolates a tail from quantiles that outliers hardly move. The exponents were chosen
-together, on clean streams of many shapes and on generated and real outliers.
+Each bar extrapolates a tail from quantiles that outliers hardly move. A tail's growth is its 95%
+quantile over its median. The powers were chosen on generated outliers and clean streams of many
+shapes, and checked on real sets.
 """
 
 import math
-from functools import cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._jit.bundle import Floats, Ints
-from .._state.scaling import CLIPPED_SHARE
-from .._state.window import FEWEST_JUDGED, VOUCHES, Bars, Window
-from .._tree.building import distances_between
-from .._tree.tree import CALLBACK, Tree, held_slots
+from .._jit.compiling import Entry
+from .._jit.lanes import LANES
+from .._jit.linking import kernel
+from .._state.axes import CLIPPED_SHARE, COPY
+from .._state.events import NORMAL
+from .._state.space import WORD
+from .._state.window import FEWEST_JUDGED, VOUCHES, Window
+from .._tree.distances import distance
+from .._tree.tree import ARC, CALLBACK, NONE
+from .quantiles import quantile
 
-_STEPS = 1.5  # in rounded data, a record this near to another is never an outlier
-_REFERENCE_SIZE = 4096
+STEPS = 1.5  # in rounded data, a record this near to another is never an outlier
+_PAIRS, _PAIRS_OF_A_FUNCTION = 1024, 128  # give the spread to within about 3% and 8%
+_ROUNDED_SHARE = 0.1  # of copies, from which the least distance is taken for a step
+_FEWEST_DISTINCT = 16  # for quantiles of their own
+_LEAST_GROWTH = 1.15  # in many dimensions, distances are so alike that chance outgrows the tail
+_DOUBT = 8  # a bar is higher by this over the number of records that it rests on
+_ODD_POWER, _ODDEST = 3.5, 25  # about one clean record in 3,000 is beyond
+_ISOLATED_POWER, _MOST_ISOLATED = 1.5, 10  # about one in 1,000
+_CLUSTER_POWER = 2.2  # in one cluster, spacing grows no more than this power of oddness does
+_GLOBAL_FACTOR, _GLOBAL_POWER, _GLOBAL_GROWTH = 1.4, 1.7, 7  # between the paper's local and global
+_GLOBAL_RECORDS = 4096  # the size of window that those were chosen at
+_REMOTE_POWER, _FAR_POWER = 4.75, 2  # of the upper quartile of the bulk's distance over its median
+_DENSER, _DENSER_FACTOR, _DENSER_POWER = 1.9, 0.45, 1.6  # than a thinning tail, for a far group
+_CROWDED = 0.8  # of the 95% quantile of spacing
+_CALIBRATIONS = 4  # in a window's worth of records
+SHORTEST_INTERVAL = 16
 
 
-class _Tail(NamedTuple):
-    """Two quantiles, and their ratio: how much the values grow as they get ten times rarer."""
-
-    median: float
-    q95: float
-    ratio: float
-
-    @classmethod
-    def of(cls, median: float, q95: float) -> "_Tail":
-        return cls(median, q95, max(q95 / median, 1.15))
+@Entry
+def calibrate_now(window: Window) -> None:
+    calibrate(window)
 
 
-class _Bulks(NamedTuple):
-    """The records' distances to the bulk."""
-
-    records: int
-    median: float
-    q75: float
-
-
-def calibrate(window: Window, sensitivity: float) -> None:
-    tree, bars = window.tree, window.bars
-    slots = held_slots(tree)
-    normal = slots[tree.tags[slots] == VOUCHES]
-    # Duplicates have no spacing, and would put every quantile at 0.
-    distinct = slots[window.spacing[slots] > 0]
-    if len(distinct) <= math.ceil(CLIPPED_SHARE * len(slots)):
-        # A spike in a constant stream must not pass for the step of rounded data.
-        normal = normal[window.spacing[normal] == 0]
-    if len(slots) < FEWEST_JUDGED or len(normal) < 2:
+@kernel
+def calibrate(window: Window) -> None:
+    tree, bars, T = window.tree, window.bars, window.tune
+    held = tree.count[tree.root]
+    window.pause_below = held // 2
+    if window.judging:
+        window.calibrate_at = window.seq + max(SHORTEST_INTERVAL, held // _CALIBRATIONS)
+    note_normal_ranges(window)
+    copy = _measure_pairs(window)
+    if copy < 0:
         return
-    share = len(distinct) / len(slots)
-    _measure_window(bars, _pair_distances(tree, normal), share)
-    if len(distinct) < max(min(16, len(slots) // 2), len(slots) // 100):
-        window.bar[:] = bars.alert_spacing = _STEPS * bars.step
-        bars.global_isolation = 2 * _STEPS * bars.step
-        bars.remote_bulk = bars.far_bulk = math.inf
+    distinct = _gather(window, window.spacing, copy)
+    if distinct < max(min(_FEWEST_DISTINCT, held // 2), CLIPPED_SHARE * held):
+        bars.unusual = bars.odd = bars.remote_bulk = bars.far_bulk = np.inf
+        bars.isolated = max(STEPS * bars.step, copy if distinct_from(window, 0.0) > distinct else 0)
+        bars.sparse, bars.global_isolation = bars.isolated, 2 * bars.isolated
         return
-
-    median, q95, rare = _quantiles(window.spacing[distinct], 0.5, 0.95, max(0.5, 1 - 0.01 / share))
-    tail, doubt = _Tail.of(median, q95), 1 + 8 / len(distinct)
-    bulks = _Bulks(len(slots), *_quantiles(window.score[slots] * bars.spread, 0.5, 0.75))
-    by_leaf = _isolation_bars(window, distinct, tail.median, share, doubt, sensitivity)
-    window.bar[slots] = np.maximum(by_leaf, _STEPS * bars.step)[tree.leaf_of[slots]]
-    bars.alert_spacing = max(_eased(1.3 * rare, tail.median, sensitivity), _STEPS * bars.step)
-    _set_global_bar(bars, tail, bulks)
-    _set_bulk_bars(window, tail, bulks, doubt, sensitivity)
-
-
-def _measure_window(bars: Bars, pairs: Floats, distinct_share: float) -> None:
-    is_rounded = distinct_share <= 0.9 and pairs.any()
-    bars.step = float(pairs[pairs > 0].min()) if is_rounded else 0.0
-    median, bars.length = _quantiles(pairs, 0.5, 0.75)
-    bars.spread = max(median, bars.length / 2) or bars.step or 1.0
-
-
-def _isolation_bars(
-    window: Window, slots: Ints, median: float, share: float, doubt: float, sensitivity: float
-) -> Floats:
-    """By leaf. A sparse leaf's bar is higher, by the square root of how sparse it is."""
-    tree, spacing = window.tree, window.spacing[slots]
-    leaves, vouches, nodes = tree.leaf_of[slots], tree.tags[slots] == VOUCHES, len(tree.level)
-    logarithms = np.bincount(leaves, np.log(spacing / median) * vouches, nodes)
-    sparseness = np.exp(0.5 * logarithms / (np.bincount(leaves, vouches, nodes) + 4))
-    tail = _Tail.of(*_quantiles(spacing / sparseness[leaves], 0.5, 0.95))
+    median, q95 = quantile(tree.weights, distinct, 0.5), quantile(tree.weights, distinct, 0.95)
+    doubt = 1 + _DOUBT / distinct
+    growth = max(min(q95 / median, _set_odd_bar(window, doubt) ** T[3]), _LEAST_GROWTH)
     # Where few records are distinct, a rare one among all is less rare among those.
-    bar = tail.q95 * min(10, tail.ratio**1.5) * tail.ratio ** math.log10(share) * doubt
-    return np.asarray(_eased(bar, median, sensitivity) * sparseness)
+    beyond = min(_MOST_ISOLATED, growth ** T[2]) * growth ** math.log10(distinct / held)
+    bars.isolated = max(_eased(window, q95 * beyond * doubt, median), STEPS * bars.step)
+    bars.sparse = min(q95, bars.isolated)
+    _set_bulk_bars(window, copy, median, q95, growth, doubt)
 
 
-def _set_global_bar(bars: Bars, tail: _Tail, bulks: _Bulks) -> None:
-    """Spacings shrink as records are added, but what counts as far from everything must not."""
-    size = max(bulks.records, _REFERENCE_SIZE)
-    thinning = _emptiness(tail, bulks) ** math.log(size / _REFERENCE_SIZE, size / 20)
-    beyond = 1.4 * tail.q95 * thinning * min(tail.ratio, 7) ** 1.7
-    bars.global_isolation = max(beyond, bars.spread / 2, 2 * _STEPS * bars.step)
+@kernel
+def note_normal_ranges(window: Window) -> None:
+    window.bars.ceiling = 0.0
+    for feature in range(len(window.least)):
+        window.least[feature], window.most[feature] = np.inf, -np.inf
+    for slot in range(len(window.type)):
+        if window.tree.tags[slot] == VOUCHES and window.tree.leaf_of[slot] != NONE:
+            count_as_normal(window, slot)
 
 
+@kernel
+def count_as_normal(window: Window, slot: int) -> None:
+    least, most = window.least, window.most
+    for feature, value in enumerate(window.values[slot]):
+        least[feature] = value if value < least[feature] else least[feature]
+        most[feature] = value if most[feature] < value < WORD else most[feature]
+    if window.type[slot] == NORMAL:  # an absorbed outlier keeps its score
+        window.bars.ceiling = max(window.bars.ceiling, window.score[slot])
+
+
+@kernel
+def distinct_from(window: Window, copy: float) -> int:
+    return _gather(window, window.spacing, copy)
+
+
+@kernel
+def _gather(window: Window, by_slot: Any, copy: float) -> int:
+    """Put in `tree.weights` the positive values of records that are no copies, and count them."""
+    tree, count = window.tree, 0
+    for slot in range(len(by_slot)):
+        tree.weights[count] = by_slot[slot]
+        count += (tree.leaf_of[slot] != NONE) & (window.spacing[slot] > copy) & (by_slot[slot] > 0)
+    return count
+
+
+@kernel
+def _measure_pairs(window: Window) -> float:
+    """Set the spread and the step. Return how near a copy is, or -1 if records are too few."""
+    tree, bars, pairs = window.tree, window.bars, window.tree.weights
+    held, distinct, normal = tree.count[tree.root], distinct_from(window, 0.0), 0
+    # A spike in a constant stream must not pass for the step of rounded data.
+    widest = 0.0 if distinct <= math.ceil(CLIPPED_SHARE * held) else np.inf
+    for slot in range(len(tree.keys)):
+        tree.found[normal] = slot
+        is_held = tree.leaf_of[slot] != NONE
+        normal += is_held & (tree.tags[slot] == VOUCHES) & (window.spacing[slot] <= widest)
+    if held < FEWEST_JUDGED or normal < 2:
+        return -1.0
+    count = min(_PAIRS_OF_A_FUNCTION if tree.metric == CALLBACK else _PAIRS, len(pairs) - LANES)
+    least = np.inf
+    for i in range(count):  # multiples of the plastic number's inverse powers fill a square evenly
+        first = int(i * 0.7548776662466927 % 1 * normal)
+        second = (first + 1 + int(i * 0.5698402909980532 % 1 * (normal - 1))) % normal
+        pairs[i] = distance(tree, tree.found[first], tree.found[second])
+        least = min(least, pairs[i]) if pairs[i] else least
+    is_rounded = distinct <= (1 - _ROUNDED_SHARE) * held and least < np.inf
+    bars.step = least if is_rounded else 0.0
+    is_scaled = tree.metric < ARC
+    copy, apart = COPY * (1.0 if is_scaled else quantile(pairs, count, 0.9)), 0
+    for i in range(count):
+        pairs[apart] = pairs[i]
+        apart += pairs[i] > copy
+    bars.length = quantile(pairs, apart, 0.75) if apart else 0.0
+    bars.spread = max(quantile(pairs, apart, 0.5), bars.length / 2) if apart else 1.0
+    return copy
+
+
+@kernel
+def _set_odd_bar(window: Window, doubt: float) -> float:
+    """Return the growth of oddness."""
+    weights, bars, T = window.tree.weights, window.bars, window.tune
+    count = _gather(window, window.oddness, 0.0)
+    if count < FEWEST_JUDGED:
+        bars.unusual = bars.odd = np.inf
+        return np.inf
+    median, bars.unusual = quantile(weights, count, 0.5), quantile(weights, count, 0.95)
+    growth = max(bars.unusual / median, T[4])
+    bars.unusual = quantile(weights, count, T[13])
+    bars.odd = _eased(window, median * min(T[1] * growth ** T[0], _ODDEST) * doubt, median)
+    return growth
+
+
+@kernel
 def _set_bulk_bars(
-    window: Window, tail: _Tail, bulks: _Bulks, doubt: float, sensitivity: float
+    window: Window, copy: float, median: float, q95: float, growth: float, doubt: float
 ) -> None:
-    bars, typical = window.bars, bulks.median
+    tree, bars, T = window.tree, window.bars, window.tune
+    count = _gather(window, window.score, copy)
+    typical = bars.typical_bulk = quantile(tree.weights, count, 0.5) * bars.spread if count else 0.0
+    emptiness = max(
+        1.0, typical / (median if T[16] else q95 / growth)
+    )  # much in few dimensions, and little in many
+
+    # Spacings shrink as records are added, but what counts as far from everything must not.
+    size = max(tree.count[tree.root], _GLOBAL_RECORDS)
+    thinning = emptiness ** (math.log(size / _GLOBAL_RECORDS) / math.log(size / 20))
+    beyond = T[5] * q95 * thinning * min(growth, _GLOBAL_GROWTH) ** _GLOBAL_POWER
+    bars.global_isolation = max(beyond, bars.spread / 2, 2 * STEPS * bars.step)
     if not typical:
-        bars.remote_bulk = bars.far_bulk = math.inf
+        bars.remote_bulk = bars.far_bulk = np.inf
         return
-    skew = bulks.q75 / typical
+
+    skew = quantile(tree.weights, count, 0.75) * bars.spread / typical
     # On a grid, tail records repeat by chance. Nor is a group far for having one flag set.
-    least = max(bars.spread + 2 * _STEPS * bars.step, _STEPS * window.space.step)
-    remote = typical * skew**4.75 * math.sqrt(_emptiness(tail, bulks)) * doubt
-    bars.remote_bulk = max(_eased(remote, typical, sensitivity), least)
-    bars.far_bulk = max(typical * skew**2, least)
-    denser_than_a_tail = _eased(max(1.9, 0.45 * tail.ratio**1.6), 1, sensitivity)
-    bars.far_crowding = denser_than_a_tail * typical / tail.median
-    bars.crowded = 0.8 * tail.q95
+    least = max(bars.spread + 2 * STEPS * bars.step, STEPS * window.space.step)
+    remote = typical * skew ** T[6] * math.sqrt(emptiness) * doubt
+    bars.remote_bulk = max(_eased(window, remote, typical), least, T[15] * bars.length)
+    bars.far_bulk = max(typical * skew**_FAR_POWER, least)
+    denser = _eased(window, max(_DENSER, _DENSER_FACTOR * (q95 / median) ** _DENSER_POWER), 1.0)
+    bars.far_crowding, bars.crowded = denser * typical / median, _CROWDED * q95
 
 
-def _emptiness(tail: _Tail, bulks: _Bulks) -> float:
-    """How much farther the bulk is than the neighbours: much in few dimensions, little in many."""
-    return max(1, bulks.median / tail.median)
-
-
-def _eased(bar: float, typical: float, sensitivity: float) -> float:
+@kernel
+def _eased(window: Window, bar: float, typical: float) -> float:
     """A sensitivity of 2 puts a bar halfway to the typical value, on a logarithmic scale."""
-    return typical * math.exp(min(max(0, math.log(bar / typical)) / sensitivity, 100))
-
-
-def _pair_distances(tree: Tree, slots: Ints) -> Floats:
-    """Distances between pairs of records that are spread evenly over all pairs."""
-    along, shift = _even_pairs()[:, : min(128 if tree.metric == CALLBACK else 1024, 4 * len(slots))]
-    first = (along * len(slots)).astype(np.int64)
-    second = (first + 1 + (shift * (len(slots) - 1)).astype(np.int64)) % len(slots)
-    return distances_between(tree, slots[first], slots[second])
-
-
-@cache
-def _even_pairs() -> Floats:
-    """Points that fill the unit square evenly: multiples of the plastic number's inverse powers."""
-    return np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1024.0)) % 1
-
-
-def _quantiles(values: Floats, *shares: float) -> list[float]:
-    """`np.quantile` with the method `lower`, at a fraction of its cost."""
-    places = [int(share * (len(values) - 1)) for share in shares]
-    partitioned = np.partition(values, places)
-    return [float(partitioned[place]) for place in places]
+    powers = max(0.0, math.log(bar / typical)) / window.rules.sensitivity
+    return typical * math.exp(min(powers, 100.0))

@@ -6,24 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Floats, Ints
-from .._state.window import (
-    COLLECTIVE,
-    GLOBAL,
-    LOCAL,
-    NORMAL,
-    OUTLIER,
-    SUSPECT,
-    VOUCHES,
-    Window,
-    add_room_for_events,
-)
+from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
+from .._state.window import OUTLIER, SUSPECT, VOUCHES, Window, add_room_for_events
 from .._tree.building import OVERALL, Sweep, measure_all
 from .._tree.tree import NONE, held_slots
 from . import census_steps as steps
 from .census_steps import apply_each, flood
 
-SUSPECTED_SHARE = 0.1
-_MOST_HEARINGS = 8
+SUSPECTED_SHARE = 0.1  # a group that is larger is a cluster
+_MOST_HEARINGS = 8  # each acquits one more layer of a tail, and few have more
 _FARTHEST_CLUSTER = 8  # a score; a group beyond it has to prove steady first
 _FAR_SHARE = 0.25  # a group is far from everything if so many of its members are
 
@@ -49,13 +40,17 @@ def judge_all(window: Window) -> None:
     large and near enough to be a cluster in its own right. The rest are outliers.
     """
     tree, slots = window.tree, _unflagged(window)
-    told_lone = np.flatnonzero(np.isin(window.type, (LOCAL, GLOBAL)))  # before this warm-up
+    told_lone = np.flatnonzero(
+        (window.type == LOCAL) | (window.type == GLOBAL)
+    )  # before this warm-up
     score = window.score[slots]
     suspected = _highest(score) | _highest(measure_all(tree, slots, OVERALL))
-    suspected |= window.spacing[slots] > window.bar[slots]
+    suspected |= apply(window, slots, steps.DOUBT) == 1
     suspects = slots[suspected][np.argsort(score[suspected], kind="stable")]
     tree.tags[suspects] = SUSPECT
     suspects = _acquit(window, suspects)
+    if not len(suspects):
+        return
     for cluster in list(_clusters_among(window, suspects)):
         if np.median(window.score[cluster]) < _FARTHEST_CLUSTER:
             tree.tags[cluster] = VOUCHES
@@ -78,7 +73,7 @@ def review_groups(window: Window) -> None:
     tree = window.tree
     held, outliers = held_slots(tree), _outliers(window)
     outliers = outliers[window.type[outliers] == COLLECTIVE]
-    near = np.count_nonzero(apply(window, outliers, steps.FAR) == 0)
+    near = np.count_nonzero(apply(window, outliers, steps.IN_FAR_GROUP) == 0)
     if near < (1 - _FAR_SHARE) * _cluster_size(len(held)):
         return
     tree.tags[outliers] = SUSPECT
@@ -103,7 +98,8 @@ def absorb_crowd(window: Window) -> None:
 
 
 def _absorb(window: Window, slots: Ints) -> None:
-    apply(window, slots[[window.tree.keys[slots].argmax()]], steps.ABSORB)
+    if not window.series.step:  # a series tells of its own changes
+        apply(window, slots[[window.tree.keys[slots].argmax()]], steps.ABSORB)
     apply(window, slots, steps.VOUCH)
 
 
@@ -144,8 +140,10 @@ def _clusters_among(window: Window, suspects: Ints) -> Iterator[Ints]:
     groups = []
     for seed in suspects.tolist():
         if tree.tags[seed] == SUSPECT:
-            size = flood.run(tree, sweep, seed, window.bar[seed])
+            size = flood.run(tree, sweep, seed, window.bars.isolated)
             if size >= enough:
                 groups.append(sweep.slots[:size].copy())
     tree.tags[suspects] = SUSPECT
-    return (group for group in groups if apply(window, group, steps.FAR).mean() < _FAR_SHARE)
+    return (
+        group for group in groups if apply(window, group, steps.IN_FAR_GROUP).mean() < _FAR_SHARE
+    )

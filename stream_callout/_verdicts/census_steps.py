@@ -1,19 +1,28 @@
-"""Verdict steps over many records at once. `_census` puts them together."""
+"""Verdict steps over many records at once. `census` puts them together."""
+
+import numpy as np
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import load
-from .._state.window import ABSORBED, NORMAL, RAISED, RETYPED, SUSPECT, VOUCHES, Window
+from .._state.events import ABSORBED, NORMAL, RAISED, RETYPED
+from .._state.window import SUSPECT, VOUCHES, Window
 from .._tree.building import Sweep
 from .._tree.insertion import descend, survey_leaf
-from .._tree.scores import distance_to_bulk, spacing_in_leaf
+from .._tree.scores import NEIGHBOURS, distance_to_bulk, spacing_in_leaf
 from .._tree.search import ALL, search
 from .._tree.tree import NONE, Tree
-from .micro_clusters import gather
+from .bars import note_normal_ranges
+from .categories import worst_novelty
+from .changes import clear, flag, vouch
+from .fences import worst_breach
+from .micro_clusters import find_peers, gather
 from .reporting import UNKNOWN, lacks_room, report
-from .rule import clear, crowding_of, flag, in_far_group, judge, lift_score, vouch
+from .rule import crowding_of, in_far_group, judge, lift_score
 
-BULK, FAR, TRY, CONVICT, GATHER, RAISE, RETYPE, CLEAR, ABSORB, VOUCH, IMPUTE = range(11)
+BULK, IN_FAR_GROUP, TRY, CONVICT, GATHER, RAISE, RETYPE, CLEAR, ABSORB, VOUCH, IMPUTE, DOUBT = (
+    range(12)
+)
 ACQUITTED = -1.0
 
 
@@ -21,27 +30,34 @@ ACQUITTED = -1.0
 def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
     """Apply one step to each record from `start` on. Stops early for lack of room for events.
 
-    BULK gives the distance to the bulk, and FAR 1 for a member of a far group. TRY lets a suspect
+    BULK gives the distance to the bulk, and IN_FAR_GROUP 1 for a member of a far group. TRY lets a suspect
     vouch if it proves normal, and gives ACQUITTED; else the reach of its peers, which GATHER
-    takes. CONVICT is TRY, and flags those that fail. The rest do as they are named.
+    takes. CONVICT is TRY, and flags those that fail. DOUBT gives 1 for a record that a
+    test other than remoteness might fail. The rest do as they are named.
     """
     for i in range(start, len(sweep.slots)):
-        if lacks_room(window):
+        if lacks_room(window, 1):
             return i
         slot = sweep.slots[i]
         if step <= CONVICT:
             sweep.results[i] = _examine(window, slot, step)
         elif step == GATHER:
+            if not i:
+                note_normal_ranges(window)
+            found = search(window.tree, slot, 1, np.inf, VOUCHES)
+            lift_score(window, slot, window.tree.found[0] if found else NONE)
             if window.cluster[slot] == NONE:
-                gather(window, slot, sweep.results[i])
+                gather(window, slot, find_peers(window, slot, sweep.results[i]))
+        elif step == DOUBT:
+            sweep.results[i] = _is_suspect(window, slot)
         elif step == RAISE:
-            report(window, slot, RAISED, False, UNKNOWN)
+            report(window, slot, RAISED, UNKNOWN)
         elif step == RETYPE:
-            report(window, slot, RETYPED, False, UNKNOWN)
+            report(window, slot, RETYPED, UNKNOWN)
         elif step == CLEAR:
             clear(window, slot)
         elif step == ABSORB:
-            report(window, slot, ABSORBED, False, NONE)
+            report(window, slot, ABSORBED, NONE)
         elif step == VOUCH:
             vouch(window, slot)
         else:
@@ -57,17 +73,28 @@ def _examine(window: Window, slot: int, step: int) -> float:
     if step == BULK:
         return bulk
     survey_leaf(tree, slot, tree.leaf_of[slot])
-    spacing_in_leaf(tree, slot, tree.leaf_of[slot])
-    if step == FAR:
+    spacing_in_leaf(tree, slot, tree.leaf_of[slot], NEIGHBOURS)
+    if step == IN_FAR_GROUP:
         return 1.0 if in_far_group(window, bulk, crowding_of(window, slot)) else 0.0
-    outlier_type, nearest, reach = judge(window, slot, bulk)
+    outlier_type, _, reach = judge(window, slot, bulk)
     if outlier_type == NORMAL:
         tree.tags[slot] = VOUCHES
         return ACQUITTED
     if step == CONVICT:
         flag(window, slot, outlier_type)
-        lift_score(window, slot, nearest)
     return reach
+
+
+@kernel
+def _is_suspect(window: Window, slot: int) -> bool:
+    tree, bars = window.tree, window.bars
+    neighbour = tree.links[tree.leaf_of[slot], tree.position[slot]]
+    return bool(
+        window.spacing[slot] > bars.isolated
+        or (window.oddness[slot] > min(bars.unusual, bars.odd) and window.spacing[slot] > bars.step)
+        or worst_breach(window, slot, NONE)[0]
+        or worst_novelty(window, slot, neighbour)[0]
+    )
 
 
 @Entry

@@ -1,7 +1,8 @@
 """Membership of micro-clusters."""
 
 from .._jit.linking import kernel
-from .._state.window import COLLECTIVE, MOST_PEERS, OUTLIER, Window
+from .._state.events import COLLECTIVE
+from .._state.window import MOST_PEERS, OUTLIER, Window
 from .._tree.distances import distance
 from .._tree.search import search
 from .._tree.tree import NONE
@@ -26,13 +27,23 @@ def find_peers(window: Window, slot: int, reach: float) -> int:
 
 
 @kernel
-def gather(window: Window, slot: int, reach: float) -> tuple[int, bool]:
-    """Put an outlier in a micro-cluster, if it has enough peers, along with those in none yet.
+def latest_of(window: Window, count: int) -> int:
+    """The seq of the latest of the `peers` and of their micro-clusters' members, or NONE."""
+    latest = NONE
+    for peer in window.peers[:count]:
+        cluster = window.cluster[peer]
+        seq = window.tree.keys[peer] if cluster == NONE else window.cluster_latest[cluster]
+        latest = max(latest, seq)
+    return latest
+
+
+@kernel
+def gather(window: Window, slot: int, count: int) -> tuple[int, bool]:
+    """Put an outlier in a micro-cluster, if it has enough `peers`, along with those in none yet.
 
     Returns how many peers were recruited, now first in `peers`, and whether the cluster is new.
     """
     peers, keys = window.peers, window.tree.keys
-    count = find_peers(window, slot, reach)
     if count < SMALLEST_CLUSTER - 1:
         return 0, False
     cluster, recruits, first = NONE, 0, keys[slot]
@@ -53,6 +64,7 @@ def gather(window: Window, slot: int, reach: float) -> tuple[int, bool]:
         member = peers[i] if i < recruits else slot
         window.type[member], window.cluster[member] = COLLECTIVE, cluster
     window.cluster_size[cluster] += recruits + 1
+    window.cluster_latest[cluster] = keys[slot]
     return recruits, founded
 
 

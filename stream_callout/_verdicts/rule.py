@@ -1,70 +1,167 @@
-"""The verdict on one record: whether it is an outlier, of which type, and whether to alert.
+"""The verdict on one record: whether it is an outlier, how far out, and of which type.
 
-docs/method.md explains the rule. `_calibration` sets its bars.
+docs/method.md explains the rule, and `bars` sets its thresholds. Each test gives an excess: how
+many times its bar the record is out, counted from what is typical. Over 1, it is an outlier.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 
 from .._jit.linking import kernel
-from .._state.window import (
-    CLEARED,
-    GLOBAL,
-    LOCAL,
-    NORMAL,
-    OUTLIER,
-    RAISED,
-    RETYPED,
-    VOUCHES,
-    Window,
-)
-from .._tree.distances import distance
+from .._state.embedding import FARTHEST
+from .._state.events import GLOBAL, LOCAL, NORMAL
+from .._state.window import MARKED, VOUCHES, Bars, Window
+from .._tree.distances import distance, gap_along
 from .._tree.scores import NEIGHBOURS, mean_of_nearest
-from .._tree.tree import NONE
-from .micro_clusters import gather, leave
-from .reporting import UNKNOWN, report
+from .._tree.search import ALL, search
+from .._tree.tree import MANHATTAN, NONE
+from .bars import STEPS
+from .categories import differs_in_category, worst_novelty
+from .density import settle, typical_spacing
+from .fences import worst_breach
 
-_LENIENCY = 2.5
+_FINEST = 1e-6  # deviations, that single precision tells apart
+_LENIENCY = 2.5  # for a far group's crowding, beside records that are collective already
+_NEAREST_PEERS, FARTHEST_PEERS = 1 / 25, 1 / 10  # of isolation: scattered outliers meet by chance
+_ALIKE = 1 / 3  # of its distance from normality, an outlier is like a record marked as normal
+_ABOVE_NORMAL, _LIFT_POWER = 1.05, 0.25  # just enough for the scores to keep the order of excess
 
 
 @kernel
 def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
     """Return a record's type short of collective, its nearest normal record, and its peers' reach.
 
-    Its spacing must be set, with the neighbours that gave it in `tree.found`.
+    Its density must be settled, with the neighbours in `tree.found`. This sets its excess.
     """
-    tree, spacing = window.tree, window.spacing[slot]
-    neighbour, vouched = tree.found[0], True
+    tree, neighbour = window.tree, window.tree.found[0]
     if neighbour == NONE:
         return NORMAL, NONE, 0.0
-    for i in range(NEIGHBOURS):
-        vouched &= tree.tags[tree.found[i]] == VOUCHES
+    if window.series.step and not window.series.is_orderless:
+        return _judge_categories(window, slot)
     crowding = crowding_of(window, slot)
-    far, remote = in_far_group(window, bulk, crowding), is_remote(window, slot, bulk)
-    if vouched and spacing <= window.bar[neighbour] and not (far or remote):
+    is_far, remote = in_far_group(window, bulk, crowding), _remoteness(window.bars, bulk)
+    if not is_far and remote <= 1 and _is_plainly_normal(window, slot):
         return NORMAL, NONE, 0.0
 
-    isolation = mean_of_nearest(tree, slot, VOUCHES)
-    nearest = tree.found[0]
+    isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
+    nearest, typical = tree.found[0], typical_spacing(window)
     if nearest == NONE:
         return NORMAL, NONE, 0.0
-    lone, bar = lone_type(window, isolation), window.bar[nearest]
-    # Peers are as near as normal neighbours, within limits: scattered outliers meet by chance.
-    reach = min(max(bar, isolation / 25), isolation / 10)
-    if far:
-        return lone, nearest, max(reach, min(bulk / 2, 2 * crowding))
-    if remote:
-        return lone, nearest, reach
+    if isolation < window.spacing[slot]:  # its neighbours were in another leaf
+        settle(window, slot, isolation, typical)
+    kind, bar = lone_type(window, isolation), bar_around(window, nearest, typical)
+    reach = min(max(bar, _NEAREST_PEERS * isolation), FARTHEST_PEERS * isolation)
+
+    odd = _oddness_excess(window, slot, nearest, isolation, typical)
     # At a drifting edge a local outlier is the first of many. It excuses the next record, unless
     # that repeats it, as a burst would.
-    excused = lone == LOCAL and spacing <= bar and distance(tree, slot, neighbour) > reach
-    return NORMAL if isolation <= bar or excused else lone, nearest, reach
+    is_followed = kind == LOCAL and window.spacing[slot] <= bar
+    if is_followed and distance(tree, slot, neighbour) > reach and window.tune[9]:
+        odd = 0.0
+    breach, _ = worst_breach(window, slot, nearest)
+    novelty, _, given = worst_novelty(window, slot, nearest)
+    excess = max(odd, remote, breach, novelty, 1.001 if is_far else 0.0)
+
+    alike = bar + _ALIKE * (bulk if is_far or remote > 1 else isolation)
+    if excess <= 1 or nearest_mark(window, slot, alike) != NONE:
+        return NORMAL, NONE, 0.0
+    window.excess[slot] = min(excess, FARTHEST)
+    if novelty and given == NONE:
+        return GLOBAL, nearest, isolation
+    return kind, nearest, max(reach, min(bulk / 2, 2 * crowding)) if is_far else reach
 
 
 @kernel
-def is_remote(window: Window, slot: int, bulk: float) -> bool:
-    """Far from the bulk, and not merely at one end of a long cloud, with others close behind."""
-    is_at_an_end = bulk <= window.bars.length and 2 * window.spacing[slot] < bulk
-    return bulk > window.bars.remote_bulk and not is_at_an_end
+def _judge_categories(window: Window, slot: int) -> tuple[int, int, float]:
+    """In a series, numbers are judged by their moment."""
+    tree = window.tree
+    if tree.tags[tree.found[0]] & VOUCHES and not differs_in_category(window, slot, tree.found[0]):
+        return NORMAL, NONE, 0.0
+    isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS) if tree.categories else 0.0
+    nearest = tree.found[0]
+    novelty, odd, given = worst_novelty(window, slot, nearest)
+    if odd < window.space.numbers or nearest_mark(window, slot, isolation) != NONE:
+        return NORMAL, NONE, 0.0
+    window.excess[slot] = novelty
+    return GLOBAL if given == NONE else LOCAL, nearest, isolation
+
+
+@kernel
+def _is_plainly_normal(window: Window, slot: int) -> bool:
+    """As most records are, which need no search beyond their leaf."""
+    tree, bars, spacing = window.tree, window.bars, window.spacing[slot]
+    for i in range(NEIGHBOURS):
+        if not tree.tags[tree.found[i]] & VOUCHES:
+            return False
+    is_usual = 0 < window.oddness[slot] <= min(bars.unusual, bars.odd) and spacing <= bars.sparse
+    return (
+        (is_usual or spacing <= STEPS * bars.step)
+        and not differs_in_category(window, slot, tree.found[0])
+        and worst_breach(window, slot, NONE)[1] == NONE
+    )
+
+
+@kernel
+def bar_around(window: Window, nearest: int, typical: float) -> float:
+    """The isolation beyond which a record is odd among neighbours that are so far apart.
+
+    In few dimensions records lie so closely that a tail's next one is many spacings out. So the bar
+    is also a part of the way from the nearest normal record to the bulk.
+    """
+    bars = window.bars
+    odd = bars.odd * max(typical, _FINEST) if bars.odd < np.inf else np.inf
+    bar = min(odd, bars.isolated)
+    of_bulk = window.tune[12] * window.score[nearest] * bars.spread
+    return max(bar, min(of_bulk, window.tune[14] * bar), STEPS * bars.step)
+
+
+@kernel
+def _oddness_excess(
+    window: Window, slot: int, nearest: int, isolation: float, typical: float
+) -> float:
+    """Of a record's distance from its nearest normal ones, for how closely those lie."""
+    tree, bar = window.tree, bar_around(window, nearest, typical)
+    if isolation > bar:
+        isolation -= _rounding_between(window, slot, nearest)
+    if isolation <= bar:
+        return 0.0
+    # A tight cluster or a heap of copies may lie inside a looser one, where this record belongs.
+    if isolation <= window.bars.isolated:
+        for i in range(search(tree, slot, ALL, window.bars.isolated, VOUCHES)):
+            local = window.local[tree.found[i]]
+            if tree.found_distances[i] <= window.tune[7] * window.bars.unusual * local:
+                settle(window, slot, min(window.spacing[slot], isolation), local)
+                return 0.0
+    usual = min(typical, bar / 2)
+    return (isolation - usual) / (bar - usual) if bar else FARTHEST
+
+
+@kernel
+def _rounding_between(window: Window, slot: int, other: int) -> float:
+    """The part of a distance that is a step in a flag, a count or a category, or one in each of two.
+
+    However closely the other numbers lie, a record cannot come nearer than that.
+    """
+    total = largest = 0.0
+    for i in range(len(window.space.axes) if window.space.step else 0):
+        axis: Any = window.space.axes[i]
+        part = min(np.float64(gap_along(window.tree, slot, other, i)), axis.step)
+        total += part if window.tree.metric == MANHATTAN else part * part
+        largest = max(largest, part)
+    if window.tree.metric == MANHATTAN:
+        return min(total, 2 * largest)
+    return min(math.sqrt(total), STEPS * largest)
+
+
+@kernel
+def _remoteness(bars: Bars, bulk: float) -> float:
+    """Finds outliers so common that they pass for each other's neighbourhood."""
+    if bulk <= bars.remote_bulk:
+        return 0.0
+    usual = min(bars.typical_bulk, bars.remote_bulk / 2)
+    return (bulk - usual) / (bars.remote_bulk - usual)
 
 
 @kernel
@@ -97,52 +194,18 @@ def lone_type(window: Window, isolation: float) -> int:
 
 
 @kernel
+def nearest_mark(window: Window, slot: int, reach: float) -> int:
+    """A record within reach that a person has marked as normal, or NONE."""
+    tree = window.tree
+    for other in range(len(tree.keys) if window.has_marks else 0):
+        if tree.tags[other] & MARKED and other != slot and distance(tree, slot, other) <= reach:
+            return other
+    return NONE
+
+
+@kernel
 def lift_score(window: Window, slot: int, nearest: int) -> None:
-    """An outlier scores at least its distance to normality, however large its group has grown."""
-    gap = distance(window.tree, slot, nearest) / window.bars.spread
-    window.score[slot] = max(window.score[slot], gap)
-
-
-@kernel
-def flag(window: Window, slot: int, outlier_type: int) -> None:
-    window.type[slot], window.tree.tags[slot] = outlier_type, OUTLIER
-    window.outliers += 1
-
-
-@kernel
-def announce(window: Window, slot: int, nearest: int, reach: float) -> None:
-    """Raise a flagged record, and retype the peers that it forms a micro-cluster with."""
-    isolated = window.type[slot] == GLOBAL
-    recruits, founded = gather(window, slot, reach)
-    report(window, slot, RAISED, founded and isolated, nearest)
-    for i in range(recruits):
-        report(window, window.peers[i], RETYPED, False, UNKNOWN)
-
-
-@kernel
-def clear(window: Window, slot: int) -> None:
-    """Withdraw a verdict."""
-    report(window, slot, CLEARED, False, NONE)
-    window.type[slot] = NORMAL
-    vouch(window, slot)
-
-
-@kernel
-def vouch(window: Window, slot: int) -> None:
-    """Let a record count as normal from now on."""
-    tree = window.tree
-    leave(window, slot)
-    if tree.tags[slot] == OUTLIER and tree.leaf_of[slot] != NONE:
-        window.outliers -= 1
-    tree.tags[slot] = VOUCHES
-
-
-@kernel
-def reconsider_local(window: Window, slot: int) -> None:
-    """Clear a local outlier if normal records have since come near it."""
-    tree = window.tree
-    if is_remote(window, slot, window.score[slot] * window.bars.spread):
-        return
-    isolation = mean_of_nearest(tree, slot, VOUCHES)
-    if tree.found[0] != NONE and isolation <= window.bar[tree.found[0]]:
-        clear(window, slot)
+    """An outlier scores above the normal records, and at least its distance from the nearest."""
+    gap = 0.0 if nearest == NONE else distance(window.tree, slot, nearest) / window.bars.spread
+    above = window.bars.ceiling * _ABOVE_NORMAL * window.excess[slot] ** window.tune[8]
+    window.score[slot] = max(window.score[slot], gap, above)

@@ -1,0 +1,66 @@
+"""Users' rules for what alerts. An outlier that they mute plays no part in any incident."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._jit.linking import kernel
+from .._series.clock import clock_changes
+from .._settings import Settings
+from .._state.window import Rules, Window
+from .._tree.tree import NONE
+
+_SIGNS = {None: 0.0, "up": 1.0, "down": -1.0}
+_MATTERS = 0.25  # of the leading feature's share: a lesser one is no reason to alert
+
+
+def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
+    """For a model with these features."""
+    limits = []
+    if settings.direction or settings.min_change:
+        limits = [_limits(settings, name) for name in names for _ in range(settings.shingle)]
+    return Rules(
+        sensitivity=settings.sensitivity,
+        cooldown=settings.cooldown,
+        min_records=settings.min_records,
+        maintenance=np.array(settings.maintenance, float).reshape(-1, 2),
+        clocks=clock_changes(settings.timezone),
+        limits=np.reshape(limits, (-1, 3)),
+    )
+
+
+def _limits(settings: Settings, name: Hashable) -> tuple[float, float, float]:
+    rules: tuple[Any, Any] = settings.direction, settings.min_change
+    direction, change = (rule.get(name) if isinstance(rule, dict) else rule for rule in rules)
+    if isinstance(change, str):
+        return _SIGNS[direction], 0.0, float(change.removesuffix("%")) / 100
+    return _SIGNS[direction], change or 0.0, 0.0
+
+
+@kernel
+def is_muted(window: Window, differences: Any) -> bool:
+    """Unless one of the features that matter passes its rules. What has no size passes any."""
+    limits = window.rules.limits
+    if not len(limits) or differences[0].feature == NONE:
+        return False
+    for row in differences:
+        if row.feature != NONE and row.share >= _MATTERS * differences[0].share:
+            sign, amount, share = (
+                limits[row.feature, 0],
+                limits[row.feature, 1],
+                limits[row.feature, 2],
+            )
+            is_enough = abs(row.change) >= max(amount, share * abs(row.expected))
+            if math.isnan(row.change) or (is_enough and sign * row.change >= 0):
+                return False
+    return True
+
+
+@kernel
+def in_maintenance(rules: Rules, time: float) -> bool:
+    for row in range(len(rules.maintenance)):
+        if rules.maintenance[row, 0] <= time < rules.maintenance[row, 1]:
+            return True
+    return False

@@ -1,0 +1,169 @@
+"""Judges a record of a series. This changes nothing but the readings."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._jit.bundle import Floats
+from .._jit.lanes import LANES, filled, greater, lesser, magnitude, read, square_root, write
+from .._jit.linking import kernel
+from .._state.series import DAILY, PARTS, RECENT, WEEKLY, Series
+from .._state.space import NUMBER, TRUTH, WORD
+from .._state.window import Window
+from .._tree.distances import least_of, nearest_of
+from .._tree.scores import NEIGHBOURS
+from .bars import bar_of
+from .clock import DAY, local_time
+from .cycles import is_usually_at, stretch_of, surprise_in, typical_in
+
+VIEWS = 256  # kept of each feature
+LEVEL = PARTS  # a place in `Series.rates`
+LARGEST = 1e15  # in a track's unit; its square fits in single precision
+_FORGIVEN = 0.2, 0.15, 0.15  # by context, of the distance from the level: peaks vary more
+GRAINS = 1.5  # steps of rounded data that are no change
+_STUCK_RECORDS, _STUCK_TIMES = 12, 4  # and times the longest normal run of one value
+_SELDOM = 0.3  # the share of repeats, beyond which a feature cannot be called stuck
+_STUCK_AFTER = 64  # records, to know that share
+_SELDOM_WORDS = 0.02
+_PLAIN = 1.5  # the excess of what has no size: a stuck value, or text in place of a number
+_RETURN_WITHIN = 3 * DAY  # a lasting change that is undone so soon was an incident, and is over
+_ONE_OF_MANY = 0.23  # among d features, one must be d to this power past its bar: 2 among 20
+_SEVERAL = 0.3  # or the doublings past their bars must add up to d to this power
+
+
+@kernel
+def time_of(window: Window, time: float) -> float:
+    """A record without a time is taken to come a step after the last."""
+    series = window.series
+    if series.by_position:
+        return float(window.seq)
+    return series.time + series.step if math.isnan(time) else time
+
+
+@kernel
+def assess(window: Window, values: Floats, time: float) -> float:
+    """Return the record's excess: over 1, it is an outlier."""
+    series, worst, doublings, judged = window.series, 0.0, 0.0, 0
+    clock = local_time(window.rules.clocks, time)
+    today, this_week = stretch_of(series, series.day, clock), stretch_of(series, series.week, clock)
+    for feature in range(len(series.tracks)):
+        track, reading = series.tracks[feature], series.readings[feature]
+        value = values[feature] if window.kinds[feature] in (NUMBER, TRUTH) else np.nan
+        _read(series, track, reading, value, time)
+        if reading["is_usable"]:
+            _compare(series, feature, today, this_week, window.rules.sensitivity)
+            _weigh_history(series, feature, today, this_week, time)
+        judged += track["count"] > 0
+        worst = max(worst, reading["excess"])
+        doublings += math.log2(reading["excess"]) if reading["excess"] > 1 else 0.0
+    if judged <= 1 or worst <= 1:
+        return worst
+    is_plain = _has_plain_fault(series)
+    return max(worst / judged**_ONE_OF_MANY, doublings / judged**_SEVERAL, _PLAIN * is_plain)
+
+
+@kernel
+def _has_plain_fault(series: Series) -> bool:
+    """Such a fault is no likelier by chance for there being many features."""
+    for feature in range(len(series.readings)):
+        reading: Any = series.readings[feature]
+        if reading.excess > 1 and (reading.is_stuck or not reading.is_usable):
+            return True
+    return False
+
+
+@kernel
+def _read(series: Series, track: Any, reading: Any, raw: float, time: float) -> None:
+    """The view that a value gives, and how far each part of it may be off."""
+    reading.is_usable = reading.is_stuck = reading.has_returned = reading.context = 0
+    reading.excess = _PLAIN if raw >= WORD and track.count and track.words < _SELDOM_WORDS else 0.0
+    reading.value, steps = raw, (time - track.time) / series.step if track.count else 1.0
+    reading.is_late = steps < -0.5
+    if not raw < WORD or not track.unit:
+        return
+    if track.is_counter:
+        is_reset = raw < track.raw / 2
+        if is_reset or not (time - track.time) / series.step > 0.25:
+            return
+        reading.value = (raw - track.raw) / ((time - track.time) / series.step)
+    value = min(max((reading.value - track.origin) / track.unit, -LARGEST), LARGEST)
+    missed = max(0.0, np.floor(abs(steps) + 0.5) - 1) + reading.is_late
+    unknown = abs(value - track.parts[0]) + 2 * track.deviation
+    for part in range(PARTS):
+        rate = series.rates[part]
+        kept = (1 - rate) ** missed if missed else 1.0
+        before = track.parts[part] if track.count and part else value
+        reading.parts[part] = value + kept * (1 - rate) * (before - value)
+        doubt = track.slack[part] + (1 - kept) * unknown if part and track.count else 0.0
+        reading.slack[part] = doubt + GRAINS * track.grain * rate
+    reading.is_usable = 1
+
+
+@kernel
+def _compare(series: Series, feature: int, today: int, this_week: int, sensitivity: float) -> None:
+    """A match in a narrower context excuses a surprise in a wider one."""
+    track: Any = series.tracks[feature]
+    reading: Any = series.readings[feature]
+    out, surprises = abs(reading.parts[0] - track.level), reading.surprises
+    surprises[RECENT] = _distance_to_recent(series, feature)
+    surprises[DAILY] = surprise_in(series, series.day, today, feature, _FORGIVEN[DAILY] * out)
+    surprises[WEEKLY] = surprise_in(
+        series, series.week, this_week, feature, _FORGIVEN[WEEKLY] * out
+    )
+    narrowest = np.inf
+    for context in (WEEKLY, DAILY, RECENT):
+        if surprises[context] < np.inf:
+            narrowest = min(narrowest, surprises[context])
+            surprises[context] = max(0.0, narrowest - _FORGIVEN[context] * out)
+            excess = surprises[context] / bar_of(track, context, sensitivity)
+            if excess > reading.excess:
+                reading.excess, reading.context = min(excess, LARGEST), context
+
+
+@kernel
+def _distance_to_recent(series: Series, feature: int) -> float:
+    """The mean distance to three near views. Each lane gives its nearest, which saves a sort."""
+    reading: Any = series.readings[feature]
+    views, nearest = series.views[feature], filled(np.inf)
+    for start in range(0, min(series.tracks[feature]["stored"], VIEWS), LANES):
+        total = filled(0)
+        for part in range(PARTS):
+            gap = magnitude(read(views[part], start) - filled(reading.parts[part]))
+            gap = greater(0, gap - filled(reading.slack[part]))
+            total = total + gap * gap
+        nearest = lesser(nearest, total)
+    distances, mean = series.scratch[0, 0], 0.0
+    write(distances, 0, square_root(nearest))
+    reading.novelty = least_of(distances, LANES)
+    for _ in range(NEIGHBOURS):
+        lane = nearest_of(distances, LANES)
+        mean += distances[lane] / NEIGHBOURS
+        distances[lane] = np.inf
+    return mean
+
+
+@kernel
+def _weigh_history(series: Series, feature: int, today: int, this_week: int, time: float) -> None:
+    """What distances do not see: a value that has stopped, and the end of a long incident."""
+    track: Any = series.tracks[feature]
+    reading: Any = series.readings[feature]
+    value = reading.parts[0]
+    if reading.excess > 1 and time - track.changed_at < max(_RETURN_WITHIN, VIEWS * series.step):
+        usual, _ = typical_in(series, series.day, today, feature)
+        for normal in (usual, track.former):
+            if abs(value - normal) < abs(track.parts[1] - normal) / 3:
+                reading.has_returned, reading.excess = 1, 0.0
+    if value == track.parts[0] and is_too_long(track, track.same + 2):
+        is_usual = is_usually_at(series.day, today, feature, value) or is_usually_at(
+            series.week, this_week, feature, value
+        )
+        reading.is_stuck = not (is_usual or track.relearning)
+        reading.excess = max(reading.excess, _PLAIN * reading.is_stuck)
+
+
+@kernel
+def is_too_long(track: Any, run: int) -> bool:
+    """Whether a run of equal values is."""
+    can_stick = track.repeats < _SELDOM and track.count >= _STUCK_AFTER
+    return bool(can_stick and run >= max(_STUCK_RECORDS, _STUCK_TIMES * track.longest))

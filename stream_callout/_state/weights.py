@@ -1,0 +1,46 @@
+"""How far apart the values of a category are: the rarer a value, the farther from all others."""
+
+import numpy as np
+
+from .._jit.bundle import Floats, Ints
+from .embedding import IDENTITY_BITS
+from .space import AXIS, Space
+
+BASE_WEIGHT = 0.5  # two common values are a deviation apart
+RARITY_WEIGHT = 0.25  # for each time that a value is e times rarer
+OPEN_SHARE = 0.02  # a field in which so many values are new weighs half as much
+_NEVER_REPEATS = 0.5  # and one with so many, nothing
+
+
+def add_categories(space: Space, values: Floats, features: Ints) -> None:
+    """Give each of these features a coordinate, after those of the numbers."""
+    fitted = [_weigh(column[~np.isnan(column)]) for column in values.T[features]]
+    codes, weights, unseen = zip(*fitted, strict=True)
+    axes = np.zeros(len(features), AXIS)
+    axes["last"] = np.cumsum([len(known) for known in codes])
+    axes["first"][1:] = axes["last"][:-1]
+    axes["factor"], axes["step"] = unseen, 2 * np.array(unseen)
+    space.source, space.axes = np.append(space.source, features), np.append(space.axes, axes)
+    space.centre = np.append(space.centre, np.zeros(len(features)))
+    space.codes, space.weights = np.concatenate(codes), np.concatenate(weights)
+    space.step = max(space.step, axes["step"].max())
+
+
+def _weigh(column: Floats) -> tuple[Floats, Floats, float]:
+    """The values that repeat, their weights, and the weight of any other.
+
+    Rarity is the share of records whose value is as rare or rarer, so a long tail is no surprise.
+    The share of values seen once estimates how often a new one comes (Good and Turing).
+    """
+    codes, counts = np.unique(column, return_counts=True)
+    new_share = np.count_nonzero(counts == 1) / len(column)
+    if new_share > _NEVER_REPEATS:
+        return codes[:0], codes[:0], 0.0
+    rising = np.sort(counts)
+    known = (
+        counts > rising[-(2**IDENTITY_BITS) :][0] if len(rising) >= 2**IDENTITY_BITS else counts > 1
+    )
+    as_rare = rising.cumsum()[rising.searchsorted(counts[known], side="right") - 1] / len(column)
+    rarity = -np.log(np.append(as_rare, new_share + 1 / len(column)))
+    weights = (BASE_WEIGHT + RARITY_WEIGHT * rarity.clip(0)) / (1 + new_share / OPEN_SHARE)
+    return codes[known], weights[:-1], float(weights[-1])

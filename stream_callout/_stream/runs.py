@@ -1,0 +1,92 @@
+"""The verdicts of a series, as those of the window. Outliers in a row are one micro-cluster."""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit.bundle import Floats
+from .._jit.linking import kernel
+from .._series.assessing import time_of
+from .._series.describing import band_of, describe_series, in_units
+from .._series.learning import learn
+from .._state.events import ABSORBED, COLLECTIVE, EXPLAINED_FEATURES, RUN, SPIKE
+from .._state.window import OUTLIER, Window
+from .._tree.tree import NONE
+from .._verdicts.changes import announce, vouch
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER
+from .._verdicts.reporting import report
+from .departure import ring_slot
+
+_RUN_GAP = 3  # records from one member of a run to the next
+
+
+@kernel
+def peers_in_run(window: Window, slot: int) -> int:
+    """Put the last two outliers in `peers`, as far as they lead up to this one, and count them."""
+    tree, count = window.tree, 0
+    seq = member = tree.keys[slot]
+    while count < SMALLEST_CLUSTER - 1 and seq > max(0, member - _RUN_GAP):
+        seq -= 1
+        other = ring_slot(window, seq)
+        if tree.keys[other] == seq and tree.tags[other] == OUTLIER:
+            window.peers[count], member = other, seq
+            count += 1
+    return count
+
+
+@kernel
+def announce_in_series(window: Window, slot: int, nearest: int, pattern: int) -> None:
+    """Those that it retypes keep the explanations that they were raised with."""
+    first, latest = window.pending, window.latest_differences
+    earlier = window.peers[0] if peers_in_run(window, slot) else NONE
+    announce(window, slot, nearest, peers_in_run(window, slot))
+    describe_in_series(window, first, pattern, _time_at(window, slot))
+    for i in range(first + 1, window.pending):
+        window.events[i]["pattern"] = RUN
+        age = 0 if window.peers[i - first - 1] == earlier else 1
+        for rank in range(EXPLAINED_FEATURES if latest[age, 0]["share"] else 0):
+            window.differences[i, rank] = latest[age, rank]
+            if not latest[age, rank]["share"]:
+                window.differences[i, rank]["feature"] = NONE
+    for rank in range(EXPLAINED_FEATURES):
+        latest[1, rank] = latest[0, rank]
+        latest[0, rank] = window.differences[first, rank]
+
+
+@kernel
+def describe_in_series(window: Window, row: int, pattern: int, time: float) -> None:
+    event: Any = window.events[row]
+    event.pattern = RUN if event.type == COLLECTIVE and pattern == SPIKE else pattern
+    event.founds = 0
+    describe_series(window, time, window.differences[row])
+
+
+@kernel
+def learn_in_series(window: Window, slot: int, given: Floats) -> None:
+    """When a change has lasted, its run becomes normal in the window too."""
+    has_changed = learn(window, given, _time_at(window, slot))
+    if has_changed and window.tree.tags[slot] == OUTLIER:
+        report(window, slot, ABSORBED, NONE)
+        run = window.cluster[slot]
+        for member in range(len(window.cluster)):
+            if member == slot or (run != NONE and window.cluster[member] == run):
+                vouch(window, member)
+
+
+@kernel
+def _time_at(window: Window, slot: int) -> float:
+    if window.series.by_position:
+        return float(window.tree.keys[slot])
+    return time_of(window, window.time[slot])
+
+
+@kernel
+def note_bands(window: Window, time: float, out: Floats) -> None:
+    """For each feature, the value as judged and its normal range."""
+    for feature in range(len(window.series.tracks)):
+        track, reading = window.series.tracks[feature], window.series.readings[feature]
+        if reading["is_usable"]:
+            typical, half, _ = band_of(window, feature, time)
+            out[3 * feature] = reading["value"]
+            if half < np.inf:
+                _, out[3 * feature + 1], out[3 * feature + 2] = in_units(track, typical, half)

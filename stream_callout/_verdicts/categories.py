@@ -1,0 +1,150 @@
+"""What is new about a record's categories: a value, a pair of values, or a number for its value.
+
+These are only asked where a record differs from its nearest neighbour. Each scans the window, and
+mostly stops after a few records, at the first sign that all is known.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._jit.linking import kernel
+from .._state.embedding import FAR
+from .._state.window import VOUCHES, Window
+from .._tree.tree import NONE
+
+_NEW_VALUE_SHARE = 0.002  # a new value is news where fewer records than this bring one
+_NEW_PAIR_SHARE = 0.01  # and a new pair, among the records that have its other value
+_EXPECTED_PAIRS = 10  # by chance, so many would be missing once in 20,000 times
+_FEWEST_OF_A_VALUE = 30  # to know the range of a number from
+_BEYOND_RANGE = 0.75  # of its width: 5 to 8 deviations out, in a Gaussian
+_MOST_VALUES = 256  # a field with more than these is open to any
+_PLAIN = 2.0  # the excess of a new value or pair, which has no size: it alerts, as a warning
+_SCANNED = 8192  # records; `rank` may have millions
+
+
+@kernel
+def differs_in_category(window: Window, slot: int, other: int) -> bool:
+    points = window.tree.points
+    for i in range(window.space.numbers, len(window.space.source)):
+        if points[slot, i] != points[other, i]:
+            return True
+    return False
+
+
+@kernel
+def worst_novelty(window: Window, slot: int, nearest: int) -> tuple[float, int, int]:
+    """The excess, the coordinate that is odd, and the one that it is odd for, or NONE."""
+    space, points = window.space, window.tree.points
+    end = len(space.source) if nearest != NONE else 0
+    for i in range(space.numbers, end):
+        if points[slot, i] != points[nearest, i] and _is_new(window, slot, i, NONE):
+            return _PLAIN, i, NONE
+    for i in range(space.numbers, 0 if window.imputed[slot] else end):
+        if points[slot, i] == points[nearest, i]:
+            continue
+        for other in range(space.numbers, end):
+            if other != i and points[slot, other]:
+                if _is_new(window, slot, i, other):
+                    return _PLAIN, i, other
+                if _is_new(window, slot, other, i):
+                    return _PLAIN, other, i
+        for number in range(space.numbers):
+            excess = _beyond_range(window, slot, number, i)
+            if excess > 1:
+                return excess, number, i
+    return 0.0, NONE, NONE
+
+
+@kernel
+def _others(window: Window) -> range:
+    slots = min(len(window.tree.keys), window.size + 1)
+    return range(0, slots, slots // _SCANNED + 1)
+
+
+@kernel
+def _shares(window: Window, slot: int, other: int, coordinate: int) -> bool:
+    """Whether another record of the window has this one's value. All do, for NONE."""
+    if coordinate != NONE:
+        feature = window.space.source[coordinate]
+        if window.values[other, feature] != window.values[slot, feature]:
+            return False
+    return other != slot and bool(window.tree.leaf_of[other] != NONE)
+
+
+@kernel
+def _is_new(window: Window, slot: int, field: int, given: int) -> bool:
+    """Whether no normal record has this value with the given one, and few bring a new one.
+
+    What outliers have had in each quarter of the window is a steady part of the stream.
+    """
+    tree, alike, quarters = window.tree, 0, 0
+    span = min(window.seq, window.size) + 1
+    for other in _others(window):
+        if _shares(window, slot, other, field):
+            alike += 1
+            if _shares(window, slot, other, given):
+                quarters |= 1 << (4 * (window.seq - tree.keys[other]) // span & 3)
+                if tree.tags[other] & VOUCHES or quarters == 15:
+                    return False
+    among, singles, _ = tally(window, slot, field, given)
+    if given == NONE:
+        return among >= _FEWEST_OF_A_VALUE and singles <= _NEW_VALUE_SHARE * among
+    expected = among * alike / min(tree.count[tree.root], _SCANNED)
+    return bool(expected >= _EXPECTED_PAIRS and singles + 1 <= _NEW_PAIR_SHARE * among)
+
+
+@kernel
+def tally(window: Window, slot: int, field: int, given: int) -> tuple[int, int, int]:
+    """Of the other records with the given value: how many, how many whose `field` is the only one
+    of its kind, and the slot of one that has the commonest."""
+    examples, counts = window.tree.found, window.tree.weights
+    among = kinds = 0
+    for other in _others(window):
+        if _shares(window, slot, other, given):
+            among, kind = among + 1, 0
+            while kind < kinds and not _shares(window, other, examples[kind], field):
+                kind += 1
+            if kind == _MOST_VALUES:
+                return among, among, int(examples[0])
+            if kind == kinds:
+                examples[kind], counts[kind], kinds = other, 0, kinds + 1
+            counts[kind] += 1
+    singles = commonest = 0
+    for kind in range(kinds):
+        singles += counts[kind] == 1 and not _shares(window, slot, examples[kind], field)
+        commonest = kind if counts[kind] > counts[commonest] else commonest
+    return among, singles, examples[commonest] if kinds else slot
+
+
+@kernel
+def range_for(
+    window: Window, slot: int, number: int, given: int
+) -> tuple[int, float, float, float]:
+    """The count, least, mean and greatest of a coordinate, in normal records with the given value.
+
+    It stops once the range holds the record's own.
+    """
+    points, own = window.tree.points, window.tree.points[slot, number]
+    count, least, total, most = 0, np.inf, 0.0, -np.inf
+    for other in _others(window):
+        if _shares(window, slot, other, given) and window.tree.tags[other] & VOUCHES:
+            count, total = count + 1, total + points[other, number]
+            least, most = min(least, points[other, number]), max(most, points[other, number])
+            if least <= own <= most:
+                break
+    return count, least, total / max(count, 1), most
+
+
+@kernel
+def _beyond_range(window: Window, slot: int, number: int, given: int) -> float:
+    count, least, _, most = range_for(window, slot, number, given)
+    if count < _FEWEST_OF_A_VALUE:
+        return 0.0
+    axis: Any = window.space.axes[number]
+    own = window.tree.points[slot, number]
+    # A number that has been the same so far may well be one that is seldom anything else.
+    width = most - least or 1 + FAR * _FEWEST_OF_A_VALUE / count
+    allowed = max(_BEYOND_RANGE * width / math.sqrt(window.rules.sensitivity), 2 * axis.step)
+    return np.float64(max(least - own, own - most) / allowed)

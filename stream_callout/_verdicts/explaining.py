@@ -1,0 +1,167 @@
+"""Names the features that make a record an outlier, each with the range that would be normal."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._jit.linking import kernel
+from .._state.embedding import value_at
+from .._state.events import ALL_RECORDS, CATEGORY, EXPLAINED_FEATURES, ITSELF, NEARBY, RELATED
+from .._state.space import GLOBE, PLAIN, WORD
+from .._state.window import Window
+from .._tree.distances import gap_along
+from .._tree.tree import MANHATTAN, NONE
+from .categories import range_for, tally, worst_novelty
+from .fences import fenced_value, worst_breach
+from .rule import bar_around
+
+_PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on any feature
+
+
+@kernel
+def explain(window: Window, slot: int, nearest: int, reference: int, rows: Any) -> None:
+    """Fill the `rows` of an event, by what it breaks or else by how it differs from `reference`."""
+    novelty, odd, given = worst_novelty(window, slot, nearest)
+    _, fence = worst_breach(window, slot, nearest)
+    is_relation = fence >= window.space.numbers
+    if novelty and (odd >= window.space.numbers or fence == NONE or is_relation):
+        _explain_novelty(window, slot, odd, given, rows[0])
+    elif is_relation and _is_within_ranges(window, slot):
+        _explain_relation(window, slot, fence, rows)
+    else:
+        _explain_distance(window, slot, reference, rows)
+
+
+@kernel
+def offer(rows: Any, candidate: int, part: float) -> None:
+    """Keep the candidates with the largest parts, in `feature` and `share`."""
+    for rank in range(EXPLAINED_FEATURES):
+        row = rows[rank]
+        if part > row.share:
+            part, row.share = row.share, part
+            candidate, row.feature = row.feature, candidate
+
+
+@kernel
+def _fill(window: Window, slot: int, coordinate: int, row: Any, expected: float) -> None:
+    row.feature = window.space.source[coordinate]
+    row.value, row.expected = window.values[slot, row.feature], expected
+    row.low = row.high = row.change = np.nan
+    row.context, row.aspect, row.given = ALL_RECORDS, ITSELF, NONE
+    if coordinate < window.space.numbers and row.value < WORD:
+        row.change = row.value - expected
+
+
+@kernel
+def _is_within_ranges(window: Window, slot: int) -> bool:
+    """Roughly. A value far outside says more than the relation that it breaks."""
+    for feature in window.space.source[: window.space.numbers]:
+        least, most = window.least[feature], window.most[feature]
+        if abs(window.values[slot, feature] - (least + most) / 2) > 0.75 * (most - least):
+            return False
+    return True
+
+
+@kernel
+def _explain_novelty(window: Window, slot: int, odd: int, given: int, row: Any) -> None:
+    space = window.space
+    if odd >= space.numbers:
+        _, _, usual = tally(window, slot, odd, given)
+        _fill(window, slot, odd, row, window.values[usual, space.source[odd]])
+    else:
+        _, least, mean, most = range_for(window, slot, odd, given)
+        _fill(window, slot, odd, row, value_at(space, odd, mean))
+        row.low, row.high = value_at(space, odd, least), value_at(space, odd, most)
+    row.share = 1.0
+    if given != NONE:
+        row.context, row.given = CATEGORY, space.source[given]
+        row.given_value = window.values[slot, row.given]
+
+
+@kernel
+def _explain_relation(window: Window, slot: int, fence_row: int, rows: Any) -> None:
+    """Any of its features may be the wrong one. Each gets the value that would mend it."""
+    space, fence = window.space, window.fences.rows[fence_row]
+    weights, total = window.fences.relations[fence_row - space.numbers], 0.0
+    for i, feature in enumerate(space.source[: space.numbers]):
+        width = window.most[feature] - window.least[feature] if fence["on_values"] else 1.0
+        total += (weights[i] * width) ** 2
+        offer(rows, i, (weights[i] * width) ** 2)
+    residual, lead = fenced_value(window, slot, fence_row), rows[0].share
+    for row in rows:
+        i = row.feature
+        if i == NONE or row.share < _PART_OF_A_RELATION**2 * lead:
+            row.feature = NONE
+            continue
+        _fill(window, slot, i, row, _mended(window, slot, fence_row, i, residual - fence["centre"]))
+        first = _mended(window, slot, fence_row, i, residual - fence["low"])
+        second = _mended(window, slot, fence_row, i, residual - fence["high"])
+        row.low, row.high = min(first, second), max(first, second)
+        row.share, row.context = row.share / total, RELATED
+
+
+@kernel
+def _mended(window: Window, slot: int, fence_row: int, i: int, surplus: float) -> float:
+    space = window.space
+    change = surplus / window.fences.relations[fence_row - space.numbers, i]
+    if window.fences.rows[fence_row]["on_values"]:
+        return np.float64(window.values[slot, space.source[i]] - change)
+    return value_at(space, i, window.tree.points[slot, i] - change)
+
+
+@kernel
+def _explain_distance(window: Window, slot: int, reference: int, rows: Any) -> None:
+    """By the largest shares of the distance. A category is named only if it has the largest."""
+    space, total, numbers = window.space, 0.0, 0.0
+    for i in range(len(space.source)):
+        gap = _gap(window, slot, reference, i)
+        part = gap if window.tree.metric == MANHATTAN else gap * gap
+        total, numbers = total + part, max(numbers, part if i < space.numbers else 0.0)
+        if i < space.numbers or part > numbers:
+            offer(rows, i, part)
+    for row in rows:
+        i = row.feature
+        if i == NONE:
+            break
+        _fill(window, slot, i, row, _value_of(window, reference, i))
+        row.share /= total
+        if i < space.numbers:
+            _set_range(window, reference, i, row)
+
+
+@kernel
+def _gap(window: Window, slot: int, other: int, i: int) -> float:
+    source, values = window.space.source, window.values[slot]
+    if math.isnan(values[source[i]]) or math.isnan(_value_of(window, other, i)):
+        return 0.0
+    if window.space.shape != GLOBE:
+        return np.float64(gap_along(window.tree, slot, other, i))
+    degrees = (values[source[i]] - window.values[other, source[i]] + 180) % 360 - 180
+    return np.float64(abs(degrees) * (math.cos(math.radians(values[source[0]])) if i else 1.0))
+
+
+@kernel
+def _value_of(window: Window, slot: int, i: int) -> float:
+    """If a record has no such number, the centre, which is where its point lies."""
+    space = window.space
+    value = window.values[slot, space.source[i]]
+    lies_on_centre = math.isnan(value) and space.shape == PLAIN and i < space.numbers
+    return value_at(space, i, 0.0) if lies_on_centre else np.float64(value)
+
+
+@kernel
+def _set_range(window: Window, reference: int, i: int, row: Any) -> None:
+    """That of all normal records or, for a value inside it, what is normal beside `reference`."""
+    space, least, most = window.space, window.least[row.feature], window.most[row.feature]
+    if least > most or row.expected >= WORD:
+        return
+    row.low, row.high = min(least, row.expected), max(most, row.expected)
+    if space.shape == PLAIN and row.low <= row.value <= row.high:
+        middle, bar = (
+            window.tree.points[reference, i],
+            bar_around(window, reference, window.local[reference]),
+        )
+        row.low = min(max(row.low, value_at(space, i, middle - bar)), row.expected)
+        row.high = max(min(row.high, value_at(space, i, middle + bar)), row.expected)
+        row.context = NEARBY
