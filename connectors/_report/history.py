@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_callout import Action, OutlierType
+from stream_callout._stream.stream import Bands
 
 from .._records.decoding import Record
 from .._records.outcome import Emission, Outcome, ScoredTable
@@ -66,15 +67,21 @@ class Finding(NamedTuple):
 class History:
     def __init__(self) -> None:
         self.models: dict[str, ModelFacts] = {}
+        self._bands: dict[str, list[Bands]] = {}
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.executescript(_TABLES)
 
     def close(self) -> None:
         self._database.close()
 
+    def add_bands(self, model: str, bands: Bands) -> None:
+        """They come before the outcome that has their records."""
+        self._bands.setdefault(model, []).append(bands)
+
     def add(self, outcome: Outcome) -> None:
         for part in outcome.scored:
             self._add_block(part)
+        self._bands.clear()
         for emission in outcome.emissions:
             self._add_verdict(emission)
 
@@ -134,7 +141,7 @@ class History:
         )
         values = {name: column for name, column in values.items() if not np.isnan(column).all()}
         facts.features |= dict.fromkeys(values)
-        bands = _bands(part)
+        bands = _by_feature(self._bands.get(part.model, []), part.first_seq, len(table))
         facts.counters |= {
             name
             for name in bands.keys() & values.keys()
@@ -157,15 +164,15 @@ class History:
             self._database.execute("REPLACE INTO outliers VALUES (?,?,?,?,?,?,?)", key + verdict)
 
 
-def _bands(part: ScoredTable) -> dict[str, Floats]:
-    """By feature, three rows as long as the table: the value as judged, and its normal range."""
+def _by_feature(bands: list[Bands], first_seq: int, size: int) -> dict[str, Floats]:
+    """For each, three rows of `size` records: the value as judged, and its normal range."""
     by_feature: dict[str, Floats] = {}
-    for first_seq, labels, *planes in getattr(part, "bands", ()):
-        rows = np.arange(len(planes[0])) + first_seq - part.first_seq
-        for name, band in zip(labels, np.transpose(planes, (2, 0, 1)), strict=True):
-            if name not in by_feature:
-                by_feature[name] = np.full((3, len(part.table)), np.nan)
-            by_feature[name][:, rows[rows >= 0]] = band[:, rows >= 0]
+    for start, labels, *planes in bands:
+        rows = np.arange(len(planes[0])) + start - first_seq
+        is_inside = (rows >= 0) & (rows < size)
+        for label, band in zip(labels, np.transpose(planes, (2, 0, 1)), strict=True):
+            whole = by_feature.setdefault(str(label), np.full((3, size), np.nan))
+            whole[:, rows[is_inside]] = band[:, is_inside]
     return by_feature
 
 

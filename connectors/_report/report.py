@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
+from stream_callout._stream.stream import Bands
 
 from .._records.choice import Choice
 from .._records.decoding import Record
@@ -35,14 +36,15 @@ class Report:
     """Takes a run's outcomes in order. Its memory and its page do not grow with the records."""
 
     def __init__(self, title: str) -> None:
-        self._title = Path(
-            title
-        ).name  # A page is passed around, and the folder is nobody's business.
+        self._title = Path(title).name  # A page is passed around: the folder stays private.
         self._history = History()
         self._rejected = 0
 
     def close(self) -> None:
         self._history.close()
+
+    def add_bands(self, model: str, bands: Bands) -> None:
+        self._history.add_bands(model, bands)
 
     def add(self, outcome: Outcome) -> None:
         self._history.add(outcome)

@@ -21,13 +21,13 @@ START, STEP = 1_700_000_000 - 800, 60  # 2023-11-14 22:00:00
 COOLDOWN = 5
 
 
-def scored(values, first=0, *, model="default", columns=None, timed=True, records=(), **more):
+def scored(values, first=0, *, model="default", columns=None, timed=True, records=()):
     """A record's place is its seq plus 2, as in a file with a header."""
     seqs, nothing = np.arange(first, first + len(values)), [None] * len(values)
     columns = columns or tuple(f"x{n}" for n in range(values.shape[-1]))
     times = np.where(timed, START + STEP * seqs, np.nan)
     origins = (seqs + 2).tolist(), nothing, nothing, nothing, times, list(records)
-    return ScoredTable(model, first, Table(columns, values, *origins), np.ones(len(seqs)), **more)
+    return ScoredTable(model, first, Table(columns, values, *origins), np.ones(len(seqs)))
 
 
 def emission(action, type_, seq, *, feature="x0", **fields):
@@ -45,9 +45,11 @@ def outcome(parts=(), emissions=()):
     return Outcome(emissions=list(emissions), scored=list(parts))
 
 
-def written(path, outcomes, *, title="orders.csv", notes=()):
+def written(path, outcomes, *, title="orders.csv", notes=(), bands=()):
     tally = Tally(COOLDOWN, set)
     with closing(Report(title)) as report:
+        for band in bands:
+            report.add_bands("default", band)
         for one in outcomes:
             report.add(one)
             tally.add(one.emissions)
