@@ -100,4 +100,6 @@ def _assignments(table: dict[str, Any], prefix: str = "") -> list[str]:
 
 
 def _spelt(value: object) -> str:
+    if isinstance(value, list):  # A period of maintenance.
+        return "/".join(map(_spelt, value))
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -58,7 +58,7 @@ def _destination(flag: str, suffixes: tuple[str, ...], help: str) -> Decorator:
 _FILE_OPTIONS: list[Decorator] = [
     click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True)),
     _destination("--output", (".csv", ".tsv"), "Write the rows with their final type and score."),
-    _destination("--report", (".html", ".htm"), "Write a page with charts and the top outliers."),
+    _destination("--report", (".html", ".htm"), "Write a page with the incidents and charts."),
     click.option("--format", type=click.Choice(FORMATS), help="[default: told from the content]"),
     click.option(
         "--encoding", metavar="NAME", callback=_encoding, help="Such as cp1251 or shift_jis."
@@ -155,7 +155,7 @@ def annotate(
     type=click.IntRange(1),
     metavar="N",
     default=10,
-    help="The most passes that refine the tree.",
+    help="The most times that the index is rebuilt.",
 )
 @_file_command
 @record_options

@@ -61,7 +61,8 @@ class _Annotation:
         self._monitor = monitor
         self._may_evict = may_evict
         self._alerts_only = alerts_only
-        self._pipeline = Pipeline(settings, source.locate, fields=source.fields)
+        on_bands = run.report.add_bands if run.report else None
+        self._pipeline = Pipeline(settings, source.locate, fields=source.fields, on_bands=on_bands)
         self._tally = Tally(settings.model.cooldown, self._pipeline.tracked_places)
         self._evicted = 0
 
@@ -82,7 +83,7 @@ class _Annotation:
 
     def _publish(self, outcome: Outcome, started: float) -> None:
         run, pipeline, events = self._run, self._pipeline, outcome.events
-        run.announce(pipeline.choice)
+        run.announce(pipeline.choice, outcome.notices)
         run.record(outcome)
         run.terminal.show_events([e for e in events if e.alert] if self._alerts_only else events)
         self._tally.add(outcome.emissions)

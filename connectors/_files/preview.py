@@ -35,7 +35,7 @@ def preview(
     `whole` reads the file again, for what the sample leaves open. From a pipe it gives nothing.
     """
     fields, entries = settings.fields, [entry for _, entry in sample]
-    check_names(fields, survey.names_in(entries), complete=False)
+    check_names(settings, survey.names_in(entries), complete=False)
     sample = sample[: len(survey.first_part(entries))]
     columns = survey.usual_columns(entries[: len(sample)])
     decimal = fields.decimal or _find_decimal(
@@ -156,7 +156,8 @@ def check_choice(choice: Choice, settings: Settings) -> None:
             f"haversine compares two fields ({choice.describe()});"
             " name the latitude and the longitude with --features"
         )
-    if not choice.features:
+    # A lone column of text is more likely a table with another delimiter, or a log.
+    if not (choice.features or (choice.categories and len(choice.roles) > 1)):
         raise InputError(
             f"there is nothing to compare ({choice.describe()});"
             " see --features and --delimiter, or --metric levenshtein for text"

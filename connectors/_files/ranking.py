@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, starmap
 
 from msgspec import Struct, structs
 
-import stream_callout
 from stream_callout import OutlierEvent, OutlierType, Rankings, RecordError
+from stream_callout._rank import rank_with_progress
 
 from .._records.errors import Gap, Rejection
 from .._records.events import SourcedEvent
@@ -43,9 +43,16 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
         if len(tables) > settings.max_models:
             raise too_many_models(settings)
         counts: Counter[OutlierType] = Counter()
+        done, total = 0, sum(map(len, tables.values()))
+
+        def advance(records: float) -> None:
+            run.terminal.advance("ranking", total, done + int(records), total)
+
         for model, table in tables.items():
-            run.terminal.advance("ranking", len(table))
-            counts.update(event.type for event in _rank(run, model, table, settings, options))
+            advance(0)
+            events = _rank(run, model, table, settings, options, advance)
+            counts.update(event.type for event in events)
+            done += len(table)
         run.finish(extractor.state.choice, Summary(counts))
     return run.rejected
 
@@ -61,15 +68,20 @@ def _read(run: FileRun, extractor: Extractor) -> Iterator[Table | Tombstone]:
 
 
 def _rank(
-    run: FileRun, model: str, table: Table, settings: Settings, options: RankOptions
+    run: FileRun,
+    model: str,
+    table: Table,
+    settings: Settings,
+    options: RankOptions,
+    advance: Callable[[float], None],
 ) -> list[SourcedEvent]:
     try:
-        rankings = _rankings(table, settings, options)
+        rankings = _rankings(table, settings, options, advance)
     except RecordError:
         table = _without_refused(run, table, settings)
         if not table:
             return []
-        rankings = _rankings(table, settings, options)
+        rankings = _rankings(table, settings, options, advance)
     events = {event.seq: _sourced(event, run, model, table) for event in rankings.events}
     emissions = [Emission(e, table.places[row], table.places[-1]) for row, e in events.items()]
     run.record(Outcome(emissions, scored=[ScoredTable(model, 0, table, rankings.scores)]))
@@ -110,16 +122,17 @@ def _first_of_each_cluster(records: Iterator[RankedRecord]) -> Iterator[RankedRe
             shown.add(record.cluster)
 
 
-def _rankings(table: Table, settings: Settings, options: RankOptions) -> Rankings:
-    is_text = table.values.ndim == 1
-    return stream_callout.rank(
-        table.values.tolist() if is_text else table.values,
-        metric=settings.model.metric,
-        scale=settings.model.scale,
-        max_iterations=options.max_iterations,
-        sensitivity=settings.model.sensitivity,
-        missing=settings.model.missing,
-        columns=None if is_text else table.columns,
+def _rankings(
+    table: Table, settings: Settings, options: RankOptions, advance: Callable[[float], None]
+) -> Rankings:
+    """`advance` is told how many records' worth of the work is done."""
+    records, columns = table.for_library()
+    return rank_with_progress(
+        records,
+        settings.for_library,
+        options.max_iterations,
+        columns,
+        lambda share: advance(share * len(table)),
     )
 
 

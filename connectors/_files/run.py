@@ -1,13 +1,13 @@
 """What `annotate` and `rank` share: the input, the count of rejections, and the outputs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from operator import attrgetter
 from pathlib import Path
 
 from .._records.choice import Choice
 from .._records.errors import InputError, quote
-from .._records.names import check_names
+from .._records.names import check_names, check_rules
 from .._records.outcome import Outcome
 from .._records.settings import Settings
 from .._report.incidents import Summary
@@ -56,9 +56,9 @@ class FileRun:
         if job.output:
             rows = RowsOutput(of_intervals=settings.every is not None)
             self._rows = cleanup.enter_context(closing(rows))
-        self._report = None
+        self.report = None
         if job.report:
-            self._report = cleanup.enter_context(closing(Report(self.source.name)))
+            self.report = cleanup.enter_context(closing(Report(self.source.name)))
         self.announce(self.source.fields.choice)
 
     def readings(self) -> Iterator[Reading]:
@@ -72,10 +72,10 @@ class FileRun:
         self._notes.append(message)
         self.terminal.note(f"{display_name(self._job.path)}: {message}")
 
-    def announce(self, choice: Choice) -> None:
+    def announce(self, choice: Choice, notices: Iterable[str] = ()) -> None:
         """Say what was guessed and which fields are in use, as far as that is new."""
-        if choice.features or self._settings.every:
-            for line in choice.news(self._announced):
+        if choice.features or choice.categories or self._settings.every:
+            for line in dict.fromkeys([*choice.news(self._announced), *notices]):
                 self.note(line)
             self._announced = choice
 
@@ -90,12 +90,13 @@ class FileRun:
         )
         if self._rows:
             self._rows.add(outcome)
-        if self._report:
-            self._report.add(outcome)
+        if self.report:
+            self.report.add(outcome)
 
     def finish(self, choice: Choice, summary: Summary) -> None:
         if choice.roles:
-            check_names(self._settings.fields, choice.roles, complete=True)
+            check_names(self._settings, choice.roles, complete=True)
+            check_rules(self._settings, choice.features, complete=True)
         if not self.accepted:
             raise InputError(
                 f"none of its {counted(self.rejected + self._skipped, 'record')} could be used"
@@ -107,8 +108,8 @@ class FileRun:
             delimiter = self._output_delimiter(self._job.output)
             fields = self.source.declared_fields or list(choice.roles)
             self._rows.write(self._job.output, fields, delimiter, choice.decimal)
-        if self._report and self._job.report:
-            self._report.write(self._job.report, summary, choice, self._notes)
+        if self.report and self._job.report:
+            self.report.write(self._job.report, summary, choice, self._notes)
         self.terminal.show_summary(self.accepted, summary)
         if self.rejected:
             total = counted(self.accepted + self.rejected + self._skipped, "record")

@@ -1,5 +1,6 @@
 """A file or standard input, as batches for the pipeline."""
 
+import math
 import os
 import re
 import stat
@@ -19,7 +20,9 @@ from .._records.errors import InputError, Rejection
 from .._records.events import ItemSource, LineSource
 from .._records.extractor import Batch
 from .._records.fields import FieldState
-from .._records.names import check_names
+from .._records.names import check_names, check_rules
+from .._records.numbers import as_number
+from .._records.roles import Role
 from .._records.settings import Settings
 from .._records.survey import SAMPLE_RECORDS, awaits_more_rounds, entries_of, first_part
 from .._records.table import model_name
@@ -78,8 +81,9 @@ class FileSource:
         if not self._sample:
             raise InputError("there are no records")
         if self._content.fields is not None:
-            check_names(settings.fields, self._content.fields, complete=True)
+            check_names(settings, self._content.fields, complete=True)
         self.fields = self._choose(note)
+        self._refuse_units()
 
     @property
     def name(self) -> str:
@@ -182,15 +186,29 @@ class FileSource:
     def _choose(self, note: Callable[[str], None]) -> FieldState:
         choice = preview(self._entries, self._read_again, self._settings, self.delimiter, note)
         sample = [entry for _, entry in self._entries]
-        if all(entry.record.keys() <= choice.roles.keys() for entry in first_part(sample)):
-            check_choice(choice, self._settings)
         rest = (entry for _, entry in islice(self._read_again(), len(sample), None))
         state = look_ahead(choice, sample, None if self._is_whole else rest, self._settings)
-        if state.newcomers.arrivals and not (choice.features or self._settings.every):
+        choice = state.choice
+        if all(entry.record.keys() <= choice.roles.keys() for entry in first_part(sample)):
+            check_choice(choice, self._settings)
+        is_complete = self.declared_fields is not None and Role.EMPTY not in choice.roles.values()
+        check_rules(self._settings, choice.features, complete=is_complete)
+        if state.newcomers.arrivals and not (
+            choice.features or choice.categories or self._settings.every
+        ):
             raise InputError(
                 "there is nothing to compare but ever new field names; make each a record's value"
             )
         return state
+
+    def _refuse_units(self) -> None:
+        """Text in the place of each number is a finding, but not right below a table's header."""
+        (place, first), choice = self._sample[0], self.fields.choice
+        if self.delimiter and isinstance(first, dict) and self._settings.takes_text:
+            cells = [(name, first.get(name)) for name in choice.features]
+            numbers = [as_number(cell, name, choice.decimal) for name, cell in cells]
+            if None in numbers and all(n is None or math.isnan(n) for n in numbers):
+                self._sample[0] = place, Unreadable("it looks like a row of units", first)
 
     def _read_again(self) -> Iterator[Placed]:
         if self._is_whole:

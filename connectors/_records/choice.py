@@ -9,8 +9,9 @@ from stream_callout import RecordError
 
 from . import roles
 from .errors import printable
-from .limits import MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
+from .limits import MAX_CATEGORIES, MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
 from .names import covers, find, fold, listed, plain, preference, split
+from .numbers import as_number
 from .roles import Role
 from .settings import FieldSettings, Settings
 from .times import CALENDAR_PARTS
@@ -38,6 +39,7 @@ class Choice(Struct, frozen=True):
 
     roles: dict[str, Role] = {}
     features: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
     id_field: str | None = None
     time_field: str | None = None
     time_parts: dict[str, str] = {}
@@ -55,7 +57,7 @@ class Choice(Struct, frozen=True):
     @property
     def used(self) -> set[str | None]:
         special = self.id_field, self.time_field, *self.time_parts.values(), *self.model_fields
-        return {*self.features, *special, None}
+        return {*self.features, *self.categories, *special, None}
 
     def having(self, *wanted: Role) -> list[str]:
         return [name for name, role in self.roles.items() if role in wanted]
@@ -68,7 +70,8 @@ class Choice(Struct, frozen=True):
         names = self.roles.keys() | columns.keys()
         model_fields, time_fields = split(fields.model_per, names), split(fields.time_field, names)
         found = {
-            name: _asked_role(name, fields, model_fields, time_fields)
+            name: self._asked_category(name, values, settings)
+            or _asked_role(name, fields, model_fields, time_fields)
             or self._recognise(name, values, settings, hints.get(name))
             for name, values in columns.items()
         }
@@ -88,11 +91,21 @@ class Choice(Struct, frozen=True):
             self,
             roles=known,
             features=_features(known, settings),
+            categories=_categories(known),
             id_field=self.id_field or id_field,
             time_field=self.time_field or time_field,
             time_parts=_parts(time_fields) or self.time_parts,
             model_fields=model_fields or self.model_fields,
         )
+
+    def with_categories(self, names: Iterable[str]) -> Self:
+        """This choice, in which those of the fields that are text take part."""
+        new = [n for n in names if self.roles[n] is Role.TEXT and not roles.is_label(n)]
+        new = new[: max(0, MAX_CATEGORIES - len(self.categories))]
+        if not new:
+            return self
+        known = self.roles | dict.fromkeys(new, Role.CATEGORY)
+        return structs.replace(self, roles=known, categories=_categories(known))
 
     def guessing(self, *guesses: str | None) -> Self:
         """This choice, with those of the lines that it does not have yet."""
@@ -119,9 +132,28 @@ class Choice(Struct, frozen=True):
             if name not in used and role not in _NOT_WORTH_LISTING
         ]
         parts = [f"features: {listed(self.features) or 'none'}"]
+        parts += [f"categories: {listed(self.categories)}"] if self.categories else []
         parts += [f"{label}: {name}" for label, name in special.items() if name is not None]
         parts.append(f"left out: {listed(left_out) or 'nothing'}")
         return printable("; ".join(parts))
+
+    def _asked_category(
+        self, name: str, values: Sequence[object], settings: Settings
+    ) -> Role | None:
+        """Text among `--features` is one too, but there true and false are 1 and 0."""
+        fields = settings.fields
+        if not settings.takes_text or any(covers(each, name) for each in fields.exclude):
+            return None
+        if any(covers(each, name) for each in settings.named_categories):
+            return Role.CATEGORY
+        if settings.model.categories == "auto" and any(
+            covers(each, name) for each in fields.features
+        ):
+            words = [
+                v for v in values if isinstance(v, str) and as_number(v, name, self.decimal) is None
+            ]
+            return Role.CATEGORY if 2 * len(words) > len(values) else None
+        return None
 
     def _recognise(
         self, name: str, values: Sequence[object], settings: Settings, hint: Role | None
@@ -170,6 +202,10 @@ def _features(known: dict[str, Role], settings: Settings) -> tuple[str, ...]:
     elif settings.model.metric == "haversine":
         features.sort(key=lambda name: plain(name) in roles.LONGITUDE_NAMES)
     return tuple(features)
+
+
+def _categories(known: dict[str, Role]) -> tuple[str, ...]:
+    return tuple(name for name, role in known.items() if role is Role.CATEGORY)
 
 
 def _text_feature(found: dict[str, Role], columns: Columns) -> dict[str, Role]:

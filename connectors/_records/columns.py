@@ -11,26 +11,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_callout._features.words import Word
+
 from .choice import Choice
 from .decoding import Record
 from .entry import Id
 from .errors import quote
 from .limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH, TOO_LONG_A_TEXT
-from .names import words
-from .numbers import is_missing, plain_numbers, to_number, unpacked_decimal
+from .numbers import as_number, is_missing, plain_numbers, to_number, unpacked_decimal
 from .times import DayOrderError, joined_seconds, plain_seconds, to_seconds
 
 _LARGEST_ID = 2**63
+_LONGEST_WORD = 200  # Characters of a text that tell it from others.
 _SPARSE = 4  # Features for each field of a record, past which it pays to go record by record.
 
 
 class Columns:
     """Notes the first problem of each row in `problems`."""
 
-    def __init__(self, records: Sequence[Record], choice: Choice) -> None:
+    def __init__(
+        self, records: Sequence[Record], choice: Choice, *, takes_words: bool = False
+    ) -> None:
         self._records = records
         self.choice = choice
         self.problems: dict[int, str] = {}
+        self._takes_words = takes_words
+        self._words: defaultdict[str, dict[int, Word]] = defaultdict(dict)
 
     def reject(self, rows: NDArray[np.bool_] | np.bool_, reason: str) -> None:
         for row in np.flatnonzero(rows).tolist():
@@ -43,6 +49,14 @@ class Columns:
         for row, column in np.argwhere(np.isinf(values)).tolist():
             self.problems.setdefault(row, f"{quote(features[column])} is infinite")
         return values
+
+    def labels(self) -> dict[str, list[object]]:
+        """Each category's values, and the words that `numbers` has found in a number's place."""
+        rows = range(len(self._records))
+        words: dict[str, list[object]] = {
+            name: list(map(found.get, rows)) for name, found in self._words.items()
+        }
+        return {name: _labels(self._cells(name)) for name in self.choice.categories} | words
 
     def texts(self) -> NDArray[np.object_]:
         columns = [self._cells(name) for name in self.choice.features]
@@ -132,15 +146,14 @@ class Columns:
 
     def _number(self, row: int, name: str, cell: object) -> float:
         decimal = self.choice.decimal
-        number = to_number(cell, decimal)
-        if number is None and isinstance(cell, str):
-            number = _without_unit(cell, name, decimal)
-        if number is not None:
+        if (number := as_number(cell, name, decimal)) is not None:
             return number
-        if to_number(cell, "," if decimal == "." else ".") is None:
-            self._reject_cell(row, name, "not a number; correct it, or use --exclude")
-        else:
+        if to_number(cell, "," if decimal == "." else ".") is not None:
             self._reject_cell(row, name, f'but the decimal mark is "{decimal}"; see --decimal')
+        elif self._takes_words and isinstance(cell, str):
+            self._words[name][row] = Word(cell.strip()[:_LONGEST_WORD])
+        else:
+            self._reject_cell(row, name, "not a number; correct it, or use --exclude")
         return math.nan
 
     def _reject_time(self, row: int, why: str) -> None:
@@ -164,10 +177,9 @@ def as_name(cell: object) -> Id:
     return str(cell).strip() or None
 
 
-def _without_unit(cell: str, name: str, decimal: str) -> float | None:
-    """Read `12 kg` in a field whose name ends in that unit, and `true` as 1."""
-    text = cell.strip().lower()
-    if text in ("true", "false"):
-        return float(text == "true")
-    bare = text.removesuffix("".join(words(name)[-1:]))
-    return to_number(bare, decimal) if bare else None
+def _labels(cells: list[Any]) -> list[object]:
+    """Only an empty cell is missing: `none` and `NA` can be answers."""
+    if set(map(type, cells)) == {str} and max(map(len, cells)) <= _LONGEST_WORD:
+        return [cell.strip() or None for cell in cells]
+    names = (str(cell).lower() if type(cell) is bool else as_name(cell) for cell in cells)
+    return [None if name is None else str(name)[:_LONGEST_WORD] for name in names]

@@ -61,6 +61,8 @@ class FieldState(Struct):
             times = read_times(records, choice)
             choice = with_series(choice, records, times, settings, is_whole=is_whole)
             late_series = None if is_whole else LateSeries.watching(choice, records)
+        if settings.finds_categories:
+            choice = choice.with_categories(survey.repeating_texts(sample, choice))
         return cls(
             choice,
             lengths=survey.usual_lengths(sample, choice),
@@ -115,6 +117,9 @@ class FieldLearner:
         if doubts:
             merged = state.doubts | doubts
             state.doubts = {name: n for name, n in merged.items() if 0 < n < _TEXTS_TO_SETTLE}
+            if self._settings.finds_categories and not state.is_first_release:
+                texts = [name for name, lead in doubts.items() if lead >= _TEXTS_TO_SETTLE]
+                state.choice = state.choice.with_categories(texts)
             self.settled = self._settled_names()
 
     def _kept_out(self, entry: Entry) -> set[str]:

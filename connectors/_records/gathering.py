@@ -53,4 +53,8 @@ def _joined(tables: list[Table]) -> Table:
         list(chain.from_iterable(table.models for table in tables)),
         np.concatenate([table.times for table in tables]),
         list(chain.from_iterable(table.records for table in tables)),
+        labels={
+            name: [cell for one in tables for cell in one.labels.get(name) or [None] * len(one)]
+            for name in dict.fromkeys(name for table in tables for name in table.labels)
+        },
     )

@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from .decoding import Record
 from .errors import Rejection
+from .names import count_name
 from .table import Table
 
 # A series that has ended gets this many empty intervals and is then forgotten. The second limit
@@ -145,7 +146,7 @@ class Intervals:
 
     def _table(self, closed: list[_Closed]) -> Iterator[Table]:
         features = self.state.features
-        counted = "record_count" if "count" in features else "count"
+        counted = count_name(features)
         closed = [one for one in closed if one.interval.sums or not one.is_partial]
         if not closed:
             return

@@ -5,6 +5,7 @@ MAX_DOCUMENT_BYTES = 64 * 1024 * 1024  # One JSON object around the records is h
 MAX_DEPTH = 32
 MAX_FIELDS = 10_000
 MAX_FEATURES = 4096
+MAX_CATEGORIES = 256  # That are found unasked.
 MAX_NAME_LENGTH = 1024
 MAX_TEXT_LENGTH = 65_536  # An edit distance takes time in the square of this.
 DEFAULT_MAX_MODELS = 10_000

@@ -225,6 +225,6 @@ def _doubt(choice: Choice, records: Sequence[Record]) -> str | None:
         for name in may_name_a_series(choice)
         if is_named_like_a_series(name) and len({str(r.get(name)) for r in records}) > 1
     ]
-    if not (named and choice.time_field):
+    if not (named and choice.time_field and len(records) >= _SHORTEST_SERIES):
         return None
     return f"all records share a model; if {listed(named)} names a series, use --model-per"

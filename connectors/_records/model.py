@@ -55,20 +55,18 @@ class Model:
     """
 
     def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
-        self.annotator = annotator
+        self.adopt(annotator)
         self._upsert = upsert
-        self._most_origins = 2 * annotator.window
         self._seqs = array("q")  # Rising. The three below run in step with it.
         self.places = array("q")
         self._keys: list[bytes | None] = []
         self._ids: list[Id] = []
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
         self._indexed = 0
-        self.is_changed = True
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
-        return cls(Annotator(**structs.asdict(settings.model)), upsert=settings.upsert)
+        return cls(Annotator(**structs.asdict(settings.for_library)), upsert=settings.upsert)
 
     def insert(
         self, table: Table, rows: Sequence[int] | None = None
@@ -88,6 +86,27 @@ class Model:
         self.is_changed |= bool(handles)
         events = [event for handle in handles for event in self.annotator.delete(handle)]
         return self._traced(events, cause)
+
+    def mark_normal(self, seq: int) -> list[Emitted]:
+        """Raises `KeyError` if the annotator does not know the record."""
+        index = self._index(seq)
+        if index < 0 or self._seqs[index] != seq:
+            raise KeyError(seq)
+        key = self._keys[index] if self._upsert else None
+        if key and self._seqs_of(key)[-1] != seq:  # Another record has taken its place.
+            raise KeyError(seq)
+        events = self.annotator.mark_normal(_handle(key) if key else seq)
+        self.is_changed = True
+        return self._traced(events, self.places[-1])
+
+    def fall_silent(self, now: float, cause: int) -> list[Emitted]:
+        self.is_changed = True
+        return self._traced(self.annotator._fall_silent(now), cause)
+
+    def adopt(self, annotator: Annotator) -> None:
+        """Go on with an annotator that has the same records, under other settings."""
+        annotator._allow_unknown_features()  # A rule may be for another model's feature.
+        self.annotator, self._most_origins, self.is_changed = annotator, 2 * annotator.window, True
 
     def flush(self) -> list[Emitted]:
         self.is_changed = True
@@ -158,12 +177,13 @@ class Model:
     def _learn(self, table: Table) -> Learned:
         """On `RecordError` nothing has changed."""
         first = self.annotator.seq
-        table, is_text = table.narrowed(), table.values.ndim == 1
+        table = table.narrowed()
+        records, columns = table.for_library()
         annotations = self.annotator.insert_many(
-            table.values.tolist() if is_text else table.values,
+            records,
             ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
             times=None if np.isnan(table.times).all() else table.times,
-            columns=None if is_text else table.columns,
+            columns=columns,
         )
         self._seqs.extend(range(first, first + len(table)))
         self._note_origins(table.places, table.keys, table.ids)

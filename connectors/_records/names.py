@@ -8,7 +8,7 @@ from unicodedata import normalize
 
 from .errors import InputError, printable, quote
 from .limits import MAX_FIELDS
-from .settings import ONE_MODEL, FieldSettings
+from .settings import ONE_MODEL, Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
 _NAMES_SHOWN = 12
@@ -56,12 +56,14 @@ def split(asked: str | None, names: Collection[str]) -> tuple[str, ...]:
     return tuple(find(part, names) or part for part in parts if part)
 
 
-def check_names(fields: FieldSettings, seen: Collection[str], *, complete: bool) -> None:
+def check_names(settings: Settings, seen: Collection[str], *, complete: bool) -> None:
     """Raise `InputError` for a field that an option names and the records do not have.
 
     While more fields may come (`complete` is false), only for one that looks like a misspelling.
     """
+    fields = settings.fields
     by_flag = {
+        "--categories": settings.named_categories,
         "--features": fields.features,
         "--exclude": fields.exclude,
         "--id-field": (fields.id_field,) if fields.id_field else (),
@@ -69,16 +71,41 @@ def check_names(fields: FieldSettings, seen: Collection[str], *, complete: bool)
         "--model-per": split(fields.model_per, seen),
     }
     asked = [(flag, name) for flag, names in by_flag.items() for name in names]
-    spare = {fold(name): name for name in seen if not any(covers(a, name) for _, a in asked)}
+    spare = [name for name in seen if not any(covers(each, name) for _, each in asked)]
     for flag, name in asked:
-        if any(covers(name, field) for field in seen):
-            continue
-        problem = f"{flag}: there is no field {quote(name)}"
-        by_last_part = [key for key in spare if key.endswith(f".{fold(name)}")]
-        if close := by_last_part or get_close_matches(fold(name), spare, n=1, cutoff=0.7):
-            raise InputError(f"{problem}; did you mean {quote(spare[close[0]])}?")
-        if complete:
-            raise InputError(f"{problem}; the fields are {printable(listed(list(seen)))}")
+        if not any(covers(name, field) for field in seen):
+            _refuse(flag, "field", name, spare, seen if complete else None)
+
+
+def check_rules(settings: Settings, features: Sequence[str], *, complete: bool) -> None:
+    """Like `check_names`, for the rules by feature. They need the name as it is spelt."""
+    if settings.every:
+        features = [count_name(features), *features]
+    model = settings.model
+    for flag, rule in (("--direction", model.direction), ("--min-change", model.min_change)):
+        named = list(map(str, rule)) if isinstance(rule, dict) else []
+        spare = [name for name in features if name not in named]
+        for name in named:
+            if name not in features:
+                _refuse(flag, "feature", name, spare, features if complete else None)
+
+
+def count_name(features: Collection[str]) -> str:
+    """Of the feature that `--every` adds."""
+    return "record_count" if "count" in features else "count"
+
+
+def _refuse(
+    flag: str, kind: str, name: str, spare: list[str], known: Collection[str] | None
+) -> None:
+    """Raises if one of the `spare` names is close, or if all the names are `known`."""
+    problem = f"{flag}: there is no {kind} {quote(name)}"
+    by_fold = {fold(each): each for each in spare}
+    by_last_part = [key for key in by_fold if key.endswith(f".{fold(name)}")]
+    if close := by_last_part or get_close_matches(fold(name), by_fold, n=1, cutoff=0.7):
+        raise InputError(f"{problem}; did you mean {quote(by_fold[close[0]])}?")
+    if known is not None:
+        raise InputError(f"{problem}; the {kind}s are {printable(listed(list(known)))}")
 
 
 def listed(names: Sequence[str]) -> str:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
+from .names import words
+
 _MISSING = {
     *("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "\\n"),
     *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "nat"),
@@ -53,6 +55,18 @@ def to_number(value: object, decimal: str = ".") -> float | None:
         except OverflowError:
             return math.inf
     return None
+
+
+def as_number(cell: object, name: str, decimal: str) -> float | None:
+    """Like `to_number`, but also `true`, and `12 kg` in a field whose name ends in that unit."""
+    number = to_number(cell, decimal)
+    if number is not None or not isinstance(cell, str):
+        return number
+    text = cell.strip().lower()
+    if text in ("true", "false"):
+        return float(text == "true")
+    bare = text.removesuffix("".join(words(name)[-1:]))
+    return to_number(bare, decimal) if bare else None
 
 
 def plain_numbers(values: Sequence[Any], decimal: str) -> list[float] | None:

@@ -19,7 +19,7 @@ from .errors import Gap, Message, Rejection
 from .extractor import Batch, Extractor, Step, Tombstone, model_names
 from .fields import FieldState
 from .limits import MAX_RECORD_BYTES
-from .names import check_names
+from .names import check_names, check_rules
 from .settings import Settings
 from .table import Table
 from .urgency import Urgency
@@ -74,8 +74,9 @@ class Opening:
 
     def release(self) -> tuple[Extractor, list[Step]]:
         """The extractor for the rest of the stream, and what it makes of the held records."""
-        check_names(self._settings.fields, survey.names_in(self._sample), complete=False)
+        check_names(self._settings, survey.names_in(self._sample), complete=False)
         extractor = Extractor(self._settings, self._surveyed())
+        check_rules(self._settings, extractor.state.choice.features, complete=False)
         return extractor, list(self._untold(extractor, self.held))
 
     def completed(self, rejection: Rejection) -> Rejection:
@@ -101,10 +102,8 @@ class Opening:
         if self._trial is None:
             if len(self._sample) < _JURY:
                 return []
-            fields = self._settings.fields
-            if any(entry.series for entry in self._sample):  # Each has features of its own.
-                fields = structs.replace(fields, features=(), exclude=())
-            check_names(fields, survey.names_in(self._sample), complete=False)
+            if not any(entry.series for entry in self._sample):  # Each has fields of its own.
+                check_names(self._settings, survey.names_in(self._sample), complete=False)
             self._trial, untried = Extractor(self._settings, self._surveyed()), self.held
         steps = [] if self.is_over else list(self._untold(self._trial, untried))
         self.accepted += sum(len(step) for step in steps if isinstance(step, Table))

@@ -1,7 +1,8 @@
 """Records in, events out: the steps that files and Kafka share."""
 
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import starmap
 from operator import attrgetter
 from typing import Self
@@ -10,6 +11,7 @@ import msgspec
 from msgspec import structs
 
 from stream_callout import SnapshotError
+from stream_callout._stream.stream import Bands
 
 from .choice import Choice
 from .errors import Rejection
@@ -18,9 +20,11 @@ from .extractor import DEFAULT_MODEL, Batch, Tombstone
 from .fields import FieldState
 from .intake import Intake, IntakeState
 from .model import Emitted, Model, SavedModel, key_text
+from .notices import SeriesNotices
 from .outcome import Emission, Outcome, ScoredTable
 from .saved import Saved, carried_over, incompatible
 from .settings import Settings
+from .silence import Watch, WatchState
 from .table import Table
 
 __all__ = ["DEFAULT_MODEL", "Emission", "Outcome", "Pipeline", "ScoredTable"]
@@ -39,6 +43,8 @@ class Pipeline:
         The name of the one model, or of the model for records that lack the key or the field.
     fields
         What a look ahead has shown of the fields. Without it the first records choose them.
+    on_bands
+        Is given a model's name and the normal ranges of its records, if it is a series.
     """
 
     def __init__(
@@ -47,12 +53,16 @@ class Pipeline:
         locate: Callable[[int], Source],
         name: str = DEFAULT_MODEL,
         fields: FieldState | None = None,
+        on_bands: Callable[[str, Bands], object] | None = None,
     ) -> None:
         self.settings = settings
         self._locate = locate
         self._name = name
+        self._on_bands = on_bands
         self._intake = Intake(settings, IntakeState(fields))
         self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
+        self._watch = Watch(WatchState())
+        self._series_notices = SeriesNotices()
         self._evicted_refinement_seconds = 0.0
         Model.new(settings)
 
@@ -87,18 +97,32 @@ class Pipeline:
         self._run(self._intake.flush(outcome), outcome)
         for name, model in self._models.items():
             self._emit(name, model.flush(), outcome)
+            self._say_if_series(name, outcome, is_at_end=True)
+        return outcome
+
+    def mark_normal(self, model: str, seq: int) -> Outcome:
+        """Clear an outlier for good. Raises `KeyError` if the model or the record is unknown."""
+        outcome = Outcome()
+        self._emit(model, self._models[model].mark_normal(seq), outcome)
         return outcome
 
     def reconfigure(self, settings: Settings) -> None:
         """Go on under other settings. Raises `SnapshotError` if the models could not."""
         state = carried_over(Saved(self.settings, self._intake.state), settings)
-        if settings.model != self.settings.model:
-            raise incompatible(self.settings, settings)
+        if settings.for_library != self.settings.for_library:
+            try:
+                annotators = [
+                    m.annotator._with_settings(settings.for_library) for m in self._models.values()
+                ]
+            except ValueError:
+                raise incompatible(self.settings, settings) from None
+            for model, annotator in zip(self._models.values(), annotators, strict=True):
+                model.adopt(annotator)
         self.settings, self._intake = settings, Intake(settings, state)
 
     def save(self) -> Iterator[bytes]:
         """The state in parts, one a model, so that it is never in memory twice."""
-        yield msgspec.msgpack.encode(Saved(self.settings, self._intake.state))
+        yield msgspec.msgpack.encode(Saved(self.settings, self._intake.state, self._watch.state))
         yield from starmap(_saved_model, self._models.items())
 
     def save_changes(self) -> Iterator[tuple[str | None, bytes | None]]:
@@ -123,6 +147,7 @@ class Pipeline:
             saved = Saved.decode(next(parts, b""))
             pipeline = cls(saved.settings, locate, name)
             pipeline._intake = Intake(saved.settings, saved.intake)
+            pipeline._watch = Watch(saved.watch)
             for part in parts:
                 model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
                 pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
@@ -141,6 +166,15 @@ class Pipeline:
         outcome.rejections.sort(key=attrgetter("place", "reason"))
         outcome.skipped.sort(key=attrgetter("place"))
         outcome.notices = self.choice.news(before)
+        for name in {part.model: None for part in outcome.scored if part.model in self._models}:
+            self._say_if_series(name, outcome, is_at_end=False)
+
+    def _say_if_series(self, name: str, outcome: Outcome, *, is_at_end: bool) -> None:
+        settings, annotator = self.settings, self._models[name].annotator
+        if settings.model.series == "auto" and (self.choice.time_field or settings.every):
+            is_decided = is_at_end or annotator.seq > 2 * settings.model.warmup
+            own = None if name == self._name else name
+            outcome.notices += self._series_notices.about(own, annotator, is_decided=is_decided)
 
     def _route(self, table: Table, outcome: Outcome) -> None:
         """Give each model its rows in one call, but drop models just as row by row would."""
@@ -148,22 +182,40 @@ class Pipeline:
             self._models.move_to_end(self._name)
             self._insert(self._name, table, None, outcome)
             return
-        names = [self._name if name is None else str(name) for name in table.models]
-        waiting: dict[str, list[int]] = {}
-        for row, name in enumerate(names):
+        # Under `every`, a source that stops shows in its counts.
+        is_watched = self.settings.model.series is not False and not self.settings.every
+        waiting: defaultdict[str, list[int]] = defaultdict(list)
+        for row, (own, time) in enumerate(zip(table.models, table.times.tolist(), strict=True)):
+            name = self._name if own is None else str(own)
             if name in self._models:
                 self._models.move_to_end(name)
             else:
-                while len(self._models) >= self.settings.max_models:
-                    oldest = next(iter(self._models))
-                    self._insert(oldest, table, waiting.pop(oldest, []), outcome)
-                    dropped = self._models.pop(oldest)
-                    self._evicted_refinement_seconds += dropped.annotator._refinement_seconds
-                    outcome.evicted += 1
-                self._models[name] = Model.new(self.settings)
-            waiting.setdefault(name, []).append(row)
+                self._make_room(table, waiting, outcome)
+                self._models[name] = model = Model.new(self.settings)
+                if self._on_bands:
+                    model.annotator._on_bands = partial(self._on_bands, name)
+            waiting[name].append(row)
+            if is_watched and own is not None and time == time:
+                for quiet in self._watch.hear(name, time):
+                    self._insert(quiet, table, waiting.pop(quiet, []), outcome)
+                    self._check_silence(quiet, (table.causes or table.places)[row], outcome)
         for name, rows in waiting.items():
             self._insert(name, table, rows, outcome)
+
+    def _make_room(self, table: Table, waiting: dict[str, list[int]], outcome: Outcome) -> None:
+        while len(self._models) >= self.settings.max_models:
+            oldest = next(iter(self._models))
+            self._insert(oldest, table, waiting.pop(oldest, []), outcome)
+            self._evicted_refinement_seconds += self._models.pop(
+                oldest
+            ).annotator._refinement_seconds
+            self._watch.forget(oldest)
+            outcome.evicted += 1
+
+    def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
+        model = self._models[name]
+        if (now := self._watch.silent_time(name, model.annotator._silent_at)) is not None:
+            self._emit(name, model.fall_silent(now, cause), outcome)
 
     def _insert(self, name: str, table: Table, rows: list[int] | None, outcome: Outcome) -> None:
         for step in self._models[name].insert(table, rows):

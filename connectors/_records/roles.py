@@ -15,6 +15,7 @@ class Role(StrEnum):
     """Each value is the word that the user sees."""
 
     FEATURE = "feature"
+    CATEGORY = "category"
     TIME = "time"
     ECHO = "part of the time"
     ID = "id"
@@ -84,9 +85,13 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
         return Role.TEXT
     if _are_times(name, numbers):
         return Role.TIME
-    if plain(name) in _LABEL_NAMES:
+    if is_label(name):
         return Role.LABEL
     return Role.ROW_NUMBER if _are_row_numbers(name, numbers) else Role.FEATURE
+
+
+def is_label(name: str) -> bool:
+    return plain(name) in _LABEL_NAMES
 
 
 def is_id(name: str) -> bool:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import msgspec
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 
 from stream_callout import SnapshotError
 
@@ -13,6 +13,7 @@ from .intake import IntakeState
 from .names import covers, find
 from .roles import Role
 from .settings import ONE_MODEL, FieldSettings, Settings
+from .silence import WatchState
 
 _SHUT_OUT = (Role.EXCLUDED, Role.UNUSED)
 
@@ -22,6 +23,7 @@ class Saved(Struct, frozen=True):
 
     settings: Settings
     intake: IntakeState
+    watch: WatchState = field(default_factory=WatchState)
 
     @classmethod
     def decode(cls, part: bytes) -> "Saved":
@@ -60,6 +62,8 @@ def carried_over(saved: Saved, settings: Settings) -> IntakeState:
     choice = _under(state.fields.choice, before.fields, settings.fields)
     if choice is None or _identity(before, state.fields) != _identity(settings, state.fields):
         raise incompatible(before, settings)
+    if (choice := _with_categories(choice, settings)) is None:
+        raise incompatible(before, settings)
     return structs.replace(state, fields=structs.replace(state.fields, choice=choice))
 
 
@@ -91,7 +95,9 @@ def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice 
         if role is Role.FEATURE and not (is_ and name != now.id_field):
             return None
         is_named = now.features != before.features and find(name, now.features)
-        if role is not Role.FEATURE and (is_named or (is_ and not was and role in _SHUT_OUT)):
+        if role not in (Role.FEATURE, Role.CATEGORY) and (
+            is_named or (is_ and not was and role in _SHUT_OUT)
+        ):
             return None
         if role is Role.TEXT and any(covers(each, name) for each in now.exclude):
             roles[name] = Role.EXCLUDED
@@ -105,6 +111,24 @@ def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice 
     if now.decimal != before.decimal:
         spelling["decimal"] = now.decimal or "."
     return structs.replace(choice, roles=roles, id_field=id_field, **spelling)
+
+
+def _with_categories(choice: Choice, settings: Settings) -> Choice | None:
+    """A category can come or go, like a field that appears or is missing. No number becomes one."""
+    fields, roles = settings.fields, dict(choice.roles)
+    for name, role in choice.roles.items():
+        is_excluded = any(covers(each, name) for each in fields.exclude)
+        if any(covers(each, name) for each in settings.named_categories) and not is_excluded:
+            if role is not Role.CATEGORY and name in choice.used:
+                return None
+            roles[name] = Role.CATEGORY
+        elif role is Role.CATEGORY:
+            is_asked = settings.finds_categories or any(
+                covers(each, name) for each in fields.features
+            )
+            roles[name] = role if is_asked and not is_excluded else Role.EXCLUDED
+    categories = tuple(name for name, role in roles.items() if role is Role.CATEGORY)
+    return structs.replace(choice, roles=roles, categories=categories)
 
 
 def _is_the_time(asked: str | None, choice: Choice) -> bool:

@@ -53,6 +53,27 @@ class Settings(Struct, frozen=True):
         return self.every is not None or self.model.max_age is not None
 
     @property
+    def named_categories(self) -> tuple[str, ...]:
+        named = self.model.categories
+        return tuple(map(str, named)) if isinstance(named, tuple) else ()
+
+    @property
+    def for_library(self) -> ModelSettings:
+        """A model is given only the fields that are chosen, and its categories as text."""
+        return structs.replace(self.model, categories="auto")
+
+    @property
+    def finds_categories(self) -> bool:
+        """Whether text that repeats takes part unasked."""
+        is_free = self.model.categories == "auto" and not self.fields.features
+        return is_free and self.takes_text
+
+    @property
+    def takes_text(self) -> bool:
+        """Whether text can stand beside numbers, as a category or in a number's place."""
+        return not self.every and self.model.metric not in ("levenshtein", "haversine")
+
+    @property
     def finds_series(self) -> bool:
         """Whether it is left to the records to show which models there are."""
         return self.fields.model_per is None and not self.model_per_key

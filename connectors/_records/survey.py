@@ -95,6 +95,16 @@ def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
     return are_turns and not last.series and any(map(has_time_name, last.record))
 
 
+def repeating_texts(sample: Sequence[Entry], choice: Choice) -> list[str]:
+    """The text fields, but for those that the sample shows to be new in nearly every record."""
+
+    def repeats(name: str) -> bool:
+        values = list(map(str, _values(sample, name)))
+        return len(values) < _FEWEST_RECORDS or len(set(values)) < 0.95 * len(values)
+
+    return list(filter(repeats, choice.having(Role.TEXT)))
+
+
 def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:
     """Of the vectors among the features."""
     counts = Counter(item for entry in first_part(sample) for item in entry.lengths.items())

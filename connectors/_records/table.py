@@ -70,6 +70,8 @@ class Table(Struct, frozen=True):
         The place of the message that completed each record, where that is a later one.
     replaces
         Whether a record takes the place of the one with its key, whatever the settings.
+    labels
+        By field, each record's value of a category, or its word in a number's place, or None.
     """
 
     columns: tuple[str, ...]
@@ -82,6 +84,7 @@ class Table(Struct, frozen=True):
     records: list[Record] = []
     causes: list[int] = []
     replaces: bool = False
+    labels: dict[str, list[object]] = {}
 
     def __len__(self) -> int:
         return len(self.places)
@@ -102,6 +105,7 @@ class Table(Struct, frozen=True):
             part(self.records),
             part(self.causes),
             self.replaces,
+            {name: part(cells) for name, cells in self.labels.items()},
         )
 
     def row(self, row: int) -> object:
@@ -109,14 +113,32 @@ class Table(Struct, frozen=True):
         if self.values.ndim == 1:
             return self.values[row]
         cells = zip(self.columns, self.values[row].tolist(), strict=True)
-        return {name: value for name, value in cells if value == value}
+        record = {name: value for name, value in cells if value == value}
+        if self.labels:
+            record |= {n: own[row] for n, own in self.labels.items() if own[row] is not None}
+        return record
+
+    def for_library(self) -> tuple[Any, tuple[str, ...] | None]:
+        """All the records as the library takes them, and the names of their columns."""
+        if self.values.ndim == 1:
+            return self.values.tolist(), None
+        if not self.labels:
+            return self.values, self.columns
+        columns = tuple(dict.fromkeys([*self.columns, *self.labels]))
+        cells = np.full((len(self), len(columns)), None)
+        cells[:, : len(self.columns)] = self.values
+        for name, own in self.labels.items():
+            labels = np.fromiter(own, object, len(own))
+            np.copyto(cells[:, columns.index(name)], labels, where=labels != None)  # noqa: E711
+        return cells, columns
 
     def rejection(self, row: int, reason: str) -> Rejection:
         return Rejection(self.places[row], reason, self.records[row] if self.records else {})
 
     @property
     def starts_with_a_gap(self) -> bool:
-        return self.values.ndim == 2 and bool(np.isnan(self.values[0]).any())
+        lacks_a_label = any(cells[0] is None for cells in self.labels.values())
+        return lacks_a_label or (self.values.ndim == 2 and bool(np.isnan(self.values[0]).any()))
 
     def narrowed(self) -> Self:
         """Without the features that none of these records has: those of other models."""
@@ -124,7 +146,9 @@ class Table(Struct, frozen=True):
             return self
         is_present = ~np.isnan(self.values).all(axis=0)
         columns = tuple(compress(self.columns, is_present))
-        return structs.replace(self, columns=columns, values=self.values[:, is_present])
+        labels = {name: own for name, own in self.labels.items() if own.count(None) < len(own)}
+        values = self.values[:, is_present]
+        return structs.replace(self, columns=columns, values=values, labels=labels)
 
 
 class Tabulated(NamedTuple):
@@ -135,10 +159,13 @@ class Tabulated(NamedTuple):
 
 def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
     """Read the chosen fields of each record, and set aside the records that cannot be used."""
-    reader = Columns(rows.records, choice)
+    takes_words = settings.takes_text and settings.model.missing != "reject"
+    reader = Columns(rows.records, choice, takes_words=takes_words)
     is_text = settings.model.metric == "levenshtein"
     values = reader.texts() if is_text else reader.numbers()
-    empty = set() if is_text or settings.every else _check_gaps(values, rows, reader, settings)
+    labels, empty = reader.labels(), set()
+    if not (is_text or settings.every):
+        empty = _check_gaps(values, labels, rows, reader, settings)
     ids, models = reader.names(choice.id_field), _models(reader, choice.model_fields)
     for row, entry in rows.entries.items():
         if ids[row] is None:
@@ -153,7 +180,7 @@ def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
         flag = "--every" if settings.every else "--max-age"
         reader.reject(np.isnan(times), f"there is no time, which {flag} needs; see --time-field")
     origins = rows.places, rows.keys, ids, models, times, rows.records
-    table = Table(choice.features, values, *origins, replaces=choice.replaces)
+    table = Table(choice.features, values, *origins, replaces=choice.replaces, labels=labels)
     problems = reader.problems
     if problems or empty:
         table = table.take([r for r in range(len(table)) if r not in problems and r not in empty])
@@ -188,7 +215,13 @@ def _models(reader: Columns, fields: Sequence[str]) -> list[Id]:
     return [names[values] for values in combinations]
 
 
-def _check_gaps(values: NDArray[Any], rows: Rows, reader: Columns, settings: Settings) -> set[int]:
+def _check_gaps(
+    values: NDArray[Any],
+    labels: dict[str, list[object]],
+    rows: Rows,
+    reader: Columns,
+    settings: Settings,
+) -> set[int]:
     """Reject what may not be missing. Returns the rows that have features but no value."""
     choice, missing = reader.choice, np.isnan(values)
     if choice.features and not missing.any():
@@ -204,7 +237,10 @@ def _check_gaps(values: NDArray[Any], rows: Rows, reader: Columns, settings: Set
     empty = set()
     for row in np.flatnonzero(missing.all(axis=1)).tolist():
         roles = set(map(choice.roles.get, rows.records[row]))
-        if row in in_series or roles & {Role.FEATURE, Role.EMPTY}:
+        labelled = {choice.roles[name] for name, own in labels.items() if own[row] is not None}
+        if Role.FEATURE in labelled or (labelled and Role.FEATURE not in roles):
+            continue
+        if row in in_series or roles & {Role.FEATURE, Role.CATEGORY, Role.EMPTY}:
             empty.add(row)
         else:
             reader.problems.setdefault(row, f"there are no numbers{where}")

@@ -52,15 +52,15 @@ def test_a_short_file_is_judged_at_its_end(cli):
 
 def test_rejected_rows_are_reported_and_change_no_event(cli, points):
     lines = Path("points.csv").read_text().splitlines()
-    lines[500:500] = ["1,many", "1,2,3"]
+    lines[500:500] = ["1,inf", "1,2,3"]
     Path("dirty.csv").write_text("\n".join(lines))
     result = cli("annotate dirty.csv --output rows.csv")
     assert result.exit_code == 3
-    assert 'dirty.csv line 501: "y" is "many", not a number' in result.stderr
+    assert 'dirty.csv line 501: "y" is infinite' in result.stderr
     assert "dirty.csv line 502: the row has 3 fields" in result.stderr
     assert f"rejected 2 of {len(points) + 2:,} records" in result.stderr
     assert without_origin(result.lines) == library_events(points)
-    rejected = {"x": "1", "y": "many", "outlier_type": "rejected", "outlier_score": ""}
+    rejected = {"x": "1", "y": "inf", "outlier_type": "rejected", "outlier_score": ""}
     assert read_rows("rows.csv")[499] == rejected
 
 

@@ -205,7 +205,7 @@ def test_the_header_line_can_be_given(read):
         ("0,2024-03-01,x,1", "4 fields, where the table has 5"),
         ("0,2024-03-01,x,1,5,2", "6 fields"),
         ('0,2024-03-01,"x,1,2', "quotation mark"),
-        ("0,2024-03-01,x,#DIV/0!,2", "not a number"),
+        ("0,2024-03-01,x,inf,2", "is infinite"),
         ("x" * (2 * MAX_RECORD_BYTES), "larger than the limit"),
     ],
     ids=lambda text: text[:24],
@@ -231,7 +231,7 @@ def test_a_bad_first_line_of_json_costs_only_itself(read, line):
     [
         ("", "no records"),
         (HEADER, "no records"),
-        ("name,city\nAda,London\n", "nothing to compare"),
+        ("name\nAda\n", "nothing to compare"),
         (b"PK\x03\x04...", "archive is damaged"),
         (b"\xd0\xcf\x11\xe0...", "save it as .xlsx or CSV"),
         (bytes(range(8)) * 100, "not text"),

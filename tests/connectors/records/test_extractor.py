@@ -76,7 +76,7 @@ def test_options_override_in_any_letter_case_and_cover_objects():
         (b'{"a": "\xff"}', "UTF-8"),
         (b"", "empty"),
         ({"note": "hello"}, "no numbers"),
-        ({"a": "many", "v": [1, 2]}, '"a" is "many", not a number'),
+        ({"a": ["many"], "v": [1, 2]}, '"a" is ["many"], not a number'),
         ({"a": "1,5"}, "--decimal"),
         (b'{"a": -Infinity}', '"a" is infinite'),
         ({"a": 1, "v": [1, 2, 3]}, '"v" has length 3, where 2 is expected'),

@@ -94,3 +94,12 @@ def test_a_field_for_the_models_that_no_record_has_is_said():
 def test_the_first_records_wait_for_three_rounds_of_many_series():
     records = good(1200, host=lambda row: f"h{row % 150}", ts=lambda row: 1.7e9 + row * 0.4)
     assert process(records)[0].model_count == 150
+
+
+def test_a_field_that_appears_late_is_judged_within_a_few_hundred_records():
+    records = good(9400)
+    for record in records[9000:]:
+        record["late"] = record["v"][0] * 7919 % 1
+    records[9300]["late"] = 50
+    alerts = [event for event in process(records)[1].events if event.alert and event.seq >= 9000]
+    assert [(e.seq, e.explanation.features[0].feature) for e in alerts] == [(9300, "late")]

@@ -11,6 +11,7 @@ from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 
 from stream_callout import Annotator, OutlierEvent, SnapshotError
+from stream_callout._features.words import Word
 
 LOCATE = partial(KafkaSource, "readings", 0)
 MODEL = ModelSettings(window=64, warmup=24)
@@ -33,7 +34,9 @@ def messages(seed, keys, count=1500):
         if rng.random() < 0.04:
             record["x"] += rng.choice([40, 400, -90])
         if rng.random() < 0.02:
-            record["y"] = rng.choice([None, "oops"])
+            record["y"] = rng.choice([None, "timeout", "1,5"])
+        if offset > count // 3 and rng.random() < 0.9:
+            record["kind"] = rng.choices(["a", True, "rare"], [60, 40, 0.3])[0]
         if offset > count // 2:
             record["z"] = rng.gauss(0, 1)
         value = rng.choices([json.dumps(record).encode(), b"{", None], [200, 2, 1])[0]
@@ -54,6 +57,11 @@ def run(settings, stream, cuts=(), *, restores=False):
     return emissions, rejections
 
 
+def spelt(output):
+    """NaN is not equal to itself, but its text is."""
+    return [list(map(repr, part)) for part in output]
+
+
 def stream_for(name, seed=0):
     return list(messages(seed, keys=3 if name == "per key" else 150))
 
@@ -64,15 +72,16 @@ def test_batches_and_restarts_do_not_change_the_output(name):
     emissions, rejections = whole = run(SETTINGS[name], stream)
     assert len(emissions) > 10
     assert len(rejections) > 10
-    assert run(SETTINGS[name], stream, range(1, len(stream))) == whole
+    assert spelt(run(SETTINGS[name], stream, range(1, len(stream)))) == spelt(whole)
     cuts = sorted(random.Random(1).sample(range(1, len(stream)), 40))
-    assert run(SETTINGS[name], stream, cuts, restores=True) == whole
+    assert spelt(run(SETTINGS[name], stream, cuts, restores=True)) == spelt(whole)
 
 
 @pytest.mark.parametrize("upsert", [False, True])
 def test_events_are_those_of_an_annotator_fed_by_hand(upsert):
     stream = stream_for("one model", seed=2)
-    emissions, rejections = run(Settings(model=MODEL, upsert=upsert), stream, range(9, 1500, 9))
+    settings = Settings(FieldSettings(exclude=("kind",)), MODEL, upsert=upsert)
+    emissions, rejections = run(settings, stream, range(9, 1500, 9))
     rejected = {rejection.place for rejection in rejections}
     annotator, expected, ids_by_key, own_ids = Annotator(window=64, warmup=24), [], {}, []
     for offset, (value, key) in enumerate(stream):
@@ -82,7 +91,8 @@ def test_events_are_those_of_an_annotator_fed_by_hand(upsert):
         elif offset not in rejected:
             record = json.loads(value)
             own_ids.append(record.pop("id"))
-            del record["site"]
+            record.pop("kind", None)  # Text that appears late waits to show that it repeats.
+            record["y"] = Word("timeout") if record["y"] == "timeout" else record["y"]
             id_ = key.decode() if upsert else own_ids[-1]
             ids_by_key.setdefault(key, []).append(id_)
             expected += annotator.insert(record, id=id_).events
@@ -154,3 +164,20 @@ def test_a_message_for_several_pipelines_counts_once():
     batch = Batch([message] * 50, range(50), keeps=lambda _, model: model == "a")
     outcome = Pipeline(settings, LOCATE).process(batch)
     assert ({part.model for part in outcome.scored}, outcome.accepted) == ({"a"}, 100)
+
+
+@pytest.mark.parametrize("upsert", [False, True])
+def test_a_mark_clears_an_outlier_and_keeps_its_like_quiet(upsert):
+    rng = random.Random(0)
+    records = [{"x": 500 if row in (100, 300) else rng.random()} for row in range(320)]
+    keys = [b"k%d" % row for row in range(320)]
+    pipeline = Pipeline(Settings(model=MODEL, upsert=upsert), LOCATE)
+    assert pipeline.process(Batch(records[:110], range(110), keys[:110])).events[-1].seq == 100
+    for model, seq in (("other", 100), ("default", 110), ("default", -1)):
+        with pytest.raises(KeyError):
+            pipeline.mark_normal(model, seq)
+    (event,) = pipeline.mark_normal("default", 100).events
+    assert (event.action, event.source.offset) == ("cleared", 100)
+    pipeline = Pipeline.restore(pipeline.save(), LOCATE)
+    later = pipeline.process(Batch(records[110:], range(110, 320), keys[110:])).events
+    assert 300 not in [event.seq for event in later]

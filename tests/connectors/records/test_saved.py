@@ -29,7 +29,7 @@ def test_an_upgrade_keeps_the_fields_and_the_models(per, firsts):
     pipeline = Pipeline.restore(pipeline.save(), LOCATE)
     outcome = pipeline.process(metrics(SAVED, SAVED + 40))
     assert {part.model: part.first_seq for part in outcome.scored} == firsts
-    assert (outcome.notices, outcome.rejections) == ([], [])
+    assert (pipeline.choice.guesses, outcome.rejections) == ((), [])
     assert pipeline.choice.used == {"fields.idle", "timestamp", per, None}
     events = pipeline.process(metrics(SAVED + 40, SAVED + 41, idle=900)).events
     assert [event.source.offset for event in events if event.alert] == [SAVED + 40]
@@ -46,6 +46,11 @@ def pipeline():
     "change",
     [
         {"max_models": 5},
+        {"model": {"sensitivity": 2.0, "cooldown": 5}},
+        {"model": {"window": 16}},
+        {"model": {"window": 500}},
+        {"model": {"direction": {"fields.idle": "up"}, "min_records": 2}},
+        {"model": {"categories": ()}},
         {"fields": {"features": ("fields.user", "fields.idle")}},
         {"fields": {"time_field": "timestamp"}},
     ],
@@ -60,6 +65,12 @@ def test_a_change_that_leaves_the_records_their_meaning_keeps_the_models(pipelin
     assert [part.first_seq for part in outcome.scored] == [SAVED // 2] * 2
 
 
+def test_a_new_rule_takes_effect(pipeline):
+    pipeline.reconfigure(changed(pipeline.settings, model={"direction": "down"}))
+    events = pipeline.process(metrics(SAVED, SAVED + 1, user=1, idle=900)).events
+    assert [(event.action, event.alert) for event in events] == [("raised", False)]
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -69,6 +80,7 @@ def test_a_change_that_leaves_the_records_their_meaning_keeps_the_models(pipelin
         {"fields": {"model_per": "name"}},
         {"model": {"metric": "angular"}},
         {"model": {"shingle": 2}},
+        {"model": {"categories": ("fields.user",)}},
     ],
     ids=str,
 )
