@@ -20,13 +20,13 @@ from .._records.errors import printable
 from .._records.events import SourcedEvent
 from .._records.pipeline import DEFAULT_MODEL
 from .._report.incidents import Incident, Summary
-from .._report.wording import MEANINGS, counted, moment, reasons
+from .._report.wording import MEANINGS, counted, is_date, moment, reasons
 from .ranked import RankedRecord
 
 COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
 
 _SEVERITY_STYLES = {"warning": "bold yellow", "critical": "bold red"}
-_INCIDENTS = 8  # At two lines each, the summary then fits a small screen.
+_INCIDENTS = 8  # More would push the summary's head off the screen.
 _REMEMBERED_CLUSTERS = 10_000
 
 
@@ -53,7 +53,7 @@ class Terminal:
             # The other end of a pipe may print to the same screen, across the bar.
             disable=not (sys.stderr.isatty() and (self.is_interactive or _output_is_a_file())),
         )
-        self._task = self._progress.add_task("reading", total=None, records=0)
+        self._progress.add_task("reading", total=None, records=0)
 
     def __enter__(self) -> Self:
         if not self._progress.disable:
@@ -64,10 +64,14 @@ class Terminal:
         if not self._progress.disable:
             self._progress.stop()
 
-    def advance(self, doing: str, records: int, done: int = 0, total: int | None = None) -> None:
-        self._progress.update(
-            self._task, description=doing, records=records, completed=done, total=total
-        )
+    def advance(self, doing: str, records: int, done: float = 0, total: int | None = None) -> None:
+        """Each stage gets a bar of its own, which without a `total` only shows activity."""
+        [task] = self._progress.tasks
+        if task.description == doing:
+            self._progress.update(task.id, records=records, completed=done, total=total)
+        else:
+            self._progress.remove_task(task.id)
+            self._progress.add_task(doing, total=total, records=records)
 
     def note(self, message: str) -> None:
         self._say([message], "dim")
@@ -124,7 +128,8 @@ class _Folding:
                 yield event
             elif self._is_new(event.model, final.cluster) or event.alert:
                 size = sizes[event.model, final.cluster]
-                yield replace(event, type=final.type, cluster=final.cluster, cluster_size=size)
+                kind = {"type": final.type, "pattern": final.pattern, "cluster": final.cluster}
+                yield replace(event, cluster_size=size, **kind)
             elif event.action is Action.ABSORBED:
                 yield event
 
@@ -179,14 +184,17 @@ def _alert(event: SourcedEvent) -> Text:
 
 
 def _below(indent: int, phrases: list[str]) -> Text:
-    return Text(f"\n{' ' * indent}{printable('; '.join(phrases))}" if phrases else "", "dim")
+    return Text("".join(f"\n{' ' * indent}{printable(phrase)}" for phrase in phrases), "dim")
 
 
 def _incident_lines(summary: Summary) -> list[Text]:
     if summary.incidents is None:
         return []
     counts = f"{counted(summary.incident_count, 'incident')}, {counted(summary.alerts, 'alert')}"
-    lines = [Text(f"\n{counts}", "bold"), *map(_incident_text, summary.incidents[:_INCIDENTS])]
+    shown = summary.incidents[:_INCIDENTS]
+    is_dated = any(is_date(incident.first.event.time or 0) for incident in shown)
+    heading = Text.assemble((f"\n{counts}", "bold"), ("  (times in UTC)" * is_dated, "dim"))
+    lines = [heading, *map(_incident_text, shown)]
     if summary.incident_count > _INCIDENTS:
         more = f"  and {summary.incident_count - _INCIDENTS:,} milder; see --report"
         lines.append(Text(more, "dim"))

@@ -43,8 +43,9 @@ class Incident:
 
     @property
     def gravity(self) -> tuple[bool, bool, float]:
-        """Greater is worse."""
-        return not self.is_cleared, self.is_critical, self.worst.event.score
+        """Greater is worse. By the root of its size, since a lasting fault outweighs a blip."""
+        weight = self.worst.event.score * max(1, self.types.total()) ** 0.5
+        return not self.is_cleared, self.is_critical, weight
 
     @property
     def severity(self) -> str:
@@ -82,7 +83,7 @@ class Incident:
         return self.first.event.seq <= seq <= self.last.event.seq + cooldown + 1
 
     def add(self, outlier: Emission) -> None:
-        self.is_absorbed &= outlier.event.seq <= self.last.event.seq
+        self.is_absorbed &= not outlier.event.alert
         self.first = min(self.first, outlier, key=lambda each: each.event.seq)
         self.last = max(self.last, outlier, key=lambda each: each.event.seq)
         self.worst = max(self.worst, outlier, key=lambda each: each.event.score)

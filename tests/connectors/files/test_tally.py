@@ -55,6 +55,18 @@ def test_an_incident_says_how_it_ended_and_comes_last_if_it_was_cleared():
     assert endings == ["became the new normal", "cleared later"]
 
 
+def test_a_change_stays_the_new_normal_until_it_alerts_again():
+    absorbed = [alarm(50), emission("absorbed", "collective", 50), outlier(51)]
+    assert summary_of(*absorbed).incidents[0].ending == "became the new normal"
+    assert summary_of(*absorbed, alarm(52, "critical")).incidents[0].ending is None
+
+
+def test_a_lasting_incident_is_worse_than_a_somewhat_higher_blip():
+    lasting = [alarm(100, score=4.0), *(outlier(seq, score=4.0) for seq in range(101, 125))]
+    summary = summary_of(alarm(1, score=10.0), alarm(50, score=30.0), *lasting)
+    assert [incident.first.event.seq for incident in summary.incidents] == [50, 100, 1]
+
+
 def test_a_silence_is_an_incident_and_no_outlier():
     back = emission("cleared", "global", 0, pattern="silent", time=START + 5400)
     summary = summary_of(alarm(0, pattern="silent"), back, alarm(9, pattern="silent"))
