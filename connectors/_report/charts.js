@@ -1,112 +1,11 @@
 // Bokeh's figures for the data of charts.py. Users' text reaches the page only as text nodes.
-"use strict";
 
 const MARKERS = { global: "diamond", local: "triangle", collective: "circle" };
-const AXIS_WIDTH = 64; // The same for all charts, so that their times line up.
 const LANE_HEIGHT = 34;
 const canDrag = matchMedia("(pointer: fine)").matches; // A finger's drag must scroll the page.
 
-const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const column = (data) => new Bokeh.ColumnDataSource({ data });
 const field = (name) => ({ field: name });
-
-function readable(number, digits = 6) {
-  const size = Math.abs(number);
-  if (size >= 1e15 || (size > 0 && size < 1e-4)) return String(Number(number.toPrecision(digits)));
-  const whole = Math.floor(Math.log10(size || 1)) + 1;
-  return (number + 0).toLocaleString("en", { maximumSignificantDigits: Math.max(digits, whole) });
-}
-
-// What lies along a chart. `scale` turns the data's unit into Bokeh's.
-const AXES = {
-  date: {
-    type: "datetime",
-    scale: 1000,
-    word: (x) => new Date(x).toISOString().slice(0, 19).replace("T", " "),
-  },
-  time: { type: "linear", scale: 1, word: (x) => `time ${readable(x, 10)}` },
-  place: { type: "linear", scale: 1, word: (x) => `place ${readable(x)} in the input` },
-  feature: { type: "linear", scale: 1, word: readable },
-};
-
-function range(low, high, margin) {
-  const isFlat = high - low < 1e-300;
-  const room = isFlat ? Math.max(1, Math.abs(high) / 1000) : (high - low) * margin;
-  return { start: low - room, end: high + room };
-}
-
-// The index of the first of the rising `values` that is not below `value`.
-function indexAt(values, value) {
-  let [low, high] = [0, values.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (values[middle] < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-function verticalRange(chart, { start, end }) {
-  const [from, to] = [indexAt(chart.x, start), indexAt(chart.x, end) + 1];
-  const extent = (values) =>
-    values
-      .slice(from, to)
-      .filter((value) => value !== null)
-      .reduce(([a, b], value) => [Math.min(a, value), Math.max(b, value)], [Infinity, -Infinity]);
-  const [least, most] = extent(chart.y);
-  if (least > most) return { start: 0, end: 1 };
-  // A very wide band may leave the chart, rather than flatten the line.
-  const reach = most - least || Infinity;
-  const low = Math.max(Math.min(least, extent(chart.low)[0]), least - reach);
-  const high = Math.min(Math.max(most, extent(chart.high)[1]), most + reach);
-  return range(low, high, 0.08);
-}
-
-function blankFigure(axis, xRange, yRange, options = {}) {
-  const figure = Bokeh.Plotting.figure({
-    x_axis_type: axis.type,
-    x_range: xRange,
-    y_range: new Bokeh.Range1d(yRange),
-    tools: [],
-    toolbar_location: null,
-    sizing_mode: "stretch_both",
-    background_fill_color: null,
-    border_fill_color: null,
-    outline_line_color: null,
-    min_border_left: AXIS_WIDTH,
-    ...options,
-  });
-  for (const grid of figure.grids) grid.grid_line_color = colour("rule");
-  for (const each of figure.axes) {
-    each.setv({
-      axis_line_color: null,
-      major_tick_line_color: null,
-      minor_tick_line_color: null,
-      major_tick_out: 0,
-      major_label_text_color: colour("muted"),
-      major_label_text_font: "system-ui, sans-serif",
-    });
-    each.ticker.desired_num_ticks = innerWidth < 700 || figure.yaxes.includes(each) ? 4 : 10;
-    if (each instanceof Bokeh.DatetimeAxis) each.formatter = dateFormatter();
-    else each.formatter.doFormat = tickLabels;
-  }
-  return figure;
-}
-
-function tickLabels(ticks) {
-  const short = { notation: "compact", maximumSignificantDigits: 12 };
-  return ticks.map((tick) => {
-    const isLong = Math.abs(tick) >= 1e5 && Math.abs(tick) < 1e15;
-    return isLong ? tick.toLocaleString("en", short) : readable(tick, 12);
-  });
-}
-
-function dateFormatter() {
-  const [clock, exact] = ["%H:%M\n%b %e", "%H:%M:%S\n%b %e"];
-  const byDay = { days: "%a\n%b %e", months: "%b\n%Y" };
-  const byClock = { seconds: exact, minsec: exact, minutes: clock, hourmin: clock, hours: clock };
-  return new Bokeh.DatetimeTickFormatter({ ...byDay, ...byClock, boundary_scaling: false });
-}
 
 function addTooltip(figure, renderer, linesOf, options = {}) {
   const tooltips = (source, { index }) => {
@@ -208,14 +107,17 @@ function chartFigure(model, index, axis, xRange) {
   // Later, since Bokeh's zoom ends by putting back the vertical range that it began with.
   xRange.change.connect(() => queueMicrotask(() => figure.y_range.setv(fitted())));
   const { chart, dots, marks } = drawRecords(figure, model, index, 9);
+  figure.yaxes[0].formatter.doFormat = tickLabels(chart.yScale);
+  if (chart === model.map) figure.xaxes[0].formatter.doFormat = tickLabels(chart.xScale);
 
   const describe = (row) => {
     const [low, high] = [chart.low[row], chart.high[row]];
     const normal = low == null ? [] : [`normal: ${readable(low)} to ${readable(high)}`];
     const isDuring = ({ start, end }) => start <= chart.x[row] && chart.x[row] <= end;
     const during = model.incidents.filter(isDuring).map(({ rank }) => `incident #${rank}`);
-    const remarks = chart === model.map ? [] : [...normal, ...during];
-    return [axis.word(chart.x[row]), readable(chart.y[row]), ...remarks];
+    const value = readable(chart.yScale.value(chart.y[row]));
+    if (chart === model.map) return [readable(chart.xScale.value(chart.x[row])), value];
+    return [axis.word(chart.x[row]), value, ...normal, ...during];
   };
   const { x, y } = chart;
   const line = () => figure.line({ x: field("x"), y: field("y"), source: column({ x, y }), alpha: 0 });

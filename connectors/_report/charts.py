@@ -14,15 +14,16 @@ from .._records.errors import printable
 from .._records.outcome import Emission
 from .history import Floats, History, ModelFacts, Rows
 from .incidents import Incident
-from .wording import blamed, reasons, short
+from .wording import blame, reasons, short
 
 MOST_MODELS = 100
 MOST_FEATURES = 24
 # A page's points, and its marks of each type, are shared out among its charts.
 POINTS_A_PAGE, POINTS_A_CHART = 400_000, 30_000
 MARKS_A_PAGE, MARKS_A_MODEL = 5000, 500
-# So many records on either side of an incident's start, peak and end are never left out.
-CLOSE_UP = 60
+# So many records on either side of an incident's start, peak and end are never left out of the
+# charts of its reason. The worst keep all that a click on them shows, in every chart.
+CLOSE_UP, WIDE_CLOSE_UP, WORST_INCIDENTS = 60, 300, 5
 # Dots show where the bulk lies, for which fewer will do, and they are slow to draw.
 _MOST_DOTS = 5000
 _LONGEST_REASON = 200
@@ -65,6 +66,7 @@ class ModelCharts(Struct):
     end: float
     step: float
     is_series: bool
+    is_thinned: bool
     features: list[str]
     charts: list[Chart]
     map: Chart | None
@@ -103,11 +105,7 @@ class Charting:
         spans = [
             self._span(rank, incident, model, features) for rank, incident in incidents.items()
         ]
-        close_ups: list[list[int]] = [[] for _ in range(len(features) + 1)]
-        for span, incident in zip(spans, incidents.values(), strict=True):
-            for chart in span.charts:
-                moments = incident.first, incident.worst, incident.last
-                close_ups[chart] += [emission.event.seq for emission in moments]
+        close_ups = [_close_ups(chart, spans, incidents) for chart in range(len(features) + 1)]
         first_rows = next(self._history.rows(model.name, features))
         step = _series_step(first_rows, self._xs(first_rows))
         is_series = step is not None
@@ -115,8 +113,23 @@ class Charting:
         charts = [_chart(*each, outliers) for each in zip(points, [*features, None], strict=True)]
         map_ = None if pairs is None else _chart(pairs, None, outliers)
         start, end = self._extent(model)
-        name, step = printable(short(model.name)), step or (end - start) / model.records
-        return ModelCharts(name, start, end, step, is_series, features, charts, map_, spans)
+        return ModelCharts(
+            name=printable(short(model.name)),
+            start=start,
+            end=end,
+            step=step or (end - start) / model.records,
+            is_series=is_series,
+            is_thinned=self._share(model, is_series) < 1,
+            features=features,
+            charts=charts,
+            map=map_,
+            incidents=spans,
+        )
+
+    def _share(self, model: ModelFacts, is_series: bool) -> float:
+        """Of the model's records, for which a chart has room."""
+        most = self._most_points if is_series else min(self._most_points, _MOST_DOTS)
+        return most / model.records
 
     def _read(
         self,
@@ -129,17 +142,16 @@ class Charting:
     ) -> tuple[list[_Points], _Points | None]:
         """The points of each chart, and those of the map."""
         parts: defaultdict[int | str, list[_Points]] = defaultdict(list)
-        most = self._most_points if is_series else min(self._most_points, _MOST_DOTS)
-        share = most / model.records
+        share = self._share(model, is_series)
         for rows in self._history.rows(model.name, features):
             x, marked = self._xs(rows), _marked(rows, outliers)
             nothing = np.full(len(x), np.nan)
-            sample = (marked >= 0) | _evenly(rows.seqs, share)
+            sample = _evenly(rows.seqs, share)
             columns = zip(rows.values.T, rows.low.T, rows.high.T, strict=True)
             for chart, (y, low, high) in enumerate([*columns, (rows.scores, nothing, nothing)]):
                 keep = sample
                 if is_series:
-                    keep = (marked >= 0) | _extremes(y, share) | _near(rows.seqs, close_ups[chart])
+                    keep = _extremes(y, share) | np.isin(rows.seqs, close_ups[chart])
                 parts[chart].append(_kept(_Points(x, y, low, high, marked), keep))
             if len(features) > 1 and not is_series:
                 pairs = _Points(rows.values[:, 0], rows.values[:, 1], nothing, nothing, marked)
@@ -163,9 +175,9 @@ class Charting:
         start, end = sorted(self._x(each, model) for each in (incident.first, incident.last))
         if incident.is_silence and start == end:
             end = max(self._extent(other)[1] for other in self._history.models.values())
-        names = [difference.feature for difference in blamed(incident.worst.event.explanation)]
+        names = blame(incident.worst.event.explanation)
         charts = [features.index(name) for name in names if name in features]
-        fallback = 0 if incident.is_silence or len(features) == 1 else len(features)
+        fallback = 0 if incident.is_silence else len(features)  # A category has only the score.
         return Span(rank, start, end, incident.severity, charts or [fallback])
 
     def _x(self, emission: Emission, model: ModelFacts) -> float:
@@ -176,13 +188,13 @@ class Charting:
 
 def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emission]) -> list[str]:
     """The features to draw: first those behind the worst incidents, then behind most outliers."""
-    shares: defaultdict[str | int, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    shares: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for rank, peak in enumerate(peaks, 1):
-        for difference in blamed(peak.event.explanation):
-            shares[difference.feature][0] += difference.share / rank
+        for name, share in blame(peak.event.explanation).items():
+            shares[name][0] += share / rank
     for outlier in outliers:
-        for difference in blamed(outlier.event.explanation):
-            shares[difference.feature][1] += difference.share
+        for name, share in blame(outlier.event.explanation).items():
+            shares[name][1] += share
     return sorted(model.features, key=shares.__getitem__, reverse=True)[:MOST_FEATURES]
 
 
@@ -219,12 +231,19 @@ def _extremes(values: Floats, share: float) -> NDArray[np.bool_]:
     return keep.ravel()[: len(values)]
 
 
-def _near(seqs: NDArray[np.int64], centres: list[int]) -> NDArray[np.bool_]:
-    return np.isin(seqs, np.add.outer(centres, np.arange(-CLOSE_UP, CLOSE_UP + 1)))
+def _close_ups(chart: int, spans: list[Span], incidents: dict[int, Incident]) -> list[int]:
+    """The seqs that a chart keeps around its model's incidents."""
+    seqs: set[int] = set()
+    for span in spans:
+        reach = WIDE_CLOSE_UP if span.rank <= WORST_INCIDENTS else CLOSE_UP * (chart in span.charts)
+        incident = incidents[span.rank]
+        for each in incident.first, incident.worst, incident.last:
+            seqs.update(range(each.event.seq - reach, each.event.seq + reach + 1))
+    return list(seqs)
 
 
 def _kept(points: _Points, keep: NDArray[np.bool_]) -> _Points:
-    keep = keep & ~np.isnan(points.x) & ~np.isnan(points.y)
+    keep = (keep | (points.outliers >= 0)) & ~np.isnan(points.x) & ~np.isnan(points.y)
     return _Points._make(column[keep] for column in points)
 
 
@@ -235,7 +254,7 @@ def _chart(points: _Points, feature: str | None, outliers: list[Emission]) -> Ch
     for row, index in enumerate(points.outliers[order].tolist()):
         if index >= 0:
             event = outliers[index].event
-            if feature is None or any(d.feature == feature for d in blamed(event.explanation)):
+            if feature is None or feature in blame(event.explanation):
                 why = [printable(short(r, _LONGEST_REASON)) for r in reasons(event.explanation)]
                 marks.append(Mark(row, event.type, why))
     x, y, low, high = (np.clip(column[order], -_LARGEST, _LARGEST) for column in points[:4])

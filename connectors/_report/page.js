@@ -28,12 +28,21 @@ function drawWhenSeen(element, makeFigure) {
   observer.observe(element);
 }
 
-function setUpModel(model, section, axis) {
-  for (const chart of model.charts) chart.x = chart.x.map((x) => x * axis.scale);
-  model.step *= axis.scale;
-  for (const span of [model, ...model.incidents]) {
-    [span.start, span.end] = [span.start * axis.scale, span.end * axis.scale];
+// Turns the model's values into places on its charts.
+function placeValues(model, axis) {
+  for (const chart of [...model.charts, model.map].filter(Boolean)) {
+    chart.yScale = model.is_series ? LINEAR : scaleFor(chart.y);
+    chart.xScale = chart === model.map ? scaleFor(chart.x) : { place: (x) => x * axis.unit };
+    [chart.x, chart.y] = [chart.x.map(chart.xScale.place), chart.y.map(chart.yScale.place)];
   }
+  model.step *= axis.unit;
+  for (const span of [model, ...model.incidents]) {
+    [span.start, span.end] = [span.start * axis.unit, span.end * axis.unit];
+  }
+}
+
+function setUpModel(model, section, axis) {
+  placeValues(model, axis);
   const last = Math.max(model.end, ...model.incidents.map((incident) => incident.end));
   const views = [[range(model.start, last, 0.01), axis]];
   if (model.map) views.push([range(model.map.x[0] ?? 0, model.map.x.at(-1) ?? 1, 0.03), AXES.feature]);

@@ -11,7 +11,7 @@ from .markup import Content, Markup, tag
 
 # Bokeh makes its styles as it runs. No script runs but those whose hashes follow.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src"
-_OWN_SCRIPTS = ("charts.js", "page.js")
+_OWN_SCRIPTS = ("axes.js", "charts.js", "page.js")
 
 
 def page(title: str, content: Content, data: object) -> str:

@@ -11,7 +11,7 @@ from .._records.choice import Choice
 from .._records.decoding import Record
 from .._records.outcome import Emission, Outcome
 from .._records.roles import Role
-from .charts import MOST_MODELS, Charting, ModelCharts
+from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
 from .history import History, ModelFacts
 from .incidents import Incident, Summary
 from .markup import Content, Markup, tag
@@ -19,7 +19,6 @@ from .page import page
 from .tables import Tables, badge
 from .wording import MEANINGS, counted, is_date, moment, short
 
-_UNFOLDED_INCIDENTS = 5  # More would push the charts off the first screen.
 _TOP_PER_TYPE = 10
 _LONGEST_NOTE = 2000
 _NO_CONTEXT = (Role.TIME, Role.ROW_NUMBER, Role.MODEL, Role.ENVELOPE)
@@ -35,9 +34,10 @@ _BUTTONS = (
 class Report:
     """Takes a run's outcomes in order. Its memory and its page do not grow with the records."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, *, of_intervals: bool = False) -> None:
         self._title = Path(title).name  # A page is passed around: the folder stays private.
         self._history = History()
+        self._unit = "interval" if of_intervals else "record"
         self._rejected = 0
 
     def close(self) -> None:
@@ -51,7 +51,7 @@ class Report:
         self._rejected += len(outcome.rejections)
 
     def write(self, path: Path, summary: Summary, choice: Choice, notes: Sequence[str]) -> None:
-        layout = _Layout(self._history, summary, choice)
+        layout = _Layout(self._history, summary, choice, self._unit)
         found = counted(summary.counts.total(), "outlier")
         if summary.incidents is not None:
             found = counted(summary.incident_count, "incident")
@@ -65,10 +65,10 @@ class Report:
 
 
 class _Layout:
-    """The parts of the page. `_charts` are those of the worst models, in order."""
+    """The parts of the page. `unit` is what the models judged."""
 
-    def __init__(self, history: History, summary: Summary, choice: Choice) -> None:
-        self._history, self._summary, self._choice = history, summary, choice
+    def __init__(self, history: History, summary: Summary, choice: Choice, unit: str) -> None:
+        self._history, self._summary, self._choice, self._unit = history, summary, choice, unit
         self._outliers = Counter(history.outlier_counts())
         self._incidents: defaultdict[str, dict[int, Incident]] = defaultdict(dict)
         for rank, incident in enumerate(summary.incidents or (), 1):
@@ -90,8 +90,8 @@ class _Layout:
 
     def totals(self, rejected: int) -> Content:
         summary, models = self._summary, self._history.models.values()
-        facts = [counted(sum(model.records for model in models), "record")]
-        facts += [f"{rejected:,} more rejected"] if rejected else []
+        facts = [counted(sum(model.records for model in models), self._unit)]
+        facts += [counted(rejected, "rejected record")] if rejected else []
         facts += [counted(len(models), "model")] if self._has_many else []
         facts += [] if summary.incidents is None else [counted(summary.alerts, "alert")]
         if timed := [model for model in models if model.timed]:
@@ -111,7 +111,7 @@ class _Layout:
         return [self._top(is_open=True), charts]
 
     def _incident_list(self, incidents: list[Incident]) -> Markup:
-        first, rest = incidents[:_UNFOLDED_INCIDENTS], incidents[_UNFOLDED_INCIDENTS:]
+        first, rest = incidents[:WORST_INCIDENTS], incidents[WORST_INCIDENTS:]
         label = f"{len(rest):,} more"
         if unlisted := self._summary.incident_count - len(incidents):
             label += f"; {unlisted:,} milder ones are left out"
@@ -134,14 +134,16 @@ class _Layout:
         remark = "worst first; choose one for its charts"
         if left_out := len(self._history.models) - len(self._models):
             remark += f"; {left_out:,} calmer ones are left out"
-        return tag("section", _heading("Models", remark), tag("div", id="overview"), class_="drawn")
+        heading = _heading(counted(len(self._models), "model"), remark)
+        return tag("section", heading, tag("div", id="overview"), class_="drawn")
 
     def _model(self, index: int) -> Markup:
         model, charts = self._models[index], self._charts[index]
         listed = self._summary.incidents or []
         at_least = "at least " if self._summary.incident_count > len(listed) else ""
         facts = [at_least + counted(len(charts.incidents), "incident")] if listed else []
-        facts += [counted(self._outliers[model.name], "outlier"), counted(model.records, "record")]
+        facts.append(counted(self._outliers[model.name], "outlier"))
+        facts.append(counted(model.records, self._unit))
         heading = _heading(short(model.name), ", ".join(facts))
         if not self._has_many:
             heading = _heading("Charts", "over time" if self._by_time else "by place in the input")
@@ -194,8 +196,13 @@ def _figures(model: ModelFacts, charts: ModelCharts) -> Content:
     figures = [_figure(name, index) for index, name in enumerate([*names, "outlier score"])]
     if charts.map:
         figures.insert(0, _figure(f"{names[1]} against {names[0]}", "map"))
-    left_out = len(model.features) - len(charts.features)
-    return [figures, tag("p", f"Not drawn: {counted(left_out, 'feature')}.") if left_out else None]
+    if charts.is_thinned:
+        kept = "its peaks, its troughs and what is near an incident"
+        kept = kept if charts.is_series else "the outliers and an even sample"
+        figures.append(tag("p", f"Of so many records, each chart keeps {kept}."))
+    if left_out := len(model.features) - len(charts.features):
+        figures.append(tag("p", f"Not drawn: {counted(left_out, 'feature')}."))
+    return figures
 
 
 def _figure(caption: str, chart: int | str) -> Markup:

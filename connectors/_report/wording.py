@@ -1,5 +1,7 @@
 """Names, times and reasons as a person is shown them, on a terminal and in the report."""
 
+import re
+from collections import defaultdict
 from datetime import UTC, datetime
 
 from stream_callout import OutlierType
@@ -18,6 +20,7 @@ _FIRST_DATE, _LAST_DATE = 1e8, 3e10
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 # A feature with less of the difference is no part of the reason.
 _LEAST_SHARE = 0.05
+_SHINGLE_LAG = re.compile(r"\[t(-\d+)?\]$")
 
 
 def short(name: object, longest: int = _LONGEST_NAME) -> str:
@@ -50,14 +53,20 @@ def duration(seconds: float) -> str:
     return " ".join(parts)
 
 
-def blamed(explanation: Explanation | None) -> list[FeatureDifference]:
-    """The features that are worth naming."""
-    features = explanation.features if explanation else ()
-    return [*features[:1], *(other for other in features[1:] if other.share >= _LEAST_SHARE)]
+def blame(explanation: Explanation | None) -> dict[str, float]:
+    """The share of each field that the reason names. The lags of a shingle are one field."""
+    shares: defaultdict[str, float] = defaultdict(float)
+    for difference in _worth_naming(explanation):
+        shares[_SHINGLE_LAG.sub("", str(difference.feature))] += difference.share
+    return shares
 
 
 def reasons(explanation: Explanation | None) -> list[str]:
     """A phrase for each feature. Text and other objects have only their nearest normal record."""
-    return [str(feature) for feature in blamed(explanation)] or (
-        [str(explanation)] if explanation else []
-    )
+    phrases = [str(difference) for difference in _worth_naming(explanation)]
+    return phrases or ([str(explanation)] if explanation else [])
+
+
+def _worth_naming(explanation: Explanation | None) -> list[FeatureDifference]:
+    features = explanation.features if explanation else ()
+    return [*features[:1], *(other for other in features[1:] if other.share >= _LEAST_SHARE)]

@@ -38,7 +38,9 @@ def test_a_million_records_give_a_small_page_with_every_spike(visit, path):
     chart = data_of(path)["models"][0]["charts"][0]
     spikes = [seq for seq, value in zip(seqs_of(chart), chart["y"], strict=True) if value == 50]
     assert spikes == list(range(500, 1_000_000, 1000))
-    assert set(seqs_of(chart)) >= set(range(300_500 - charts.CLOSE_UP, 300_500 + charts.CLOSE_UP))
+    assert set(seqs_of(chart)) >= set(range(900_500 - charts.CLOSE_UP, 900_500 + charts.CLOSE_UP))
+    other = data_of(path)["models"][0]["charts"][1]
+    assert set(seqs_of(other)) >= set(range(500 - charts.WIDE_CLOSE_UP, 500 + charts.WIDE_CLOSE_UP))
     page = visit(path)
     assert page.inner_text("#totals").startswith("1,000,000 records · 10 alerts")
     page.wait_for_selector("[data-chart].ready")
@@ -69,7 +71,7 @@ def test_records_that_are_no_series_are_sampled_evenly_over_time_and_over_a_cycl
 
 def test_an_outlier_is_marked_with_its_last_type_on_the_features_of_its_reason(path):
     values = np.arange(600.0).reshape(200, 3)
-    early = [alarm(10, feature="x2"), emission("raised", "local", 90), alarm(150)]
+    early = [alarm(10, feature="x2[t-1]"), emission("raised", "local", 90), alarm(150)]
     late = [emission("retyped", "collective", 90, cluster=90), emission("cleared", "global", 150)]
     run = [outcome([scored(values)], early), outcome([], late)]
     [model] = data_of(written(path, run))["models"]

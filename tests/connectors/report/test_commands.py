@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 from tests.connectors.kafka.harness import COMMAND
+from tests.connectors.report.looking import FIRST_CHART, drawn, pixels, rows
+from tests.connectors.report.outcomes import START, data_of
 
 FIELD = "<img src=x onerror=ran=1>"
 FAR = "<script>ran=1</script>"
@@ -21,13 +23,13 @@ def orders(tmp_path):
     values = np.random.default_rng(0).uniform(50, 51, (2000, 3))
     values[1000, 0] = -5000
     values[1500:1510, 1] += 900
-    rows = [
+    table = [
         [FAR if n == 1000 else f"order-{n}", *row, f"row {n}"]
         for n, row in enumerate(values.tolist())
     ]
     path = tmp_path / "orders.csv"
     with path.open("w", newline="") as file:
-        csv.writer(file).writerows([["id", FIELD, "weight", "size", "note"], *rows])
+        csv.writer(file).writerows([["id", FIELD, "weight", "size", "note"], *table])
     return path
 
 
@@ -50,6 +52,28 @@ def test_the_page_agrees_with_the_output_and_keeps_markup_as_text(visit, orders,
     assert ("10 outliers" if command == "annotate" else "micro-cluster of 10") in cluster
     page.locator("[data-chart='map']").scroll_into_view_if_needed()
     page.wait_for_selector("[data-chart='map'].ready")
+
+
+def test_real_series_get_their_band_their_increase_and_their_silence(visit, tmp_path, path):
+    rng, steps = np.random.default_rng(0), np.arange(1500)
+    lines = ["time,host,cpu,bytes_total"]
+    cpu = 50 + 20 * np.sin(steps / 288 * 2 * np.pi) + rng.uniform(-1, 1, len(steps))
+    sent = np.cumsum(rng.integers(900, 1100, len(steps)))
+    for step in steps:
+        hosts = ["steady"] if 1200 <= step < 1260 else ["steady", "absent"]
+        lines += [f"{START + 300 * step},{host},{cpu[step]:.2f},{sent[step]}" for host in hosts]
+    (tmp_path / "hosts.csv").write_text("\n".join(lines))
+    subprocess.check_output([COMMAND, "annotate", tmp_path / "hosts.csv", "--report", path])
+
+    for model in data_of(path)["models"]:
+        charts = dict(zip(model["features"], model["charts"], strict=False))
+        low, y, high = (np.array(charts["cpu"][part][-500:]) for part in ("low", "y", "high"))
+        assert np.mean((low < y) & (y < high)) > 0.99
+        assert np.median(high - low) < 20  # It follows the day, which spans 40.
+        assert np.median(charts["bytes_total"]["y"]) == pytest.approx(1000, rel=0.05)
+    page = visit(path)
+    assert ["5 h", "silent", "absent no records came"] in [r[2:5] for r in rows(page, "incidents")]
+    assert len(pixels(drawn(page, FIRST_CHART), "band")) > 1000
 
 
 def test_bokeh_is_imported_only_for_a_report():

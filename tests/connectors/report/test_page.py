@@ -1,16 +1,13 @@
 """The page as Chromium shows it, under its own content security policy."""
 
-import io
-
 import numpy as np
 import pytest
-from PIL import Image, ImageColor
 
+from tests.connectors.report.looking import FIRST_CHART, drawn, pixels, rows
 from tests.connectors.report.outcomes import START, STEP, alarm, emission, outcome, scored, written
 
 MARKUP = "</title></script>\"'><script>ran=1</script><img src=x onerror=ran=1>$$x$$&lt;"
 NOISE = np.random.default_rng(0).normal(size=(2000, 2))
-FIRST_CHART = "#model-0 [data-chart='0']"
 
 
 def troubled(model="default", **table):
@@ -30,25 +27,6 @@ def troubled(model="default", **table):
     ]
     records = [{"x0": "1", "release": f"v{seq // 1000}", "note": ""} for seq in range(len(values))]
     return outcome([scored(values, model=model, records=records, **table)], emissions)
-
-
-def rows(page, table):
-    found = page.locator(f"table.{table} tbody tr:visible").all()
-    return [[" ".join(text.split()) for text in r.locator("td").all_inner_texts()] for r in found]
-
-
-def drawn(page, selector):
-    page.locator(selector).scroll_into_view_if_needed()
-    page.wait_for_selector(f"{selector}.ready")
-    return page.locator(selector)
-
-
-def pixels(chart, colour):
-    """Where a chart has one of the style's colours, as shares of its width and height."""
-    wanted = chart.evaluate(f"e => getComputedStyle(e).getPropertyValue('--{colour}')")
-    image = np.array(Image.open(io.BytesIO(chart.screenshot())).convert("RGB"), dtype=int)
-    down, across = np.nonzero(np.abs(image - ImageColor.getrgb(wanted)).max(axis=2) < 8)
-    return np.column_stack([across / image.shape[1], down / image.shape[0]])
 
 
 def shown_seqs(chart):
@@ -191,6 +169,20 @@ def test_awkward_values_are_drawn(visit, path):
     page = visit(written(path, [outcome([part], emissions)]))
     for chart in ["map", *range(len(columns))]:
         assert len(pixels(drawn(page, f"[data-chart='{chart}']"), "local")), chart
+
+
+def test_one_huge_amount_does_not_flatten_the_others(visit, path):
+    amounts = np.exp(3 + NOISE[:, :1] / 2)
+    amounts[[500, 1000, 1500], 0] = [1e6, 100, 0]
+    types = {500: "global", 1000: "collective", 1500: "local"}
+    found = [emission("raised", type_, seq) for seq, type_ in types.items()]
+    page = visit(written(path, [outcome([scored(amounts, timed=False)], found)]))
+    chart = drawn(page, FIRST_CHART)
+    (across, top), (_, middle), (_, bottom) = (pixels(chart, t).mean(0) for t in types.values())
+    assert top + 0.2 < middle < bottom - 0.2
+    box = chart.bounding_box()
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + top * box["height"], steps=2)
+    page.get_by_text("1,000,000", exact=True).wait_for()
 
 
 def test_a_single_record_still_gives_a_page(visit, path):
