@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,13 @@ from stream_callout.connectors._files.terminal import Terminal
 from stream_callout.connectors._report.wording import duration
 
 from tests.connectors.monitoring.events import burst
+
+TUTORIAL = Path(__file__).parents[3] / "docs" / "tutorial.md"
+
+
+def invoke(*arguments):
+    with pytest.raises(SystemExit):
+        main(arguments)
 
 
 @pytest.fixture
@@ -34,12 +42,7 @@ def run(screen, tmp_path):
     values[700, 0] = 2_194_620
     values[900:910, 1] += 900
     np.savetxt(tmp_path / "orders.csv", values, "%.4f", ",", header="amount,weight", comments="")
-
-    def invoke(command, *options):
-        with pytest.raises(SystemExit):
-            main([command, str(tmp_path / "orders.csv"), *options])
-
-    return lambda *arguments: screen(lambda: invoke(*arguments))
+    return lambda *arguments: screen(lambda: invoke(*arguments, str(tmp_path / "orders.csv")))
 
 
 def test_the_summary_leads_with_the_incidents_worst_first(run):
@@ -51,6 +54,16 @@ def test_the_summary_leads_with_the_incidents_worst_first(run):
     assert re.fullmatch("(critical|warning) collective line 902 10 outliers", cluster)
     assert total == "11 outliers in 1,200 records"
     assert len([line for line in lines[:start] if "line 9" in line]) == 1
+
+
+def test_the_tutorials_incidents_are_as_it_quotes_them(screen, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make_file, command, quoted = re.findall(r"```\w+\n(.*?)```", TUTORIAL.read_text(), re.S)[:3]
+    exec(make_file, {})
+    lines = screen(lambda: invoke(*command.split()[2:]))
+    facts = [" ".join(line.split()) for line in quoted.splitlines() if " is " not in line]
+    assert len(facts) == 4
+    assert set(facts) <= set(lines)
 
 
 def test_a_micro_cluster_is_one_line_of_a_ranking(run):
