@@ -76,6 +76,11 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     help="Where unusable records go.  [default: GROUP-dead-letters]",
 )
 @click.option(
+    "--feedback-topic",
+    metavar="TOPIC",
+    help="An event that is written there marks its record as normal.",
+)
+@click.option(
     "--incompatible-state",
     type=click.Choice(["stop", "reset"]),
     default="stop",

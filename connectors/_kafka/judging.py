@@ -2,18 +2,20 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 from urllib import parse
 
 from confluent_kafka import Message
 
+from .._records.errors import printable, quote
 from .._records.events import SourcedEvent
 from .._records.pipeline import Outcome
 from .advice import Advice
 from .decoding import Decoder
-from .messages import Outgoing, cloud_event_headers, dead_letter
+from .feedback import Mark
+from .messages import Outgoing, cloud_event_headers, dead_letter, source_of
 from .models import Judged, Models
 from .output import Output
 from .partition import Inheritance, Partition
@@ -61,6 +63,13 @@ class JudgedPartition(Partition):
     def is_due_for_snapshot(self) -> bool:
         return self.must_save or (self.is_unsaved and time.monotonic() >= self._save_at)
 
+    def take_marks(self, marks: Iterable[Mark]) -> None:
+        """For a partition that has committed all. No replay repeats a mark, so it must be saved."""
+        for mark in marks:
+            if (offset := mark.message.offset() or 0) >= self._marks.get(mark.lane, 0):
+                self._marks[mark.lane], self.must_save = offset + 1, True
+                self.unsaved_output += self._mark(mark)
+
     def changes(self) -> Iterator[Change]:
         return self.models.save(only_changes=self.slot.has_parts)
 
@@ -102,3 +111,24 @@ class JudgedPartition(Partition):
             source = self.models.locate(offset)
             letter = dead_letter(self._settings.dead_letters, message, source, reason)
             yield Output(self.name, offset if first.cause is None else first.cause, letter)
+
+    def _mark(self, mark: Mark) -> list[Output]:
+        source = source_of(mark.message)
+        if isinstance(mark.record, str):
+            return [self._refuse(mark, mark.record)]
+        model, seq = mark.record
+        try:
+            events = self.models.pipeline.mark_normal(model, seq).events
+        except KeyError:
+            return [self._refuse(mark, f"{self.name} has no outlier {seq} of model {quote(model)}")]
+        log.info("%s: record %d of model %s is marked as normal", self.name, seq, quote(model))
+        return [
+            self._output(event, self.position, f"mark-{source.partition}-{source.offset}-{index}")
+            for index, event in enumerate(events)
+        ]
+
+    def _refuse(self, mark: Mark, reason: str) -> Output:
+        source = source_of(mark.message)
+        log.warning("the mark at %s cannot be used: %s", source, printable(reason))
+        letter = dead_letter(self._settings.dead_letters, mark.message, source, reason)
+        return Output(self.name, self.position, letter)

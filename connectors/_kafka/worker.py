@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Collection
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from threading import Event
 
 from confluent_kafka import KafkaException
@@ -18,6 +18,7 @@ from .assignment import Assignment
 from .cluster import Cluster
 from .commits import committer_for
 from .errors import StreamError, error_of
+from .feedback import Feedback
 from .finish import FinishLine
 from .group import Membership
 from .judging import JudgedPartition
@@ -50,8 +51,9 @@ def run_worker(settings: WorkerSettings, monitor: Monitor, stop: Event | None = 
         with (
             closing(Assignment(around)) as assignment,
             closing(Membership(cluster, settings.group)) as membership,
+            _open_feedback(around) as feedback,
         ):
-            return _Worker(around, assignment, membership, stop or Event()).run()
+            return _Worker(around, assignment, membership, feedback, stop or Event()).run()
     except KafkaException as exception:
         raise cluster.failure(f"Kafka at {cluster.brokers}", error_of(exception)) from None
     except InputError as error:
@@ -65,12 +67,19 @@ def _check_model(settings: WorkerSettings) -> None:
         raise StreamError(str(error)) from None
 
 
+def _open_feedback(around: Surroundings) -> AbstractContextManager[Feedback | None]:
+    if topic := around.settings.feedback_topic:
+        return closing(Feedback(topic, around.settings, around.cluster, around.topics))
+    return nullcontext()
+
+
 class _Worker:
     def __init__(
         self,
         around: Surroundings,
         assignment: Assignment,
         membership: Membership,
+        feedback: Feedback | None,
         stop: Event,
     ) -> None:
         self._settings = settings = around.settings
@@ -79,6 +88,7 @@ class _Worker:
         self._assignment = assignment
         self._partitions = assignment.partitions
         self._membership = membership
+        self._feedback = feedback
         self._stop = stop
         self._has_joined = False
         self._is_saving = False
@@ -95,6 +105,7 @@ class _Worker:
             if not self._assignment.backlog:
                 self._read_until(time.monotonic() + self._settings.commit_interval)
             self._commit()
+            self._take_marks()
             is_finished = self._is_finished
             self._save_due(at_once=is_finished)
             self._report()
@@ -114,7 +125,8 @@ class _Worker:
     def _is_finished(self) -> bool:
         if not (self._settings.stop_at_end and self._is_ready):
             return False
-        return self._finish.is_reached(self._partitions)
+        has_marks = self._feedback is not None and not self._feedback.is_done
+        return not has_marks and self._finish.is_reached(self._partitions)
 
     @property
     def _is_saved(self) -> bool:
@@ -155,6 +167,13 @@ class _Worker:
         self._assignment.add(names)
         self._assignment.renew_reader()
         self._finish.look_again()
+
+    def _take_marks(self) -> None:
+        if self._feedback:
+            self._feedback.read(self._judged)
+            for name, partition in self._judged.items():
+                if not partition.is_uncommitted:
+                    partition.take_marks(self._feedback.take(name))
 
     def _save_due(self, *, at_once: bool) -> None:
         """A long snapshot must not cost the worker its place in the group, nor delay alerts."""

@@ -119,3 +119,16 @@ def test_a_stray_first_record_costs_only_itself(stream, restarts):
     assert dict(letter.headers())["callout_offset"] == b"0"
     assert ("trace" in dict(letter.headers())) != restarts
     assert stream.events()[-1]["source"]["offset"] == 301
+
+
+def test_a_field_that_appears_late_is_soon_judged(stream):
+    late = [{**json.loads(x), "z": n % 10} for n, x in enumerate(take(records(1), 400))]
+    stream.create()
+    stream.produce(take(records(), 6000))
+    stream.run()
+    stream.produce([*map(json.dumps, late), '{"x": 0, "y": 0, "z": 900}'])
+
+    stream.run()
+
+    last = stream.events()[-1]
+    assert (last["seq"], last["explanation"]["features"][0]["feature"]) == (6400, "z")
