@@ -55,6 +55,7 @@ class Alerts:
         self._by_subject: dict[Subject, Alert] = {}
         self._by_member: dict[tuple[Scope, int], Alert] = {}
         self._latest: dict[Scope, Alert] = {}
+        self._inherited: dict[str, Scope] = {}
         self._notices: list[Notice] = []
         self._changes: dict[Subject, Alert | None] = {}
 
@@ -62,8 +63,9 @@ class Alerts:
         return len(self._by_subject)
 
     def adopt(self, alerts: Iterable[Alert]) -> None:
-        """Go on with the alerts that an earlier owner left open."""
+        """Go on with the alerts that an earlier owner left open, even if it had other inputs."""
         for alert in sorted(alerts, key=lambda alert: alert.starts_at):
+            self._inherited[alert.subject.scope.model] = alert.subject.scope
             self._add(alert)
 
     def take_changes(self) -> dict[Subject, Alert | None]:
@@ -72,7 +74,9 @@ class Alerts:
         return changes
 
     def observe(self, event: SourcedEvent, now: float) -> None:
-        scope = Scope(self._stream, self._partition, event.model)
+        scope = self._inherited.get(event.model) or Scope(
+            self._stream, self._partition, event.model
+        )
         subject = Subject(scope, event.type, event.seq if event.cluster is None else event.cluster)
         held = self._by_member.get((scope, event.seq))
         if event.pattern == "silent":
