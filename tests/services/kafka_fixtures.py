@@ -1,6 +1,7 @@
-"""Fixtures that give any test a real Apache Kafka, or a real Schema Registry."""
+"""Fixtures that give any test a real Apache Kafka, a real Schema Registry or a webhook."""
 
 import os
+import socket
 
 import pytest
 import trustme
@@ -9,6 +10,7 @@ from cryptography.hazmat.primitives import serialization
 from tests.services.apicurio import running_apicurio
 from tests.services.kafka_broker import BrokerUnavailableError, running_broker
 from tests.services.programs import require
+from tests.services.webhook import Webhook
 
 USERNAME, PASSWORD = "worker", "correct-horse-battery"
 
@@ -42,6 +44,20 @@ def apicurio(tmp_path_factory):
     require("mvn")
     with running_apicurio(tmp_path_factory.mktemp("apicurio")) as url:
         yield url
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as server:
+        yield server
+
+
+@pytest.fixture
+def dead_address():
+    """A loopback port that we hold and do not listen on."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 def _security_properties(authority):

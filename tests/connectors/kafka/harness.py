@@ -151,7 +151,11 @@ class Stream:
         return closing(Consumer({**self.client, **defaults, **own}))
 
     def produce(self, values, keys=None, topic=None, **fields):
-        producer = self.producer(message_max_bytes=10 << 20)
+        # An idempotent producer takes half a second to start. One request at a time keeps order.
+        producer = self.producer(
+            enable_idempotence=False, max_in_flight=1, message_max_bytes=10 << 20
+        )
+        find_leaders(producer, topic or self.input)
         for index, value in enumerate(values):
             producer.produce(topic or self.input, value, keys[index] if keys else None, **fields)
         assert producer.flush(PATIENCE_SECONDS) == 0

@@ -124,17 +124,15 @@ def test_an_avro_union_of_references(register, decode):
         assert decode(prefix + in_avro([sale, refund], value)) == value
 
 
-def test_avro_defaults_and_logical_types_that_are_invalid_are_ignored(register, decode):
+def test_avro_logical_types_that_are_invalid_are_ignored(register, decode):
     odd = record(
         "Odd",
-        name="string",
         price={"type": "bytes", "logicalType": "decimal", "precision": 2, "scale": 5},
         count={"type": "int", "logicalType": "decimal"},
         token={"type": "string", "logicalType": "uuid"},
     )
-    odd["fields"][0]["default"] = None
-    plain = record("Odd", name="string", price="bytes", count="int", token="string")
-    value = {"name": "a", "price": b"\x01", "count": 3, "token": "no uuid"}
+    plain = record("Odd", price="bytes", count="int", token="string")
+    value = {"price": b"\x01", "count": 3, "token": "no uuid"}
 
     decoded = decode(register("AVRO", json.dumps(odd)) + in_avro(plain, value))
 

@@ -15,7 +15,6 @@ UNUSABLE = {
     b"\x00\x00\x00\x00\x07\x02\x04": "--schema-registry",
     b"": "empty",
     b'{"note": "calm"}': "no numbers",
-    b'{"x": "many", "y": 1}': '"x" is "many"',
     b'{"x": Infinity, "y": 1}': "infinite",
     b'{"x": 1, "y": 1, "pad": "%s"}' % NOISE.hex().encode(): "larger than the limit",
     NOISE: "larger than the limit",

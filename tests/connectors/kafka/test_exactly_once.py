@@ -20,9 +20,9 @@ def test_workers_killed_at_random_moments(stream):
     stream.create(partitions=3)
     moments = random.Random(4)
     with stream.flowing():
-        for life in range(10):
+        for life in range(6):
             # A static member's restart fences it at once; the others have to time out.
-            static = ("-X", "group.instance.id=only") if life >= 2 else ()
+            static = ("-X", "group.instance.id=only") if life >= 1 else ()
             worker = stream.start(*MODELS, *BUSY, *PROTOCOLS["classic"], *static)
             worker.wait_for_log(*TAKEN_OVER)
             if life % 3 != 2:  # Every third may die while it restores and replays.

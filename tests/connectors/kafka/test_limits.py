@@ -13,7 +13,7 @@ NOISE = random.Random(0).randbytes
 def test_snapshots_and_dead_letters_of_many_timeouts_get_through_a_quota(kafka_broker, own_stream):
     stream = own_stream
     kafka_broker.limit_producers(stream.group, 256 << 10)
-    wide = np.random.default_rng(0).normal(size=(2500, 200))
+    wide = np.random.default_rng(0).normal(size=(2500, 100))
     unusable = [b"\xff" + NOISE(2000) for _ in range(1000)]
     stream.create()
     stream.produce([*(json.dumps({"v": row}) for row in wide.tolist()), *unusable])

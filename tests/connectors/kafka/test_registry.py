@@ -157,6 +157,16 @@ def test_avro_references_and_logical_types(server, registry):
     assert decoded == {"where": where, "at": "2024-05-06T00:00:00Z", "price": 12.5}
 
 
+def test_an_avro_default_that_is_invalid_is_ignored(server, registry):
+    """Confluent's registry does not check defaults. Apicurio does."""
+    schema = POINT | {"fields": [{"name": "name", "type": "string", "default": None}]}
+    schema_id = server.client.register_schema("odd", Schema(json.dumps(schema), "AVRO"))
+
+    value = b"\x00" + schema_id.to_bytes(4) + b"\x02a"
+
+    assert registry.decode(Message(value=value)) == {"name": "a"}
+
+
 def test_protobuf_imports_and_nested_messages(server, registry, proto):
     visit = proto("test.Outer.Visit")
     value = visit(place={"floor_number": 3}, at={"seconds": 86_400})

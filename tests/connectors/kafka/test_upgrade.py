@@ -8,15 +8,28 @@ from confluent_kafka import TopicCollection, TopicPartition
 
 from tests.connectors.kafka import write_fixture
 from tests.connectors.kafka.harness import STATIC
-from tests.connectors.kafka.write_fixture import FOLDER, KEYS, OPTIONS, SAVED, UNSAVED
+from tests.connectors.kafka.write_fixture import (
+    FOLDER,
+    KEYS,
+    MINUTES,
+    OPTIONS,
+    SAVED,
+    SERIES_PARTITION,
+    UNSAVED,
+    reading,
+)
 
 
-def lay_out(stream, fixture):
+def lay_out(stream, version):
     """The input, the state and the offsets as they were, under this stream's names."""
-    stream.create(partitions=2)
-    stream.create(partitions=2, topic=stream.state, cleanup_policy="compact")
+    fixture = json.loads((FOLDER / f"deployment-v{version}.json").read_text())
+    partitions = len(fixture["offsets"])
+    stream.create(partitions)
+    stream.create(partitions, topic=stream.state, cleanup_policy="compact")
     write_fixture.produce_saved(stream)
     write_fixture.produce_unsaved(stream)
+    if version >= 2:
+        write_fixture.produce_series(stream, range(MINUTES))
     (input_topic,) = stream.admin.describe_topics(TopicCollection([stream.input])).values()
     for partition, key, text in fixture["state"]:
         value = base64.b64decode(text)
@@ -31,7 +44,7 @@ def lay_out(stream, fixture):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_every_model_goes_on_where_the_killed_worker_left_it(stream, webhook, version):
-    lay_out(stream, json.loads((FOLDER / f"deployment-v{version}.json").read_text()))
+    lay_out(stream, version)
     for key, partition in KEYS.items():
         stream.produce([b'{"x": -5000, "y": 7000}', None], [key] * 2, partition=partition)
 
@@ -46,3 +59,19 @@ def test_every_model_goes_on_where_the_killed_worker_left_it(stream, webhook, ve
     inherited = [body for body in webhook.accepted if body["event"]["seq"] < SAVED]
     assert bool(inherited) == (version >= 2)
     assert "restored at offset" in stream.run(*STATIC, *OPTIONS)
+
+
+def test_a_series_keeps_its_step_its_categories_and_its_silence(stream, webhook):
+    lay_out(stream, 2)
+    values = [reading(MINUTES, load=5000), reading(MINUTES), reading(MINUTES + 1, mode="erase")]
+    stream.produce(values, ["web", "db", "db"], partition=SERIES_PARTITION)
+
+    stream.run(*STATIC, *OPTIONS, "--webhook", webhook.url)
+
+    events = {(e["model"], e["action"]): e for e in reversed(stream.events())}
+    spike, new_value = events["web", "raised"], events["db", "raised"]
+    assert (spike["seq"], spike["pattern"]) == (MINUTES, "spike")
+    assert new_value["explanation"]["features"][0]["feature"] == "mode"
+    assert events["db", "cleared"]["pattern"] == "silent"
+    silence = [body for body in webhook.accepted if body["labels"].get("pattern") == "silent"]
+    assert [body["reason"] for body in silence] == [None, "cleared"]

@@ -2,13 +2,6 @@ import pytest
 from stream_callout.connectors._monitoring import alerts, monitor, outbox
 
 from tests.services.prometheus import Alertmanager
-from tests.services.webhook import Webhook
-
-
-@pytest.fixture
-def webhook():
-    with Webhook() as server:
-        yield server
 
 
 @pytest.fixture

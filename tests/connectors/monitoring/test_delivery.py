@@ -14,7 +14,6 @@ from stream_callout.connectors._monitoring.receivers import Alertmanager, Webhoo
 from stream_callout.connectors._monitoring.settings import MonitorError, MonitorSettings
 
 from tests.connectors.monitoring.events import alarm, burst, event
-from tests.services.kafka_broker import free_port
 from tests.services.programs import eventually
 
 pytestmark = pytest.mark.usefixtures("short_waits")
@@ -158,9 +157,9 @@ def test_a_full_queue_drops_the_oldest_and_counts_them(webhook):
     assert count(metrics, "notices_queued") == 0
 
 
-def test_repeats_do_not_pile_up_while_alertmanager_is_down():
+def test_repeats_do_not_pile_up_while_alertmanager_is_down(dead_address):
     metrics = Metrics()
-    box = Outbox(Alertmanager(f"http://127.0.0.1:{free_port()}"), metrics)
+    box = Outbox(Alertmanager(f"http://{dead_address}"), metrics)
     [(notice, _, _)] = firing(1)
     box.put(Parcel(structs.replace(notice, repeat=True, ends_at=end)) for end in range(100, 200))
     assert count(metrics, "notices_queued", "alertmanager") == 1

@@ -144,8 +144,8 @@ def test_a_slow_micro_cluster_is_one_collective_alert_too(alertmanager):
     assert [alert["labels"]["type"] for alert in alertmanager.firing()] == ["collective"]
 
 
-def test_a_dead_receiver_costs_no_event_and_is_named():
-    records, dead = with_micro_cluster(gap=1), Server().url
+def test_a_dead_receiver_costs_no_event_and_is_named(dead_address):
+    records, dead = with_micro_cluster(gap=1), f"http://{dead_address}"
     done = annotate(records, "--webhook", f"{dead}/secret")
     assert done.returncode == 0
     assert {json.loads(line)["seq"] for line in done.stdout.splitlines()} >= {*range(1000, 1010)}
