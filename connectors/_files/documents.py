@@ -8,9 +8,11 @@ from stream_callout import RecordError
 
 from .._records import envelopes
 from .._records.decoding import decode_json
+from .._records.envelopes.rows import header, points
 from .._records.errors import InputError, quote
 from .._records.limits import MAX_DOCUMENT_BYTES, MAX_RECORD_BYTES
 from .._records.names import listed
+from .._records.roles import has_time_name
 from .._records.settings import FieldSettings
 from .content import Items
 
@@ -68,7 +70,8 @@ def _records(
     if not found:
         return [data]
     best = next(each for each in found if not part or each.path == part)
-    others = [each.path for each in found if each is not best and each.size > 1]
+    outside = [each for each in found if not f"{each.path}.".startswith(f"{best.path}.")]
+    others = [each.path for each in outside if each.size > 1]
     if best.path and not part:
         beside = f", not those under {listed(others)}" if others else ""
         note(f"the records are those under {quote(best.path)}{beside}; see --part")
@@ -87,7 +90,10 @@ def _collections(value: object, path: str, depth: int) -> Iterator[_Collection]:
         return
     if table := _with_columns(value, path) or _side_by_side(value, path) or _keyed(value, path):
         yield table
-    elif len(value) <= _MOST_MEMBERS:
+        return
+    if table := _by_name(value, path):
+        yield table
+    if len(value) <= _MOST_MEMBERS:
         for name, member in value.items():
             yield from _collections(member, f"{path}.{name}".removeprefix("."), depth - 1)
 
@@ -102,12 +108,13 @@ def _rows(rows: list[Any], names: object) -> Iterable[object]:
 
 def _with_columns(value: dict[str, Any], path: str) -> _Collection | None:
     """`{"columns": [...], "data": [[...], ...]}`, perhaps with an `index`."""
-    names = value.get("columns")
     rows = next((value[key] for key in ("data", "values", "rows") if key in value), None)
-    if not (isinstance(names, list) and isinstance(rows, list) and rows):
+    if not (isinstance(rows, list) and rows and isinstance(rows[0], list)):
+        return None
+    if not (names := header(value, len(rows[0]))):
         return None
     index = value.get("index")
-    if isinstance(index, list) and len(index) == len(rows) and isinstance(rows[0], list):
+    if isinstance(index, list) and len(index) == len(rows):
         pairs = zip(index, rows, strict=True)
         names, rows = ["index", *names], [[i, *r] if isinstance(r, list) else r for i, r in pairs]
     return _Collection(path, len(rows), _rows(rows, names))
@@ -124,6 +131,22 @@ def _side_by_side(value: dict[str, Any], path: str) -> _Collection | None:
         return None
     rows = zip(*columns.values(), strict=True)
     return _Collection(path, size, (dict(zip(columns, row, strict=True)) for row in rows))
+
+
+def _by_name(value: dict[str, Any], path: str) -> _Collection | None:
+    """`{"cpu": [{"time": ...}, ...], "memory": [...]}`: series of one shape, under their names."""
+    series = {name: points(value, name) or item for name, item in value.items()}
+    firsts = [item[0] if isinstance(item, list) and item else None for item in series.values()]
+    shapes = {frozenset(first) if isinstance(first, dict) else frozenset() for first in firsts}
+    shape = shapes.pop()
+    if shapes or len(series) < 2 or "series" in shape or not any(map(has_time_name, shape)):
+        return None
+    records = (
+        {"series": name} | point if isinstance(point, dict) else point
+        for name, own in series.items()
+        for point in own
+    )
+    return _Collection(path, sum(map(len, series.values())), records)
 
 
 def _keyed(value: dict[str, Any], path: str) -> _Collection | None:

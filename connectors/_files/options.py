@@ -4,7 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-FORMATS = ("csv", "jsonl", "json", "parquet", "lines", "access-log", "logfmt")
+FORMATS = ("csv", "jsonl", "json", "parquet", "lines", "access-log", "logfmt", "line-protocol")
 
 
 class FileOptions(Struct, frozen=True):

@@ -134,11 +134,8 @@ def _find_time_format(
 
     parsed = [to_number(value, choice.decimal) for value in values]
     numbers = [number for number in parsed if number is not None]
-    if 2 * len(numbers) > len(values):
-        if all(map(times.may_be_excel_date, numbers)):
-            raise ambiguous("excel for a spreadsheet's days, or s for seconds")
-        patterns = set(map(times.compact_format, numbers))
-        return patterns.pop() if len(patterns) == 1 else None
+    if 2 * len(numbers) > len(values) and all(map(times.may_be_excel_date, numbers)):
+        raise ambiguous("excel for a spreadsheet's days, or s for seconds")
     if not any(map(times.day_order, values)):
         return None
     for _, entry in chain(sample, whole()):

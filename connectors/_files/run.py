@@ -58,7 +58,8 @@ class FileRun:
             self._rows = cleanup.enter_context(closing(rows))
         self.report = None
         if job.report:
-            self.report = cleanup.enter_context(closing(Report(self.source.name)))
+            report = Report(self.source.name, of_intervals=settings.every is not None)
+            self.report = cleanup.enter_context(closing(report))
         self.announce(self.source.fields.choice)
 
     def readings(self) -> Iterator[Reading]:

@@ -25,7 +25,7 @@ from .._records.numbers import as_number
 from .._records.roles import Role
 from .._records.settings import Settings
 from .._records.survey import SAMPLE_RECORDS, awaits_more_rounds, entries_of, first_part
-from .._records.table import model_name
+from .._records.table import model_name, read_times
 from .._records.urgency import Urgency
 from .content import Content, Item, Items, Unreadable
 from .formats import Reader
@@ -206,8 +206,14 @@ class FileSource:
         (place, first), choice = self._sample[0], self.fields.choice
         if self.delimiter and isinstance(first, dict) and self._settings.takes_text:
             cells = [(name, first.get(name)) for name in choice.features]
+            cells = [cell for cell in cells if cell[0] not in choice.units]
             numbers = [as_number(cell, name, choice.decimal) for name, cell in cells]
-            if None in numbers and all(n is None or math.isnan(n) for n in numbers):
+            has_time = not math.isnan(read_times([first], choice)[0])
+            if (
+                None in numbers
+                and not has_time
+                and all(n is None or math.isnan(n) for n in numbers)
+            ):
                 self._sample[0] = place, Unreadable("it looks like a row of units", first)
 
     def _read_again(self) -> Iterator[Placed]:
@@ -241,5 +247,5 @@ def display_name(path: str) -> str:
 def _number_ids(records: list[Record], field: str) -> None:
     """A table has only text, but its id 17 is the number that JSON would have. 017 stays text."""
     for record in records:
-        if match := _WHOLE_NUMBER.fullmatch(record[field]):
+        if match := _WHOLE_NUMBER.fullmatch(record.get(field, "")):
             record[field] = int(match[1])

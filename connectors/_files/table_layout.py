@@ -71,7 +71,7 @@ def find_layout(head: list[str], options: FileOptions, note: Callable[[str], Non
         if _has_row_names(rows, header_line, lines, delimiter):
             note("the header is one name short, so the first column names the rows; see --id-field")
             header = ["", *header]
-        names = _names(header, _filled_width(rows))
+        names = column_names(header, _filled_width(rows))
         return Layout(delimiter, rows[header_line], names, header_line + 1)
     return Layout(delimiter, [], [f"column{i + 1}" for i in range(_usual_width(rows))], start)
 
@@ -89,7 +89,7 @@ def _extended_log(lines: dict[int, str], delimiter: str | None) -> Layout | None
         directive, *names = lines[number].split()
         if directive == "#Fields:" and names:
             found = "\t" if "\t" in lines.get(number + 1, "") else " "
-            return Layout(delimiter or found, [], _names(names, len(names)), number + 1)
+            return Layout(delimiter or found, [], column_names(names, len(names)), number + 1)
     return None
 
 
@@ -220,7 +220,7 @@ def _has_known_name(row: Row) -> bool:
     return any(plain(cell) in _KNOWN_NAMES for cell in row)
 
 
-def _names(header: Row, width: int) -> list[str]:
+def column_names(header: Row, width: int) -> list[str]:
     """A distinct name for each column that has a name or values."""
     cells = [cell.strip() for cell in header]
     cells[0] = cells[0].removeprefix("# ")  # As NumPy writes a header.

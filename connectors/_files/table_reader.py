@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 
 from .._records.limits import MAX_RECORD_BYTES, TOO_LARGE
 from .content import Item, Items, Unreadable
-from .table_layout import NO_DELIMITER, Layout, Row, split_row
+from .table_layout import NO_DELIMITER, Layout, Row, column_names, split_row
 from .text import Lines, is_decoration
 
 _TOTALS = {"total", "totals", "sum", "grand total", "grand totals"}
+_ANNOTATIONS = {"#group", "#datatype", "#default"}  # InfluxDB starts a table with new columns so.
 _UNCLOSED = "a quotation mark is not closed"
 
 
@@ -17,6 +18,7 @@ def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Ite
     names, width = layout.names, len(layout.names)
     totals: Item | None = None  # Held back: it is a record unless it proves to be the last row.
     words_for_totals = _TOTALS
+    awaits_header = False
     for entry in _rows(lines, layout):
         if entry is None:
             yield None
@@ -26,6 +28,10 @@ def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Ite
         is_totals = False
         if isinstance(row, list):
             first = row[0].strip() or next(filter(str.strip, row), "").strip()
+            if row[0] in _ANNOTATIONS or (awaits_header and first):
+                names, width = column_names(row, len(row)), len(row)
+                awaits_header = row[0] in _ANNOTATIONS
+                continue
             if not first or row == layout.header:
                 continue
             is_totals = first.lower().removesuffix(":") in words_for_totals

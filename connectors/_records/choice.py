@@ -14,7 +14,7 @@ from .names import covers, find, fold, listed, plain, preference, split
 from .numbers import as_number
 from .roles import Role
 from .settings import FieldSettings, Settings
-from .times import CALENDAR_PARTS
+from .times import CALENDAR_PARTS, DAY_OF_YEAR_NAMES
 
 Columns = Mapping[str, Sequence[object]]  # By field, the values seen that are not missing.
 
@@ -31,6 +31,8 @@ class Choice(Struct, frozen=True):
         The field for each part of a time that is spread over several. The first is `time_field`.
     packed
         The features whose values are decimals in Base64.
+    units
+        Of the features whose values carry one.
     replaces
         Whether the records are a database's rows, each in the place of the one with its key.
     guesses
@@ -47,6 +49,7 @@ class Choice(Struct, frozen=True):
     time_format: str | None = None
     decimal: str = "."
     packed: tuple[str, ...] = ()
+    units: dict[str, str] = {}
     replaces: bool = False
     guesses: tuple[str, ...] = ()
 
@@ -100,7 +103,7 @@ class Choice(Struct, frozen=True):
 
     def with_categories(self, names: Iterable[str]) -> Self:
         """This choice, in which those of the fields that are text take part."""
-        new = [n for n in names if self.roles[n] is Role.TEXT and not roles.is_label(n)]
+        new = [n for n in names if self.roles[n] is Role.TEXT and roles.may_be_a_category(n)]
         new = new[: max(0, MAX_CATEGORIES - len(self.categories))]
         if not new:
             return self
@@ -152,7 +155,8 @@ class Choice(Struct, frozen=True):
             words = [
                 v for v in values if isinstance(v, str) and as_number(v, name, self.decimal) is None
             ]
-            return Role.CATEGORY if 2 * len(words) > len(values) else None
+            is_text = 2 * len(words) > len(values) and name not in self.units
+            return Role.CATEGORY if is_text else None
         return None
 
     def _recognise(
@@ -187,6 +191,8 @@ def _parts(time_fields: Sequence[str]) -> dict[str, str]:
     """Two fields are a date and a time of day. More count down from the year."""
     if len(time_fields) < 2:
         return {}
+    if plain(time_fields[1]) in DAY_OF_YEAR_NAMES:
+        return dict(zip(("year", "day_of_year", *CALENDAR_PARTS[3:]), time_fields, strict=False))
     has_date = len(time_fields) == 2 and plain(time_fields[0]) != "year"
     return dict(zip(("date", "clock") if has_date else CALENDAR_PARTS, time_fields, strict=False))
 

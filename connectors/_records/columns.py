@@ -19,6 +19,7 @@ from .entry import Id
 from .errors import quote
 from .limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH, TOO_LONG_A_TEXT
 from .numbers import as_number, is_missing, plain_numbers, to_number, unpacked_decimal
+from .quantities import amount
 from .times import DayOrderError, joined_seconds, plain_seconds, to_seconds
 
 _LARGEST_ID = 2**63
@@ -138,10 +139,13 @@ class Columns:
         return values
 
     def _numbers(self, name: str, rows: Sequence[int], cells: list[Any]) -> list[float]:
-        if name in self.choice.packed:
-            numbers = map(unpacked_decimal, cells)
+        choice = self.choice
+        if (unit := choice.units.get(name)) or name in choice.packed:
+            numbers = (
+                amount(c, unit, choice.decimal) if unit else unpacked_decimal(c) for c in cells
+            )
             cells = [c if n is None else n for c, n in zip(cells, numbers, strict=True)]
-        plain = plain_numbers(cells, self.choice.decimal)
+        plain = plain_numbers(cells, choice.decimal)
         return plain or list(map(self._number, rows, repeat(name), cells))
 
     def _number(self, row: int, name: str, cell: object) -> float:

@@ -1,6 +1,6 @@
 """From messages to tables, choosing fields as they first appear."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 from msgspec import Struct
@@ -115,7 +115,7 @@ class Extractor:
     def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
         """The flat records, if `_read` would learn nothing from any of the messages."""
         learner = self._learner
-        if learner.settled.issuperset(chain.from_iterable(messages)):
+        if self._is_known(chain.from_iterable(messages)):
             return messages
         if not envelopes.are_bare(messages[:1], self._settings.fields):
             return None
@@ -123,6 +123,10 @@ class Extractor:
         if records and learner.knows(records, flatten(messages[0])[1]):
             return records if envelopes.are_bare(messages, self._settings.fields) else None
         return None
+
+    def _is_known(self, names: Iterable[str]) -> bool:
+        """Whether messages with these keys are flat records. A database's row may be a delete."""
+        return not self.state.choice.replaces and self._learner.settled.issuperset(names)
 
     def _read(
         self,
@@ -140,7 +144,7 @@ class Extractor:
         try:
             if type(value) is bytes:
                 value = (decode_json if self.state.is_first_release else envelopes.decode)(value)
-            if type(value) is dict and value.keys() <= self._learner.settled:
+            if type(value) is dict and self._is_known(value):
                 rows.add(Entry(value), place, key, timestamp)
                 return
             entries = self._unwrap(value, place, keeps)

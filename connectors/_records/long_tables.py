@@ -35,6 +35,7 @@ _FEWEST_ROWS = 3  # Of a series in the sample: two steps can be compared.
 _SHORTEST_SERIES = 20  # A model of fewer records finds nothing.
 _MOST_REPEATS = 0.03  # Of a series' times: a change of clocks, or a batch sent twice.
 _LEAST_STEADY = 0.55  # Working days have 0.6, and random arrivals under 0.3.
+_ONE_POLL = 0.05  # Of a step: times as close as this are one moment.
 _LEFT_BY_LEVELS = 0.3  # Of the ranks' variance. Two series that never overlap leave a quarter.
 
 
@@ -101,9 +102,10 @@ def _by_meaning(
     """Where times show nothing: the columns that say what a value is, or that set its level."""
     texts = tuple(name for name in named if choice.roles[name] is not Role.FEATURE)
     has_measure = any(_MEASURE_WORDS.intersection(words(name)) for name in texts)
-    if has_measure and any(plain(name) in _VALUE_NAMES for name in choice.features):
+    has_value = any(plain(name) in _VALUE_NAMES for name in choice.features)
+    if has_measure and has_value:
         return texts
-    if not (texts and choice.time_field and choice.features):
+    if not (texts and (choice.time_field or has_value) and choice.features):
         return ()
     values = Columns(records, choice).numbers()
     return tuple(name for name in texts if any(_sets_the_level(codes[name], v) for v in values.T))
@@ -131,7 +133,9 @@ def _candidates(choice: Choice, records: Sequence[Record], settings: Settings) -
         for record in records:
             value = str(record.get(name)).strip()
             codes.append(seen.setdefault(value, len(seen)))
-            if _FEWEST_ROWS * len(seen) > len(records) or (is_number and not value.isdecimal()):
+            if _FEWEST_ROWS * len(seen) > len(records) or (
+                is_number and not value.lstrip("-").isdecimal()
+            ):
                 break
         else:
             if len(seen) > 1:
@@ -202,6 +206,9 @@ def _split(columns: tuple[str, ...], groups: Codes, times: Times) -> _Split | No
     moments, ranks, shares = np.unique(times, return_inverse=True, return_counts=True)
     is_shared = np.mean(shares[ranks] > 1) >= 0.8 and 2 * rows >= count * len(moments)
     is_steady = _is_like_the_last(steps).sum() >= _LEAST_STEADY * max(1, rows - 2 * count)
+    if is_steady:  # One poll takes a moment for each series.
+        rounds = 1 + np.sum(np.diff(moments) > _ONE_POLL * np.nanmedian(steps))
+        is_shared |= abs(count * rounds - rows) <= rows / 10
 
     by_group = groups.argsort(kind="stable")
     own_steps = np.diff(times[by_group])[np.diff(groups[by_group]) == 0]

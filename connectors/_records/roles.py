@@ -1,6 +1,7 @@
 """What a field is for, told from its name and its values."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 from itertools import pairwise
@@ -35,7 +36,7 @@ class Role(StrEnum):
 # Names are compared as their words, run together. Where a record has several, the earlier wins.
 TIME_NAMES = (
     *("timestamp", "eventtime", "datetime", "ts", "tsms", "time", "date", "epoch", "t"),
-    "createdat",
+    *("createdat", "yyyymmdd"),
 )
 RECORD_ID_NAMES = (
     *("id", "uuid", "guid", "eventid", "recordid", "messageid", "requestid"),
@@ -47,7 +48,7 @@ LONGITUDE_NAMES = ("lon", "lng", "long", "longitude")
 
 ROW_NUMBER_NAMES = {
     *("", "unnamed0", "index", "idx", "i", "no", "nr", "row", "rowno", "rownum", "rownumber"),
-    *("seq", "seqno", "sequence", "sequencenumber", "lineno", "linenumber", "indexlevel0"),
+    *("seq", "seqno", "sequence", "sequencenumber", "lineno", "linenumber", "indexlevel0", "step"),
 }
 _LABEL_NAMES = {"label", "class", "anomaly", "isanomaly", "outlier", "isoutlier", "outlierscore"}
 _ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
@@ -63,10 +64,12 @@ _DOCUMENT_NUMBER = re.compile(
     r"|rechnungs|auftrags)"
     r"(id|number|num|no|nr|nbr|nummer)|invoice|serial|receipt"
 )
+_NUMBER_WORDS = {"number", "no", "nr", "nbr", "code", "ref"}
+_SHORTEST_CODE = 5  # Digits. An HTTP status and most counts have fewer.
 _TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
 _MOMENT_WORDS = {"stamp", "when", "on", "utc", "clock", "start", "end", "zeit", "datum", "fecha"}
 _UNNAMED = re.compile(r"(column|unnamed|field|col|v|x)?\d+")
-_SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
+SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
 
 
 def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
@@ -85,13 +88,16 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
         return Role.TEXT
     if _are_times(name, numbers):
         return Role.TIME
-    if is_label(name):
+    if plain(name) in _LABEL_NAMES:
         return Role.LABEL
+    if _are_codes(name, numbers):
+        return Role.ID
     return Role.ROW_NUMBER if _are_row_numbers(name, numbers) else Role.FEATURE
 
 
-def is_label(name: str) -> bool:
-    return plain(name) in _LABEL_NAMES
+def may_be_a_category(name: str) -> bool:
+    """A label would give the answer away, and a time that cannot be read is still a time."""
+    return plain(name) not in _LABEL_NAMES and plain(name) not in TIME_NAMES
 
 
 def is_id(name: str) -> bool:
@@ -121,12 +127,22 @@ def _are_times(name: str, numbers: list[float]) -> bool:
         return are_moments or (in_order and (plain(name) == "time" or len(numbers) > 1))
     if plain(name) in TIME_NAMES or "timestamp" in words(name):
         return True
-    is_run = in_order and len(set(numbers)) >= _SHORTEST_RUN
+    is_run = in_order and len(set(numbers)) >= SHORTEST_RUN
     if has_time_name(name):
         return are_moments or (is_run and all(map(may_be_excel_date, numbers)))
     if _MOMENT_WORDS.intersection(words(name)):
         return are_moments
     return are_moments and is_run and (_ticks(numbers) or bool(_UNNAMED.fullmatch(plain(name))))
+
+
+def _are_codes(name: str, numbers: list[float]) -> bool:
+    """`order` and `conf_number` might be amounts, but not as whole numbers of one great length."""
+    last = "".join(words(name.replace("#", " no"))[-1:])
+    if not (last in _NUMBER_WORDS or _DOCUMENT_NUMBER.fullmatch(f"{plain(name)}no")):
+        return False
+    digits = Counter(len(f"{number:.0f}") if number.is_integer() else 0 for number in numbers)
+    length, count = digits.most_common(1)[0]
+    return length >= _SHORTEST_CODE and count >= 0.8 * len(numbers) and not digits[0]
 
 
 def _ticks(numbers: list[float]) -> bool:
@@ -140,4 +156,4 @@ def _are_row_numbers(name: str, numbers: list[float]) -> bool:
     if plain(name) in ROW_NUMBER_NAMES:
         return len({number for number in numbers if number.is_integer()}) >= 0.9 * len(numbers)
     steps = [b - a == 1 for a, b in pairwise(numbers)]
-    return len(numbers) >= _SHORTEST_RUN and sum(steps) >= 0.9 * len(steps)
+    return len(numbers) >= SHORTEST_RUN and sum(steps) >= 0.9 * len(steps)

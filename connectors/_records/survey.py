@@ -15,7 +15,8 @@ from .entry import Entry
 from .long_tables import is_named_like_a_series
 from .names import listed, plain
 from .numbers import is_missing, unpacked_decimal
-from .roles import Role, has_time_name
+from .quantities import shared_unit
+from .roles import Role, has_time_name, is_id
 from .settings import FieldSettings, Settings
 
 SAMPLE_RECORDS = 128
@@ -65,8 +66,9 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
         for name in entry.record
     }
     packed = _packed(columns, hints)
-    hints |= dict.fromkeys(packed, Role.FEATURE)
-    empty = Choice(time_format=fields.time_format, decimal=decimal, packed=packed)
+    units = _units(columns, hints, decimal)
+    hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
+    empty = Choice(time_format=fields.time_format, decimal=decimal, packed=packed, units=units)
     draft = empty.extended(columns, settings, hints)
 
     hints |= dict.fromkeys(time_fields.counters(draft, columns), Role.FEATURE)
@@ -77,10 +79,14 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
         hints |= dict.fromkeys(parts.values(), Role.TIME)
         empty = structs.replace(empty, time_field=next(iter(parts.values())), time_parts=parts)
     choice = empty.extended(columns, settings, hints)
+    if not fields.time_format:
+        choice = structs.replace(choice, time_format=time_fields.compact_format(choice, columns))
     for entry in first:
         choice = choice.guessing(*entry.guesses(settings))
     if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
         choice = choice.guessing(f"no record has {listed(absent)} so far; see --model-per")
+    if settings.every:
+        choice = choice.guessing("each interval is judged by its count and its features' means")
     return choice.guessing(*_guesses(choice, columns, fields))
 
 
@@ -118,6 +124,8 @@ def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:
 def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterable[str]:
     if not (fields.time_field or fields.time_format):
         yield from time_fields.guesses(choice, columns)
+    if units := [f"{n} in {unit}" for n, unit in choice.units.items() if n in choice.features]:
+        yield f"read as numbers: {listed(units)}; see --categories"
     if packed := [name for name in choice.packed if name in choice.features]:
         yield (
             f"{listed(packed)}: read as decimals in Base64; without a schema their scale is"
@@ -143,6 +151,11 @@ def _packed(columns: Columns, hints: dict[str, Role | None]) -> tuple[str, ...]:
 
     names = [name for name in columns if name.startswith("after.")]
     return tuple(name for name in names if is_packed(columns[name]))
+
+
+def _units(columns: Columns, hints: dict[str, Role | None], decimal: str) -> dict[str, str]:
+    free = [name for name in columns if not (hints.get(name) or is_id(name))]
+    return {name: unit for name in free if (unit := shared_unit(columns[name], decimal))}
 
 
 def _repeating(draft: Choice, sample: Sequence[Entry]) -> dict[str, Role]:

@@ -12,6 +12,7 @@ from .numbers import is_missing, plain_numbers, to_number
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 TIME_FORMATS = ("dmy", "mdy", *_PER_SECOND, "excel")
 CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
+DAY_OF_YEAR_NAMES = ("doy", "dayofyear", "yday", "jday", "julianday")
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_IN_UTC = _EPOCH.replace(tzinfo=UTC)
@@ -28,9 +29,17 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+# Those that mean one thing nearly everywhere, which CST and IST do not.
+_ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2},
+    **{"eest": 3, "msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11},
+    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+}
 _CLOCK = (
-    r"(?:(?:,? |[t:_])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?: utc)?)?"
+    r"(?:(?:,? | @ | at |[t:_])(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?"
+    rf" ?(?P<half>[ap]m)? ?(?P<zone_name>{'|'.join(_ZONES)})?"
+    r" ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?(zone)(?: [a-z]{3,4})?))?"
 )
 _DATES = [
     re.compile(_WEEKDAY + day + _CLOCK, re.ASCII)
@@ -44,13 +53,21 @@ _DATES = [
         r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 ]
+_DATES.append(  # As `date` and Java print it, with the year last.
+    re.compile(
+        rf"{_WEEKDAY}(?P<month>[a-z]{{3}}) (?P<day>\d\d?){_CLOCK} (?P<year>\d{{4}})", re.ASCII
+    )
+)
 _TIME_OF_DAY = re.compile(
     r"(?P<hour>\d\d?)(?::|\.(?=\d\d\.\d\d$))(?P<minute>[0-5]\d)"
     r"(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?z?",
     re.ASCII,
 )
 _ISO_START = re.compile(r"....-..-")
-_COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6})?")
+_COMPACT = re.compile(
+    r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])((?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?"
+)
+_COMPACT_CLOCK = re.compile(r"([0-2]\d)([0-5]\d)([0-5]\d)?", re.ASCII)
 
 
 class DayOrderError(ValueError):
@@ -112,9 +129,7 @@ def may_be_excel_date(number: float) -> bool:
 def compact_format(number: float) -> str | None:
     """The pattern of a date written as one number, such as 20240131, if it is one."""
     match = _COMPACT.fullmatch(f"{number:.15g}")
-    if not match:
-        return None
-    return "%Y%m%d%H%M%S" if match[1] else "%Y%m%d"
+    return "%Y%m%d" + "%H%M%S"[: len(match[1] or "")] if match else None
 
 
 def clock_seconds(value: object) -> float | None:
@@ -129,6 +144,12 @@ def clock_seconds(value: object) -> float | None:
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     seconds = 3600 * hour + 60 * minute + second
     return seconds if seconds <= _SECONDS_A_DAY else None
+
+
+def bare_clock_seconds(value: object) -> float | None:
+    """Like `clock_seconds`, for what only its place shows to be one: 14, 0930 or 143005."""
+    match = _COMPACT_CLOCK.fullmatch(text := str(value).strip())
+    return clock_seconds(":".join(match.groups("00")) if match else f"{text}:00")
 
 
 def joined_seconds(cells: Mapping[str, object], time_format: str | None, decimal: str) -> float:
@@ -149,10 +170,11 @@ def joined_seconds(cells: Mapping[str, object], time_format: str | None, decimal
         day = to_seconds(cells["date"], time_format, decimal)
     else:
         day = _timestamp(datetime(whole("year", 0), whole("month", 1), whole("day", 1)))
+        day += _SECONDS_A_DAY * (whole("day_of_year", 1) - 1)
     if "clock" not in cells:
         return day + 3600 * whole("hour", 0) + 60 * whole("minute", 0) + whole("second", 0)
     if (clock := clock_seconds(cells["clock"])) is None:
-        clock = clock_seconds(f"{cells['clock']}:00")
+        clock = bare_clock_seconds(cells["clock"])
     if clock is None:
         raise ValueError("not a time of day")
     return day + clock
@@ -226,4 +248,5 @@ def _from_text(text: str, time_format: str | None) -> float:
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
     moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second)
-    return _timestamp(datetime.fromisoformat(moment.isoformat() + parts["part"] + parts["zone"]))
+    zone = parts["zone"] or f"{_ZONES.get(parts['zone_name'], 0):+03}"
+    return _timestamp(datetime.fromisoformat(moment.isoformat() + parts["part"] + zone))

@@ -16,7 +16,11 @@ from ..limits import MAX_RECORD_BYTES
 from ..settings import FieldSettings
 from . import access_log, cloudwatch, connect, debezium, lists, logfmt, otlp, prometheus, telegraf
 
-LINE_FORMATS = {"access-log": access_log.parse, "logfmt": logfmt.parse}
+LINE_FORMATS = {
+    "access-log": access_log.parse,
+    "line-protocol": telegraf.parse,
+    "logfmt": logfmt.parse,
+}
 
 _PRODUCERS = {
     "Debezium": debezium,
@@ -79,6 +83,7 @@ def are_bare(messages: Sequence[Record], fields: FieldSettings) -> bool:
 
 
 def _entries(value: object, fields: FieldSettings) -> list[Entry]:
+    """Lists may nest, as in a reply with metrics that have series that have points."""
     if isinstance(value, Entry):
         return [value]
     if (entries := from_producer(value, fields)) is not None:
@@ -87,6 +92,6 @@ def _entries(value: object, fields: FieldSettings) -> list[Entry]:
         return [Entry(value)]
     entries = []
     for item in listed:
-        inner = from_producer(item.record, fields)
-        entries += [item] if inner is None else inner
+        inner = _entries(item.record, fields) if isinstance(item.record, dict) else [item]
+        entries += [item] if inner[0].record is item.record and not inner[0].envelope else inner
     return entries

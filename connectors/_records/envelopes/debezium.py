@@ -1,5 +1,7 @@
 """Debezium's change events. The row after a change is the record, and replaces the one before."""
 
+from typing import Literal
+
 from stream_callout import RecordError
 
 from .. import roles
@@ -11,7 +13,7 @@ from ..roles import Role
 from ..settings import FieldSettings
 from . import connect
 
-MARKS = {"op", "ddl", "payload"}
+MARKS = {"op", "ddl", "payload", "__op", "__deleted"}
 
 _ENVELOPES = {
     prefix: Envelope(
@@ -21,6 +23,13 @@ _ENVELOPES = {
     )
     for prefix in ("", "payload.")
 }
+_ADDED = ("op", "deleted", "table", "db", "schema", "lsn", "txId", "scn", "pos", "file", "ts_ms")
+_FLAT = Envelope(
+    "read as Debezium's flattened rows, which replace and delete by their key, or else --id-field",
+    {f"__{prefix}{name}": Role.ENVELOPE for name in _ADDED for prefix in ("", "source_")}
+    | {"__source_ts_ms": Role.TIME},
+    "table",
+)
 _WRITES = ("c", "r", "u")
 
 
@@ -29,6 +38,8 @@ def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
     change = message["payload"] if has_schema else message
     if not isinstance(change, dict):
         return None
+    if "__op" in change or "__deleted" in change:
+        return [_flattened(connect.payload(message) if has_schema else change, fields)]
     source, operation = change.get("source"), change.get("op")
     has_row = "after" in change or "before" in change
     is_from_connector = isinstance(source, dict) and "connector" in source
@@ -46,7 +57,6 @@ def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
     if row is None and operation != "d":
         raise RecordError('the change has no row in "after"')
     id_ = _id(row or {}, table, fields.id_field)
-    key = None if id_ is None else f"{table}/{id_}".encode(errors="replace")
     change = change | {side: row}
     return [
         Entry(
@@ -54,11 +64,24 @@ def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
             _ENVELOPES["payload." if has_schema else ""],
             table,
             id_,
-            key,
+            _key(table, id_),
             "delete" if operation == "d" else "insert",
             replaces=True,
         )
     ]
+
+
+def _flattened(row: Record, fields: FieldSettings) -> Entry:
+    """After the transformation `ExtractNewRecordState`, whose own fields start with `__`."""
+    table = _table({name.removeprefix("__"): row[name] for name in row if name.startswith("__")})
+    id_ = _id(row, table, fields.id_field)
+    is_deleted = row.get("__op") == "d" or row.get("__deleted") in (True, "true")
+    action: Literal["delete", "insert"] = "delete" if is_deleted else "insert"
+    return Entry(row, _FLAT, table, id_, _key(table, id_), action, replaces=True)
+
+
+def _key(table: str | None, id_: Id) -> bytes | None:
+    return None if id_ is None else f"{table}/{id_}".encode(errors="replace")
 
 
 def _table(source: Record) -> str | None:

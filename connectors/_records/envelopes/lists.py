@@ -1,21 +1,24 @@
 """Records in an array, or in an array under a key."""
 
 from .. import roles
-from ..decoding import Record
+from ..decoding import Record, flatten
 from ..entry import Entry, Envelope
 from ..errors import quote
 from ..names import covers, plain, words
 from ..numbers import to_number
 from ..roles import Role
 from ..settings import FieldSettings
+from . import rows
 
 _ARRAY = Envelope("each object of an array is a record; see --features")
+_POINTS = Envelope("each point of a series is a record; see --features")
 _DEEPEST_KEY = 3
 _PAGING_WORDS = {
     *("page", "pages", "limit", "offset", "cursor", "next", "took", "version", "batch"),
     *("pagination", "paging", "meta", "metadata"),
 }
 _COUNTING_WORDS = {"count", "size", "length", "total", "n"}
+_SERIES_WORDS = {"interval", "step", "period", "resolution", "index", "count", "length", "points"}
 
 
 def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
@@ -25,6 +28,8 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
         return [Entry(item, _ARRAY) for item in message] if holds_objects(message) else None
     if not isinstance(message, dict):
         return None
+    if listed := _points(message, fields):
+        return listed
     found: dict[str, list[object]] = {}
     outer: Record = {}
     _take_apart(message, "", found, outer, _DEEPEST_KEY)
@@ -44,6 +49,36 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
         return None
     envelope = Envelope(f"the records are those under {quote(path)}; see --features")
     return [Entry(shared | item if isinstance(item, dict) else item, envelope) for item in items]
+
+
+def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
+    """Those of a series, each with its labels. An object with measures of its own is a record."""
+    lists = [name for name, value in message.items() if isinstance(value, list)]
+    points = next(filter(None, (rows.points(message, name) for name in lists)), None)
+    if not points:
+        return None
+    around = flatten({name: value for name, value in message.items() if name not in lists})[0]
+    if any(
+        covers(asked, name) or covers(name, asked)
+        for asked in fields.features
+        for name in (*lists, *around)
+    ):
+        return None
+    labels = {}
+    for name, value in around.items():
+        role = roles.recognise(name, [value], ".")
+        if role is Role.ID or (role is not Role.TIME and isinstance(value, str)):
+            labels[name] = value
+        elif role is Role.FEATURE and value is not None and _SERIES_WORDS.isdisjoint(words(name)):
+            return None
+    if not any(_has_measure(point) for point in points):
+        return None
+    return [Entry(labels | p if isinstance(p, dict) else p, _POINTS) for p in points]
+
+
+def _has_measure(point: object) -> bool:
+    """A number beside its time."""
+    return isinstance(point, dict) and any(_has_number(v) for k, v in point.items() if k != "time")
 
 
 def _are_the_records(
@@ -95,4 +130,6 @@ def _is_about_the_list(name: str, value: object, length: int, *, is_paged: bool)
 def _has_number(value: object) -> bool:
     if isinstance(value, dict):
         return any(map(_has_number, value.values()))
+    if isinstance(value, list):
+        return any(map(_has_number, value[:1]))
     return not isinstance(value, bool) and to_number(value) is not None

@@ -3,14 +3,12 @@
 import re
 
 from ..entry import Entry, Envelope
+from ..quantities import duration
 
 _ENVELOPE = Envelope("read as logfmt, with durations in milliseconds; see --format")
 _PAIR = re.compile(r'([\w@][\w.@/#:-]*+)(=)?+(?(2)(?:"((?:[^"\\]|\\.)*+)"|([^\s"]*+)))(?:\s++|$)')
 _PREFIX = re.compile(r"(\d{4}-\d\d-\d\d[T ][\d:.,]++\S*+) (?:(?:[^\s=]++ ){0,3}?([^\s=]+): )?")
 _ESCAPE = re.compile(r'\\(["\\])')
-_MILLISECONDS = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3, "m": 6e4, "h": 3.6e6}
-_SPAN = re.compile(rf"([0-9]++(?:\.[0-9]++)?)({'|'.join(_MILLISECONDS)})")
-_DURATION = re.compile(f"(?:{_SPAN.pattern})++")
 
 
 def parse(line: str) -> Entry | None:
@@ -30,7 +28,6 @@ def parse(line: str) -> Entry | None:
 
 
 def value(text: str) -> str | float:
-    """Go writes a duration in whatever units suit it: 950µs, 12ms, 1m3.5s."""
-    if not _DURATION.fullmatch(text):
-        return text
-    return sum(float(number) * _MILLISECONDS[unit] for number, unit in _SPAN.findall(text))
+    """Go writes a duration in whatever units suit it."""
+    milliseconds = duration(text)
+    return text if milliseconds is None else milliseconds

@@ -111,3 +111,8 @@ def test_a_burst_of_like_requests_in_a_log_is_one_collective(cli):
     assert {(last[seq]["type"], last[seq]["cluster_size"] > 1) for seq in range(400, 410)} == {
         ("collective", True)
     }
+
+
+def test_a_word_in_the_first_row_is_no_unit_if_the_row_has_a_time(cli):
+    write_table("time,ms", zip(map(minute, range(181)), ["timeout", *readings(9)], strict=True))
+    assert cli("annotate data.csv").exit_code == 0

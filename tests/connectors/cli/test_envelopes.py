@@ -185,3 +185,89 @@ def test_a_malformed_envelope_costs_only_itself(cli):
     result = cli("annotate data.jsonl")
     assert "line 6: not as OTLP writes it" in result.stderr
     assert odd_one(result)["seq"] == ODD_ROW
+
+
+def test_telegraf_s_line_protocol(cli):
+    lines = [
+        f'disk\\ io,path=a\\,b,host={host} used={v},n=3i,note="a b, \\"c\\"" {TIMES[row]}000000000'
+        for row in range(ROWS)
+        for host, v in (("a", CALM[row]), ("b", ODD[row]))
+    ]
+    Path("metrics.out").write_text("\n".join(lines))
+    result = cli("annotate metrics.out")
+    assert (odd_one(result)["model"], odd_one(result)["time"]) == (
+        "disk io,host=b,path=a\\,b",
+        ODD_TIME,
+    )
+    assert "features: fields.used, fields.n; categories: fields.note;" in result.stderr
+
+
+def test_debezium_s_flattened_rows(cli):
+    rows = [
+        {"id": id_, "amount": amount, "__table": "orders", "__lsn": id_**2, "__deleted": "false"}
+        for id_, amount in enumerate(ODD)
+    ]
+    write_lines([*rows, rows[ODD_ROW] | {"amount": 0, "__deleted": "true"}])
+    result = cli("annotate data.jsonl")
+    assert [e["action"] for e in result.lines if e["id"] == ODD_ROW] == ["raised", "cleared"]
+    assert "features: amount;" in result.stderr
+
+
+TIMES = [int(minute(row).timestamp()) for row in range(ROWS)]
+BYTES = [round(value * 20_000) for value in CALM]  # As large as a time.
+SERIES = {"mem": BYTES, "cpu": ODD}
+
+
+def pairs(firsts, seconds):
+    return list(zip(firsts, seconds, strict=True))
+
+
+def points(values):
+    return [{"ts": time, "mean": value} for time, value in pairs(TIMES, values)]
+
+
+REPLIES = {
+    "Graphite": [[{"target": k, "datapoints": pairs(v, TIMES)} for k, v in SERIES.items()]],
+    "Datadog": [
+        {
+            "series": [
+                {"metric": k, "interval": 60, "pointlist": pairs(TIMES, v)}
+                for k, v in SERIES.items()
+            ]
+        }
+    ],
+    "InfluxQL": [
+        {
+            "results": [
+                {
+                    "statement_id": 0,
+                    "series": [
+                        {"name": k, "columns": ["time", "mean"], "values": pairs(TIMES, v)}
+                        for k, v in SERIES.items()
+                    ],
+                }
+            ]
+        }
+    ],
+    "VictoriaMetrics": [
+        {"metric": {"__name__": k}, "values": v, "timestamps": TIMES} for k, v in SERIES.items()
+    ],
+    "Azure": [
+        {"value": [{"name": k, "timeseries": [{"data": points(v)}]} for k, v in SERIES.items()]}
+    ],
+    "objects by name": [{k: points(v) for k, v in SERIES.items()}],
+    "pairs by name": [{k: pairs(TIMES, v) for k, v in SERIES.items()}],
+}
+
+
+@pytest.mark.parametrize("reply", REPLIES)
+def test_series_that_each_list_their_points(cli, reply):
+    write_lines(REPLIES[reply])
+    result = cli("annotate data.jsonl --output rows.csv")
+    assert (odd_one(result)["model"], odd_one(result)["time"]) == ("cpu", ODD_TIME)
+    assert len(Path("rows.csv").read_text().splitlines()) == 1 + 2 * ROWS
+
+
+def test_a_record_with_a_history_is_one_record(cli):
+    write_lines({"total": total, "history": [[TIMES[0], 1], [TIMES[1], 2]]} for total in ODD)
+    assert odd_one(cli("annotate data.jsonl"))["seq"] == ODD_ROW

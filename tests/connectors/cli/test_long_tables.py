@@ -2,6 +2,7 @@
 
 import random
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from stream_callout.connectors._files import source
@@ -126,3 +127,38 @@ def test_a_measure_with_a_cycle_names_no_series(cli):
     rows = [(minute(10 * row + rng.randrange(30)), row % 9 * 5, rng.random()) for row in range(900)]
     write_table("time,level,v", rows)
     assert "features: level, v;" in cli("annotate data.csv").stderr
+
+
+def test_numbered_series_that_are_polled_a_moment_apart(cli):
+    series = {-1: readings(40), 0: readings(70, is_odd=True), 1: readings(300)}
+    rows = [
+        (minute(row + index / 1000), index, own[row])
+        for row in range(ROWS)
+        for index, own in series.items()
+    ]
+    write_table("time,gpu,watts", rows)
+    assert odd_one(cli("annotate data.csv"))["model"] == "0"
+
+
+def test_a_training_log_has_steps_and_no_times(cli):
+    rows = [
+        (what, 10 * step, row[3])
+        for what, own in (("loss", SERIES[2]), ("lr", SERIES[3]))
+        for step, row in enumerate(own)
+    ]
+    write_table("tag,step,value", rows)
+    result = cli("annotate data.csv")
+    assert (odd_one(result)["model"], "features: value;" in result.stderr) == ("loss", True)
+
+
+def test_each_table_of_influxdb_has_its_own_header(cli):
+    def table(number, tags, rows):
+        header = f",result,table,_time,_value,_field{tags}"
+        notes = [mark + ",x" * header.count(",") for mark in ("#group", "#datatype", "#default")]
+        cells = [f",,{number},{t},{v},{what}{tags}" for t, _, what, v in rows]
+        return [*notes, header, *cells, ""]
+
+    lines = table(0, "", SERIES[3]) + table(1, ",rack", SERIES[2])
+    Path("data.csv").write_text("\n".join(lines))
+    result = cli("annotate data.csv")
+    assert (result.exit_code, odd_one(result)["seq"]) == (0, ODD_ROW)

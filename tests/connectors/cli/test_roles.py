@@ -23,6 +23,11 @@ def annotate(cli, header, leading, flags=""):
         ("day,clock", "%m/%d/%Y,%I:%M %p", ""),
         ("Date,Time", "%d/%m/%Y,%H.%M.%S", ""),
         ("date,hr", "%Y%m%d,%H", ""),
+        ("YYYYMMDD,HH", "%Y%m%d,%H", ""),
+        ("Date,Time", "%F,%H%M", ""),
+        ("Date,Time", "%F,%H", ""),
+        ("YEAR,DOY,HR", "%Y,%j,%H", ""),
+        ("year,doy,h", "%Y,%j,%H", "--time-field year,doy,h"),
         ("year,month,day,hour", "%Y,%m,%d,%H", ""),
         ("HR,DY,MO,YEAR", "%H,%d,%b,%Y", ""),
         ("YY,MM,DD,hh,mm", "%Y,%m,%d,%H,%M", ""),
@@ -75,6 +80,8 @@ def test_a_time_without_a_telling_name_is_a_guess(cli):
     ("header", "cells", "id_"),
     [
         ("order_number", lambda row: 5000 + row * 7919 % 1000, 5000 + ODD_ROW * 7919 % 1000),
+        ("Order", lambda row: 50_000 + 3 * row, 50_000 + 3 * ODD_ROW),
+        ("conf_number", lambda row: 10**6 + row * 7919 % 1000, ODD_ROW),
         ("Invoice #", lambda row: 3 * row, 3 * ODD_ROW),
         ("EventId,LineId", lambda row: f"E{row % 5},{row + 1}", ODD_ROW + 1),
         ("id", lambda row: row % 9 + 1000, ODD_ROW),
@@ -99,3 +106,31 @@ def test_a_gap_in_the_only_feature_is_skipped_and_counted(cli):
     result = cli("annotate data.csv")
     assert (result.exit_code, odd_one(result)["seq"]) == (0, ODD_ROW - 2)
     assert "skipped 2 records without a value" in result.stderr
+
+
+@pytest.mark.parametrize("pattern", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"])
+def test_a_time_may_be_one_number(cli, pattern):
+    result = annotate(cli, "time,kw", [f"{hour:{pattern}}" for hour in HOURS])
+    assert odd_one(result)["time"] == HOURS[ODD_ROW].timestamp()
+
+
+def test_a_duration_beside_a_date_is_no_time_of_day(cli):
+    laps = [f"{hour:%F},{random.Random(str(hour)).randrange(9, 20)}" for hour in HOURS]
+    assert "features: Time, kw;" in annotate(cli, "Date,Time,kw", laps).stderr
+
+
+def test_a_time_that_cannot_be_read_is_said(cli):
+    result = annotate(cli, "time,kw", [f"{hour:%A noon}" for hour in HOURS])
+    assert '"time" is not read as a time; see --time-field' in result.stderr
+    assert "categories" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"), [("{} W", "90000 W"), ("{}ms", "1m30s"), ("{} kB", "90 MB")]
+)
+def test_numbers_may_carry_a_unit(cli, usual, odd):
+    cells = [odd if row == ODD_ROW else usual.format(value) for row, value in enumerate(VALUES)]
+    write_table("network,v", [(f"{3 + row % 3}G", cell) for row, cell in enumerate(cells)])
+    result = cli("annotate data.csv")
+    assert odd_one(result)["seq"] == ODD_ROW
+    assert "features: v; categories: network;" in result.stderr

@@ -27,6 +27,11 @@ MOMENT = datetime(2024, 1, 31, 14, 30, tzinfo=UTC).timestamp()
         "January 31, 2024 2:30 pm",
         "Wed, 31 Jan 2024 14:30:00 GMT",
         "31/Jan/2024:09:30:00 -0500",
+        "2024-01-31 15:30:00 CET",
+        "2024-01-31 22:30:00 +0800 CST",
+        "Wed Jan 31 06:30:00 PST 2024",
+        "Wed Jan 31 14:30:00 +0000 2024",
+        "Jan 31, 2024 @ 14:30:00.000",
     ],
 )
 def test_spellings(text):

@@ -1,0 +1,63 @@
+"""Numbers that carry their unit, as tools print them: 950µs, 1m3.5s, 3 MiB, 101.5 W."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from .numbers import to_number
+
+MILLISECONDS, BYTES = "milliseconds", "bytes"
+
+_MILLISECONDS_IN = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3, "m": 6e4, "h": 3.6e6}
+_SPAN = re.compile(rf"([0-9]++(?:\.[0-9]++)?) ?({'|'.join(_MILLISECONDS_IN)})")
+_DURATION = re.compile(f"(?:{_SPAN.pattern})++")
+_BYTES_IN = {"B": 1, "kB": 1000} | {
+    f"{prefix}{suffix}": base**power
+    for power, prefix in enumerate("KMGTP", 1)
+    for suffix, base in (("B", 1000), ("iB", 1024), ("i", 1024))
+}
+_QUANTITY = re.compile(r"([-+]?[0-9][0-9.,]{0,30}) ?([A-Za-zµ°][A-Za-z/²³]{0,7})")
+_FEWEST_VALUES = 8  # Fewer are more likely names: 4G, 5xx, 16GB.
+
+
+def duration(text: str) -> float | None:
+    """In milliseconds."""
+    if not _DURATION.fullmatch(text):
+        return None
+    return sum(float(number) * _MILLISECONDS_IN[unit] for number, unit in _SPAN.findall(text))
+
+
+def amount(cell: object, unit: str, decimal: str) -> float | None:
+    """The number of a cell in this unit, or None if it is no such quantity."""
+    readings = _readings(cell, decimal)
+    if unit in readings:
+        return readings[unit]
+    for kind, sizes in ((MILLISECONDS, _MILLISECONDS_IN), (BYTES, _BYTES_IN)):
+        if unit in sizes and kind in readings:
+            return readings[kind] / sizes[unit]
+    return None
+
+
+def shared_unit(values: Sequence[object], decimal: str) -> str | None:
+    """The unit in which nearly all of a field's values can be read."""
+    if len(set(map(str, values))) < _FEWEST_VALUES:
+        return None
+    counts = Counter(unit for value in values for unit in _readings(value, decimal))
+    best = max(
+        counts, key=lambda unit: (counts[unit], unit not in (MILLISECONDS, BYTES)), default=""
+    )
+    return best if counts[best] >= 0.9 * len(values) else None
+
+
+def _readings(cell: object, decimal: str) -> dict[str, float]:
+    """By unit: the one that is written, and the one that its kind is converted to."""
+    if not isinstance(cell, str):
+        return {}
+    found, text = {}, cell.strip()
+    if (milliseconds := duration(text)) is not None:
+        found[MILLISECONDS] = milliseconds
+    if (match := _QUANTITY.fullmatch(text)) and (n := to_number(match[1], decimal)) is not None:
+        found[match[2]] = n
+        if match[2] in _BYTES_IN:
+            found[BYTES] = n * _BYTES_IN[match[2]]
+    return found
