@@ -6,9 +6,23 @@ from msgspec import structs
 from stream_callout.connectors._records.pipeline import Pipeline
 
 from stream_callout import SnapshotError
-from tests.connectors.records.write_fixture import FIXTURE, LOCATE, SAVED, SETTINGS, metrics
+from tests.connectors.records.write_fixture import (
+    FIXTURES,
+    LOCATE,
+    ODD_ROW,
+    SAVED,
+    SETTINGS,
+    cases,
+    metrics,
+    readings,
+)
 
-STATES = dict(zip(SETTINGS, msgspec.msgpack.decode(FIXTURE.read_bytes()), strict=True))
+
+def stored(version):
+    return msgspec.msgpack.decode((FIXTURES / f"pipelines-v{version}.msgpack").read_bytes())
+
+
+STATES = dict(zip(SETTINGS, stored(1), strict=True))
 
 
 def changed(settings, fields=None, model=None, **own):
@@ -33,6 +47,25 @@ def test_an_upgrade_keeps_the_fields_and_the_models(per, firsts):
     assert pipeline.choice.used == {"fields.idle", "timestamp", per, None}
     events = pipeline.process(metrics(SAVED + 40, SAVED + 41, idle=900)).events
     assert [event.source.offset for event in events if event.alert] == [SAVED + 40]
+
+
+@pytest.mark.parametrize("case", cases())
+def test_format_2_opens_whole(case):
+    settings, rounds = cases()[case]
+    pipeline = Pipeline.restore(iter(stored(2)[case]), LOCATE)
+    assert pipeline.settings == settings
+    outcome = pipeline.process(readings(rounds, 2 * SAVED))
+    assert (pipeline.choice.features, outcome.rejections) == (("power",), [])
+    odd = [
+        e
+        for e in outcome.events
+        if e.alert and e.pattern != "silent" and e.explanation.features[0].value > 400
+    ]
+    assert [(e.model, e.seq) for e in odd] == [
+        (host, ODD_ROW // (2 if settings.every else 1)) for host in "abc"
+    ]
+    silent = [event.model for event in outcome.events if event.pattern == "silent"]
+    assert silent == ([] if settings.every else ["c"])
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
-"""Write a pipeline's state in format 1. Only the first release may: commit 7a9b2db.
+"""Write pipelines' states in the installed format. A released format's file is never rewritten.
 
-With that installed, run it as `python -m tests.connectors.records.write_fixture`.
+Run it as `python -m tests.connectors.records.write_fixture`. Commit 7a9b2db wrote format 1.
 """
 
 import json
@@ -14,13 +14,14 @@ from stream_callout.connectors._records.extractor import Batch
 from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 
-FIXTURE = Path(__file__).with_name("fixtures") / "pipelines-v1.msgpack"
+FIXTURES = Path(__file__).with_name("fixtures")
 LOCATE = partial(KafkaSource, "metrics", 0)
 SETTINGS = {
     per: Settings(FieldSettings(model_per=per), ModelSettings(window=48, warmup=24))
     for per in (None, "tags.host")
 }
 SAVED = 80
+ODD_ROW = 83
 
 
 def metrics(start, stop, **fields):
@@ -37,13 +38,55 @@ def metrics(start, stop, **fields):
     return Batch([json.dumps(record).encode() for record in records], range(start, stop))
 
 
+def power(host, row):
+    return random.Random(f"{host}{row}").uniform(9, 11)
+
+
+def readings(start, stop):
+    """A long table with a category and a unit. Host c stops soon after the state is saved."""
+    rows = [(row, host) for row in range(start, stop) for host in "abc"]
+    records = {
+        3 * row + "abc".index(host): {
+            "host": host,
+            "ts": 1_700_000_040 + 60 * row,
+            "mode": random.Random(row).choice(["eco", "full"]),
+            "power": f"{900 if row == ODD_ROW else power(host, row):.2f} W",
+        }
+        for row, host in rows
+        if host != "c" or row < SAVED + 5
+    }
+    return Batch([json.dumps(record).encode() for record in records.values()], list(records))
+
+
+def format_1():
+    return [saved(settings, metrics(0, SAVED)) for settings in SETTINGS.values()]
+
+
+def format_2():
+    return {
+        name: saved(settings, readings(0, rounds)) for name, (settings, rounds) in cases().items()
+    }
+
+
+def cases():
+    """Settings that format 1 did not have, and how many rounds are saved under them."""
+    model = ModelSettings(window=48, warmup=24, direction={"power": "up"})
+    return {
+        "series": (Settings(model=model), SAVED),
+        "held records": (Settings(model=model), 4),
+        "open intervals": (Settings(model=model, every=120.0), SAVED),
+    }
+
+
+def saved(settings, batch):
+    pipeline = Pipeline(settings, LOCATE)
+    pipeline.process(batch)
+    return list(pipeline.save())
+
+
 def main():
-    states = []
-    for settings in SETTINGS.values():
-        pipeline = Pipeline(settings, LOCATE)
-        pipeline.process(metrics(0, SAVED))
-        states.append(list(pipeline.save()))
-    FIXTURE.write_bytes(msgspec.msgpack.encode(states))
+    version, states = (2, format_2()) if "every" in Settings.__struct_fields__ else (1, format_1())
+    (FIXTURES / f"pipelines-v{version}.msgpack").write_bytes(msgspec.msgpack.encode(states))
 
 
 if __name__ == "__main__":
