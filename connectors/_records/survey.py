@@ -68,11 +68,18 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     packed = _packed(columns, hints)
     units = _units(columns, hints, decimal)
     hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
-    empty = Choice(time_format=fields.time_format, decimal=decimal, packed=packed, units=units)
+    replaces = any(entry.replaces for entry in first)
+    empty = Choice(
+        time_format=fields.time_format,
+        decimal=decimal,
+        packed=packed,
+        units=units,
+        replaces=replaces,
+    )
     draft = empty.extended(columns, settings, hints)
 
     hints |= dict.fromkeys(time_fields.counters(draft, columns), Role.FEATURE)
-    if not (settings.upsert or any(entry.replaces for entry in first)):
+    if not (settings.upsert or replaces):
         hints |= _repeating(draft, sample)
     hints |= dict.fromkeys(time_fields.echoes(draft, columns), Role.ECHO)
     if not fields.time_field and (parts := time_fields.parts(draft, columns)):
