@@ -51,8 +51,7 @@ class _Annotation:
         alerts_only: bool,
     ) -> None:
         source = run.source
-        if settings.needs_times and source.fields.choice.time_field is None:
-            flag = "--every" if settings.every else "--max-age"
+        if (flag := settings.flag_for_times) and source.fields.choice.time_field is None:
             raise InputError(f"{flag} needs a time on every record; name it with --time-field")
         # Models are slow to make, so a field such as an id is refused before any is made.
         if not may_evict and source.has_more_models(settings.max_models):

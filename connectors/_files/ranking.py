@@ -10,14 +10,15 @@ from msgspec import Struct, structs
 from stream_callout import OutlierEvent, OutlierType, Rankings, RecordError
 from stream_callout._rank import rank_with_progress
 
+from .._records.entry import Id
 from .._records.errors import Gap, Rejection
 from .._records.events import SourcedEvent
 from .._records.extractor import Extractor, Tombstone
 from .._records.gathering import tables_by_model
 from .._records.model import Model
-from .._records.pipeline import Emission, Outcome, ScoredTable
+from .._records.outcome import Emission, Outcome, ScoredTable
 from .._records.settings import Settings
-from .._records.table import Id, Table
+from .._records.table import Table
 from .._report.incidents import Summary
 from .options import FileJob
 from .ranked import RankedRecord
@@ -138,6 +139,7 @@ def _rankings(
 
 def _without_refused(run: FileRun, table: Table, settings: Settings) -> Table:
     """`rank` stops at the first record that its metric refuses. A stream finds them all."""
+    table = structs.replace(table, records=list(table.records))
     steps = Model.new(settings).insert(table)
     refused = [step for step in steps if isinstance(step, Rejection)]
     run.record(Outcome(rejections=refused))
@@ -154,8 +156,7 @@ def _sourced(event: OutlierEvent, run: FileRun, model: str, table: Table) -> Sou
     event = structs.replace(
         event, id=_id(table, row), time=_time(table, row), explanation=explanation
     )
-    source = run.source.locate(table.places[row])
-    return SourcedEvent(**structs.asdict(event), model=model, source=source)
+    return SourcedEvent.of(event, model, run.source.locate(table.places[row]))
 
 
 def _id(table: Table, row: int) -> Id:

@@ -21,6 +21,7 @@ from .limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH, TOO_LONG_A_TEXT
 from .numbers import as_number, is_missing, plain_numbers, to_number, unpacked_decimal
 from .quantities import amount
 from .times import DayOrderError, joined_seconds, plain_seconds, to_seconds
+from .uniform import Uniform
 
 _LARGEST_ID = 2**63
 _LONGEST_WORD = 200  # Characters of a text that tell it from others.
@@ -93,9 +94,10 @@ class Columns:
         cells = self._cells(choice.time_field)
         if not parts and (plain := plain_seconds(cells, *spelling)):
             return np.array(plain)
+        if parts:
+            columns = map(self._cells, parts.values())
+            cells = [dict(zip(parts, row, strict=True)) for row in zip(*columns, strict=True)]
         for row, cell in enumerate(cells):
-            if parts:
-                cell = {part: self._records[row].get(name) for part, name in parts.items()}
             try:
                 times[row] = (joined_seconds if parts else to_seconds)(cell, *spelling)
             except DayOrderError:
@@ -107,11 +109,13 @@ class Columns:
         return times
 
     def _cells(self, name: str) -> list[Any]:
-        return list(map(dict.get, self._records, repeat(name)))
+        return cells_of(self._records, name)
 
     def _plain_numbers(self) -> NDArray[np.float64] | None:
         """In one pass over the records, if each has all the features as JSON's numbers."""
         features, records = self.choice.features, self._records
+        if isinstance(records, Uniform):
+            return records.numbers(len(features))
         if len(features) < 2 or type(records[0].get(features[0])) is str:
             return None
         with suppress(KeyError, OverflowError):
@@ -168,6 +172,12 @@ class Columns:
 
     def _reject_cell(self, row: int, name: str, why: str) -> None:
         self.problems.setdefault(row, f"{quote(name)} is {quote(self._records[row][name])}, {why}")
+
+
+def cells_of(records: Sequence[Record], name: str) -> list[Any]:
+    if isinstance(records, Uniform):
+        return records.cells(name)
+    return list(map(dict.get, records, repeat(name)))
 
 
 def as_name(cell: object) -> Id:

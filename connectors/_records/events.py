@@ -1,7 +1,9 @@
 """Events as every sink writes them: with the model that gave them and the record's origin."""
 
+from typing import Self
+
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from stream_callout import OutlierEvent
 
@@ -57,6 +59,10 @@ class SourcedEvent(OutlierEvent, frozen=True):
 
     model: str
     source: Source
+
+    @classmethod
+    def of(cls, event: OutlierEvent, model: str, source: Source) -> Self:
+        return cls(**structs.asdict(event), model=model, source=source)
 
     def to_json(self) -> bytes:
         return msgspec.json.encode(self)

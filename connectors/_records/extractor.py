@@ -16,6 +16,7 @@ from .fields import FieldLearner, FieldState
 from .names import split
 from .settings import Settings
 from .table import Rows, Table, model_name, tabulate
+from .uniform import UniformReader
 
 DEFAULT_MODEL = "default"
 
@@ -67,6 +68,7 @@ class Tombstone(Struct, frozen=True):
 
 
 Step = Table | Tombstone | Rejection | Gap
+_Origin = tuple[int, bytes | None, float | None]  # A message's place, key and timestamp.
 
 
 def model_names(settings: Settings, value: object, key: bytes | None) -> set[str]:
@@ -94,23 +96,49 @@ class Extractor:
         self._settings = settings
         self.state = state or FieldState(Choice.empty(settings.fields))
         self._learner = FieldLearner(settings, self.state)
+        self._uniform: tuple[object, UniformReader] | None = None  # With the fields that it is for.
+        # The table that is being filled.
+        self._records: list[Record] = []
+        self._origins: list[_Origin] = []
+        self._entries: dict[int, Entry] = {}
 
     def extract(self, batch: Batch) -> Iterator[Step]:
         """Tables and tombstones come in order. A table ends where the choice of fields changes."""
-        rows = Rows()
-        for start in range(0, len(batch.values), _MESSAGES_AT_ONCE):
-            part = batch.part(start, start + _MESSAGES_AT_ONCE)
+        start = 0
+        while start < len(batch.values):
+            run = self._uniform_run(batch.values, start)
+            stop = start + (len(run) or _MESSAGES_AT_ONCE)
+            part, start = batch.part(start, stop), stop
             absent = [None] * len(part.values)
-            origins = part.places, part.keys or absent, part.timestamps or absent
+            places, keys, stamps = (
+                list(part.places),
+                list(part.keys or absent),
+                list(part.timestamps or absent),
+            )
+            if run:
+                yield from self._end_table(self.state.choice)
+                yield from self._tabulate(Rows(run, places, keys, stamps), self.state.choice)
+                continue
             messages = decode_objects(part.values)
+            origins = zip(places, keys, stamps, strict=True)
             if messages and (records := self._as_known(messages)):
-                rows.extend(records, *origins)
+                self._records += records
+                self._origins += origins
             else:
-                for value, place, key, timestamp in zip(
-                    messages or part.values, *origins, strict=True
-                ):
-                    yield from self._read(value, rows, batch.keeps, place, key, timestamp)
-        yield from self._tabulate(rows, self.state.choice)
+                for value, origin in zip(messages or part.values, origins, strict=True):
+                    yield from self._read(value, batch.keeps, *origin)
+        yield from self._end_table(self.state.choice)
+
+    def _uniform_run(self, values: Sequence[object], start: int) -> Sequence[Record]:
+        """The messages from here on that can be read the quick way, if they are enough."""
+        choice, settled = self.state.choice, self._learner.settled
+        is_ready = settled.issuperset(choice.features) and not choice.replaces
+        if not is_ready or self._settings.model.metric == "levenshtein":
+            return ()
+        if self._uniform is None or self._uniform[0] != (choice.features, settled):
+            self._uniform = (choice.features, settled), UniformReader(choice.features, settled)
+        run = self._uniform[1].read(values[start:])
+        return run if len(run) >= min(_MESSAGES_AT_ONCE, len(values) - start) else ()
 
     def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
         """The flat records, if `_read` would learn nothing from any of the messages."""
@@ -131,28 +159,27 @@ class Extractor:
     def _read(
         self,
         value: object,
-        rows: Rows,
         keeps: Callable[[int, str], bool] | None,
         place: int,
         key: bytes | None,
         timestamp: float | None,
     ) -> Iterator[Step]:
         if value is None and key is not None:
-            yield from self._tabulate(rows, self.state.choice)
+            yield from self._end_table(self.state.choice)
             yield Tombstone(place, key)
             return
         try:
             if type(value) is bytes:
                 value = (decode_json if self.state.is_first_release else envelopes.decode)(value)
             if type(value) is dict and self._is_known(value):
-                rows.add(Entry(value), place, key, timestamp)
+                self._add(Entry(value), (place, key, timestamp))
                 return
             entries = self._unwrap(value, place, keeps)
         except RecordError as error:
             yield Rejection(place, error.reason)
             return
         for entry in entries:
-            yield from self._take(entry, rows, place, key, timestamp)
+            yield from self._take(entry, place, key, timestamp)
 
     def _unwrap(
         self, message: object, place: int, keeps: Callable[[int, str], bool] | None
@@ -165,7 +192,7 @@ class Extractor:
         return [entry for entry in entries if keeps(place, _asked_model(entry, self._settings))]
 
     def _take(
-        self, entry: Entry, rows: Rows, place: int, key: bytes | None, timestamp: float | None
+        self, entry: Entry, place: int, key: bytes | None, timestamp: float | None
     ) -> Iterator[Step]:
         choice = self.state.choice
         if entry.replaces:
@@ -175,7 +202,7 @@ class Extractor:
         elif entry.action == "delete" and key is None:
             yield Rejection(place, "the deleted row has no id; see --id-field", entry.record)
         elif entry.action != "insert":
-            yield from self._tabulate(rows, choice)
+            yield from self._end_table(choice)
             yield Tombstone(place, key if entry.action == "delete" else None, entry.series)
         else:
             try:
@@ -183,16 +210,26 @@ class Extractor:
             except RecordError as error:
                 yield Rejection(place, error.reason, entry.record)
                 return
-            is_full = len(rows.records) * len(choice.features) > _MOST_CELLS
+            is_full = len(self._records) * len(choice.features) > _MOST_CELLS
             if self.state.choice is not choice or is_full:
-                yield from self._tabulate(rows, choice)
-            rows.add(entry, place, key, timestamp)
+                yield from self._end_table(choice)
+            self._add(entry, (place, key, timestamp))
+
+    def _add(self, entry: Entry, origin: _Origin) -> None:
+        if entry.envelope:
+            self._entries[len(self._records)] = entry
+        self._records.append(entry.record)
+        self._origins.append(origin)
+
+    def _end_table(self, choice: Choice) -> Iterator[Step]:
+        if self._records:
+            places, keys, stamps = map(list, zip(*self._origins, strict=True))
+            rows = Rows(self._records, places, keys, stamps, self._entries)
+            self._records, self._origins, self._entries = [], [], {}
+            yield from self._tabulate(rows, choice)
 
     def _tabulate(self, rows: Rows, choice: Choice) -> Iterator[Step]:
-        """Empties `rows`."""
-        if not rows.records:
-            return
-        table, rejections, gaps = tabulate(rows.taken(), choice, self._settings)
+        table, rejections, gaps = tabulate(rows, choice, self._settings)
         yield from rejections
         yield from gaps
         if table and (late := self.state.late_series):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from msgspec import Struct, field, structs
 
 from .choice import Choice
+from .entry import Id
 from .errors import Gap, Message, Rejection
 from .extractor import Batch, Extractor, Step, Tombstone
 from .fields import FieldState
@@ -96,7 +97,8 @@ class Intake:
 
     def _for_models(self, table: Table, outcome: Outcome) -> Iterator[Table]:
         if self._settings.model_per_key:
-            table = structs.replace(table, models=[key_text(k) if k else None for k in table.keys])
+            names: dict[bytes | None, Id] = {key: key_text(key) for key in set(table.keys) if key}
+            table = structs.replace(table, models=list(map(names.get, table.keys)))
         if self._intervals is None:
             yield table
             return

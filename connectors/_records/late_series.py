@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct, structs
 
 from .choice import Choice
+from .columns import cells_of
 from .decoding import Record
 from .entry import series_name
 from .long_tables import may_name_a_series
@@ -71,4 +72,4 @@ class LateSeries(Struct):
 
 
 def _cells(records: Sequence[Record], name: str) -> list[str]:
-    return [str(record.get(name)) for record in records]
+    return list(map(str, cells_of(records, name)))

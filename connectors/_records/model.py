@@ -61,6 +61,7 @@ class Model:
         self.places = array("q")
         self._keys: list[bytes | None] = []
         self._ids: list[Id] = []
+        self._has_ids = False
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
         self._indexed = 0
 
@@ -128,7 +129,7 @@ class Model:
 
     def _learn_each(self, table: Table, rows: Sequence[int]) -> list[Learned | Rejection]:
         steps: list[Learned | Rejection] = []
-        annotator, first = self.annotator, self.annotator.seq
+        annotator, first, keys = self.annotator, self.annotator.seq, self._keys
         learned: list[int] = []
         scores, emitted = [], []
         for row in rows:
@@ -144,8 +145,9 @@ class Model:
             self.is_changed = True
             self._seqs.append(first + len(learned))
             self.places.append(table.places[row])
-            self._keys.append(self._keys[-1] if self._keys[-1:] == [key] else key)
-            self._ids.append(table.ids[row])
+            keys.append(keys[-1] if keys and keys[-1] == key else key)  # A key is held once.
+            self._ids.append(own := table.ids[row])
+            self._has_ids |= own is not None
             learned.append(row)
             scores.append(annotation.score)
             if annotation.events:
@@ -207,6 +209,7 @@ class Model:
         has_one_key = bool(keys) and keys.count(keys[0]) == len(keys)  # Then it is held once.
         self._keys += keys[:1] * len(keys) if has_one_key else keys
         self._ids += ids
+        self._has_ids |= ids.count(None) < len(ids)
 
     def _forget_untracked(self) -> None:
         seqs = np.array(self._seqs, dtype=np.int64)
@@ -233,7 +236,9 @@ class Model:
         return [self._emitted(event, cause) for event in events]
 
     def _emitted(self, event: OutlierEvent, cause: int) -> Emitted:
-        return Emitted(self._with_user_ids(event), self.places[self._index(event.seq)], cause)
+        place = self.places[self._index(event.seq)]
+        has_user_ids = self._has_ids or self._upsert  # Or else a record's id is its seq already.
+        return Emitted(self._with_user_ids(event) if has_user_ids else event, place, cause)
 
     def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
         explanation = event.explanation

@@ -13,11 +13,11 @@ class SeriesNotices:
     def __init__(self) -> None:
         self._told: set[bool] = set()
 
-    def about(self, name: str | None, annotator: Annotator, *, is_decided: bool) -> list[str]:
-        """A model that is no series may yet become one, unless it `is_decided`."""
+    def about(self, name: str | None, annotator: Annotator, decided_at: int) -> list[str]:
+        """A model that is no series may yet become one, until it has `decided_at` records."""
         step = annotator._step
         is_series = step is not None
-        if is_series in self._told or not (is_series or is_decided):
+        if is_series in self._told or not (is_series or annotator.seq >= decided_at):
             return []
         self._told.add(is_series)
         which = "" if name is None else f"{quote(name)}, and any model like it: "

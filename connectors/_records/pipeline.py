@@ -8,7 +8,6 @@ from operator import attrgetter
 from typing import Self
 
 import msgspec
-from msgspec import structs
 
 from stream_callout import SnapshotError
 from stream_callout._stream.stream import Bands
@@ -27,7 +26,7 @@ from .settings import Settings
 from .silence import Watch, WatchState
 from .table import Table
 
-__all__ = ["DEFAULT_MODEL", "Emission", "Outcome", "Pipeline", "ScoredTable"]
+__all__ = ["DEFAULT_MODEL", "Outcome", "Pipeline"]
 
 
 class Pipeline:
@@ -97,7 +96,7 @@ class Pipeline:
         self._run(self._intake.flush(outcome), outcome)
         for name, model in self._models.items():
             self._emit(name, model.flush(), outcome)
-            self._say_if_series(name, outcome, is_at_end=True)
+        self._say_if_series(self._models, outcome, is_at_end=True)
         return outcome
 
     def mark_normal(self, model: str, seq: int) -> Outcome:
@@ -166,15 +165,16 @@ class Pipeline:
         outcome.rejections.sort(key=attrgetter("place", "reason"))
         outcome.skipped.sort(key=attrgetter("place"))
         outcome.notices = self.choice.news(before)
-        for name in {part.model: None for part in outcome.scored if part.model in self._models}:
-            self._say_if_series(name, outcome, is_at_end=False)
+        self._say_if_series((part.model for part in outcome.scored), outcome, is_at_end=False)
 
-    def _say_if_series(self, name: str, outcome: Outcome, *, is_at_end: bool) -> None:
-        settings, annotator = self.settings, self._models[name].annotator
+    def _say_if_series(self, names: Iterable[str], outcome: Outcome, *, is_at_end: bool) -> None:
+        settings = self.settings
         if settings.model.series == "auto" and (self.choice.time_field or settings.every):
-            is_decided = is_at_end or annotator.seq > 2 * settings.model.warmup
-            own = None if name == self._name else name
-            outcome.notices += self._series_notices.about(own, annotator, is_decided=is_decided)
+            decided_at = 0 if is_at_end else 2 * settings.model.warmup
+            for name in names:
+                if model := self._models.get(name):
+                    own = None if name == self._name else name
+                    outcome.notices += self._series_notices.about(own, model.annotator, decided_at)
 
     def _route(self, table: Table, outcome: Outcome) -> None:
         """Give each model its rows in one call, but drop models just as row by row would."""
@@ -225,7 +225,8 @@ class Pipeline:
                 outcome.scored.append(
                     ScoredTable(name, step.first_seq, step.table, step.scores, step.rows)
                 )
-                self._emit(name, step.emitted, outcome)
+                if step.emitted:
+                    self._emit(name, step.emitted, outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
         names: Iterable[str] = self._models
@@ -239,7 +240,7 @@ class Pipeline:
 
     def _emit(self, name: str, emitted: list[Emitted], outcome: Outcome) -> None:
         for event, place, cause in emitted:
-            sourced = SourcedEvent(**structs.asdict(event), model=name, source=self._locate(place))
+            sourced = SourcedEvent.of(event, name, self._locate(place))
             outcome.emissions.append(Emission(sourced, place, cause))
 
 

@@ -50,7 +50,18 @@ class Settings(Struct, frozen=True):
 
     @property
     def needs_times(self) -> bool:
-        return self.every is not None or self.model.max_age is not None
+        return self.flag_for_times is not None
+
+    @property
+    def flag_for_times(self) -> str | None:
+        """One that is set, and needs the records to have times."""
+        model = self.model
+        flags = {
+            "--every": self.every,
+            "--max-age": model.max_age,
+            "--maintenance": model.maintenance,
+        }
+        return next((flag for flag, value in flags.items() if value), None)
 
     @property
     def named_categories(self) -> tuple[str, ...]:

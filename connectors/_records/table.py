@@ -1,5 +1,6 @@
 """From flat records to the columns that a model takes, a field at a time for speed."""
 
+import math
 from collections.abc import Sequence
 from itertools import compress
 from typing import Any, NamedTuple, Self
@@ -15,44 +16,17 @@ from .entry import Entry, Id, series_name
 from .errors import Gap, Rejection, quote
 from .roles import Role
 from .settings import Settings
+from .uniform import Undecoded
 
-__all__ = ["Id", "Rows", "Table", "model_name", "read_times", "tabulate"]
 
-
-class Rows(Struct):
+class Rows(Struct, frozen=True):
     """Flat records, with each one's place, key and message time. `entries` are by row."""
 
-    records: list[Record] = []
-    places: list[int] = []
-    keys: list[bytes | None] = []
-    timestamps: list[float | None] = []
+    records: Sequence[Record]
+    places: list[int]
+    keys: list[bytes | None]
+    timestamps: list[float | None]
     entries: dict[int, Entry] = {}
-
-    def add(self, entry: Entry, place: int, key: bytes | None, timestamp: float | None) -> None:
-        if entry.envelope:
-            self.entries[len(self.records)] = entry
-        self.records.append(entry.record)
-        self.places.append(place)
-        self.keys.append(key)
-        self.timestamps.append(timestamp)
-
-    def extend(
-        self,
-        records: Sequence[Record],
-        places: Sequence[int],
-        keys: Sequence[bytes | None],
-        timestamps: Sequence[float | None],
-    ) -> None:
-        self.records += records
-        self.places += places
-        self.keys += keys
-        self.timestamps += timestamps
-
-    def taken(self) -> Self:
-        """Hand over all the rows, and be empty."""
-        rows = type(self)(*structs.astuple(self))
-        self.records, self.places, self.keys, self.timestamps, self.entries = [], [], [], [], {}
-        return rows
 
 
 class Table(Struct, frozen=True):
@@ -81,7 +55,7 @@ class Table(Struct, frozen=True):
     ids: list[Id]
     models: list[Id]
     times: NDArray[np.float64]
-    records: list[Record] = []
+    records: Sequence[Record] = ()
     causes: list[int] = []
     replaces: bool = False
     labels: dict[str, list[object]] = {}
@@ -90,10 +64,10 @@ class Table(Struct, frozen=True):
         return len(self.places)
 
     def take(self, rows: Sequence[int]) -> Self:
-        def part(column: list[Any]) -> list[Any]:
+        def part(column: Sequence[Any]) -> list[Any]:
             return list(map(column.__getitem__, rows)) if column else []
 
-        index = np.asarray(rows, dtype=np.intp)
+        index, records = np.asarray(rows, dtype=np.intp), self.records
         return type(self)(
             self.columns,
             self.values[index],
@@ -102,7 +76,7 @@ class Table(Struct, frozen=True):
             part(self.ids),
             part(self.models),
             self.times[index],
-            part(self.records),
+            records.take(rows) if isinstance(records, Undecoded) else part(records),
             part(self.causes),
             self.replaces,
             {name: part(cells) for name, cells in self.labels.items()},
@@ -112,8 +86,10 @@ class Table(Struct, frozen=True):
         """One record as the library takes it."""
         if self.values.ndim == 1:
             return self.values[row]
-        cells = zip(self.columns, self.values[row].tolist(), strict=True)
-        record = {name: value for name, value in cells if value == value}
+        values = self.values[row].tolist()
+        record = dict(zip(self.columns, values, strict=True))
+        if math.isnan(sum(values)):
+            record = {name: value for name, value in record.items() if value == value}
         if self.labels:
             record |= {n: own[row] for n, own in self.labels.items() if own[row] is not None}
         return record
@@ -173,12 +149,14 @@ def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
         if entry.series and settings.finds_series:
             models[row] = entry.series
     times = reader.times()
-    if settings.needs_times:
+    if flag := settings.flag_for_times:
         for row in np.flatnonzero(np.isnan(times)).tolist():
-            if choice.time_field not in rows.records[row]:
+            if choice.time_field is None or choice.time_field not in rows.records[row]:
                 times[row] = np.array(rows.timestamps[row], dtype=np.float64)
-        flag = "--every" if settings.every else "--max-age"
-        reader.reject(np.isnan(times), f"there is no time, which {flag} needs; see --time-field")
+        if flag != "--maintenance":  # A record without a time is in no period, and can be judged.
+            reader.reject(
+                np.isnan(times), f"there is no time, which {flag} needs; see --time-field"
+            )
     origins = rows.places, rows.keys, ids, models, times, rows.records
     table = Table(choice.features, values, *origins, replaces=choice.replaces, labels=labels)
     problems = reader.problems

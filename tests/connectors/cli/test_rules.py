@@ -113,3 +113,9 @@ def test_it_is_said_once_whether_a_series_is_judged(cli, time_of, flags, said):
     assert all(
         line.startswith(f"data.csv: {start}") for line, start in zip(lines, said, strict=True)
     )
+
+
+def test_maintenance_needs_times(cli):
+    write_table("v", zip(readings(9)))
+    result = cli("annotate data.csv --maintenance 2024-03-01/2024-03-02")
+    assert (result.exit_code, "--maintenance needs a time" in result.stderr) == (1, True)

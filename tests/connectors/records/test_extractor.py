@@ -10,6 +10,7 @@ from stream_callout.connectors._records.extractor import Batch, Extractor
 from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_RECORD_BYTES
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 from stream_callout.connectors._records.table import Table
+from stream_callout.connectors._records.uniform import Uniform, UniformReader
 
 
 def extract(records, model=None, **fields):
@@ -152,3 +153,35 @@ def test_messages_read_together_give_what_each_gives_alone():
     assert len(together[2]) > 5
     with mock.patch.object(extractor_module, "decode_objects", return_value=None):
         assert repr(extract(records)) == repr(together)
+
+
+@pytest.mark.parametrize("model", [{}, {"missing": "reject"}, {"max_age": 9.0}])
+def test_the_typed_decoder_gives_what_the_general_one_gives(model):
+    rng = random.Random(0)
+    oddities = [None, "7", "oops", True, [1], {"x": 1}, 10**400, 2**70, -0.0, float("nan"), "é"]
+    records = [
+        {"id": row, "ts": 1_700_000_000 + row, "s": "up", "a": rng.random(), "b": row % 7}
+        for row in range(40 * 256)
+    ]
+    for record in rng.sample(records[50:], 60):
+        record[rng.choice([*record])] = rng.choice(oddities)
+        record.pop(rng.choice([*record, *"-" * 9]), None)
+    values = [json.dumps(record).encode() for record in records]
+    values[3000], values[6000] = values[3000].decode(), values[6000] + b" " * MAX_RECORD_BYTES
+
+    def read():
+        extractor = Extractor(Settings(model=ModelSettings(**model)))
+        steps = list(extractor.extract(Batch(values, range(len(values)))))
+        tables = [step for step in steps if isinstance(step, Table)]
+        rows = [
+            (t.places[r], t.row(r), t.ids[r], t.times[r], t.records[r])
+            for t in tables
+            for r in range(len(t))
+        ]
+        unused = sorted((s for s in steps if not isinstance(s, Table)), key=lambda s: s.place)
+        return list(map(repr, rows + unused)), {type(table.records) for table in tables}
+
+    quickly, kinds = read()
+    assert Uniform in kinds
+    with mock.patch.object(UniformReader, "read", return_value=()):
+        assert read() == (quickly, {list})

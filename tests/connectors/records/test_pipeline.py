@@ -181,3 +181,12 @@ def test_a_mark_clears_an_outlier_and_keeps_its_like_quiet(upsert):
     pipeline = Pipeline.restore(pipeline.save(), LOCATE)
     later = pipeline.process(Batch(records[110:], range(110, 320), keys[110:])).events
     assert 300 not in [event.seq for event in later]
+
+
+def test_maintenance_goes_by_the_message_s_time_if_the_record_has_none():
+    rng = random.Random(0)
+    records = [{"x": 500 if row in (100, 200) else rng.random()} for row in range(210)]
+    settings = Settings(model=structs.replace(MODEL, maintenance=[(90, 110)]))
+    batch = Batch(records, range(210), timestamps=list(map(float, range(210))))
+    alerts = [e.source.offset for e in Pipeline(settings, LOCATE).process(batch).events if e.alert]
+    assert (100 in alerts, 200 in alerts) == (False, True)
