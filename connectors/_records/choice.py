@@ -34,7 +34,7 @@ class Choice(Struct, frozen=True):
     units
         Of the features whose values carry one.
     replaces
-        Whether the records are a database's rows, each in the place of the one with its key.
+        Whether any record was a database's row, which takes the place of the one with its key.
     guesses
         A line for the user on each thing that was assumed.
     """

@@ -122,6 +122,7 @@ class Extractor:
             messages = decode_objects(part.values)
             origins = zip(places, keys, stamps, strict=True)
             if messages and (records := self._as_known(messages)):
+                yield from self._end_unless_like(replaces=False)
                 self._records += records
                 self._origins += origins
             else:
@@ -213,6 +214,7 @@ class Extractor:
             is_full = len(self._records) * len(choice.features) > _MOST_CELLS
             if self.state.choice is not choice or is_full:
                 yield from self._end_table(choice)
+            yield from self._end_unless_like(replaces=entry.replaces)
             self._add(entry, (place, key, timestamp))
 
     def _add(self, entry: Entry, origin: _Origin) -> None:
@@ -220,6 +222,12 @@ class Extractor:
             self._entries[len(self._records)] = entry
         self._records.append(entry.record)
         self._origins.append(origin)
+
+    def _end_unless_like(self, *, replaces: bool) -> Iterator[Step]:
+        """A stray change of a database must not make the records around it replace each other."""
+        first = self._entries.get(0)
+        if replaces != (first is not None and first.replaces):
+            yield from self._end_table(self.state.choice)
 
     def _end_table(self, choice: Choice) -> Iterator[Step]:
         if self._records:

@@ -36,6 +36,8 @@ class FieldState(Struct):
         The lead of texts over numbers in each field that may yet become a feature.
     lengths
         Of the vectors among the features.
+    has_series
+        Whether the first records came in envelopes that name series, each with its own fields.
     is_first_release
         Whether the models were begun by a release that took each message as one plain record.
     is_unordered
@@ -47,6 +49,7 @@ class FieldState(Struct):
     lengths: dict[str, int] = {}
     newcomers: Newcomers = field(default_factory=Newcomers)
     late_series: LateSeries | None = None
+    has_series: bool = False
     is_first_release: bool = False
     is_unordered: bool = False
 
@@ -55,8 +58,9 @@ class FieldState(Struct):
         cls, choice: Choice, sample: Sequence[Entry], settings: Settings, *, is_whole: bool = False
     ) -> Self:
         """Complete a choice with what the sample shows of series, vectors and maps."""
-        late_series = None
-        if settings.finds_series and not any(entry.series for entry in sample):
+        sample, late_series = survey.without_strays(sample), None
+        has_series = any(entry.series for entry in sample)
+        if settings.finds_series and not has_series:
             records = [entry.record for entry in sample]
             times = read_times(records, choice)
             choice = with_series(choice, records, times, settings, is_whole=is_whole)
@@ -68,6 +72,7 @@ class FieldState(Struct):
             lengths=survey.usual_lengths(sample, choice),
             newcomers=Newcomers.expecting(survey.first_part(sample), choice.roles),
             late_series=late_series,
+            has_series=has_series,
         )
 
 
@@ -172,7 +177,7 @@ class FieldLearner:
     def _check_usable(self, entry: Entry, timestamp: float | None, choice: Choice) -> None:
         settings, before = self._settings, self.state.choice
         is_strict = settings.model.missing == "reject" and not settings.fields.features
-        if is_strict and before.features and not entry.series:
+        if is_strict and before.features and not (entry.series and self.state.has_series):
             for name in choice.features:
                 if before.roles.get(name) is not Role.FEATURE:
                     raise RecordError(f"{quote(name)} is a new feature, and --missing is reject")

@@ -74,7 +74,7 @@ def with_series(
             f"the series of {listed(columns)} are too short to be judged apart; see --model-per"
         )
     groups = _joined([codes[name] for name in columns])
-    aliases = [name for name in named if np.array_equal(_joined([codes[name]]), groups)]
+    aliases = [name for name in named if np.array_equal(_joined([groups, codes[name]]), groups)]
     naming = {*columns, *(aliases if set(choice.features) - {*columns, *aliases} else ())}
     return structs.replace(
         choice,

@@ -9,14 +9,14 @@ from .numbers import to_number
 MILLISECONDS, BYTES = "milliseconds", "bytes"
 
 _MILLISECONDS_IN = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3, "m": 6e4, "h": 3.6e6}
-_SPAN = re.compile(rf"([0-9]++(?:\.[0-9]++)?) ?({'|'.join(_MILLISECONDS_IN)})")
+_SPAN = re.compile(rf"([0-9]++(?:\.[0-9]++)?)\s?({'|'.join(_MILLISECONDS_IN)})")
 _DURATION = re.compile(f"(?:{_SPAN.pattern})++")
 _BYTES_IN = {"B": 1, "kB": 1000} | {
     f"{prefix}{suffix}": base**power
     for power, prefix in enumerate("KMGTP", 1)
     for suffix, base in (("B", 1000), ("iB", 1024), ("i", 1024))
 }
-_QUANTITY = re.compile(r"([-+]?[0-9][0-9.,]{0,30}) ?([A-Za-zµ°][A-Za-z/²³]{0,7})")
+_QUANTITY = re.compile(r"([-+]?[0-9][0-9.,]{0,30})\s?([A-Za-zµ°][A-Za-z/²³]{0,7})")
 _FEWEST_VALUES = 8  # Fewer are more likely names: 4G, 5xx, 16GB.
 
 

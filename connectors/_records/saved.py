@@ -128,6 +128,8 @@ def _with_categories(choice: Choice, settings: Settings) -> Choice | None:
             )
             roles[name] = role if is_asked and not is_excluded else Role.EXCLUDED
     categories = tuple(name for name, role in roles.items() if role is Role.CATEGORY)
+    if settings.model.missing == "reject" and categories != choice.categories:
+        return None  # Every record would lack a field of the models, or bring a new one.
     return structs.replace(choice, roles=roles, categories=categories)
 
 

@@ -75,9 +75,9 @@ class Settings(Struct, frozen=True):
 
     @property
     def finds_categories(self) -> bool:
-        """Whether text that repeats takes part unasked."""
+        """Whether text that repeats takes part unasked. Lacking it must not get a record rejected."""
         is_free = self.model.categories == "auto" and not self.fields.features
-        return is_free and self.takes_text
+        return is_free and self.takes_text and self.model.missing != "reject"
 
     @property
     def takes_text(self) -> bool:

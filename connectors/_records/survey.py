@@ -36,6 +36,12 @@ def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
     return []
 
 
+def without_strays(sample: Sequence[Entry]) -> Sequence[Entry]:
+    """A few records in an envelope say nothing of the many that are in none."""
+    plain_ones = [entry for entry in sample if not entry.series]
+    return plain_ones if len(plain_ones) >= 2 * len(sample) / 3 else sample
+
+
 def names_in(sample: Sequence[Entry]) -> list[str]:
     return list(dict.fromkeys(name for entry in sample for name in entry.record))
 
@@ -57,6 +63,7 @@ def usual_columns(sample: Sequence[Entry]) -> Columns:
 
 def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     """Raises `RecordError` if the fields are past a limit."""
+    sample = without_strays(sample)
     first, fields = first_part(sample), settings.fields
     columns = usual_columns(first)
     hints = {

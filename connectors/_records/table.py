@@ -145,7 +145,7 @@ def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
     ids, models = reader.names(choice.id_field), _models(reader, choice.model_fields)
     for row, entry in rows.entries.items():
         if ids[row] is None:
-            ids[row] = entry.id
+            ids[row] = as_name(entry.id)
         if entry.series and settings.finds_series:
             models[row] = entry.series
     times = reader.times()
@@ -158,7 +158,8 @@ def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
                 np.isnan(times), f"there is no time, which {flag} needs; see --time-field"
             )
     origins = rows.places, rows.keys, ids, models, times, rows.records
-    table = Table(choice.features, values, *origins, replaces=choice.replaces, labels=labels)
+    replaces = any(entry.replaces for entry in rows.entries.values())
+    table = Table(choice.features, values, *origins, replaces=replaces, labels=labels)
     problems = reader.problems
     if problems or empty:
         table = table.take([r for r in range(len(table)) if r not in problems and r not in empty])

@@ -35,7 +35,7 @@ def counters(draft: Choice, columns: Columns) -> list[str]:
         return []
 
     def is_near(name: str) -> bool:
-        with suppress(ValueError, OverflowError):
+        with suppress(ValueError, OverflowError, IndexError):
             own, real = (
                 times.to_seconds(columns[each][0], None, draft.decimal)
                 for each in (name, str(draft.time_field))

@@ -103,3 +103,23 @@ def test_a_field_that_appears_late_is_judged_within_a_few_hundred_records():
     records[9300]["late"] = 50
     alerts = [event for event in process(records)[1].events if event.alert and event.seq >= 9000]
     assert [(e.seq, e.explanation.features[0].feature) for e in alerts] == [(9300, "late")]
+
+
+@pytest.mark.parametrize("missing", ["impute", "reject"])
+@pytest.mark.parametrize(
+    "stray",
+    [
+        {"x": 1},
+        {"name": "cpu", "tags": {}, "fields": {"v": 1}, "timestamp": 1_700_000_000},
+        {"op": "c", "after": {"id": 10**30, "v": 1}, "source": {"table": "t"}},
+    ],
+)
+def test_a_stray_in_another_layout_changes_nothing_for_the_rest(stray, missing):
+    rng = random.Random(0)
+    records = [stray, *({"x": rng.random(), "kind": "a"} for _ in range(200))]
+    records[190]["x"] = 900
+    pipeline = Pipeline(Settings(model=ModelSettings(missing=missing)), LOCATE)
+    outcome = pipeline.process(Batch(records, range(201), [b"one key"] * 201))
+    assert {rejection.place for rejection in outcome.rejections} <= {0}
+    assert [e.action for e in outcome.events if e.source.offset == 190] == ["raised"]
+    assert Pipeline.restore(pipeline.save(), LOCATE).choice == pipeline.choice
