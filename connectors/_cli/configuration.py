@@ -100,6 +100,8 @@ def _assignments(table: dict[str, Any], prefix: str = "") -> list[str]:
 
 
 def _spelt(value: object) -> str:
+    if isinstance(value, dict) and value.keys() == {"start", "end"}:
+        value = [value["start"], value["end"]]
     if isinstance(value, list):  # A period of maintenance.
         return "/".join(map(_spelt, value))
     return str(value).lower() if isinstance(value, bool) else str(value)

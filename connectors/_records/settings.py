@@ -75,14 +75,14 @@ class Settings(Struct, frozen=True):
 
     @property
     def finds_categories(self) -> bool:
-        """Whether text that repeats takes part unasked. Lacking it must not get a record rejected."""
+        """Whether text that repeats takes part unasked. Its absence must reject no record."""
         is_free = self.model.categories == "auto" and not self.fields.features
         return is_free and self.takes_text and self.model.missing != "reject"
 
     @property
     def takes_text(self) -> bool:
         """Whether text can stand beside numbers, as a category or in a number's place."""
-        return not self.every and self.model.metric not in ("levenshtein", "haversine")
+        return not self.every and self.model.metric not in ("levenshtein", "haversine", "angular")
 
     @property
     def finds_series(self) -> bool:

@@ -73,7 +73,7 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
         for name in entry.record
     }
     packed = _packed(columns, hints)
-    units = _units(columns, hints, decimal)
+    units = {} if settings.model.metric == "levenshtein" else _units(columns, hints, decimal)
     hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
     replaces = any(entry.replaces for entry in first)
     empty = Choice(

@@ -3,19 +3,23 @@
 from collections import Counter
 from typing import Any
 
-from msgspec import Struct, convert
+from msgspec import Struct, convert, structs
 
 from stream_callout import RecordError
 
 from ..decoding import Record
-from ..entry import Entry
+from ..entry import Entry, series_name
 from ..errors import quote
+from ..roles import Role
 from ..settings import FieldSettings
 from .points import by_time, metrics_envelope, series
 
 MARKS = {"Datapoints", "MetricDataResults", "metric_stream_name"}
 
 _ENVELOPE = metrics_envelope("CloudWatch metrics")
+_STREAM = structs.replace(
+    _ENVELOPE, roles={"": Role.MODEL, "timestamp": Role.TIME, "value": Role.FEATURE}
+)
 
 
 class _Statistics(Struct, rename="pascal"):
@@ -50,9 +54,8 @@ def unwrap(message: Record, _: FieldSettings) -> list[Entry] | None:
     if "metric_stream_name" in message:
         one = convert(message, _Streamed)
         labels = {"account_id": one.account_id, "region": one.region, **one.dimensions}
-        values = {f"value.{name}": value for name, value in one.value.items()}
-        metric = f"{one.namespace}/{one.metric_name}"
-        return series(_ENVELOPE, metric, labels, [(one.timestamp, values)])
+        name = series_name(f"{one.namespace}/{one.metric_name}", sorted(labels.items()))
+        return [Entry(message, _STREAM, name)]
     return None
 
 

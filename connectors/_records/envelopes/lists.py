@@ -1,5 +1,7 @@
 """Records in an array, or in an array under a key."""
 
+import re
+
 from .. import roles
 from ..decoding import Record, flatten
 from ..entry import Entry, Envelope
@@ -12,6 +14,7 @@ from . import rows
 
 _ARRAY = Envelope("each object of an array is a record; see --features")
 _POINTS = Envelope("each point of a series is a record; see --features")
+_BY_POSITION = re.compile(r"\d+\.")  # As in `0.clicks`, which says that the array is one record.
 _DEEPEST_KEY = 3
 _PAGING_WORDS = {
     *("page", "pages", "limit", "offset", "cursor", "next", "took", "version", "batch"),
@@ -25,7 +28,10 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
     if isinstance(message, list):
         if not message:
             return [Entry({}, action="skip")]
-        return [Entry(item, _ARRAY) for item in message] if holds_objects(message) else None
+        named = *fields.features, *fields.exclude, fields.id_field or "", fields.time_field or ""
+        if any(map(_BY_POSITION.match, named)) or not holds_objects(message):
+            return None
+        return [Entry(item, _ARRAY) for item in message]
     if not isinstance(message, dict):
         return None
     if listed := _points(message, fields):
@@ -33,6 +39,9 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
     found: dict[str, list[object]] = {}
     outer: Record = {}
     _take_apart(message, "", found, outer, _DEEPEST_KEY)
+    found = {
+        p: items for p, items in found.items() if not any(covers(e, p) for e in fields.exclude)
+    }
     filled = [path for path, items in found.items() if items] or list(found)
     if len(filled) != 1:
         return None
@@ -62,7 +71,7 @@ def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
         covers(asked, name) or covers(name, asked)
         for asked in fields.features
         for name in (*lists, *around)
-    ):
+    ) or any(covers(each, name) for each in fields.exclude for name in lists):
         return None
     labels = {}
     for name, value in around.items():

@@ -116,3 +116,9 @@ def test_a_burst_of_like_requests_in_a_log_is_one_collective(cli):
 def test_a_word_in_the_first_row_is_no_unit_if_the_row_has_a_time(cli):
     write_table("time,ms", zip(map(minute, range(181)), ["timeout", *readings(9)], strict=True))
     assert cli("annotate data.csv").exit_code == 0
+
+
+def test_an_angle_is_between_numbers_alone(cli):
+    write_lines(payments())
+    result = cli("annotate data.jsonl --metric angular")
+    assert (result.exit_code, "categories" in result.stderr) == (0, False)

@@ -271,3 +271,24 @@ def test_series_that_each_list_their_points(cli, reply):
 def test_a_record_with_a_history_is_one_record(cli):
     write_lines({"total": total, "history": [[TIMES[0], 1], [TIMES[1], 2]]} for total in ODD)
     assert odd_one(cli("annotate data.jsonl"))["seq"] == ODD_ROW
+
+
+STREAMED = {"metric_stream_name": "s", "metric_name": "CPU", "dimensions": {"id": "i-1"}}
+
+
+@pytest.mark.parametrize(
+    ("message", "flags"),
+    [
+        (lambda t, v: [{"v": v}, {"v": 1}], "--features 0.v"),
+        (lambda t, v: {"v": v, "log": [{"ts": t, "n": 1}] * 2}, "--exclude log"),
+        (lambda t, v: {"times": [t, t + 1], "values": [v, 1]}, "--features values"),
+        (lambda t, v: STREAMED | {"timestamp": t, "value": {"max": v}}, ""),
+        (
+            lambda t, v: STREAMED | {"timestamp": t, "value": {"max": v}},
+            "--features value.max --time-field timestamp --model-per dimensions.id",
+        ),
+    ],
+)
+def test_flags_may_name_a_message_s_own_paths(cli, message, flags):
+    write_lines(map(message, TIMES, ODD))
+    assert odd_one(cli(f"annotate data.jsonl {flags}"))["seq"] == ODD_ROW

@@ -119,3 +119,34 @@ def test_maintenance_needs_times(cli):
     write_table("v", zip(readings(9)))
     result = cli("annotate data.csv --maintenance 2024-03-01/2024-03-02")
     assert (result.exit_code, "--maintenance needs a time" in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("toml", "rows"),
+    [
+        ("[annotate.min_change]\ncpu = '95%'\nmemory = 10", [RUN[0]]),
+        ("min-records = 3\nseries = true", [RUN[2]]),
+        (f"[[maintenance]]\nend = {minute(310):%FT%T}\nstart = {minute(190):%FT%T}", [RUN[0]]),
+    ],
+)
+def test_other_spellings_in_toml(alerts, toml, rows):
+    Path("maintenance.toml").write_text(toml)
+    assert alerts("--config maintenance.toml") == rows
+
+
+def test_rules_in_the_environment(alerts, monkeypatch):
+    monkeypatch.setenv("STREAM_CALLOUT_DIRECTION", "cpu=down, memory=down")
+    assert alerts("") == [FALL]
+
+
+@pytest.mark.parametrize("is_interleaved", [True, False])
+def test_a_host_that_stops_is_silent_only_while_another_goes_on(cli, is_interleaved):
+    rows = [
+        (minute(row), host, value)
+        for host, count in (("a", 300), ("b", 400))
+        for row, value in enumerate(readings(9, rows=count))
+    ]
+    write_table("time,host,v", sorted(rows) if is_interleaved else rows)
+    silent = [e for e in cli("annotate data.csv").lines if e["pattern"] == "silent"]
+    expected = [("a", True, minute(300).timestamp())] if is_interleaved else []
+    assert [(e["model"], e["alert"], e["time"]) for e in silent] == expected
