@@ -23,6 +23,7 @@ _DELIMITERS = "\t;|,"  # Where two fit equally, the comma is the likelier to be 
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _KNOWN_NAMES = {*roles.TIME_NAMES, *roles.RECORD_ID_NAMES}
 _MOST_DETAIL_ROWS = 4  # More rows like data than this are data, whatever comes below them.
+_WIDE_LOG = 12  # Cells. Sentences are not all so long, and as long, as a load balancer's lines.
 _CELLS_JUDGED = 64  # Of each row. Enough to tell, and quick on a very wide table.
 
 Row = list[str]
@@ -116,7 +117,9 @@ def _find_delimiter(lines: dict[int, str]) -> str:
         return best
     # Spaces are in dates and sentences too, so they count only between cells that are values.
     is_one_value = 2 * sum(map(_is_value, lines.values())) >= len(lines)
-    return " " if not is_one_value and fit(" ")[0] > 0.5 else NO_DELIMITER
+    values, regular = fit(" ")
+    is_a_log = regular > 0.9 and values > 0.25 and _usual_width(_split(lines, " ")) >= _WIDE_LOG
+    return " " if not is_one_value and (values > 0.5 or is_a_log) else NO_DELIMITER
 
 
 def _is_one_column(lines: dict[int, str], delimiter: str) -> bool:

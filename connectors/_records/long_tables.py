@@ -66,6 +66,11 @@ def with_series(
         split = _best_split(names, timed, times[has_time], split, likely)
     if split is None and (columns := _by_meaning(choice, records, named, codes)):
         split = _Split(columns, _joined([codes[name] for name in columns]).max() + 1, 0)
+    if split is None and not (is_whole or choice.time_field):
+        # Nothing will show when the next series begins, so the names alone must tell.
+        texts = [name for name in choice.having(Role.TEXT) if is_named_like_a_series(name)]
+        texts = [name for name in texts if len({str(r.get(name)) for r in records}) == 1]
+        split = _Split(tuple(texts), 1, 0) if _say_what_a_value_is(choice, texts) else None
     if split is None:
         return choice.guessing(_doubt(choice, records))
     columns = tuple(name for name in choice.roles if name in split.columns)
@@ -73,7 +78,7 @@ def with_series(
         return choice.guessing(
             f"the series of {listed(columns)} are too short to be judged apart; see --model-per"
         )
-    groups = _joined([codes[name] for name in columns])
+    groups = _joined([codes.get(name, np.zeros(len(records), np.int64)) for name in columns])
     aliases = [name for name in named if np.array_equal(_joined([groups, codes[name]]), groups)]
     naming = {*columns, *(aliases if set(choice.features) - {*columns, *aliases} else ())}
     return structs.replace(
@@ -101,14 +106,20 @@ def _by_meaning(
 ) -> tuple[str, ...]:
     """Where times show nothing: the columns that say what a value is, or that set its level."""
     texts = tuple(name for name in named if choice.roles[name] is not Role.FEATURE)
-    has_measure = any(_MEASURE_WORDS.intersection(words(name)) for name in texts)
-    has_value = any(plain(name) in _VALUE_NAMES for name in choice.features)
-    if has_measure and has_value:
+    if _say_what_a_value_is(choice, texts):
         return texts
-    if not (texts and (choice.time_field or has_value) and choice.features):
+    if not (texts and (choice.time_field or _has_value(choice)) and choice.features):
         return ()
     values = Columns(records, choice).numbers()
     return tuple(name for name in texts if any(_sets_the_level(codes[name], v) for v in values.T))
+
+
+def _say_what_a_value_is(choice: Choice, names: Sequence[str]) -> bool:
+    return _has_value(choice) and any(_MEASURE_WORDS.intersection(words(name)) for name in names)
+
+
+def _has_value(choice: Choice) -> bool:
+    return any(plain(name) in _VALUE_NAMES for name in choice.features)
 
 
 def _sets_the_level(groups: Codes, values: Times) -> bool:

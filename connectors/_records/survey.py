@@ -12,6 +12,8 @@ from stream_callout import RecordError
 from . import envelopes, time_fields
 from .choice import Choice, Columns
 from .entry import Entry
+from .envelopes.lists import holds_objects
+from .errors import quote
 from .long_tables import is_named_like_a_series
 from .names import listed, plain
 from .numbers import is_missing, unpacked_decimal
@@ -138,6 +140,11 @@ def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:
 def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterable[str]:
     if not (fields.time_field or fields.time_format):
         yield from time_fields.guesses(choice, columns)
+    for name in choice.having(Role.LIST)[:1]:
+        if any(
+            isinstance(value, list) and value and holds_objects(value) for value in columns[name]
+        ):
+            yield f"the objects in {quote(name)} are left out; to judge each, name its --features"
     if units := [f"{n} in {unit}" for n, unit in choice.units.items() if n in choice.features]:
         yield f"read as numbers: {listed(units)}; see --categories"
     if packed := [name for name in choice.packed if name in choice.features]:

@@ -99,9 +99,16 @@ def _are_the_records(
         if any(covers(asked, name) for asked in fields.features for name in names):
             return verdict
     is_wrapper = Role.FEATURE not in _roles(shared)
-    return any(map(_has_number, items)) and (
-        is_wrapper or Role.TIME in _roles(first) - _roles(shared)
-    )
+    has_own_time = _has_time(first) and not _has_time(shared)
+    return (is_wrapper or has_own_time) and any(map(_has_number, items))
+
+
+def _has_time(value: object, name: str = "") -> bool:
+    if isinstance(value, dict):
+        return any(_has_time(item, str(key)) for key, item in value.items())
+    if isinstance(value, list):
+        return any(_has_time(item, name) for item in value[:1])
+    return roles.recognise(name, [value], ".") is Role.TIME
 
 
 def _roles(record: Record) -> set[Role]:

@@ -158,6 +158,7 @@ LISTS = {
     "under a key": [{"source": "web", "count": 6, "events": batch} for batch in BATCHES],
     "some empty": [{"source": "web", "events": b} for batch in BATCHES for b in ([], [], batch)],
     "beside a number": [{"battery": 90, "readings": batch} for batch in BATCHES],
+    "with nested times": [{"battery": 90, "log": [{"doc": r} for r in b]} for b in BATCHES],
     "one reply": [{"took": 3, "hits": {"total": ROWS, "hits": RECORDS}}],
     "in columns": [{"hourly": {name: [r[name] for r in RECORDS] for name in RECORDS[0]}}],
     "as pandas splits": [{"columns": list(RECORDS[0]), "data": [[*r.values()] for r in RECORDS]}],
@@ -176,7 +177,9 @@ def test_an_order_with_items_is_one_record_unless_their_fields_are_asked_for(cli
     write_lines({"total": total, "items": [{"price": 1}, {"price": total}]} for total in ODD)
     result = cli("annotate data.jsonl")
     assert odd_one(result)["seq"] == ODD_ROW
-    assert "items (a list)" in result.stderr
+    assert (
+        'the objects in "items" are left out; to judge each, name its --features' in result.stderr
+    )
     assert odd_one(cli("annotate data.jsonl --features price"))["seq"] == 2 * ODD_ROW + 1
 
 

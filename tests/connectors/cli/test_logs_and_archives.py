@@ -94,3 +94,12 @@ def test_an_archive_past_a_limit_or_broken_is_refused(cli, members, message):
     result = cli("annotate data.zip")
     assert result.exit_code == 1
     assert message in result.stderr
+
+
+def test_a_load_balancer_s_log_is_a_table(cli):
+    line = (
+        'https {:%FT%TZ} app/x 10.0.0.1:5 10.0.0.2:80 0.001 {} 200 34 "GET / HTTP/1.1" "a b" - x\n'
+    )
+    rows = enumerate(readings(9, is_odd=True))
+    Path("alb.log").write_text("".join(line.format(minute(row), value) for row, value in rows))
+    assert odd_one(cli("annotate alb.log"))["time"] == minute(ODD_ROW).timestamp()

@@ -162,3 +162,8 @@ def test_each_table_of_influxdb_has_its_own_header(cli):
     Path("data.csv").write_text("\n".join(lines))
     result = cli("annotate data.csv")
     assert (result.exit_code, odd_one(result)["seq"]) == (0, ODD_ROW)
+
+
+def test_a_melted_table_without_times_is_told_by_its_names_on_a_pipe(cli):
+    write_table("variable,value", [row[2:] for row in SERIES[3] + SERIES[2]])
+    assert odd_one(cli(f"annotate {piped('data.csv')}"))["model"] == "cpu"
