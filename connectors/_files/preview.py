@@ -13,7 +13,7 @@ from .._records import survey, times
 from .._records.choice import Choice, Columns
 from .._records.entry import Entry
 from .._records.errors import InputError, quote
-from .._records.names import check_names, covers
+from .._records.names import check_names, is_wanted
 from .._records.numbers import is_missing, to_number
 from .._records.roles import Role
 from .._records.settings import Settings
@@ -56,11 +56,8 @@ def _number_fields(columns: Columns, settings: Settings) -> list[str]:
     names = []
     for name, values in columns.items():
         texts = [value for value in values if isinstance(value, str)]
-        asked, excluded = settings.fields.features, settings.fields.exclude
-        is_wanted = not asked or any(covers(each, name) for each in asked)
-        is_wanted &= not any(covers(each, name) for each in excluded)
         numbers = sum(bool(_readings(text)) for text in texts)
-        if is_wanted and 2 * numbers >= len(values):
+        if is_wanted(name, settings.fields) and 2 * numbers >= len(values):
             names.append(name)
     return names
 

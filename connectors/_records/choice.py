@@ -10,7 +10,7 @@ from stream_callout import RecordError
 from . import roles
 from .errors import printable
 from .limits import MAX_CATEGORIES, MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
-from .names import covers, find, fold, listed, plain, preference, split
+from .names import covers, find, fold, is_named, listed, plain, preference, split
 from .numbers import as_number
 from .roles import Role
 from .settings import FieldSettings, Settings
@@ -145,13 +145,11 @@ class Choice(Struct, frozen=True):
     ) -> Role | None:
         """Text among `--features` is one too, but there true and false are 1 and 0."""
         fields = settings.fields
-        if not settings.takes_text or any(covers(each, name) for each in fields.exclude):
+        if not settings.takes_text or is_named(name, fields.exclude):
             return None
-        if any(covers(each, name) for each in settings.named_categories):
+        if is_named(name, settings.named_categories):
             return Role.CATEGORY
-        if settings.model.categories == "auto" and any(
-            covers(each, name) for each in fields.features
-        ):
+        if settings.model.categories == "auto" and is_named(name, fields.features):
             words = [
                 v for v in values if isinstance(v, str) and as_number(v, name, self.decimal) is None
             ]

@@ -110,11 +110,8 @@ class Extractor:
             stop = start + (len(run) or _MESSAGES_AT_ONCE)
             part, start = batch.part(start, stop), stop
             absent = [None] * len(part.values)
-            places, keys, stamps = (
-                list(part.places),
-                list(part.keys or absent),
-                list(part.timestamps or absent),
-            )
+            places, keys = list(part.places), list(part.keys or absent)
+            stamps = list(part.timestamps or absent)
             if run:
                 yield from self._end_table(self.state.choice)
                 yield from self._tabulate(Rows(run, places, keys, stamps), self.state.choice)

@@ -14,7 +14,7 @@ from .entry import Entry
 from .errors import quote
 from .late_series import LateSeries
 from .long_tables import with_series
-from .names import covers, fold
+from .names import fold, is_wanted
 from .newcomers import Newcomers
 from .numbers import is_missing, to_number
 from .roles import Role
@@ -137,8 +137,7 @@ class FieldLearner:
         kept_out = set(new).difference(state.newcomers.admit(series, new))
         if kept_out and not any(guess.startswith(_EVER_NEW) for guess in state.choice.guesses):
             name = min(kept_out)
-            is_wanted = not fields.features or any(covers(each, name) for each in fields.features)
-            if is_wanted and not any(covers(each, name) for each in fields.exclude):
+            if is_wanted(name, fields):
                 state.choice = state.choice.guessing(
                     f"{_EVER_NEW}, such as {quote(name)}, are left out unless they keep coming;"
                     " see --features and --exclude"

@@ -1,14 +1,14 @@
 """Names of fields: their words, and how an option finds the field that it means."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from unicodedata import normalize
 
 from .errors import InputError, printable, quote
 from .limits import MAX_FIELDS
-from .settings import ONE_MODEL, Settings
+from .settings import ONE_MODEL, FieldSettings, Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
 _NAMES_SHOWN = 12
@@ -38,6 +38,17 @@ def fold(name: str) -> str:
 def covers(asked: str, name: str) -> bool:
     """Whether an option's name is this field, or an object around it, in any letter case."""
     return f"{fold(name)}.".startswith(f"{fold(asked)}.")
+
+
+def is_named(name: str, asked: Iterable[str]) -> bool:
+    """Whether any of an option's names covers this field."""
+    return any(covers(each, name) for each in asked)
+
+
+def is_wanted(name: str, fields: FieldSettings) -> bool:
+    """Whether `--features` and `--exclude` let a field be a feature."""
+    is_asked = not fields.features or is_named(name, fields.features)
+    return is_asked and not is_named(name, fields.exclude)
 
 
 def find(asked: str, names: Collection[str]) -> str | None:

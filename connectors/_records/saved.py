@@ -10,7 +10,7 @@ from stream_callout import SnapshotError
 from .choice import Choice
 from .fields import FieldState
 from .intake import IntakeState
-from .names import covers, find
+from .names import covers, find, is_named, is_wanted
 from .roles import Role
 from .settings import ONE_MODEL, FieldSettings, Settings
 from .silence import WatchState
@@ -86,20 +86,16 @@ def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice 
     """The choice under other options, if they select the features and the time that it has."""
     roles = dict(choice.roles)
 
-    def is_wanted(name: str, fields: FieldSettings) -> bool:
-        is_asked = not fields.features or any(covers(each, name) for each in fields.features)
-        return is_asked and not any(covers(each, name) for each in fields.exclude)
-
     for name, role in choice.roles.items():
         was, is_ = is_wanted(name, before), is_wanted(name, now)
         if role is Role.FEATURE and not (is_ and name != now.id_field):
             return None
-        is_named = now.features != before.features and find(name, now.features)
+        is_asked = now.features != before.features and find(name, now.features)
         if role not in (Role.FEATURE, Role.CATEGORY) and (
-            is_named or (is_ and not was and role in _SHUT_OUT)
+            is_asked or (is_ and not was and role in _SHUT_OUT)
         ):
             return None
-        if role is Role.TEXT and any(covers(each, name) for each in now.exclude):
+        if role is Role.TEXT and is_named(name, now.exclude):
             roles[name] = Role.EXCLUDED
     if now.time_field != before.time_field and not _is_the_time(now.time_field, choice):
         return None
@@ -117,15 +113,13 @@ def _with_categories(choice: Choice, settings: Settings) -> Choice | None:
     """A category can come or go, like a field that appears or is missing. No number becomes one."""
     fields, roles = settings.fields, dict(choice.roles)
     for name, role in choice.roles.items():
-        is_excluded = any(covers(each, name) for each in fields.exclude)
-        if any(covers(each, name) for each in settings.named_categories) and not is_excluded:
+        is_excluded = is_named(name, fields.exclude)
+        if is_named(name, settings.named_categories) and not is_excluded:
             if role is not Role.CATEGORY and name in choice.used:
                 return None
             roles[name] = Role.CATEGORY
         elif role is Role.CATEGORY:
-            is_asked = settings.finds_categories or any(
-                covers(each, name) for each in fields.features
-            )
+            is_asked = settings.finds_categories or is_named(name, fields.features)
             roles[name] = role if is_asked and not is_excluded else Role.EXCLUDED
     categories = tuple(name for name, role in roles.items() if role is Role.CATEGORY)
     if settings.model.missing == "reject" and categories != choice.categories:

@@ -1,4 +1,4 @@
-"""Records in an array, or in an array under a key."""
+"""Records in an array, in an array under a key, or as the points that a series lists."""
 
 import re
 
@@ -6,7 +6,7 @@ from .. import roles
 from ..decoding import Record, flatten
 from ..entry import Entry, Envelope
 from ..errors import quote
-from ..names import covers, plain, words
+from ..names import is_named, plain, words
 from ..numbers import to_number
 from ..roles import Role
 from ..settings import FieldSettings
@@ -34,14 +34,14 @@ def unwrap(message: object, fields: FieldSettings) -> list[Entry] | None:
         return [Entry(item, _ARRAY) for item in message]
     if not isinstance(message, dict):
         return None
-    if listed := _points(message, fields):
-        return listed
+    return _points(message, fields) or _under_a_key(message, fields)
+
+
+def _under_a_key(message: Record, fields: FieldSettings) -> list[Entry] | None:
     found: dict[str, list[object]] = {}
     outer: Record = {}
     _take_apart(message, "", found, outer, _DEEPEST_KEY)
-    found = {
-        p: items for p, items in found.items() if not any(covers(e, p) for e in fields.exclude)
-    }
+    found = {p: items for p, items in found.items() if not is_named(p, fields.exclude)}
     filled = [path for path, items in found.items() if items] or list(found)
     if len(filled) != 1:
         return None
@@ -67,11 +67,8 @@ def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
     if not points:
         return None
     around = flatten({name: value for name, value in message.items() if name not in lists})[0]
-    if any(
-        covers(asked, name) or covers(name, asked)
-        for asked in fields.features
-        for name in (*lists, *around)
-    ) or any(covers(each, name) for each in fields.exclude for name in lists):
+    is_asked_whole = any(is_named(asked, [*lists, *around]) for asked in fields.features)
+    if is_asked_whole or any(is_named(name, fields.exclude) for name in lists):
         return None
     labels = {}
     for name, value in around.items():
@@ -80,7 +77,7 @@ def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
             labels[name] = value
         elif role is Role.FEATURE and value is not None and _SERIES_WORDS.isdisjoint(words(name)):
             return None
-    if not any(_has_measure(point) for point in points):
+    if not any(map(_has_measure, points)):
         return None
     return [Entry(labels | p if isinstance(p, dict) else p, _POINTS) for p in points]
 
@@ -96,7 +93,7 @@ def _are_the_records(
     """An order with a total is one record. Readings with their own times are many."""
     first = items[0] if isinstance(items[0], dict) else {}
     for names, verdict in ((first, True), (outer, False)):
-        if any(covers(asked, name) for asked in fields.features for name in names):
+        if any(is_named(name, fields.features) for name in names):
             return verdict
     is_wrapper = Role.FEATURE not in _roles(shared)
     has_own_time = _has_time(first) and not _has_time(shared)

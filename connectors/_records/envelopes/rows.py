@@ -53,9 +53,9 @@ def _pair_names(pairs: list[Any]) -> list[str]:
 
 
 def _kinds_of_step(values: list[Any]) -> int:
-    return len(
-        {b - a for a, b in pairwise(to_number(value) or 0 for value in values) if a != b}
-    ) or len(values)
+    """A clock has one. What stands still is no clock."""
+    numbers = [to_number(value) or 0 for value in values]
+    return len({b - a for a, b in pairwise(numbers) if a != b}) or len(values)
 
 
 def _is_moment(value: object) -> bool:
