@@ -93,7 +93,7 @@ def distance_calls(folder: Path) -> None:
 
 
 def ranking(_: Path) -> None:
-    rank(_noise(1000, 9))  # imports kneed
+    rank(_noise(1000, 9))
     print_table(
         ["Rows of 9 features", "Seconds for `rank`"],
         ([f"{n:,}", f"{_seconds(partial(rank, _noise(n, 9))):.1f}"] for n in (10**5, 10**6)),

@@ -1,6 +1,5 @@
 """The paper's four rankings, from a refined tree and the verdicts."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -58,9 +57,10 @@ def make_rankings(
     typical = 1 + neighbour[tree.representative[leaves]]
     isolation = neighbour[slots] / typical[leaf]
     global_, collective = overall * isolation, overall / (1 + isolation)
-    beyond_knee = isolation >= knee_radius(tree.radius[leaves] / (spread * typical))
+    # The paper ranks local outliers by the knee of the leaves' radii, which misses tight clusters.
+    local = neighbour[slots] * np.maximum(window.oddness[slots], 1)
     # Of the outliers that were judged global, the mildest are the likeliest to be local.
-    mildness = np.where(types == GLOBAL, -global_, global_)
+    mildness = np.where(types == GLOBAL, -global_, local)
 
     def ranked(*keys: NDArray[Any]) -> NDArray[Any]:
         return ids[np.lexsort([-key.astype(float) for key in reversed(keys)])]
@@ -68,24 +68,12 @@ def make_rankings(
     return Rankings(
         overall=ranked(np.where(types == NORMAL, 0, window.score[slots]), overall),
         global_=ranked(types == GLOBAL, global_),
-        local=ranked(types == LOCAL, types == GLOBAL, types != COLLECTIVE, beyond_knee, mildness),
+        local=ranked(types == LOCAL, types == GLOBAL, types != COLLECTIVE, mildness),
         collective=ranked(types == COLLECTIVE, collective),
         ids=ids,
         types=tuple(map(TYPES.get, types.tolist())),
         scores=window.score[slots],
     )
-
-
-def knee_radius(radii: Floats) -> float:
-    """Where the sorted radii of the leaves turn sharply upwards. Infinite if they do not."""
-    if len(np.unique(radii)) < 3:
-        return np.inf
-    from kneed import KneeLocator  # takes over a second
-
-    ordered = np.sort(radii)
-    with warnings.catch_warnings(action="ignore"):
-        knee = KneeLocator(range(len(ordered)), ordered, curve="convex").knee_y
-    return np.inf if knee is None else float(knee)
 
 
 def rank_window(stream: Stream) -> Rankings:

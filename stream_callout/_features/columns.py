@@ -49,6 +49,9 @@ class Features:
         """Raise if the model cannot take one of these records."""
         values, names = table.values, self._names_of(table)
         if self.names and table.names is None and values.shape[1] != len(self.names):
+            if values.shape[1] == 1 and values[0, 0] >= WORD:
+                text = reprlib.repr(self.words.text_of(values[0, 0].item()))
+                raise RecordError(f"the record is {text}, not a number, a vector or a dict", 0)
             raise RecordError(f"has {values.shape[1]} values, expected {len(self.names)}", 0)
         if self.names and table.names is not None and not self.named:
             raise RecordError("the model has learned vectors, so it knows no feature names", 0)
@@ -62,9 +65,8 @@ class Features:
         if self._shape == GLOBE:
             _check_places(table, self.names or names, names)
         elif self._shape == DIRECTION and self._settings.shingle == 1:
-            for row in np.flatnonzero(np.fmax.reduce(abs(values), 1, initial=np.nan) == 0)[
-                :1
-            ].tolist():
+            largest = np.fmax.reduce(abs(values), 1, initial=np.nan)
+            for row in np.flatnonzero(largest == 0)[:1].tolist():
                 raise RecordError("all values are 0, so the record has no direction", row)
 
     def admit(self, table: Table, window: Window, longest: int) -> Iterator[slice]:

@@ -54,6 +54,8 @@ class Entry(Generic[P, R]):
 
     def _compile_and_run(self, *args: P.args, **kwargs: P.kwargs) -> R:
         self.compile()
+        if self._dispatcher.stats.cache_misses:  # so that none of the others stalls a stream later
+            compile_entries()
         return self.run(*args, **kwargs)
 
 
@@ -72,5 +74,5 @@ def _digest_of_sources() -> str:
 @cache
 def _announce(how_often: str) -> None:
     logging.getLogger("stream_callout").warning(
-        "Compiling stream-callout's kernels. That takes up to half a minute, %s.", how_often
+        "Compiling stream-callout's kernels. That takes up to a minute, %s.", how_often
     )

@@ -15,7 +15,7 @@ from .._tree.distances import least_of, nearest_of
 from .._tree.scores import NEIGHBOURS
 from .bars import bar_of
 from .clock import DAY, local_time
-from .cycles import is_usually_at, stretch_of, surprise_in, typical_in
+from .cycles import is_usually_at, recurs_around, stretch_of, surprise_in, typical_in
 
 VIEWS = 256  # kept of each feature
 LEVEL = PARTS  # a place in `Series.rates`
@@ -26,8 +26,9 @@ _STUCK_RECORDS, _STUCK_TIMES = 12, 4  # and times the longest normal run of one 
 _SELDOM = 0.3  # the share of repeats, beyond which a feature cannot be called stuck
 _STUCK_AFTER = 64  # records, to know that share
 _SELDOM_WORDS = 0.02
-_PLAIN = 1.5  # the excess of what has no size: a stuck value, or text in place of a number
+PLAIN_EXCESS = 1.5  # the excess of what has no size: a stuck value, or text in place of a number
 _RETURN_WITHIN = 3 * DAY  # a lasting change that is undone so soon was an incident, and is over
+_WANDERS, _YOUTH = 1.2, 2 * DAY  # noise alone deviates a little less than it is rough
 _ONE_OF_MANY = 0.23  # among d features, one must be d to this power past its bar: 2 among 20
 _SEVERAL = 0.3  # or the doublings past their bars must add up to d to this power
 
@@ -52,7 +53,7 @@ def assess(window: Window, values: Floats, time: float) -> float:
         value = values[feature] if window.kinds[feature] in (NUMBER, TRUTH) else np.nan
         _read(series, track, reading, value, time)
         if reading["is_usable"]:
-            _compare(series, feature, today, this_week, window.rules.sensitivity)
+            _compare(series, feature, today, this_week, time, window.rules.sensitivity)
             _weigh_history(series, feature, today, this_week, time)
         judged += track["count"] > 0
         worst = max(worst, reading["excess"])
@@ -60,7 +61,7 @@ def assess(window: Window, values: Floats, time: float) -> float:
     if judged <= 1 or worst <= 1:
         return worst
     is_plain = _has_plain_fault(series)
-    return max(worst / judged**_ONE_OF_MANY, doublings / judged**_SEVERAL, _PLAIN * is_plain)
+    return max(worst / judged**_ONE_OF_MANY, doublings / judged**_SEVERAL, PLAIN_EXCESS * is_plain)
 
 
 @kernel
@@ -77,16 +78,21 @@ def _has_plain_fault(series: Series) -> bool:
 def _read(series: Series, track: Any, reading: Any, raw: float, time: float) -> None:
     """The view that a value gives, and how far each part of it may be off."""
     reading.is_usable = reading.is_stuck = reading.has_returned = reading.context = 0
-    reading.excess = _PLAIN if raw >= WORD and track.count and track.words < _SELDOM_WORDS else 0.0
+    reading.undoes_reset = track.is_counter and 0 < track.fell_from <= raw < WORD
+    reading.excess = (
+        PLAIN_EXCESS if raw >= WORD and track.count and track.words < _SELDOM_WORDS else 0.0
+    )
     reading.value, steps = raw, (time - track.time) / series.step if track.count else 1.0
     reading.is_late = steps < -0.5
     if not raw < WORD or not track.unit:
         return
     if track.is_counter:
-        is_reset = raw < track.raw / 2
-        if is_reset or not (time - track.time) / series.step > 0.25:
+        last, then = track.raw, track.time
+        if reading.undoes_reset:
+            last, then = track.fell_from, track.fell_at
+        if raw < last / 2 or not (time - then) / series.step > 0.25:  # a reset, or a repeat
             return
-        reading.value = (raw - track.raw) / ((time - track.time) / series.step)
+        reading.value = (raw - last) / ((time - then) / series.step)
     value = min(max((reading.value - track.origin) / track.unit, -LARGEST), LARGEST)
     missed = max(0.0, np.floor(abs(steps) + 0.5) - 1) + reading.is_late
     unknown = abs(value - track.parts[0]) + 2 * track.deviation
@@ -101,8 +107,13 @@ def _read(series: Series, track: Any, reading: Any, raw: float, time: float) -> 
 
 
 @kernel
-def _compare(series: Series, feature: int, today: int, this_week: int, sensitivity: float) -> None:
-    """A match in a narrower context excuses a surprise in a wider one."""
+def _compare(
+    series: Series, feature: int, today: int, this_week: int, time: float, sensitivity: float
+) -> None:
+    """A match in a narrower context excuses a surprise in a wider one.
+
+    Just after a lasting change the cycles are stale, and can only excuse.
+    """
     track: Any = series.tracks[feature]
     reading: Any = series.readings[feature]
     out, surprises = abs(reading.parts[0] - track.level), reading.surprises
@@ -117,8 +128,18 @@ def _compare(series: Series, feature: int, today: int, this_week: int, sensitivi
             narrowest = min(narrowest, surprises[context])
             surprises[context] = max(0.0, narrowest - _FORGIVEN[context] * out)
             excess = surprises[context] / bar_of(track, context, sensitivity)
-            if excess > reading.excess:
+            excess /= _doubt_of_youth(series, track) if context == RECENT else 1.0
+            is_stale = context != RECENT and time - track.changed_at < DAY
+            if excess > reading.excess and not is_stale:
                 reading.excess, reading.context = min(excess, LARGEST), context
+
+
+@kernel
+def _doubt_of_youth(series: Series, track: Any) -> float:
+    """A feature that wanders may be on a daily cycle, whose slopes it has not all shown yet."""
+    if not series.day.per_period or track.deviation <= _WANDERS * track.roughness:
+        return 1.0
+    return np.float64(max(1.0, 2 - track.count * series.step / _YOUTH))
 
 
 @kernel
@@ -150,16 +171,23 @@ def _weigh_history(series: Series, feature: int, today: int, this_week: int, tim
     reading: Any = series.readings[feature]
     value = reading.parts[0]
     if reading.excess > 1 and time - track.changed_at < max(_RETURN_WITHIN, VIEWS * series.step):
-        usual, _ = typical_in(series, series.day, today, feature)
+        usual, _, _ = typical_in(series, series.day, today, feature)
         for normal in (usual, track.former):
             if abs(value - normal) < abs(track.parts[1] - normal) / 3:
                 reading.has_returned, reading.excess = 1, 0.0
+    bar = bar_of(track, RECENT, 1.0)
+    if reading.excess > 1 and reading.novelty > bar:
+        allowed = bar + _FORGIVEN[DAILY] * abs(value - track.level)
+        if recurs_around(series, today, feature, allowed):
+            reading.excess = 0.0
+            for context in range(len(reading.surprises)):
+                reading.surprises[context] = np.inf
     if value == track.parts[0] and is_too_long(track, track.same + 2):
         is_usual = is_usually_at(series.day, today, feature, value) or is_usually_at(
             series.week, this_week, feature, value
         )
         reading.is_stuck = not (is_usual or track.relearning)
-        reading.excess = max(reading.excess, _PLAIN * reading.is_stuck)
+        reading.excess = max(reading.excess, PLAIN_EXCESS * reading.is_stuck)
 
 
 @kernel

@@ -16,12 +16,16 @@ _JITTER = 0.25  # of a step
 # Of the gaps, to start and to go on. Times at random have 17% within the jitter of their median.
 _STEADY_SHARE, _STILL_STEADY_SHARE = 0.55, 0.35
 _MOST_REPEATS = 0.3  # beyond which these are events, with their times rounded
+_MOST_LATE = 1 / 3  # beyond which the order says nothing, as in an export with the newest first
 _LAST_YEAR = 2100
 
 
 def steady_step(times: Floats, current: float, is_forced: bool) -> float:
-    """The step of some records' times, or 0. The `current` one is kept while it roughly holds."""
-    known = np.sort(times[~np.isnan(times)])
+    """The step of times in their order of arrival, or 0. `current` stays while it roughly holds."""
+    known = times[~np.isnan(times)]
+    if np.count_nonzero(known[1:] < known[:-1]) > _MOST_LATE * len(known):
+        return 0.0
+    known = np.sort(known)
     gaps = np.sort(known[1:] - known[:-1])
     apart = gaps[gaps.searchsorted(0, side="right") :]
     if len(known) < FEWEST_TIMES or 2 * len(known) < len(times) or not len(apart):

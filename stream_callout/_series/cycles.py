@@ -16,6 +16,7 @@ _LEAST, _MOST, _LEVEL = 0, PARTS, 2 * PARTS  # where each is in a box
 BOX = _LEVEL + 1
 _FEWEST_STRETCHES = 3
 _MATCHES = 4  # of 14 days, as many as are weekends; fewer while there are fewer days
+_DRIFT, _FEWEST_DRIFTING = 1.5 * HOUR, 3  # days: two outages may meet at an hour by chance
 # Rows of `Series.scratch`, which have a place for each earlier period.
 _DISTANCE, _MIDDLE, _MOVED_MIDDLE, _HALF_WIDTH = range(4)
 SCRATCH_SHAPE = 1, 4, 16
@@ -174,25 +175,42 @@ def surprise_in(series: Series, cycle: Cycle, stretch: int, feature: int, ignore
 
 
 @kernel
+def recurs_around(series: Series, today: int, feature: int, allowed: float) -> bool:
+    """Whether the view has come within hours of this time on most days, as a job's that drifts."""
+    day, days, matches = series.day, 0, 0
+    drift = int(_DRIFT / day.width) if day.per_period else 0
+    for period in range(1, day.periods + 1 if drift else 0):
+        then, nearest = today - period * day.per_period, np.inf
+        for stretch in range(then - drift, then + drift + 1, 1 + day.reach):
+            if _compare(series, day, stretch, feature, 0):
+                nearest = min(nearest, series.scratch[0, _DISTANCE, 0])
+        days, matches = days + (nearest < np.inf), matches + (nearest <= allowed)
+    return matches >= max(_FEWEST_DRIFTING, days / 2)
+
+
+@kernel
 def _needed(periods: int) -> int:
     return min((periods + 1) // 2, _MATCHES)
 
 
 @kernel
-def typical_in(series: Series, cycle: Cycle, stretch: int, feature: int) -> tuple[float, float]:
-    """The median value at this moment, and how far it ranges either way. NaN if it is not known."""
+def typical_in(
+    series: Series, cycle: Cycle, stretch: int, feature: int
+) -> tuple[float, float, float]:
+    """The median value at this moment, that after any move of the level, and its range either way.
+
+    All are NaN if it is not known.
+    """
     scratch, count = series.scratch[0], 0
     for period in range(1, cycle.periods + 1):
         count += _compare(series, cycle, stretch - period * cycle.per_period, feature, count)
     if count < 2:
-        return np.nan, np.nan
+        return np.nan, np.nan, np.nan
     half, recent = (count + 1) // 2, series.tracks[feature]["recent"]
-    plain, moved = (
-        _ranked(scratch[_MIDDLE], count, half),
-        _ranked(scratch[_MOVED_MIDDLE], count, half),
-    )
+    plain = _ranked(scratch[_MIDDLE], count, half)
+    moved = _ranked(scratch[_MOVED_MIDDLE], count, half)
     has_moved = abs(moved - recent) < abs(plain - recent) / 2
-    return moved if has_moved else plain, _ranked(scratch[_HALF_WIDTH], count, half)
+    return plain, moved if has_moved else plain, _ranked(scratch[_HALF_WIDTH], count, half)
 
 
 @kernel

@@ -29,6 +29,7 @@ from .clock import local_time
 from .cycles import stretch_of, typical_in
 
 _USUAL_ROUGHNESS = 4  # the range of normal values around the recent level, before the bar
+_SWING = 3  # times the half range of the moment; noise alone spans about one
 _ALIKE = 1 / 3  # of its distance from what was expected, a value is like one marked as normal
 
 
@@ -43,17 +44,28 @@ def band_of(window: Window, feature: int, time: float) -> tuple[float, float, in
     reading: Any = series.readings[feature]
     clock, least = local_time(window.rules.clocks, time), GRAINS * track.grain
     accuser = reading.context if reading.excess > 1 else RECENT
+    lately = least + _recent_half(track, sensitivity)
+    if not _swings(track) and (
+        reading.excess <= 1 or abs(reading.parts[0] - track.recent) > lately
+    ):
+        return np.float64(track.recent), lately if track.least < track.most else least, RECENT
     for context in (DAILY, WEEKLY):
         cycle = series.day if context == DAILY else series.week
         if accuser in (RECENT, context) and track.bars[context] < np.inf:
-            typical, half = typical_in(series, cycle, stretch_of(series, cycle, clock), feature)
+            _, typical, half = typical_in(series, cycle, stretch_of(series, cycle, clock), feature)
             half += least + bar_of(track, context, sensitivity)
             is_odd = reading.excess > 1
             fits = abs(typical - (track.recent if is_odd else reading.parts[0])) <= half
             is_telling = half < 4 * _recent_half(track, sensitivity)
             if (fits and is_telling) or (accuser == context and not math.isnan(typical)):
                 return typical, half, context
-    return np.float64(track.recent), least + _recent_half(track, sensitivity), RECENT
+    return np.float64(track.recent), lately, RECENT
+
+
+@kernel
+def _swings(track: Any) -> bool:
+    """Whether normal values range much more widely than their noise, as they do on a cycle."""
+    return bool(track.most - track.least > _SWING * _recent_half(track, 1.0))
 
 
 @kernel
@@ -117,8 +129,7 @@ def kind_of(series: Series) -> tuple[int, int]:
         return LOCAL, STUCK
     surprises = reading.surprises
     is_off_cycle = reading.context != RECENT or (
-        min(surprises[DAILY], surprises[WEEKLY]) < np.inf
-        and track.most - track.least > 4 * _recent_half(track, 1.0)
+        min(surprises[DAILY], surprises[WEEKLY]) < np.inf and _swings(track)
     )
     return LOCAL, OFF_CYCLE if is_off_cycle else SPIKE
 

@@ -25,6 +25,8 @@ _VIEW_SECONDS, _SPARSEST = 300, 16
 _NOISE_RECORDS = 256  # that the roughness and the shares are averaged over
 _LASTING_SECONDS, _LASTING_RECORDS = 6 * HOUR, (32, 1024)  # of outliers make a change lasting
 _CALMING = 0.1  # of an outlier, undone by each normal record
+_STILL_RESTLESS = 0.9  # of a lasting change's unrest, so it is learned for 32 records or more
+_SINKING_IN = 2 * WAITING  # records, until the new views vouch and the surprises are small again
 _COUNTER_RISES, _RISES_A_FALL = 16, 50
 _RUN_MEMORY = 0.9995  # of the longest run of one value, with each change
 _LATE_RECORDS = 8  # in a row mean that the clock was set back
@@ -56,7 +58,7 @@ def learn(window: Window, values: Floats, time: float) -> bool:
             continue
         if reading.is_usable:
             has_changed |= _count_unrest(series, feature, time)
-            is_normal = reading.excess <= 1 or track.relearning == 1
+            is_normal = reading.excess <= 1 or track.relearning > 0
             note_surprises(series, feature, is_normal and not reading.has_returned)
             _follow(series, track, reading, is_normal)
             _store_view(series, feature, is_normal)
@@ -117,7 +119,7 @@ def _misfit(series: Series, stretch: int, feature: int) -> float:
 
 @kernel
 def _count_unrest(series: Series, feature: int, time: float) -> bool:
-    """While outliers go on and on, they are learned. Returns whether that starts now."""
+    """While outliers go on and on, they are learned. Returns whether they have just sunk in."""
     track: Any = series.tracks[feature]
     reading: Any = series.readings[feature]
     least, most = _LASTING_RECORDS
@@ -125,16 +127,19 @@ def _count_unrest(series: Series, feature: int, time: float) -> bool:
     unrest = track.unrest + (1 if reading.excess > 1 else -_CALMING)
     track.unrest = min(max(unrest, 0), 1.5 * lasting)
     starts = track.unrest >= lasting and not track.relearning
-    track.relearning = track.unrest >= (0.9 if track.relearning else 1) * lasting
+    goes_on = track.unrest >= (_STILL_RESTLESS if track.relearning else 1) * lasting
+    track.relearning = track.relearning + 1 if goes_on else 0
     if starts:
-        track.former, track.changed_at, track.level = track.recent, time, track.parts[2]
-        restart_blocks(series, feature)
+        track.former, track.changed_at = track.recent, time
+        track.level, track.recent = track.parts[2], track.parts[1]
     elif reading.has_returned:
         track.changed_at, track.level = -np.inf, reading.parts[0]
         track.unrest = track.relearning = 0
     for part in range(1, PARTS if starts or reading.has_returned else 0):
         reading.slack[part] = abs(reading.parts[part] - reading.parts[0]) * reading.has_returned
-    return bool(starts)
+    if track.relearning == _SINKING_IN:
+        restart_blocks(series, feature)
+    return bool(track.relearning == _SINKING_IN)
 
 
 @kernel
@@ -204,6 +209,7 @@ def _note_raw(series: Series, feature: int, raw: float, time: float) -> None:
     if is_counter != track.is_counter:
         track.is_counter, track.origin = is_counter, 0.0 if is_counter else raw
         restart_track(series, feature)
+    track.fell_from, track.fell_at = track.raw if raw < track.raw / 2 else 0.0, track.time
     track.raw, track.time = raw, time
 
 

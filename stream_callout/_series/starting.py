@@ -33,13 +33,13 @@ def review_series(window: Window, wanted: bool | str) -> None:
         window.series = NO_SERIES
         return
     slots = held_slots(window.tree)
+    slots = slots[window.tree.keys[slots].argsort()]
     times = window.time[slots]
     step = steady_step(times, 0.0 if series.by_position else series.step, is_forced)
     by_position = is_forced and not step
     if len(slots) < FEWEST_TIMES or not (step or by_position):
         window.series = series if len(slots) < FEWEST_TIMES else NO_SERIES
         return
-    slots = slots[window.tree.keys[slots].argsort()]
     if (step or 1.0) != series.step or by_position != series.by_position:
         window.series = new_series(step or 1.0, by_position)
         _replay(window, slots[window.tree.tags[slots] != OUTLIER])

@@ -164,7 +164,7 @@ class Settings(_Positional, frozen=True, kw_only=True):
         Changes,
         Setting(
             by_feature(AMOUNT_OR_SHARE).or_none(),
-            "Alert only for this much from the expected value, as 50 or 20%; for all, or by feature.",
+            "Alert only this far from the expected value, as 50 or 20%; for all, or by feature.",
         ),
     ] = None
     min_records: Annotated[

@@ -15,10 +15,13 @@ from .space import PLAIN, WORD, Space
 CLIPPED_SHARE = 0.01  # at each end, so that a few extremes cannot stretch a scale
 COPY = 2e-3  # deviations: records this near are copies of each other, but for jitter
 _WIDE_GAP = 5  # times the range of a feature's middle four fifths
-_SKEWED = 1.4  # one tail over the other, as in a log-normal with a sigma of 0.2
+_SKEWED = 1.5  # one tail over the other, as in a log-normal with a sigma of 0.2
+_NARROW = 2  # over a smaller ratio of amounts, a logarithm is all but straight
+_OVERBENT = 1.25  # the lower tail over the upper, in logarithms
 _LOWEST_BEND = 1 / 32  # of the small values, which leaves room below them for one far too small
 _FEWEST_FOR_BEND = 32  # with fewer values, chance makes one tail longer
 _FLAG_STEP = 2.0  # deviations of a balanced flag
+_SELDOM_SET = 0.1  # an amount that is otherwise 0 is like a flag
 _SEVERAL_FLAGS = 3  # as where a user has made a column of each value of a category
 
 
@@ -32,17 +35,18 @@ def fit_axes(space: Space, ordered: Columns, scale: int) -> None:
     flags = rare_flags = 0
     for i in range(len(ordered.values)):
         column = ordered.values[i][: _numbers_in(ordered.values[i])]
-        ones = _ones_of_flag(column)
+        ones = _times_set(column)
         flags, rare_flags = flags + (ones > 0), rare_flags + (0 < ones <= _clipped(len(column)))
     widest = 0.0
     for i in range(len(ordered.values)):
         axis: Any = space.axes[i]
         column = ordered.values[i][: _numbers_in(ordered.values[i])]
-        ones = _ones_of_flag(column)
+        ones = _times_set(column)
         # Among many flags a rare one is no news, and nor is a new one where several are rare.
         if scale and ones >= 0 and (flags if ones else rare_flags) >= _SEVERAL_FLAGS:
-            space.centre[i] = column[len(column) // 2]
-            axis.factor = axis.step = _FLAG_STEP
+            axis.bend = column[len(column) - 1 - ones // 2] if ones else 1.0
+            space.centre[i] = bent(column[len(column) // 2], axis.bend)
+            axis.factor, axis.step = _FLAG_STEP / math.log(2), _FLAG_STEP
             continue
         axis.bend = _bend_for(column) if scale else 0.0
         deviation, step = _describe(space, i, column) if len(column) else (0.0, 0.0)
@@ -82,14 +86,14 @@ def _clipped(count: int) -> int:
 
 
 @kernel
-def _ones_of_flag(column: Floats) -> int:
-    """NONE unless each value is 0 or 1."""
-    ones = 0
+def _times_set(column: Floats) -> int:
+    """How many values are not 0, in a flag or an amount that is seldom set. Else NONE."""
+    if not len(column) or column[0] < 0:
+        return NONE
+    ones = others = 0
     for value in column:
-        if value != 0 and value != 1:
-            return NONE
-        ones += value == 1
-    return ones if len(column) else NONE
+        ones, others = ones + (value == 1), others + (value != 0 and value != 1)
+    return ones + others if not others or ones + others <= _SELDOM_SET * len(column) else NONE
 
 
 @kernel
@@ -101,12 +105,16 @@ def _bend_for(column: Floats) -> float:
     amounts = column[zeros:]
     if len(amounts) < _FEWEST_FOR_BEND or at_share(column, CLIPPED_SHARE) < 0:
         return 0.0
-    low, middle, high = at_share(amounts, 0.05), at_share(amounts, 0.5), at_share(amounts, 0.95)
-    lower, upper = at_share(amounts, 0.25), at_share(amounts, 0.75)
-    if high - middle < _SKEWED * (middle - low) or upper - middle <= middle - lower or low == lower:
+    low, middle, high = at_share(amounts, 0.02), at_share(amounts, 0.5), at_share(amounts, 0.98)
+    lower, upper = at_share(amounts, 0.1), at_share(amounts, 0.9)
+    if (
+        high - middle < _SKEWED * (middle - low)
+        or upper - middle <= middle - lower
+        or high < _NARROW * low
+    ):
         return 0.0
     even = 0.0  # the plain logarithm, unless that makes the lower tail the longer one
-    if math.log(middle / low) > _SKEWED * math.log(high / middle):
+    if math.log(middle / low) > _OVERBENT * math.log(high / middle):
         even = (middle - low * (high / middle)) / ((low + high) / middle - 2)
     return max(even, low if zeros > CLIPPED_SHARE * len(column) else _LOWEST_BEND * low, 1e-300)
 

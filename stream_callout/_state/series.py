@@ -18,12 +18,13 @@ TRACK = record_type(
         "is_counter rises falls since_fall "
         "same "  # how many records in a row have repeated the one before
         "run "  # how many outliers in a row
-        "relearning "  # set while outliers are learned as the new normal
+        "relearning "  # for how many records outliers have been learned as the new normal
         "block block_length block_fill"
     ),
     real=(
         "origin unit time "
         "raw "  # the latest value as it came
+        "fell_from fell_at "  # a counter's value and time before it, if that was a reset
         "level recent "  # slow and quick averages of normal values
         "deviation roughness "  # their mean distances from those two
         "least most "
@@ -40,7 +41,7 @@ TRACK = record_type(
 )
 # Of one feature in the record that is being judged.
 READING = record_type(
-    whole="is_usable is_late is_stuck has_returned context",
+    whole="is_usable is_late is_stuck has_returned undoes_reset context",
     real="value excess novelty",
     parts=PARTS,
     slack=PARTS,

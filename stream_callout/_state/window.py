@@ -72,6 +72,7 @@ class Incident(Bundle):
     worst: float  # the greatest excess
     told: float  # what that was at the latest alert, or 0 before the first
     told_at: int
+    features: int  # a bit for each that has explained one of its outliers
     told_feature: int
     told_change: float
     streak_end: int  # the seq of the latest outlier of any kind
@@ -91,7 +92,6 @@ class Window(Bundle):
     size: int  # the most records that it holds
     memory: int  # how many slots follow the ring
     max_age: float  # infinite if there is none
-    tune: Floats
 
     seq: int  # of the next record
     arriving: int  # seq of the record that is being inserted, or last was
@@ -153,9 +153,6 @@ BY_SLOT = {"values": np.nan, "time": np.nan, "type": NORMAL, "cluster": NONE} | 
 )
 BY_CLUSTER = dict.fromkeys(("cluster_name", "cluster_size", "cluster_latest"), 0)
 EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a silence
-TUNE = np.array(
-    [3.5, 1, 1.5, 2.2, 1.15, 1.4, 4.75, 1, 0.25, 1, 1.3, 0.15, 0.2, 0.95, 10, 1.3, 0, 0]
-)
 
 
 def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
@@ -165,7 +162,6 @@ def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
     window.rules, window.bars = rules, Bars(spread=np.inf)
     window.schedule = Schedule(**dict.fromkeys(Schedule.fields, NEVER))
     window.incident = Incident(latest=-NEVER, streak_end=-NEVER)
-    window.tune = TUNE
     window.allocate({"peers": 0, "orphans": 0}, MOST_PEERS)
     window.allocate({"latest_differences": 0}, 2, EXPLAINED_FEATURES)
     _allocate_events(window, EVENTS_OF_ARRIVAL)

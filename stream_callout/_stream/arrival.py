@@ -127,7 +127,7 @@ def _arrive(window: Window, batch: Batch) -> bool:
     load(window, slot, given)
     leaf = descend(tree, slot)
     bulk = distance_to_bulk(tree, slot)
-    window.score[slot] = bulk / window.bars.spread
+    window.score[slot], window.excess[slot] = bulk / window.bars.spread, 0.0
     settle_in_leaf(window, tree, slot, leaf)
     neighbours = (tree.found[0], tree.found[1], tree.found[NEIGHBOURS - 1])
     outlier_type, pattern, nearest, reach = _judge(window, slot, bulk, given, time)

@@ -117,6 +117,7 @@ def drop_oldest(window: Window) -> None:
         tree.keys[target], tree.tags[target] = tree.keys[slot], tree.tags[slot]
         window.excess[target], window.imputed[target] = window.excess[slot], window.imputed[slot]
         window.type[target], window.score[target] = window.type[slot], window.score[slot]
+        window.spacing[target] = window.local[target] = window.oddness[target] = 0
         window.cluster[target], window.cluster[slot] = cluster, NONE
         set_time(window, target, window.time[slot])
     forget(window, slot)

@@ -4,17 +4,29 @@ from typing import Any
 
 import numpy as np
 
+from .._alerts.incidents import decide_alerts
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
-from .._series.assessing import time_of
+from .._series.assessing import PLAIN_EXCESS, time_of
 from .._series.describing import band_of, describe_series, in_units
 from .._series.learning import learn
-from .._state.events import ABSORBED, COLLECTIVE, EXPLAINED_FEATURES, RUN, SPIKE
+from .._state.events import (
+    ABSORBED,
+    COLLECTIVE,
+    EXPLAINED_FEATURES,
+    GLOBAL,
+    NORMAL,
+    RAISED,
+    RUN,
+    SPIKE,
+)
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
-from .._verdicts.changes import announce, vouch
+from .._verdicts.bars import note_normal_ranges
+from .._verdicts.changes import announce, flag, vouch
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
-from .._verdicts.reporting import report
+from .._verdicts.reporting import UNKNOWN, report
+from .._verdicts.rule import lift_score
 from .departure import ring_slot
 
 _RUN_GAP = 3  # records from one member of a run to the next
@@ -64,13 +76,34 @@ def describe_in_series(window: Window, row: int, pattern: int, time: float) -> N
 @kernel
 def learn_in_series(window: Window, slot: int, given: Floats) -> None:
     """When a change has lasted, its run becomes normal in the window too."""
-    has_changed = learn(window, given, _time_at(window, slot))
-    if has_changed and window.tree.tags[slot] == OUTLIER:
-        report(window, slot, ABSORBED, NONE)
-        run = window.cluster[slot]
-        for member in range(len(window.cluster)):
-            if member == slot or (run != NONE and window.cluster[member] == run):
-                vouch(window, member)
+    _raise_false_reset(window)
+    if not learn(window, given, _time_at(window, slot)):
+        return
+    for seq in range(window.seq - 1, max(-1, window.seq - 1 - window.size), -1):
+        latest = ring_slot(window, seq)
+        if window.tree.tags[latest] == OUTLIER:
+            report(window, latest, ABSORBED, NONE)
+            run = window.cluster[latest]
+            for member in range(len(window.cluster)):
+                if member == latest or (run != NONE and window.cluster[member] == run):
+                    vouch(window, member)
+            return
+
+
+@kernel
+def _raise_false_reset(window: Window) -> None:
+    """A counter that fell, and then goes on from where it was, was not reset: it was wrong."""
+    slot, is_undone = ring_slot(window, window.seq - 2), False
+    for feature in range(len(window.series.readings)):
+        is_undone |= window.series.readings[feature]["undoes_reset"] > 0
+    if is_undone and window.tree.keys[slot] == window.seq - 2 and window.type[slot] == NORMAL:
+        flag(window, slot, GLOBAL)
+        note_normal_ranges(window)
+        window.excess[slot] = PLAIN_EXCESS
+        lift_score(window, slot, NONE)
+        report(window, slot, RAISED, UNKNOWN)
+        window.events[window.pending - 1]["pattern"] = SPIKE
+        decide_alerts(window, window.pending - 1)
 
 
 @kernel

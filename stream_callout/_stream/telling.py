@@ -27,6 +27,7 @@ from .._state.events import (
     THIS_HOUR,
     THIS_WEEKDAY,
     UNCHANGED,
+    UNSEEN,
 )
 from .._state.space import WORD
 from .._state.window import Window
@@ -37,14 +38,15 @@ _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
 _SEVERITIES: tuple[Severity | None, ...] = (None, "warning", "critical")
 _PATTERNS: tuple[Pattern | None, ...] = (None, "spike", "run", "off-cycle", "stuck", "silent")
 _CONTEXTS = {
+    UNSEEN: "(no normal record has this value)",
     NEARBY: "among the nearest records",
     LATELY: "from recent values",
     THIS_HOUR: "at this hour",
     THIS_WEEKDAY: "at this time of the week",
 }
 _ASPECTS = {
-    INCREASE: " as its increase in a step",
-    AVERAGE: ", but its recent average is not",
+    INCREASE: " (as its increase in a step)",
+    AVERAGE: ", but it has been off for a while",
     UNCHANGED: ", but it has stopped changing",
 }
 

@@ -24,16 +24,17 @@ from .quantiles import quantile
 STEPS = 1.5  # in rounded data, a record this near to another is never an outlier
 _PAIRS, _PAIRS_OF_A_FUNCTION = 1024, 128  # give the spread to within about 3% and 8%
 _ROUNDED_SHARE = 0.1  # of copies, from which the least distance is taken for a step
+_COPY_OF_RARE = 0.02  # of the 99% quantile of spacing: the most that copies are apart
 _FEWEST_DISTINCT = 16  # for quantiles of their own
 _LEAST_GROWTH = 1.15  # in many dimensions, distances are so alike that chance outgrows the tail
 _DOUBT = 8  # a bar is higher by this over the number of records that it rests on
 _ODD_POWER, _ODDEST = 3.5, 25  # about one clean record in 3,000 is beyond
-_ISOLATED_POWER, _MOST_ISOLATED = 1.5, 10  # about one in 1,000
-_CLUSTER_POWER = 2.2  # in one cluster, spacing grows no more than this power of oddness does
-_GLOBAL_FACTOR, _GLOBAL_POWER, _GLOBAL_GROWTH = 1.4, 1.7, 7  # between the paper's local and global
+_ISOLATED_POWER, _MOST_ISOLATED = 1.35, 10  # about one in 1,000
+_CLUSTER_POWER = 2.6  # in one cluster, spacing grows no more than this power of oddness does
+_GLOBAL_FACTOR, _GLOBAL_POWER, _GLOBAL_GROWTH = 1.55, 1.7, 7  # between the paper's local and global
 _GLOBAL_RECORDS = 4096  # the size of window that those were chosen at
 _REMOTE_POWER, _FAR_POWER = 4.75, 2  # of the upper quartile of the bulk's distance over its median
-_DENSER, _DENSER_FACTOR, _DENSER_POWER = 1.9, 0.45, 1.6  # than a thinning tail, for a far group
+_DENSER, _DENSER_FACTOR, _DENSER_POWER = 1.9, 0.6, 1.6  # than a thinning tail, for a far group
 _CROWDED = 0.8  # of the 95% quantile of spacing
 _CALIBRATIONS = 4  # in a window's worth of records
 SHORTEST_INTERVAL = 16
@@ -46,7 +47,7 @@ def calibrate_now(window: Window) -> None:
 
 @kernel
 def calibrate(window: Window) -> None:
-    tree, bars, T = window.tree, window.bars, window.tune
+    tree, bars = window.tree, window.bars
     held = tree.count[tree.root]
     window.pause_below = held // 2
     if window.judging:
@@ -55,17 +56,21 @@ def calibrate(window: Window) -> None:
     copy = _measure_pairs(window)
     if copy < 0:
         return
+    # In few dimensions ordinary records lie as closely, but then nearly all of them do.
+    apart = _gather(window, window.spacing, 0.0)
+    if apart:
+        copy = min(copy, _COPY_OF_RARE * quantile(tree.weights, apart, 1 - CLIPPED_SHARE))
     distinct = _gather(window, window.spacing, copy)
     if distinct < max(min(_FEWEST_DISTINCT, held // 2), CLIPPED_SHARE * held):
         bars.unusual = bars.odd = bars.remote_bulk = bars.far_bulk = np.inf
-        bars.isolated = max(STEPS * bars.step, copy if distinct_from(window, 0.0) > distinct else 0)
+        bars.isolated = max(STEPS * bars.step, copy if apart > distinct else 0)
         bars.sparse, bars.global_isolation = bars.isolated, 2 * bars.isolated
         return
     median, q95 = quantile(tree.weights, distinct, 0.5), quantile(tree.weights, distinct, 0.95)
     doubt = 1 + _DOUBT / distinct
-    growth = max(min(q95 / median, _set_odd_bar(window, doubt) ** T[3]), _LEAST_GROWTH)
+    growth = max(min(q95 / median, _set_odd_bar(window, doubt) ** _CLUSTER_POWER), _LEAST_GROWTH)
     # Where few records are distinct, a rare one among all is less rare among those.
-    beyond = min(_MOST_ISOLATED, growth ** T[2]) * growth ** math.log10(distinct / held)
+    beyond = min(_MOST_ISOLATED, growth**_ISOLATED_POWER) * growth ** math.log10(distinct / held)
     bars.isolated = max(_eased(window, q95 * beyond * doubt, median), STEPS * bars.step)
     bars.sparse = min(q95, bars.isolated)
     _set_bulk_bars(window, copy, median, q95, growth, doubt)
@@ -92,11 +97,6 @@ def count_as_normal(window: Window, slot: int) -> None:
 
 
 @kernel
-def distinct_from(window: Window, copy: float) -> int:
-    return _gather(window, window.spacing, copy)
-
-
-@kernel
 def _gather(window: Window, by_slot: Any, copy: float) -> int:
     """Put in `tree.weights` the positive values of records that are no copies, and count them."""
     tree, count = window.tree, 0
@@ -110,7 +110,7 @@ def _gather(window: Window, by_slot: Any, copy: float) -> int:
 def _measure_pairs(window: Window) -> float:
     """Set the spread and the step. Return how near a copy is, or -1 if records are too few."""
     tree, bars, pairs = window.tree, window.bars, window.tree.weights
-    held, distinct, normal = tree.count[tree.root], distinct_from(window, 0.0), 0
+    held, distinct, normal = tree.count[tree.root], _gather(window, window.spacing, 0.0), 0
     # A spike in a constant stream must not pass for the step of rounded data.
     widest = 0.0 if distinct <= math.ceil(CLIPPED_SHARE * held) else np.inf
     for slot in range(len(tree.keys)):
@@ -141,15 +141,14 @@ def _measure_pairs(window: Window) -> float:
 @kernel
 def _set_odd_bar(window: Window, doubt: float) -> float:
     """Return the growth of oddness."""
-    weights, bars, T = window.tree.weights, window.bars, window.tune
+    weights, bars = window.tree.weights, window.bars
     count = _gather(window, window.oddness, 0.0)
     if count < FEWEST_JUDGED:
         bars.unusual = bars.odd = np.inf
         return np.inf
     median, bars.unusual = quantile(weights, count, 0.5), quantile(weights, count, 0.95)
-    growth = max(bars.unusual / median, T[4])
-    bars.unusual = quantile(weights, count, T[13])
-    bars.odd = _eased(window, median * min(T[1] * growth ** T[0], _ODDEST) * doubt, median)
+    growth = max(bars.unusual / median, _LEAST_GROWTH)
+    bars.odd = _eased(window, median * min(growth**_ODD_POWER, _ODDEST) * doubt, median)
     return growth
 
 
@@ -157,17 +156,15 @@ def _set_odd_bar(window: Window, doubt: float) -> float:
 def _set_bulk_bars(
     window: Window, copy: float, median: float, q95: float, growth: float, doubt: float
 ) -> None:
-    tree, bars, T = window.tree, window.bars, window.tune
+    tree, bars = window.tree, window.bars
     count = _gather(window, window.score, copy)
     typical = bars.typical_bulk = quantile(tree.weights, count, 0.5) * bars.spread if count else 0.0
-    emptiness = max(
-        1.0, typical / (median if T[16] else q95 / growth)
-    )  # much in few dimensions, and little in many
+    emptiness = max(1.0, typical * growth / q95)  # much in few dimensions, and little in many
 
     # Spacings shrink as records are added, but what counts as far from everything must not.
     size = max(tree.count[tree.root], _GLOBAL_RECORDS)
     thinning = emptiness ** (math.log(size / _GLOBAL_RECORDS) / math.log(size / 20))
-    beyond = T[5] * q95 * thinning * min(growth, _GLOBAL_GROWTH) ** _GLOBAL_POWER
+    beyond = _GLOBAL_FACTOR * q95 * thinning * min(growth, _GLOBAL_GROWTH) ** _GLOBAL_POWER
     bars.global_isolation = max(beyond, bars.spread / 2, 2 * STEPS * bars.step)
     if not typical:
         bars.remote_bulk = bars.far_bulk = np.inf
@@ -176,8 +173,8 @@ def _set_bulk_bars(
     skew = quantile(tree.weights, count, 0.75) * bars.spread / typical
     # On a grid, tail records repeat by chance. Nor is a group far for having one flag set.
     least = max(bars.spread + 2 * STEPS * bars.step, STEPS * window.space.step)
-    remote = typical * skew ** T[6] * math.sqrt(emptiness) * doubt
-    bars.remote_bulk = max(_eased(window, remote, typical), least, T[15] * bars.length)
+    remote = typical * skew**_REMOTE_POWER * math.sqrt(emptiness) * doubt
+    bars.remote_bulk = max(_eased(window, remote, typical), least)
     bars.far_bulk = max(typical * skew**_FAR_POWER, least)
     denser = _eased(window, max(_DENSER, _DENSER_FACTOR * (q95 / median) ** _DENSER_POWER), 1.0)
     bars.far_crowding, bars.crowded = denser * typical / median, _CROWDED * q95

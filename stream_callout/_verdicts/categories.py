@@ -26,11 +26,17 @@ _SCANNED = 8192  # records; `rank` may have millions
 
 @kernel
 def differs_in_category(window: Window, slot: int, other: int) -> bool:
-    points = window.tree.points
     for i in range(window.space.numbers, len(window.space.source)):
-        if points[slot, i] != points[other, i]:
+        if _differs(window, slot, other, i):
             return True
     return False
+
+
+@kernel
+def _differs(window: Window, slot: int, other: int, coordinate: int) -> bool:
+    """A record that lacks the value lies at 0."""
+    points = window.tree.points
+    return bool(0 != points[slot, coordinate] != points[other, coordinate])
 
 
 @kernel
@@ -39,10 +45,10 @@ def worst_novelty(window: Window, slot: int, nearest: int) -> tuple[float, int, 
     space, points = window.space, window.tree.points
     end = len(space.source) if nearest != NONE else 0
     for i in range(space.numbers, end):
-        if points[slot, i] != points[nearest, i] and _is_new(window, slot, i, NONE):
+        if _differs(window, slot, nearest, i) and _is_new(window, slot, i, NONE):
             return _PLAIN, i, NONE
     for i in range(space.numbers, 0 if window.imputed[slot] else end):
-        if points[slot, i] == points[nearest, i]:
+        if not _differs(window, slot, nearest, i):
             continue
         for other in range(space.numbers, end):
             if other != i and points[slot, other]:
@@ -102,7 +108,7 @@ def tally(window: Window, slot: int, field: int, given: int) -> tuple[int, int, 
     examples, counts = window.tree.found, window.tree.weights
     among = kinds = 0
     for other in _others(window):
-        if _shares(window, slot, other, given):
+        if _shares(window, slot, other, given) and window.tree.points[other, field]:
             among, kind = among + 1, 0
             while kind < kinds and not _shares(window, other, examples[kind], field):
                 kind += 1

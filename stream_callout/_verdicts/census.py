@@ -40,9 +40,7 @@ def judge_all(window: Window) -> None:
     large and near enough to be a cluster in its own right. The rest are outliers.
     """
     tree, slots = window.tree, _unflagged(window)
-    told_lone = np.flatnonzero(
-        (window.type == LOCAL) | (window.type == GLOBAL)
-    )  # before this warm-up
+    told_lone = np.flatnonzero((window.type == LOCAL) | (window.type == GLOBAL))  # gross, or older
     score = window.score[slots]
     suspected = _highest(score) | _highest(measure_all(tree, slots, OVERALL))
     suspected |= apply(window, slots, steps.DOUBT) == 1
@@ -51,7 +49,7 @@ def judge_all(window: Window) -> None:
     suspects = _acquit(window, suspects)
     if not len(suspects):
         return
-    for cluster in list(_clusters_among(window, suspects)):
+    for cluster in list(_clusters_among(window, suspects, apart=0.0)):
         if np.median(window.score[cluster]) < _FARTHEST_CLUSTER:
             tree.tags[cluster] = VOUCHES
     suspects = _acquit(window, suspects[tree.tags[suspects] == SUSPECT])
@@ -73,11 +71,12 @@ def review_groups(window: Window) -> None:
     tree = window.tree
     held, outliers = held_slots(tree), _outliers(window)
     outliers = outliers[window.type[outliers] == COLLECTIVE]
-    near = np.count_nonzero(apply(window, outliers, steps.IN_FAR_GROUP) == 0)
+    apart = window.bars.global_isolation / 2  # a nearer one may be a lump in a heavy tail
+    near = np.count_nonzero(apply(window, outliers, steps.IN_FAR_GROUP) <= apart)
     if near < (1 - _FAR_SHARE) * _cluster_size(len(held)):
         return
     tree.tags[outliers] = SUSPECT
-    clusters = list(_clusters_among(window, outliers))
+    clusters = list(_clusters_among(window, outliers, apart))
     tree.tags[outliers] = OUTLIER
     first = tree.keys[held].min()
     for cluster in clusters:
@@ -132,8 +131,8 @@ def _cluster_size(held: int) -> int:
     return max(4, min(held // 20, 16), held // 100)
 
 
-def _clusters_among(window: Window, suspects: Ints) -> Iterator[Ints]:
-    """The connected groups of suspects that are large enough, and not far from everything."""
+def _clusters_among(window: Window, suspects: Ints, apart: float) -> Iterator[Ints]:
+    """The connected groups of suspects that are large enough, but for far ones `apart` from all."""
     tree = window.tree
     enough = _cluster_size(tree.count[tree.root])
     sweep = Sweep(slots=np.zeros(len(suspects)), results=np.zeros(len(suspects)))
@@ -144,6 +143,6 @@ def _clusters_among(window: Window, suspects: Ints) -> Iterator[Ints]:
             if size >= enough:
                 groups.append(sweep.slots[:size].copy())
     tree.tags[suspects] = SUSPECT
-    return (
-        group for group in groups if apply(window, group, steps.IN_FAR_GROUP).mean() < _FAR_SHARE
-    )
+    for group in groups:
+        if (apply(window, group, steps.IN_FAR_GROUP) > apart).mean() < _FAR_SHARE:
+            yield group

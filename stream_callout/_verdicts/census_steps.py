@@ -9,7 +9,7 @@ from .._state.events import ABSORBED, NORMAL, RAISED, RETYPED
 from .._state.window import SUSPECT, VOUCHES, Window
 from .._tree.building import Sweep
 from .._tree.insertion import descend, survey_leaf
-from .._tree.scores import NEIGHBOURS, distance_to_bulk, spacing_in_leaf
+from .._tree.scores import NEIGHBOURS, distance_to_bulk, mean_of_nearest, spacing_in_leaf
 from .._tree.search import ALL, search
 from .._tree.tree import NONE, Tree
 from .bars import note_normal_ranges
@@ -30,10 +30,10 @@ ACQUITTED = -1.0
 def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
     """Apply one step to each record from `start` on. Stops early for lack of room for events.
 
-    BULK gives the distance to the bulk, and IN_FAR_GROUP 1 for a member of a far group. TRY lets a suspect
-    vouch if it proves normal, and gives ACQUITTED; else the reach of its peers, which GATHER
-    takes. CONVICT is TRY, and flags those that fail. DOUBT gives 1 for a record that a
-    test other than remoteness might fail. The rest do as they are named.
+    BULK gives the distance to the bulk. IN_FAR_GROUP gives the isolation of a far group's member,
+    else 0. DOUBT gives 1 for a record that might fail a test other than remoteness. TRY lets a
+    suspect vouch if it proves normal, and gives ACQUITTED; else the reach of its peers, which
+    GATHER takes. CONVICT is TRY, and flags those that fail. The rest do as they are named.
     """
     for i in range(start, len(sweep.slots)):
         if lacks_room(window, 1):
@@ -75,7 +75,8 @@ def _examine(window: Window, slot: int, step: int) -> float:
     survey_leaf(tree, slot, tree.leaf_of[slot])
     spacing_in_leaf(tree, slot, tree.leaf_of[slot], NEIGHBOURS)
     if step == IN_FAR_GROUP:
-        return 1.0 if in_far_group(window, bulk, crowding_of(window, slot)) else 0.0
+        is_far = in_far_group(window, bulk, crowding_of(window, slot))
+        return mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS) if is_far else 0.0
     outlier_type, _, reach = judge(window, slot, bulk)
     if outlier_type == NORMAL:
         tree.tags[slot] = VOUCHES

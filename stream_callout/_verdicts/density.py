@@ -7,8 +7,6 @@ Outlier Factor (Breunig et al., 2000).
 
 from typing import Any
 
-import numpy as np
-
 from .._jit.bundle import Bundle, IntTable, Singles
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
@@ -22,9 +20,8 @@ from .quantiles import quantile
 
 _OWN_SHARE = 0.25  # of a local spacing; the rest is inherited, so it averages about a dozen records
 _AROUND = 12
-_DOUBTED_SHARE = (
-    0.1  # the oddest and sparsest may only be in the wrong leaf, and are searched for exactly
-)
+_DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # exact searches cost several times those in a leaf
+_MISPLACED = 0.9  # of its spacing in its leaf, or less, is a record's true one
 DENSITIES = "spacing", "local", "oddness"
 
 
@@ -49,19 +46,29 @@ def survey(tree: Tree) -> Density:
 
 @Entry
 def survey_records(tree: Tree, density: Density) -> None:
-    odd = sparse = np.inf
-    for is_exact in (False, True):
-        for leaf in range(tree.fresh_node):
-            for slot in tree.entries[leaf, : 0 if tree.level[leaf] else tree.size[leaf]]:
-                if not is_exact:
-                    link(tree, slot)
-                    listed = max(NEIGHBOURS, min(_AROUND, tree.size[leaf] - 1))
-                    _note(tree, density, slot, spacing_in_leaf(tree, slot, leaf, listed), listed)
-                elif density.oddness[slot] > odd or density.spacing[slot] > sparse:
-                    spacing = mean_of_nearest(tree, slot, ANY_TAG, _AROUND)
-                    _note(tree, density, slot, spacing, _AROUND)
-        _compare(tree, density)
-        odd, sparse = _doubted(tree, density.oddness), _doubted(tree, density.spacing)
+    for leaf in range(tree.fresh_node):
+        listed = max(NEIGHBOURS, min(_AROUND, tree.size[leaf] - 1))
+        for slot in tree.entries[leaf, : 0 if tree.level[leaf] else tree.size[leaf]]:
+            link(tree, slot)
+            _note(tree, density, slot, spacing_in_leaf(tree, slot, leaf, listed), listed)
+    _compare(tree, density)
+    for _ in range(_MOST_ROUNDS):
+        if not _search_for_doubted(tree, density):
+            break
+
+
+@kernel
+def _search_for_doubted(tree: Tree, density: Density) -> bool:
+    """The oddest and sparsest may only be in the wrong leaf. Returns whether most of them were."""
+    odd, sparse = _doubted(tree, density.oddness), _doubted(tree, density.spacing)
+    balance = 0
+    for slot in range(len(tree.keys)):
+        before = density.spacing[slot]
+        if tree.leaf_of[slot] != NONE and (density.oddness[slot] > odd or before > sparse):
+            _note(tree, density, slot, mean_of_nearest(tree, slot, ANY_TAG, _AROUND), _AROUND)
+            balance += 1 if density.spacing[slot] < _MISPLACED * before else -1
+    _compare(tree, density)
+    return balance > 0
 
 
 @kernel

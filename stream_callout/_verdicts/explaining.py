@@ -7,15 +7,24 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import value_at
-from .._state.events import ALL_RECORDS, CATEGORY, EXPLAINED_FEATURES, ITSELF, NEARBY, RELATED
+from .._state.events import (
+    ALL_RECORDS,
+    CATEGORY,
+    EXPLAINED_FEATURES,
+    ITSELF,
+    NEARBY,
+    RELATED,
+    UNSEEN,
+)
 from .._state.space import GLOBE, PLAIN, WORD
 from .._state.window import Window
-from .._tree.distances import gap_along
+from .._tree.distances import distance, gap_along
 from .._tree.tree import MANHATTAN, NONE
 from .categories import range_for, tally, worst_novelty
 from .fences import fenced_value, worst_breach
 from .rule import bar_around
 
+_WIDEST_PART = 0.75  # of the way to an outlier that another test than its isolation has raised
 _PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on any feature
 
 
@@ -31,6 +40,10 @@ def explain(window: Window, slot: int, nearest: int, reference: int, rows: Any) 
         _explain_relation(window, slot, fence, rows)
     else:
         _explain_distance(window, slot, reference, rows)
+    for row in rows:
+        if row.feature != NONE and window.least[row.feature] >= 0:  # as amounts never are negative
+            row.expected = max(row.expected, 0.0)
+            row.low, row.high = 0.0 if row.low < 0 else row.low, 0.0 if row.high < 0 else row.high
 
 
 @kernel
@@ -73,7 +86,7 @@ def _explain_novelty(window: Window, slot: int, odd: int, given: int, row: Any) 
         _, least, mean, most = range_for(window, slot, odd, given)
         _fill(window, slot, odd, row, value_at(space, odd, mean))
         row.low, row.high = value_at(space, odd, least), value_at(space, odd, most)
-    row.share = 1.0
+    row.share, row.context = 1.0, UNSEEN
     if given != NONE:
         row.context, row.given = CATEGORY, space.source[given]
         row.given_value = window.values[slot, row.given]
@@ -120,6 +133,7 @@ def _explain_distance(window: Window, slot: int, reference: int, rows: Any) -> N
         total, numbers = total + part, max(numbers, part if i < space.numbers else 0.0)
         if i < space.numbers or part > numbers:
             offer(rows, i, part)
+    is_local = True  # until a value is outside those of all normal records, which says it all
     for row in rows:
         i = row.feature
         if i == NONE:
@@ -127,7 +141,7 @@ def _explain_distance(window: Window, slot: int, reference: int, rows: Any) -> N
         _fill(window, slot, i, row, _value_of(window, reference, i))
         row.share /= total
         if i < space.numbers:
-            _set_range(window, reference, i, row)
+            is_local &= _set_range(window, slot, reference, i, row, is_local)
 
 
 @kernel
@@ -151,17 +165,19 @@ def _value_of(window: Window, slot: int, i: int) -> float:
 
 
 @kernel
-def _set_range(window: Window, reference: int, i: int, row: Any) -> None:
-    """That of all normal records or, for a value inside it, what is normal beside `reference`."""
+def _set_range(window: Window, slot: int, reference: int, i: int, row: Any, is_local: bool) -> bool:
+    """That of all normal records, or what is normal beside `reference`. Returns if it was that."""
     space, least, most = window.space, window.least[row.feature], window.most[row.feature]
     if least > most or row.expected >= WORD:
-        return
+        return False
     row.low, row.high = min(least, row.expected), max(most, row.expected)
-    if space.shape == PLAIN and row.low <= row.value <= row.high:
-        middle, bar = (
-            window.tree.points[reference, i],
-            bar_around(window, reference, window.local[reference]),
-        )
-        row.low = min(max(row.low, value_at(space, i, middle - bar)), row.expected)
-        row.high = max(min(row.high, value_at(space, i, middle + bar)), row.expected)
+    is_local = is_local and space.shape == PLAIN and row.low <= row.value <= row.high
+    if is_local:
+        # Each feature gets its part of the bar, so that with all in range the record is normal.
+        tree, bar = window.tree, bar_around(window, window.local[reference])
+        part = min(bar / np.float64(distance(tree, slot, reference)), _WIDEST_PART)
+        middle, half = tree.points[reference, i], part * gap_along(tree, slot, reference, i)
+        row.low = min(max(row.low, value_at(space, i, middle - half)), row.expected)
+        row.high = max(min(row.high, value_at(space, i, middle + half)), row.expected)
         row.context = NEARBY
+    return is_local

@@ -45,7 +45,7 @@ def fit_fences(
     free = np.flatnonzero((axes["step"] < _FLAG_LIKE) & (axes["jump"] == 0))
     if 2 <= len(free) <= min(_WIDEST, whole.sum() / _RECORDS_A_WEIGHT):
         parts.append(_relations(numbers[whole], free, axes["step"], on_values=False))
-        if axes["bend"].any():  # a total is the sum of amounts, not of their logarithms
+        if axes["bend"][free].any():  # a total is the sum of amounts, not of their logarithms
             unbent = values[whole][:, space.source[: space.numbers]]
             parts.append(_relations(unbent, free, np.zeros(space.numbers), on_values=True))
     all_rows, relations, columns = zip(*parts, strict=True)
@@ -151,7 +151,13 @@ def worst_breach(window: Window, slot: int, nearest: int) -> tuple[float, int]:
         if not (value < fence.low or value > fence.high):
             continue
         out = value - fence.centre
-        excess = min(out / ((fence.high if out > 0 else fence.low) - fence.centre), FARTHEST)
+        excess = out / ((fence.high if out > 0 else fence.low) - fence.centre)
+        if row < numbers and out > 0 and window.space.axes[row]["bend"]:
+            # An amount that is a hundred times its fence is not far past it in logarithms.
+            excess = max(
+                excess, math.exp((value - fence.high) / window.space.axes[row]["factor"] / 2)
+            )
+        excess = min(excess, FARTHEST)
         is_stale = nearest != NONE and (
             (fenced_value(window, nearest, row) - fence.centre) / out > _ALMOST_AS_FAR
         )

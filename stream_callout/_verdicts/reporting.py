@@ -71,7 +71,7 @@ def _reference(window: Window, slot: int, nearest: int) -> int:
     difference from it would say nothing, so the nearest typical representative is taken.
     """
     tree, typical = window.tree, window.bars.far_bulk / window.bars.spread
-    bar = bar_around(window, nearest, window.local[nearest])
+    bar = bar_around(window, window.local[nearest])
     if window.score[nearest] <= typical or distance(tree, slot, nearest) > bar:
         return nearest
     root, least = tree.root, np.inf

@@ -25,8 +25,12 @@ from .fences import worst_breach
 _FINEST = 1e-6  # deviations, that single precision tells apart
 _LENIENCY = 2.5  # for a far group's crowding, beside records that are collective already
 _NEAREST_PEERS, FARTHEST_PEERS = 1 / 25, 1 / 10  # of isolation: scattered outliers meet by chance
+_TAIL_RECORDS, _TAIL_PARTS = 32, 8  # or that part of a small window, make the end of a tail
+_TAIL_LENGTHS = 0.8  # a Gaussian number goes so far beyond it about once in 10,000 records
+_PLAIN_BREACH = 3  # for an amount, nine times its fence
+_BARELY = 1.001  # the excess of an outlier that alerts only in company
 _ALIKE = 1 / 3  # of its distance from normality, an outlier is like a record marked as normal
-_ABOVE_NORMAL, _LIFT_POWER = 1.05, 0.25  # just enough for the scores to keep the order of excess
+_ABOVE_NORMAL = 1.05  # leaves room for the next normal record to score a little higher
 
 
 @kernel
@@ -35,13 +39,14 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
 
     Its density must be settled, with the neighbours in `tree.found`. This sets its excess.
     """
-    tree, neighbour = window.tree, window.tree.found[0]
-    if neighbour == NONE:
+    tree = window.tree
+    if tree.found[0] == NONE:
         return NORMAL, NONE, 0.0
     if window.series.step and not window.series.is_orderless:
         return _judge_categories(window, slot)
     crowding = crowding_of(window, slot)
-    is_far, remote = in_far_group(window, bulk, crowding), _remoteness(window.bars, bulk)
+    is_far = in_far_group(window, bulk, crowding)
+    remote = _remoteness(window.bars, bulk, window.spacing[slot])
     if not is_far and remote <= 1 and _is_plainly_normal(window, slot):
         return NORMAL, NONE, 0.0
 
@@ -51,18 +56,16 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
         return NORMAL, NONE, 0.0
     if isolation < window.spacing[slot]:  # its neighbours were in another leaf
         settle(window, slot, isolation, typical)
-    kind, bar = lone_type(window, isolation), bar_around(window, nearest, typical)
+    kind, bar = lone_type(window, isolation), bar_around(window, typical)
     reach = min(max(bar, _NEAREST_PEERS * isolation), FARTHEST_PEERS * isolation)
 
     odd = _oddness_excess(window, slot, nearest, isolation, typical)
-    # At a drifting edge a local outlier is the first of many. It excuses the next record, unless
-    # that repeats it, as a burst would.
-    is_followed = kind == LOCAL and window.spacing[slot] <= bar
-    if is_followed and distance(tree, slot, neighbour) > reach and window.tune[9]:
-        odd = 0.0
-    breach, _ = worst_breach(window, slot, nearest)
+    breach, fence = worst_breach(window, slot, nearest)
     novelty, _, given = worst_novelty(window, slot, nearest)
-    excess = max(odd, remote, breach, novelty, 1.001 if is_far else 0.0)
+    if max(odd, remote) > 1:
+        beyond_tail = isolation / _tail_reach(window, nearest)
+        odd, remote = min(odd, beyond_tail), min(remote, max(beyond_tail, _BARELY))
+    excess = max(odd, remote, breach, novelty, _BARELY if is_far else 0.0)
 
     alike = bar + _ALIKE * (bulk if is_far or remote > 1 else isolation)
     if excess <= 1 or nearest_mark(window, slot, alike) != NONE:
@@ -70,6 +73,8 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
     window.excess[slot] = min(excess, FARTHEST)
     if novelty and given == NONE:
         return GLOBAL, nearest, isolation
+    if breach > _PLAIN_BREACH and fence < window.space.numbers and window.space.axes[fence]["bend"]:
+        kind = GLOBAL  # only its logarithm is near
     return kind, nearest, max(reach, min(bulk / 2, 2 * crowding)) if is_far else reach
 
 
@@ -104,17 +109,11 @@ def _is_plainly_normal(window: Window, slot: int) -> bool:
 
 
 @kernel
-def bar_around(window: Window, nearest: int, typical: float) -> float:
-    """The isolation beyond which a record is odd among neighbours that are so far apart.
-
-    In few dimensions records lie so closely that a tail's next one is many spacings out. So the bar
-    is also a part of the way from the nearest normal record to the bulk.
-    """
+def bar_around(window: Window, typical: float) -> float:
+    """The isolation beyond which a record is odd among neighbours that are so far apart."""
     bars = window.bars
     odd = bars.odd * max(typical, _FINEST) if bars.odd < np.inf else np.inf
-    bar = min(odd, bars.isolated)
-    of_bulk = window.tune[12] * window.score[nearest] * bars.spread
-    return max(bar, min(of_bulk, window.tune[14] * bar), STEPS * bars.step)
+    return max(min(odd, bars.isolated), STEPS * bars.step)
 
 
 @kernel
@@ -122,7 +121,7 @@ def _oddness_excess(
     window: Window, slot: int, nearest: int, isolation: float, typical: float
 ) -> float:
     """Of a record's distance from its nearest normal ones, for how closely those lie."""
-    tree, bar = window.tree, bar_around(window, nearest, typical)
+    tree, bar = window.tree, bar_around(window, typical)
     if isolation > bar:
         isolation -= _rounding_between(window, slot, nearest)
     if isolation <= bar:
@@ -131,7 +130,7 @@ def _oddness_excess(
     if isolation <= window.bars.isolated:
         for i in range(search(tree, slot, ALL, window.bars.isolated, VOUCHES)):
             local = window.local[tree.found[i]]
-            if tree.found_distances[i] <= window.tune[7] * window.bars.unusual * local:
+            if tree.found_distances[i] <= window.bars.unusual * local:
                 settle(window, slot, min(window.spacing[slot], isolation), local)
                 return 0.0
     usual = min(typical, bar / 2)
@@ -139,8 +138,21 @@ def _oddness_excess(
 
 
 @kernel
+def _tail_reach(window: Window, edge: int) -> float:
+    """How far beyond a normal record chance puts the next, if that is the last of a thinning tail.
+
+    In few dimensions that is many spacings. As in Dixon's test, it goes by the tail's own length.
+    """
+    tree = window.tree
+    wanted = max(1, min(_TAIL_RECORDS, tree.count[tree.root] // _TAIL_PARTS))
+    hits = search(tree, edge, wanted, np.inf, VOUCHES)
+    length = tree.found_distances[hits - 1] if hits else 0.0
+    return _TAIL_LENGTHS * length / window.rules.sensitivity
+
+
+@kernel
 def _rounding_between(window: Window, slot: int, other: int) -> float:
-    """The part of a distance that is a step in a flag, a count or a category, or one in each of two.
+    """The part of a distance that is a step in a flag, a count or a category, or in each of two.
 
     However closely the other numbers lie, a record cannot come nearer than that.
     """
@@ -156,9 +168,12 @@ def _rounding_between(window: Window, slot: int, other: int) -> float:
 
 
 @kernel
-def _remoteness(bars: Bars, bulk: float) -> float:
-    """Finds outliers so common that they pass for each other's neighbourhood."""
-    if bulk <= bars.remote_bulk:
+def _remoteness(bars: Bars, bulk: float, spacing: float) -> float:
+    """Finds outliers so common that they pass for each other's neighbourhood.
+
+    A record at one end of a long cloud, with others close behind it, is not remote.
+    """
+    if bulk <= bars.remote_bulk or 2 * spacing < bulk <= bars.length:
         return 0.0
     usual = min(bars.typical_bulk, bars.remote_bulk / 2)
     return (bulk - usual) / (bars.remote_bulk - usual)
@@ -207,5 +222,5 @@ def nearest_mark(window: Window, slot: int, reach: float) -> int:
 def lift_score(window: Window, slot: int, nearest: int) -> None:
     """An outlier scores above the normal records, and at least its distance from the nearest."""
     gap = 0.0 if nearest == NONE else distance(window.tree, slot, nearest) / window.bars.spread
-    above = window.bars.ceiling * _ABOVE_NORMAL * window.excess[slot] ** window.tune[8]
+    above = window.bars.ceiling * _ABOVE_NORMAL * math.sqrt(window.excess[slot])
     window.score[slot] = max(window.score[slot], gap, above)

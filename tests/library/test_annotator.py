@@ -174,7 +174,7 @@ def test_max_age_drops_by_each_records_own_time():
 
 
 def test_a_gap_that_empties_the_window_starts_a_new_warm_up():
-    annotator = Annotator(max_age=1000)
+    annotator = Annotator(max_age=1000, series=False)
     annotator.insert_many(noise(500), times=np.arange(500))
     later = noise(300, seed=1) * 50 + 9000
     later[5] = 0

@@ -6,7 +6,6 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import average_precision_score
 
 from stream_callout import RecordError, rank
-from stream_callout._rankings import knee_radius
 from stream_callout._synthetic import COLLECTIVE, GLOBAL, LOCAL, gaussian_testbed
 from tests.library.streams import hamming, noise, requests
 
@@ -93,8 +92,3 @@ def test_sensitivity_moves_the_verdicts_one_way():
 def test_a_bad_matrix_is_refused(matrix, message):
     with pytest.raises(RecordError, match=message):
         rank(matrix, metric="precomputed")
-
-
-def test_the_knee_is_where_the_radii_turn_upwards():
-    assert knee_radius(np.r_[40, np.linspace(1, 2, 50), 15, 90]) == 2
-    assert knee_radius(np.ones(9)) == np.inf

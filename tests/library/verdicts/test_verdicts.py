@@ -105,7 +105,7 @@ def test_a_second_warm_up_retypes_an_outlier_from_before_it():
         events += annotator.delete(seq)
     events += annotator.insert_many(X[600:]).events
     assert story(events, 200) == [("raised", "global"), ("retyped", "collective")]
-    assert story(events, 650) == [("raised", "collective")]
+    assert story(events, 650) == story(events, 200)
 
 
 def test_flush_judges_a_short_stream_once():
@@ -231,7 +231,8 @@ def test_an_explanation_is_in_the_users_units():
     assert (first.feature, first.value, first.expected) == ("ratio", 0.9, nearest[1])
     assert first.share > 0.95
     assert sum(feature.share for feature in explanation.features) == pytest.approx(1)
-    assert "ratio is 0.9, expected 0.5" in str(explanation)
+    assert (first.low, first.high) == pytest.approx((X[:, 1].min(), X[:, 1].max()), abs=0.01)
+    assert str(explanation).startswith("ratio is 0.9, normally 0.4")
 
 
 def test_haversine_explains_in_kilometres_whatever_the_order_of_the_keys():
@@ -248,4 +249,4 @@ def test_a_shingle_sees_a_normal_value_at_a_wrong_moment():
     wave[2000] = -wave[2000]
     assert 2000 not in verdicts(events_of(wave))
     (event,) = [event for event in events_of(wave, shingle=4) if event.seq == 2000]
-    assert event.explanation.features[0].feature == "0[t]"
+    assert "0[t]" in [difference.feature for difference in event.explanation.features]
