@@ -1,6 +1,6 @@
 """From messages to tables, choosing fields as they first appear."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from msgspec import Struct
@@ -14,6 +14,7 @@ from .entry import Entry
 from .errors import Gap, Rejection
 from .fields import FieldLearner, FieldState
 from .names import split
+from .roles import Role
 from .settings import Settings
 from .table import Rows, Table, model_name, tabulate
 from .uniform import UniformReader
@@ -141,7 +142,7 @@ class Extractor:
     def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
         """The flat records, if `_read` would learn nothing from any of the messages."""
         learner = self._learner
-        if self._is_known(chain.from_iterable(messages)):
+        if self._are_flat_and_known(messages):
             return messages
         if not envelopes.are_bare(messages[:1], self._settings.fields):
             return None
@@ -150,9 +151,16 @@ class Extractor:
             return records if envelopes.are_bare(messages, self._settings.fields) else None
         return None
 
-    def _is_known(self, names: Iterable[str]) -> bool:
-        """Whether messages with these keys are flat records. A database's row may be a delete."""
-        return not self.state.choice.replaces and self._learner.settled.issuperset(names)
+    def _are_flat_and_known(self, messages: Sequence[Record]) -> bool:
+        """Known names are not enough: one may hold an object now, and a row may be a delete."""
+        choice = self.state.choice
+        if choice.replaces or not self._learner.settled.issuperset(chain.from_iterable(messages)):
+            return False
+        types = set(map(type, chain.from_iterable(map(dict.values, messages))))
+        if dict in types or list not in types:
+            return dict not in types
+        lists = {name for one in messages for name, value in one.items() if type(value) is list}
+        return all(choice.roles[name] is Role.LIST for name in lists)
 
     def _read(
         self,
@@ -169,7 +177,7 @@ class Extractor:
         try:
             if type(value) is bytes:
                 value = (decode_json if self.state.is_first_release else envelopes.decode)(value)
-            if type(value) is dict and self._is_known(value):
+            if type(value) is dict and self._are_flat_and_known([value]):
                 self._add(Entry(value), (place, key, timestamp))
                 return
             entries = self._unwrap(value, place, keeps)

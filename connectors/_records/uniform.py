@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .decoding import Record
 from .limits import MAX_RECORD_BYTES
 
-_MOST_OTHER_FIELDS = 256  # Each takes room in every record, even in one that lacks it.
+_MOST_OPTIONAL = 256  # Fields. Each takes room in every record, even in one that lacks it.
 
 
 class Undecoded(Sequence[Record]):
@@ -63,16 +63,17 @@ class Uniform(Undecoded):
 
 
 class UniformReader:
-    """Reads the messages that have all the features as numbers, and only known, plain fields."""
+    """Reads the messages whose features are numbers, and whose other fields are known and plain."""
 
     def __init__(self, features: Sequence[str], known: Collection[str]) -> None:
         others = sorted(set(known).difference(features))
         self._slots = {name: f"f{index}" for index, name in enumerate([*features, *others])}
         self._decoder: msgspec.json.Decoder[Any] | None = None
-        fields: list[Any] = [(self._slots[name], float | None) for name in features]
+        default = None if len(features) <= _MOST_OPTIONAL else msgspec.NODEFAULT
+        fields: list[Any] = [(self._slots[name], float | None, default) for name in features]
         fields += [(self._slots[name], str | int | float | bool | None, None) for name in others]
         names = {slot: name for name, slot in self._slots.items()}
-        if features and len(others) <= _MOST_OTHER_FIELDS:
+        if features and len(others) <= _MOST_OPTIONAL:
             with suppress(ValueError):  # msgspec takes no name with a quotation mark in it.
                 row = msgspec.defstruct(
                     "Row", fields, rename=names, forbid_unknown_fields=True, gc=False

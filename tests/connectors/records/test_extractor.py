@@ -185,3 +185,11 @@ def test_the_typed_decoder_gives_what_the_general_one_gives(model):
     assert Uniform in kinds
     with mock.patch.object(UniformReader, "read", return_value=()):
         assert read() == (quickly, {list})
+
+
+@pytest.mark.parametrize("nested", [[1, 2], {"0": 1, "1": 2}])
+@pytest.mark.parametrize("stray", [5, "none of it"])
+def test_a_stray_scalar_does_not_hide_what_later_records_nest_under_its_name(nested, stray):
+    good = {"x": 1, "y": nested}
+    _, rows, reasons = extract([good, *[{"x": 1, "y": stray}] * 20, *[good] * 600])
+    assert (reasons, {row["y.1"] for row in rows[21:]}) == ({}, {2})
