@@ -77,9 +77,7 @@ class Tally:
 
     def _ongoing(self, emission: Emission) -> Incident | None:
         incident = self._latest.get(emission.event.model)
-        return (
-            incident if incident and incident.reaches(emission.event.seq, self._cooldown) else None
-        )
+        return incident if incident and incident.reaches(emission, self._cooldown) else None
 
     def _begin(self, emission: Emission) -> Incident:
         """Under `min_records`, the outliers just before the one that alerts belong to it too."""

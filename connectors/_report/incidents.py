@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from stream_callout import OutlierType
+from stream_callout._alerts.incidents import cooldown_at
 
 from .._records.outcome import Emission
 from .wording import counted, duration, reasons
@@ -79,8 +80,13 @@ class Incident:
             return "cleared later"
         return "became the new normal" if self.is_absorbed else None
 
-    def reaches(self, seq: int, cooldown: int) -> bool:
-        return self.first.event.seq <= seq <= self.last.event.seq + cooldown + 1
+    def reaches(self, outlier: Emission, cooldown: int) -> bool:
+        """Whether it comes before the calm that ends this, which in a slow series is shorter."""
+        event, last = outlier.event, self.last.event
+        records, step = event.seq - last.seq, 0.0
+        if event.pattern and records > 0 and event.time is not None and last.time is not None:
+            step = max(0.0, event.time - last.time) / records
+        return self.first.event.seq <= event.seq and records <= cooldown_at(cooldown, step) + 1
 
     def add(self, outlier: Emission) -> None:
         self.is_absorbed &= not outlier.event.alert

@@ -66,6 +66,18 @@ def test_the_tutorials_incidents_are_as_it_quotes_them(screen, tmp_path, monkeyp
     assert set(facts) <= set(lines)
 
 
+@pytest.mark.parametrize(("step", "incidents"), [(60, "1 incident"), (86_400, "2 incidents")])
+def test_spikes_twenty_records_apart_are_one_incident_unless_those_take_days(
+    screen, tmp_path, step, incidents
+):
+    sales = np.random.default_rng(0).uniform(95, 105, 500)
+    sales[[400, 420]] = 300
+    table = np.column_stack([1_700_000_000 + step * np.arange(500), sales])
+    np.savetxt(tmp_path / "sales.csv", table, "%.2f", ",", header="time,sales", comments="")
+    lines = screen(lambda: invoke("annotate", str(tmp_path / "sales.csv"), "--min-change", "50"))
+    assert f"{incidents}, {incidents.replace('incident', 'alert')} (times in UTC)" in lines
+
+
 def test_a_micro_cluster_is_one_line_of_a_ranking(run):
     lines = [line for line in run("rank", "--top", "3") if " line " in line]
     assert [line.split()[1] for line in lines] == ["global", "collective", "normal"]
