@@ -68,12 +68,12 @@ def test_records_of_categories_alone(cli):
     assert reason(cli("annotate data.jsonl --exclude amount,branch").lines) == [("country", "BR")]
 
 
-def test_a_category_that_appears_late_takes_part(cli):
+def test_a_category_that_appears_late_is_judged(cli):
     records = payments(country="BR")
     for record in records[:300]:
         del record["country"]
     write_lines(records)
-    assert "categories: is_new, country;" in cli("annotate data.jsonl").stderr
+    assert reason(cli("annotate data.jsonl").lines) == [("country", "BR")]
 
 
 @pytest.mark.parametrize("has_times", [False, True])

@@ -34,6 +34,7 @@ ORDERS = {
     "by host, then by time": sorted(INTERLEAVED, key=lambda row: row[1]),
     "with jitter": [(t + timedelta(seconds=RNG.uniform(0, 9)), *rest) for t, *rest in INTERLEAVED],
     "with rows missing": [row for index, row in enumerate(INTERLEAVED) if index % 37],
+    "newest first": INTERLEAVED[::-1],
     "with a late start": [row for row in INTERLEAVED if row[1] == "b" or row[0] > minute(50)],
 }
 
