@@ -7,7 +7,7 @@ from typing import Any
 
 import fastavro
 import numpy as np
-from google.protobuf import json_format, message_factory
+from google.protobuf import message_factory
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.descriptor_pool import DescriptorPool
 
@@ -55,11 +55,20 @@ def _plain(message: Any) -> object:
     if convert := _CONVERSIONS.get(kind.full_name):
         return convert(message)
     if kind.file.name in ("google/protobuf/wrappers.proto", "google/protobuf/struct.proto"):
-        return json_format.MessageToDict(message)
+        return _unwrapped(message)
     # A zero is a value, though it is not sent. The fields that were sent come first.
     sent = dict(message.ListFields())
     zeros = {f: getattr(message, f.name) for f in kind.fields if not (f.has_presence or f in sent)}
     return {field.name: _field(field, value) for field, value in (sent | zeros).items()}
+
+
+def _unwrapped(message: Any) -> object:
+    """The one field of a wrapper, a `Struct` or a `ListValue`, or that which a `Value` has set."""
+    kind = message.DESCRIPTOR
+    name = message.WhichOneof("kind") if kind.oneofs else kind.fields[0].name
+    if name in (None, "null_value"):
+        return None
+    return _field(kind.fields_by_name[name], getattr(message, name))
 
 
 def _field(field: Any, value: Any) -> object:

@@ -1,6 +1,7 @@
 """Whatever a real registry accepts is read. Schemas are registered as Java clients do, as text."""
 
 import json
+import math
 import struct
 import uuid
 from datetime import timedelta
@@ -12,7 +13,7 @@ import pytest
 from confluent_kafka import Message
 from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
 from confluent_kafka.schema_registry.protobuf import decimal_to_protobuf
-from google.protobuf import any_pb2, duration_pb2, timestamp_pb2
+from google.protobuf import any_pb2, duration_pb2, struct_pb2, timestamp_pb2
 from stream_callout.connectors._kafka.registry import Registry
 
 from tests.connectors.kafka.harness import FAR_AWAY, records, take
@@ -112,6 +113,18 @@ def test_protobuf_decimals_and_durations_are_numbers_and_an_unknown_any_is_no_fa
         "ends": None,
         "id": "0",
     }
+
+
+def test_protobuf_wrappers_and_structs_are_their_content(register, decode):
+    text = """syntax = "proto3";
+    import "google/protobuf/struct.proto"; import "google/protobuf/wrappers.proto";
+    message Loose { google.protobuf.Int32Value count = 1; google.protobuf.Struct extra = 2; }"""
+    content = {"limit": math.inf, "none": None, "list": [1.5, "a", {"on": True}]}
+    extra = struct_pb2.Struct()
+    extra.update(content)
+    payload = nested(1, b"") + nested(2, extra.SerializeToString())
+
+    assert decode(register("PROTOBUF", text) + b"\x00" + payload) == {"count": 0, "extra": content}
 
 
 def test_an_avro_union_of_references(register, decode):
