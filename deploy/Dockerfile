@@ -14,6 +14,6 @@ USER 10001
 WORKDIR /home/callout
 # The cache is writable because a processor other than the builder's needs its own machine code.
 ENV PATH=/opt/stream-callout/bin:$PATH NUMBA_CACHE_DIR=/home/callout/kernels
-RUN python -c "from stream_callout._kernels import prepare; prepare()"
+RUN python -c "from stream_callout._stream.upkeep import prepare; prepare()"
 ENTRYPOINT ["stream-callout"]
 CMD ["kafka"]

@@ -1,5 +1,6 @@
 """What can be checked of docker-compose.yml without a Docker engine."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,12 @@ def test_the_files_that_it_mounts_and_copies_exist():
 
     assert (len(mounted), len(copied)) == (6, 4)
     assert [path for path in mounted + copied if not (ROOT / path).exists()] == []
+
+
+def test_the_command_that_compiles_the_kernels_into_the_image_runs():
+    (code,) = re.findall(r'RUN python -c "(.*)"', (ROOT / "deploy/Dockerfile").read_text())
+
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_the_worker_is_given_real_options_and_scraped_on_its_port():
