@@ -37,6 +37,18 @@ groups:
         annotations:
           summary: No record of {{ $labels.topic }} has been judged for 10 minutes.
 
+      # Nor can it when the series is alone in its partition. This is for one that was busy.
+      - alert: StreamCalloutPartitionStopped
+        expr: >
+          sum by (job, topic, partition) (changes(stream_callout_input_offset[5m])) == 0
+          and sum by (job, topic, partition) (changes(stream_callout_input_offset[1h])) >= 10
+          and on (job, topic) sum by (job, topic) (changes(stream_callout_input_offset[5m])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Partition {{ $labels.partition }} of {{ $labels.topic }} has been silent for 10 minutes.
+
       - alert: StreamCalloutSlow
         expr: histogram_quantile(0.99, rate(stream_callout_latency_seconds_bucket[5m])) > 5
         for: 10m

@@ -9,8 +9,9 @@ tests:
       - {series: 'up{job="stream-callout"}', values: 0x20}
       - {series: stream_callout_ready, values: 0x20}
       - {series: stream_callout_lag_records, values: 20000+100x20}
-      - {series: 'stream_callout_input_offset{topic="stopped"}', values: 0+9x8 72x12}
-      - {series: 'stream_callout_input_offset{topic="flowing"}', values: 0+9x20}
+      - {series: 'stream_callout_input_offset{topic="stopped"}', values: 0+9x10 90x11}
+      - {series: 'stream_callout_input_offset{topic="flowing",partition="0"}', values: 0+9x20}
+      - {series: 'stream_callout_input_offset{topic="flowing",partition="1"}', values: 0+9x10 90x11}
       - {series: 'stream_callout_latency_seconds_bucket{le="5"}', values: 0+90x20}
       - {series: 'stream_callout_latency_seconds_bucket{le="10"}', values: 0+100x20}
       - {series: 'stream_callout_latency_seconds_bucket{le="+Inf"}', values: 0+100x20}
@@ -26,6 +27,7 @@ tests:
           - {labels: '{alertname="StreamCalloutNotReady"}', value: 1}
           - {labels: '{alertname="StreamCalloutFallingBehind"}', value: 1}
           - {labels: '{alertname="StreamCalloutInputStopped"}', value: 1}
+          - {labels: '{alertname="StreamCalloutPartitionStopped"}', value: 1}
           - {labels: '{alertname="StreamCalloutSlow"}', value: 1}
           - {labels: '{alertname="StreamCalloutRejectingRecords"}', value: 1}
           - {labels: '{alertname="StreamCalloutAlertsUndelivered"}', value: 2}
