@@ -18,6 +18,7 @@ from confluent_kafka import (
 from msgspec import Struct
 
 from .._records.events import KafkaSource
+from .._records.pipeline import DEFAULT_MODEL
 from .cluster import Cluster, find_leaders
 from .errors import is_permanent
 from .progress import PartitionId
@@ -147,7 +148,8 @@ class Feedback:
     def _home(self, named: _Named) -> PartitionId | None:
         settings = self._settings
         if settings.repartition:
-            return PartitionId(settings.routed, home_of(named.model, self._count(settings.routed)))
+            model = named.model if settings.routes_by_model else DEFAULT_MODEL
+            return PartitionId(settings.routed, home_of(model, self._count(settings.routed)))
         topic, number = named.stream or settings.inputs[0], named.partition
         if named.source:
             topic, number = named.source.topic, named.source.partition

@@ -92,10 +92,10 @@ class RoutedInput(Partition):
     def _models(self, messages: Sequence[Message], decoder: Decoder) -> list[set[str]]:
         """The models that each message concerns. One that concerns them all names none."""
         settings = self._settings.pipeline
+        if not self._settings.routes_by_model:
+            return [{DEFAULT_MODEL}] * len(messages)
         if settings.model_per_key:
             return [{key_text(m.key() or b"") or DEFAULT_MODEL} for m in messages]
-        if not settings.fields.model_per:
-            return [{DEFAULT_MODEL}] * len(messages)
         batch, _ = decoder.decode(messages, settings)
         readable = dict(zip(batch.places, batch.values, strict=True))
         return [

@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from .._records.settings import Settings
+from .._records.settings import ONE_MODEL, Settings
 
 DEFAULT_COMMIT_INTERVAL = 0.2
 DEFAULT_SNAPSHOT_INTERVAL = 60.0
@@ -47,9 +47,19 @@ class WorkerSettings(Struct, frozen=True, kw_only=True):
         return [*always, self.routed] if self.repartition else always
 
     @property
+    def all_topics(self) -> list[str]:
+        return [*self.inputs, *self.written_topics, *filter(None, [self.feedback_topic])]
+
+    @property
     def routed(self) -> str:
         """The topic through which `repartition` brings a model's records together."""
         return self._named_after_group("repartition")
+
+    @property
+    def routes_by_model(self) -> bool:
+        """If not, all records go one way: only a pipeline can tell which series they show."""
+        per = self.pipeline.fields.model_per
+        return self.pipeline.model_per_key or per not in (None, ONE_MODEL)
 
     @property
     def state(self) -> str:

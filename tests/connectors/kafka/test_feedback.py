@@ -11,6 +11,7 @@ from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.settings import MonitorSettings
 
 from tests.connectors.kafka.harness import FAR_AWAY, STATIC, calm, wait_until
+from tests.connectors.kafka.test_real_records import telegraf
 
 ELSEWHERE = b'{"x": -5000, "y": -7000}'
 
@@ -96,3 +97,17 @@ def test_each_mark_that_cannot_be_used_is_one_dead_letter(stream):
         assert reasons[letter.value().decode()] in headers["callout_reason"].decode()
         assert headers["callout_topic"].decode() == stream.feedback
     assert story(stream) == [("raised", 300)]
+
+
+def test_a_mark_finds_a_series_that_the_records_showed_under_repartition(stream):
+    options = ("--repartition", "--feedback-topic", stream.feedback)
+    stream.create(partitions=5)
+    stream.produce(telegraf(200, ["web1", "web2", "db"]), partition=1)
+    stream.run(*options)
+    mark(stream, leap := stream.events()[-1])
+
+    stream.run(*options)
+
+    last = stream.events()[-1]
+    assert (last["action"], last["model"], last["seq"]) == ("cleared", leap["model"], 199)
+    assert not stream.read(stream.dead_letters)
