@@ -6,8 +6,11 @@ from collections import defaultdict
 
 from msgspec import Struct
 
-from .._records.errors import printable, quote
+from .._records.choice import Choice
+from .._records.errors import InputError, printable, quote
+from .._records.names import check_names, check_rules
 from .._records.pipeline import Outcome
+from .models import Models
 from .progress import PartitionId
 from .settings import WorkerSettings
 
@@ -31,17 +34,29 @@ class Advice:
         self._settings = settings
         self._tallies: defaultdict[PartitionId, _Tally] = defaultdict(_Tally)
         self._quiet_until: dict[PartitionId, float] = {}
+        self._checked: set[PartitionId] = set()
         self._evicting: set[PartitionId] = set()
         self._homes: dict[str, PartitionId] | None = None if settings.repartition else {}
 
-    def consider(self, partition: PartitionId, outcome: Outcome, default_model: str) -> None:
+    def consider(self, partition: PartitionId, outcome: Outcome, models: Models) -> None:
         for notice in outcome.notices:
             log.info("%s: %s", partition, notice)
         if outcome.evicted and partition not in self._evicting:
             self._evicting.add(partition)
             log.warning("%s: at --max-models; dropping the least recently used", partition)
         self._watch_rejections(partition, outcome)
-        self._watch_homes(partition, {scored.model for scored in outcome.scored} - {default_model})
+        if outcome.scored and partition not in self._checked:
+            self._checked.add(partition)
+            self._check_names(partition, models.pipeline.choice)
+        self._watch_homes(partition, {one.model for one in outcome.scored} - {models.default_name})
+
+    def _check_names(self, partition: PartitionId, choice: Choice) -> None:
+        """Unlike a file, a topic may yet bring the field that an option names."""
+        try:
+            check_names(self._settings.pipeline, choice.roles, complete=True)
+            check_rules(self._settings.pipeline, choice.features, complete=True)
+        except InputError as error:
+            log.warning("%s: so far, %s", partition, error)
 
     def _watch_rejections(self, partition: PartitionId, outcome: Outcome) -> None:
         tally, now = self._tallies[partition], time.monotonic()

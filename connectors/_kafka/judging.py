@@ -15,7 +15,7 @@ from .._records.pipeline import Outcome
 from .advice import Advice
 from .decoding import Decoder
 from .feedback import Mark
-from .messages import Outgoing, cloud_event_headers, dead_letter, source_of
+from .messages import CloudEvents, dead_letter, source_of
 from .models import Judged, Models
 from .output import Output
 from .partition import Inheritance, Partition
@@ -51,7 +51,8 @@ class JudgedPartition(Partition):
         self.accepted = 0
         self.read_at: float | None = None
         self._advice = advice
-        self._source = f"/stream-callout/{parse.quote(settings.group, safe='')}/{name.topic}"
+        source = f"/stream-callout/{parse.quote(settings.group, safe='')}/{name.topic}"
+        self._cloud_events = CloudEvents(settings.output, source)
         self._saved_records = None if start.has_replayed else start.progress.records
         self._save_at = time.monotonic() + settings.snapshot_interval
 
@@ -61,7 +62,7 @@ class JudgedPartition(Partition):
 
     @property
     def is_due_for_snapshot(self) -> bool:
-        return self.must_save or (self.is_unsaved and time.monotonic() >= self._save_at)
+        return time.monotonic() >= self._save_at
 
     def take_marks(self, marks: Iterable[Mark]) -> None:
         """For a partition that has committed all. No replay repeats a mark, so it must be saved."""
@@ -85,7 +86,7 @@ class JudgedPartition(Partition):
         judged = self.models.judge(messages, decoder)
         self.read_at = self.read_at or read_at
         self.accepted += judged.outcome.accepted
-        self._advice.consider(self.name, judged.outcome, self.models.default_name)
+        self._advice.consider(self.name, judged.outcome, self.models)
         outputs = [*self._events(judged.outcome), *self._dead_letters(judged, decoder)]
         return sorted(outputs, key=attrgetter("cause"))
 
@@ -97,8 +98,8 @@ class JudgedPartition(Partition):
                 yield self._output(event, cause, f"{cause}-{index}{suffix}")
 
     def _output(self, event: SourcedEvent, cause: int, identity: str) -> Output:
-        headers = cloud_event_headers(event, self._source, f"{self.name.number}-{identity}")
-        message = Outgoing(self._settings.output, event.model, event.to_json(), headers)
+        identity = f"{self.name.number}-{identity}"
+        message = self._cloud_events.message(event.action, event.model, event.to_json(), identity)
         return Output(self.name, cause, message, event)
 
     def _dead_letters(self, judged: Judged, decoder: Decoder) -> Iterator[Output]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 from confluent_kafka import TIMESTAMP_CREATE_TIME, Message, Producer
 from msgspec import Struct
 
-from stream_callout import OutlierEvent
+from stream_callout import Action
 
 from .._records.events import KafkaSource
 
@@ -33,8 +33,9 @@ class Outgoing(Struct, gc=False):
     size: int = 0
 
     def __post_init__(self) -> None:
-        texts = [self.key, self.value, *chain.from_iterable(self.headers or ())]
-        self.size = sum(map(len, filter(None, texts))) + _FRAMING_BYTES
+        if not self.size:
+            texts = [self.key, self.value, *chain.from_iterable(self.headers or ())]
+            self.size = sum(map(len, filter(None, texts))) + _FRAMING_BYTES
 
 
 class Arrival(NamedTuple):
@@ -63,15 +64,27 @@ def produce(producer: Producer, message: Outgoing) -> None:
             producer.poll(0.1)
 
 
-def cloud_event_headers(event: OutlierEvent, source: str, identity: str) -> Headers:
-    """CloudEvents 1.0 in binary mode. `identity` is unique among the events of `source`."""
-    return [
-        ("ce_specversion", "1.0"),
-        ("ce_id", identity),
-        ("ce_source", source),
-        ("ce_type", f"stream-callout.outlier.{event.action}"),
-        ("content-type", "application/json"),
-    ]
+class CloudEvents:
+    """Makes the messages of one source's events: CloudEvents 1.0, in binary mode."""
+
+    def __init__(self, topic: str, source: str) -> None:
+        self._topic = topic
+        self._headers: dict[Action, Headers] = {
+            action: [
+                ("ce_specversion", b"1.0"),
+                ("ce_source", source.encode()),
+                ("ce_type", f"stream-callout.outlier.{action}".encode()),
+                ("content-type", b"application/json"),
+            ]
+            for action in Action
+        }
+        self._overhead = Outgoing(topic, "ce_id", None, self._headers[Action.ABSORBED]).size
+
+    def message(self, action: Action, key: str, value: bytes, identity: str) -> Outgoing:
+        """`identity` is unique among the source's events."""
+        headers: Headers = [("ce_id", identity), *self._headers[action]]
+        size = self._overhead + len(key) + len(value) + len(identity)
+        return Outgoing(self._topic, key, value, headers, size=size)
 
 
 def dead_letter(topic: str, record: Message, source: KafkaSource, reason: str) -> Outgoing:

@@ -10,6 +10,7 @@ from stream_callout import SnapshotError
 
 from .._records.errors import Rejection
 from .._records.events import KafkaSource
+from .._records.names import check_rules
 from .._records.pipeline import DEFAULT_MODEL, Outcome, Pipeline
 from .._records.settings import Settings
 from .._records.survey import SAMPLE_RECORDS
@@ -56,9 +57,13 @@ class Models:
         return self._judge(messages, decoder, None)
 
     def adopt(self, settings: Settings) -> list[str]:
-        """Go on under these settings, and say what has changed. May raise `SnapshotError`."""
+        """Go on under these settings, and say what has changed.
+
+        Raises `SnapshotError` if the models could not, and `InputError` for a misspelt rule.
+        """
         changes = settings.changes_from(self.pipeline.settings)
         if changes and self.pipeline.model_count:
+            check_rules(settings, self.pipeline.choice.features, complete=False)
             self.pipeline.reconfigure(settings)
         elif changes:  # Nothing was learned, as after a misspelt option.
             self.pipeline = Pipeline(settings, self.locate, self.default_name)

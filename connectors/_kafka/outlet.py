@@ -60,7 +60,8 @@ class Outlet:
         for message in map(self._limits.fitted, messages):
             size = message.size
             self.bytes_sent += size
-            self._largest[message.topic] = max(size, self._largest.get(message.topic, 0))
+            if size > self._largest.get(message.topic, 0):
+                self._largest[message.topic] = size
             produce(self.producer, message)
 
     def diagnose(self) -> str | None:

@@ -12,7 +12,7 @@ from stream_callout import OutlierEvent
 
 from .cluster import Cluster
 from .errors import error_of
-from .messages import Outgoing, cloud_event_headers, produce
+from .messages import CloudEvents, produce
 
 
 class TopicSink:
@@ -41,7 +41,7 @@ class TopicSink:
     ) -> None:
         self._topic = topic
         self._name = name
-        self._source = f"/stream-callout/{quote(name, safe='')}"
+        self._events = CloudEvents(topic, f"/stream-callout/{quote(name, safe='')}")
         self._failures: list[KafkaError] = []
         self._cluster = Cluster({**(properties or {}), "bootstrap.servers": brokers})
         self._cluster.connect()
@@ -50,9 +50,8 @@ class TopicSink:
     def __call__(self, event: OutlierEvent) -> None:
         value = msgspec.json.encode(event, enc_hook=str)
         identity = hashlib.blake2b(value, digest_size=16).hexdigest()
-        headers = cloud_event_headers(event, self._source, identity)
         try:
-            produce(self._producer, Outgoing(self._topic, self._name, value, headers))
+            produce(self._producer, self._events.message(event.action, self._name, value, identity))
             self._producer.poll(0)
         except KafkaException as exception:
             self._failures.append(error_of(exception))

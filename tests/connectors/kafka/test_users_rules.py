@@ -1,6 +1,7 @@
 """Users' rules, changed settings and silent series, through a broker."""
 
 import json
+import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -51,6 +52,32 @@ def test_a_rule_that_is_added_keeps_the_models_and_decides_what_alerts(stream, r
     assert "restored at offset 590" in stream.run(*rule)
 
     assert alerting(stream) == expected
+
+
+def test_a_rule_for_an_unknown_feature_is_named_though_the_models_are_restored(stream):
+    stream.create()
+    stream.produce(reading(minute, load) for minute, load in enumerate(loads(300)))
+    stream.run()
+    stream.produce([reading(300, 1000)])
+
+    assert 'did you mean "load"?' in stream.run("--direction", "laod=up", status=1)
+    log = stream.run("--direction", "heat=up")
+
+    assert 'so far, --direction: there is no feature "heat"' in log
+    assert "stopped after 1 records" in log
+
+
+def test_maintenance_goes_by_the_messages_where_records_have_no_time(stream):
+    stream.create()
+    now = int(time.time())
+    stream.produce(calm(300), timestamp=1000 * (now - 7200))
+    stream.produce([FAR_AWAY], timestamp=1000 * (now - 3600))
+    stream.produce([FAR_AWAY], timestamp=1000 * now)
+    minute = (now - START) // 60
+
+    stream.run("--maintenance", f"{moment(minute - 90)}/{moment(minute - 30)}")
+
+    assert [e["source"]["offset"] for e in stream.events() if e["alert"]] == [301]
 
 
 def test_sensitivity_cooldown_and_window_may_change_after_a_crash(stream):
