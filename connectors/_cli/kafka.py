@@ -91,7 +91,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     metavar="DURATION",
     default=f"{DEFAULT_COMMIT_INTERVAL:g}s",
     callback=parse_duration,
-    help="How long events may wait for their transaction.",
+    help="How long events may wait for their transaction, unless the worker is behind.",
 )
 @click.option(
     "--snapshot-interval",
@@ -151,8 +151,7 @@ def kafka(
     )
     if not (worker.input and worker.output and worker.group):
         raise click.UsageError("--input, --output and --group cannot be empty")
-    topics = [*worker.inputs, *worker.written_topics, *filter(None, [worker.feedback_topic])]
-    if len(set(topics)) < len(topics):
+    if len(set(worker.all_topics)) < len(worker.all_topics):
         raise click.UsageError(
             "the input, output, state, dead-letter and feedback topics must all differ"
         )

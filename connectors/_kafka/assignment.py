@@ -34,6 +34,7 @@ class Assignment:
     def __init__(self, surroundings: Surroundings) -> None:
         self.partitions: dict[PartitionId, Partition] = {}
         self.backlog = Backlog()
+        self.is_behind = False  # Whether the last read found a whole batch waiting.
         self._around = surroundings
         self._cluster = surroundings.cluster
         self._decoder = Decoder(surroundings.settings)
@@ -90,6 +91,7 @@ class Assignment:
         """Feed the partitions a batch. Return those whose next record the topic no longer holds."""
         self._steer_reader()
         messages = self._reader.consume(self._batch_size, seconds)
+        self.is_behind = len(messages) == self._batch_size
         notices = list(filter(Message.error, messages))
         records = _by_partition(filterfalse(Message.error, messages) if notices else messages)
         started = time.perf_counter()

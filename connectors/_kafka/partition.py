@@ -85,7 +85,7 @@ class Partition(ABC):
 
     @property
     def is_due_for_snapshot(self) -> bool:
-        return self.must_save
+        return False
 
     def feed(self, messages: Sequence[Message], decoder: Decoder) -> list[Output]:
         """Take the next records. If the decoder raises, none was taken."""

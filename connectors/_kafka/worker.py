@@ -32,6 +32,9 @@ from .writer import Totals, Writer
 _LONGEST_WAIT_SECONDS = 0.1
 # The group, or whoever has stopped us, waits meanwhile. The next owner redoes what is left.
 _HAND_OVER_SECONDS = 60
+# A commit waits for the brokers. A worker that is behind has late events anyway, so it does fewer.
+_INTERVALS_WHEN_BEHIND = 5
+_SECONDS_BETWEEN_COUNTS = 2  # Counting takes a pass over all models.
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +95,8 @@ class _Worker:
         self._stop = stop
         self._has_joined = False
         self._is_saving = False
-        self._watch = Watch(around.topics, [*settings.inputs, *settings.written_topics])
+        self._count_at = 0.0
+        self._watch = Watch(around.topics, settings.all_topics)
         self._finish = FinishLine(settings, around.topics, membership.consumer)
         allowed = around.topics.message_limits(settings.written_topics)
         self._committer = committer_for(settings, around.cluster, membership, stop, allowed)
@@ -103,7 +107,7 @@ class _Worker:
         while not self._stop.is_set():
             self._membership.poll()
             if not self._assignment.backlog:
-                self._read_until(time.monotonic() + self._settings.commit_interval)
+                self._read()
             self._commit()
             self._take_marks()
             is_finished = self._is_finished
@@ -137,7 +141,10 @@ class _Worker:
     def _judged(self) -> dict[PartitionId, JudgedPartition]:
         return {name: p for name, p in self._partitions.items() if isinstance(p, JudgedPartition)}
 
-    def _read_until(self, deadline: float) -> None:
+    def _read(self) -> None:
+        """Until it is time to commit."""
+        started, interval = time.monotonic(), self._settings.commit_interval
+        deadline = started + interval
         while True:
             self._assignment.take_restored()
             if self._assignment.awaits_snapshot:
@@ -146,6 +153,8 @@ class _Worker:
             if stranded := self._assignment.read(wait):
                 self._hand_over(stranded)
                 self._assignment.add(stranded)  # A restore says what was missed, and skips it.
+            intervals = _INTERVALS_WHEN_BEHIND if self._assignment.is_behind else 1
+            deadline = started + intervals * interval
             if self._stop.is_set() or time.monotonic() >= deadline:
                 return
             self._membership.poll()
@@ -163,6 +172,7 @@ class _Worker:
             names = [name for name in names if name.topic in replaced]
         else:
             self._topics.prepare(self._settings)
+            self._watch.replaced(at_once=True)  # Those that were just made are no news.
             self._committer.renew()
         self._assignment.add(names)
         self._assignment.renew_reader()
@@ -176,7 +186,10 @@ class _Worker:
                     partition.take_marks(self._feedback.take(name))
 
     def _save_due(self, *, at_once: bool) -> None:
-        """A long snapshot must not cost the worker its place in the group, nor delay alerts."""
+        """A long snapshot must not cost the worker its place in the group, nor delay alerts.
+
+        Partitions that can wait take turns with the reading, so that their pauses do not add up.
+        """
 
         def may_go_on() -> bool:
             self._membership.poll()
@@ -185,8 +198,10 @@ class _Worker:
             return self._partitions.get(name) is partition and not self._stop.is_set()
 
         self._is_saving = True
+        in_time = _until(time.monotonic() + self._settings.commit_interval)
         for name, partition in list(self._partitions.items()):
-            is_due = partition.is_unsaved if at_once else partition.is_due_for_snapshot
+            is_its_turn = at_once or (partition.is_due_for_snapshot and in_time())
+            is_due = partition.must_save or (partition.is_unsaved and is_its_turn)
             if is_due and not partition.is_uncommitted and self._partitions.get(name) is partition:
                 self._writer.save(partition, may_go_on)
         self._is_saving = False
@@ -215,11 +230,13 @@ class _Worker:
 
     def _report(self) -> None:
         partitions = self._partitions.values()
-        pipelines = [partition.models.pipeline for partition in self._judged.values()]
-        self._monitor.set_models(
-            sum(pipeline.model_count for pipeline in pipelines),
-            refinement_seconds=sum(pipeline.refinement_seconds for pipeline in pipelines),
-        )
+        if time.monotonic() >= self._count_at:
+            self._count_at = time.monotonic() + _SECONDS_BETWEEN_COUNTS
+            pipelines = [partition.models.pipeline for partition in self._judged.values()]
+            self._monitor.set_models(
+                sum(pipeline.model_count for pipeline in pipelines),
+                refinement_seconds=sum(pipeline.refinement_seconds for pipeline in pipelines),
+            )
         self._monitor.set_firing(sum(partition.ledger.firing for partition in partitions))
         self._monitor.set_lag(self._assignment.lag())
         inputs = [p for p in partitions if p.name.topic in self._settings.inputs]

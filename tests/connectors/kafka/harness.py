@@ -116,8 +116,7 @@ class Stream:
         self.feedback = f"{self.group}-feedback"
         self.client = {"bootstrap.servers": bootstrap, "log_level": 0}
         self.admin = AdminClient(self.client)
-        uncommitted = {"group.id": self.group, "isolation.level": "read_uncommitted"}
-        self._observer = Consumer({**self.client, **uncommitted, "enable.auto.commit": False})
+        self._observer = self._new_observer()
         self.workers = []
         self._folder = folder
         self._shows_logs = shows_logs
@@ -136,6 +135,8 @@ class Stream:
     def delete(self, topic):
         self.admin.delete_topics([topic])[topic].result()
         wait_until(lambda: not self.partitions(topic))
+        self._observer.close()  # It would hold on to the old topic's partitions.
+        self._observer = self._new_observer()
 
     def partitions(self, topic):
         found = self.admin.list_topics(timeout=PATIENCE_SECONDS).topics.get(topic)
@@ -289,6 +290,10 @@ class Stream:
         """Remove the input's oldest records, as retention does."""
         (answer,) = self.admin.delete_records([TopicPartition(self.input, 0, before)]).values()
         answer.result()
+
+    def _new_observer(self):
+        uncommitted = {"group.id": self.group, "isolation.level": "read_uncommitted"}
+        return Consumer({**self.client, **uncommitted, "enable.auto.commit": False})
 
     def close(self):
         self._observer.close()

@@ -129,6 +129,22 @@ def test_models_whose_state_topic_is_gone_are_rebuilt_with_a_warning(stream):
     assert stream.by_model() == stream.uninterrupted()
 
 
+def test_an_output_and_a_feedback_topic_that_are_deleted_are_made_again(stream):
+    stream.create()
+    stream.produce(take(records(), 300))
+    worker = stream.start("--feedback-topic", stream.feedback)
+    stream.wait_for_offset(300)
+
+    for deletion in stream.admin.delete_topics([stream.output, stream.feedback]).values():
+        deletion.result()
+    wait_until(lambda: worker.log.count(f'created topic "{stream.feedback}"') == 2)
+    stream.produce([FAR_AWAY])
+    stream.wait_for_offset(301)
+
+    assert "has been deleted" in worker.stop()
+    assert seqs_at(stream, 300) == [300]
+
+
 def test_a_new_partition_is_soon_read_from_its_start(stream):
     stream.create()
     worker = stream.start("-X", "auto.offset.reset=latest")
