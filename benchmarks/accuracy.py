@@ -1,25 +1,25 @@
-"""Accuracy at the defaults, beside the paper and other detectors: python -m benchmarks.accuracy"""
+"""Accuracy on records, beside the paper and other detectors: python -m benchmarks.accuracy DATA"""
 
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
 from sklearn.neighbors import LocalOutlierFactor, NearestNeighbors
+from sklearn.preprocessing import scale
 
-from stream_callout import Action, Annotator, OutlierType, rank
+from stream_callout import Action, Annotator, OutlierEvent, OutlierType, rank
 from stream_callout._synthetic import COLLECTIVE, GLOBAL, INLIER, LOCAL, gaussian_testbed
 
 from . import rivals
-from .data import Floats, Labelled, Series, print_table, read_series, read_sets, run
+from .data import FRESH_SEED, Floats, Labelled, Options, files_in, print_table, read_sets, run
 from .realistic import realistic_testbed
+from .shapes import FIRST_PLANTED, SHAPES, Shape
 
 LABELS = {OutlierType.LOCAL: LOCAL, OutlierType.GLOBAL: GLOBAL, OutlierType.COLLECTIVE: COLLECTIVE}
 STREAM_LENGTH = 10_000
 SETTLED = 256
-# The rule's constants were chosen with other seeds than this.
-FRESH_SEED = 31_415
 
 # The paper's tables: AUROC and average precision on Testbed 1, and each type's average precision
 # on the sets of Testbeds 2 and 3 that have all types.
@@ -34,17 +34,18 @@ PAPER_BY_TYPE = {
 }
 
 
-def overall(folder: Path) -> None:
+def overall(options: Options) -> None:
     def ours(passes: int) -> Callable[[Floats], Floats]:
         return lambda rows: _places(rank(rows, scale=False, max_iterations=passes).overall)
 
-    methods: dict[str, Callable[[Floats], Floats]] = {
-        "`rank`": ours(10),
-        "`rank`, no refinement": ours(1),
-        "kNN (k = 10)": lambda rows: NearestNeighbors().fit(rows).kneighbors(None, 10)[0][:, -1],
-        "LOF (k = 20)": lambda rows: -LocalOutlierFactor().fit(rows).negative_outlier_factor_,
-    }
-    sets = read_sets(folder / "detection")
+    methods = options.entrants(
+        {"`rank`": ours(10), "`rank`, no refinement": ours(1)},
+        {
+            "kNN (k = 10)": lambda x: NearestNeighbors().fit(x).kneighbors(None, 10)[0][:, -1],
+            "LOF (k = 20)": _local_outlier_factor,
+        },
+    )
+    sets = read_sets(options.data / "detection")
     rows = [
         [name, *_mean_quality((s.labels, method(s.rows)) for s in sets)]
         for name, method in methods.items()
@@ -52,7 +53,7 @@ def overall(folder: Path) -> None:
     print_table(["Overall ranking", "AUROC", "AP"], [*rows, ["The paper", *PAPER_OVERALL]])
 
 
-def by_type(folder: Path) -> None:
+def by_type(options: Options) -> None:
     def row(data: Labelled) -> list[str]:
         found = rank(data.rows, scale=False)
         rankings = {LOCAL: found.local, GLOBAL: found.global_, COLLECTIVE: found.collective}
@@ -62,20 +63,23 @@ def by_type(folder: Path) -> None:
             cells.append(f"{precision:.2f} ({paper:.2f})")
         return cells
 
-    sets = read_sets(folder / "typed", "*_A")
+    sets = read_sets(options.data / "typed", "*_A")
     print_table(["AP (the paper's)", "Local", "Global", "Collective"], map(row, sets))
 
 
-def on_arrival(folder: Path) -> None:
-    detectors = {
+def on_arrival(options: Options) -> None:
+    ours = {
         "stream-callout": rivals.in_batches(),
         "stream-callout, no refinement": rivals.in_batches(refine_every=0),
+    }
+    others = {
         "Random Cut Forest": rivals.RANDOM_CUT_FOREST,
         "HalfSpaceTrees": rivals.HALF_SPACE_TREES,
         "LODA": rivals.LODA,
         "Online Isolation Forest": rivals.ONLINE_ISOLATION_FOREST,
     }
-    sets = [data.head(STREAM_LENGTH) for data in read_sets(folder / "detection")]
+    detectors = options.entrants(ours, others)
+    sets = [data.head(STREAM_LENGTH) for data in read_sets(options.data / "detection")]
 
     def settled(detector: rivals.Detector, data: Labelled) -> tuple[NDArray[np.int64], Floats]:
         skipped = min(SETTLED, len(data.rows) // 4)
@@ -87,7 +91,7 @@ def on_arrival(folder: Path) -> None:
     )
 
 
-def under_drift(_: Path) -> None:
+def under_drift(_: Options) -> None:
     """One feature's spread grows a thousandfold, and the outliers are in another."""
     rng, n = np.random.default_rng(FRESH_SEED), 50_000
     rows, is_outlier = rng.normal(size=(n, 3)), rng.random(n) < 0.003
@@ -103,12 +107,12 @@ def under_drift(_: Path) -> None:
     )
 
 
-def verdicts(folder: Path) -> None:
-    real = [data.head(STREAM_LENGTH) for data in read_sets(folder / "detection")]
+def verdicts(options: Options) -> None:
+    real = [data.head(STREAM_LENGTH) for data in read_sets(options.data / "detection")]
     long = [data for data in real if len(data.rows) > 1000]
     families = {
         "The paper's Testbeds 2 and 3": [
-            data for data in read_sets(folder / "typed", "*_A") if len(data.rows) > 1000
+            data for data in read_sets(options.data / "typed", "*_A") if len(data.rows) > 1000
         ],
         "Testbed 2, fresh, 2 to 64 features": [
             Labelled("", *gaussian_testbed(FRESH_SEED + width, features=width))
@@ -135,7 +139,7 @@ def verdicts(folder: Path) -> None:
     )
 
 
-def false_alarms(_: Path) -> None:
+def false_alarms(_: Options) -> None:
     rng, n = np.random.default_rng(FRESH_SEED), 50_000
     streams = {
         "Gaussian": lambda width: rng.normal(size=(n, width)),
@@ -157,39 +161,73 @@ def false_alarms(_: Path) -> None:
     )
 
 
-def alerts(folder: Path) -> None:
-    series = read_series(folder / "nab")
-    windows = sum(len(one.windows) for one in series)
-    earned, detected, false = np.sum([_judge_alerts(one) for one in series], axis=0)
-    score = 50 * (earned / windows + 1)
+def shapes(options: Options) -> None:
+    """The others get each shape both as it is and standardised, and keep their better result."""
+    others: dict[str, Callable[[Floats], Floats]] = {
+        "LOF": _local_outlier_factor,
+        "Random Cut Forest": lambda rows: np.array(rivals.RANDOM_CUT_FOREST(rows)()),
+    }
+    others = options.entrants({}, others)
+
+    def measure(shape: Shape, seed: int) -> list[float]:
+        rows, planted = shape.draw(seed)
+        late = slice(FIRST_PLANTED, None)
+
+        def precision(scores: Floats) -> float:
+            return float(average_precision_score(planted[late], scores[late]))
+
+        streamed = Annotator(metric=shape.metric).insert_many(rows)
+        raised = _labels_after(streamed.events, len(rows)) != INLIER
+        return [
+            raised[planted].mean(),
+            1000 * raised[~planted].mean(),
+            precision(streamed.scores),
+            precision(_places(rank(rows, metric=shape.metric).overall)),
+            *(max(precision(other(x)) for x in (rows, scale(rows))) for other in others.values()),
+        ]
+
+    def row(name: str, shape: Shape) -> list[str]:
+        found, false, *precisions = np.mean([measure(shape, FRESH_SEED + i) for i in range(3)], 0)
+        return [name, f"{found:.0%}", f"{false:.1f}", *(f"{p:.2f}" for p in precisions)]
+
     print_table(
-        ["NAB standard profile", "Windows detected", "False alerts", "Series"],
-        [[f"{score:.1f}", f"{detected:.0f} of {windows}", f"{false:.0f}", len(series)]],
+        ["Outliers", "Raised", "Others raised per 1,000", "AP on arrival", "`rank`", *others],
+        map(row, SHAPES, SHAPES.values()),
     )
 
 
-def _judge_alerts(series: Series) -> tuple[float, int, int]:
-    """NAB's points (Lavin and Ahmad, 2015), the windows detected, and the false alerts."""
-    probation = min(750, int(0.15 * len(series.values)))
-    events = Annotator().insert_many(series.values).events
-    times = {event.at for event in events if event.alert and event.at >= probation}
-    points, detected = 0.0, 0
-    for window in series.windows:
-        inside = times.intersection(window)
-        times -= inside
-        detected += bool(inside)
-        earliness = (window.stop - min(inside)) / len(window) if inside else None
-        points += -1 if earliness is None else np.tanh(2.5 * earliness) / np.tanh(2.5)
-    for time in times:
-        earlier = [window for window in series.windows if window.stop <= time]
-        lateness = (time - earlier[-1][-1]) / (len(earlier[-1]) - 1) if earlier else np.inf
-        points -= 0.11 * np.tanh(2.5 * lateness)
-    return points, detected, len(times)
+def categories(options: Options) -> None:
+    def forest(table: pd.DataFrame) -> list[float]:
+        numbers = table.select_dtypes("number")
+        table = table.assign(**((numbers - numbers.mean()) / numbers.std()).fillna(0))
+        return rivals.RANDOM_CUT_FOREST(pd.get_dummies(table).to_numpy(float))()
+
+    detectors = options.entrants(
+        {"stream-callout": lambda table: Annotator().insert_many(table).scores},
+        {"Random Cut Forest, one-hot": forest},
+    )
+    tables = [pd.read_csv(path) for path in files_in(options.data / "mixed", "*.csv.gz")]
+    sets = [(table.iloc[:, :-1], table.iloc[SETTLED:, -1]) for table in tables]
+    print_table(
+        ["Records with categories", "AUROC", "AP"],
+        (
+            [name, *_mean_quality((labels, score(table)[SETTLED:]) for table, labels in sets)]
+            for name, score in detectors.items()
+        ),
+    )
+
+
+def _local_outlier_factor(rows: Floats) -> Floats:
+    return np.asarray(-LocalOutlierFactor().fit(rows).negative_outlier_factor_)
 
 
 def _final_labels(rows: Floats) -> NDArray[np.int64]:
-    labels = np.full(len(rows), INLIER)
-    for event in Annotator().insert_many(rows).events:
+    return _labels_after(Annotator().insert_many(rows).events, len(rows))
+
+
+def _labels_after(events: Iterable[OutlierEvent], count: int) -> NDArray[np.int64]:
+    labels = np.full(count, INLIER)
+    for event in events:
         labels[event.seq] = INLIER if event.action is Action.CLEARED else LABELS[event.type]
     return labels
 
@@ -206,5 +244,7 @@ def _mean_quality(results: Iterable[tuple[NDArray[np.int64], Floats]]) -> Floats
 
 
 if __name__ == "__main__":
-    parts = (overall, by_type, on_arrival, under_drift, verdicts, false_alarms, alerts)
-    run(__doc__, {part.__name__: part for part in parts})
+    run(
+        __doc__,
+        *(overall, by_type, on_arrival, under_drift, shapes, categories, verdicts, false_alarms),
+    )

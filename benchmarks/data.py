@@ -1,16 +1,18 @@
-"""Reads the public data sets. docs/benchmarks.md says how their folder is laid out."""
+"""What the scripts share. docs/benchmarks.md says how the data's folder is laid out."""
 
 import argparse
-import csv
-import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Entrant = TypeVar("Entrant")
+
+# The library's constants were chosen with other seeds than this.
+FRESH_SEED = 31_415
 
 
 class Labelled(NamedTuple):
@@ -22,29 +24,25 @@ class Labelled(NamedTuple):
         return Labelled(self.name, self.rows[:count], self.labels[:count])
 
 
-class Series(NamedTuple):
-    values: Floats
-    windows: list[range]
+class Options(NamedTuple):
+    data: Path
+    ours_only: bool
+
+    def entrants(self, ours: dict[str, Entrant], others: dict[str, Entrant]) -> dict[str, Entrant]:
+        return ours if self.ours_only else ours | others
+
+
+def files_in(folder: Path, pattern: str) -> list[Path]:
+    if paths := sorted(folder.glob(pattern)):
+        return paths
+    raise SystemExit(f"{folder} has no {pattern}; see docs/benchmarks.md")
 
 
 def read_sets(folder: Path, pattern: str = "*") -> list[Labelled]:
-    archives = {path.stem: np.load(path) for path in sorted(folder.glob(f"{pattern}.npz"))}
-    if not archives:
-        raise SystemExit(f"{folder} has no {pattern}.npz; see docs/benchmarks.md")
+    archives = {path.stem: np.load(path) for path in files_in(folder, f"{pattern}.npz")}
     return [
         Labelled(name, a["X"].astype(float), a["y"].astype(int)) for name, a in archives.items()
     ]
-
-
-def read_series(folder: Path) -> list[Series]:
-    series = []
-    for name, spans in json.loads((folder / "windows.json").read_text()).items():
-        _, *rows = csv.reader((folder / name).read_text().splitlines())
-        times = np.array([row[0] for row in rows], "datetime64[s]")
-        bounds = times.searchsorted(np.array(spans, "datetime64[s]").reshape(-1, 2)).tolist()
-        values = np.array([row[1] for row in rows], float)
-        series.append(Series(values, [range(first, last + 1) for first, last in bounds]))
-    return series
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -55,10 +53,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def run(description: str | None, parts: Mapping[str, Callable[[Path], None]]) -> None:
+def run(description: str | None, *tables: Callable[[Options], None]) -> None:
+    by_name = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder of data sets")
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--only", nargs="+", choices=list(by_name), default=list(by_name))
+    parser.add_argument("--ours", action="store_true", help="leave the other detectors out")
     arguments = parser.parse_args()
-    for part in arguments.only:
-        parts[part](arguments.data)
+    for name in arguments.only:
+        by_name[name](Options(arguments.data, arguments.ours))

@@ -41,6 +41,11 @@ def _forest(new: Callable[[int], Any]) -> Detector:
     )
 
 
+def _random_cut_forest(shingle: int) -> Detector:
+    options = {"shingle_size": shingle, "random_seed": 0}
+    return _forest(lambda width: krcf.RandomCutForest({"dimensions": width, **options}))
+
+
 def _in_turn(new: Callable[[], Any], scoring: str, learning: str, rows: list[Any]) -> list[float]:
     model, scores = new(), []
     score, learn = getattr(model, scoring), getattr(model, learning)
@@ -53,7 +58,6 @@ def _in_turn(new: Callable[[], Any], scoring: str, learning: str, rows: list[Any
 CALLOUT = _river(CallOut)
 HALF_SPACE_TREES = _river(lambda: preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=0))
 LODA = _river(lambda: anomaly.LODA(seed=0))
-RANDOM_CUT_FOREST = _forest(
-    lambda width: krcf.RandomCutForest({"dimensions": width, "shingle_size": 1, "random_seed": 0})
-)
+RANDOM_CUT_FOREST = _random_cut_forest(shingle=1)
+SHINGLED_FOREST = _random_cut_forest(shingle=8)  # OpenSearch's default
 ONLINE_ISOLATION_FOREST = _forest(lambda width: rcf3.OnlineIForest(width, seed=0))
