@@ -5,10 +5,10 @@ import click
 
 @click.command()
 def demo() -> None:
-    """Watch two sample streams go through Kafka, with no set-up.
+    """Watch three sample streams go through Kafka, with no set-up.
 
-    The real worker runs against the broker built into librdkafka, on a generated stream and on
-    NASA's Shuttle records. Its verdicts are then compared with the known labels.
+    The real worker runs against the broker built into librdkafka, on generated clusters, on NASA's
+    Shuttle records, and on a time series with a daily cycle.
     """
     from rich.console import Console
 

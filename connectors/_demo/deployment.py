@@ -11,7 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer
 from msgspec import Struct
 
 from stream_callout import Action, OutlierType
-from stream_callout._events import FeatureDifference
+from stream_callout._events import FeatureDifference, Pattern, Severity
 
 from .._kafka.cluster import REQUEST_SECONDS, Cluster
 from .._kafka.settings import WorkerSettings
@@ -34,8 +34,9 @@ class Received(Struct):
     action: Action
     type: OutlierType
     seq: int
-    cluster_size: int | None
-    alert: bool
+    time: float | None
+    severity: Severity | None
+    pattern: Pattern | None
     explanation: Reasons | None
 
 

@@ -1,9 +1,9 @@
 """A scatter plot in the terminal: Braille dots for records, and a coloured mark for outliers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from rich.text import Text
 
 from stream_callout import OutlierType
@@ -20,8 +20,8 @@ _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 class Scatter:
     """Plots points of the plane in `width` by `height` characters."""
 
-    def __init__(self, points: Sequence[Sequence[float]], width: int, height: int) -> None:
-        xs, ys = np.array(points).T
+    def __init__(self, points: ArrayLike, width: int, height: int) -> None:
+        xs, ys = np.asarray(points).T
         self._shape = height, width
         self._across = (_position(xs) * (2 * width - 1)).astype(int)
         self._down = ((1 - _position(ys)) * (4 * height - 1)).astype(int)
@@ -40,7 +40,10 @@ class Scatter:
         return Text("\n").join(Text.assemble(*row) for row in cells)
 
 
+def drawn_in(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """With far points closer, which leaves the clusters room."""
+    return np.asarray(np.arcsinh((points - points.mean(axis=0)) / points.std(axis=0)))
+
+
 def _position(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From 0 to 1. Far values are drawn in, which leaves the clusters room."""
-    bent = np.arcsinh((values - values.mean()) / values.std())
-    return np.asarray((bent - bent.min()) / np.ptp(bent))
+    return np.asarray((values - values.min()) / np.ptp(values))

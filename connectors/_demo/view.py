@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from datetime import UTC, datetime
 
 from rich import box
 from rich.console import Group, RenderableType
+from rich.padding import Padding
 from rich.progress_bar import ProgressBar
 from rich.table import Column, Table
 from rich.text import Text
@@ -19,23 +21,33 @@ from .streams import ANOMALY, NORMAL, Stream
 
 Verdicts = Mapping[int, OutlierType]
 
+_PLACE_WIDTH = 13
+_SEVERITY_STYLES = {"warning": "bold yellow", "critical": "bold red"}
 
-def event_line(event: Received, earlier: OutlierType | None) -> Text:
-    line = Text(f"record {event.seq:<6}{event.action:<9}", no_wrap=True, overflow="crop")
+
+def event_line(event: Received, earlier: OutlierType | None) -> RenderableType:
+    place = f"record {event.seq}"
+    if event.time is not None:
+        place = f"{datetime.fromtimestamp(event.time, UTC):%a %H:%M}"
+    line = Text(f"{place:<{_PLACE_WIDTH}}{event.action:<9}")
     if event.action is Action.RETYPED and earlier:
         line.append(earlier, COLOURS[earlier]).append(" -> ")
         line.append(event.type, COLOURS[event.type])
         line.stylize("bold")
-        return line
+        return line.append(f"  {event.pattern}" if event.pattern else "")
     line.append(f"{event.type:<11}", COLOURS[event.type])
-    line.append("ALERT " if event.alert else " " * 6, "bold")
+    line.append(f"{event.pattern:<11}" if event.pattern else "")
+    if event.severity:
+        line.append(f"ALERT ({event.severity})", _SEVERITY_STYLES[event.severity])
+    reason = Text(_reason(event), "" if event.severity else "dim")
+    return Group(line, Padding.indent(reason, _PLACE_WIDTH)) if reason else line
+
+
+def _reason(event: Received) -> str:
     if event.action is Action.ABSORBED:
-        line.append("its group has become the new normal", "dim")
-    elif event.cluster_size:
-        line.append(f"in a micro-cluster of {event.cluster_size}", "dim")
-    elif event.explanation and event.explanation.features:
-        line.append(str(event.explanation.features[0]), "dim")
-    return line
+        return "this has become the new normal"
+    features = event.explanation.features if event.explanation else []
+    return str(features[0]) if features else ""
 
 
 def status(done: int, total: int, verdicts: Verdicts, *, with_marks: bool) -> RenderableType:

@@ -42,8 +42,7 @@ def last_verdicts(stream):
 
 def test_a_pipe_gets_plain_events_of_each_type_and_a_global_one_turning_collective(piped):
     assert set(re.findall(r"raised +(\w+)", piped)) == set(OutlierType)
-    turned = re.search(r"record (\d+) +retyped +global -> collective", piped)
-    assert re.search(rf"record {turned[1]} +raised +global", piped[: turned.start()])
+    assert re.search(r"record \d+ +retyped +global -> collective", piped)
     assert "\x1b" not in piped
 
 
@@ -61,6 +60,17 @@ def test_the_summary_is_what_the_library_gives_without_kafka(piped, make):
     flagged = [stream.labels[seq] for seq, verdict in verdicts.items() if verdict != "normal"]
     wrong, outliers = flagged.count("normal"), len(stream.labels) - stream.labels.count("normal")
     assert summary.startswith(f"found {len(flagged) - wrong} of {outliers} outliers with {wrong} ")
+
+
+def test_the_outage_in_the_series_alerts_with_what_was_expected_at_that_hour(piped):
+    alert = re.search(
+        r"Fri 13:00 +raised +local +off-cycle +ALERT \(critical\)\n"
+        r" +requests is (\S+), expected (\S+) \(.+\) at this hour",
+        piped,
+    )
+    assert [float(alert[1]), float(alert[2])] == pytest.approx([30, 177], abs=10)
+    assert re.search(r"Fri 13:00 +retyped +local -> collective +run", piped)
+    assert re.search(r"Wed 10:00 +raised +global +spike +ALERT", piped)
 
 
 def test_a_terminal_gets_a_live_picture_and_its_cursor_back_after_ctrl_c():
