@@ -2,7 +2,10 @@ import json
 import random
 from functools import partial
 from importlib.resources import files
+from typing import get_args
 
+import numpy as np
+import pandas as pd
 import pytest
 from jsonschema import Draft202012Validator
 from stream_callout.connectors._records.events import KafkaSource
@@ -11,6 +14,7 @@ from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import ModelSettings, Settings
 
 from stream_callout import Action, OutlierType
+from stream_callout._events import Pattern, Severity
 
 SCHEMA = json.loads(files("stream_callout.connectors").joinpath("event.schema.json").read_text())
 
@@ -42,7 +46,36 @@ def events(cli, points):
     return events + [json.loads(event.to_json()) for event in outcome.events]
 
 
-def test_every_kind_of_event_fits_the_schema(events):
+@pytest.fixture
+def series_events(cli):
+    """One host has a spike, an outage, a stuck value and a silence. The other goes on."""
+    rng, steps = np.random.default_rng(0), np.arange(10 * 288)
+    calm, eventful = rng.normal(100 - 80 * np.cos(2 * np.pi * steps / 288), 2, (2, len(steps)))
+    eventful[1800:1806] += 800
+    eventful[2160:2170] -= 150
+    eventful[2440:2460] = eventful[2439]
+    hosts = [
+        pd.DataFrame({"time": 1_750_000_000 + 300 * steps, "host": host, "load": load})
+        for host, load in {"a": calm, "b": eventful}.items()
+    ]
+    hosts[1] = hosts[1].drop(range(2700, 2800))
+    pd.concat(hosts).sort_values("time").to_csv("hosts.csv", index=False)
+    return cli("annotate hosts.csv --model-per host").lines
+
+
+@pytest.fixture
+def category_events(cli):
+    orders = {"amount": np.random.default_rng(0).random(1000), "country": ["DE", "FR"] * 500}
+    orders["country"][-1] = "BR"
+    pd.DataFrame(orders).to_csv("orders.csv", index=False)
+    return cli("annotate orders.csv").lines
+
+
+def test_every_kind_of_event_fits_the_schema(events, series_events, category_events):
+    events = events + series_events + category_events
+    assert category_events[-1]["explanation"]["features"][0]["value"] == "BR"
+    assert {event["pattern"] for event in events} == {None, *get_args(Pattern)}
+    assert {event["severity"] for event in events} == {None, *get_args(Severity)}
     Draft202012Validator.check_schema(SCHEMA)
     assert {event["action"] for event in events} == set(Action)
     assert {event["type"] for event in events} == set(OutlierType)
