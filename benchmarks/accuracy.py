@@ -177,7 +177,7 @@ def shapes(options: Options) -> None:
             return float(average_precision_score(planted[late], scores[late]))
 
         streamed = Annotator(metric=shape.metric).insert_many(rows)
-        raised = _labels_after(streamed.events, len(rows)) != INLIER
+        raised = labels_after(streamed.events, len(rows)) != INLIER
         return [
             raised[planted].mean(),
             1000 * raised[~planted].mean(),
@@ -222,10 +222,10 @@ def _local_outlier_factor(rows: Floats) -> Floats:
 
 
 def _final_labels(rows: Floats) -> NDArray[np.int64]:
-    return _labels_after(Annotator().insert_many(rows).events, len(rows))
+    return labels_after(Annotator().insert_many(rows).events, len(rows))
 
 
-def _labels_after(events: Iterable[OutlierEvent], count: int) -> NDArray[np.int64]:
+def labels_after(events: Iterable[OutlierEvent], count: int) -> NDArray[np.int64]:
     labels = np.full(count, INLIER)
     for event in events:
         labels[event.seq] = INLIER if event.action is Action.CLEARED else LABELS[event.type]
@@ -244,7 +244,5 @@ def _mean_quality(results: Iterable[tuple[NDArray[np.int64], Floats]]) -> Floats
 
 
 if __name__ == "__main__":
-    run(
-        __doc__,
-        *(overall, by_type, on_arrival, under_drift, shapes, categories, verdicts, false_alarms),
-    )
+    tables = shapes, on_arrival, under_drift, categories, verdicts, false_alarms, overall, by_type
+    run(__doc__, *tables)

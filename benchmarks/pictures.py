@@ -1,71 +1,83 @@
-"""Draws the pictures in docs/ from the detector's own verdicts: python -m benchmarks.pictures"""
+"""Draws docs/method.png from the detector's own verdicts: python -m benchmarks.pictures"""
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle
+from stream_callout.connectors._demo.streams import traffic
 
 from stream_callout import Annotator
+from stream_callout._stream.stream import Bands
 
+from .accuracy import LABELS, labels_after
 from .data import Floats
 
-DOCS = Path(__file__).parents[1] / "docs"
-COLOURS = {None: "#b4bcc6", "global": "#d55e00", "local": "#009e73", "collective": "#0072b2"}
-GLOBAL, LOCAL, RING = (26.0, 6.5), (-5.2, -2.3), (-10.0, 5.5)
+PICTURE = Path(__file__).parents[1] / "docs" / "method.png"
+COLOURS = {"global": "#d55e00", "local": "#009e73", "collective": "#0072b2"}
+GREY, BAND, INK = "#8b96a3", "#dfe5ec", "#333333"
+# For each type: its caption, and how far that stands from its outliers, in points.
+Captions = dict[str, tuple[str, tuple[int, int]]]
 
 
-def judged() -> tuple[Floats, list[str | None], Annotator]:
+def draw_records(axes: Axes) -> None:
     rng = np.random.default_rng(4)
-    clusters = [rng.normal((0, 0), 0.75, (900, 2)), rng.normal((13, 1.5), (2, 1.1), (700, 2))]
-    outliers = [[GLOBAL, LOCAL], rng.normal(RING, 0.16, (9, 2))]
-    rows = np.vstack([rng.permutation(np.vstack(clusters)), *outliers])
-    annotator = Annotator(scale=False)
-    annotator.insert_many(rows)
-    return rows, list(annotator.rankings().types), annotator
+    clusters = np.vstack([rng.normal((0, 0), 0.25, (700, 2)), rng.normal((11, 3), 1.7, (900, 2))])
+    outliers = [[(-2.2, -2.2), (19, 17)], rng.normal((-1, 13), 0.2, (8, 2))]
+    rows = np.vstack([rng.permutation(clusters), *outliers])
+    labels = labels_after(Annotator().insert_many(rows).events, len(rows))
+    axes.scatter(*rows.T, 4, GREY, linewidths=0)
+    captions = {
+        "global": ("far from everything", (-32, -26)),
+        "local": ("odd for its own, tight cluster", (32, -24)),
+        "collective": ("a small group apart", (8, 28)),
+    }
+    mark(axes, rows, labels, captions)
+    axes.set(xlim=(-7, 22), ylim=(-8, 20), xticks=[], yticks=[])
+    axes.set_title("Among records", loc="left", weight="bold", color=INK)
 
 
-def draw_records(rows: Floats, types: list[str | None]) -> Axes:
-    _, axes = plt.subplots(figsize=(9, 3.1), layout="constrained")
-    sizes = [28 if kind else 5 for kind in types]
-    axes.scatter(*rows.T, sizes, [COLOURS[kind] for kind in types], linewidths=0, zorder=2)
-    axes.set(xlim=(-15, 31), ylim=(-5.6, 9.6), aspect="equal")
-    axes.set_axis_off()
-    return axes
+def draw_series(axes: Axes) -> None:
+    stream, annotator = traffic(), Annotator()
+    times, values = np.array([[*record.values()] for record in stream.records]).T
+    bands: list[Bands] = []
+    annotator._on_bands = bands.append
+    labels = labels_after(annotator.insert_many(values, times=times).events, len(values))
+    shown = slice(stream.first_shown - len(values), None)
+    low, high = (np.vstack([getattr(b, side) for b in bands])[shown, 0] for side in ("low", "high"))
+    hours = (times[shown] - times[shown][0]) / 3600
+    axes.fill_between(hours, low, high, color=BAND, linewidth=0, label="normal at that moment")
+    axes.plot(hours, values[shown], color=GREY, linewidth=0.8, label="requests")
+    captions = {
+        "global": ("beyond anything seen", (68, 0)),
+        "local": ("an ordinary value\nat the wrong moment", (-6, 76)),
+        "collective": ("a run", (-4, -24)),
+    }
+    mark(axes, np.c_[hours, values[shown]], labels[shown], captions)
+    ticks = range(0, 73, 12)
+    axes.set_xticks(ticks, [f"{hour % 24:02}:00" for hour in ticks])
+    axes.set(xlim=(0, 72), ylim=(-25, 285))
+    axes.legend(loc="upper right", frameon=False, labelcolor=INK)
+    axes.set_title("In a time series", loc="left", weight="bold", color=INK)
 
 
-def label(axes: Axes, kind: str, place: tuple[float, float], text: str) -> None:
-    axes.text(*place, kind, color=COLOURS[kind], weight="bold", ha="center", va="bottom", size=12)
-    axes.text(*place, text, color="#333333", ha="center", va="top", size=10)
-
-
-def draw_types() -> None:
-    rows, types, _ = judged()
-    axes = draw_records(rows, types)
-    label(axes, "global", (26, 8.4), "far from everything")
-    label(axes, "local", (-6, -4.2), "odd for its own cluster")
-    label(axes, "collective", (-10, 7.8), "a small isolated group")
-    plt.savefig(DOCS / "types.png", dpi=130)
-
-
-def draw_method() -> None:
-    rows, types, annotator = judged()
-    axes, detector = draw_records(rows, types), annotator._stream.window
-    normal = np.flatnonzero([kind is None for kind in types])
-    for seq in normal:
-        bar = detector.bar[seq] * detector.space.unit
-        axes.add_patch(Circle(rows[seq], bar, color="#e9edf1", linewidth=0, zorder=0))
-    for outlier in (GLOBAL, LOCAL, RING):
-        for seq in normal[np.argsort(np.linalg.norm(rows[normal] - outlier, axis=1))[:3]]:
-            axes.plot(*np.transpose([outlier, rows[seq]]), color="#555555", lw=0.6, zorder=1)
-    label(axes, "global", (25.5, 8.4), "isolation beyond the global bar")
-    label(axes, "local", (-9, -4.4), "isolation beyond its cluster's bar")
-    label(axes, "collective", (-9.5, 7.8), "peers do not vouch for each other")
-    axes.text(17, -4.6, "shaded: within the bar", color="#555555", size=10)
-    plt.savefig(DOCS / "method.png", dpi=130)
+def mark(axes: Axes, points: Floats, labels: Floats, captions: Captions) -> None:
+    for type_, label in LABELS.items():
+        own, colour, (text, offset) = points[labels == label], COLOURS[type_], captions[type_]
+        if not len(own):
+            raise SystemExit(f"the detector found no {type_} outlier to draw")
+        axes.scatter(*own.T, 34, colour, edgecolors="white", linewidths=0.4, zorder=3)
+        place = {"xy": own[0], "xytext": offset, "textcoords": "offset points", "ha": "center"}
+        axes.annotate(type_, **place, va="bottom", color=colour, weight="bold", size=12)
+        axes.annotate(text, **place, va="top", color=INK)
+    axes.spines[:].set_color(BAND)
+    axes.tick_params(color=BAND, labelcolor=INK)
 
 
 if __name__ == "__main__":
-    draw_types()
-    draw_method()
+    _, (left, right) = plt.subplots(
+        1, 2, figsize=(11, 4), width_ratios=(1, 2), layout="constrained"
+    )
+    draw_records(left)
+    draw_series(right)
+    plt.savefig(PICTURE, dpi=130)

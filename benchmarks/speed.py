@@ -217,8 +217,5 @@ def _rounded(rate: float) -> str:
 
 if __name__ == "__main__":
     prepare()
-    run(
-        __doc__,
-        *(throughput, series, many_models, ranking, awkward_streams, latency, distance_calls),
-        memory,
-    )
+    tables = throughput, series, many_models, ranking, awkward_streams, latency, distance_calls
+    run(__doc__, *tables, memory)
