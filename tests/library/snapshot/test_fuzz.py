@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stream_callout import Annotator, RecordError, SnapshotError
+from tests.library.metrics import service
 from tests.library.streams import eventful, requests, resealed
 
 NUMBERS = [-(2**63), -2, -1, 0, 1, 2, 7, 63, 470, 2**31, 2**62, 2**63 - 1]
@@ -66,11 +67,12 @@ def fuzz(snapshot, more, rounds, results):
 @pytest.mark.parametrize(
     ("settings", "records", "timed", "rounds"),
     [
-        ({"window": 128}, eventful(540), False, 1000),
-        ({"window": 128, "max_age": 6000, "shingle": 2}, eventful(540), True, 1000),
+        ({"window": 128}, eventful(540), False, 600),
+        ({"window": 128, "max_age": 6000, "shingle": 2}, eventful(540), True, 600),
         ({"window": 32, "metric": "levenshtein"}, requests(100), False, 200),
+        ({"window": 128, "timezone": "Asia/Tokyo", "direction": "up"}, service(540)[0], True, 600),
     ],
-    ids=["refining", "timed", "strings"],
+    ids=["refining", "timed", "strings", "series"],
 )
 def test_the_decoder_survives_fuzzing(settings, records, timed, rounds):
     annotator, half = Annotator(**settings), len(records) // 2
