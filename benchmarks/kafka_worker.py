@@ -189,7 +189,7 @@ def pauses(brokers: str, topic: str) -> Iterator[float]:
 def keys(brokers: str, topic: str) -> bool:
     """A model for each of many keys, which take turns, against one model for the same records."""
     fill(brokers, topic, keyed(KEYS, RECORDS))
-    one = worker_rate(brokers, topic)
+    one = median(worker_rate(brokers, topic) for _ in range(ROUNDS))
     rate, peak = run_to_end(brokers, topic, RECORDS, "--model-per", "key")
     fill(brokers, topic, keyed(KEYS, KEYS))
     _, peak_again = run_to_end(brokers, topic, KEYS, "--model-per", "key")
