@@ -14,7 +14,7 @@ from ._features.inputs import MOST_FEATURES, Table, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
 from ._features.named import check_named_features
 from ._jit.bundle import Floats
-from ._rankings import Rankings, make_rankings
+from ._rankings import PAPER_PASSES, Rankings, make_rankings
 from ._settings import DEFAULTS, DistanceFunction, Settings
 from ._settings.kinds import whole_number
 from ._state.space import Space
@@ -25,6 +25,8 @@ from ._tree.tree import MATRIX, NONE, held_slots, new_tree
 from ._verdicts.bars import calibrate_now
 from ._verdicts.census import apply, judge_all, rescore
 from ._verdicts.census_steps import IMPUTE
+
+_MANY_ROWS, _FEWEST_PASSES = 100_000, 3  # beyond, exact searches and more trees are not worth it
 
 
 def rank(
@@ -48,7 +50,7 @@ def rank(
     metric, scale, sensitivity, missing, categories
         As for `Annotator`.
     max_iterations
-        The most trees that refinement builds.
+        The most trees that refinement builds. Beyond 100,000 rows it builds fewer, down to three.
     columns
         Feature names for the columns of an array.
 
@@ -105,8 +107,12 @@ def rank_with_progress(
     _impute(window, refinement)
     last = refinement()
     like, space, slots = last.embed()
-    tree, overall = iterate(like, slots, max_iterations, lambda share: on_progress(share / 2))
+    passes = min(
+        max_iterations, max(_FEWEST_PASSES, PAPER_PASSES * _MANY_ROWS // max(len(slots), 1))
+    )
+    tree, overall = iterate(like, slots, passes, lambda share: on_progress(share / 2))
     swap_in(window, last.finish(tree, space))
+    tree.rough = len(slots) > _MANY_ROWS
     calibrate_now.run(window)
     rescore(window)
     on_progress(2 / 3)

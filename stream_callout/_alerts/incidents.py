@@ -11,8 +11,8 @@ import numpy as np
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.events import CRITICAL, NO_PATTERN, RAISED, WARNING
-from .._state.window import NEVER, Window
+from .._state.events import CRITICAL, NEARBY, NO_PATTERN, RAISED, RELATED, WARNING
+from .._state.window import NEVER, Incident, Window
 from .._tree.tree import NONE
 from .rules import is_muted
 
@@ -21,7 +21,11 @@ _FEW_RECORDS, _WARM_UP = 150, 128  # bars that rest on so few are off by as much
 _CRITICAL = 3.0  # times the bar for an alert
 _WORSE = 3.0  # times the excess at the last alert
 _WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's excess grows slowly
-_PART_SHARE = 0.1  # of an explanation, from which a feature is part of what was told
+_PLAINLY_MORE = 1.5  # and the change, since the excess also grows when its bar falls
+_BEATS, _SLOWEST_BEAT = 5, 6 * 3600  # so the seventh is quiet; an outage repeats less exactly
+_STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
+_CHANCE = 1e-5  # that a run of strays is so long
+_CROWD_GAP = 64  # records
 _BURST = 3  # outliers in a row, which scattered members of a steady group seldom are
 _TRICKLE, _STEADY_TRICKLE = 3, 8  # cooldowns between like outliers that are still one incident
 _STEADY_SHARE, _STEADY_MEMBERS = 0.01, 8
@@ -37,9 +41,14 @@ def decide_alerts_from(window: Window, start: int) -> None:
 @kernel
 def decide_alerts(window: Window, start: int) -> None:
     """Give a severity to each event from `start` on that a person should be told of."""
+    incident = window.incident
     for i in range(start, window.pending):
         event, differences = window.events[i], window.differences[i]
-        if event["action"] == RAISED and not is_muted(window, differences):
+        if event["action"] != RAISED:
+            continue
+        incident.crowd = 1 + incident.crowd * (event["seq"] - incident.crowd_end <= _CROWD_GAP)
+        incident.crowd_end = event["seq"]
+        if not is_muted(window, differences):
             _decide(window, event, differences)
 
 
@@ -48,36 +57,81 @@ def _decide(window: Window, event: Any, differences: Any) -> None:
     incident, series, seq, lead = window.incident, window.series, event.seq, differences[0]
     cooldown = cooldown_at(window.rules.cooldown, 0.0 if series.by_position else series.step)
     excess = event.excess / _alert_bar(window, event)
+    if lead.expected == 0 and lead.change == 1:  # a first error is far out only for being the first
+        excess = min(excess, 1.0)
+    is_usual = _is_usual_stray(incident, seq, excess) and event.pattern == NO_PATTERN
     if seq != incident.streak_end + 1:
         incident.streak, incident.streak_excess = 0, 0.0
     incident.streak_end = seq
     incident.streak += 1
     incident.streak_excess += excess  # mild outliers in a row add up
     is_stray = incident.streak < _BURST and _is_trickle(window, event, cooldown)
-    counts = event.founds or (incident.streak_excess >= 1 and not is_stray)
+    counts = (event.founds or (incident.streak_excess >= 1 and not is_stray)) and not is_usual
 
     if seq - incident.latest > cooldown:
         if not counts:
             return
         incident.outliers, incident.worst, incident.told = incident.streak - 1, 0.0, 0.0
         incident.features = 0
+        if event.pattern != NO_PATTERN and _keeps_the_beat(window, event, lead):
+            incident.told, incident.told_at = max(excess, 1.0), seq
+            incident.told_feature, incident.told_change = lead.feature, abs(lead.change)
     if counts or seq == incident.latest + 1:
         incident.latest = max(incident.latest, seq)
     incident.outliers += 1
     incident.worst = max(incident.worst, excess, 1.0)
-    is_due = not incident.told or (counts and _is_worse(window, event, lead, excess, cooldown))
+    is_due = not incident.told or (
+        counts and _is_worse(window, event, differences, excess, cooldown)
+    )
     if is_due and incident.outliers >= window.rules.min_records:
         event.severity = CRITICAL if incident.worst >= _CRITICAL else WARNING
         incident.told, incident.told_at = incident.worst, seq
         incident.told_feature, incident.told_change = lead.feature, abs(lead.change)
-    if incident.told and seq - incident.told_at <= cooldown:
-        for row in differences:
-            incident.features |= _bit_of(row.feature) if row.share >= _PART_SHARE else 0
+    incident.features |= _features_out(differences)
 
 
 @kernel
-def _bit_of(feature: int) -> int:
-    return 1 << feature % 63
+def _is_usual_stray(incident: Incident, seq: int, excess: float) -> bool:
+    """Where outliers are sprinkled all through the stream, one more like them is no incident."""
+    kept = math.exp(-abs(seq - incident.streak_end) / _STRAY_RECORDS)
+    incident.strays, incident.stray_excess = incident.strays * kept, incident.stray_excess * kept
+    share, usual = incident.strays / _STRAY_RECORDS, incident.stray_excess / incident.strays
+    in_a_row = incident.streak if seq == incident.streak_end + 1 else 0
+    if not in_a_row:
+        incident.strays += 1
+        incident.stray_excess += min(_WORSE * usual, excess) if usual >= 0 else excess
+    by_chance = share ** (in_a_row + 1) > _CHANCE
+    return bool(share > _SPRINKLED and by_chance and excess < _WORSE * usual)
+
+
+@kernel
+def _features_out(differences: Any) -> int:
+    """A bit for each that is outside its normal range by that range's width."""
+    features = 0
+    for row in differences:
+        if row.feature != NONE and row.context not in (NEARBY, RELATED):
+            is_out = not abs(row.value - (row.low + row.high) / 2) <= 1.5 * (row.high - row.low)
+            features |= is_out << row.feature % 63
+    return features
+
+
+@kernel
+def _keeps_the_beat(window: Window, event: Any, lead: Any) -> bool:
+    """Whether an incident is the next of many like ones at equal, short intervals: a job.
+
+    The daily cycle learns it too, but only after two days.
+    """
+    incident, gap = window.incident, event.time - window.incident.beat_at
+    is_like = lead.feature == incident.beat_feature and 0.5 < lead.change / incident.beat_change < 2
+    beats = np.floor(gap / incident.beat + 0.5)
+    is_on_time = abs(gap - beats * incident.beat) <= max(2 * window.series.step, gap / 50)
+    if is_like and is_on_time and 1 <= beats <= _BEATS and incident.beat <= _SLOWEST_BEAT:
+        incident.beat_at, incident.beats = event.time, incident.beats + 1
+        return bool(incident.beats >= _BEATS)
+    if incident.beats < _BEATS or not 0 < beats <= _BEATS:
+        incident.beat_at, incident.beat, incident.beats = event.time, gap, 0
+        incident.beat_feature, incident.beat_change = lead.feature, lead.change
+    return False
 
 
 @kernel
@@ -109,13 +163,15 @@ def _is_trickle(window: Window, event: Any, cooldown: int) -> bool:
 
 
 @kernel
-def _is_worse(window: Window, event: Any, lead: Any, excess: float, cooldown: int) -> bool:
-    incident = window.incident
-    if excess >= _WORSE * incident.told:
+def _is_worse(window: Window, event: Any, differences: Any, excess: float, cooldown: int) -> bool:
+    """Much farther out, or in one more feature, unless so many are out that they take turns."""
+    incident, lead = window.incident, differences[0]
+    is_same = lead.feature == incident.told_feature
+    growth = abs(lead.change) / incident.told_change if is_same else np.nan
+    if excess >= _WORSE * incident.told and not growth < _PLAINLY_MORE:
         return True
-    if lead.feature == incident.told_feature:
-        return bool(
-            excess > incident.told and abs(lead.change) >= _WORSE_CHANGE * incident.told_change
-        )
-    is_new = lead.share > 0.5 and not incident.features & _bit_of(lead.feature)
-    return bool(is_new and excess >= _CRITICAL and event.seq - incident.told_at > cooldown)
+    if growth >= _WORSE_CHANGE and excess > incident.told:
+        return True
+    are_few = lead.share > 0.5 or not _features_out(differences[-1:])
+    has_spread = are_few and _features_out(differences) & ~incident.features != 0
+    return bool(has_spread and event.seq - incident.told_at > cooldown)

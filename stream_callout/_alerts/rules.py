@@ -53,7 +53,7 @@ def is_muted(window: Window, differences: Any) -> bool:
                 limits[row.feature, 2],
             )
             is_enough = abs(row.change) >= max(amount, share * abs(row.expected))
-            if math.isnan(row.change) or (is_enough and sign * row.change >= 0):
+            if math.isnan(row.change) or (is_enough and (not sign or sign * row.change > 0)):
                 return False
     return True
 

@@ -1,5 +1,7 @@
 """Lines records up with the features that a model knows, and shingles them."""
 
+import logging
+import re
 import reprlib
 from collections.abc import Container, Hashable, Iterator
 
@@ -15,6 +17,8 @@ from .._state.window import BY_FEATURE, GONE, Window
 from .inputs import MOST_FEATURES, Table, describe
 from .words import Words
 
+_log = logging.getLogger("stream_callout")
+_NUMERAL = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", re.IGNORECASE)
 _STRICT = "with missing='reject', every record needs the features of the first"
 
 
@@ -68,6 +72,20 @@ class Features:
             largest = np.fmax.reduce(abs(values), 1, initial=np.nan)
             for row in np.flatnonzero(largest == 0)[:1].tolist():
                 raise RecordError("all values are 0, so the record has no direction", row)
+
+    def warn_of_numbers_as_text(self, table: Table) -> None:
+        """`csv.DictReader` gives them, and as categories they would never be outliers."""
+        if table.kinds is None or self._settings.categories != "auto":
+            return
+        for column in np.flatnonzero(table.kinds[0] == TEXT).tolist():
+            text = str(self.words.text_of(table.values[0, column].item()))
+            if _NUMERAL.fullmatch(text):
+                _log.warning(
+                    "%s is the text %r, so it is a category. Convert it if it is a number, or else"
+                    " name it in `categories`.",
+                    table.name(column),
+                    text,
+                )
 
     def admit(self, table: Table, window: Window, longest: int) -> Iterator[slice]:
         """Cut the rows into parts. A feature that appears starts one, and is added just before."""

@@ -7,13 +7,16 @@ table of its numbers and of its arrays' addresses and shapes. Python owns the ar
 
 import ctypes
 import struct
-from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args, get_type_hints
+from inspect import get_annotations
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 Flags = Annotated[NDArray[np.int8], np.int8, 1]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
+Places = Annotated[NDArray[np.int32], np.int32, 1]
+Shorts = Annotated[NDArray[np.int16], np.int16, 1]
 IntTable = Annotated[NDArray[np.int32], np.int32, 2]
 Floats = Annotated[NDArray[np.float64], np.float64, 1]
 FloatTable = Annotated[NDArray[np.float64], np.float64, 2]
@@ -40,6 +43,7 @@ class Field(NamedTuple):
 
 
 _NO_FIELD = Field(-1, None, 0)
+_NO_BYTES: Any = ctypes.c_char * 0
 _HEADERS = [struct.Struct(f"{1 + ndim}q") for ndim in range(4)]
 
 
@@ -47,36 +51,45 @@ class Bundle:
     """Subclasses declare their fields as annotations: `int`, `float`, an array or a bundle."""
 
     __slots__ = ("__dict__", "__weakref__", "_floats", "address", "cells", "table")
+    table: NDArray[np.int64]
+    cells: memoryview
+    address: int
+    _floats: "memoryview[float]"
     fields: ClassVar[dict[str, Field]]
     _table_size: ClassVar[int]
+    _empty_arrays: ClassVar[dict[str, NDArray[Any]]]
 
     def __init_subclass__(cls) -> None:
         cls.fields, offset = {}, 0
-        hints = get_type_hints(cls, include_extras=True)
-        for name in cls.__annotations__:
+        hints = get_annotations(cls)
+        for name in hints:
             _, kind, ndim = get_args(hints[name]) or (None, hints[name], 0)
             cls.fields[name] = Field(offset, kind, ndim)
             if kind in (int, float):
                 setattr(cls, name, _number(offset, kind))
             offset += 1 + ndim
         cls._table_size = offset
+        cls._empty_arrays = {
+            name: np.empty((0,) * field.ndim, field.kind)
+            for name, field in cls.fields.items()
+            if field.ndim
+        }
 
     def __init__(self, **values: Any) -> None:
-        self.table = table = np.zeros(self._table_size, np.int64)
-        self.cells, self._floats = table.data, table.view(np.float64).data
-        self.address = _address_of(table)
+        table, put = np.zeros(self._table_size, np.int64), object.__setattr__
+        put(self, "table", table)
+        put(self, "cells", table.data)
+        put(self, "_floats", self.cells.cast("B").cast("d"))
+        put(self, "address", _address_of(table))
         for name, value in values.items():
             setattr(self, name, value)
 
     @classmethod
     def empty(cls, **values: Any) -> Self:
         """A bundle whose arrays have no elements, but for those given."""
-        arrays = {
-            name: np.empty((0,) * field.ndim, field.kind)
-            for name, field in cls.fields.items()
-            if field.ndim
-        }
-        return cls(**arrays | values)
+        bundle = cls(**values)
+        vars(bundle).update(cls._empty_arrays | vars(bundle))  # the table says so already
+        return bundle
 
     def __setattr__(self, name: str, value: Any) -> None:
         offset, kind, ndim = self.fields.get(name, _NO_FIELD)
@@ -95,20 +108,28 @@ class Bundle:
     def allocate(self, fills: dict[str, Any], *shape: int) -> None:
         """Give each name a new array of this shape, filled with its value."""
         for name, fill in fills.items():
-            kind = self.fields[name].kind
-            setattr(self, name, np.full(shape, fill, kind) if fill else np.zeros(shape, kind))
+            self._renew(name, fill, shape)
 
     def lengthen(self, fills: dict[str, Any], length: int) -> None:
         """Give the named arrays `length` rows, filling the new ones."""
         for name, fill in fills.items():
             old = getattr(self, name)
-            self.allocate({name: fill}, length, *old.shape[1:])
-            getattr(self, name)[: len(old)] = old
+            self._renew(name, fill, (length, *old.shape[1:]))[: len(old)] = old
+
+    def _renew(self, name: str, fill: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+        """Assignment without its checks, since a small model spends most of its time here."""
+        offset, kind, ndim = self.fields[name]
+        array = np.zeros(shape, kind)
+        if fill:
+            array.fill(fill)
+        _HEADERS[ndim].pack_into(self.cells, 8 * offset, _address_of(array), *shape)
+        self.__dict__[name] = array
+        return array
 
 
 def _address_of(array: NDArray[Any]) -> int:
-    try:  # several times faster than `array.ctypes`, but not for empty or read-only arrays
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    try:  # several times faster than `array.ctypes`, but not for read-only arrays
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))
     except (TypeError, ValueError):
         return array.ctypes.data
 

@@ -13,9 +13,17 @@ from .._state.space import NUMBER, TRUTH, WORD
 from .._state.window import Window
 from .._tree.distances import least_of, nearest_of
 from .._tree.scores import NEIGHBOURS
+from .._verdicts.warm_up import COLLAPSE
 from .bars import bar_of
 from .clock import DAY, local_time
-from .cycles import is_usually_at, recurs_around, stretch_of, surprise_in, typical_in
+from .cycles import (
+    is_usually_at,
+    recurs_around,
+    stretch_of,
+    surprise_in,
+    surprise_on_this_weekday,
+    typical_in,
+)
 
 VIEWS = 256  # kept of each feature
 LEVEL = PARTS  # a place in `Series.rates`
@@ -27,8 +35,13 @@ _SELDOM = 0.3  # the share of repeats, beyond which a feature cannot be called s
 _STUCK_AFTER = 64  # records, to know that share
 _SELDOM_WORDS = 0.02
 PLAIN_EXCESS = 1.5  # the excess of what has no size: a stuck value, or text in place of a number
+_CLEAR_OF_ZERO, _COLLAPSED = 50, 3.0  # at night, a fall to nothing is small beside the day's noise
+_LONGEST_RATE = 4.5  # steps. Over more, a counter may have paused or been reset unseen.
+_EXTREME, _EXPECTED = 4.5, 0.4  # deviations, and an excess that noise so far out would be over
+_STALE = 2 * DAY  # until the daily cycle has seen a change twice
 _RETURN_WITHIN = 3 * DAY  # a lasting change that is undone so soon was an incident, and is over
-_WANDERS, _YOUTH = 1.2, 2 * DAY  # noise alone deviates a little less than it is rough
+_YOUTH = 2 * DAY, 7 * DAY, 7 * DAY  # by context: in that time its bar comes down from double
+_WANDERS = 1.2  # noise alone deviates a little less than it is rough
 _ONE_OF_MANY = 0.23  # among d features, one must be d to this power past its bar: 2 among 20
 _SEVERAL = 0.3  # or the doublings past their bars must add up to d to this power
 
@@ -48,6 +61,7 @@ def assess(window: Window, values: Floats, time: float) -> float:
     series, worst, doublings, judged = window.series, 0.0, 0.0, 0
     clock = local_time(window.rules.clocks, time)
     today, this_week = stretch_of(series, series.day, clock), stretch_of(series, series.week, clock)
+    series.settles_numbers = not series.is_orderless
     for feature in range(len(series.tracks)):
         track, reading = series.tracks[feature], series.readings[feature]
         value = values[feature] if window.kinds[feature] in (NUMBER, TRUTH) else np.nan
@@ -55,6 +69,7 @@ def assess(window: Window, values: Floats, time: float) -> float:
         if reading["is_usable"]:
             _compare(series, feature, today, this_week, time, window.rules.sensitivity)
             _weigh_history(series, feature, today, this_week, time)
+            series.settles_numbers |= _is_known_better(window, track, reading, time)
         judged += track["count"] > 0
         worst = max(worst, reading["excess"])
         doublings += math.log2(reading["excess"]) if reading["excess"] > 1 else 0.0
@@ -62,6 +77,26 @@ def assess(window: Window, values: Floats, time: float) -> float:
         return worst
     is_plain = _has_plain_fault(series)
     return max(worst / judged**_ONE_OF_MANY, doublings / judged**_SEVERAL, PLAIN_EXCESS * is_plain)
+
+
+@kernel
+def _is_known_better(window: Window, track: Any, reading: Any, time: float) -> bool:
+    """Than by the window, which knows neither a slow cycle, nor a recent change, nor a nightly job.
+
+    With one number, two tests of its extremes would only page twice as often.
+    """
+    value, series = reading.parts[0], window.series
+    if _wanders(track) or track.unrest > 0 or time - track.changed_at < window.size * series.step:
+        return True
+    if len(series.tracks) == 1 and not track.least <= value <= track.most:
+        return True
+    is_extreme = abs(value - track.level) > _EXTREME * track.deviation
+    return bool(is_extreme and reading.excess < _EXPECTED)
+
+
+@kernel
+def _wanders(track: Any) -> bool:
+    return bool(track.deviation > _WANDERS * track.roughness)
 
 
 @kernel
@@ -90,7 +125,7 @@ def _read(series: Series, track: Any, reading: Any, raw: float, time: float) -> 
         last, then = track.raw, track.time
         if reading.undoes_reset:
             last, then = track.fell_from, track.fell_at
-        if raw < last / 2 or not (time - then) / series.step > 0.25:  # a reset, or a repeat
+        if raw < last / 2 or not 0.25 < (time - then) / series.step < _LONGEST_RATE:
             return
         reading.value = (raw - last) / ((time - then) / series.step)
     value = min(max((reading.value - track.origin) / track.unit, -LARGEST), LARGEST)
@@ -124,22 +159,29 @@ def _compare(
     )
     narrowest = np.inf
     for context in (WEEKLY, DAILY, RECENT):
+        if (
+            context == DAILY
+            and narrowest < surprises[DAILY]
+            and reading.novelty < track.bars[RECENT]
+        ):
+            # The week's boxes are hours wide, and so hold the calm around a job that has not run.
+            narrowest = max(narrowest, surprise_on_this_weekday(series, today, feature))
         if surprises[context] < np.inf:
             narrowest = min(narrowest, surprises[context])
             surprises[context] = max(0.0, narrowest - _FORGIVEN[context] * out)
             excess = surprises[context] / bar_of(track, context, sensitivity)
-            excess /= _doubt_of_youth(series, track) if context == RECENT else 1.0
-            is_stale = context != RECENT and time - track.changed_at < DAY
+            excess /= _doubt_of_youth(series, track, _YOUTH[context])
+            is_stale = context != RECENT and time - track.changed_at < _STALE
             if excess > reading.excess and not is_stale:
                 reading.excess, reading.context = min(excess, LARGEST), context
 
 
 @kernel
-def _doubt_of_youth(series: Series, track: Any) -> float:
-    """A feature that wanders may be on a daily cycle, whose slopes it has not all shown yet."""
-    if not series.day.per_period or track.deviation <= _WANDERS * track.roughness:
+def _doubt_of_youth(series: Series, track: Any, youth: float) -> float:
+    """A feature that wanders may be on a cycle that it has not all shown yet, or be on none."""
+    if not series.day.per_period or not _wanders(track):
         return 1.0
-    return np.float64(max(1.0, 2 - track.count * series.step / _YOUTH))
+    return np.float64(max(1.0, 2 - track.count * series.step / youth))
 
 
 @kernel
@@ -166,7 +208,7 @@ def _distance_to_recent(series: Series, feature: int) -> float:
 
 @kernel
 def _weigh_history(series: Series, feature: int, today: int, this_week: int, time: float) -> None:
-    """What distances do not see: a value that has stopped, and the end of a long incident."""
+    """What distances miss: a long incident's end, a drifting job, a collapse and a stuck value."""
     track: Any = series.tracks[feature]
     reading: Any = series.readings[feature]
     value = reading.parts[0]
@@ -175,6 +217,8 @@ def _weigh_history(series: Series, feature: int, today: int, this_week: int, tim
         for normal in (usual, track.former):
             if abs(value - normal) < abs(track.parts[1] - normal) / 3:
                 reading.has_returned, reading.excess = 1, 0.0
+    if track.returning and abs(value - track.recent) < abs(track.former - track.recent) / 3:
+        reading.has_returned, reading.excess = reading.excess > 1, 0.0
     bar = bar_of(track, RECENT, 1.0)
     if reading.excess > 1 and reading.novelty > bar:
         allowed = bar + _FORGIVEN[DAILY] * abs(value - track.level)
@@ -182,6 +226,10 @@ def _weigh_history(series: Series, feature: int, today: int, this_week: int, tim
             reading.excess = 0.0
             for context in range(len(reading.surprises)):
                 reading.surprises[context] = np.inf
+    least, most = track.origin + track.least * track.unit, track.origin + track.most * track.unit
+    is_clear_of_zero = least > max(most / _CLEAR_OF_ZERO, COLLAPSE * track.grain * track.unit)
+    if is_clear_of_zero and track.bars[RECENT] < np.inf and reading.value < least / COLLAPSE:
+        reading.excess = max(reading.excess, _COLLAPSED)
     if value == track.parts[0] and is_too_long(track, track.same + 2):
         is_usual = is_usually_at(series.day, today, feature, value) or is_usually_at(
             series.week, this_week, feature, value

@@ -175,6 +175,16 @@ def surprise_in(series: Series, cycle: Cycle, stretch: int, feature: int, ignore
 
 
 @kernel
+def surprise_on_this_weekday(series: Series, today: int, feature: int) -> float:
+    """The lesser distance from this moment one and two weeks ago, or 0 if neither is known."""
+    day, nearest = series.day, np.inf
+    for days in range(7, day.periods + 1, 7):
+        if _compare(series, day, today - days * day.per_period, feature, 0):
+            nearest = min(nearest, series.scratch[0, _DISTANCE, 0])
+    return np.float64(nearest if nearest < np.inf else 0.0)
+
+
+@kernel
 def recurs_around(series: Series, today: int, feature: int, allowed: float) -> bool:
     """Whether the view has come within hours of this time on most days, as a job's that drifts."""
     day, days, matches = series.day, 0, 0

@@ -29,7 +29,7 @@ from .clock import local_time
 from .cycles import stretch_of, typical_in
 
 _USUAL_ROUGHNESS = 4  # the range of normal values around the recent level, before the bar
-_SWING = 3  # times the half range of the moment; noise alone spans about one
+_SWING = 14  # times the roughness; noise alone spans 8 to 10
 _ALIKE = 1 / 3  # of its distance from what was expected, a value is like one marked as normal
 
 
@@ -65,7 +65,7 @@ def band_of(window: Window, feature: int, time: float) -> tuple[float, float, in
 @kernel
 def _swings(track: Any) -> bool:
     """Whether normal values range much more widely than their noise, as they do on a cycle."""
-    return bool(track.most - track.least > _SWING * _recent_half(track, 1.0))
+    return bool(track.most - track.least > _SWING * track.roughness)
 
 
 @kernel
@@ -111,7 +111,8 @@ def _describe_feature(window: Window, time: float, row: Any) -> None:
         row.change, row.aspect = np.nan, ITSELF
     elif row.low <= row.value <= row.high:
         row.aspect = UNCHANGED if reading.is_stuck else AVERAGE
-        row.change = np.nan if reading.is_stuck else row.change
+        # While a change is learned, what is expected has caught up with it.
+        row.change = np.nan if reading.is_stuck else row.change * (not track.relearning)
 
 
 @kernel
@@ -135,13 +136,13 @@ def kind_of(series: Series) -> tuple[int, int]:
 
 
 @kernel
-def pardon_marked(window: Window, time: float) -> bool:
-    """Whether each odd value is like that of one record marked as normal. If so, none is odd."""
-    series, tree = window.series, window.tree
-    for mark in range(len(tree.keys)):
-        if tree.tags[mark] & MARKED and _is_like(window, window.values[mark], time):
-            for feature in range(len(series.readings)):
-                series.readings[feature]["excess"] = 0.0
+def is_like_a_mark(window: Window, time: float) -> bool:
+    """Whether each odd value is like that of one record marked as normal.
+
+    The series still takes it for an outlier, or else the return from it would be one.
+    """
+    for mark in range(len(window.tree.keys)):
+        if window.tree.tags[mark] & MARKED and _is_like(window, window.values[mark], time):
             return True
     return False
 
@@ -152,7 +153,8 @@ def _is_like(window: Window, marked: Floats, time: float) -> bool:
         track, reading = window.series.tracks[feature], window.series.readings[feature]
         if reading["excess"] > 1 and reading["value"] != marked[feature]:
             typical, half, _ = band_of(window, feature, time)
-            allowed = half + _ALIKE * abs(reading["parts"][0] - typical)
+            mark = (marked[feature] - track["origin"]) / track["unit"]
+            allowed = half + _ALIKE * min(abs(reading["parts"][0] - typical), abs(mark - typical))
             if not abs(reading["value"] - marked[feature]) <= allowed * track["unit"]:
                 return False
     return True

@@ -17,7 +17,7 @@ from .._state.window import GONE, Window
 from .assessing import GRAINS, LEVEL, VIEWS, is_too_long
 from .bars import bar_of, note_surprises, restart_blocks
 from .clock import HOUR, local_time
-from .cycles import forget_feature, move_to, remember, stretch_of, surprise_in
+from .cycles import forget_feature, move_to, remember, stretch_of, surprise_in, typical_in
 
 WAITING = 8  # records, before a view may vouch: a slow rise must not excuse itself
 _NOVEL = 0.15  # of its bar: a fast series keeps only such views, and one for each
@@ -93,14 +93,14 @@ def _follow_clocks(series: Series, today: int) -> None:
         return
     misfit = 0.0
     for feature in range(len(series.tracks)):
-        misfit += _misfit(series, today, feature)
+        misfit += min(_misfit(series, today, feature))
     for way, hour in enumerate((-HOUR, HOUR)):
         if not misfit > _SHIFT_WORTH * len(series.tracks) or abs(series.shift + hour) > HOUR:
             evidence[way] *= 0.9
             continue
         shifted = 0.0
         for feature in range(len(series.tracks)):
-            shifted += _misfit(series, today + round(hour / day.width), feature)
+            shifted += max(_misfit(series, today + round(hour / day.width), feature))
         evidence[way] = evidence[way] + 1 if shifted < _SHIFT_FIT * misfit else 0
         if evidence[way] >= _SHIFT_EVIDENCE:
             series.shift += hour
@@ -109,12 +109,20 @@ def _follow_clocks(series: Series, today: int) -> None:
 
 
 @kernel
-def _misfit(series: Series, stretch: int, feature: int) -> float:
+def _misfit(series: Series, stretch: int, feature: int) -> tuple[float, float]:
+    """Of the view and of the value alone, in bars.
+
+    Either can pass for a change of clocks: the averages after an outage, the value as peaks grow.
+    """
     reading, track = series.readings[feature], series.tracks[feature]
     if not reading["is_usable"] or not reading["surprises"][DAILY] < np.inf:
-        return 0.0
+        return 0.0, 0.0
     bar = bar_of(track, DAILY if track["bars"][DAILY] < np.inf else RECENT, 1.0)
-    return surprise_in(series, series.day, stretch, feature, _SHIFT_WORTH * _SHIFT_FIT * bar) / bar
+    view = surprise_in(series, series.day, stretch, feature, _SHIFT_WORTH * _SHIFT_FIT * bar)
+    if view <= _SHIFT_WORTH * _SHIFT_FIT * bar:
+        return view / bar, 0.0
+    usual, _, half = typical_in(series, series.day, stretch, feature)
+    return view / bar, np.float64(max(0.0, abs(reading["parts"][0] - usual) - half) / bar)
 
 
 @kernel
@@ -132,10 +140,13 @@ def _count_unrest(series: Series, feature: int, time: float) -> bool:
     if starts:
         track.former, track.changed_at = track.recent, time
         track.level, track.recent = track.parts[2], track.parts[1]
-    elif reading.has_returned:
-        track.changed_at, track.level = -np.inf, reading.parts[0]
-        track.unrest = track.relearning = 0
+    elif reading.has_returned and not track.returning:
+        track.former, track.changed_at = track.recent, -np.inf
+        track.level = track.recent = reading.parts[0]
+        track.unrest, track.relearning, track.returning = 0, 0, 2 * _SINKING_IN
+    track.returning = max(track.returning - 1, 0)
     for part in range(1, PARTS if starts or reading.has_returned else 0):
+        reading.parts[part] = reading.parts[1 if starts else part]  # else they would lag for long
         reading.slack[part] = abs(reading.parts[part] - reading.parts[0]) * reading.has_returned
     if track.relearning == _SINKING_IN:
         restart_blocks(series, feature)
@@ -151,7 +162,7 @@ def _follow(series: Series, track: Any, reading: Any, is_normal: bool) -> None:
     if change and is_normal and track.count:
         if not is_too_long(track, track.same + 1):
             track.longest = max(track.longest * _RUN_MEMORY, track.same + 1)
-        track.grain = min(track.grain, change)
+        track.grain = track.grain if track.is_counter else min(track.grain, change)
     track.same = 0 if change or not track.count else track.same + 1
     # What an outlier does to the averages is not held against the records after it.
     for part in range(1, PARTS):
@@ -208,6 +219,7 @@ def _note_raw(series: Series, feature: int, raw: float, time: float) -> None:
         is_counter = track.falls < 4 + track.rises / _RISES_A_FALL
     if is_counter != track.is_counter:
         track.is_counter, track.origin = is_counter, 0.0 if is_counter else raw
+        track.grain = (is_counter and raw % 1 == 0) / track.unit  # it counts in ones
         restart_track(series, feature)
     track.fell_from, track.fell_at = track.raw if raw < track.raw / 2 else 0.0, track.time
     track.raw, track.time = raw, time
@@ -217,7 +229,7 @@ def _note_raw(series: Series, feature: int, raw: float, time: float) -> None:
 def restart_track(series: Series, feature: int) -> None:
     """Forget all that is known of a feature's views."""
     track: Any = series.tracks[feature]
-    track.count = track.stored = track.same = track.run = track.relearning = 0
+    track.count = track.stored = track.same = track.run = track.relearning = track.returning = 0
     track.unrest = track.run_excess = track.deviation = track.roughness = track.repeats = 0.0
     track.least, track.most, track.changed_at, track.longest = np.inf, -np.inf, -np.inf, 1.0
     for context in range(len(track.bars)):

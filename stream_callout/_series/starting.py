@@ -21,6 +21,7 @@ from .learning import WAITING, learn, restart_track
 
 _DAY_STRETCHES, _DAYS = 144, 14  # a job may start ten minutes late; two weeks have four days off
 _WEEK_STRETCHES, _WEEKS = 168, 4
+_SLOW_COUNT = 16  # a smaller number may be a state, of which any change matters
 _WIDEST = 512  # features. More are an embedding, whose coordinates mean nothing one by one.
 _ORDERLESS = 0.25  # the most that any feature may correlate with its last value, in records that
 _ORDERLESS_SAMPLE = 512  # only happen to come at a steady rate
@@ -113,7 +114,7 @@ def _replay(window: Window, slots: Ints) -> None:
 
 
 def _choose_units(track: Any, values: Floats) -> None:
-    """So that single precision is enough. A count that has been 0 so far will come in ones."""
+    """So that single precision is enough. A count that has stood still will move in ones."""
     if not len(values):
         return
     ordered = np.sort(values)
@@ -123,7 +124,8 @@ def _choose_units(track: Any, values: Floats) -> None:
         changes = np.abs(values[1:] - values[:-1])
     unit = min(max(width or abs(origin) or 1.0, 1e-300), WORD)
     changes = changes[changes > 0]
-    grain = changes.min() if len(changes) > 2 else float(origin == 0)
+    is_count = origin == 0 or (origin >= _SLOW_COUNT and origin % 1 == 0)
+    grain = changes.min() if len(changes) > 2 else float(is_count)
     track["origin"], track["unit"], track["grain"] = origin, unit, min(grain / unit, LARGEST)
 
 
@@ -138,7 +140,7 @@ def replay(window: Window, batch: Batch) -> None:
 
 def _is_orderless(window: Window, slots: Ints) -> bool:
     """Then the features may relate to each other as in any records, and that rule applies too."""
-    if window.space.numbers < 2:
+    if not window.space.numbers:
         return False
     points = window.tree.points[slots[window.tree.tags[slots] != OUTLIER], : window.space.numbers]
     points = points.clip(-FAR, FAR).astype(float)

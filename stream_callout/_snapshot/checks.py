@@ -140,6 +140,6 @@ def check_verdicts(window: Window) -> None:
     require(window.outliers == (tags[in_window] == OUTLIER).sum(), "outliers are counted")
     members = (tags == OUTLIER) & (types == COLLECTIVE)
     require(np.array_equal(clusters != NONE, members), "collective outliers are in micro-clusters")
-    require(_within(clusters, NONE, len(tree.keys) - 1), "micro-clusters have rows")
-    sizes = np.bincount(clusters[members], minlength=len(tree.keys))
+    require(_within(clusters, NONE, len(window.cluster_size) - 1), "micro-clusters have rows")
+    sizes = np.bincount(clusters[members], minlength=len(window.cluster_size))
     require(np.array_equal(sizes, window.cluster_size), "micro-clusters know their sizes")

@@ -47,6 +47,7 @@ def _add_to_window(window: Fields) -> None:
     records, features = unpack(window["values"], np.float64).shape
     names = unpack(window["cluster_name"], np.int64)
     window |= {"warm_from": 0, "has_marks": 0, "cluster_latest": pack(names)}
+    window["cluster"] = pack(unpack(window["cluster"], np.int64).astype(np.int32))
     window["latest_differences"] = pack(np.zeros((2, EXPLAINED_FEATURES), DIFFERENCE))
     window["kinds"] = pack(np.full(features, NUMBER, np.int8))
     window["least"] = window["most"] = pack(np.zeros(features))

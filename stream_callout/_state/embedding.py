@@ -43,7 +43,7 @@ def embed(space: Space, values: Floats, point: Singles) -> None:
             point[i] = (0.0 if math.isnan(along) else along) - centre[i]
     else:
         for i in range(space.numbers):
-            point[i] = _place_number(space, i, values[source[i]])
+            point[i] = place_number(space, i, values[source[i]])
         for i in range(space.numbers, len(source)):
             point[i] = _place_category(space, i, values[source[i]])
 
@@ -54,7 +54,7 @@ def bent(value: float, bend: float) -> float:
 
 
 @kernel
-def _place_number(space: Space, i: int, value: float) -> float:
+def place_number(space: Space, i: int, value: float) -> float:
     axis: Any = space.axes[i]
     if not value < WORD:
         return 0.0 if math.isnan(value) else FAR

@@ -19,6 +19,7 @@ TRACK = record_type(
         "same "  # how many records in a row have repeated the one before
         "run "  # how many outliers in a row
         "relearning "  # for how many records outliers have been learned as the new normal
+        "returning "  # for how many more the level that it has come back to is taken on trust
         "block block_length block_fill"
     ),
     real=(
@@ -66,6 +67,7 @@ class Series(Bundle):
     step: float  # in seconds, or 0 if the records are not judged as a series
     by_position: int  # set if `seq` stands in for the time
     is_orderless: int  # set if no feature follows from its past
+    settles_numbers: int  # set unless the rule for records has a say on the latest one's too
     start: float  # the time at which stretch 0 is centred
     time: float  # of the latest record
     late: int  # records in a row that were behind it

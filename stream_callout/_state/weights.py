@@ -6,8 +6,8 @@ from .._jit.bundle import Floats, Ints
 from .embedding import IDENTITY_BITS
 from .space import AXIS, Space
 
-BASE_WEIGHT = 0.25  # two common values are half a deviation apart
-RARITY_WEIGHT = 0.125  # for each time that a value is e times rarer
+BASE_WEIGHT = 0.2  # two common values are under half a deviation apart
+RARITY_WEIGHT = 0.1  # for each time that a value is e times rarer
 OPEN_SHARE = 0.02  # a field in which so many values are new weighs half as much
 _NEVER_REPEATS = 0.5  # and one with so many, nothing
 

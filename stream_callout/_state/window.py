@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Singles
+from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles
 from .._tree.tree import NONE, Tree, reserve_slots
 from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
 from .series import NO_SERIES, Series
@@ -72,12 +72,21 @@ class Incident(Bundle):
     worst: float  # the greatest excess
     told: float  # what that was at the latest alert, or 0 before the first
     told_at: int
-    features: int  # a bit for each that has explained one of its outliers
+    features: int  # a bit for each that has been plainly out of its range
     told_feature: int
     told_change: float
     streak_end: int  # the seq of the latest outlier of any kind
     streak: int  # how many came in a row up to it
     streak_excess: float
+    crowd_end: int  # like the streak, but with short calms, and whatever the user's rules say
+    crowd: int
+    strays: float  # how many outliers have lately come by themselves
+    stray_excess: float  # the sum of theirs
+    beat_at: float  # the time of the latest of some incidents that have come at equal intervals
+    beat: float
+    beats: int
+    beat_feature: int
+    beat_change: float
 
 
 class Window(Bundle):
@@ -120,10 +129,10 @@ class Window(Bundle):
     spacing: Singles  # the mean distance to the nearest few records of any kind
     local: Singles  # the typical spacing around it
     oddness: Singles  # its spacing, over the typical one around its neighbours
-    cluster: Ints  # a row of the next three
+    cluster: Places  # a row of the next three
 
     cluster_name: Ints
-    cluster_size: Ints
+    cluster_size: Places
     cluster_latest: Ints
     earliest: Floats  # under max_age, a tournament tree over `time`
 
@@ -177,7 +186,12 @@ def add_slots(window: Window, slots: int) -> None:
 
 def _lengthen(window: Window, slots: int) -> None:
     window.lengthen(BY_SLOT, slots)
-    window.lengthen(BY_CLUSTER, slots)
+    window.lengthen(BY_CLUSTER, clusters_for(slots))
+
+
+def clusters_for(slots: int) -> int:
+    """Outliers seldom fill over a quarter of a window, and most micro-clusters have three."""
+    return slots // 3 + 4
 
 
 def index_times(window: Window) -> None:

@@ -5,8 +5,19 @@ import numpy as np
 from .._alerts.rules import rules_for
 from .._features.metrics import check_settings
 from .._settings import Settings
+from .._state.events import GLOBAL
 from .._state.series import NO_SERIES
-from .._state.window import BY_CLUSTER, BY_SLOT, MARKED, NEVER, OUTLIER, Batch, Window, index_times
+from .._state.window import (
+    BY_CLUSTER,
+    BY_SLOT,
+    MARKED,
+    NEVER,
+    OUTLIER,
+    Batch,
+    Window,
+    clusters_for,
+    index_times,
+)
 from .._tree.tree import NONE, capacity_for, new_tree
 from .arrival import SCORE
 from .stream import Stream
@@ -52,7 +63,10 @@ def _move_records(window: Window, size: int) -> None:
     tree, ring, memory = window.tree, window.size + 1, memory_for(size)
     used = np.flatnonzero(tree.keys != NONE)
     held, remembered = used[used < ring], used[used >= ring]
-    held = held[tree.keys[held] >= window.seq - size]
+    is_isolated = (tree.tags == OUTLIER) & (window.type >= GLOBAL)
+    stays = tree.keys[held] >= window.seq - size
+    remembered = np.append(remembered, held[~stays & (is_isolated | (tree.tags >= MARKED))[held]])
+    held = held[stays]
     by_worth = np.lexsort([tree.keys[remembered], tree.tags[remembered] & MARKED])
     remembered = remembered[by_worth][-memory:]
     slots = size + 1 + memory if window.seq >= size or len(remembered) else window.seq + 1
@@ -71,7 +85,7 @@ def _move_records(window: Window, size: int) -> None:
     )
     for name in BY_CLUSTER:
         kept = getattr(window, name)[rows]
-        window.allocate({name: 0}, slots)
+        window.allocate({name: 0}, clusters_for(slots))
         getattr(window, name)[: len(rows)] = sizes if name == "cluster_size" else kept
     window.tree, window.size, window.memory = moved, size, memory
     window.outliers = int((tree.tags[held] == OUTLIER).sum())

@@ -11,21 +11,21 @@ from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._series.assessing import assess, time_of
-from .._series.describing import kind_of, pardon_marked
+from .._series.describing import is_like_a_mark, kind_of
 from .._series.starting import series_lacks_room
 from .._state.embedding import load
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL, RAISED
 from .._state.window import EVENTS_OF_ARRIVAL, OUTLIER, VOUCHES, Batch, Window
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
-from .._tree.scores import NEIGHBOURS, distance_to_bulk, mean_of_nearest
+from .._tree.scores import NEIGHBOURS, distance_to_bulk, rough_mean_of_nearest
 from .._tree.tree import CALLBACK, NONE
 from .._verdicts.bars import calibrate, count_as_normal
 from .._verdicts.changes import announce, flag, reconsider
 from .._verdicts.density import settle_in_leaf
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
 from .._verdicts.reporting import lacks_room, report
-from .._verdicts.rule import FARTHEST_PEERS, judge, lift_score
+from .._verdicts.rule import FARTHEST_PEERS, judge, lift_score, nearest_mark
 from .._verdicts.warm_up import gross_excess
 from .departure import (
     EVENTS_OF_DELETION,
@@ -40,7 +40,7 @@ from .departure import (
 from .runs import announce_in_series, describe_in_series, learn_in_series, note_bands, peers_in_run
 
 LEARN, SCORE, PEEK, DELETE, MARK, FLUSH = range(6)
-ABSORBED_SHARE = 0.25  # of the window: outliers so common are the new normal
+ABSORBED_SHARE, _MOST_OUTLIERS = 0.25, 0.4  # of the window; the bars rest on its median
 PRESENT_SHARE = 0.2  # of recent records, for a feature to take part in distances
 _RECENT_RECORDS = 512  # so a new feature takes part after 114
 
@@ -91,10 +91,18 @@ def _is_due(window: Window) -> bool:
     return bool(
         window.seq >= window.pause_at
         or held < window.pause_below
-        or window.outliers > ABSORBED_SHARE * held
+        or is_crowded(window)
         or lacks_nodes(tree)
         or tree.failed
     )
+
+
+@kernel
+def is_crowded(window: Window) -> bool:
+    """Whether outliers are the new normal. Incidents that have ended add up to that only later."""
+    has_lasted = 2 * window.incident.crowd > window.outliers
+    share = ABSORBED_SHARE if has_lasted else _MOST_OUTLIERS
+    return bool(window.outliers > share * window.tree.count[window.tree.root])
 
 
 @kernel
@@ -181,16 +189,17 @@ def _judge(
     outlier_type, pattern, excess = GLOBAL, NO_PATTERN, 0.0
     if series.step:
         excess = assess(window, given, time_of(window, time))
-        if excess > 1 and not (window.has_marks and pardon_marked(window, time_of(window, time))):
+        if excess > 1 and window.has_marks and is_like_a_mark(window, time_of(window, time)):
+            return NORMAL, NO_PATTERN, NONE, 0.0
+        if excess > 1:
             outlier_type, pattern = kind_of(series)
-        else:
-            excess = 0.0
     elif not window.judging:
         excess = gross_excess(window, slot)
     if excess > 1:
         window.excess[slot] = excess
-        isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
-        return outlier_type, pattern, tree.found[0], FARTHEST_PEERS * isolation
+        isolation = rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
+        if series.step or nearest_mark(window, slot, isolation / 2) == NONE:
+            return outlier_type, pattern, tree.found[0], FARTHEST_PEERS * isolation
     if not window.judging:
         return NORMAL, NO_PATTERN, NONE, 0.0
     outlier_type, nearest, reach = judge(window, slot, bulk)

@@ -29,6 +29,7 @@ from .._verdicts.reporting import UNKNOWN, report
 from .._verdicts.rule import lift_score
 from .departure import ring_slot
 
+_RUN_LULL = 32  # records, within which a run that has sunk in had its last outlier
 _RUN_GAP = 3  # records from one member of a run to the next
 
 
@@ -79,7 +80,7 @@ def learn_in_series(window: Window, slot: int, given: Floats) -> None:
     _raise_false_reset(window)
     if not learn(window, given, _time_at(window, slot)):
         return
-    for seq in range(window.seq - 1, max(-1, window.seq - 1 - window.size), -1):
+    for seq in range(window.seq - 1, max(-1, window.seq - 1 - min(window.size, _RUN_LULL)), -1):
         latest = ring_slot(window, seq)
         if window.tree.tags[latest] == OUTLIER:
             report(window, latest, ABSORBED, NONE)

@@ -242,6 +242,7 @@ class Stream:
             if self.checks_names and not self.features.names:
                 names = table.names or range(table.values.shape[1])
                 check_named_features(self.upkeep.settings, names, table.leading is None)
+                self.features.warn_of_numbers_as_text(table)
             self.features.check(table, self.window)
         return table
 

@@ -90,8 +90,9 @@ def _tell(row: tuple[Any, ...], rows: list[Any], features: Features) -> FeatureD
     feature, context, aspect, given, value, expected, share, low, high, given_value, _ = row
     labels, text_of, words = features.labels, features.words.text_of, _CONTEXTS.get(context)
     if context == RELATED:
-        others = [str(labels[other[0]]) for other in rows if other[0] not in (feature, NONE)]
-        words = f"given {' and '.join(others) or 'the other features'}"
+        others = [labels[other[0]] for other in rows if other[0] not in (feature, NONE)]
+        names = [name if isinstance(name, str) else f"feature {name}" for name in others]
+        words = f"given {' and '.join(names) or 'the other features'}"
     elif context == CATEGORY:
         words = f"where {labels[given]} is {text_of(given_value)!r}"
     elif aspect:

@@ -13,6 +13,7 @@ from .._jit.compiling import compile_entries
 from .._series.assessing import time_of
 from .._series.starting import make_room_in_series, review_series
 from .._settings import SMALLEST_WINDOW, Settings
+from .._state.scaling import are_alike
 from .._state.window import (
     FEWEST_JUDGED,
     NEVER,
@@ -20,6 +21,7 @@ from .._state.window import (
     Schedule,
     add_room_for_events,
     add_slots,
+    index_times,
     new_window,
     verdict_arrays,
 )
@@ -27,12 +29,14 @@ from .._tree.nodes import lacks_nodes
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
 from .._verdicts.bars import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.census import absorb_crowd, judge_all, rescore, review_groups
-from .arrival import ABSORBED_SHARE, advance, lacks_room_for_events
+from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_events
 from .background import Job
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
 from .undo import Undo
 
-_FIRST_SLOTS = 32
+_FIRST_SLOTS, _FEW_SLOTS = 72, 100  # so few triple, since a step costs more than they do
+_SMALL_TREE = 4096  # numbers
+_WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
 
 
 def memory_for(size: int) -> int:
@@ -40,13 +44,21 @@ def memory_for(size: int) -> int:
     return max(4, min(size // 16, 256))
 
 
+def _slots_for(seq: int, size: int, memory: int) -> int:
+    slots = max(_FIRST_SLOTS, 3 * seq if seq < _FEW_SLOTS else seq + seq // 2)
+    return slots if slots <= size else size + 1 + memory
+
+
 class Upkeep:
     def __init__(self, settings: Settings, metric: Metric) -> None:
         self.settings, self.metric = settings, metric
-        tree = new_tree(metric.code, capacity_for(0), np.zeros((0, 0), np.float32))
-        memory, rules = memory_for(settings.window), rules_for(settings, ())
+        memory = memory_for(settings.window)
+        first = _slots_for(settings.shingle - 1, settings.window, memory)
+        tree = new_tree(metric.code, capacity_for(0), np.zeros((first, 0), np.float32))
+        rules = rules_for(settings, ())
         self.window = new_window(tree, settings.window, memory, rules)
         self.window.max_age = settings.max_age_seconds
+        index_times(self.window)
         self.distances = metric.function and FunctionDistances(metric.function, self.window)
         self.feature_order: Ints = np.zeros(0, np.int64)
         self.undo = Undo()
@@ -75,7 +87,7 @@ class Upkeep:
             window.schedule.rebuild_at = window.pause_at = window.seq
         self.raise_failure()
         with self.step():
-            if window.outliers > ABSORBED_SHARE * self.held:
+            if is_crowded(window):
                 self._absorb()
             elif self.held < window.pause_below:
                 self._shrink()
@@ -101,8 +113,7 @@ class Upkeep:
         window, schedule = self.window, self.window.schedule
         slots, ring = len(window.tree.keys), window.size + 1
         if slots < ring and slots <= window.seq:
-            slots = window.seq + max(_FIRST_SLOTS, window.seq // 2)
-            slots = slots if slots < ring else ring + window.memory
+            slots = _slots_for(window.seq, window.size, window.memory)
             add_slots(window, slots)
         window.pause_at = min(
             slots if slots < ring else NEVER,
@@ -118,7 +129,11 @@ class Upkeep:
         if seq >= schedule.judge_at:
             self._start_judging()
         if self.refinement and seq >= schedule.swap_at:
-            self._swap(self.refinement.take())
+            refined = self.refinement.take()
+            is_full = window.seq > window.size and self.settings.refine_every is None
+            if is_full and are_alike(window.space, refined.space):
+                schedule.refine_at += self._interval()  # nothing drifts, so the next can wait
+            self._swap(refined)
         if seq >= schedule.review_at:
             schedule.review_at = seq + max(SHORTEST_INTERVAL, self.held // 2)
             self.review_series()
@@ -183,11 +198,12 @@ class Upkeep:
         if window.judging:
             fill_newcomers(window)
         self._swap(self._copy_window().run())
-        growing = window.seq + max(1, 3 * self.held)
+        growing = window.seq + max(1, (_WARM_UP_GROWTH - 1) * self.held)
         self.window.schedule.rebuild_at = NEVER if window.judging else growing
 
     def _refine(self) -> None:
-        if self.distances:  # a Python function needs the GIL, so a thread would gain nothing
+        # A thread gains nothing for a Python function, which needs the GIL, nor for a small tree.
+        if self.distances or self.held * self.window.space.numbers <= _SMALL_TREE:
             self.rebuild()
         elif not self.refinement:
             # Long enough for the thread to finish, short enough to leave little to catch up on.

@@ -11,6 +11,8 @@ from .nodes import lacks_nodes, link_nearest
 from .scores import neighbour_distance, overall_distances
 from .tree import Tree, add_nodes, capacity_for, new_tree
 
+_FEW_RECORDS = 128  # room for so many costs less than growing to it
+
 
 class Sweep(Bundle):
     """Records to visit in order, and a result for each."""
@@ -61,7 +63,10 @@ def link(tree: Tree, slot: int) -> None:
 def build(like: Tree, slots: Ints) -> Tree:
     """A new tree of these records, inserted in this order. It shares the slots of `like`."""
     capacity = capacity_for(len(slots))
-    tree = new_tree(like.metric, capacity, like.points, nodes=8 + 3 * len(slots) // capacity)
+    nodes = (
+        4 + 5 * max(len(slots), _FEW_RECORDS) // (2 * capacity) if len(slots) > 1 else 4
+    )  # leaves are 2/5 full
+    tree = new_tree(like.metric, capacity, like.points, nodes)
     tree.callback, tree.keys, tree.tags = like.callback, like.keys, like.tags
     tree.categories = like.categories
     fill(tree, slots)

@@ -79,6 +79,15 @@ def mean_of_nearest(tree: Tree, slot: int, tags: int, listed: int) -> float:
 
 
 @kernel
+def rough_mean_of_nearest(tree: Tree, slot: int, tags: int, listed: int) -> float:
+    """Never less than `mean_of_nearest`, seldom more, and many times as quick in a large tree."""
+    tree.rough += 1
+    mean = mean_of_nearest(tree, slot, tags, listed)
+    tree.rough -= 1
+    return mean
+
+
+@kernel
 def spacing_in_leaf(tree: Tree, slot: int, leaf: int, listed: int) -> float:
     """`mean_of_nearest` as far as a surveyed leaf can tell: never less, and mostly the same."""
     size, distances = tree.size[leaf], tree.distances
@@ -104,7 +113,7 @@ def distance_to_bulk(tree: Tree, slot: int) -> float:
     Each subtree counts as its representative, weighted by its size.
     """
     count = _gather_level(tree, slot)
-    reaches, weights = tree.reaches, tree.weights
+    reaches, weights = tree.found_distances, tree.weights
     if not count:
         return 0.0
     wanted = max(1, int(BULK_SHARE * tree.count[tree.root]))
@@ -134,7 +143,7 @@ def distance_to_bulk(tree: Tree, slot: int) -> float:
 
 @kernel
 def _gather_level(tree: Tree, slot: int) -> int:
-    """Fill `reaches` and `weights` with the entries of one level, and return their number."""
+    """Fill `found_distances` and `weights` with the entries of one level, and return their number."""
     nodes, start, end = tree.stack, 0, 1
     nodes[0] = tree.root
     entries = tree.size[tree.root]
@@ -154,7 +163,11 @@ def _gather_level(tree: Tree, slot: int) -> int:
         if node != tree.root:
             distances = tree.distances
             measure(tree, slot, node, size, distances)
-        reaches, weights, is_leaf = tree.reaches[count:], tree.weights[count:], not tree.level[node]
+        reaches, weights, is_leaf = (
+            tree.found_distances[count:],
+            tree.weights[count:],
+            not tree.level[node],
+        )
         for i in range(size):
             reaches[i], weights[i] = distances[i], 1 if is_leaf else counts[links[i]]
         count += size

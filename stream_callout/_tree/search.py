@@ -1,16 +1,18 @@
-"""Exact nearest-neighbour and range search."""
+"""Nearest-neighbour and range search: exact, unless `tree.rough` is set."""
 
 import numpy as np
 
 from .._jit.lanes import LANES, at_most, lowest_bit, read
 from .._jit.linking import kernel
-from .distances import distance, measure
+from .distances import distance, measure, nearest_of
 from .tree import CALLBACK, Tree
 
 ALL = 0  # as `k`: every record in range
 ANY_TAG = -1
 # Rounded distances obey the triangle inequality only nearly.
 _SLACK = 1e-3
+_ROUGHNESS = 1.0  # half would be exact if they all were; in many dimensions that skips nothing
+_ROUGH_LEAVES = 64  # about all that the default window has
 _FINITE = 3e38  # leaves out the padding
 
 
@@ -23,8 +25,8 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
     """
     stack, bounds, distances = tree.stack, tree.stack_bounds, tree.distances
     stack[0], bounds[0] = tree.root, 0
-    depth, hits = 1, 0
-    while depth:
+    depth, hits, leaves = 1, 0, 0
+    while depth and not (tree.rough and hits and leaves > _ROUGH_LEAVES):
         depth -= 1
         node = stack[depth]
         if max(bounds[depth], 0) > limit:
@@ -37,6 +39,7 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
         if tree.level[node]:
             depth = _push_children(tree, node, depth, limit)
             continue
+        leaves += 1
         for start in range(0, size, LANES):
             in_range = at_most(read(distances, start), min(limit, _FINITE))
             while in_range:
@@ -74,17 +77,21 @@ def _admit(tree: Tree, slot: int, gap: float, hits: int, k: int) -> int:
 
 @kernel
 def _push_children(tree: Tree, node: int, depth: int, limit: float) -> int:
-    """Stack the children that may hold a record in range, with the nearest on top."""
+    """Stack the children that may hold a record in range, with the nearest on top.
+
+    A rough search takes each record to be under its nearest representative, as most are.
+    """
     stack, bounds, distances = tree.stack, tree.stack_bounds, tree.distances
-    top, nearest = -1, 0
-    for i in range(tree.size[node]):
+    size, top = tree.size[node], -1
+    nearest = nearest_of(distances, size)
+    least = distances[nearest] if tree.rough else np.float32(np.inf)
+    for i in range(size):
         child = tree.links[node, i]
         bound = distances[i] * (1 - _SLACK) - tree.radius[child] * (1 + _SLACK)
-        if bound <= limit:
-            if top < 0 or distances[i] < distances[nearest]:
-                top, nearest = depth, i
-            stack[depth], bounds[depth] = child, bound
-            depth += 1
+        bound = max(bound, (distances[i] - least) * _ROUGHNESS)
+        stack[depth], bounds[depth] = child, bound
+        top = depth if i == nearest and bound <= limit else top
+        depth += bound <= limit
     if top >= 0:
         stack[top], stack[depth - 1] = stack[depth - 1], stack[top]
         bounds[top], bounds[depth - 1] = bounds[depth - 1], bounds[top]

@@ -8,12 +8,22 @@ import math
 
 import numpy as np
 
-from .._jit.bundle import Bundle, Flags, Ints, IntTable, SingleBlocks, Singles, SingleTable
+from .._jit.bundle import (
+    Bundle,
+    Flags,
+    Ints,
+    IntTable,
+    Places,
+    Shorts,
+    SingleBlocks,
+    Singles,
+    SingleTable,
+)
 from .._jit.lanes import LANES
 
 NONE = -1
 EUCLIDEAN, MANHATTAN, CHEBYSHEV, ARC, MATRIX, CALLBACK = range(6)
-MAX_HEIGHT = 64
+MAX_HEIGHT = 32
 
 
 class Tree(Bundle):
@@ -21,6 +31,7 @@ class Tree(Bundle):
     callback: int  # the address of the distance function, under CALLBACK
     failed: int  # set when that function has raised
     partial: int  # set while the record that is searched for has gaps
+    rough: int  # set while a search may skip leaves that are unlikely to matter
     categories: int  # how many of the last coordinates are categories
     capacity: int
     root: int
@@ -32,8 +43,8 @@ class Tree(Bundle):
     points: SingleTable
     keys: Ints  # the record's position in the stream, or NONE in an empty slot
     tags: Flags  # bits that a search can select by
-    leaf_of: Ints
-    position: Ints
+    leaf_of: Places
+    position: Shorts
 
     # By node.
     level: Ints  # 0 for a leaf, NONE when free
@@ -61,10 +72,9 @@ class Tree(Bundle):
     spans: SingleTable
     stack: Ints
     stack_bounds: Singles
-    found: Ints
+    found: Places
     found_distances: Singles
     weights: Singles
-    reaches: Singles
 
 
 _BY_SLOT = {"keys": NONE, "tags": 0, "leaf_of": NONE, "position": 0}
@@ -72,7 +82,7 @@ _BY_NODE = {"level": NONE} | dict.fromkeys(
     ("size", "count", "parent", "place", "representative", "radius"), 0
 )
 _BY_ENTRY = dict.fromkeys(("entries", "links", "link_distances", "offsets"), 0)
-_SCRATCH_BY_SLOT = dict.fromkeys(("found", "found_distances", "weights", "reaches"), 0)
+_SCRATCH_BY_SLOT = dict.fromkeys(("found", "found_distances", "weights"), 0)
 _SCRATCH_BY_NODE = dict.fromkeys(("stack", "stack_bounds"), 0)
 
 
@@ -81,7 +91,7 @@ def capacity_for(records: int) -> int:
     return min(LANES * math.ceil(2 * math.sqrt(max(records, 1)) / LANES), 512) - 1
 
 
-def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 8) -> Tree:
+def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) -> Tree:
     """An empty tree with a slot for each row of `points`, which it shares with the caller."""
     slots, width = len(points), LANES * math.ceil((capacity + 1) / LANES)  # one more, to split
     tree = Tree(metric=metric, capacity=capacity, nodes=1, fresh_node=1, free_node=NONE)
@@ -106,7 +116,7 @@ def reserve_slots(tree: Tree, slots: int) -> None:
 
 def add_nodes(tree: Tree) -> None:
     """Make room after a kernel has stopped for lack of nodes."""
-    nodes = len(tree.level) * 3 // 2 + 4
+    nodes = len(tree.level) * 5 // 4 + 6
     tree.lengthen(_BY_NODE | _BY_ENTRY | _SCRATCH_BY_NODE | {"blocks": 0}, nodes)
 
 

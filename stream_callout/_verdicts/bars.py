@@ -36,6 +36,7 @@ _GLOBAL_RECORDS = 4096  # the size of window that those were chosen at
 _REMOTE_POWER, _FAR_POWER = 4.75, 2  # of the upper quartile of the bulk's distance over its median
 _DENSER, _DENSER_FACTOR, _DENSER_POWER = 1.9, 0.6, 1.6  # than a thinning tail, for a far group
 _CROWDED = 0.8  # of the 95% quantile of spacing
+_RAREST_NORMAL, _BEYOND_NORMAL = 0.002, 1.05  # a few strays that were let off move no bar
 _CALIBRATIONS = 4  # in a window's worth of records
 SHORTEST_INTERVAL = 16
 
@@ -74,6 +75,21 @@ def calibrate(window: Window) -> None:
     bars.isolated = max(_eased(window, q95 * beyond * doubt, median), STEPS * bars.step)
     bars.sparse = min(q95, bars.isolated)
     _set_bulk_bars(window, copy, median, q95, growth, doubt)
+    # A loose cluster may have too few of the records for the quantiles to know of it.
+    bars.isolated = max(bars.isolated, _reach_of_normal(window, window.spacing))
+    bars.remote_bulk = max(bars.remote_bulk, _reach_of_normal(window, window.score) * bars.spread)
+
+
+@kernel
+def _reach_of_normal(window: Window, by_slot: Any) -> float:
+    """A little beyond nearly all of the records that are normal."""
+    tree, count = window.tree, 0
+    for slot in range(len(by_slot)):
+        tree.weights[count] = by_slot[slot]
+        count += (tree.leaf_of[slot] != NONE) & (tree.tags[slot] == VOUCHES)
+    if not window.judging or count < _FEWEST_DISTINCT:
+        return 0.0
+    return _BEYOND_NORMAL * quantile(tree.weights, count, 1 - max(_RAREST_NORMAL, 3 / count))
 
 
 @kernel

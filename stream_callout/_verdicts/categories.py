@@ -1,7 +1,7 @@
 """What is new about a record's categories: a value, a pair of values, or a number for its value.
 
-These are only asked where a record differs from its nearest neighbour. Each scans the window, and
-mostly stops after a few records, at the first sign that all is known.
+Each question scans the window, and mostly stops after a few records, at the first sign that all is
+known. Most are only asked where a record differs from its nearest neighbour.
 """
 
 import math
@@ -11,25 +11,20 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import FAR
-from .._state.window import VOUCHES, Window
+from .._state.window import SUSPECT, VOUCHES, Window
 from .._tree.tree import NONE
 
 _NEW_VALUE_SHARE = 0.002  # a new value is news where fewer records than this bring one
 _NEW_PAIR_SHARE = 0.01  # and a new pair, among the records that have its other value
 _EXPECTED_PAIRS = 10  # by chance, so many would be missing once in 20,000 times
 _FEWEST_OF_A_VALUE = 30  # to know the range of a number from
-_BEYOND_RANGE = 0.75  # of its width: 5 to 8 deviations out, in a Gaussian
+_BEYOND_RANGE, _DOUBT = 0.45, 10  # of its width: 5 to 7 deviations out, in a Gaussian
+_FEW_RANGES = 48  # numbers times categories, up to which every record is checked against all
+_STEADY_PARTS = 20
+_RARE, _STRAYS = 8, 5  # records of a value in a long tail; without one, so many strays count as one
 _MOST_VALUES = 256  # a field with more than these is open to any
 _PLAIN = 2.0  # the excess of a new value or pair, which has no size: it alerts, as a warning
 _SCANNED = 8192  # records; `rank` may have millions
-
-
-@kernel
-def differs_in_category(window: Window, slot: int, other: int) -> bool:
-    for i in range(window.space.numbers, len(window.space.source)):
-        if _differs(window, slot, other, i):
-            return True
-    return False
 
 
 @kernel
@@ -47,20 +42,32 @@ def worst_novelty(window: Window, slot: int, nearest: int) -> tuple[float, int, 
     for i in range(space.numbers, end):
         if _differs(window, slot, nearest, i) and _is_new(window, slot, i, NONE):
             return _PLAIN, i, NONE
+    are_few = space.numbers * window.tree.categories <= _FEW_RANGES
     for i in range(space.numbers, 0 if window.imputed[slot] else end):
-        if not _differs(window, slot, nearest, i):
-            continue
-        for other in range(space.numbers, end):
+        differs = _differs(window, slot, nearest, i)
+        for other in range(space.numbers, end if differs else 0):
             if other != i and points[slot, other]:
                 if _is_new(window, slot, i, other):
                     return _PLAIN, i, other
                 if _is_new(window, slot, other, i):
                     return _PLAIN, other, i
-        for number in range(space.numbers):
+        is_asked = (differs or are_few) and points[slot, i] and _is_known(window, slot, i)
+        for number in range(space.numbers if is_asked else 0):
             excess = _beyond_range(window, slot, number, i)
             if excess > 1:
                 return excess, number, i
     return 0.0, NONE, NONE
+
+
+@kernel
+def _is_known(window: Window, slot: int, coordinate: int) -> bool:
+    """Whether enough records share a value for the ranges of their numbers to be known."""
+    count = 0
+    for other in _others(window):
+        count += _shares(window, slot, other, coordinate)
+        if count == _FEWEST_OF_A_VALUE:
+            return True
+    return False
 
 
 @kernel
@@ -81,24 +88,35 @@ def _shares(window: Window, slot: int, other: int, coordinate: int) -> bool:
 
 @kernel
 def _is_new(window: Window, slot: int, field: int, given: int) -> bool:
-    """Whether no normal record has this value with the given one, and few bring a new one.
-
-    What outliers have had in each quarter of the window is a steady part of the stream.
-    """
-    tree, alike, quarters = window.tree, 0, 0
+    """Whether no normal record has this value with the given one, and few bring a new one."""
+    tree, alike, once, twice, thrice = window.tree, 0, 0, 0, 0
     span = min(window.seq, window.size) + 1
     for other in _others(window):
         if _shares(window, slot, other, field):
             alike += 1
             if _shares(window, slot, other, given):
-                quarters |= 1 << (4 * (window.seq - tree.keys[other]) // span & 3)
-                if tree.tags[other] & VOUCHES or quarters == 15:
+                if tree.tags[other] & (VOUCHES if given == NONE else VOUCHES | SUSPECT):
                     return False
+                part = 1 << (32 * (window.seq - tree.keys[other]) // span & 31)
+                once, twice, thrice = once | part, twice | once & part, thrice | twice & part
+    if _is_steady(once, once & ~thrice):
+        return False
     among, singles, _ = tally(window, slot, field, given)
     if given == NONE:
         return among >= _FEWEST_OF_A_VALUE and singles <= _NEW_VALUE_SHARE * among
     expected = among * alike / min(tree.count[tree.root], _SCANNED)
     return bool(expected >= _EXPECTED_PAIRS and singles + 1 <= _NEW_PAIR_SHARE * among)
+
+
+@kernel
+def _is_steady(parts: int, thin_parts: int) -> bool:
+    """Of the window's 32 parts, as bits: in most, or here and there all along. Bursts are not."""
+    count, is_all_along = 0, True
+    for part in range(32):
+        count += parts >> part & 1
+    for quarter in range(4):
+        is_all_along &= thin_parts >> 8 * quarter & 255 != 0
+    return is_all_along or count > _STEADY_PARTS
 
 
 @kernel
@@ -117,10 +135,12 @@ def tally(window: Window, slot: int, field: int, given: int) -> tuple[int, int, 
             if kind == kinds:
                 examples[kind], counts[kind], kinds = other, 0, kinds + 1
             counts[kind] += 1
-    singles = commonest = 0
+    singles = rare = commonest = 0
     for kind in range(kinds):
         singles += counts[kind] == 1 and not _shares(window, slot, examples[kind], field)
+        rare += 1 < counts[kind] <= _RARE
         commonest = kind if counts[kind] > counts[commonest] else commonest
+    singles = singles if _STRAYS * rare >= singles else (singles + _STRAYS - 1) // _STRAYS
     return among, singles, examples[commonest] if kinds else slot
 
 
@@ -152,5 +172,8 @@ def _beyond_range(window: Window, slot: int, number: int, given: int) -> float:
     own = window.tree.points[slot, number]
     # A number that has been the same so far may well be one that is seldom anything else.
     width = most - least or 1 + FAR * _FEWEST_OF_A_VALUE / count
-    allowed = max(_BEYOND_RANGE * width / math.sqrt(window.rules.sensitivity), 2 * axis.step)
+    allowed = max(
+        (_BEYOND_RANGE + _DOUBT / count) * width / math.sqrt(window.rules.sensitivity),
+        2 * axis.step,
+    )
     return np.float64(max(least - own, own - most) / allowed)

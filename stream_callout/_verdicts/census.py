@@ -1,21 +1,26 @@
 """Verdicts that take the whole window: on records not yet judged, and on groups of outliers."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Floats, Ints
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
-from .._state.window import OUTLIER, SUSPECT, VOUCHES, Window, add_room_for_events
-from .._tree.building import OVERALL, Sweep, measure_all
-from .._tree.tree import NONE, held_slots
+from .._state.window import MARKED, OUTLIER, SUSPECT, VOUCHES, Window, add_room_for_events
+from .._tree.building import OVERALL, Sweep, distances_between, measure_all
+from .._tree.tree import NONE, Tree, held_slots
 from . import census_steps as steps
 from .census_steps import apply_each, flood
 
 SUSPECTED_SHARE = 0.1  # a group that is larger is a cluster
-_MOST_HEARINGS = 8  # each acquits one more layer of a tail, and few have more
+_MOST_HEARINGS, _LAST_LAYER = 8, 0.02  # each acquits a layer of a tail, until that is so thin
 _FARTHEST_CLUSTER = 8  # a score; a group beyond it has to prove steady first
+_PARTS, _STEADY_PARTS = 16, 12  # of the window: a steady group is in most, and outages are not
+_LOOSE_SHARE, _FEWEST_LOOSE = 0.03, 12  # rarer ones are outliers, however they lie
+_LOOSER, _LIKE_DENSITY, _COPIES = 4, 5, 100  # ratios of spacing; one cluster spans about the second
+_SAMPLED = 32  # members tell that share well enough
 _FAR_SHARE = 0.25  # a group is far from everything if so many of its members are
 
 
@@ -50,15 +55,17 @@ def judge_all(window: Window) -> None:
     if not len(suspects):
         return
     for cluster in list(_clusters_among(window, suspects, apart=0.0)):
-        if np.median(window.score[cluster]) < _FARTHEST_CLUSTER:
+        if _median(window.score[cluster]) < _FARTHEST_CLUSTER:
             tree.tags[cluster] = VOUCHES
+    for cluster in _loose_cluster(window, suspects[tree.tags[suspects] == SUSPECT]):
+        tree.tags[cluster] = VOUCHES
     suspects = _acquit(window, suspects[tree.tags[suspects] == SUSPECT])
 
     reach = apply(window, suspects, steps.CONVICT)
     guilty = np.flatnonzero(reach != steps.ACQUITTED)
     guilty = guilty[np.argsort(tree.keys[suspects[guilty]])]
-    apply(window, suspects[guilty], steps.GATHER, reach[guilty])
-    apply(window, suspects[guilty], steps.RAISE)
+    nearest = apply(window, suspects[guilty], steps.GATHER, reach[guilty])
+    apply(window, suspects[guilty], steps.RAISE, nearest)
     apply(window, told_lone[window.type[told_lone] == COLLECTIVE], steps.RETYPE)
 
 
@@ -68,30 +75,65 @@ def review_groups(window: Window) -> None:
     If the window has not turned over yet, the group was there all along and too rare to be seen
     in the warm-up: its verdicts are withdrawn. Later, it is a change, and is absorbed.
     """
-    tree = window.tree
-    held, outliers = held_slots(tree), _outliers(window)
-    outliers = outliers[window.type[outliers] == COLLECTIVE]
-    apart = window.bars.global_isolation / 2  # a nearer one may be a lump in a heavy tail
-    near = np.count_nonzero(apply(window, outliers, steps.IN_FAR_GROUP) <= apart)
-    if near < (1 - _FAR_SHARE) * _cluster_size(len(held)):
-        return
+    keys, is_early = window.tree.keys, window.seq <= window.size
+    for find in (_loose_cluster, _dense_clusters):
+        for cluster in find(window, _tagged(window, OUTLIER)):
+            first = keys[held_slots(window.tree)].min()
+            parts = np.unique(_PARTS * (keys[cluster] - first) // (window.seq - first))
+            if len(parts) < min(_STEADY_PARTS, len(cluster) // 2) or np.ptp(parts) < _STEADY_PARTS:
+                continue
+            if is_early:
+                apply(window, cluster[np.argsort(keys[cluster])], steps.CLEAR)
+            else:
+                _absorb(window, cluster)
+
+
+def _dense_clusters(window: Window, outliers: Ints) -> list[Ints]:
+    tree, is_early = window.tree, window.seq <= window.size
+    enough, is_dense = _cluster_size(tree), window.spacing[outliers] <= window.bars.sparse
+    outliers = outliers[is_dense | (window.type[outliers] == COLLECTIVE)]
+    apart = is_early * window.bars.global_isolation / 2  # a nearer one may be a lump in a tail
+    if len(outliers) < enough:
+        return []
+    if (1 - _far_share(window, outliers, apart)) * len(outliers) < (1 - _FAR_SHARE) * enough:
+        return []
     tree.tags[outliers] = SUSPECT
     clusters = list(_clusters_among(window, outliers, apart))
     tree.tags[outliers] = OUTLIER
-    first = tree.keys[held].min()
-    for cluster in clusters:
-        quarters = 4 * (tree.keys[cluster] - first) // (window.seq - first)
-        if len(np.unique(quarters)) < 4:
-            continue
-        if window.seq <= window.size:
-            apply(window, cluster[np.argsort(tree.keys[cluster])], steps.CLEAR)
-        else:
-            _absorb(window, cluster)
+    return [cluster for cluster in clusters if _apartness(window, cluster) > 1]
+
+
+def _loose_cluster(window: Window, slots: Ints) -> list[Ints]:
+    """Among these, many that lie far more loosely than normal records, and so never come to vouch.
+
+    Noise does that too. It surrounds the normal records, unless those are mere copies.
+    """
+    tree = window.tree
+    if len(slots) < max(_FEWEST_LOOSE, _LOOSE_SHARE * tree.count[tree.root]):
+        return []
+    loose, usual = _median(window.spacing[slots]), _median(window.spacing[_tagged(window, VOUCHES)])
+    if loose <= _LOOSER * usual:
+        return []
+    members = slots[window.spacing[slots] <= _LIKE_DENSITY * loose]
+    return [members] if _apartness(window, members) > 2 or loose > _COPIES * usual else []
+
+
+def _apartness(window: Window, members: Ints) -> float:
+    """Their typical distance from normal records, over that from each other."""
+    normal = np.resize(_tagged(window, VOUCHES), len(members))
+    width = _median(distances_between(window.tree, members, np.roll(members, 1)))
+    return _median(distances_between(window.tree, members, normal)) / max(width, 1e-30)
+
+
+def _median(values: NDArray[Any]) -> float:
+    return (
+        float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.inf
+    )
 
 
 def absorb_crowd(window: Window) -> None:
     """Outliers have come to fill too much of the window: accept their main group, or else all."""
-    outliers = _outliers(window)
+    outliers = _tagged(window, OUTLIER)
     members = outliers[window.cluster[outliers] == window.cluster_size.argmax()]
     _absorb(window, members if 2 * len(members) > len(outliers) else outliers)
 
@@ -104,11 +146,11 @@ def _absorb(window: Window, slots: Ints) -> None:
 
 def _unflagged(window: Window) -> Ints:
     slots = held_slots(window.tree)
-    return np.extract(window.type[slots] == NORMAL, slots)
+    return np.extract((window.type[slots] == NORMAL) & (window.tree.tags[slots] < MARKED), slots)
 
 
-def _outliers(window: Window) -> Ints:
-    return np.flatnonzero((window.tree.tags == OUTLIER) & (window.tree.leaf_of != NONE))
+def _tagged(window: Window, tag: int) -> Ints:
+    return np.flatnonzero((window.tree.tags == tag) & (window.tree.leaf_of != NONE))
 
 
 def _highest(values: Floats) -> NDArray[np.bool_]:
@@ -120,21 +162,27 @@ def _acquit(window: Window, suspects: Ints) -> Ints:
     """Return those that remain once no more prove normal."""
     for _ in range(_MOST_HEARINGS):
         remaining = suspects[apply(window, suspects, steps.TRY) != steps.ACQUITTED]
-        if len(remaining) == len(suspects):
+        suspects, acquitted = remaining, len(suspects) - len(remaining)
+        if acquitted <= _LAST_LAYER * len(suspects):
             break
-        suspects = remaining
     return suspects
 
 
-def _cluster_size(held: int) -> int:
+def _far_share(window: Window, slots: Ints, apart: float) -> float:
+    sample = slots[:: len(slots) // _SAMPLED + 1]
+    return float((apply(window, sample, steps.IN_FAR_GROUP) > apart).mean())
+
+
+def _cluster_size(tree: Tree) -> int:
     """The fewest records that make a cluster rather than a micro-cluster."""
+    held = int(tree.count[tree.root])
     return max(4, min(held // 20, 16), held // 100)
 
 
 def _clusters_among(window: Window, suspects: Ints, apart: float) -> Iterator[Ints]:
     """The connected groups of suspects that are large enough, but for far ones `apart` from all."""
     tree = window.tree
-    enough = _cluster_size(tree.count[tree.root])
+    enough = _cluster_size(tree)
     sweep = Sweep(slots=np.zeros(len(suspects)), results=np.zeros(len(suspects)))
     groups = []
     for seed in suspects.tolist():
@@ -144,5 +192,5 @@ def _clusters_among(window: Window, suspects: Ints, apart: float) -> Iterator[In
                 groups.append(sweep.slots[:size].copy())
     tree.tags[suspects] = SUSPECT
     for group in groups:
-        if (apply(window, group, steps.IN_FAR_GROUP) > apart).mean() < _FAR_SHARE:
+        if _far_share(window, group, apart) < _FAR_SHARE:
             yield group

@@ -9,7 +9,7 @@ from .._state.events import ABSORBED, NORMAL, RAISED, RETYPED
 from .._state.window import SUSPECT, VOUCHES, Window
 from .._tree.building import Sweep
 from .._tree.insertion import descend, survey_leaf
-from .._tree.scores import NEIGHBOURS, distance_to_bulk, mean_of_nearest, spacing_in_leaf
+from .._tree.scores import NEIGHBOURS, distance_to_bulk, rough_mean_of_nearest, spacing_in_leaf
 from .._tree.search import ALL, search
 from .._tree.tree import NONE, Tree
 from .bars import note_normal_ranges
@@ -18,7 +18,7 @@ from .changes import clear, flag, vouch
 from .fences import worst_breach
 from .micro_clusters import find_peers, gather
 from .reporting import UNKNOWN, lacks_room, report
-from .rule import crowding_of, in_far_group, judge, lift_score
+from .rule import crowding_of, in_far_group, judge, lift_score, remoteness
 
 BULK, IN_FAR_GROUP, TRY, CONVICT, GATHER, RAISE, RETYPE, CLEAR, ABSORB, VOUCH, IMPUTE, DOUBT = (
     range(12)
@@ -32,8 +32,9 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
 
     BULK gives the distance to the bulk. IN_FAR_GROUP gives the isolation of a far group's member,
     else 0. DOUBT gives 1 for a record that might fail a test other than remoteness. TRY lets a
-    suspect vouch if it proves normal, and gives ACQUITTED; else the reach of its peers, which
-    GATHER takes. CONVICT is TRY, and flags those that fail. The rest do as they are named.
+    suspect vouch if it proves normal, and gives ACQUITTED. CONVICT also flags one that does not,
+    and gives the reach of its peers, which GATHER takes. That gives the nearest normal record,
+    which RAISE takes. The rest do as they are named.
     """
     for i in range(start, len(sweep.slots)):
         if lacks_room(window, 1):
@@ -45,13 +46,15 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
             if not i:
                 note_normal_ranges(window)
             found = search(window.tree, slot, 1, np.inf, VOUCHES)
-            lift_score(window, slot, window.tree.found[0] if found else NONE)
+            nearest = window.tree.found[0] if found else NONE
+            lift_score(window, slot, nearest)
             if window.cluster[slot] == NONE:
                 gather(window, slot, find_peers(window, slot, sweep.results[i]))
+            sweep.results[i] = nearest
         elif step == DOUBT:
             sweep.results[i] = _is_suspect(window, slot)
         elif step == RAISE:
-            report(window, slot, RAISED, UNKNOWN)
+            report(window, slot, RAISED, int(sweep.results[i]))
         elif step == RETYPE:
             report(window, slot, RETYPED, UNKNOWN)
         elif step == CLEAR:
@@ -74,9 +77,11 @@ def _examine(window: Window, slot: int, step: int) -> float:
         return bulk
     survey_leaf(tree, slot, tree.leaf_of[slot])
     spacing_in_leaf(tree, slot, tree.leaf_of[slot], NEIGHBOURS)
+    is_far = tree.found[0] != NONE and in_far_group(window, bulk, crowding_of(window, slot))
     if step == IN_FAR_GROUP:
-        is_far = in_far_group(window, bulk, crowding_of(window, slot))
-        return mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS) if is_far else 0.0
+        return rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS) if is_far else 0.0
+    if step == TRY and (is_far or remoteness(window.bars, bulk, window.spacing[slot]) > 1):
+        return 0.0  # no neighbour can acquit it, and the search for one is long
     outlier_type, _, reach = judge(window, slot, bulk)
     if outlier_type == NORMAL:
         tree.tags[slot] = VOUCHES

@@ -37,7 +37,9 @@ def clear(window: Window, slot: int) -> None:
     """Withdraw a verdict."""
     report(window, slot, CLEARED, NONE)
     window.type[slot] = NORMAL
-    window.score[slot] = min(window.score[slot], window.bars.ceiling)
+    descend(window.tree, slot)
+    unlifted = distance_to_bulk(window.tree, slot) / window.bars.spread
+    window.score[slot] = min(window.score[slot], unlifted)
     vouch(window, slot)
 
 

@@ -13,14 +13,14 @@ from .._jit.linking import kernel
 from .._state.window import Window
 from .._tree.building import link
 from .._tree.insertion import survey_leaf
-from .._tree.scores import NEIGHBOURS, mean_of_nearest, spacing_in_leaf
+from .._tree.scores import NEIGHBOURS, rough_mean_of_nearest, spacing_in_leaf
 from .._tree.search import ANY_TAG
 from .._tree.tree import NONE, Tree
 from .quantiles import quantile
 
 _OWN_SHARE = 0.25  # of a local spacing; the rest is inherited, so it averages about a dozen records
 _AROUND = 12
-_DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # exact searches cost several times those in a leaf
+_DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # searches cost several times those in a leaf
 _MISPLACED = 0.9  # of its spacing in its leaf, or less, is a record's true one
 DENSITIES = "spacing", "local", "oddness"
 
@@ -65,7 +65,7 @@ def _search_for_doubted(tree: Tree, density: Density) -> bool:
     for slot in range(len(tree.keys)):
         before = density.spacing[slot]
         if tree.leaf_of[slot] != NONE and (density.oddness[slot] > odd or before > sparse):
-            _note(tree, density, slot, mean_of_nearest(tree, slot, ANY_TAG, _AROUND), _AROUND)
+            _note(tree, density, slot, rough_mean_of_nearest(tree, slot, ANY_TAG, _AROUND), _AROUND)
             balance += 1 if density.spacing[slot] < _MISPLACED * before else -1
     _compare(tree, density)
     return balance > 0

@@ -14,7 +14,7 @@ from .._jit.bundle import Floats, Ints, SingleTable
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.axes import Columns, at_share
-from .._state.embedding import FARTHEST
+from .._state.embedding import FARTHEST, place_number
 from .._state.space import FENCE, NO_FENCES, PLAIN, Fences, Space
 from .._state.window import FEWEST_JUDGED, Window
 from .._tree.tree import NONE
@@ -158,9 +158,19 @@ def worst_breach(window: Window, slot: int, nearest: int) -> tuple[float, int]:
                 excess, math.exp((value - fence.high) / window.space.axes[row]["factor"] / 2)
             )
         excess = min(excess, FARTHEST)
-        is_stale = nearest != NONE and (
-            (fenced_value(window, nearest, row) - fence.centre) / out > _ALMOST_AS_FAR
-        )
-        if excess > worst and not is_stale:
+        if excess > worst and (nearest == NONE or not _is_stale(window, row, nearest, out)):
             worst, worst_row = excess, row
     return worst, worst_row
+
+
+@kernel
+def _is_stale(window: Window, row: int, nearest: int, out: float) -> bool:
+    """Whether normal records have followed a value out, as they do where the stream drifts."""
+    centre = window.fences.rows[row]["centre"]
+    if (fenced_value(window, nearest, row) - centre) / out > _ALMOST_AS_FAR:
+        return True
+    if row >= window.space.numbers or not window.judging:
+        return False
+    farthest = (window.most if out > 0 else window.least)[window.space.source[row]]
+    share = (place_number(window.space, row, farthest) - centre) / out
+    return bool(_ALMOST_AS_FAR < share < 1 / _ALMOST_AS_FAR)

@@ -29,7 +29,10 @@ def open_event(window: Window, action: int, seq: int) -> int:
     event: Any = window.events[window.pending]
     for rank in range(EXPLAINED_FEATURES):
         difference: Any = window.differences[window.pending, rank]
-        difference.feature, difference.share = NONE, 0.0
+        difference.feature = difference.given = NONE
+        difference.context = difference.aspect = 0
+        difference.value = difference.expected = difference.low = difference.high = 0.0
+        difference.share = difference.given_value = difference.change = 0.0
     window.pending += 1
     event.action, event.seq, event.at = action, seq, max(window.seq - 1, window.arriving)
     event.severity, event.pattern, event.founds, event.size = NO_ALERT, NO_PATTERN, 0, 0

@@ -14,11 +14,11 @@ from .._state.embedding import FARTHEST
 from .._state.events import GLOBAL, LOCAL, NORMAL
 from .._state.window import MARKED, VOUCHES, Bars, Window
 from .._tree.distances import distance, gap_along
-from .._tree.scores import NEIGHBOURS, mean_of_nearest
+from .._tree.scores import NEIGHBOURS, mean_of_nearest, rough_mean_of_nearest
 from .._tree.search import ALL, search
 from .._tree.tree import MANHATTAN, NONE
 from .bars import STEPS
-from .categories import differs_in_category, worst_novelty
+from .categories import worst_novelty
 from .density import settle, typical_spacing
 from .fences import worst_breach
 
@@ -29,6 +29,7 @@ _TAIL_RECORDS, _TAIL_PARTS = 32, 8  # or that part of a small window, make the e
 _TAIL_LENGTHS = 0.8  # a Gaussian number goes so far beyond it about once in 10,000 records
 _PLAIN_BREACH = 3  # for an amount, nine times its fence
 _BARELY = 1.001  # the excess of an outlier that alerts only in company
+_CLOUD_END = 1.2  # lengths from the bulk: over three deviations, along one line
 _ALIKE = 1 / 3  # of its distance from normality, an outlier is like a record marked as normal
 _ABOVE_NORMAL = 1.05  # leaves room for the next normal record to score a little higher
 
@@ -39,18 +40,20 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
 
     Its density must be settled, with the neighbours in `tree.found`. This sets its excess.
     """
-    tree = window.tree
-    if tree.found[0] == NONE:
+    tree, neighbour = window.tree, window.tree.found[0]
+    if neighbour == NONE:
         return NORMAL, NONE, 0.0
-    if window.series.step and not window.series.is_orderless:
+    if window.series.step and window.series.settles_numbers:
         return _judge_categories(window, slot)
     crowding = crowding_of(window, slot)
     is_far = in_far_group(window, bulk, crowding)
-    remote = _remoteness(window.bars, bulk, window.spacing[slot])
+    remote = remoteness(window.bars, bulk, window.spacing[slot])
     if not is_far and remote <= 1 and _is_plainly_normal(window, slot):
         return NORMAL, NONE, 0.0
 
-    isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
+    isolation = rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
+    if isolation > bar_around(window, typical_spacing(window)) and not is_far:
+        isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
     nearest, typical = tree.found[0], typical_spacing(window)
     if nearest == NONE:
         return NORMAL, NONE, 0.0
@@ -60,6 +63,10 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
     reach = min(max(bar, _NEAREST_PEERS * isolation), FARTHEST_PEERS * isolation)
 
     odd = _oddness_excess(window, slot, nearest, isolation, typical)
+    # In a tail, or at a drifting edge, a local outlier is the first of many. It excuses the next
+    # record, unless that repeats it, as a burst would.
+    if kind == LOCAL and window.spacing[slot] <= bar and distance(tree, slot, neighbour) > reach:
+        odd = 0.0
     breach, fence = worst_breach(window, slot, nearest)
     novelty, _, given = worst_novelty(window, slot, nearest)
     if max(odd, remote) > 1:
@@ -82,9 +89,9 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
 def _judge_categories(window: Window, slot: int) -> tuple[int, int, float]:
     """In a series, numbers are judged by their moment."""
     tree = window.tree
-    if tree.tags[tree.found[0]] & VOUCHES and not differs_in_category(window, slot, tree.found[0]):
+    if not tree.categories:
         return NORMAL, NONE, 0.0
-    isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS) if tree.categories else 0.0
+    isolation = rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
     nearest = tree.found[0]
     novelty, odd, given = worst_novelty(window, slot, nearest)
     if odd < window.space.numbers or nearest_mark(window, slot, isolation) != NONE:
@@ -103,8 +110,8 @@ def _is_plainly_normal(window: Window, slot: int) -> bool:
     is_usual = 0 < window.oddness[slot] <= min(bars.unusual, bars.odd) and spacing <= bars.sparse
     return (
         (is_usual or spacing <= STEPS * bars.step)
-        and not differs_in_category(window, slot, tree.found[0])
         and worst_breach(window, slot, NONE)[1] == NONE
+        and not (tree.categories and worst_novelty(window, slot, tree.found[0])[0])
     )
 
 
@@ -124,7 +131,7 @@ def _oddness_excess(
     tree, bar = window.tree, bar_around(window, typical)
     if isolation > bar:
         isolation -= _rounding_between(window, slot, nearest)
-    if isolation <= bar:
+    if isolation <= bar or not distance(tree, slot, nearest):
         return 0.0
     # A tight cluster or a heap of copies may lie inside a looser one, where this record belongs.
     if isolation <= window.bars.isolated:
@@ -168,12 +175,12 @@ def _rounding_between(window: Window, slot: int, other: int) -> float:
 
 
 @kernel
-def _remoteness(bars: Bars, bulk: float, spacing: float) -> float:
+def remoteness(bars: Bars, bulk: float, spacing: float) -> float:
     """Finds outliers so common that they pass for each other's neighbourhood.
 
     A record at one end of a long cloud, with others close behind it, is not remote.
     """
-    if bulk <= bars.remote_bulk or 2 * spacing < bulk <= bars.length:
+    if bulk <= bars.remote_bulk or 2 * spacing < bulk <= _CLOUD_END * bars.length:
         return 0.0
     usual = min(bars.typical_bulk, bars.remote_bulk / 2)
     return (bulk - usual) / (bars.remote_bulk - usual)

@@ -11,6 +11,7 @@ from .._tree.tree import ARC
 
 _FEWEST = 10  # records, before which anything may come
 _RANGES, _DOUBT = 2, 40  # 15 to 20 deviations out, in a Gaussian
+COLLAPSE = 4  # an amount that falls to such a part of its least is out, however noisy it was
 
 
 @kernel
@@ -34,6 +35,8 @@ def gross_excess(window: Window, slot: int) -> float:
 def _beyond(value: float, least: float, most: float) -> float:
     if not least <= most or least <= value <= most:
         return 0.0
+    if value < least / COLLAPSE and least > most / 2 > 0:
+        return max(_RANGES + _DOUBT / _FEWEST + 1, (least - value) / max(most - least, least / 100))
     width = most - least if most - least > ROUNDING * abs(most) else max(abs(most), 1.0)
     ranges = max(least - value, value - most) / width
     # Amounts that span powers of ten go on doing so.

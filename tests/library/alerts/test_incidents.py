@@ -17,6 +17,7 @@ from tests.library.metrics import (
     lead,
     level,
     steady,
+    traffic,
     within,
 )
 
@@ -39,6 +40,19 @@ def test_each_of_many_like_outages_alerts_once(length, apart, times):
     assert [len(within(told, outage)) for outage in outages] == [1] * len(outages)
 
 
+def test_long_outages_do_not_add_up_to_a_new_normal():
+    X, outages = level(9000, 0, [2]), [range(start, start + 240) for start in range(900, 8700, 950)]
+    X[np.concatenate(outages)] -= 220
+    assert_told(alerts(X), *outages)
+
+
+def test_an_outage_at_the_same_hour_as_yesterdays_alerts():
+    times = clock(14, 5 * MINUTE)
+    values, outages = traffic(times), [during(times, day, 13, 1) for day in (11, 12)]
+    values[np.concatenate(outages)] = 0
+    assert_told(alerts(values, times), *outages)
+
+
 def test_an_outage_that_was_absorbed_and_ended_does_not_vouch():
     times = clock(8, 2 * MINUTE)
     values, outages = level(len(times)), [during(times, 3, 7, 11), during(times, 5, 22, 1)]
@@ -53,6 +67,13 @@ def test_an_incident_alerts_again_when_it_gets_much_worse(times):
     told = within(alerts(values, times), range(AT, AT + 100))
     assert [(event.seq - AT) // 15 for event in told] == [0, 2]
     assert told[1].severity == "critical"
+
+
+def test_another_metrics_outage_is_not_hidden_by_the_first():
+    X = level(N, 0, [4])
+    X[AT : AT + 200, 0] += 700
+    X[AT + 100 : AT + 150, 2] -= 250
+    assert_told(alerts(X, steady(N)), [AT], range(AT + 100, AT + 150))
 
 
 @with_and_without_times
@@ -100,6 +121,12 @@ def test_a_gross_outlier_alerts_at_once_in_the_warm_up_and_only_then(seen, timed
     (event,) = alerts_in(feed(annotator, values, times, until=seen + 1))
     assert (event.seq, event.type, lead(event).value) == (seen, "global", 2500)
     assert not within(alerts_in(feed(annotator, values, times)), [seen])
+
+
+def test_an_incident_across_the_end_of_the_warm_up_alerts_once():
+    values = level(600)
+    values[110:150] += 900
+    assert len(within(alerts(values, steady(600)), range(110, 160))) == 1
 
 
 @with_and_without_times

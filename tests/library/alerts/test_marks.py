@@ -3,7 +3,7 @@
 import pytest
 
 from stream_callout import Annotator
-from tests.library.metrics import alerts_in, feed, level, steady, within
+from tests.library.metrics import alerts_in, assert_told, feed, level, steady, within
 from tests.library.streams import story
 
 N, MARKED = 3000, 600
@@ -46,6 +46,25 @@ def test_a_mark_clears_the_whole_micro_cluster(times):
     assert sorted(event.seq for event in cleared) == list(range(MARKED, MARKED + 8))
     assert {(event.action, event.alert) for event in cleared} == {("cleared", False)}
     assert annotator.mark_normal(MARKED + 3) == ()
+
+
+@pytest.mark.parametrize("is_counter", [False, True])
+def test_the_end_of_a_run_like_the_marked_one_is_quiet_too(is_counter):
+    values, annotator = level(N), Annotator()
+    values[[*range(MARKED, MARKED + 10), *range(2000, 2010)]] += 250
+    values = values.cumsum() if is_counter else values
+    feed(annotator, values, steady(N), until=700)
+    annotator.mark_normal(MARKED)
+    assert not within(alerts_in(feed(annotator, values, steady(N))), range(2000, 2100))
+
+
+@with_and_without_times
+def test_a_mark_in_the_warm_up_lasts(times):
+    values, annotator = level(N), Annotator()
+    values[[50, 90, 1000, 2000]] = 2000, 2000, 2000, 0
+    feed(annotator, values, times, until=60)
+    annotator.mark_normal(50)
+    assert_told(alerts_in(feed(annotator, values, times)), [2000], strays=0)
 
 
 def test_a_marked_category_is_no_longer_new():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stream_callout import Annotator, CallOut, RecordError
-from tests.library.metrics import alerts, alerts_in, assert_told, feed, level, steady
+from tests.library.metrics import alerts, alerts_in, assert_told, feed, level, steady, within
 
 N = 3000
 NAMES = ["latency", "orders"]
@@ -58,6 +58,13 @@ def test_a_muted_feature_does_not_mute_another_in_the_same_record(times):
     assert_told(alerts(X, times, NAMES, direction="up"), [1500])
 
 
+def test_the_return_from_a_muted_dip_is_no_rise():
+    values = level(N)
+    values[1000:1060] -= 200
+    values[1800:2500] -= 200
+    assert within(alerts(values, TIMES, direction="up"), range(1000, N)) == []
+
+
 @with_and_without_times
 def test_min_records_waits_for_so_many_outliers(times):
     values = level(N)
@@ -84,6 +91,16 @@ def test_an_outage_that_outlasts_the_maintenance_alerts_at_its_end():
     values[1000:1200] -= 240
     events = feed(Annotator(maintenance=[(TIMES[990], TIMES[1100])]), values, TIMES)
     assert told_among(range(990, 1300), events) == [1100]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_counter_may_stop_or_restart_in_maintenance(restarts):
+    increases = level(N)
+    increases[900:1000] = 0
+    counter = increases.cumsum()
+    counter[900:] -= counter[900] * restarts
+    told = alerts(counter, TIMES, maintenance=[(TIMES[890], TIMES[1600])])
+    assert within(told, range(890, 1700)) == []
 
 
 def test_callout_has_the_rules():

@@ -6,6 +6,7 @@ import pytest
 from stream_callout import Annotator
 from stream_callout._features.words import Word
 from tests.library.metrics import (
+    DAY,
     HOUR,
     MINUTE,
     alerts,
@@ -52,7 +53,8 @@ def test_a_cycle_may_grow():
     assert_told(alerts(values, times), outage)
 
 
-@pytest.mark.parametrize(("shift", "step"), [(-70, 2 * MINUTE), (-70, HOUR), (900, 10)])
+@pytest.mark.parametrize("step", [10, 2 * MINUTE, HOUR])
+@pytest.mark.parametrize("shift", [-70, 900])
 def test_a_lasting_level_alerts_once_and_is_absorbed(shift, step):
     values = level(N)
     values[1500:] += shift
@@ -104,6 +106,12 @@ def test_sparse_counts_are_quiet_but_for_a_burst(rate):
     assert_told(alerts(counts, TIMES), range(AT, AT + 4), since=300)
 
 
+def test_the_first_error_of_a_young_series_is_no_emergency():
+    counts = np.zeros(300)
+    counts[[30, 100, 190]] = 1
+    assert "critical" not in [event.severity for event in alerts(counts, steady(300))]
+
+
 @pytest.mark.parametrize("features", [12, 30, 70])
 def test_one_broken_metric_among_many_is_named(features):
     times = clock(5, 10 * MINUTE)
@@ -143,3 +151,15 @@ def test_records_that_only_happen_to_come_steadily_keep_their_relations():
     X = np.c_[net, 1.2 * net + level(N) / 60]
     X[AT] = 50, 75
     assert_told(alerts(X, steady(N, 1)), [AT], strays=2)
+
+
+def test_a_single_number_that_comes_steadily_keeps_its_clusters():
+    values = level(N) + 900 * np.random.default_rng(1).integers(2, size=N)
+    values[AT] = 600
+    assert_told(alerts(values, steady(N, 1)), [AT], strays=2)
+
+
+def test_a_daily_series_need_not_wait_months_for_a_fall_to_nothing():
+    sales = 4 * level(100) * np.where(np.arange(100) % 7 < 5, 1, 0.7)
+    sales[85] = 0
+    assert_told(alerts(sales, steady(100, DAY)), [85])

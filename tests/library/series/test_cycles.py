@@ -49,6 +49,15 @@ def test_a_peak_that_never_comes_is_told_whatever_the_window(window):
     assert "at this hour" in str(lead(first))
 
 
+@pytest.mark.parametrize("step", [15 * MINUTE, HOUR])
+def test_a_fall_to_nothing_at_night_is_told(step):
+    times = clock(25, step)
+    wave = 340 + 260 * np.cos((hour_of(times) - 15) * np.pi / 12)
+    values, outage = wave * level(len(times)) / 250, during(times, 23, 3, 2)
+    values[outage] = 0
+    assert_told(alerts(values, times), outage, strays=2)
+
+
 @pytest.mark.parametrize(("step", "days"), [(10 * MINUTE, 33), (HOUR, 47), (DAY, 208)])
 def test_weekends_become_normal_and_a_weekday_like_one_is_not(step, days):
     times = clock(days, step)
@@ -76,6 +85,19 @@ def test_a_nightly_job_becomes_normal_but_not_at_noon(drift, learned_by, step):
     assert_told(alerts(values, times), noon, since=learned_by * DAY // step, strays=2)
 
 
+def test_a_nightly_job_that_does_not_run_is_told_in_time():
+    times = clock(18, 5 * MINUTE)
+    values = with_a_job(times, [3] * 17, hours=1)
+    assert_told(alerts(values, times), during(times, 17, 3, 1.5), since=len(times) // 2)
+
+
+@pytest.mark.parametrize("period", [HOUR, 5 * HOUR])
+def test_a_job_on_another_period_becomes_normal(period):
+    times = clock(7, MINUTE)
+    values = level(len(times)) + 300 * (times % period < 4 * MINUTE)
+    assert len(alerts(values, times)) <= 12
+
+
 @pytest.mark.parametrize("hide", ["left out", "nan"])
 def test_a_gap_does_not_put_the_cycle_out_of_step(hide):
     times = clock(9, 3 * MINUTE)
@@ -84,6 +106,15 @@ def test_a_gap_does_not_put_the_cycle_out_of_step(hide):
     if hide == "left out":
         values, times, outage = np.delete(values, gap), np.delete(times, gap), outage - len(gap)
     assert_told(alerts(values, times), outage, since=gap[0], strays=0)
+
+
+def test_an_outage_has_no_echo():
+    times, echoes = clock(13, 5 * MINUTE), 0
+    for hour in range(6, 18):
+        values, outage = traffic(times, hour), during(times, 11, hour, 1)
+        values[outage] = 0
+        echoes += sum(event.seq > outage[-1] for event in alerts(values, times))
+    assert echoes <= 1
 
 
 def test_the_memory_of_cycles_is_bounded():

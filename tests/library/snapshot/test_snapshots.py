@@ -24,7 +24,7 @@ def snapshot():
 
 
 def test_a_snapshot_is_exact_at_every_step_of_a_refinement():
-    X, annotator, refining = eventful(420), Annotator(160), 0
+    X, annotator, refining = np.tile(eventful(420), 12), Annotator(160), 0
     whole = Annotator(160)
     expected, events = whole.insert_many(X).events, ()
     for x in X:

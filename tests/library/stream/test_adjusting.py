@@ -18,6 +18,7 @@ from tests.library.metrics import (
     traffic,
     within,
 )
+from tests.library.streams import story
 
 
 def trained(n=1500, **settings):
@@ -68,6 +69,16 @@ def test_a_new_window_keeps_the_latest_records_and_fills_up(window):
     assert changed.rankings().ids.tolist() == list(range(1500 - min(window, 600), 1500))
     feed(changed, level(5000, 1, [2]))
     assert len(changed) == changed.window == window
+
+
+def test_outliers_and_marks_outlast_a_smaller_window():
+    annotator = trained()
+    annotator.insert_many([[900, 250], [250, 900]], ["fine", "wrong"])
+    annotator.mark_normal("fine")
+    feed(annotator, level(2000, 1, [2]))
+    changed = annotator._with_settings(Settings(200))
+    assert changed.peek([900, 250]).type is None
+    assert story(changed.delete("wrong"), "wrong") == [("cleared", "global")]
 
 
 def test_a_new_sensitivity_and_a_new_rule_apply_at_once():

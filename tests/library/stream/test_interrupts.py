@@ -11,6 +11,7 @@ import pytest
 from stream_callout import Annotator, CallOut
 from stream_callout._snapshot.checks import check_stream
 from stream_callout._tree.invariants import check_tree
+from tests.library.metrics import service
 from tests.library.streams import eventful
 
 
@@ -25,6 +26,11 @@ def stream(n):
     records[n // 2 :] = [x | {"c": rng.normal()} for x in records[n // 2 :]]
     ids = [None if rng.random() < 0.8 else f"key {rng.integers(50)}" for _ in records]
     return records, ids, np.arange(n) + 5000.0 * (np.arange(n) > n // 3)
+
+
+def series(n):
+    records, times = service(n)
+    return records, [None] * n, times
 
 
 def step(annotator, size, records, ids, times):
@@ -62,16 +68,17 @@ def alarm():
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize(
-    ("settings", "n"),
+    ("settings", "source", "n"),
     [
-        ({"window": 200, "max_age": 900}, 6000),
-        ({"window": 1500, "shingle": 2}, 6000),
-        ({"window": 100, "metric": gap}, 900),
+        ({"window": 200, "max_age": 900}, stream, 6000),
+        ({"window": 1500, "shingle": 2}, stream, 6000),
+        ({"window": 100, "metric": gap}, stream, 900),
+        ({"window": 300}, series, 4000),
     ],
-    ids=["plain", "shingles", "function"],
+    ids=["plain", "shingles", "function", "series"],
 )
-def test_real_signals_lose_nothing(alarm, settings, n):
-    data, rng = stream(n), np.random.default_rng(1)
+def test_real_signals_lose_nothing(alarm, settings, source, n):
+    data, rng = source(n), np.random.default_rng(1)
     Annotator(**settings).insert_many(*data)  # compiles
     annotator, events, interrupts = Annotator(**settings), (), 0
     while annotator.seq < n:
@@ -89,8 +96,9 @@ def test_real_signals_lose_nothing(alarm, settings, n):
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-def test_an_exception_on_entering_any_function_loses_nothing():
-    settings, data, rng = {"window": 40, "max_age": 900}, stream(1500), np.random.default_rng(2)
+@pytest.mark.parametrize(("source", "max_age"), [(stream, 900), (series, None)])
+def test_an_exception_on_entering_any_function_loses_nothing(source, max_age):
+    settings, data, rng = {"window": 40, "max_age": max_age}, source(1500), np.random.default_rng(2)
     Annotator(**settings).insert_many(*data)
     annotator, events, places = Annotator(**settings), (), set()
 

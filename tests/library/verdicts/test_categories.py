@@ -83,6 +83,32 @@ def test_a_number_is_judged_for_its_category(judge):
 
 
 @both
+def test_other_numbers_do_not_drown_one_that_is_odd_for_its_category(judge):
+    others = level(1800, 1, [8])
+    rows = [
+        {
+            "vehicle": row["vehicle"],
+            "weight": row["weight"],
+            **dict(zip("abcdefgh", x, strict=True)),
+        }
+        for row, x in zip(parcels(weight=12), others, strict=True)
+    ]
+    assert lead(the_odd_one(judge(rows))).feature == "weight"
+
+
+@both
+def test_fields_that_are_independent_bring_no_new_pairs(judge):
+    rng, shares = np.random.default_rng(0), 1 / np.arange(1, 31)
+    shops = rng.choice(30, 8000, p=shares / shares.sum())
+    ways = rng.choice(["card", "cash", "wire"], 8000, p=[0.8, 0.17, 0.03]).tolist()
+    rows = [
+        {"shop": f"s{shop}", "way": way, "amount": rng.lognormal(3, 1)}
+        for shop, way in zip(shops, ways, strict=True)
+    ]
+    assert sum(event.alert and event.seq > 1000 for event in judge(rows)) <= 4
+
+
+@both
 def test_a_boolean_that_was_never_true_is_news(judge):
     rows = [row | {"lost": i == ODD} for i, row in enumerate(parcels())]
     assert lead(the_odd_one(judge(rows))).feature == "lost"
@@ -92,6 +118,14 @@ def test_a_boolean_that_was_never_true_is_news(judge):
 def test_categories_alone_are_enough(judge):
     rows = [{name: row[name] for name in ("vehicle", "depot")} for row in parcels(depot="moon")]
     assert list(verdicts(judge(rows))) == [ODD]
+
+
+@both
+def test_a_few_new_values_do_not_hide_each_other(judge):
+    rows, odd = parcels(2000), range(500, 2000, 200)
+    for row in odd:
+        rows[row]["depot"] = f"depot {row}"
+    assert len(verdicts(judge(rows)).keys() & odd) >= len(odd) - 1
 
 
 @both
@@ -161,6 +195,14 @@ def test_a_value_that_stays_alerts_once():
     annotator = Annotator()
     assert_told([event for event in annotator.insert_many(rows).events if event.alert], [ODD])
     assert annotator.peek(rows[-1]).type is None
+
+
+def test_bursts_of_a_value_do_not_vouch_for_the_next():
+    rows = [{"load": load, "state": "up"} for load in level(7000)]
+    bursts = [range(start, start + 6) for start in range(600, 7000, 650)]
+    for row in np.concatenate(bursts):
+        rows[row]["state"] = "down"
+    assert_told(alerts(rows), *bursts, strays=2)
 
 
 def test_memory_is_bounded_however_many_values_come():

@@ -56,6 +56,11 @@ def test_the_wrong_rows_are_found_and_outscore_the_normal(name, n, judge):
     assert result.scores[found].min() > np.quantile(normal, 0.995)
 
 
+def test_each_of_many_topics_is_normal():
+    X, _ = planted(shapes.embeddings, 3000, features=256, topics=15)
+    assert len(verdicts(streamed(X, metric="angular").events)) < 30
+
+
 @pytest.mark.parametrize("name", ["tight beside loose", "total", "flags", "too small"])
 def test_overall_begins_with_the_outliers(name):
     X, _ = planted(SHAPES[name], 1300)
@@ -102,6 +107,12 @@ def test_records_beside_a_heap_of_copies_score_as_any_do(blur, judge):
     result = judge(X)
     assert result.scores[300:].max() < 50
     assert len(verdicts(result.events)) <= 15
+
+
+@pytest.mark.parametrize("blur", [1e-6, 1e-3])
+def test_the_busy_tenth_of_an_idle_stream_stops_alerting(blur):
+    X, _ = shapes.near_copies(np.random.default_rng(0), 7000, share=0.9, blur=blur)
+    assert sum(event.seq > 3000 for event in alerts(X)) <= 5
 
 
 @pytest.mark.parametrize("sigma", [0.6, 1.2, 2.2])
