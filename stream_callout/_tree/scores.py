@@ -143,7 +143,7 @@ def distance_to_bulk(tree: Tree, slot: int) -> float:
 
 @kernel
 def _gather_level(tree: Tree, slot: int) -> int:
-    """Fill `found_distances` and `weights` with the entries of one level, and return their number."""
+    """Put the entries of one level in `found_distances` and `weights`, and count them."""
     nodes, start, end = tree.stack, 0, 1
     nodes[0] = tree.root
     entries = tree.size[tree.root]

@@ -126,6 +126,7 @@ def _apartness(window: Window, members: Ints) -> float:
 
 
 def _median(values: NDArray[Any]) -> float:
+    """`np.median` takes several times as long."""
     return (
         float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else np.inf
     )

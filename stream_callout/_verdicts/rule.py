@@ -40,8 +40,8 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
 
     Its density must be settled, with the neighbours in `tree.found`. This sets its excess.
     """
-    tree, neighbour = window.tree, window.tree.found[0]
-    if neighbour == NONE:
+    tree = window.tree
+    if tree.found[0] == NONE:
         return NORMAL, NONE, 0.0
     if window.series.step and window.series.settles_numbers:
         return _judge_categories(window, slot)
@@ -63,10 +63,6 @@ def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
     reach = min(max(bar, _NEAREST_PEERS * isolation), FARTHEST_PEERS * isolation)
 
     odd = _oddness_excess(window, slot, nearest, isolation, typical)
-    # In a tail, or at a drifting edge, a local outlier is the first of many. It excuses the next
-    # record, unless that repeats it, as a burst would.
-    if kind == LOCAL and window.spacing[slot] <= bar and distance(tree, slot, neighbour) > reach:
-        odd = 0.0
     breach, fence = worst_breach(window, slot, nearest)
     novelty, _, given = worst_novelty(window, slot, nearest)
     if max(odd, remote) > 1:

@@ -53,7 +53,7 @@ IRREGULAR = {
 
 
 def judge_a_spike(disturb, **settings):
-    values, annotator = level(N), Annotator(**settings)
+    values, annotator = level(N, 1), Annotator(**settings)
     values[SPIKE] = 400
     events = feed(annotator, values, disturb(steady(N, 45), np.random.default_rng(0)))
     assert_told(alerts_in(events), [SPIKE])
