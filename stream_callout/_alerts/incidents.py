@@ -16,7 +16,7 @@ from .._state.window import NEVER, Incident, Window
 from .._tree.tree import NONE
 from .rules import is_muted
 
-_LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.15  # of records judged: the more, the farther chance goes
+_LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
 _FEW_RECORDS, _WARM_UP = 150, 128  # bars that rest on so few are off by as much as their size
 _CRITICAL = 3.0  # times the bar for an alert
 _WORSE = 3.0  # times the excess at the last alert

@@ -42,7 +42,7 @@ _STALE = 2 * DAY  # until the daily cycle has seen a change twice
 _RETURN_WITHIN = 3 * DAY  # a lasting change that is undone so soon was an incident, and is over
 _YOUTH = 2 * DAY, 7 * DAY, 7 * DAY  # by context: in that time its bar comes down from double
 _WANDERS = 1.2  # noise alone deviates a little less than it is rough
-_ONE_OF_MANY = 0.23  # among d features, one must be d to this power past its bar: 2 among 20
+_ONE_OF_MANY = 0.28  # among d features, one must be d to this power past its bar: 2.3 among 20
 _SEVERAL = 0.3  # or the doublings past their bars must add up to d to this power
 
 

@@ -191,7 +191,9 @@ def test_a_category_is_judged_in_a_series_too():
 
 
 def test_a_value_that_stays_alerts_once():
-    rows = [{"load": x, "release": "2.4" if i < ODD else "2.5"} for i, x in enumerate(level(6000, 1))]
+    rows = [
+        {"load": x, "release": "2.4" if i < ODD else "2.5"} for i, x in enumerate(level(6000, 1))
+    ]
     annotator = Annotator()
     assert_told([event for event in annotator.insert_many(rows).events if event.alert], [ODD])
     assert annotator.peek(rows[-1]).type is None
