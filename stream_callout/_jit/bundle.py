@@ -111,9 +111,9 @@ class Bundle:
             self._renew(name, fill, shape)
 
     def lengthen(self, fills: dict[str, Any], length: int) -> None:
-        """Give the named arrays `length` rows, filling the new ones."""
+        """Give the named arrays `length` rows, filling any new ones."""
         for name, fill in fills.items():
-            old = getattr(self, name)
+            old = getattr(self, name)[:length]
             self._renew(name, fill, (length, *old.shape[1:]))[: len(old)] = old
 
     def _renew(self, name: str, fill: Any, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from .._features.words import Words
 from .._settings import DistanceFunction, Settings
 from .._state.space import Fences
 from .._state.window import (
+    BY_CLUSTER,
     BY_FEATURE,
     BY_SLOT,
     Bars,
@@ -147,6 +148,7 @@ def load_model(saved: SavedModel, own: dict[str, Any], function: DistanceFunctio
 def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: int) -> None:
     window.space = load_space(saved.space, width)
     window.tree = tree = load_tree(saved.tree, window.tree, window.space, most_slots)
+    window.lengthen(BY_SLOT | BY_CLUSTER, 0)  # a snapshot may have fewer slots than a new window
     window.values = np.empty((0, width))
     add_slots(window, len(tree.keys))
     used = tree.keys != NONE

@@ -37,6 +37,7 @@ _REMOTE_POWER, _FAR_POWER = 4.75, 2  # of the upper quartile of the bulk's dista
 _DENSER, _DENSER_FACTOR, _DENSER_POWER = 1.9, 0.6, 1.6  # than a thinning tail, for a far group
 _CROWDED = 0.8  # of the 95% quantile of spacing
 _RAREST_NORMAL, _BEYOND_NORMAL = 0.002, 1.05  # a few strays that were let off move no bar
+_ANOTHER_CLUSTER = 2  # times the 95% quantile; less may be a cluster's first few records
 _CALIBRATIONS = 4  # in a window's worth of records
 SHORTEST_INTERVAL = 16
 
@@ -76,7 +77,9 @@ def calibrate(window: Window) -> None:
     bars.sparse = min(q95, bars.isolated)
     _set_bulk_bars(window, copy, median, q95, growth, doubt)
     # A loose cluster may have too few of the records for the quantiles to know of it.
-    bars.isolated = max(bars.isolated, _reach_of_normal(window, window.spacing))
+    loosest = _reach_of_normal(window, window.spacing)
+    if loosest > _ANOTHER_CLUSTER * q95:
+        bars.isolated = max(bars.isolated, loosest)
     bars.remote_bulk = max(bars.remote_bulk, _reach_of_normal(window, window.score) * bars.spread)
 
 

@@ -121,6 +121,14 @@ def test_a_stored_snapshot_of_vectors_opens_whole(version):
     assert len(verdicts(annotator.insert_many(noise(300, 2, seed=1)).events)) < 5
 
 
+def test_a_young_model_of_format_1_opens_and_ends_its_warm_up():
+    annotator = Annotator.from_bytes((FOLDER / "young-1.snapshot").read_bytes())
+    assert (annotator.seq, len(annotator)) == (5, 5)
+    X = noise(300, seed=1)
+    X[200] = 40
+    assert verdicts(annotator.insert_many(X).events)[205] == "global"
+
+
 @every_format
 def test_a_stored_snapshot_of_strings_opens_whole(version):
     annotator = Annotator.from_bytes((FOLDER / f"strings-{version}.snapshot").read_bytes())
