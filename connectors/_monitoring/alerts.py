@@ -85,8 +85,8 @@ class Alerts:
             if held:
                 self._release(held, event.seq, Ending.CLEARED, now)
         elif event.action is Action.ABSORBED:
-            excursion = self._excursion(scope, event.at)
-            for alert in filter(None, [held, self._by_subject.get(subject), excursion]):
+            incident = self._open_incident(scope, event.at)
+            for alert in filter(None, [held, self._by_subject.get(subject), incident]):
                 shortest = min(SHORTEST_ABSORBED_SECONDS, self._resolve_after)
                 alert.ending, alert.ends_at = Ending.ABSORBED, alert.starts_at + shortest
                 self._changes[alert.subject] = alert
@@ -138,13 +138,13 @@ class Alerts:
         if alert is not None:
             self._admit(alert, event)
         else:
-            alert = self._excursion(subject.scope, event.at)
+            alert = self._open_incident(subject.scope, event.at)
         if alert is not None and (alert.ending is Ending.CALM or event.alert):
             alert.ending, alert.ends_at = Ending.CALM, now + self._resolve_after
             alert.last_outlier = event.at
             self._changes[alert.subject] = alert
 
-    def _excursion(self, scope: Scope, at: int) -> Alert | None:
+    def _open_incident(self, scope: Scope, at: int) -> Alert | None:
         """The model's latest alert, if its run of outliers is still going on."""
         alert = self._latest.get(scope)
         return alert if alert and 0 <= at - alert.last_outlier <= self._cooldown else None

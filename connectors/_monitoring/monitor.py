@@ -26,7 +26,7 @@ class Monitor:
     """Serves metrics and delivers alerts for as long as its `with` block lasts.
 
     `stream` names the input in alerts. `cooldown` is the models': outliers no more than that
-    many records apart belong to one excursion. Only `drain` waits for the network.
+    many records apart belong to one incident. Only `drain` waits for the network.
     """
 
     def __init__(self, settings: MonitorSettings, *, stream: str, cooldown: int = 32) -> None:
