@@ -79,7 +79,7 @@ def test_a_collective_alert_outlives_its_first_record_and_follows_its_last(alert
 
 def test_an_alert_resolves_once_calm(alerts):
     news(alerts, 0, alarm(100))
-    assert news(alerts, 200, event("raised", "global", 132)) == []  # The same excursion.
+    assert news(alerts, 200, event("raised", "global", 132)) == []  # The same incident.
     assert news(alerts, 490, event("raised", "local", 165)) == []  # No part of it.
     assert news(alerts, 500) == [("global", 100, "calm")]
 
@@ -97,7 +97,7 @@ def test_an_absorbed_alert_resolves_but_not_before_it_can_be_noticed(alerts):
     assert news(alerts, 60) == [("collective", 100, "absorbed")]
 
 
-def test_absorbing_an_excursion_resolves_its_alert_and_no_other(alerts):
+def test_absorbing_an_incident_resolves_its_alert_and_no_other(alerts):
     news(alerts, 0, alarm(10), alarm(100), event("raised", "global", 101))
     assert news(alerts, 90, event("absorbed", "global", 101)) == [("global", 100, "absorbed")]
 

@@ -189,7 +189,7 @@ def test_a_lasting_shift_alerts_once_and_becomes_normal():
     assert sum(seq > absorbed.at for seq in verdicts(events)) <= 10
 
 
-def test_an_excursion_alerts_once_and_the_next_alerts_again():
+def test_an_incident_alerts_once_and_the_next_alerts_again():
     X = np.random.default_rng(0).random((1500, 3))
     X[[1000, 1010, 1030, 1100]] += 9 * noise(4)
     assert alerts(events_of(X)) == [1000, 1100]
