@@ -1,6 +1,7 @@
 """Accuracy on records, beside the paper and other detectors: python -m benchmarks.accuracy DATA"""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,11 +36,15 @@ PAPER_BY_TYPE = {
 
 
 def overall(options: Options) -> None:
-    def ours(passes: int) -> Callable[[Floats], Floats]:
-        return lambda rows: _places(rank(rows, scale=False, max_iterations=passes).overall)
+    def ours(**arguments: Any) -> Callable[[Floats], Floats]:
+        return lambda rows: _places(rank(rows, scale=False, **arguments).overall)
 
     methods = options.entrants(
-        {"`rank`": ours(10), "`rank`, no refinement": ours(1)},
+        {
+            "`rank`": ours(),
+            "`rank`, no refinement": ours(max_iterations=1),
+            '`rank(method="paper")`': ours(method="paper"),
+        },
         {
             "kNN (k = 10)": lambda x: NearestNeighbors().fit(x).kneighbors(None, 10)[0][:, -1],
             "LOF (k = 20)": _local_outlier_factor,
@@ -50,21 +55,23 @@ def overall(options: Options) -> None:
         [name, *_mean_quality((s.labels, method(s.rows)) for s in sets)]
         for name, method in methods.items()
     ]
-    print_table(["Overall ranking", "AUROC", "AP"], [*rows, ["The paper", *PAPER_OVERALL]])
+    print_table(["Overall ranking", "AUROC", "AP"], [*rows, ["The paper's table", *PAPER_OVERALL]])
 
 
 def by_type(options: Options) -> None:
-    def row(data: Labelled) -> list[str]:
-        found = rank(data.rows, scale=False)
+    def precisions(data: Labelled, method: str) -> list[float]:
+        found = rank(data.rows, scale=False, method=method)
         rankings = {LOCAL: found.local, GLOBAL: found.global_, COLLECTIVE: found.collective}
-        cells = [data.name.removesuffix("_A")]
-        for (label, ranking), paper in zip(rankings.items(), PAPER_BY_TYPE[data.name], strict=True):
-            precision = average_precision_score(data.labels == label, _places(ranking))
-            cells.append(f"{precision:.2f} ({paper:.2f})")
-        return cells
+        return [average_precision_score(data.labels == k, _places(r)) for k, r in rankings.items()]
+
+    def row(data: Labelled) -> list[str]:
+        sources = precisions(data, "default"), precisions(data, "paper"), PAPER_BY_TYPE[data.name]
+        cells = (" / ".join(f"{p:.2f}" for p in three) for three in zip(*sources, strict=True))
+        return [data.name.removesuffix("_A"), *cells]
 
     sets = read_sets(options.data / "typed", "*_A")
-    print_table(["AP (the paper's)", "Local", "Global", "Collective"], map(row, sets))
+    header = 'AP: default / `method="paper"` / the paper\'s table'
+    print_table([header, "Local", "Global", "Collective"], map(row, sets))
 
 
 def on_arrival(options: Options) -> None:

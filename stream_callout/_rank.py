@@ -13,10 +13,11 @@ from ._features.columns import Features
 from ._features.inputs import MOST_FEATURES, Table, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
 from ._features.named import check_named_features
-from ._jit.bundle import Floats
+from ._jit.bundle import Floats, Ints
+from ._paper import paper_rankings
 from ._rankings import PAPER_PASSES, Rankings, make_rankings
-from ._settings import DEFAULTS, DistanceFunction, Settings
-from ._settings.kinds import whole_number
+from ._settings import DEFAULTS, RANKING_METHODS, DistanceFunction, Settings
+from ._settings.kinds import one_of, whole_number
 from ._state.space import Space
 from ._state.window import FEWEST_JUDGED, SUSPECT, VOUCHES, Rules, Window, new_window
 from ._stream.refinement import Refinement, iterate, swap_in
@@ -35,6 +36,7 @@ def rank(
     scale: bool = True,
     max_iterations: int = 10,
     *,
+    method: str = "default",
     sensitivity: float = 1.0,
     missing: str = "impute",
     columns: Iterable[Hashable] | None = None,
@@ -50,7 +52,11 @@ def rank(
     metric, scale, sensitivity, missing, categories
         As for `Annotator`.
     max_iterations
-        The most trees that refinement builds. Beyond 100,000 rows it builds fewer, down to three.
+        The most trees that refinement builds. Beyond 100,000 rows it builds fewer, down to three,
+        unless the method is "paper".
+    method
+        "paper" gives the four rankings as the C-AllOut paper defines them, which no verdict
+        reorders. The paper also takes its data unscaled. Types, scores and events stay the same.
     columns
         Feature names for the columns of an array.
 
@@ -66,18 +72,20 @@ def rank(
     settings = Settings(
         metric=metric, scale=scale, sensitivity=sensitivity, missing=missing, categories=categories
     )
-    return rank_with_progress(X, settings, max_iterations, columns, lambda share: None)
+    return rank_with_progress(X, settings, max_iterations, method, columns, lambda share: None)
 
 
 def rank_with_progress(
     X: Any,
     settings: Settings,
     max_iterations: int,
+    method: str,
     columns: Iterable[Hashable] | None,
     on_progress: Callable[[float], object],
 ) -> Rankings:
     """`on_progress` is told the share of the work that is done."""
     whole_number(1).checked("max_iterations", max_iterations)
+    one_of(*RANKING_METHODS).checked("method", method)
     found, rules = (
         find_metric(settings.metric),
         rules_for(structs.replace(DEFAULTS, sensitivity=settings.sensitivity, cooldown=0), ()),
@@ -120,7 +128,12 @@ def rank_with_progress(
         calibrate_now.run(window)
         judge_all(window)
         decide_alerts_from.run(window, 0)
-    rankings = _with_gaps(make_rankings(window, tree, overall, slots, ids=slots), window)
+    if method == "paper":
+        orders = paper_rankings(like, slots, space.unit, max_iterations)
+    else:
+        ours = make_rankings(window, tree, overall, slots, ids=slots)
+        orders = ours.overall, ours.global_, ours.local, ours.collective
+    rankings = _with_gaps(orders, window)
     if distances:
         distances.raise_failure()
         distances.raise_interruption()
@@ -174,10 +187,9 @@ def _read_matrix(X: Any) -> Floats:
     return matrix
 
 
-def _with_gaps(rankings: Rankings, window: Window) -> Rankings:
+def _with_gaps(orders: Iterable[Ints], window: Window) -> Rankings:
     """Add the rows that have no values: normal, with a score of 0, and last in every ranking."""
     gaps = np.flatnonzero(window.tree.keys == NONE)
-    orders = rankings.overall, rankings.global_, rankings.local, rankings.collective
     overall, global_, local, collective = (np.append(order, gaps) for order in orders)
     types = tuple(map(TYPES.get, window.type.tolist()))
     return Rankings(

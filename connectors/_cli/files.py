@@ -9,6 +9,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from stream_callout._settings import RANKING_METHODS
+
 from .._files.interrupts import Stopped
 from .._files.options import FORMATS, FileJob, FileOptions
 from .._monitoring.settings import MonitorSettings
@@ -145,6 +147,12 @@ def annotate(
     help="Which ranking to print.",
 )
 @click.option(
+    "--method",
+    type=click.Choice(RANKING_METHODS),
+    default="default",
+    help="With paper, the rankings are exactly those of the C-AllOut paper.",
+)
+@click.option(
     "--top",
     type=click.IntRange(1),
     metavar="N",
@@ -159,7 +167,9 @@ def annotate(
 )
 @_file_command
 @record_options
-def rank(job: FileJob, settings: Settings, by: str, top: int | None, max_iterations: int) -> int:
+def rank(
+    job: FileJob, settings: Settings, by: str, method: str, top: int | None, max_iterations: int
+) -> int:
     """Rank all the records of a file, most outlying first.
 
     FILE is read as by annotate, but held in memory: each record is judged against all the others.
@@ -171,4 +181,4 @@ def rank(job: FileJob, settings: Settings, by: str, top: int | None, max_iterati
     from .._files.ranking import RankOptions, rank_file
 
     _check(settings)
-    return rank_file(job, settings, RankOptions(by, top, max_iterations))
+    return rank_file(job, settings, RankOptions(by, method, top, max_iterations))

@@ -32,6 +32,7 @@ class RankOptions(Struct, frozen=True):
     """Which ranking to print, how much of it, and how long to refine the tree."""
 
     by: str
+    method: str
     top: int | None
     max_iterations: int
 
@@ -132,6 +133,7 @@ def _rankings(
         records,
         settings.for_library,
         options.max_iterations,
+        options.method,
         columns,
         lambda share: advance(share * len(table)),
     )

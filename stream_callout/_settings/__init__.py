@@ -39,6 +39,7 @@ from .kinds import (
 
 SMALLEST_WINDOW = 8
 METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "angular", "haversine", "levenshtein")
+RANKING_METHODS = ("default", "paper")
 
 DistanceFunction = Callable[[Any, Any], float]
 

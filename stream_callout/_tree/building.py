@@ -5,7 +5,7 @@ import numpy as np
 from .._jit.bundle import Bundle, Floats, Ints
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .distances import distance
+from .distances import distance, measure
 from .insertion import attach, descend, survey_leaf
 from .nodes import lacks_nodes, link_nearest
 from .scores import neighbour_distance, overall_distances
@@ -88,3 +88,19 @@ def measure_all(tree: Tree, slots: Ints, what: int) -> Floats:
 
 def distances_between(tree: Tree, first: Ints, second: Ints) -> Floats:
     return measure_all(tree, np.stack([first, second], axis=1).ravel(), PAIRS)[1::2]
+
+
+def distances_to_entries(tree: Tree, slots: Ints, node: int) -> Floats:
+    """Return a row for each record, with its distance to each entry of the node."""
+    sweep = Sweep(slots=slots, results=np.empty(len(slots) * tree.size[node]))
+    measure_to_entries.run(tree, sweep, int(node))
+    return sweep.results.reshape(len(slots), -1)
+
+
+@Entry
+def measure_to_entries(tree: Tree, sweep: Sweep, node: int) -> None:
+    size = tree.size[node]
+    for row, slot in enumerate(sweep.slots):
+        measure(tree, slot, node, size, tree.distances)
+        for i in range(size):
+            sweep.results[row * size + i] = tree.distances[i]

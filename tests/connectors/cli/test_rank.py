@@ -7,10 +7,11 @@ import pytest
 from stream_callout import rank
 
 
+@pytest.mark.parametrize("method", ["default", "paper"])
 @pytest.mark.parametrize("by", ["overall", "global_", "local", "collective"])
-def test_gives_the_ranking_of_the_library(cli, points, by):
-    expected = rank(points)
-    lines = cli(f"rank points.csv --by {by.rstrip('_')}").lines
+def test_gives_the_ranking_of_the_library(cli, points, by, method):
+    expected = rank(points, method=method)
+    lines = cli(f"rank points.csv --by {by.rstrip('_')} --method {method}").lines
     order = getattr(expected, by).tolist()
     assert [line["seq"] for line in lines] == order
     assert [line["rank"] for line in lines] == list(range(1, len(order) + 1))
