@@ -126,7 +126,7 @@ class OutlierEvent(_ByKeyword, frozen=True, gc=False):
     explanation
         Why the record stands out. None when it is cleared or absorbed.
     severity
-        `warning`, or `critical` if it is far past its bar. None unless it alerts.
+        `warning`, or `critical` if it is far past its threshold. None unless it alerts.
     pattern
         None, or in a series: `spike`, `run`, `off-cycle`, `stuck` or `silent`.
     """

@@ -23,9 +23,9 @@ from ._state.window import FEWEST_JUDGED, SUSPECT, VOUCHES, Rules, Window, new_w
 from ._stream.refinement import Refinement, iterate, swap_in
 from ._stream.telling import TYPES, tell_events
 from ._tree.tree import MATRIX, NONE, held_slots, new_tree
-from ._verdicts.bars import calibrate_now
 from ._verdicts.census import apply, judge_all, rescore
 from ._verdicts.census_steps import IMPUTE
+from ._verdicts.thresholds import calibrate_now
 
 _MANY_ROWS, _FEWEST_PASSES = 100_000, 3  # beyond, exact searches and more trees are not worth it
 
@@ -120,7 +120,7 @@ def rank_with_progress(
     )
     tree, overall = iterate(like, slots, passes, lambda share: on_progress(share / 2))
     swap_in(window, last.finish(tree, space))
-    tree.rough = len(slots) > _MANY_ROWS
+    tree.is_huge = len(slots) > _MANY_ROWS
     calibrate_now.run(window)
     rescore(window)
     on_progress(2 / 3)

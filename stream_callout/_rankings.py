@@ -25,8 +25,8 @@ class Rankings(Struct, frozen=True, eq=False):
     Attributes
     ----------
     overall, global_, local, collective
-        The ids of all the records. `overall` starts with the outliers, and a type's ranking with
-        the records judged to have it.
+        The ids of all the records. `overall` starts with the outliers and goes by score. A type's
+        ranking starts with the records judged to have it.
     ids
         The records in the order that they came. From `rank`, these are the row numbers.
     types, scores
@@ -49,7 +49,7 @@ def make_rankings(
     window: Window, tree: Tree, overall: Floats, slots: Ints, ids: NDArray[Any]
 ) -> Rankings:
     """Rank the records in `slots`. `tree` has its neighbours linked; `overall` is by slot."""
-    spread, types = window.bars.spread, window.type[slots]
+    spread, types = window.thresholds.spread, window.type[slots]
     overall = overall[slots] / spread**2
     neighbour = np.zeros(len(tree.keys))
     neighbour[slots] = measure_all(tree, slots, NEIGHBOUR) / spread
@@ -66,7 +66,7 @@ def make_rankings(
         return ids[np.lexsort([-key.astype(float) for key in reversed(keys)])]
 
     return Rankings(
-        overall=ranked(np.where(types == NORMAL, 0, window.score[slots]), overall),
+        overall=ranked(types != NORMAL, window.score[slots], overall),
         global_=ranked(types == GLOBAL, global_),
         local=ranked(types == LOCAL, types == GLOBAL, types != COLLECTIVE, mildness),
         collective=ranked(types == COLLECTIVE, collective),

@@ -23,7 +23,7 @@ from .limits import Limits
 from .messages import Outgoing
 from .progress import Commit, Progress
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MANIFEST, _PROGRESS, _ALERTS = "manifest", "progress", "alerts/"
 _LENGTH_BYTES = 8

@@ -17,7 +17,6 @@ from .._tree.tree import NONE
 from .rules import is_muted
 
 _LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
-_FEW_RECORDS, _WARM_UP = 150, 128  # bars that rest on so few are off by as much as their size
 _CRITICAL = 3.0  # times the bar for an alert
 _WORSE = 3.0  # times the excess at the last alert
 _WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's excess grows slowly
@@ -140,8 +139,7 @@ def _alert_bar(window: Window, event: Any) -> float:
     if event.pattern != NO_PATTERN or window.schedule.judge_at < NEVER:
         return 1.0
     decades = math.log10(min(max(window.seq, 1e3), 1e7) / 1e3)
-    doubt = 1 + (_FEW_RECORDS / max(window.tree.count[window.tree.root], _WARM_UP)) ** 2
-    return np.float64((_LEAST_EXCESS + _EXCESS_A_DECADE * decades) * doubt)
+    return _LEAST_EXCESS + _EXCESS_A_DECADE * decades
 
 
 @kernel

@@ -29,7 +29,7 @@ def fall_silent(window: Window, now: float) -> None:
         return
     event: Any = window.events[open_event(window, RAISED, window.tree.keys[slot])]
     event.type, event.pattern, event.severity = GLOBAL, SILENT, CRITICAL
-    event.time, event.score = series.time + series.step, _EXCESS * window.bars.ceiling
+    event.time, event.score = series.time + series.step, _EXCESS * window.thresholds.ceiling
     series.silenced, series.silent_at = event.seq, np.inf
 
 

@@ -12,8 +12,8 @@ from .._state.series import DAILY, PARTS, RECENT, WEEKLY, Series
 from .._state.space import NUMBER, TRUTH, WORD
 from .._state.window import Window
 from .._tree.distances import least_of, nearest_of
-from .._tree.scores import NEIGHBOURS
-from .._verdicts.warm_up import COLLAPSE
+from .._tree.search import NEIGHBOURS
+from .._verdicts.gross import COLLAPSE
 from .bars import bar_of
 from .clock import DAY, local_time
 from .cycles import (

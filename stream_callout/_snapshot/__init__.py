@@ -10,11 +10,12 @@ import msgspec
 from .._errors import SnapshotError
 from .._settings import DistanceFunction
 from .._stream.stream import Stream
-from .migrations import load_format_1
+from .migrations import load_format_1, load_format_2
 from .model import SavedModel, gather_users_own, load_model, save_model
 from .values import from_plain, to_plain
 
-VERSION = 2
+VERSION = 3
+_LOADERS = {1: load_format_1, 2: load_format_2, VERSION: load_model}
 _MAGIC = b"SCALLOUT"
 _HEADER = struct.Struct("<8sHQ")  # magic, version, length of the body
 _CHECKSUM = struct.Struct("<I")
@@ -61,7 +62,7 @@ def _load(
     if saved.metric is not None and function is not None:
         raise SnapshotError(f"the snapshot was made with the {saved.metric} metric; pass no other")
     try:
-        return (load_format_1 if version == 1 else load_model)(saved, users_own(), function)
+        return _LOADERS[version](saved, users_own(), function)
     except _MALFORMED as error:
         raise SnapshotError(f"the snapshot is malformed: {error}") from error
 

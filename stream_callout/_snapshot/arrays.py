@@ -8,7 +8,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle
-from .._state.space import GLOBE, PLAIN, Fences, Space
+from .._state.space import GLOBE, PLAIN, TAILS_SHAPE, Fences, Space, Tallies, new_tallies
 from .._tree.invariants import check_structure, require
 from .._tree.tree import MATRIX, NONE, Tree, capacity_for, new_tree
 
@@ -76,10 +76,33 @@ def load_fences(saved: Fields, space: Space) -> Fences:
     fences = Fences()
     load_fields(fences, saved, Fences.fields)
     relations, numbers = fences.relations.shape
-    require(len(fences.rows) == relations + numbers, "each number and relation has a fence")
-    is_plain = space.shape == PLAIN and numbers == space.numbers
-    require(is_plain or not len(fences.rows), "fences fit the space")
+    require(len(fences.on_values) == len(fences.steps) == relations, "relations are described")
+    rows = 2 * (relations + numbers)
+    require(
+        not rows + len(fences.tails) or fences.tails.shape == (rows, TAILS_SHAPE[1]),
+        "each fence has its tails",
+    )
+    require(not rows or (space.shape == PLAIN and numbers == space.numbers), "fences fit the space")
     return fences
+
+
+def save_tallies(tallies: Tallies) -> Fields:
+    is_used = tallies.counts["records"] > 0
+    lengths: Fields = {"lengths": pack(is_used.sum(axis=1))}
+    return lengths | save_fields(tallies, ["totals"]) | save_fields(tallies, ["counts"], is_used)
+
+
+def load_tallies(saved: Fields, space: Space) -> Tallies:
+    lengths = unpack(saved["lengths"], np.int64)
+    tallies = new_tallies(len(space.source) - space.numbers)
+    require(len(lengths) == len(tallies.totals), "each category has a tally")
+    is_used = np.arange(tallies.counts.shape[1]) < lengths[:, None]
+    load_fields(tallies, saved, ["counts"], is_used)
+    load_fields(tallies, saved, ["totals"], slice(None))
+    used = tallies.counts[is_used]
+    require(all((used[name] > 0).all() for name in ("records", "runs")), "tallies count")
+    require((tallies.totals >= 0).all(), "tallies have totals")
+    return tallies
 
 
 def save_tree(tree: Tree) -> Fields:

@@ -16,8 +16,17 @@ from .._state.events import (
     THIS_WEEKDAY,
     UNCHANGED,
 )
-from .._state.space import LISTED, UNDECIDED, Space
-from .._state.window import BY_FEATURE, MARKED, NEVER, OUTLIER, VOUCHES, Bars, Schedule, Window
+from .._state.space import LISTED, TAILS_SHAPE, UNDECIDED, Space
+from .._state.window import (
+    BY_FEATURE,
+    MARKED,
+    NEVER,
+    OUTLIER,
+    VOUCHES,
+    Schedule,
+    Thresholds,
+    Window,
+)
 from .._stream.stream import Stream
 from .._stream.upkeep import Upkeep
 from .._tree.invariants import require
@@ -56,8 +65,14 @@ def check_stream(stream: Stream) -> None:
     require(_within(incident, -NEVER, _LARGEST_COUNT), "an incident has its place")
     is_plain = upkeep.metric.code < ARC and shingle == 1
     require(is_plain or not window.series.step, "only plain numbers are a series")
-    bars = [getattr(window.bars, name) for name in Bars.fields]
-    require(_within(np.array(bars), 0) and window.bars.spread > _SIZES[0], "bars are distances")
+    limits = window.thresholds
+    require(limits.tails.shape == TAILS_SHAPE, "each test has a tail")
+    distances = np.hstack([np.ravel(getattr(limits, name)) for name in Thresholds.fields])
+    require(_within(distances, 0) and limits.spread > _SIZES[0], "thresholds are distances")
+    require(limits.ceiling <= _SIZES[1], "normal scores are distances")
+    require(window.has_marks in (0, 1), "it has marks or not")
+    counts = [getattr(window.incident, name) for name in ("outliers", "streak", "crowd")]
+    require(_within(np.array(counts), 0, _LARGEST_COUNT), "an incident counts records")
 
 
 def _check_schedule(upkeep: Upkeep) -> None:
@@ -70,7 +85,7 @@ def _check_schedule(upkeep: Upkeep) -> None:
     require(not (upkeep.refinement and upkeep.distances), "a function is refined in line")
     may_refine = window.judging and upkeep.settings.refine_every != 0
     require(may_refine or schedule.refine_at == NEVER, "refinement is planned only where it runs")
-    require(window.judging or window.calibrate_at == schedule.review_at == NEVER, "bars come later")
+    require(window.judging or window.calibrate_at == schedule.review_at == NEVER, "tails wait too")
     require(0 <= window.pause_below <= window.size, "the window can shrink")
 
 

@@ -1,17 +1,18 @@
 """Opens older formats. Each has its fixtures in the tests."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from .._features.words import Words
 from .._settings import DistanceFunction
 from .._state.embedding import FARTHEST
 from .._state.events import DIFFERENCE, EXPLAINED_FEATURES
-from .._state.space import AXIS, NO_FENCES, NUMBER, UNDECIDED, Fences
-from .._state.window import NEVER, Bars, Incident
+from .._state.space import AXIS, NO_FENCES, NO_TALLIES, NUMBER, UNDECIDED, WORD, Fences, new_tallies
+from .._state.window import NEVER, Incident, Thresholds, new_thresholds
 from .._stream.stream import Stream
 from .._verdicts.density import DENSITIES
-from .arrays import Fields, pack, save_fields, unpack
+from .arrays import Fields, pack, save_fields, save_tallies, unpack
 from .model import SavedModel, load_model
 
 
@@ -22,9 +23,6 @@ def load_format_1(
     _add_to_window(saved.detector)
     _add_to_space(saved.space)
     saved.detector["calibrate_at"] = saved.schedule["calibrate_at"]
-    saved.refinement, saved.schedule["swap_at"] = None, NEVER
-    saved.bars = dict.fromkeys(Bars.fields, 0.0) | saved.bars
-    saved.fences = save_fields(NO_FENCES, Fences.fields)
     # How bad the open incident was is not known, so it is not told again for being worse.
     latest = saved.detector["excursion"]
     saved.incident = dict.fromkeys(Incident.fields, 0) | {
@@ -33,14 +31,38 @@ def load_format_1(
         "told_at": latest,
         "told": FARTHEST,
     }
-    stream = load_model(saved, own, function)
+    stream = load_format_2(saved, own, function)
     stream.window.kinds[stream.window.presence == 0] = UNDECIDED
-    stream.upkeep.rebuild()
     if stream.window.judging:
         stream.upkeep.review_series()
+    return stream
+
+
+def load_format_2(
+    saved: SavedModel, own: dict[str, Any], function: DistanceFunction | None
+) -> Stream:
+    """Every record, verdict and cycle is kept. Scales, tails and tallies are made from them."""
+    categories = len(unpack(saved.space["source"], np.int64)) - cast(int, saved.space["numbers"])
+    saved.refinement, saved.schedule["swap_at"] = None, NEVER
+    saved.thresholds = save_fields(new_thresholds(), Thresholds.fields)
+    saved.fences = save_fields(NO_FENCES, Fences.fields)
+    saved.tallies = save_tallies(new_tallies(categories))
+    stream = load_model(saved, own, function)
+    stream.window.tallies = NO_TALLIES
+    _renew_codes(stream)
+    stream.upkeep.rebuild()
     stream.upkeep.make_room()
     stream.raise_from_distances()
     return stream
+
+
+def _renew_codes(stream: Stream) -> None:
+    """Format 2 had codes in which the spellings of one value had nothing in common."""
+    window, features, words = stream.window, stream.features, Words()
+    codes = {old: words.code_of(text) for old, text in features.words.texts.items()}
+    for table in (window.values, features.recent, window.latest_differences["value"]):
+        table[table >= WORD] = [codes.get(old, old) for old in table[table >= WORD].tolist()]
+    features.words = words
 
 
 def _add_to_window(window: Fields) -> None:

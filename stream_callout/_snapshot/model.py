@@ -14,9 +14,9 @@ from .._state.window import (
     BY_CLUSTER,
     BY_FEATURE,
     BY_SLOT,
-    Bars,
     Incident,
     Schedule,
+    Thresholds,
     Window,
     add_slots,
     index_times,
@@ -32,10 +32,12 @@ from .arrays import (
     load_fences,
     load_fields,
     load_space,
+    load_tallies,
     load_tree,
     pack,
     save_fields,
     save_space,
+    save_tallies,
     save_tree,
     unpack,
 )
@@ -64,13 +66,14 @@ class SavedModel(Struct):
     named: bool
     recent: Array
     detector: Fields
-    bars: Fields
     space: Fields
     tree: Fields
     refinement: SavedRefinement | None
     users_own: Any
     fences: Fields = {}
     incident: Fields = {}
+    thresholds: Fields = {}
+    tallies: Fields = {}
     series: SavedSeries | None = None
 
 
@@ -112,7 +115,8 @@ def save_model(stream: Stream, users_own: Any) -> SavedModel:
         | save_fields(window, BY_SLOT, used)
         | save_fields(window.tree, ["tags"], used)
         | save_fields(window, _OF_CLUSTER, clusters),
-        bars=save_fields(window.bars, Bars.fields),
+        tallies=save_tallies(window.tallies),
+        thresholds=save_fields(window.thresholds, Thresholds.fields),
         space=save_space(window.space),
         tree=save_tree(window.tree),
         refinement=refinement,
@@ -160,7 +164,8 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
         load_series(saved.series, width),
     )
     load_fields(window.incident, saved.incident, Incident.fields)
-    load_fields(window.bars, saved.bars, Bars.fields)
+    load_fields(window.thresholds, saved.thresholds, Thresholds.fields)
+    window.tallies = load_tallies(saved.tallies, window.space)
     clusters, sizes = np.unique(window.cluster[window.cluster != NONE], return_counts=True)
     window.cluster_size[clusters] = sizes
     load_fields(window, saved.detector, _OF_CLUSTER, clusters)

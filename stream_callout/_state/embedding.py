@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._jit.bundle import Floats, Singles
+from .._jit.bundle import Floats, Places, Singles
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._jit.lowering import bits, from_bits
 from .._tree.distances import distance
-from .._tree.search import search
+from .._tree.search import EXACT, search
 from .._tree.tree import NONE, Tree
-from .space import DIRECTION, GLOBE, WORD, Space
+from .space import DIRECTION, GLOBE, WORD, Space, identity_of
 from .window import VOUCHES, Batch, Window
 
 FARTHEST = 1e15  # its square, times the most features, still fits in single precision
 ROUNDING = 1e-12  # a relative change below this is floating-point noise
-FAR = 16.0  # deviations: plainly far, for a change that has no size of its own
+FAR = 12.0  # deviations: plainly far, for a change that has no size of its own
 IDENTITY_BITS = 12  # the last of a category's weight, which tell values of like weight apart
-_DONORS = 5
+_DONORS = 5  # near records, of which the most central lends a missing value
 
 
 @kernel
@@ -45,7 +45,7 @@ def embed(space: Space, values: Floats, point: Singles) -> None:
         for i in range(space.numbers):
             point[i] = place_number(space, i, values[source[i]])
         for i in range(space.numbers, len(source)):
-            point[i] = _place_category(space, i, values[source[i]])
+            point[i] = _place_category(space, i, identity_of(values[source[i]]))
 
 
 @kernel
@@ -79,10 +79,7 @@ def _place_category(space: Space, i: int, code: float) -> float:
     axis: Any = space.axes[i]
     if math.isnan(code) or not axis.factor:
         return 0.0
-    row, end = axis.first, axis.last
-    while row < end:
-        middle = (row + end) >> 1
-        row, end = (middle + 1, end) if space.codes[middle] < code else (row, middle)
+    row = axis.first + np.searchsorted(space.codes[axis.first : axis.last], code)
     if row < axis.last and space.codes[row] == code:
         weight, identity = space.weights[row], row - axis.first
     else:
@@ -118,10 +115,10 @@ def load(window: Window, slot: int, given: Floats) -> None:
     if not lacking:
         return
     tree.partial = 1
-    hits = search(tree, slot, _DONORS, np.inf, VOUCHES)
+    donors = search(tree, slot, _DONORS, np.inf, VOUCHES, EXACT, window.scratch).slots
     tree.partial = 0
-    if hits:
-        donor = window.values[_most_central(tree, hits)]
+    if len(donors):
+        donor = window.values[_most_central(tree, donors)]
         for column in source:
             if math.isnan(values[column]):
                 values[column] = donor[column]
@@ -129,12 +126,12 @@ def load(window: Window, slot: int, given: Floats) -> None:
 
 
 @kernel
-def _most_central(tree: Tree, hits: int) -> int:
-    """Of the records in `found`. The nearest may be an outlier that is not judged yet."""
+def _most_central(tree: Tree, slots: Places) -> int:
+    """The nearest may be an outlier that is not judged yet."""
     central, least = NONE, np.inf
-    for candidate in tree.found[:hits]:
+    for candidate in slots:
         total = 0.0
-        for other in tree.found[:hits]:
+        for other in slots:
             total += float(distance(tree, candidate, other))
         if total < least:
             central, least = candidate, total

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Flags, Floats, Ints
-from .axes import CLIPPED_SHARE, Columns, fit_axes
+from .axes import Columns, fit_axes
 from .space import DIRECTION, GLOBE, PLAIN, TEXT, Space
 from .weights import add_categories
 
@@ -16,22 +16,20 @@ _TINY = 1e-300
 _ORDERING_RECORDS = np.sqrt(np.arange(2, 66))  # unlike weights for the first records
 
 
-def values_for_scales(values: Floats, is_normal: NDArray[np.bool_]) -> Floats:
-    """Of rows in the order of their arrival, the values that set the scales: the normal records'.
+def values_for_scales(
+    values: Floats, is_outlier: NDArray[np.bool_], is_local: NDArray[np.bool_], kinds: Flags
+) -> Floats:
+    """Return the values that set the scales, from rows in the order of their arrival.
 
-    The exception is a feature that only outliers vary, and all through the window. That is a rare
-    flag which the warm-up took for a constant, and it would otherwise stay one for good.
+    Without the outliers, a rare value would look rarer each time, and stay an outlier. So local
+    ones count, and all do in a category or a number that seldom changes. A run counts once.
     """
-    normal = values[is_normal]
-    if not len(normal) or len(normal) >= (1 - CLIPPED_SHARE) * len(values):
-        return normal
-    # Each exception to a constant makes two changes.
-    is_flag = (normal[1:] != normal[:-1]).sum(axis=0) <= 2 * CLIPPED_SHARE * len(normal)
-    for feature in np.flatnonzero(is_flag):
-        differs = values[:, feature] != np.sort(normal[:, feature])[len(normal) // 2]
-        quarters = np.array_split(differs & ~np.isnan(values[:, feature]), 4)
-        is_flag[feature] = all(part.sum() > CLIPPED_SHARE * len(part) for part in quarters)
-    return np.where(is_normal[:, None] | is_flag, values, np.nan) if is_flag.any() else normal
+    if not is_outlier.any():
+        return values
+    is_first = ~(is_outlier & np.append(False, is_outlier[:-1]))
+    values, counts = values[is_first], (is_local | ~is_outlier)[is_first]
+    seldom_changes = 2 * (values[1:] == values[:-1]).sum(axis=0) > len(values)
+    return np.where(counts[:, None] | seldom_changes | (kinds >= TEXT), values, np.nan)
 
 
 def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: bool) -> Space:
@@ -47,7 +45,8 @@ def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: b
         with np.errstate(all="ignore"):
             columns = np.nan_to_num(columns / np.nanmax(np.abs(columns), axis=0, initial=_TINY))
             columns /= np.maximum(np.sqrt(np.sort(columns**2, axis=0).sum(axis=0)), _TINY)
-    fit_axes.run(space, Columns(values=np.sort(columns, axis=1)), int(scale and shape == PLAIN))
+    ordered = Columns(values=np.sort(columns, axis=1), spare=np.empty(len(values)))
+    fit_axes.run(space, ordered, int(scale and shape == PLAIN))
     _order_by_content(space, columns)
     if len(categories):
         add_categories(space, values, categories)

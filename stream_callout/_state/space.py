@@ -1,16 +1,19 @@
-"""How values become coordinates, and the fences around those of normal records."""
+"""How values become coordinates, and what is known of the values of each."""
 
+import math
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Floats, FloatTable, Ints, record_type
+from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, record_type
+from .._jit.linking import kernel
 
 PLAIN, DIRECTION, GLOBE = range(3)
 # What a feature holds, as its first value showed. All from TEXT on are categories.
 UNDECIDED, NUMBER, TEXT, TRUTH, LISTED = range(5)
 WORD = 1e308  # a value from here up is the code of some text
+SPELLINGS = 2.0**987  # below this, the bits of a code tell the spellings of one value apart
 
 AXIS = record_type(
     whole="first last",  # a category's rows of `codes` and `weights`
@@ -21,10 +24,10 @@ AXIS = record_type(
         "step"  # the least change of a rounded feature, as a distance
     ),
 )
-FENCE = record_type(
-    whole="coordinate on_values",  # a relation may be between values, where points are bent
-    real="centre low high",
-)
+ISOLATION, ODDNESS, BULK = range(3)  # the tests that go by distances
+TAILS_SHAPE = 3, 4  # the four numbers of a `Tail` for each
+COUNT = record_type(whole="records runs latest length", real="value")  # of the latest run, too
+MOST_VALUES = 256  # a category with more than these is open to any
 
 
 class Space(Bundle):
@@ -47,8 +50,29 @@ class Space(Bundle):
 class Fences(Bundle):
     """The range of each number, and then of what each relation leaves unexplained."""
 
-    rows: Annotated[NDArray[np.void], FENCE, 1]
-    relations: FloatTable  # a weight for each number; that of the row's own coordinate is 1
+    tails: FloatTable  # by row, a `Tail` downwards and then one upwards
+    relations: FloatTable  # a weight for each number; that of the number which it predicts is 1
+    on_values: Flags  # by relation: whether it is between values, where points are bent
+    steps: Floats  # by relation, the least that it can tell apart
 
 
-NO_SPACE, NO_FENCES = Space.empty(unit=1.0), Fences.empty()
+class Tallies(Bundle):
+    """A row for each category of the space, in its order."""
+
+    counts: Annotated[NDArray[np.void], COUNT, 2]
+    totals: Ints  # of the records that had a value
+    spare: Annotated[NDArray[np.void], COUNT, 1]  # scratch, for a tally of some of the records
+
+
+NO_SPACE, NO_FENCES, NO_TALLIES = Space.empty(unit=1.0), Fences.empty(), Tallies.empty()
+
+
+def new_tallies(rows: int) -> Tallies:
+    counts = np.zeros((rows + 1, MOST_VALUES if rows else 0), COUNT)
+    return Tallies(counts=counts[:-1], totals=np.zeros(rows), spare=counts[-1])
+
+
+@kernel
+def identity_of(value: float) -> float:
+    """The same for all spellings of a text."""
+    return math.floor(value / SPELLINGS) * SPELLINGS if value >= WORD else value

@@ -4,17 +4,18 @@ import numpy as np
 
 from .._jit.bundle import Floats, Ints
 from .embedding import IDENTITY_BITS
-from .space import AXIS, Space
+from .space import AXIS, SPELLINGS, WORD, Space
 
-BASE_WEIGHT = 0.2  # two common values are under half a deviation apart
-RARITY_WEIGHT = 0.1  # for each time that a value is e times rarer
-OPEN_SHARE = 0.02  # a field in which so many values are new weighs half as much
-_NEVER_REPEATS = 0.5  # and one with so many, nothing
+_BASE_WEIGHT = 0.4  # two common values are about a deviation apart; much more drowns the numbers
+_RARITY_WEIGHT = 0.2  # for each time that a value is e times rarer
+_NEVER_REPEATS = 0.5  # a field in which so many values are new weighs nothing
 
 
 def add_categories(space: Space, values: Floats, features: Ints) -> None:
     """Give each of these features a coordinate, after those of the numbers."""
-    fitted = [_weigh(column[~np.isnan(column)]) for column in values.T[features]]
+    columns = values.T[features]
+    columns = np.where(columns >= WORD, np.floor(columns / SPELLINGS) * SPELLINGS, columns)
+    fitted = [_weigh(column[~np.isnan(column)]) for column in columns]
     codes, weights, unseen = zip(*fitted, strict=True)
     axes = np.zeros(len(features), AXIS)
     axes["last"] = np.cumsum([len(known) for known in codes])
@@ -37,10 +38,8 @@ def _weigh(column: Floats) -> tuple[Floats, Floats, float]:
     if new_share > _NEVER_REPEATS:
         return codes[:0], codes[:0], 0.0
     rising = np.sort(counts)
-    known = (
-        counts > rising[-(2**IDENTITY_BITS) :][0] if len(rising) >= 2**IDENTITY_BITS else counts > 1
-    )
+    known = counts > (rising[-(2**IDENTITY_BITS)] if len(rising) >= 2**IDENTITY_BITS else 1)
     as_rare = rising.cumsum()[rising.searchsorted(counts[known], side="right") - 1] / len(column)
     rarity = -np.log(np.append(as_rare, new_share + 1 / len(column)))
-    weights = (BASE_WEIGHT + RARITY_WEIGHT * rarity.clip(0)) / (1 + new_share / OPEN_SHARE)
+    weights = _BASE_WEIGHT + _RARITY_WEIGHT * rarity.clip(0)
     return codes[known], weights[:-1], float(weights[-1])

@@ -10,36 +10,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles
+from .._tree.search import Scratch, new_scratch
 from .._tree.tree import NONE, Tree, reserve_slots
 from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
 from .series import NO_SERIES, Series
-from .space import NO_FENCES, NO_SPACE, Fences, Space
+from .space import NO_FENCES, NO_SPACE, NO_TALLIES, TAILS_SHAPE, Fences, Space, Tallies
 
 # The tree's tags. A normal or absorbed record vouches for its neighbours; an outlier does not. One
 # that a person has marked as normal vouches too, and is remembered.
 VOUCHES, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
 MOST_PEERS = 8
+CLUSTER_SHARE = 0.1  # of the records: a group that is larger is normal
 NEVER = 2**62
 GONE = 0.1  # records in a window: a feature that is rarer has vanished
 FEWEST_JUDGED = 4  # a record and its three neighbours
 
 
-class Bars(Bundle):
-    """The thresholds of the verdict rule."""
+class Thresholds(Bundle):
+    """What the verdict rule has learned of the distances in the window."""
 
+    tails: FloatTable  # a `Tail` in each of the rows ISOLATION, ODDNESS and BULK
     spread: float  # the typical distance between two records
-    length: float  # its upper quartile, which is much more where features are correlated
     step: float  # of rounded data, else 0
     unusual: float  # an oddness that one record in twenty has
     sparse: float  # and such a spacing
-    odd: float
-    isolated: float
     global_isolation: float
-    typical_bulk: float
-    remote_bulk: float
-    far_bulk: float
-    far_crowding: float
-    crowded: float
     ceiling: float  # the highest score of a normal record
 
 
@@ -93,7 +88,8 @@ class Window(Bundle):
     tree: Tree
     space: Space
     fences: Fences
-    bars: Bars
+    tallies: Tallies
+    thresholds: Thresholds
     schedule: Schedule
     rules: Rules
     incident: Incident
@@ -125,7 +121,7 @@ class Window(Bundle):
     time: Floats
     type: Flags
     score: Floats
-    excess: Singles  # of an outlier, how many times its bar it is out
+    excess: Singles  # of an outlier, as `_verdicts/tails.py` defines it
     spacing: Singles  # the mean distance to the nearest few records of any kind
     local: Singles  # the typical spacing around it
     oddness: Singles  # its spacing, over the typical one around its neighbours
@@ -141,7 +137,7 @@ class Window(Bundle):
     pending: int  # events written
     latest_differences: DifferenceRows  # in a series, those of the last two outliers
     peers: Ints  # scratch
-    orphans: Ints  # scratch
+    scratch: Scratch
 
 
 class Batch(Bundle):
@@ -168,14 +164,19 @@ def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
     """A window around an empty tree, with as many slots as that has, no features or `max_age`."""
     window = Window.empty(size=size, memory=memory, max_age=np.inf, calibrate_at=NEVER)
     window.tree, window.space, window.fences, window.series = tree, NO_SPACE, NO_FENCES, NO_SERIES
-    window.rules, window.bars = rules, Bars(spread=np.inf)
+    window.rules, window.tallies = rules, NO_TALLIES
+    window.thresholds = new_thresholds()
     window.schedule = Schedule(**dict.fromkeys(Schedule.fields, NEVER))
     window.incident = Incident(latest=-NEVER, streak_end=-NEVER)
-    window.allocate({"peers": 0, "orphans": 0}, MOST_PEERS)
+    window.allocate({"peers": 0}, MOST_PEERS)
     window.allocate({"latest_differences": 0}, 2, EXPLAINED_FEATURES)
     _allocate_events(window, EVENTS_OF_ARRIVAL)
     _lengthen(window, len(tree.keys))
     return window
+
+
+def new_thresholds() -> Thresholds:
+    return Thresholds(spread=np.inf, tails=np.zeros(TAILS_SHAPE))
 
 
 def add_slots(window: Window, slots: int) -> None:
@@ -187,6 +188,7 @@ def add_slots(window: Window, slots: int) -> None:
 def _lengthen(window: Window, slots: int) -> None:
     window.lengthen(BY_SLOT, slots)
     window.lengthen(BY_CLUSTER, clusters_for(slots))
+    window.scratch = new_scratch(slots)
 
 
 def clusters_for(slots: int) -> int:
@@ -225,4 +227,5 @@ def _allocate_events(window: Window, rows: int) -> None:
 def verdict_arrays(window: Window) -> list[NDArray[Any]]:
     """All that upkeep writes into, rather than replaces."""
     names = (BY_FEATURE | BY_SLOT | BY_CLUSTER).keys() - {"values", "time"}
-    return [window.tree.tags, *(getattr(window, name) for name in names)]
+    fitted = window.thresholds.tails, window.fences.tails
+    return [window.tree.tags, *fitted, *(getattr(window, name) for name in names)]

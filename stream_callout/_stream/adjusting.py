@@ -18,6 +18,7 @@ from .._state.window import (
     clusters_for,
     index_times,
 )
+from .._tree.search import new_scratch
 from .._tree.tree import NONE, capacity_for, new_tree
 from .arrival import SCORE
 from .stream import Stream
@@ -88,5 +89,6 @@ def _move_records(window: Window, size: int) -> None:
         window.allocate({name: 0}, clusters_for(slots))
         getattr(window, name)[: len(rows)] = sizes if name == "cluster_size" else kept
     window.tree, window.size, window.memory = moved, size, memory
+    window.scratch = new_scratch(slots)
     window.outliers = int((tree.tags[held] == OUTLIER).sum())
     window.remembered = len(remembered)

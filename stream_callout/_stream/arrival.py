@@ -15,18 +15,21 @@ from .._series.describing import is_like_a_mark, kind_of
 from .._series.starting import series_lacks_room
 from .._state.embedding import load
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL, RAISED
+from .._state.tallies import count_record
 from .._state.window import EVENTS_OF_ARRIVAL, OUTLIER, VOUCHES, Batch, Window
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
-from .._tree.scores import NEIGHBOURS, distance_to_bulk, rough_mean_of_nearest
+from .._tree.scores import distance_to_bulk
+from .._tree.search import ROUGH, Neighbours
 from .._tree.tree import CALLBACK, NONE
-from .._verdicts.bars import calibrate, count_as_normal
 from .._verdicts.changes import announce, flag, reconsider
-from .._verdicts.density import settle_in_leaf
+from .._verdicts.density import nearest_normal, settle_in_leaf
+from .._verdicts.fences import follow, shapes_tails
+from .._verdicts.gross import gross_excess
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
 from .._verdicts.reporting import lacks_room, report
-from .._verdicts.rule import FARTHEST_PEERS, judge, lift_score, nearest_mark
-from .._verdicts.warm_up import gross_excess
+from .._verdicts.rule import PEER_REACH, is_near_mark, judge, lift_score
+from .._verdicts.thresholds import calibrate, count_as_normal
 from .departure import (
     EVENTS_OF_DELETION,
     delete,
@@ -40,7 +43,7 @@ from .departure import (
 from .runs import announce_in_series, describe_in_series, learn_in_series, note_bands, peers_in_run
 
 LEARN, SCORE, PEEK, DELETE, MARK, FLUSH = range(6)
-ABSORBED_SHARE, _MOST_OUTLIERS = 0.25, 0.4  # of the window; the bars rest on its median
+ABSORBED_SHARE, _MOST_OUTLIERS = 0.25, 0.4  # of the window; the spread rests on its median
 PRESENT_SHARE = 0.2  # of recent records, for a feature to take part in distances
 _RECENT_RECORDS = 512  # so a new feature takes part after 114
 
@@ -134,11 +137,10 @@ def _arrive(window: Window, batch: Batch) -> bool:
     tree.keys[slot] = window.seq
     load(window, slot, given)
     leaf = descend(tree, slot)
-    bulk = distance_to_bulk(tree, slot)
-    window.score[slot], window.excess[slot] = bulk / window.bars.spread, 0.0
-    settle_in_leaf(window, tree, slot, leaf)
-    neighbours = (tree.found[0], tree.found[1], tree.found[NEIGHBOURS - 1])
-    outlier_type, pattern, nearest, reach = _judge(window, slot, bulk, given, time)
+    bulk = distance_to_bulk(tree, slot, window.scratch)
+    window.score[slot], window.excess[slot] = bulk / window.thresholds.spread, 0.0
+    around = settle_in_leaf(window, tree, slot, leaf)
+    outlier_type, pattern, nearest, reach = _judge(window, slot, bulk, around, given, time)
     if outlier_type != NORMAL:
         lift_score(window, slot, nearest)
     batch.scores[row] = window.score[slot]
@@ -160,6 +162,8 @@ def _arrive(window: Window, batch: Batch) -> bool:
     tree.tags[slot] = VOUCHES
     set_time(window, slot, time)
     attach(tree, slot, leaf, True)
+    for category in range(tree.categories):
+        count_record(window, slot, category)
     window.seq += 1
     first = window.pending
     if outlier_type != NORMAL:
@@ -169,9 +173,12 @@ def _arrive(window: Window, batch: Batch) -> bool:
         else:
             announce_in_series(window, slot, nearest, pattern)
         decide_alerts(window, first)
+        if shapes_tails(window, slot):
+            follow(window, slot)
     else:
-        count_as_normal(window, slot)
-        for other in neighbours:
+        if count_as_normal(window, slot):
+            follow(window, slot)
+        for other in around.slots:
             if other != NONE and window.type[other] == LOCAL and tree.tags[other] == OUTLIER:
                 reconsider(window, other)
     if window.series.step:
@@ -182,10 +189,10 @@ def _arrive(window: Window, batch: Batch) -> bool:
 
 @kernel
 def _judge(
-    window: Window, slot: int, bulk: float, given: Floats, time: float
+    window: Window, slot: int, bulk: float, around: Neighbours, given: Floats, time: float
 ) -> tuple[int, int, int, float]:
     """Return the type short of collective, the pattern, the nearest normal record and a reach."""
-    series, tree = window.series, window.tree
+    series = window.series
     outlier_type, pattern, excess = GLOBAL, NO_PATTERN, 0.0
     if series.step:
         excess = assess(window, given, time_of(window, time))
@@ -197,12 +204,12 @@ def _judge(
         excess = gross_excess(window, slot)
     if excess > 1:
         window.excess[slot] = excess
-        isolation = rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
-        if series.step or nearest_mark(window, slot, isolation / 2) == NONE:
-            return outlier_type, pattern, tree.found[0], FARTHEST_PEERS * isolation
+        (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
+        if series.step or not is_near_mark(window, slot, isolation / 2):
+            return outlier_type, pattern, nearest, PEER_REACH * isolation
     if not window.judging:
         return NORMAL, NO_PATTERN, NONE, 0.0
-    outlier_type, nearest, reach = judge(window, slot, bulk)
+    outlier_type, nearest, reach = judge(window, slot, bulk, around)
     return outlier_type, NO_PATTERN, nearest, reach
 
 

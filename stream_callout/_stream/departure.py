@@ -16,17 +16,17 @@ from .._state.window import (
     Window,
 )
 from .._tree.removal import remove
-from .._tree.scores import NEIGHBOURS, mean_of_nearest
+from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .._verdicts.changes import announce, clear, flag, judge_again, vouch
+from .._verdicts.density import nearest_normal
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers, leave
 from .._verdicts.reporting import UNKNOWN, report
 from .._verdicts.rule import lift_score, lone_type
 
 # Of a larger micro-cluster only the last members are remembered, so that it crowds out no others.
 _REMEMBERED_MEMBERS = 16
-_REVIEWED_ORPHANS = 2  # few records are the nearest neighbour of more
-EVENTS_OF_DELETION = SMALLEST_CLUSTER + _REVIEWED_ORPHANS * EVENTS_OF_ARRIVAL
+EVENTS_OF_DELETION = SMALLEST_CLUSTER + 2 * EVENTS_OF_ARRIVAL  # it may leave two orphans
 
 
 @kernel
@@ -47,12 +47,12 @@ def set_time(window: Window, slot: int, time: float) -> None:
 
 
 @kernel
-def forget(window: Window, slot: int) -> int:
-    """Empty a slot without an event. Returns the number of orphans, as `remove` does."""
+def forget(window: Window, slot: int) -> tuple[int, int]:
+    """Empty a slot without an event. Returns its orphans, as `remove` does."""
     tree = window.tree
     vouch(window, slot)
     set_time(window, slot, np.nan)
-    orphans = 0 if tree.leaf_of[slot] == NONE else remove(tree, slot)
+    orphans = (NONE, NONE) if tree.leaf_of[slot] == NONE else remove(tree, slot)
     tree.keys[slot], window.type[slot] = NONE, NORMAL
     return orphans
 
@@ -189,13 +189,13 @@ def delete(window: Window, seq: int) -> None:
     if window.type[slot] != NORMAL:
         report(window, slot, CLEARED, NONE)
     cluster = window.cluster[slot]
-    orphans = min(forget(window, slot), _REVIEWED_ORPHANS)
-    for i in range(orphans):
-        window.orphans[i] = tree.found[i]
+    orphans = forget(window, slot)
     if cluster != NONE and window.cluster_size[cluster] < SMALLEST_CLUSTER:
         _dissolve(window, cluster)
-    for orphan in window.orphans[: orphans if window.judging and not window.series.step else 0]:
-        if window.type[orphan] == NORMAL and tree.tags[orphan] == VOUCHES:
+    if not window.judging or window.series.step:
+        return
+    for orphan in orphans:
+        if orphan != NONE and window.type[orphan] == NORMAL and tree.tags[orphan] == VOUCHES:
             _review(window, orphan)
 
 
@@ -204,7 +204,7 @@ def _dissolve(window: Window, cluster: int) -> None:
     for slot in range(len(window.cluster)):
         if window.cluster[slot] == cluster:
             leave(window, slot)
-            isolation = mean_of_nearest(window.tree, slot, VOUCHES, NEIGHBOURS)
+            isolation = nearest_normal(window, slot, EXACT).distance
             window.type[slot] = lone_type(window, isolation)
             report(window, slot, RETYPED, UNKNOWN)
 

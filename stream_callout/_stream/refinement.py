@@ -11,15 +11,16 @@ from .._jit.compiling import Entry
 from .._state.embedding import embed, embed_all
 from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
-from .._state.space import NO_FENCES, NO_SPACE, NUMBER, Fences, Space
-from .._state.window import VOUCHES, Batch, Window
+from .._state.space import NO_FENCES, NO_SPACE, NUMBER, Fences, Space, new_tallies
+from .._state.tallies import count_window
+from .._state.window import OUTLIER, VOUCHES, Batch, Window
 from .._tree.building import OVERALL, build, measure_all
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
 from .._tree.removal import remove
 from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slots
 from .._verdicts.density import DENSITIES, Density, settle_in_leaf, survey
-from .._verdicts.fences import fit_fences
+from .._verdicts.fences import fit_fences, plan_fences
 from .arrival import PRESENT_SHARE
 
 
@@ -63,13 +64,11 @@ class Refinement:
         self._shape, self._scale, self._features = shape, scale, features
         self._values, self._score = window.values.copy(), window.score.copy()
         self._keys, self._tags = tree.keys.copy(), tree.tags.copy()
-        # Without the local outliers, a rare value would look rarer each time, and stay an outlier.
-        self._sets_scale = (tree.tags == VOUCHES) | (window.type == LOCAL)
+        self._is_local = window.type == LOCAL
         self._metric, self._callback, self._size = tree.metric, tree.callback, window.size
         self._unscaled = (window.space, tree.points) if tree.metric >= MATRIX else None
         self._presence, self._kinds = window.presence[features], window.kinds.copy()
         self._imputed, self._judges = window.imputed.copy(), judges
-        self._sensitivity = window.rules.sensitivity
 
     def run(self) -> Refined:
         """One pass, from the order of the scores that the records have."""
@@ -82,11 +81,8 @@ class Refinement:
         fences = NO_FENCES
         if self._judges and not self._unscaled:
             slots = held_slots(tree)
-            slots = slots[self._tags[slots] == VOUCHES]
-            whole = self._imputed[slots] == 0
-            fences = fit_fences(
-                space, tree.points[slots], self._values[slots], whole, self._sensitivity
-            )
+            slots = slots[(self._tags[slots] == VOUCHES) & (self._imputed[slots] == 0)]
+            fences = plan_fences(space, tree.points[slots], self._values[slots])
         return Refined(tree, space, fences, survey(tree))
 
     def embed(self) -> tuple[Tree, Space, Ints]:
@@ -104,7 +100,10 @@ class Refinement:
         return like, space, slots
 
     def _fit(self, slots: Ints) -> Space:
-        normal = values_for_scales(self._values[slots], self._sets_scale[slots])
+        is_outlier = self._tags[slots] == OUTLIER
+        normal = values_for_scales(
+            self._values[slots], is_outlier, self._is_local[slots], self._kinds
+        )
         common = self._presence >= min(PRESENT_SHARE, self._presence.max(initial=0))
         features = self._features[common]
         features = features[~np.isnan(np.fmax.reduce(normal, axis=0, initial=np.nan)[features])]
@@ -125,7 +124,28 @@ def swap_in(window: Window, refined: Refined) -> None:
     done = 0
     while (done := catch_up.run(window, tree, refined.space, done)) < slots:
         add_nodes(tree)
+    earlier = window.space
     window.tree, window.space, window.fences = tree, refined.space, refined.fences
+    _carry_tallies(window, earlier)
+    fit_fences.run(window)
+
+
+def _carry_tallies(window: Window, earlier: Space) -> None:
+    """Each category keeps its tally. One that has none yet starts it from the window."""
+    old, tallied = (
+        window.tallies,
+        earlier.source[earlier.numbers :][: len(window.tallies.totals)].tolist(),
+    )
+    categories = window.space.source[window.space.numbers :].tolist()
+    if categories == tallied:
+        return
+    window.tallies = new = new_tallies(len(categories))
+    for row, feature in enumerate(categories):
+        if feature in tallied:
+            was = tallied.index(feature)
+            new.counts[row], new.totals[row] = old.counts[was], old.totals[was]
+        else:
+            count_window.run(window, row)
 
 
 @Entry

@@ -22,11 +22,11 @@ from .._state.events import (
 )
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
-from .._verdicts.bars import note_normal_ranges
 from .._verdicts.changes import announce, flag, vouch
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .._verdicts.reporting import UNKNOWN, report
 from .._verdicts.rule import lift_score
+from .._verdicts.thresholds import note_normal_ranges
 from .departure import ring_slot
 
 _RUN_LULL = 32  # records, within which a run that has sunk in had its last outlier

@@ -27,8 +27,8 @@ from .._state.window import (
 )
 from .._tree.nodes import lacks_nodes
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
-from .._verdicts.bars import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.census import absorb_crowd, judge_all, rescore, review_groups
+from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_events
 from .background import Job
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
@@ -103,7 +103,7 @@ class Upkeep:
 
     def step(self) -> Undo:
         window, series = self.window, self.window.series
-        owners = [self, window, window.tree, window.bars, window.schedule, window.incident]
+        owners = [self, window, window.tree, window.thresholds, window.schedule, window.incident]
         if series.step:
             owners += series, series.day, series.week
         return self.undo.step(*owners, arrays=verdict_arrays(window))
@@ -173,7 +173,7 @@ class Upkeep:
         review_series(self.window, is_plain and self.settings.series)
 
     def _shrink(self) -> None:
-        """Half the records have expired or been deleted, so the scales and bars are stale."""
+        """Half the records have expired or been deleted, so the scales and tails are stale."""
         window = self.window
         if self.held < FEWEST_JUDGED and window.judging:
             self._warm_up(first=window.seq)

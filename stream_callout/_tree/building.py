@@ -9,6 +9,7 @@ from .distances import distance, measure
 from .insertion import attach, descend, survey_leaf
 from .nodes import lacks_nodes, link_nearest
 from .scores import neighbour_distance, overall_distances
+from .search import Scratch, new_scratch
 from .tree import Tree, add_nodes, capacity_for, new_tree
 
 _FEW_RECORDS = 128  # room for so many costs less than growing to it
@@ -35,7 +36,7 @@ OVERALL, LINK, NEIGHBOUR, PAIRS = range(4)
 
 
 @Entry
-def measure_each(tree: Tree, sweep: Sweep, what: int) -> None:
+def measure_each(tree: Tree, sweep: Sweep, scratch: Scratch, what: int) -> None:
     """Take one measure of each record. These share an entry because each entry costs a compile.
 
     OVERALL is the paper's overall score. LINK finds the nearest neighbour in the leaf, and
@@ -47,7 +48,7 @@ def measure_each(tree: Tree, sweep: Sweep, what: int) -> None:
         elif what == LINK:
             link(tree, slot)
         elif what == NEIGHBOUR:
-            sweep.results[i] = neighbour_distance(tree, slot)
+            sweep.results[i] = neighbour_distance(tree, slot, scratch)
         elif i % 2:
             sweep.results[i] = distance(tree, slot, sweep.slots[i - 1])
 
@@ -82,7 +83,7 @@ def fill(tree: Tree, slots: Ints) -> None:
 
 def measure_all(tree: Tree, slots: Ints, what: int) -> Floats:
     sweep = Sweep(slots=slots, results=np.empty(len(slots)))
-    measure_each.run(tree, sweep, what)
+    measure_each.run(tree, sweep, new_scratch(1), what)
     return sweep.results
 
 

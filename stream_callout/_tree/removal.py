@@ -9,8 +9,8 @@ from .tree import NONE, Tree
 
 
 @kernel
-def remove(tree: Tree, slot: int) -> int:
-    """Take a record out, and return how many lost their nearest neighbour. They are in `found`.
+def remove(tree: Tree, slot: int) -> tuple[int, int]:
+    """Take a record out, and return two whose nearest neighbour it was, or NONE. Few have more.
 
     An empty node is unlinked, and a root with one child gives way to it. Thin nodes are not
     merged: the next refinement rebuilds them.
@@ -50,12 +50,11 @@ def remove(tree: Tree, slot: int) -> int:
 
 
 @kernel
-def _relink_orphans(tree: Tree, leaf: int, slot: int) -> int:
-    size, links, orphans = tree.size[leaf], tree.links[leaf], 0
+def _relink_orphans(tree: Tree, leaf: int, slot: int) -> tuple[int, int]:
+    size, links, first, second = tree.size[leaf], tree.links[leaf], NONE, NONE
     for i in range(size):
         if links[i] == slot:
-            tree.found[orphans] = tree.entries[leaf, i]
-            orphans += 1
+            first, second = tree.entries[leaf, i], first
             measure(tree, tree.entries[leaf, i], leaf, size, tree.distances)
             link_nearest(tree, leaf, i, tree.distances)
-    return orphans
+    return first, second

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._jit.bundle import Singles
 from .._jit.lanes import (
     LANES,
     filled,
@@ -16,10 +17,9 @@ from .._jit.lanes import (
 from .._jit.linking import kernel
 from .._jit.lowering import bits, from_bits
 from .distances import measure, nearest_of
-from .search import ANY_TAG, search
+from .search import ANY_TAG, EXACT, Scratch, search
 from .tree import NONE, Tree
 
-NEIGHBOURS = 3
 BULK_SHARE = 0.1
 # The bulk is measured on the first level of the tree that has this many entries.
 _ENOUGH_ENTRIES = 24
@@ -56,64 +56,23 @@ def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
 
 
 @kernel
-def neighbour_distance(tree: Tree, slot: int) -> float:
+def neighbour_distance(tree: Tree, slot: int, scratch: Scratch) -> float:
     """To the nearest record of its leaf; for one that is alone there, or in none, of the tree."""
     leaf = tree.leaf_of[slot]
     if leaf != NONE and tree.size[leaf] > 1:
         return np.float64(tree.link_distances[leaf, tree.position[slot]])
-    return np.float64(tree.found_distances[0]) if search(tree, slot, 1, np.inf, ANY_TAG) else 0.0
+    found = search(tree, slot, 1, np.inf, ANY_TAG, EXACT, scratch)
+    return np.float64(found.distances[0]) if len(found.slots) else 0.0
 
 
 @kernel
-def mean_of_nearest(tree: Tree, slot: int, tags: int, listed: int) -> float:
-    """The mean distance to the nearest few with one of `tags`. `found` gets the `listed` nearest.
-
-    Where there are too few, the nearest stands in for the rest.
-    """
-    hits, total = search(tree, slot, listed, np.inf, tags), 0.0
-    for i in range(min(hits, NEIGHBOURS)):
-        total += tree.found_distances[i]
-    for i in range(hits, listed):
-        tree.found[i] = tree.found[0] if hits else NONE
-    return total / max(min(hits, NEIGHBOURS), 1)
-
-
-@kernel
-def rough_mean_of_nearest(tree: Tree, slot: int, tags: int, listed: int) -> float:
-    """Never less than `mean_of_nearest`, seldom more, and many times as quick in a large tree."""
-    tree.rough += 1
-    mean = mean_of_nearest(tree, slot, tags, listed)
-    tree.rough -= 1
-    return mean
-
-
-@kernel
-def spacing_in_leaf(tree: Tree, slot: int, leaf: int, listed: int) -> float:
-    """`mean_of_nearest` as far as a surveyed leaf can tell: never less, and mostly the same."""
-    size, distances = tree.size[leaf], tree.distances
-    if size <= NEIGHBOURS:
-        return mean_of_nearest(tree, slot, ANY_TAG, listed)
-    for start in range(0, size, LANES):
-        write(distances, start, read(tree.leaf_distances, start))
-    if tree.leaf_of[slot] == leaf:
-        distances[tree.position[slot]] = np.inf
-    total = 0.0
-    for i in range(listed):
-        nearest = nearest_of(distances, size)
-        tree.found[i] = tree.entries[leaf, nearest]
-        total += distances[nearest] if i < NEIGHBOURS else 0.0
-        distances[nearest] = np.inf
-    return total / NEIGHBOURS
-
-
-@kernel
-def distance_to_bulk(tree: Tree, slot: int) -> float:
+def distance_to_bulk(tree: Tree, slot: int, scratch: Scratch) -> float:
     """The mean distance to the nearest tenth of the records, after a descent.
 
     Each subtree counts as its representative, weighted by its size.
     """
-    count = _gather_level(tree, slot)
-    reaches, weights = tree.found_distances, tree.weights
+    reaches, weights = scratch.distances, scratch.numbers
+    count = _gather_level(tree, slot, reaches, weights)
     if not count:
         return 0.0
     wanted = max(1, int(BULK_SHARE * tree.count[tree.root]))
@@ -142,8 +101,8 @@ def distance_to_bulk(tree: Tree, slot: int) -> float:
 
 
 @kernel
-def _gather_level(tree: Tree, slot: int) -> int:
-    """Put the entries of one level in `found_distances` and `weights`, and count them."""
+def _gather_level(tree: Tree, slot: int, reaches: Singles, weights: Singles) -> int:
+    """Write the distance and the size of each entry of one level, and count them."""
     nodes, start, end = tree.stack, 0, 1
     nodes[0] = tree.root
     entries = tree.size[tree.root]
@@ -163,12 +122,8 @@ def _gather_level(tree: Tree, slot: int) -> int:
         if node != tree.root:
             distances = tree.distances
             measure(tree, slot, node, size, distances)
-        reaches, weights, is_leaf = (
-            tree.found_distances[count:],
-            tree.weights[count:],
-            not tree.level[node],
-        )
+        own_reaches, own_weights, is_leaf = reaches[count:], weights[count:], not tree.level[node]
         for i in range(size):
-            reaches[i], weights[i] = distances[i], 1 if is_leaf else counts[links[i]]
+            own_reaches[i], own_weights[i] = distances[i], 1 if is_leaf else counts[links[i]]
         count += size
     return count

@@ -1,32 +1,69 @@
-"""Nearest-neighbour and range search: exact, unless `tree.rough` is set."""
+"""Nearest-neighbour and range search."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._jit.lanes import LANES, at_most, lowest_bit, read
+from .._jit.bundle import Bundle, Places, Singles
+from .._jit.lanes import LANES, at_most, lowest_bit, read, write
 from .._jit.linking import kernel
 from .distances import distance, measure, nearest_of
-from .tree import CALLBACK, Tree
+from .tree import CALLBACK, NONE, Tree
 
+NEIGHBOURS = 3
 ALL = 0  # as `k`: every record in range
 ANY_TAG = -1
+EXACT, ROUGH = False, True  # a rough search is many times as quick in a large tree, and seldom errs
 # Rounded distances obey the triangle inequality only nearly.
 _SLACK = 1e-3
-_ROUGHNESS = 1.0  # half would be exact if they all were; in many dimensions that skips nothing
 _ROUGH_LEAVES = 64  # about all that the default window has
 _FINITE = 3e38  # leaves out the padding
 
 
-@kernel
-def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
-    """Find the `k` nearest other records that are within `limit` and have one of `tags`.
+class Scratch(Bundle):
+    """Room that a caller lends to a kernel, which can allocate none."""
 
-    Returns how many there are. They are in `found` and `found_distances`: nearest first, unless
-    `k` is ALL.
+    slots: Places
+    distances: Singles
+    numbers: Singles
+
+
+def new_scratch(records: int) -> Scratch:
+    scratch = Scratch()
+    scratch.allocate(dict.fromkeys(Scratch.fields, 0), records + LANES)
+    return scratch
+
+
+class Found(NamedTuple):
+    """Records and their distances. They lie in the scratch, until that is lent again."""
+
+    slots: Places
+    distances: Singles
+
+
+class Neighbours(NamedTuple):
+    """The three nearest records, and the mean distance to them.
+
+    Where there are too few, the nearest stands in for the rest. Where there are none, NONE does.
+    """
+
+    slots: tuple[int, int, int]
+    distance: float
+
+
+@kernel
+def search(
+    tree: Tree, slot: int, k: int, limit: float, tags: int, is_rough: bool, scratch: Scratch
+) -> Found:
+    """Return the `k` nearest other records that are within `limit` and have one of `tags`.
+
+    The nearest comes first, unless `k` is ALL.
     """
     stack, bounds, distances = tree.stack, tree.stack_bounds, tree.distances
     stack[0], bounds[0] = tree.root, 0
+    is_rough = is_rough or tree.is_huge != 0
     depth, hits, leaves = 1, 0, 0
-    while depth and not (tree.rough and hits and leaves > _ROUGH_LEAVES):
+    while depth and not (is_rough and hits and leaves > _ROUGH_LEAVES):
         depth -= 1
         node = stack[depth]
         if max(bounds[depth], 0) > limit:
@@ -37,7 +74,7 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
         else:
             measure(tree, slot, node, size, distances)
         if tree.level[node]:
-            depth = _push_children(tree, node, depth, limit)
+            depth = _push_children(tree, node, depth, limit, is_rough)
             continue
         leaves += 1
         for start in range(0, size, LANES):
@@ -46,10 +83,38 @@ def search(tree: Tree, slot: int, k: int, limit: float, tags: int) -> int:
                 i, in_range = start + lowest_bit(in_range), in_range & in_range - 1
                 other = tree.entries[node, i]
                 if distances[i] <= limit and other != slot and tree.tags[other] & tags:
-                    hits = _admit(tree, other, distances[i], hits, k)
+                    hits = _admit(scratch, other, distances[i], hits, k)
                     if hits == k:  # only nearer ones matter now, so duplicates end the search
-                        limit = tree.found_distances[k - 1] * (1 - 1e-12) - 1e-300
-    return hits
+                        limit = scratch.distances[k - 1] * (1 - 1e-12) - 1e-300
+    return Found(scratch.slots[:hits], scratch.distances[:hits])
+
+
+@kernel
+def search_leaf(tree: Tree, slot: int, leaf: int, k: int, scratch: Scratch) -> Found:
+    """Return the `k` nearest other records of a surveyed leaf; of the tree, if the leaf has few."""
+    size, distances = tree.size[leaf], tree.distances
+    if size <= NEIGHBOURS:
+        return search(tree, slot, k, np.inf, ANY_TAG, EXACT, scratch)
+    for start in range(0, size, LANES):
+        write(distances, start, read(tree.leaf_distances, start))
+    if tree.leaf_of[slot] == leaf:
+        distances[tree.position[slot]] = np.inf
+    hits = min(k, size - 1)
+    for i in range(hits):
+        nearest = nearest_of(distances, size)
+        scratch.slots[i], scratch.distances[i] = tree.entries[leaf, nearest], distances[nearest]
+        distances[nearest] = np.inf
+    return Found(scratch.slots[:hits], scratch.distances[:hits])
+
+
+@kernel
+def neighbours_among(found: Found) -> Neighbours:
+    slots, hits, total = found.slots, min(len(found.slots), NEIGHBOURS), 0.0
+    for i in range(hits):
+        total += found.distances[i]
+    first = int(np.int64(slots[0])) if hits else NONE
+    second, third = slots[1] if hits > 1 else first, slots[2] if hits > 2 else first
+    return Neighbours((first, second, third), total / max(hits, 1))
 
 
 @kernel
@@ -65,8 +130,8 @@ def _measure_candidates(tree: Tree, slot: int, leaf: int, limit: float, tags: in
 
 
 @kernel
-def _admit(tree: Tree, slot: int, gap: float, hits: int, k: int) -> int:
-    found, distances = tree.found, tree.found_distances
+def _admit(scratch: Scratch, slot: int, gap: float, hits: int, k: int) -> int:
+    found, distances = scratch.slots, scratch.distances
     last = i = hits if k == ALL else min(hits, k - 1)
     while k != ALL and i and distances[i - 1] > gap:
         found[i], distances[i] = found[i - 1], distances[i - 1]
@@ -76,7 +141,7 @@ def _admit(tree: Tree, slot: int, gap: float, hits: int, k: int) -> int:
 
 
 @kernel
-def _push_children(tree: Tree, node: int, depth: int, limit: float) -> int:
+def _push_children(tree: Tree, node: int, depth: int, limit: float, is_rough: bool) -> int:
     """Stack the children that may hold a record in range, with the nearest on top.
 
     A rough search takes each record to be under its nearest representative, as most are.
@@ -84,11 +149,11 @@ def _push_children(tree: Tree, node: int, depth: int, limit: float) -> int:
     stack, bounds, distances = tree.stack, tree.stack_bounds, tree.distances
     size, top = tree.size[node], -1
     nearest = nearest_of(distances, size)
-    least = distances[nearest] if tree.rough else np.float32(np.inf)
+    least = distances[nearest] if is_rough else np.float32(np.inf)
     for i in range(size):
         child = tree.links[node, i]
         bound = distances[i] * (1 - _SLACK) - tree.radius[child] * (1 + _SLACK)
-        bound = max(bound, (distances[i] - least) * _ROUGHNESS)
+        bound = max(bound, distances[i] - least)
         stack[depth], bounds[depth] = child, bound
         top = depth if i == nearest and bound <= limit else top
         depth += bound <= limit

@@ -31,7 +31,7 @@ class Tree(Bundle):
     callback: int  # the address of the distance function, under CALLBACK
     failed: int  # set when that function has raised
     partial: int  # set while the record that is searched for has gaps
-    rough: int  # set while a search may skip leaves that are unlikely to matter
+    is_huge: int  # set if every search is to be rough
     categories: int  # how many of the last coordinates are categories
     capacity: int
     root: int
@@ -72,9 +72,6 @@ class Tree(Bundle):
     spans: SingleTable
     stack: Ints
     stack_bounds: Singles
-    found: Places
-    found_distances: Singles
-    weights: Singles
 
 
 _BY_SLOT = {"keys": NONE, "tags": 0, "leaf_of": NONE, "position": 0}
@@ -82,7 +79,6 @@ _BY_NODE = {"level": NONE} | dict.fromkeys(
     ("size", "count", "parent", "place", "representative", "radius"), 0
 )
 _BY_ENTRY = dict.fromkeys(("entries", "links", "link_distances", "offsets"), 0)
-_SCRATCH_BY_SLOT = dict.fromkeys(("found", "found_distances", "weights"), 0)
 _SCRATCH_BY_NODE = dict.fromkeys(("stack", "stack_bounds"), 0)
 
 
@@ -97,7 +93,6 @@ def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) ->
     tree = Tree(metric=metric, capacity=capacity, nodes=1, fresh_node=1, free_node=NONE)
     tree.points = points
     tree.allocate(_BY_SLOT, slots)
-    tree.allocate(_SCRATCH_BY_SLOT, slots + LANES)
     tree.allocate(_BY_NODE | _SCRATCH_BY_NODE, nodes)
     tree.allocate(_BY_ENTRY, nodes, width)
     tree.allocate({"blocks": 0}, nodes, points.shape[1] if metric < MATRIX else 0, width)
@@ -111,7 +106,6 @@ def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) ->
 
 def reserve_slots(tree: Tree, slots: int) -> None:
     tree.lengthen(_BY_SLOT | {"points": 0}, slots)
-    tree.lengthen(_SCRATCH_BY_SLOT, slots + LANES)
 
 
 def add_nodes(tree: Tree) -> None:

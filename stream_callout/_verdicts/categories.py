@@ -1,7 +1,7 @@
 """What is new about a record's categories: a value, a pair of values, or a number for its value.
 
-Each question scans the window, and mostly stops after a few records, at the first sign that all is
-known. Most are only asked where a record differs from its nearest neighbour.
+A value is looked up in its field's tally. The other two questions scan the window, and mostly stop
+after a few records, at the first sign that all is known.
 """
 
 import math
@@ -10,64 +10,90 @@ from typing import Any
 import numpy as np
 
 from .._jit.linking import kernel
-from .._state.embedding import FAR
-from .._state.window import SUSPECT, VOUCHES, Window
+from .._state.tallies import count_value, place_of, value_of
+from .._state.window import CLUSTER_SHARE, NEVER, VOUCHES, Window
 from .._tree.tree import NONE
+from .fences import shapes_tails
+from .tails import CHANCE, DEEPEST, excess_in, excess_of, fit_tail
 
-_NEW_VALUE_SHARE = 0.002  # a new value is news where fewer records than this bring one
-_NEW_PAIR_SHARE = 0.01  # and a new pair, among the records that have its other value
-_EXPECTED_PAIRS = 10  # by chance, so many would be missing once in 20,000 times
-_FEWEST_OF_A_VALUE = 30  # to know the range of a number from
-_BEYOND_RANGE, _DOUBT = 0.45, 10  # of its width: 5 to 7 deviations out, in a Gaussian
+_NEWS_RECORDS = 500  # a value is news if so many records would hardly bring one like it
+_FEWEST_RECORDS = 100  # say too little of a field, however alike they are
+_STEEPNESS = 4  # so that a value must be two or three times as rare as that to alert
+_SIGHTINGS = 16  # a value is known after so many runs, or records of one run
+_STRAY = 0.2  # a value that came once may have been a fault, and says less of its field
+_BY_CHANCE = 10  # records, of which chance would bring none once in 20,000 times
+_FEWEST_OF_A_VALUE = 30  # to know its pairs and the tails of its numbers from
+_LEAST_STEP = 0.03  # deviations: where a value has had one price, a few percent more is no news
 _FEW_RANGES = 48  # numbers times categories, up to which every record is checked against all
-_STEADY_PARTS = 20
-_RARE, _STRAYS = 8, 5  # records of a value in a long tail; without one, so many strays count as one
-_MOST_VALUES = 256  # a field with more than these is open to any
-_PLAIN = 2.0  # the excess of a new value or pair, which has no size: it alerts, as a warning
 _SCANNED = 8192  # records; `rank` may have millions
 
 
 @kernel
-def _differs(window: Window, slot: int, other: int, coordinate: int) -> bool:
-    """A record that lacks the value lies at 0."""
-    points = window.tree.points
-    return bool(0 != points[slot, coordinate] != points[other, coordinate])
-
-
-@kernel
 def worst_novelty(window: Window, slot: int, nearest: int) -> tuple[float, int, int]:
-    """The excess, the coordinate that is odd, and the one that it is odd for, or NONE."""
-    space, points = window.space, window.tree.points
-    end = len(space.source) if nearest != NONE else 0
-    for i in range(space.numbers, end):
-        if _differs(window, slot, nearest, i) and _is_new(window, slot, i, NONE):
-            return _PLAIN, i, NONE
-    are_few = space.numbers * window.tree.categories <= _FEW_RANGES
-    for i in range(space.numbers, 0 if window.imputed[slot] else end):
-        differs = _differs(window, slot, nearest, i)
-        for other in range(space.numbers, end if differs else 0):
-            if other != i and points[slot, other]:
-                if _is_new(window, slot, i, other):
-                    return _PLAIN, i, other
-                if _is_new(window, slot, other, i):
-                    return _PLAIN, other, i
-        is_asked = (differs or are_few) and points[slot, i] and _is_known(window, slot, i)
-        for number in range(space.numbers if is_asked else 0):
-            excess = _beyond_range(window, slot, number, i)
-            if excess > 1:
-                return excess, number, i
-    return 0.0, NONE, NONE
+    """Return the excess, the coordinate that is odd, and the one that it is odd for, or NONE.
+
+    A new value is bound to make new pairs, and a new pair odd numbers, so each comes first.
+    """
+    numbers, end, tallies = window.space.numbers, len(window.space.source), window.tallies
+    value = pair = number = (0.0, NONE, NONE)
+    position = window.tree.keys[slot] if window.tree.leaf_of[slot] == NONE else NONE
+    for i in range(numbers, end):
+        tally, total = tallies.counts[i - numbers], tallies.totals[i - numbers]
+        chance = _chance_in(tally, total, value_of(window, slot, i), position, 1)
+        value = _worse(value, excess_of(chance, window.rules.sensitivity), i, NONE)
+    if value[0] or window.imputed[slot] or nearest == NONE:
+        return value
+    for given in range(numbers, end):
+        alike = _share(window, slot, given) * min(window.tree.count[window.tree.root], _SCANNED)
+        if alike < _FEWEST_OF_A_VALUE:
+            continue
+        differs = _differs(window, slot, nearest, given)
+        for i in range(numbers, end):
+            is_asked = i != given and (differs or _differs(window, slot, nearest, i))
+            if is_asked and alike * _share(window, slot, i) >= _BY_CHANCE:
+                pair = _worse(pair, _excess_of_pair(window, slot, i, given), i, given)
+        if differs or numbers * (end - numbers) <= _FEW_RANGES:
+            for i in range(numbers):
+                number = _worse(number, _excess_of_number(window, slot, i, given), i, given)
+    return pair if pair[0] else number
 
 
 @kernel
-def _is_known(window: Window, slot: int, coordinate: int) -> bool:
-    """Whether enough records share a value for the ranges of their numbers to be known."""
-    count = 0
-    for other in _others(window):
-        count += _shares(window, slot, other, coordinate)
-        if count == _FEWEST_OF_A_VALUE:
-            return True
-    return False
+def _worse(worst: Any, excess: float, odd: int, given: int) -> Any:
+    return (excess, odd, given) if excess > max(worst[0], 1) else worst
+
+
+@kernel
+def _share(window: Window, slot: int, coordinate: int) -> float:
+    """Return the share of the records so far that had this one's value."""
+    counts, row = window.tallies.counts, coordinate - window.space.numbers
+    place = place_of(counts[row], value_of(window, slot, coordinate))
+    return float(place != NONE and counts[row, place]["records"] / window.tallies.totals[row])
+
+
+@kernel
+def _chance_in(tally: Any, total: int, value: float, position: int, tests: int) -> float:
+    """Return the chance of a value in its field. Its `position` is NONE if it is counted already.
+
+    The more of a field's other values came in about as few runs, the more often it brings such a
+    value (after Good and Turing). That holds for a long tail and for a sorted file alike.
+    """
+    place = place_of(tally, value)
+    if place == NONE or math.isnan(value):
+        return 1.0
+    own, runs, length = tally[place], 1, 1
+    if own.records:
+        goes_on = position in (NONE, own.latest + 1)
+        runs, length = own.runs + (not goes_on), own.length + (position != NONE) if goes_on else 1
+    if max(runs, length) > _SIGHTINGS or own.records > max(CLUSTER_SHARE * total, 1):
+        return 1.0
+    peers, others = 0.0, max(total - own.records, 1)
+    for other in tally:
+        if other.records and other.value != value:
+            likeness = min(other.runs / runs, runs / other.runs)
+            peers += likeness * (_STRAY if other.records == 1 else 1.0)
+    rarity = max(_NEWS_RECORDS * runs * peers**2, _FEWEST_RECORDS) / others if peers else np.inf
+    return CHANCE * max(tests * math.pow(rarity, _STEEPNESS), ((runs - 1) / _SIGHTINGS) ** 2)
 
 
 @kernel
@@ -77,78 +103,56 @@ def _others(window: Window) -> range:
 
 
 @kernel
+def _differs(window: Window, slot: int, other: int, coordinate: int) -> bool:
+    return value_of(window, slot, coordinate) != value_of(window, other, coordinate)
+
+
+@kernel
 def _shares(window: Window, slot: int, other: int, coordinate: int) -> bool:
     """Whether another record of the window has this one's value. All do, for NONE."""
-    if coordinate != NONE:
-        feature = window.space.source[coordinate]
-        if window.values[other, feature] != window.values[slot, feature]:
-            return False
-    return other != slot and bool(window.tree.leaf_of[other] != NONE)
+    is_held = other != slot and window.tree.leaf_of[other] != NONE
+    return is_held and (coordinate == NONE or not _differs(window, slot, other, coordinate))
 
 
 @kernel
-def _is_new(window: Window, slot: int, field: int, given: int) -> bool:
-    """Whether no normal record has this value with the given one, and few bring a new one."""
-    tree, alike, once, twice, thrice = window.tree, 0, 0, 0, 0
-    span = min(window.seq, window.size) + 1
+def _excess_of_pair(window: Window, slot: int, field: int, given: int) -> float:
+    """Judge a value among the records with the given one, if chance would often pair the two."""
+    runs, with_field, with_given, last = 0, 0, 0, slot
     for other in _others(window):
-        if _shares(window, slot, other, field):
-            alike += 1
-            if _shares(window, slot, other, given):
-                if tree.tags[other] & (VOUCHES if given == NONE else VOUCHES | SUSPECT):
-                    return False
-                part = 1 << (32 * (window.seq - tree.keys[other]) // span & 31)
-                once, twice, thrice = once | part, twice | once & part, thrice | twice & part
-    if _is_steady(once, once & ~thrice):
-        return False
-    among, singles, _ = tally(window, slot, field, given)
-    if given == NONE:
-        return among >= _FEWEST_OF_A_VALUE and singles <= _NEW_VALUE_SHARE * among
-    expected = among * alike / min(tree.count[tree.root], _SCANNED)
-    return bool(expected >= _EXPECTED_PAIRS and singles + 1 <= _NEW_PAIR_SHARE * among)
+        has_field = _shares(window, slot, other, field)
+        has_given = _shares(window, slot, other, given)
+        if has_field and has_given and window.tree.tags[other] & VOUCHES:
+            return 0.0
+        if _differs(window, last, other, field) or _differs(window, last, other, given):
+            runs += _shares(window, slot, other, NONE)
+            with_field, with_given, last = with_field + has_field, with_given + has_given, other
+    if with_field * with_given < _BY_CHANCE * max(runs, 1):
+        return 0.0
+    tally, total, fields = window.tallies.spare, 0, window.tree.categories
+    for count in tally:
+        count.records = 0
+    for position, other in enumerate(_others(window)):
+        if _shares(window, slot, other, given):
+            total += count_value(tally, value_of(window, other, field), position)
+    value, pairs = value_of(window, slot, field), fields * (fields - 1) // 2
+    return excess_of(_chance_in(tally, total, value, NEVER, pairs), window.rules.sensitivity)
 
 
 @kernel
-def _is_steady(parts: int, thin_parts: int) -> bool:
-    """Of the window's 32 parts, as bits: in most, or here and there all along. Bursts are not."""
-    count, is_all_along = 0, True
-    for part in range(32):
-        count += parts >> part & 1
-    for quarter in range(4):
-        is_all_along &= thin_parts >> 8 * quarter & 255 != 0
-    return is_all_along or count > _STEADY_PARTS
-
-
-@kernel
-def tally(window: Window, slot: int, field: int, given: int) -> tuple[int, int, int]:
-    """Of the other records with the given value: how many, how many whose `field` is the only one
-    of its kind, and the slot of one that has the commonest."""
-    examples, counts = window.tree.found, window.tree.weights
-    among = kinds = 0
+def usual_record(window: Window, slot: int, field: int, given: int) -> int:
+    """Return a record with the field's commonest value, among those that have the given one."""
+    usual, least = slot, np.inf
     for other in _others(window):
-        if _shares(window, slot, other, given) and window.tree.points[other, field]:
-            among, kind = among + 1, 0
-            while kind < kinds and not _shares(window, other, examples[kind], field):
-                kind += 1
-            if kind == _MOST_VALUES:
-                return among, among, int(examples[0])
-            if kind == kinds:
-                examples[kind], counts[kind], kinds = other, 0, kinds + 1
-            counts[kind] += 1
-    singles = rare = commonest = 0
-    for kind in range(kinds):
-        singles += counts[kind] == 1 and not _shares(window, slot, examples[kind], field)
-        rare += 1 < counts[kind] <= _RARE
-        commonest = kind if counts[kind] > counts[commonest] else commonest
-    singles = singles if _STRAYS * rare >= singles else (singles + _STRAYS - 1) // _STRAYS
-    return among, singles, examples[commonest] if kinds else slot
+        rarity = window.tree.points[other, field]
+        is_alike = 0 < rarity < least and _shares(window, slot, other, given)
+        if is_alike and _differs(window, slot, other, field):
+            usual, least = other, rarity
+    return usual
 
 
 @kernel
-def range_for(
-    window: Window, slot: int, number: int, given: int
-) -> tuple[int, float, float, float]:
-    """The count, least, mean and greatest of a coordinate, in normal records with the given value.
+def range_for(window: Window, slot: int, number: int, given: int) -> tuple[float, float, float]:
+    """Return the least, mean and greatest of a coordinate, in normal records with the given value.
 
     It stops once the range holds the record's own.
     """
@@ -160,20 +164,25 @@ def range_for(
             least, most = min(least, points[other, number]), max(most, points[other, number])
             if least <= own <= most:
                 break
-    return count, least, total / max(count, 1), most
+    return least, total / max(count, 1), most
 
 
 @kernel
-def _beyond_range(window: Window, slot: int, number: int, given: int) -> float:
-    count, least, _, most = range_for(window, slot, number, given)
-    if count < _FEWEST_OF_A_VALUE:
+def _excess_of_number(window: Window, slot: int, number: int, given: int) -> float:
+    """Judge a number among the records with the given value, if theirs is a narrow range."""
+    points, sample = window.tree.points, window.scratch.numbers
+    least, _, most = range_for(window, slot, number, given)
+    if least <= points[slot, number] <= most or least > most:
         return 0.0
-    axis: Any = window.space.axes[number]
-    own = window.tree.points[slot, number]
-    # A number that has been the same so far may well be one that is seldom anything else.
-    width = most - least or 1 + FAR * _FEWEST_OF_A_VALUE / count
-    allowed = max(
-        (_BEYOND_RANGE + _DOUBT / count) * width / math.sqrt(window.rules.sensitivity),
-        2 * axis.step,
-    )
-    return np.float64(max(least - own, own - most) / allowed)
+    side, edge = (1, most) if points[slot, number] > most else (-1, -least)
+    count = beyond = total = 0
+    for other in _others(window):
+        if other != slot and shapes_tails(window, other):
+            sample[count] = side * points[other, number]
+            total, beyond = total + 1, beyond + (sample[count] > edge)
+            count += _shares(window, slot, other, given)
+    if count < _FEWEST_OF_A_VALUE or count * beyond < _BY_CHANCE * total:
+        return 0.0
+    step = max(window.space.axes[number]["step"], _LEAST_STEP)
+    tail = fit_tail(window, count, step, 2 * window.space.numbers * window.tree.categories, DEEPEST)
+    return excess_in(tail, side * points[slot, number])

@@ -11,7 +11,7 @@ from .._tree.tree import NONE
 from .density import settle_in_leaf
 from .micro_clusters import gather, latest_of, leave
 from .reporting import UNKNOWN, report
-from .rule import judge
+from .rule import Verdict, judge
 
 
 @kernel
@@ -38,7 +38,7 @@ def clear(window: Window, slot: int) -> None:
     report(window, slot, CLEARED, NONE)
     window.type[slot] = NORMAL
     descend(window.tree, slot)
-    unlifted = distance_to_bulk(window.tree, slot) / window.bars.spread
+    unlifted = distance_to_bulk(window.tree, slot, window.scratch) / window.thresholds.spread
     window.score[slot] = min(window.score[slot], unlifted)
     vouch(window, slot)
 
@@ -54,17 +54,16 @@ def vouch(window: Window, slot: int) -> None:
 
 
 @kernel
-def judge_again(window: Window, slot: int) -> tuple[int, int, float]:
+def judge_again(window: Window, slot: int) -> Verdict:
     """`judge` a record that is in the tree, among the records there now."""
     tree = window.tree
     descend(tree, slot)
-    bulk = distance_to_bulk(tree, slot)
-    settle_in_leaf(window, tree, slot, tree.leaf_of[slot])
-    return judge(window, slot, bulk)
+    bulk = distance_to_bulk(tree, slot, window.scratch)
+    return judge(window, slot, bulk, settle_in_leaf(window, tree, slot, tree.leaf_of[slot]))
 
 
 @kernel
 def reconsider(window: Window, slot: int) -> None:
     """Clear a local outlier if normal records have since come near it. In a series none have."""
-    if not window.series.step and judge_again(window, slot)[0] == NORMAL:
+    if not window.series.step and judge_again(window, slot).type == NORMAL:
         clear(window, slot)

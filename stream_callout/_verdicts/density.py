@@ -5,23 +5,33 @@ around it, and its oddness is its spacing over that of its neighbours, much as i
 Outlier Factor (Breunig et al., 2000).
 """
 
-from typing import Any
+import numpy as np
+from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle, IntTable, Singles
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.window import Window
-from .._tree.building import link
+from .._state.window import VOUCHES, Window
+from .._tree.building import Sweep, link
 from .._tree.insertion import survey_leaf
-from .._tree.scores import NEIGHBOURS, rough_mean_of_nearest, spacing_in_leaf
-from .._tree.search import ANY_TAG
-from .._tree.tree import NONE, Tree
-from .quantiles import quantile
+from .._tree.search import (
+    ANY_TAG,
+    NEIGHBOURS,
+    ROUGH,
+    Neighbours,
+    Scratch,
+    neighbours_among,
+    new_scratch,
+    search,
+    search_leaf,
+)
+from .._tree.tree import NONE, Tree, held_slots
 
 _OWN_SHARE = 0.25  # of a local spacing; the rest is inherited, so it averages about a dozen records
-_AROUND = 12
+_AROUND = 12  # as it does in a new tree
 _DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # searches cost several times those in a leaf
 _MISPLACED = 0.9  # of its spacing in its leaf, or less, is a record's true one
+_ODDEST = 1e30  # still fits in single precision
 DENSITIES = "spacing", "local", "oddness"
 
 
@@ -36,101 +46,74 @@ class Density(Bundle):
 
 def survey(tree: Tree) -> Density:
     """Measure the records of a new tree, and give each its nearest neighbour."""
-    density = Density()
-    density.allocate(dict.fromkeys(DENSITIES, 0), len(tree.keys))
-    density.allocate({"around": 0}, len(tree.keys), _AROUND)
-    survey_records.run(tree, density)
+    slots, scratch = held_slots(tree), new_scratch(_AROUND)
+    density = Density(spacing=np.zeros(len(tree.keys)), around=np.zeros((len(tree.keys), _AROUND)))
+    doubted = slots[np.argsort(tree.leaf_of[slots], kind="stable")]
+    for in_tree in range(_MOST_ROUNDS + 1):
+        before = density.spacing[doubted]
+        list_around.run(tree, density, Sweep.empty(slots=doubted), scratch, in_tree)
+        density.local = density.spacing[density.around].mean(axis=1)
+        typical = density.local[density.around[:, :NEIGHBOURS]].mean(axis=1, dtype=float)
+        density.oddness = (density.spacing / np.where(typical, typical, np.inf)).clip(max=_ODDEST)
+        were_misplaced = 2 * (density.spacing[doubted] < _MISPLACED * before).sum() > len(doubted)
+        if not len(slots) or (in_tree and not were_misplaced):
+            break
+        # The oddest and the sparsest may only be in the wrong leaf.
+        doubted = slots[_highest(density.oddness[slots]) | _highest(density.spacing[slots])]
     density.allocate({"around": 0}, 0, 0)
     return density
 
 
+def _highest(values: Singles) -> NDArray[np.bool_]:
+    beaten = int((1 - _DOUBTED_SHARE) * (len(values) - 1))
+    return values > float(np.partition(values, beaten)[beaten])
+
+
 @Entry
-def survey_records(tree: Tree, density: Density) -> None:
-    for leaf in range(tree.fresh_node):
-        listed = max(NEIGHBOURS, min(_AROUND, tree.size[leaf] - 1))
-        for slot in tree.entries[leaf, : 0 if tree.level[leaf] else tree.size[leaf]]:
+def list_around(tree: Tree, density: Density, sweep: Sweep, scratch: Scratch, in_tree: int) -> None:
+    for slot in sweep.slots:
+        if in_tree:
+            found = search(tree, slot, _AROUND, np.inf, ANY_TAG, ROUGH, scratch)
+        else:
             link(tree, slot)
-            _note(tree, density, slot, spacing_in_leaf(tree, slot, leaf, listed), listed)
-    _compare(tree, density)
-    for _ in range(_MOST_ROUNDS):
-        if not _search_for_doubted(tree, density):
-            break
+            found = search_leaf(tree, slot, tree.leaf_of[slot], _AROUND, scratch)
+        density.spacing[slot], hits = neighbours_among(found).distance, len(found.slots)
+        for i in range(_AROUND):
+            density.around[slot, i] = found.slots[i % hits] if hits else slot
 
 
 @kernel
-def _search_for_doubted(tree: Tree, density: Density) -> bool:
-    """The oddest and sparsest may only be in the wrong leaf. Returns whether most of them were."""
-    odd, sparse = _doubted(tree, density.oddness), _doubted(tree, density.spacing)
-    balance = 0
-    for slot in range(len(tree.keys)):
-        before = density.spacing[slot]
-        if tree.leaf_of[slot] != NONE and (density.oddness[slot] > odd or before > sparse):
-            _note(tree, density, slot, rough_mean_of_nearest(tree, slot, ANY_TAG, _AROUND), _AROUND)
-            balance += 1 if density.spacing[slot] < _MISPLACED * before else -1
-    _compare(tree, density)
-    return balance > 0
-
-
-@kernel
-def _doubted(tree: Tree, by_slot: Singles) -> float:
-    count = 0
-    for slot in range(len(by_slot)):
-        tree.weights[count] = by_slot[slot]
-        count += tree.leaf_of[slot] != NONE
-    return quantile(tree.weights, count, 1 - _DOUBTED_SHARE)
-
-
-@kernel
-def _note(tree: Tree, density: Density, slot: int, spacing: float, listed: int) -> None:
-    density.spacing[slot] = spacing
-    for i in range(_AROUND):
-        density.around[slot, i] = slot if tree.found[0] == NONE else tree.found[i % listed]
-
-
-@kernel
-def _compare(tree: Tree, density: Density) -> None:
-    """Set local spacings and oddness."""
-    for slot in range(len(tree.keys)):
-        total = 0.0
-        for other in density.around[slot]:
-            total += density.spacing[other]
-        density.local[slot] = total / _AROUND
-    for slot in range(len(tree.keys)):
-        typical = _mean_at(density.local, density.around[slot])
-        density.oddness[slot] = _oddness(density.spacing[slot], typical)
-
-
-@kernel
-def _mean_at(by_slot: Singles, nearest: Any) -> float:
+def mean_at(by_slot: Singles, neighbours: Neighbours) -> float:
     total = 0.0
-    for i in range(NEIGHBOURS):
-        total += by_slot[nearest[i]]
+    for other in neighbours.slots:
+        total += 0.0 if other == NONE else by_slot[other]
     return total / NEIGHBOURS
 
 
 @kernel
-def _oddness(spacing: float, typical: float) -> float:
-    """0 stands for none, as among copies."""
-    return min(spacing / typical, 1e30) if typical else 0.0
-
-
-@kernel
-def typical_spacing(window: Window) -> float:
-    """Around the neighbours in `tree.found`."""
-    return 0.0 if window.tree.found[0] == NONE else _mean_at(window.local, window.tree.found)
+def nearest_normal(window: Window, slot: int, is_rough: bool) -> Neighbours:
+    return neighbours_among(
+        search(window.tree, slot, NEIGHBOURS, np.inf, VOUCHES, is_rough, window.scratch)
+    )
 
 
 @kernel
 def settle(window: Window, slot: int, spacing: float, typical: float) -> None:
     """Note the density at a record, given the typical spacing around its neighbours."""
-    window.spacing[slot], window.oddness[slot] = spacing, _oddness(spacing, typical)
+    window.spacing[slot] = spacing
+    window.oddness[slot] = min(spacing / typical, _ODDEST) if typical else 0.0  # 0 among copies
     window.local[slot] = typical + _OWN_SHARE * (spacing - typical)
 
 
 @kernel
-def settle_in_leaf(window: Window, tree: Tree, slot: int, leaf: int) -> None:
-    """Survey the leaf, and leave the record's neighbours there in `tree.found`."""
+def neighbours_in_leaf(window: Window, tree: Tree, slot: int, leaf: int) -> Neighbours:
     survey_leaf(tree, slot, leaf)
-    spacing = spacing_in_leaf(tree, slot, leaf, NEIGHBOURS)
-    typical = 0.0 if tree.found[0] == NONE else _mean_at(window.local, tree.found)
-    settle(window, slot, spacing, typical)
+    return neighbours_among(search_leaf(tree, slot, leaf, NEIGHBOURS, window.scratch))
+
+
+@kernel
+def settle_in_leaf(window: Window, tree: Tree, slot: int, leaf: int) -> Neighbours:
+    """Survey the leaf, note the record's density, and return its neighbours there."""
+    around = neighbours_in_leaf(window, tree, slot, leaf)
+    settle(window, slot, around.distance, mean_at(window.local, around))
+    return around

@@ -7,23 +7,18 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import value_at
-from .._state.events import (
-    ALL_RECORDS,
-    CATEGORY,
-    EXPLAINED_FEATURES,
-    ITSELF,
-    NEARBY,
-    RELATED,
-    UNSEEN,
-)
+from .._state.events import ALL_RECORDS, CATEGORY, ITSELF, NEARBY, RELATED, UNSEEN
 from .._state.space import GLOBE, PLAIN, WORD
 from .._state.window import Window
 from .._tree.distances import distance, gap_along
 from .._tree.tree import MANHATTAN, NONE
-from .categories import range_for, tally, worst_novelty
+from .categories import range_for, usual_record, worst_novelty
 from .fences import fenced_value, worst_breach
-from .rule import bar_around
+from .gross import size_of
+from .rule import reach_around
+from .tails import START, THRESHOLD
 
+_FAR_OUTSIDE = 0.25  # widths beyond its range, a value says more than the relation that it breaks
 _WIDEST_PART = 0.75  # of the way to an outlier that another test than its isolation has raised
 _PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on any feature
 
@@ -32,11 +27,11 @@ _PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on
 def explain(window: Window, slot: int, nearest: int, reference: int, rows: Any) -> None:
     """Fill the `rows` of an event, by what it breaks or else by how it differs from `reference`."""
     novelty, odd, given = worst_novelty(window, slot, nearest)
-    _, fence = worst_breach(window, slot, nearest)
+    _, fence = worst_breach(window, slot)
     is_relation = fence >= window.space.numbers
     if novelty and (odd >= window.space.numbers or fence == NONE or is_relation):
         _explain_novelty(window, slot, odd, given, rows[0])
-    elif is_relation and _is_within_ranges(window, slot):
+    elif is_relation and size_of(window, slot, False) < _FAR_OUTSIDE:
         _explain_relation(window, slot, fence, rows)
     else:
         _explain_distance(window, slot, reference, rows)
@@ -49,8 +44,7 @@ def explain(window: Window, slot: int, nearest: int, reference: int, rows: Any) 
 @kernel
 def offer(rows: Any, candidate: int, part: float) -> None:
     """Keep the candidates with the largest parts, in `feature` and `share`."""
-    for rank in range(EXPLAINED_FEATURES):
-        row = rows[rank]
+    for row in rows:
         if part > row.share:
             part, row.share = row.share, part
             candidate, row.feature = row.feature, candidate
@@ -67,23 +61,13 @@ def _fill(window: Window, slot: int, coordinate: int, row: Any, expected: float)
 
 
 @kernel
-def _is_within_ranges(window: Window, slot: int) -> bool:
-    """Roughly. A value far outside says more than the relation that it breaks."""
-    for feature in window.space.source[: window.space.numbers]:
-        least, most = window.least[feature], window.most[feature]
-        if abs(window.values[slot, feature] - (least + most) / 2) > 0.75 * (most - least):
-            return False
-    return True
-
-
-@kernel
 def _explain_novelty(window: Window, slot: int, odd: int, given: int, row: Any) -> None:
     space = window.space
     if odd >= space.numbers:
-        _, _, usual = tally(window, slot, odd, given)
+        usual = usual_record(window, slot, odd, given)
         _fill(window, slot, odd, row, window.values[usual, space.source[odd]])
     else:
-        _, least, mean, most = range_for(window, slot, odd, given)
+        least, mean, most = range_for(window, slot, odd, given)
         _fill(window, slot, odd, row, value_at(space, odd, mean))
         row.low, row.high = value_at(space, odd, least), value_at(space, odd, most)
     row.share, row.context = 1.0, UNSEEN
@@ -95,10 +79,12 @@ def _explain_novelty(window: Window, slot: int, odd: int, given: int, row: Any) 
 @kernel
 def _explain_relation(window: Window, slot: int, fence_row: int, rows: Any) -> None:
     """Any of its features may be the wrong one. Each gets the value that would mend it."""
-    space, fence = window.space, window.fences.rows[fence_row]
+    space, tails = window.space, window.fences.tails
+    down, up = tails[2 * fence_row], tails[2 * fence_row + 1]
+    on_values = window.fences.on_values[fence_row - space.numbers]
     weights, total = window.fences.relations[fence_row - space.numbers], 0.0
     for i, feature in enumerate(space.source[: space.numbers]):
-        width = window.most[feature] - window.least[feature] if fence["on_values"] else 1.0
+        width = window.most[feature] - window.least[feature] if on_values else 1.0
         total += (weights[i] * width) ** 2
         offer(rows, i, (weights[i] * width) ** 2)
     residual, lead = fenced_value(window, slot, fence_row), rows[0].share
@@ -107,9 +93,15 @@ def _explain_relation(window: Window, slot: int, fence_row: int, rows: Any) -> N
         if i == NONE or row.share < _PART_OF_A_RELATION**2 * lead:
             row.feature = NONE
             continue
-        _fill(window, slot, i, row, _mended(window, slot, fence_row, i, residual - fence["centre"]))
-        first = _mended(window, slot, fence_row, i, residual - fence["low"])
-        second = _mended(window, slot, fence_row, i, residual - fence["high"])
+        _fill(
+            window,
+            slot,
+            i,
+            row,
+            _mended(window, slot, fence_row, i, residual - (up[START] - down[START]) / 2),
+        )
+        first = _mended(window, slot, fence_row, i, residual + down[THRESHOLD])
+        second = _mended(window, slot, fence_row, i, residual - up[THRESHOLD])
         row.low, row.high = min(first, second), max(first, second)
         row.share, row.context = row.share / total, RELATED
 
@@ -118,7 +110,7 @@ def _explain_relation(window: Window, slot: int, fence_row: int, rows: Any) -> N
 def _mended(window: Window, slot: int, fence_row: int, i: int, surplus: float) -> float:
     space = window.space
     change = surplus / window.fences.relations[fence_row - space.numbers, i]
-    if window.fences.rows[fence_row]["on_values"]:
+    if window.fences.on_values[fence_row - space.numbers]:
         return np.float64(window.values[slot, space.source[i]] - change)
     return value_at(space, i, window.tree.points[slot, i] - change)
 
@@ -174,7 +166,7 @@ def _set_range(window: Window, slot: int, reference: int, i: int, row: Any, is_l
     is_local = is_local and space.shape == PLAIN and row.low <= row.value <= row.high
     if is_local:
         # Each feature gets its part of the bar, so that with all in range the record is normal.
-        tree, bar = window.tree, bar_around(window, window.local[reference])
+        tree, bar = window.tree, reach_around(window, window.local[reference])
         part = min(bar / np.float64(distance(tree, slot, reference)), _WIDEST_PART)
         middle, half = tree.points[reference, i], part * gap_along(tree, slot, reference, i)
         row.low = min(max(row.low, value_at(space, i, middle - half)), row.expected)

@@ -4,7 +4,7 @@ from .._jit.linking import kernel
 from .._state.events import COLLECTIVE
 from .._state.window import MOST_PEERS, OUTLIER, Window
 from .._tree.distances import distance
-from .._tree.search import search
+from .._tree.search import EXACT, search
 from .._tree.tree import NONE
 
 SMALLEST_CLUSTER = 3
@@ -14,9 +14,10 @@ SMALLEST_CLUSTER = 3
 def find_peers(window: Window, slot: int, reach: float) -> int:
     """Put the other outliers within reach in `peers`: the window's, then the remembered."""
     tree, peers = window.tree, window.peers
-    count = search(tree, slot, MOST_PEERS, reach, OUTLIER)
+    found = search(tree, slot, MOST_PEERS, reach, OUTLIER, EXACT, window.scratch).slots
+    count = len(found)
     for i in range(count):
-        peers[i] = tree.found[i]
+        peers[i] = found[i]
     for other in range(window.size + 1, len(tree.keys)):
         if count == MOST_PEERS:
             break

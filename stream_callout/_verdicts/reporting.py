@@ -10,10 +10,11 @@ from .._state.window import VOUCHES, Window
 from .._tree.distances import distance, measure
 from .._tree.insertion import descend
 from .._tree.scores import neighbour_distance, overall_distances
-from .._tree.search import search
+from .._tree.search import EXACT
 from .._tree.tree import NONE
+from .density import nearest_normal
 from .explaining import explain
-from .rule import bar_around
+from .rule import reach_around
 
 UNKNOWN = -2
 
@@ -44,7 +45,7 @@ def open_event(window: Window, action: int, seq: int) -> int:
 @kernel
 def report(window: Window, slot: int, action: int, nearest: int) -> None:
     """Write an event. `nearest` is the record's nearest normal one, or UNKNOWN to look it up."""
-    tree, spread, cluster = window.tree, window.bars.spread, window.cluster[slot]
+    tree, spread, cluster = window.tree, window.thresholds.spread, window.cluster[slot]
     event: Any = window.events[open_event(window, action, tree.keys[slot])]
     event.type, event.time = window.type[slot], window.time[slot]
     event.score, event.excess = window.score[slot], window.excess[slot]
@@ -54,11 +55,15 @@ def report(window: Window, slot: int, action: int, nearest: int) -> None:
     leaf = tree.leaf_of[slot]
     leaf = descend(tree, slot) if leaf == NONE else leaf
     event.overall = overall_distances(tree, slot, leaf) / (spread * spread)
-    typical = neighbour_distance(tree, tree.representative[leaf]) if tree.size[leaf] else 0.0
-    event.isolation = neighbour_distance(tree, slot) / (spread + typical)
+    typical = (
+        neighbour_distance(tree, tree.representative[leaf], window.scratch)
+        if tree.size[leaf]
+        else 0.0
+    )
+    event.isolation = neighbour_distance(tree, slot, window.scratch) / (spread + typical)
 
     if nearest == UNKNOWN:
-        nearest = tree.found[0] if search(tree, slot, 1, np.inf, VOUCHES) else NONE
+        nearest = nearest_normal(window, slot, EXACT).slots[0]
     if nearest != NONE:
         reference = _reference(window, slot, nearest)
         event.nearest = tree.keys[reference]
@@ -73,8 +78,8 @@ def _reference(window: Window, slot: int, nearest: int) -> int:
     That is the nearest normal one, unless it is just as far out and was only let off. The
     difference from it would say nothing, so the nearest typical representative is taken.
     """
-    tree, typical = window.tree, window.bars.far_bulk / window.bars.spread
-    bar = bar_around(window, window.local[nearest])
+    tree, typical = window.tree, 1.0  # a score
+    bar = reach_around(window, window.local[nearest])
     if window.score[nearest] <= typical or distance(tree, slot, nearest) > bar:
         return nearest
     root, least = tree.root, np.inf

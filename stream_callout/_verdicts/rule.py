@@ -1,229 +1,208 @@
 """The verdict on one record: whether it is an outlier, how far out, and of which type.
 
-docs/method.md explains the rule, and `bars` sets its thresholds. Each test gives an excess: how
-many times its bar the record is out, counted from what is typical. Over 1, it is an outlier.
+docs/method.md explains the rule. Each test gives an excess, as `tails` defines it. It is 0 unless
+the record fails the test, and the greatest is the record's.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST
 from .._state.events import GLOBAL, LOCAL, NORMAL
-from .._state.window import MARKED, VOUCHES, Bars, Window
+from .._state.space import BULK, ISOLATION, ODDNESS
+from .._state.window import MARKED, VOUCHES, Window
 from .._tree.distances import distance, gap_along
-from .._tree.scores import NEIGHBOURS, mean_of_nearest, rough_mean_of_nearest
-from .._tree.search import ALL, search
-from .._tree.tree import MANHATTAN, NONE
-from .bars import STEPS
+from .._tree.search import ALL, EXACT, ROUGH, Neighbours, search
+from .._tree.tree import NONE
 from .categories import worst_novelty
-from .density import settle, typical_spacing
+from .density import mean_at, nearest_normal, settle
 from .fences import worst_breach
+from .gross import gross_excess, size_of
+from .tails import START, THRESHOLD, excess_beyond_edge, excess_in
+from .thresholds import STEPS
 
 _FINEST = 1e-6  # deviations, that single precision tells apart
-_LENIENCY = 2.5  # for a far group's crowding, beside records that are collective already
-_NEAREST_PEERS, FARTHEST_PEERS = 1 / 25, 1 / 10  # of isolation: scattered outliers meet by chance
-_TAIL_RECORDS, _TAIL_PARTS = 32, 8  # or that part of a small window, make the end of a tail
-_TAIL_LENGTHS = 0.8  # a Gaussian number goes so far beyond it about once in 10,000 records
-_PLAIN_BREACH = 3  # for an amount, nine times its fence
+PEER_REACH = 0.1  # of an outlier's isolation, at the most: scattered outliers meet by chance
+_TAIL_RECORDS = 27  # the last records of a tail, which span three of its steps
+_CROWDED, _GROUP = 0.6, 0.5  # of a sparse spacing; and how much farther such a record counts
 _BARELY = 1.001  # the excess of an outlier that alerts only in company
-_CLOUD_END = 1.2  # lengths from the bulk: over three deviations, along one line
+_GROSS = 3.0  # widths beyond the normal range make an outlier global, and add 1 to its excess
 _ALIKE = 1 / 3  # of its distance from normality, an outlier is like a record marked as normal
 _ABOVE_NORMAL = 1.05  # leaves room for the next normal record to score a little higher
 
 
-@kernel
-def judge(window: Window, slot: int, bulk: float) -> tuple[int, int, float]:
-    """Return a record's type short of collective, its nearest normal record, and its peers' reach.
+class Verdict(NamedTuple):
+    """A record's type short of collective, its nearest normal record, and its peers' reach."""
 
-    Its density must be settled, with the neighbours in `tree.found`. This sets its excess.
-    """
-    tree = window.tree
-    if tree.found[0] == NONE:
-        return NORMAL, NONE, 0.0
+    type: int
+    nearest: int
+    reach: float
+
+
+@kernel
+def judge(window: Window, slot: int, bulk: float, around: Neighbours) -> Verdict:
+    """Judge a record whose density is settled among the records `around` it, and set its excess."""
+    normal = Verdict(NORMAL, NONE, 0.0)
+    if around.slots[0] == NONE:
+        return normal
     if window.series.step and window.series.settles_numbers:
         return _judge_categories(window, slot)
-    crowding = crowding_of(window, slot)
-    is_far = in_far_group(window, bulk, crowding)
-    remote = remoteness(window.bars, bulk, window.spacing[slot])
-    if not is_far and remote <= 1 and _is_plainly_normal(window, slot):
-        return NORMAL, NONE, 0.0
+    remote = _remoteness(window, slot, bulk)
+    breach = max(worst_breach(window, slot)[0], gross_excess(window, slot))
+    if not (remote or breach) and _is_plainly_normal(window, slot, around):
+        return normal
 
-    isolation = rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
-    if isolation > bar_around(window, typical_spacing(window)) and not is_far:
-        isolation = mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
-    nearest, typical = tree.found[0], typical_spacing(window)
-    if nearest == NONE:
-        return NORMAL, NONE, 0.0
-    if isolation < window.spacing[slot]:  # its neighbours were in another leaf
-        settle(window, slot, isolation, typical)
-    kind, bar = lone_type(window, isolation), bar_around(window, typical)
-    reach = min(max(bar, _NEAREST_PEERS * isolation), FARTHEST_PEERS * isolation)
-
-    odd = _oddness_excess(window, slot, nearest, isolation, typical)
-    breach, fence = worst_breach(window, slot, nearest)
-    novelty, _, given = worst_novelty(window, slot, nearest)
-    if max(odd, remote) > 1:
-        beyond_tail = isolation / _tail_reach(window, nearest)
+    for is_rough in (ROUGH, EXACT):  # a rough search may miss the leaf that it belongs in
+        neighbours = nearest_normal(window, slot, is_rough)
+        nearest, isolation = neighbours.slots[0], neighbours.distance
+        if nearest == NONE:
+            return normal
+        typical = mean_at(window.local, neighbours)
+        if isolation < window.spacing[slot]:  # its neighbours were in another leaf
+            settle(window, slot, isolation, typical)
+        odd = _excess_among(window, slot, neighbours, typical)
+        if not odd:
+            break
+    if odd or remote:
+        beyond_tail = _excess_beyond_tail(window, nearest, isolation)
         odd, remote = min(odd, beyond_tail), min(remote, max(beyond_tail, _BARELY))
-    excess = max(odd, remote, breach, novelty, _BARELY if is_far else 0.0)
+    novelty, _, given = worst_novelty(window, slot, nearest)
+    excess = max(odd, remote, breach, novelty)
 
-    alike = bar + _ALIKE * (bulk if is_far or remote > 1 else isolation)
-    if excess <= 1 or nearest_mark(window, slot, alike) != NONE:
-        return NORMAL, NONE, 0.0
-    window.excess[slot] = min(excess, FARTHEST)
+    usual = reach_around(window, typical)
+    if not excess or is_near_mark(window, slot, usual + _ALIKE * (bulk if remote else isolation)):
+        return normal
+    size = size_of(window, slot, False)
+    window.excess[slot] = min(max(excess, size / _GROSS), FARTHEST)
     if novelty and given == NONE:
-        return GLOBAL, nearest, isolation
-    if breach > _PLAIN_BREACH and fence < window.space.numbers and window.space.axes[fence]["bend"]:
-        kind = GLOBAL  # only its logarithm is near
-    return kind, nearest, max(reach, min(bulk / 2, 2 * crowding)) if is_far else reach
+        return Verdict(GLOBAL, nearest, isolation)
+    reach = min(max(usual, PEER_REACH * isolation / 2), PEER_REACH * isolation)
+    if remote:  # a group of them may lie as loosely as normal records do
+        reach = max(reach, min(bulk / 2, window.thresholds.sparse))
+    return Verdict(GLOBAL if size > _GROSS else lone_type(window, isolation), nearest, reach)
 
 
 @kernel
-def _judge_categories(window: Window, slot: int) -> tuple[int, int, float]:
+def _judge_categories(window: Window, slot: int) -> Verdict:
     """In a series, numbers are judged by their moment."""
-    tree = window.tree
-    if not tree.categories:
-        return NORMAL, NONE, 0.0
-    isolation = rough_mean_of_nearest(tree, slot, VOUCHES, NEIGHBOURS)
-    nearest = tree.found[0]
-    novelty, odd, given = worst_novelty(window, slot, nearest)
-    if odd < window.space.numbers or nearest_mark(window, slot, isolation) != NONE:
-        return NORMAL, NONE, 0.0
+    if not window.tree.categories:
+        return Verdict(NORMAL, NONE, 0.0)
+    neighbours = nearest_normal(window, slot, ROUGH)
+    novelty, odd, given = worst_novelty(window, slot, neighbours.slots[0])
+    if odd < window.space.numbers or is_near_mark(window, slot, neighbours.distance):
+        return Verdict(NORMAL, NONE, 0.0)
     window.excess[slot] = novelty
-    return GLOBAL if given == NONE else LOCAL, nearest, isolation
+    kind = GLOBAL if given == NONE else LOCAL
+    return Verdict(kind, neighbours.slots[0], neighbours.distance)
 
 
 @kernel
-def _is_plainly_normal(window: Window, slot: int) -> bool:
+def _is_plainly_normal(window: Window, slot: int, around: Neighbours) -> bool:
     """As most records are, which need no search beyond their leaf."""
-    tree, bars, spacing = window.tree, window.bars, window.spacing[slot]
-    for i in range(NEIGHBOURS):
-        if not tree.tags[tree.found[i]] & VOUCHES:
+    for other in around.slots:
+        if not window.tree.tags[other] & VOUCHES:
             return False
-    is_usual = 0 < window.oddness[slot] <= min(bars.unusual, bars.odd) and spacing <= bars.sparse
-    return (
-        (is_usual or spacing <= STEPS * bars.step)
-        and worst_breach(window, slot, NONE)[1] == NONE
-        and not (tree.categories and worst_novelty(window, slot, tree.found[0])[0])
-    )
+    limits, spacing = window.thresholds, window.spacing[slot]
+    is_usual = 0 < window.oddness[slot] <= limits.unusual and spacing <= limits.sparse
+    is_near = is_usual or spacing <= STEPS * limits.step
+    return bool(is_near and not worst_novelty(window, slot, around.slots[0])[0])
 
 
 @kernel
-def bar_around(window: Window, typical: float) -> float:
-    """The isolation beyond which a record is odd among neighbours that are so far apart."""
-    bars = window.bars
-    odd = bars.odd * max(typical, _FINEST) if bars.odd < np.inf else np.inf
-    return max(min(odd, bars.isolated), STEPS * bars.step)
+def reach_around(window: Window, typical: float) -> float:
+    """Return the isolation beyond which a record is odd among neighbours that are so far apart."""
+    limits = window.thresholds
+    odd = limits.tails[ODDNESS, THRESHOLD] * max(typical, _FINEST)
+    return max(min(odd, limits.tails[ISOLATION, THRESHOLD]), STEPS * limits.step)
 
 
 @kernel
-def _oddness_excess(
-    window: Window, slot: int, nearest: int, isolation: float, typical: float
-) -> float:
-    """Of a record's distance from its nearest normal ones, for how closely those lie."""
-    tree, bar = window.tree, bar_around(window, typical)
-    if isolation > bar:
-        isolation -= _rounding_between(window, slot, nearest)
-    if isolation <= bar or not distance(tree, slot, nearest):
+def _excess_among(window: Window, slot: int, neighbours: Neighbours, typical: float) -> float:
+    """Judge a record's isolation: as it is, and for how closely its neighbours lie."""
+    tree, limits = window.tree, window.thresholds
+    nearest, isolation = neighbours.slots[0], neighbours.distance
+    reach = reach_around(window, typical)
+    if isolation > reach:
+        isolation *= _unrounded_share(window, slot, nearest)
+    if isolation <= reach:
         return 0.0
+    lone = limits.tails[ISOLATION]
     # A tight cluster or a heap of copies may lie inside a looser one, where this record belongs.
-    if isolation <= window.bars.isolated:
-        for i in range(search(tree, slot, ALL, window.bars.isolated, VOUCHES)):
-            local = window.local[tree.found[i]]
-            if tree.found_distances[i] <= window.bars.unusual * local:
-                settle(window, slot, min(window.spacing[slot], isolation), local)
+    if isolation <= lone[THRESHOLD]:
+        found = search(tree, slot, ALL, lone[THRESHOLD], VOUCHES, EXACT, window.scratch)
+        for i, other in enumerate(found.slots):
+            if found.distances[i] <= limits.unusual * window.local[other]:
+                settle(window, slot, min(window.spacing[slot], isolation), window.local[other])
                 return 0.0
-    usual = min(typical, bar / 2)
-    return (isolation - usual) / (bar - usual) if bar else FARTHEST
+    odd = excess_in(limits.tails[ODDNESS], isolation / max(typical, _FINEST))
+    return max(odd, excess_in(lone, isolation))
 
 
 @kernel
-def _tail_reach(window: Window, edge: int) -> float:
-    """How far beyond a normal record chance puts the next, if that is the last of a thinning tail.
+def _excess_beyond_tail(window: Window, edge: int, isolation: float) -> float:
+    """Return the excess of a distance from a normal record, if that is the last of a thinning tail.
 
-    In few dimensions that is many spacings. As in Dixon's test, it goes by the tail's own length.
+    In few dimensions chance puts the next many spacings beyond it. So, as in Dixon's test, this
+    goes by the length of the tail itself.
     """
     tree = window.tree
-    wanted = max(1, min(_TAIL_RECORDS, tree.count[tree.root] // _TAIL_PARTS))
-    hits = search(tree, edge, wanted, np.inf, VOUCHES)
-    length = tree.found_distances[hits - 1] if hits else 0.0
-    return _TAIL_LENGTHS * length / window.rules.sensitivity
+    lengths = search(tree, edge, _TAIL_RECORDS, np.inf, VOUCHES, EXACT, window.scratch).distances
+    steps = 3 * isolation / lengths[-1] if len(lengths) else np.inf
+    return excess_beyond_edge(steps, tree.count[tree.root], window.rules.sensitivity)
 
 
 @kernel
-def _rounding_between(window: Window, slot: int, other: int) -> float:
-    """The part of a distance that is a step in a flag, a count or a category, or in each of two.
+def _unrounded_share(window: Window, slot: int, other: int) -> float:
+    """Return the share of a distance that is more than a step in a flag, a count or a category.
 
     However closely the other numbers lie, a record cannot come nearer than that.
     """
-    total = largest = 0.0
-    for i in range(len(window.space.axes) if window.space.step else 0):
-        axis: Any = window.space.axes[i]
-        part = min(np.float64(gap_along(window.tree, slot, other, i)), axis.step)
-        total += part if window.tree.metric == MANHATTAN else part * part
-        largest = max(largest, part)
-    if window.tree.metric == MANHATTAN:
-        return min(total, 2 * largest)
-    return min(math.sqrt(total), STEPS * largest)
+    whole = np.float64(distance(window.tree, slot, other))
+    if not whole or not window.space.step:
+        return 1.0 if whole else 0.0
+    total = rest = 0.0
+    for i in range(len(window.space.axes)):
+        gap = np.float64(gap_along(window.tree, slot, other, i))
+        total += gap**2
+        rest += max(gap - window.space.axes[i]["step"], 0.0) ** 2
+    return math.sqrt(rest / total)
 
 
 @kernel
-def remoteness(bars: Bars, bulk: float, spacing: float) -> float:
-    """Finds outliers so common that they pass for each other's neighbourhood.
+def _remoteness(window: Window, slot: int, bulk: float) -> float:
+    """Return the excess of a distance to the bulk, which company does not lessen.
 
-    A record at one end of a long cloud, with others close behind it, is not remote.
+    A tail thins out, so a far record that is crowded too is in a group, and less likely still.
     """
-    if bulk <= bars.remote_bulk or 2 * spacing < bulk <= _CLOUD_END * bars.length:
-        return 0.0
-    usual = min(bars.typical_bulk, bars.remote_bulk / 2)
-    return (bulk - usual) / (bars.remote_bulk - usual)
-
-
-@kernel
-def crowding_of(window: Window, slot: int) -> float:
-    """The spacing of a record or, if it is wider, the mean of its neighbours' in `tree.found`."""
-    total = 0.0
-    for i in range(NEIGHBOURS):
-        total += window.spacing[window.tree.found[i]]
-    return max(np.float64(window.spacing[slot]), total / NEIGHBOURS, window.bars.step)
-
-
-@kernel
-def in_far_group(window: Window, bulk: float, crowding: float) -> bool:
-    """Far from the bulk, yet more crowded than a thinning tail would be at that distance.
-
-    Less will do if most of the neighbours, in `tree.found`, are collective outliers already.
-    """
-    if bulk <= window.bars.far_bulk:
-        return False
-    members = 0
-    for i in range(NEIGHBOURS):
-        members += window.cluster[window.tree.found[i]] != NONE
-    leniency = _LENIENCY if 2 * members > NEIGHBOURS else 1.0
-    return crowding < leniency * min(bulk / window.bars.far_crowding, window.bars.crowded)
+    tail, score = window.thresholds.tails[BULK], bulk / window.thresholds.spread
+    if window.spacing[slot] < _CROWDED * window.thresholds.sparse and score > 1:
+        score += _GROUP * (score - tail[START])
+    return excess_in(tail, score)
 
 
 @kernel
 def lone_type(window: Window, isolation: float) -> int:
-    return GLOBAL if isolation > window.bars.global_isolation else LOCAL
+    return GLOBAL if isolation > window.thresholds.global_isolation else LOCAL
 
 
 @kernel
-def nearest_mark(window: Window, slot: int, reach: float) -> int:
-    """A record within reach that a person has marked as normal, or NONE."""
+def is_near_mark(window: Window, slot: int, reach: float) -> bool:
+    """Whether a person has marked a record within reach as normal."""
     tree = window.tree
-    for other in range(len(tree.keys) if window.has_marks else 0):
-        if tree.tags[other] & MARKED and other != slot and distance(tree, slot, other) <= reach:
-            return other
-    return NONE
+    if window.has_marks:
+        for other in range(len(tree.keys)):
+            if tree.tags[other] & MARKED and other != slot and distance(tree, slot, other) <= reach:
+                return True
+    return False
 
 
 @kernel
 def lift_score(window: Window, slot: int, nearest: int) -> None:
-    """An outlier scores above the normal records, and at least its distance from the nearest."""
-    gap = 0.0 if nearest == NONE else distance(window.tree, slot, nearest) / window.bars.spread
-    above = window.bars.ceiling * _ABOVE_NORMAL * math.sqrt(window.excess[slot])
-    window.score[slot] = max(window.score[slot], gap, above)
+    """Put an outlier above the normal records: a little for its chance, and more for its size."""
+    limits = window.thresholds
+    gap = 0.0 if nearest == NONE else distance(window.tree, slot, nearest) / limits.spread
+    above = _ABOVE_NORMAL * (2 - 1 / window.excess[slot]) + size_of(window, slot, False)
+    window.score[slot] = max(window.score[slot], gap, limits.ceiling * above)

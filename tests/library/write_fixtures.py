@@ -21,6 +21,12 @@ def feed(learn):
     learn([dict(zip(COLUMNS, row, strict=True)) for row in X.tolist()], map(str, range(270)))
 
 
+def orders(n):
+    """A country that came only at first has left the window by the end."""
+    countries = ["Andorra" if i < 60 and i % 2 else ("Chile", "Peru")[i % 3 == 0] for i in range(n)]
+    return [{"amount": x, "country": c} for (x,), c in zip(noise(n, 1), countries, strict=True)]
+
+
 if __name__ == "__main__":
     vectors, river, strings = Annotator(128), CallOut(128), Annotator(64, metric="levenshtein")
     feed(vectors.insert_many)
@@ -29,3 +35,6 @@ if __name__ == "__main__":
     (FOLDER / f"vectors-{VERSION}.snapshot").write_bytes(vectors.to_bytes())
     (FOLDER / f"strings-{VERSION}.snapshot").write_bytes(strings.to_bytes())
     (FOLDER / f"callout-{VERSION}.pickle").write_bytes(pickle.dumps(river, protocol=5))
+    table = Annotator(256)
+    table.insert_many(orders(1500))
+    (FOLDER / f"table-{VERSION}.snapshot").write_bytes(table.to_bytes())

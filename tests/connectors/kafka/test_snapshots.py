@@ -92,7 +92,7 @@ def test_the_chunks_of_unfinished_snapshots_are_deleted_but_not_those_of_a_neigh
         (1, b"altered", "checksum"),
         (-2, b"altered", "checksum"),
         (-1, b"{", "manifest is damaged"),
-        (-1, b'{"version": 3}', "newer release"),
+        (-1, b'{"version": 99}', "newer release"),
     ],
 )
 def test_damage_is_named(index, value, message):

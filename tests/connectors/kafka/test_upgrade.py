@@ -42,7 +42,7 @@ def lay_out(stream, version):
         consumer.commit(offsets=offsets, asynchronous=False)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_model_goes_on_where_the_killed_worker_left_it(stream, webhook, version):
     lay_out(stream, version)
     for key, partition in KEYS.items():
@@ -61,8 +61,9 @@ def test_every_model_goes_on_where_the_killed_worker_left_it(stream, webhook, ve
     assert "restored at offset" in stream.run(*STATIC, *OPTIONS)
 
 
-def test_a_series_keeps_its_step_its_categories_and_its_silence(stream, webhook):
-    lay_out(stream, 2)
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_series_keeps_its_step_its_categories_and_its_silence(stream, webhook, version):
+    lay_out(stream, version)
     values = [reading(MINUTES, load=5000), reading(MINUTES), reading(MINUTES + 1, mode="erase")]
     stream.produce(values, ["web", "db", "db"], partition=SERIES_PARTITION)
 

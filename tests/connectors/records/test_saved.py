@@ -50,9 +50,10 @@ def test_an_upgrade_keeps_the_fields_and_the_models(per, firsts):
 
 
 @pytest.mark.parametrize("case", cases())
-def test_format_2_opens_whole(case):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_format_opens_whole(case, version):
     settings, rounds = cases()[case]
-    pipeline = Pipeline.restore(iter(stored(2)[case]), LOCATE)
+    pipeline = Pipeline.restore(iter(stored(version)[case]), LOCATE)
     assert pipeline.settings == settings
     outcome = pipeline.process(readings(rounds, 2 * SAVED))
     assert (pipeline.choice.features, outcome.rejections) == (("power",), [])

@@ -14,6 +14,8 @@ from stream_callout.connectors._records.extractor import Batch
 from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 
+from stream_callout._snapshot import VERSION
+
 FIXTURES = Path(__file__).with_name("fixtures")
 LOCATE = partial(KafkaSource, "metrics", 0)
 SETTINGS = {
@@ -62,7 +64,7 @@ def format_1():
     return [saved(settings, metrics(0, SAVED)) for settings in SETTINGS.values()]
 
 
-def format_2():
+def later_format():
     return {
         name: saved(settings, readings(0, rounds)) for name, (settings, rounds) in cases().items()
     }
@@ -85,8 +87,8 @@ def saved(settings, batch):
 
 
 def main():
-    version, states = (2, format_2()) if "every" in Settings.__struct_fields__ else (1, format_1())
-    (FIXTURES / f"pipelines-v{version}.msgpack").write_bytes(msgspec.msgpack.encode(states))
+    states = format_1() if VERSION == 1 else later_format()
+    (FIXTURES / f"pipelines-v{VERSION}.msgpack").write_bytes(msgspec.msgpack.encode(states))
 
 
 if __name__ == "__main__":

@@ -118,7 +118,8 @@ def test_a_stored_snapshot_of_vectors_opens_whole(version):
     (joined,) = annotator.insert({"items": -40, "amount": -40}).events
     assert (joined.type, joined.cluster, joined.cluster_size) == ("collective", 250, 4)
     assert story(annotator.delete("140"), "140") == [("cleared", "global")]
-    assert len(verdicts(annotator.insert_many(noise(300, 2, seed=1)).events)) < 5
+    later = annotator.insert_many(noise(300, 2, seed=1)).events
+    assert sum(event.action == "raised" for event in later) < 5
 
 
 def test_a_young_model_of_format_1_opens_and_ends_its_warm_up():
@@ -135,6 +136,16 @@ def test_a_stored_snapshot_of_strings_opens_whole(version):
     assert (annotator.seq, len(annotator)) == (100, 64)
     assert annotator.peek(requests(100)[-1]).type is None
     assert annotator.peek("something else entirely").type == "global"
+
+
+@pytest.mark.parametrize("version", range(2, VERSION + 1))
+def test_a_stored_snapshot_of_a_table_knows_its_categories(version):
+    annotator = Annotator.from_bytes((FOLDER / f"table-{version}.snapshot").read_bytes())
+    assert (annotator.seq, len(annotator)) == (1500, 256)
+    countries = ("Chile", "PERU ", "Fiji", "Andorra")
+    types = [annotator.peek({"amount": 0, "country": country}).type for country in countries]
+    # Format 2 kept no memory of values beyond its window.
+    assert types == [None, None, "global", "global" if version == 2 else None]
 
 
 @every_format

@@ -11,10 +11,19 @@ from stream_callout._snapshot.checks import check_verdicts
 from stream_callout._tree import building
 from stream_callout._tree.building import NEIGHBOUR, OVERALL, measure_all
 from stream_callout._tree.invariants import check_tree
-from stream_callout._tree.search import ALL, ANY_TAG, search
-from stream_callout._tree.tree import held_slots
+from stream_callout._tree.search import ALL, ANY_TAG, EXACT, Scratch, new_scratch, search
+from stream_callout._tree.tree import Tree, held_slots
 
-SEARCH = Entry(search)
+
+@Entry
+def count_hits(tree: Tree, slot: int, k: int, limit: float, scratch: Scratch):
+    return len(search(tree, slot, k, limit, ANY_TAG, EXACT, scratch).slots)
+
+
+def searched(tree, slot, k, limit):
+    scratch = new_scratch(len(tree.keys))
+    hits = count_hits.run(tree, slot, k, limit, scratch)
+    return scratch.slots[:hits], scratch.distances[:hits]
 
 
 def angles(X):
@@ -118,12 +127,12 @@ def test_searches_equal_brute_force(metric, capacity):
         for slot in state.slots[::13].tolist():
             true = np.sort(state.distances[slot])[: len(state.slots) - 1]
             for k in (1, 5):
-                hits = SEARCH.run(tree, slot, k, np.inf, ANY_TAG)
-                assert hits == min(k, len(true))
-                assert close(tree.found_distances[:hits], true[:k])
-                assert close(state.distances[slot, tree.found[:hits]], true[:k])
+                slots, distances = searched(tree, slot, k, np.inf)
+                assert len(slots) == min(k, len(true))
+                assert close(distances, true[:k])
+                assert close(state.distances[slot, slots], true[:k])
             radius = true[len(true) // 4]
-            found = set(tree.found[: SEARCH.run(tree, slot, ALL, radius + 1e-3, ANY_TAG)])
+            found = set(searched(tree, slot, ALL, radius + 1e-3)[0])
             assert set(np.flatnonzero(state.distances[slot] <= radius)) <= found
             assert found <= set(np.flatnonzero(state.distances[slot] <= radius + 2e-3))
 
@@ -139,7 +148,7 @@ def test_a_search_spares_a_python_function_the_records_that_cannot_be_hits():
     annotator.insert_many(np.random.default_rng(0).permutation(2000).tolist())
     tree = annotator._stream.window.tree
     measured.clear()
-    assert SEARCH.run(tree, 1000, ALL, 1.0, ANY_TAG) == 2
+    assert len(searched(tree, 1000, ALL, 1.0)[0]) == 2
     assert len(measured) - tree.size[tree.root] < 10 < tree.size[tree.leaf_of[1000]]
 
 
@@ -158,7 +167,7 @@ def test_an_event_carries_the_papers_scores():
     records.append(np.array([25.0, 4.0]))
     (event,) = annotator.insert(records[-1]).events
     state = State(annotator, records, "euclidean")
-    spread, representative = state.window.bars.spread, state.tree.representative
+    spread, representative = state.window.thresholds.spread, state.tree.representative
     overall = state.overall(300) / spread**2
     typical = state.neighbour(representative[state.tree.leaf_of[300]]) / spread
     normalised = state.neighbour(300) / spread / (1 + typical)

@@ -98,14 +98,16 @@ def test_other_numbers_do_not_drown_one_that_is_odd_for_its_category(judge):
 
 @both
 def test_fields_that_are_independent_bring_no_new_pairs(judge):
-    rng, shares = np.random.default_rng(0), 1 / np.arange(1, 31)
-    shops = rng.choice(30, 8000, p=shares / shares.sum())
-    ways = rng.choice(["card", "cash", "wire"], 8000, p=[0.8, 0.17, 0.03]).tolist()
-    rows = [
-        {"shop": f"s{shop}", "way": way, "amount": rng.lognormal(3, 1)}
-        for shop, way in zip(shops, ways, strict=True)
-    ]
-    assert sum(event.alert and event.seq > 1000 for event in judge(rows)) <= 4
+    shares, told = 1 / np.arange(1, 31), []
+    for rng in map(np.random.default_rng, range(8)):
+        shops = rng.choice(30, 8000, p=shares / shares.sum())
+        ways = rng.choice(["card", "cash", "wire"], 8000, p=[0.8, 0.17, 0.03]).tolist()
+        rows = [
+            {"shop": f"s{shop}", "way": way, "amount": rng.lognormal(3, 1)}
+            for shop, way in zip(shops, ways, strict=True)
+        ]
+        told.append(sum(event.alert and event.seq > 1000 for event in judge(rows)))
+    assert np.mean(told) <= 0.5
 
 
 @both
@@ -191,12 +193,15 @@ def test_a_category_is_judged_in_a_series_too():
 
 
 def test_a_value_that_stays_alerts_once():
-    rows = [
-        {"load": x, "release": "2.4" if i < ODD else "2.5"} for i, x in enumerate(level(6000, 1))
-    ]
-    annotator = Annotator()
-    assert_told([event for event in annotator.insert_many(rows).events if event.alert], [ODD])
-    assert annotator.peek(rows[-1]).type is None
+    strays = 0
+    for seed in range(20):
+        loads, annotator = level(6000, seed), Annotator()
+        rows = [{"load": x, "release": "2.4" if i < ODD else "2.5"} for i, x in enumerate(loads)]
+        told = [event for event in annotator.insert_many(rows).events if event.alert]
+        assert_told(told, [ODD])
+        assert annotator.peek(rows[-1]).type is None
+        strays += len(told) - 1
+    assert strays <= 3
 
 
 def test_bursts_of_a_value_do_not_vouch_for_the_next():
