@@ -27,7 +27,7 @@ class Tally:
     `tracked_places` gives the places of the records that a later event can be about.
     """
 
-    def __init__(self, cooldown: int, tracked_places: Callable[[], set[int]]) -> None:
+    def __init__(self, cooldown: int | None, tracked_places: Callable[[], set[int]]) -> None:
         self._cooldown = cooldown
         self._tracked_places = tracked_places
         self._counts: Counter[OutlierType] = Counter()

@@ -7,6 +7,9 @@ from contextlib import ExitStack
 from threading import Event, Lock, Thread
 from typing import Self
 
+from stream_callout._alerts.incidents import cooldown_at
+from stream_callout._tree.tree import NONE
+
 from .._records.events import SourcedEvent
 from .alerts import Alerts
 from .ledger import Ledger
@@ -29,7 +32,9 @@ class Monitor:
     many records apart belong to one incident. Only `drain` waits for the network.
     """
 
-    def __init__(self, settings: MonitorSettings, *, stream: str, cooldown: int = 32) -> None:
+    def __init__(
+        self, settings: MonitorSettings, *, stream: str, cooldown: int | None = None
+    ) -> None:
         self._settings = settings
         self._receivers = [
             *map(Alertmanager, settings.alertmanagers),
@@ -37,7 +42,7 @@ class Monitor:
         ]
         self._metrics = Metrics()
         self._health = Health()
-        self._cooldown = cooldown
+        self._cooldown = cooldown = cooldown_at(NONE if cooldown is None else cooldown, 0)
         self._alerts = Alerts(settings.resolve_after, cooldown, stream)
         self._firing_in_ledgers = 0
         self._alerts_lock = Lock()

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Struct, field, structs
 
 from stream_callout import SnapshotError
+from stream_callout._snapshot.migrations import FORMER_COOLDOWN
 
 from .choice import Choice
 from .fields import FieldState
@@ -24,12 +25,20 @@ class Saved(Struct, frozen=True):
     settings: Settings
     intake: IntakeState
     watch: WatchState = field(default_factory=WatchState)
+    version: int = 3  # earlier formats do not say
 
     @classmethod
     def decode(cls, part: bytes) -> "Saved":
-        if "intake" in msgspec.msgpack.decode(part, type=dict[str, msgspec.Raw]):
-            return msgspec.msgpack.decode(part, type=cls)
-        return _from_format_1(msgspec.msgpack.decode(part, type=_Format1))
+        keys = msgspec.msgpack.decode(part, type=dict[str, msgspec.Raw])
+        if "intake" in keys:
+            saved = msgspec.msgpack.decode(part, type=cls)
+        else:
+            saved = _from_format_1(msgspec.msgpack.decode(part, type=_Format1))
+        model = saved.settings.model
+        if "version" in keys or model.cooldown != FORMER_COOLDOWN:
+            return saved
+        settings = structs.replace(saved.settings, model=structs.replace(model, cooldown=None))
+        return structs.replace(saved, settings=settings)
 
 
 class _Fields1(Struct):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from stream_callout import OutlierType
 from stream_callout._alerts.incidents import cooldown_at
+from stream_callout._tree.tree import NONE
 
 from .._records.outcome import Emission
 from .wording import counted, duration, reasons
@@ -80,13 +81,14 @@ class Incident:
             return "cleared later"
         return "became the new normal" if self.is_absorbed else None
 
-    def reaches(self, outlier: Emission, cooldown: int) -> bool:
+    def reaches(self, outlier: Emission, cooldown: int | None) -> bool:
         """Whether it comes before the calm that ends this, which in a slow series is shorter."""
         event, last = outlier.event, self.last.event
         records, step = event.seq - last.seq, 0.0
         if event.pattern and records > 0 and event.time is not None and last.time is not None:
             step = max(0.0, event.time - last.time) / records
-        return self.first.event.seq <= event.seq and records <= cooldown_at(cooldown, step) + 1
+        calm = cooldown_at(NONE if cooldown is None else cooldown, step)
+        return self.first.event.seq <= event.seq and records <= calm + 1
 
     def add(self, outlier: Emission) -> None:
         self.is_absorbed &= not outlier.event.alert

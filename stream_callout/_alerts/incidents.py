@@ -11,25 +11,26 @@ import numpy as np
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
+from .._series.clock import DAY, HOUR
 from .._state.events import CRITICAL, NEARBY, NO_PATTERN, RAISED, RELATED, WARNING
 from .._state.window import NEVER, Incident, Window
 from .._tree.tree import NONE
 from .rules import is_muted
 
 _LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
-_CRITICAL = 3.0  # times the bar for an alert
+_CRITICAL = 3.0  # times the excess that alerts
 _WORSE = 3.0  # times the excess at the last alert
 _WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's excess grows slowly
-_PLAINLY_MORE = 1.5  # and the change, since the excess also grows when its bar falls
-_BEATS, _SLOWEST_BEAT = 5, 6 * 3600  # so the seventh is quiet; an outage repeats less exactly
+_PLAINLY_MORE = 1.5  # and the change, since the excess also grows when its threshold falls
 _STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
 _CHANCE = 1e-5  # that a run of strays is so long
 _CROWD_GAP = 64  # records
 _BURST = 3  # outliers in a row, which scattered members of a steady group seldom are
 _TRICKLE, _STEADY_TRICKLE = 3, 8  # cooldowns between like outliers that are still one incident
 _STEADY_SHARE, _STEADY_MEMBERS = 0.01, 8
-_USUAL_COOLDOWN = 32  # the default. In a slow series it would be days, so it ends after
-_CALM_SECONDS, _CALM_RECORDS = 6 * 3600, 4
+# By default an incident ends after so many calm records, or in a slow series after so many hours.
+_CALM_RECORDS, _FEWEST_CALM, _CALM_HOURS = 32, 4, 6
+_LONG_INCIDENT, _LULLS = 24, 6  # outliers, and cooldowns then: a change flickers as it is learned
 
 
 @Entry
@@ -47,14 +48,14 @@ def decide_alerts(window: Window, start: int) -> None:
             continue
         incident.crowd = 1 + incident.crowd * (event["seq"] - incident.crowd_end <= _CROWD_GAP)
         incident.crowd_end = event["seq"]
-        if not is_muted(window, differences):
+        is_gross_only = event["pattern"] != NO_PATTERN and event["excess"] <= 1
+        if not is_gross_only and not is_muted(window, differences):
             _decide(window, event, differences)
 
 
 @kernel
 def _decide(window: Window, event: Any, differences: Any) -> None:
-    incident, series, seq, lead = window.incident, window.series, event.seq, differences[0]
-    cooldown = cooldown_at(window.rules.cooldown, 0.0 if series.by_position else series.step)
+    incident, seq, lead, cooldown = window.incident, event.seq, differences[0], cooldown_of(window)
     excess = event.excess / _alert_bar(window, event)
     if lead.expected == 0 and lead.change == 1:  # a first error is far out only for being the first
         excess = min(excess, 1.0)
@@ -67,14 +68,13 @@ def _decide(window: Window, event: Any, differences: Any) -> None:
     is_stray = incident.streak < _BURST and _is_trickle(window, event, cooldown)
     counts = (event.founds or (incident.streak_excess >= 1 and not is_stray)) and not is_usual
 
-    if seq - incident.latest > cooldown:
+    is_long = event.pattern != NO_PATTERN and incident.outliers > _LONG_INCIDENT
+    lulls = _LULLS if is_long and window.rules.cooldown == NONE else 1
+    if seq - incident.latest > lulls * cooldown:
         if not counts:
             return
         incident.outliers, incident.worst, incident.told = incident.streak - 1, 0.0, 0.0
         incident.features = 0
-        if event.pattern != NO_PATTERN and _keeps_the_beat(window, event, lead):
-            incident.told, incident.told_at = max(excess, 1.0), seq
-            incident.told_feature, incident.told_change = lead.feature, abs(lead.change)
     if counts or seq == incident.latest + 1:
         incident.latest = max(incident.latest, seq)
     incident.outliers += 1
@@ -83,10 +83,14 @@ def _decide(window: Window, event: Any, differences: Any) -> None:
         counts and _is_worse(window, event, differences, excess, cooldown)
     )
     if is_due and incident.outliers >= window.rules.min_records:
-        event.severity = CRITICAL if incident.worst >= _CRITICAL else WARNING
+        event.severity = (
+            CRITICAL if incident.worst >= _CRITICAL and not event.is_tentative else WARNING
+        )
         incident.told, incident.told_at = incident.worst, seq
-        incident.told_feature, incident.told_change = lead.feature, abs(lead.change)
+        incident.told_feature, incident.told_change = lead.feature, lead.change
     incident.features |= _features_out(differences)
+    if _is_turn(incident, event, lead):
+        incident.turned_at = seq
 
 
 @kernel
@@ -115,27 +119,8 @@ def _features_out(differences: Any) -> int:
 
 
 @kernel
-def _keeps_the_beat(window: Window, event: Any, lead: Any) -> bool:
-    """Whether an incident is the next of many like ones at equal, short intervals: a job.
-
-    The daily cycle learns it too, but only after two days.
-    """
-    incident, gap = window.incident, event.time - window.incident.beat_at
-    is_like = lead.feature == incident.beat_feature and 0.5 < lead.change / incident.beat_change < 2
-    beats = np.floor(gap / incident.beat + 0.5)
-    is_on_time = abs(gap - beats * incident.beat) <= max(2 * window.series.step, gap / 50)
-    if is_like and is_on_time and 1 <= beats <= _BEATS and incident.beat <= _SLOWEST_BEAT:
-        incident.beat_at, incident.beats = event.time, incident.beats + 1
-        return bool(incident.beats >= _BEATS)
-    if incident.beats < _BEATS or not 0 < beats <= _BEATS:
-        incident.beat_at, incident.beat, incident.beats = event.time, gap, 0
-        incident.beat_feature, incident.beat_change = lead.feature, lead.change
-    return False
-
-
-@kernel
 def _alert_bar(window: Window, event: Any) -> float:
-    """The bars of a series and of the warm-up allow for chance already."""
+    """Return the excess that alerts. A series' and the warm-up's allow for chance already."""
     if event.pattern != NO_PATTERN or window.schedule.judge_at < NEVER:
         return 1.0
     decades = math.log10(min(max(window.seq, 1e3), 1e7) / 1e3)
@@ -144,10 +129,18 @@ def _alert_bar(window: Window, event: Any) -> float:
 
 @kernel
 def cooldown_at(cooldown: int, step: float) -> int:
-    """The calm records that end an incident, in a series of this step in seconds (0 if none)."""
-    if step and cooldown == _USUAL_COOLDOWN:
-        return int(min(cooldown, max(_CALM_RECORDS, _CALM_SECONDS / step)))
-    return cooldown
+    """Return the calm records that end an incident. `cooldown` may be NONE, and `step` 0."""
+    if cooldown != NONE or not step:
+        return _CALM_RECORDS if cooldown == NONE else cooldown
+    if step > 0.9 * DAY:
+        return 1
+    return int(min(_CALM_RECORDS, max(_FEWEST_CALM, _CALM_HOURS * HOUR / step)))
+
+
+@kernel
+def cooldown_of(window: Window) -> int:
+    series = window.series
+    return cooldown_at(window.rules.cooldown, 0.0 if series.by_position else series.step)
 
 
 @kernel
@@ -161,12 +154,25 @@ def _is_trickle(window: Window, event: Any, cooldown: int) -> bool:
 
 
 @kernel
+def _is_turn(incident: Incident, event: Any, lead: Any) -> bool:
+    """Whether a series has jumped again, or gone to the other side."""
+    is_opposite = lead.feature == incident.told_feature and lead.change / incident.told_change < 0
+    return bool(event.is_sudden or (event.pattern != NO_PATTERN and is_opposite))
+
+
+@kernel
 def _is_worse(window: Window, event: Any, differences: Any, excess: float, cooldown: int) -> bool:
     """Much farther out, or in one more feature, unless so many are out that they take turns."""
     incident, lead = window.incident, differences[0]
     is_same = lead.feature == incident.told_feature
-    growth = abs(lead.change) / incident.told_change if is_same else np.nan
-    if excess >= _WORSE * incident.told and not growth < _PLAINLY_MORE:
+    growth = abs(lead.change / incident.told_change) if is_same else np.nan
+    if (
+        _is_turn(incident, event, lead)
+        and min(event.seq - incident.turned_at, event.seq - incident.told_at) > cooldown
+    ):
+        return True
+    least_growth = _PLAINLY_MORE if event.pattern == NO_PATTERN else _WORSE_CHANGE
+    if excess >= _WORSE * incident.told and not growth < least_growth:
         return True
     if growth >= _WORSE_CHANGE and excess > incident.told:
         return True

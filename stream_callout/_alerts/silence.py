@@ -1,15 +1,16 @@
 """A series that stops while the stream's time goes on."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._series.clock import local_time
-from .._series.cycles import is_usually_at, stretch_of
+from .._series.calendar import DAYS
+from .._series.clock import slot_at
 from .._state.events import CLEARED, CRITICAL, GLOBAL, NORMAL, RAISED, SILENT
-from .._state.series import Cycle
+from .._state.series import MEAN, Series
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.reporting import open_event
@@ -58,17 +59,23 @@ def _latest_slot(window: Window) -> int:
 
 @kernel
 def _is_excused(window: Window, time: float) -> bool:
-    series, clock = window.series, local_time(window.rules.clocks, time)
-    return (
-        in_maintenance(window.rules, time)
-        or _is_usually_empty(series.day, stretch_of(series, series.day, clock))
-        or _is_usually_empty(series.week, stretch_of(series, series.week, clock))
+    """Whether it is planned, or no record came at this time on most days or in the last weeks."""
+    series, slot = window.series, slot_at(window, time)
+    days = empty_days = 0
+    for ago in range(1, DAYS + 1):
+        days += slot >= ago * series.per_day
+        empty_days += _is_empty(series, slot - ago * series.per_day)
+    week = 7 * series.per_day
+    is_usual = 2 * empty_days > days > 1 or (
+        _is_empty(series, slot - week) and _is_empty(series, slot - 2 * week)
     )
+    return in_maintenance(window.rules, time) or (series.per_day > 0 and is_usual)
 
 
 @kernel
-def _is_usually_empty(cycle: Cycle, stretch: int) -> bool:
-    for feature in range(cycle.boxes.shape[1]):
-        if not is_usually_at(cycle, stretch, feature, np.nan):
-            return False
-    return cycle.per_period > 0
+def _is_empty(series: Series, slot: int) -> bool:
+    if 0 <= slot <= series.slot:
+        for history in series.history:
+            if not math.isnan(history[slot, MEAN]):
+                return False
+    return slot >= 0

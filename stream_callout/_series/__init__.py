@@ -1,7 +1,6 @@
-"""What is expected at this moment, in a time series.
+"""What is expected at this moment, in a time series. docs/method.md explains the model.
 
-Each feature is judged by itself. Its view is its value with three averages of it, and its surprise
-is the view's distance from the nearest earlier ones: of late, at this time of day, and at this
-time of the week. The constants were chosen on generated situations, calm streams and NAB, and
-checked on two collections of production metrics.
+It is a function of a bounded history. `fitting` makes a forecast and thresholds from that now and
+then, in NumPy. For each record, the kernels of `assessing` and `learning` only look those up and
+add to the history.
 """

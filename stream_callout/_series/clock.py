@@ -9,35 +9,47 @@ import numpy as np
 
 from .._jit.bundle import Floats, FloatTable
 from .._jit.linking import kernel
+from .._state.series import Series
+from .._state.window import Window
 
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
-FEWEST_TIMES = 16
+FEWEST_TIMES = 12
 _JITTER = 0.25  # of a step
 # Of the gaps, to start and to go on. Times at random have 17% within the jitter of their median.
 _STEADY_SHARE, _STILL_STEADY_SHARE = 0.55, 0.35
 _MOST_REPEATS = 0.3  # beyond which these are events, with their times rounded
 _MOST_LATE = 1 / 3  # beyond which the order says nothing, as in an export with the newest first
+_UNEVEN_TIMES, _UNEVEN_RATIO = 64, 4  # to tell their mean gap; and how much that may move
+_DAY_BY_POSITION = 288  # records, as if they came every five minutes
 _LAST_YEAR = 2100
 
 
-def steady_step(times: Floats, current: float, is_forced: bool) -> float:
-    """The step of times in their order of arrival, or 0. `current` stays while it roughly holds."""
-    known = times[~np.isnan(times)]
+def step_of(times: Floats, series: Series) -> tuple[float, bool]:
+    """Return the step of times in their order of arrival, or 0, and whether it is steady.
+
+    The step of a series stays while it roughly holds.
+    """
+    known, current = times[~np.isnan(times)], 0.0 if series.by_position else series.step
     if np.count_nonzero(known[1:] < known[:-1]) > _MOST_LATE * len(known):
-        return 0.0
+        return 0.0, False
     known = np.sort(known)
     gaps = np.sort(known[1:] - known[:-1])
     apart = gaps[gaps.searchsorted(0, side="right") :]
     if len(known) < FEWEST_TIMES or 2 * len(known) < len(times) or not len(apart):
-        return 0.0
-    if current and _share_near(apart, current) >= _STILL_STEADY_SHARE:
-        return current
+        return 0.0, False
+    if series.is_steady and _share_near(apart, current) >= _STILL_STEADY_SHARE:
+        return current, True
+    if len(apart) < (1 - _MOST_REPEATS) * len(gaps):
+        return 0.0, False
     median = float(apart[len(apart) // 2])
-    is_steady = _share_near(apart, median) >= _STEADY_SHARE
-    if is_forced or (is_steady and len(apart) >= (1 - _MOST_REPEATS) * len(gaps)):
-        near = apart[np.abs(apart - median) <= _JITTER * median]
-        return float(np.clip(near.mean(), 1e-9, 1e12))
-    return 0.0
+    if _share_near(apart, median) >= _STEADY_SHARE + 1 / np.sqrt(len(apart)) / 2:
+        return float(
+            apart[np.abs(apart - median) <= _JITTER * median].mean().clip(1e-9, 1e12)
+        ), True
+    mean = float(gaps[: int(0.99 * len(gaps))].mean().clip(1e-9, 1e12))
+    if current / _UNEVEN_RATIO < mean < current * _UNEVEN_RATIO:
+        return current, False
+    return mean if len(known) >= _UNEVEN_TIMES else 0.0, False
 
 
 def _share_near(gaps: Floats, step: float) -> float:
@@ -63,10 +75,26 @@ def clock_changes(timezone: str | None) -> FloatTable:
     return np.array(rows)
 
 
+def local_times(clocks: FloatTable, times: Floats) -> Floats:
+    if not len(clocks):
+        return times
+    offsets: Floats = clocks[(clocks[:, 0].searchsorted(times, "right") - 1).clip(0), 1]
+    return times + offsets
+
+
 @kernel
-def local_time(clocks: FloatTable, time: float) -> float:
-    row, end = 0, len(clocks)
+def day_of(series: Series) -> int:
+    """Return the slots of a day, or as many as stand in for one."""
+    return _DAY_BY_POSITION if series.by_position else max(series.per_day, 1)
+
+
+@kernel
+def slot_at(window: Window, time: float) -> int:
+    """Return the slot of the history that a time is in, by the local clock."""
+    series, clocks = window.series, window.rules.clocks
+    row, end = 0, 0 if series.by_position else len(clocks)
     while end - row > 1:
         middle = (row + end) >> 1
         row, end = (middle, end) if clocks[middle, 0] <= time else (row, middle)
-    return time + clocks[row, 1] if len(clocks) else time
+    local = time + clocks[row, 1] if end else time
+    return int(min(max((local - series.start) // series.width, -1e15), 1e15))

@@ -1,6 +1,5 @@
 """Says of an assessed record what was expected, and in what way it is odd."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -19,78 +18,83 @@ from .._state.events import (
     STUCK,
     UNCHANGED,
 )
-from .._state.series import DAILY, RECENT, WEEKLY, Series
+from .._state.series import (
+    DOWN,
+    SHORT,
+    SINGLE,
+    STILL,
+    SUDDEN,
+    UP,
+    Series,
+)
 from .._state.window import MARKED, Window
 from .._tree.tree import NONE
 from .._verdicts.explaining import offer
-from .assessing import GRAINS
-from .bars import bar_of
-from .clock import local_time
-from .cycles import stretch_of, typical_in
+from .assessing import GROSS, habit_of, is_return
+from .clock import slot_at
+from .views import forecast_for
 
-_USUAL_ROUGHNESS = 4  # the range of normal values around the recent level, before the bar
-_SWING = 14  # times the roughness; noise alone spans 8 to 10
 _ALIKE = 1 / 3  # of its distance from what was expected, a value is like one marked as normal
 
 
 @kernel
-def band_of(window: Window, feature: int, time: float) -> tuple[float, float, int]:
-    """The typical value of the moment, how far a normal one may be from it, and the context.
+def counts(series: Series, reading: Any) -> bool:
+    """Whether a feature is among those that make the record an outlier."""
+    return bool(reading.excess > series.needs or reading.is_gross)
 
-    That is the cycle that the reading breaks, or else one that has agreed with the values of late.
-    """
-    series, sensitivity = window.series, window.rules.sensitivity
-    track: Any = series.tracks[feature]
+
+@kernel
+def _limit(window: Window, fit: Any, forecast: Any, view: int, side: int, needs: float) -> float:
+    """Return the greatest residual on one side that passes a test."""
+    if is_return(fit, view, side):
+        return np.inf
+    test, beyond = 2 * view + side, needs / window.rules.sensitivity - 1
+    base = (1 - 2 * side) * fit.bases[view]
+    limit = base + fit.thresholds[test] + beyond * fit.units[test]
+    zero = base * (view == SUDDEN)  # from which a habit counts
+    return float(max(limit, zero + habit_of(fit, forecast, view, side)) if limit > zero else limit)
+
+
+@kernel
+def _value_at(forecast: Any, residual: float) -> float:
+    return float((forecast.above if residual > 0 else forecast.below) + residual * forecast.noise)
+
+
+@kernel
+def range_of(window: Window, feature: int, time: float, view: int) -> tuple[float, float, float]:
+    """Return the expected value, and the range that passes a view. SINGLE stands for all three."""
+    series = window.series
     reading: Any = series.readings[feature]
-    clock, least = local_time(window.rules.clocks, time), GRAINS * track.grain
-    accuser = reading.context if reading.excess > 1 else RECENT
-    lately = least + _recent_half(track, sensitivity)
-    if not _swings(track) and (
-        reading.excess <= 1 or abs(reading.parts[0] - track.recent) > lately
-    ):
-        return np.float64(track.recent), lately if track.least < track.most else least, RECENT
-    for context in (DAILY, WEEKLY):
-        cycle = series.day if context == DAILY else series.week
-        if accuser in (RECENT, context) and track.bars[context] < np.inf:
-            _, typical, half = typical_in(series, cycle, stretch_of(series, cycle, clock), feature)
-            half += least + bar_of(track, context, sensitivity)
-            is_odd = reading.excess > 1
-            fits = abs(typical - (track.recent if is_odd else reading.parts[0])) <= half
-            is_telling = half < 4 * _recent_half(track, sensitivity)
-            if (fits and is_telling) or (accuser == context and not math.isnan(typical)):
-                return typical, half, context
-    return np.float64(track.recent), lately, RECENT
-
-
-@kernel
-def _swings(track: Any) -> bool:
-    """Whether normal values range much more widely than their noise, as they do on a cycle."""
-    return bool(track.most - track.least > _SWING * track.roughness)
-
-
-@kernel
-def _recent_half(track: Any, sensitivity: float) -> float:
-    return np.float64(_USUAL_ROUGHNESS * track.roughness + bar_of(track, RECENT, sensitivity))
-
-
-@kernel
-def in_units(track: Any, typical: float, half: float) -> tuple[float, float, float]:
-    """The typical value and its range. One that has never been negative is not expected to be."""
-    middle, reach = track.origin + typical * track.unit, half * track.unit
-    is_amount = track.origin + track.least * track.unit >= -1e-9 * track.unit
-    middle = max(middle, 0.0) if is_amount else middle
-    return middle, max(middle - reach, 0.0) if is_amount else middle - reach, middle + reach
+    fit: Any = series.fits[reading.track]
+    forecast = forecast_for(series, reading.track, slot_at(window, time), reading.value)
+    needs = series.needs if reading.excess > series.needs else series.crowd
+    up = down = GROSS / window.rules.sensitivity if reading.is_gross else np.inf
+    for one in range(view, SHORT if view == SINGLE else view + 1):
+        up = min(up, _limit(window, fit, forecast, one, UP, needs))
+        down = min(down, _limit(window, fit, forecast, one, DOWN, needs))
+    if series.tracks[reading.track]["tested_sides"] < 2:
+        down = np.inf
+    low, high = _value_at(forecast, -down), _value_at(forecast, up)
+    low, high = min(low, high), max(low, high)
+    if low < fit.floor <= high and not low <= reading.value < fit.floor:
+        low = fit.floor
+    if low <= fit.ceiling < high and not fit.ceiling < reading.value <= high:
+        high = fit.ceiling
+    expected = forecast.expected
+    if not low <= expected <= high:  # it has been off for a while, and was tested against that
+        expected = min(max((low + high) / 2, low), high)
+    return expected, low, high
 
 
 @kernel
 def describe_series(window: Window, time: float, rows: Any) -> None:
-    """Fill the `rows` of an event with the features that are farthest past their bars."""
+    """Fill the `rows` of an event with the features that are farthest out."""
     series, total = window.series, 0.0
     for row in rows:
         row.feature, row.share = NONE, 0.0
     for feature in range(len(series.readings)):
-        excess = series.readings[feature]["excess"]
-        if excess > 1:
+        if counts(series, series.readings[feature]):
+            excess = max(series.readings[feature]["excess"], 1.0)
             offer(rows, feature, excess)
             total += excess
     for row in rows:
@@ -101,46 +105,72 @@ def describe_series(window: Window, time: float, rows: Any) -> None:
 
 @kernel
 def _describe_feature(window: Window, time: float, row: Any) -> None:
-    track: Any = window.series.tracks[row.feature]
-    reading: Any = window.series.readings[row.feature]
-    typical, half, context = band_of(window, row.feature, time)
-    row.value, row.context, row.given = reading.value, LATELY + context, NONE
-    row.expected, row.low, row.high = in_units(track, typical, half if half < np.inf else 0.0)
-    row.change, row.aspect = row.value - row.expected, INCREASE if track.is_counter else ITSELF
-    if not reading.is_usable:
-        row.change, row.aspect = np.nan, ITSELF
-    elif row.low <= row.value <= row.high:
-        row.aspect = UNCHANGED if reading.is_stuck else AVERAGE
-        # While a change is learned, what is expected has caught up with it.
-        row.change = np.nan if reading.is_stuck else row.change * (not track.relearning)
+    """Quote the record's value if that is out of range, and else the average that is."""
+    series = window.series
+    reading: Any = series.readings[row.feature]
+    row.value, row.context, row.aspect, row.given = reading.value, LATELY, ITSELF, NONE
+    row.expected, row.low, row.high = series.sources[row.feature]["raw"], np.nan, np.nan
+    row.change = np.nan
+    if reading.track == NONE:
+        return
+    fit: Any = series.fits[reading.track]
+    row.context = fit.context
+    row.aspect = INCREASE if series.tracks[reading.track]["is_increase"] else ITSELF
+    row.expected, row.low, row.high = range_of(window, row.feature, time, SINGLE)
+    if reading.test == STILL:
+        row.aspect, row.low, row.high = UNCHANGED, np.nan, np.nan
+        return
+    view = reading.test // 2
+    if row.low <= row.value <= row.high and view >= SHORT:
+        forecast = forecast_for(series, reading.track, slot_at(window, time), reading.value)
+        row.value, row.aspect = _value_at(forecast, fit.statistics[view]), row.aspect + AVERAGE
+        row.expected, row.low, row.high = range_of(window, row.feature, time, view)
+    row.change = row.value - row.expected
 
 
 @kernel
 def kind_of(series: Series) -> tuple[int, int]:
-    """The type short of collective, and the pattern, by the feature that is farthest out."""
-    worst = 0
+    """Return the type short of collective, and the pattern, by the feature that is farthest out."""
+    worst, greatest = NONE, -1.0
     for feature in range(len(series.readings)):
-        if series.readings[feature]["excess"] > series.readings[worst]["excess"]:
-            worst = feature
-    track: Any = series.tracks[worst]
+        if (
+            counts(series, series.readings[feature])
+            and series.readings[feature]["excess"] > greatest
+        ):
+            worst, greatest = feature, series.readings[feature]["excess"]
     reading: Any = series.readings[worst]
-    if not reading.is_usable or not track.least <= reading.parts[0] <= track.most:
-        return GLOBAL, SPIKE
-    if reading.is_stuck:
+    if reading.test == STILL:
         return LOCAL, STUCK
-    surprises = reading.surprises
-    is_off_cycle = reading.context != RECENT or (
-        min(surprises[DAILY], surprises[WEEKLY]) < np.inf and _swings(track)
-    )
-    return LOCAL, OFF_CYCLE if is_off_cycle else SPIKE
+    fit: Any = series.fits[reading.track]
+    if reading.track == NONE or not fit.least <= reading.value <= fit.most:
+        return GLOBAL, SPIKE
+    return LOCAL, SPIKE if fit.context == LATELY else OFF_CYCLE
+
+
+@kernel
+def is_tentative(series: Series, reading: Any) -> bool:
+    """Whether it may be the first sunrise: a constant's first change, or a gradual one."""
+    if reading.track == NONE or series.slot >= series.per_day:
+        return False
+    fit: Any = series.fits[reading.track]
+    return bool(fit.is_constant or abs(fit.bases[SUDDEN]) > fit.thresholds[2 * SHORT])
+
+
+@kernel
+def has_caught_up(series: Series) -> bool:
+    """Whether a track has just been fitted, and the last few slots are normal now."""
+    is_new = False
+    for track in range(len(series.tracks)):
+        fit: Any = series.fits[track]
+        is_new |= series.tracks[track]["fitted"] >= series.slot
+        if abs(fit.bases[SUDDEN]) > fit.thresholds[2 * SHORT + (fit.bases[SUDDEN] < 0)]:
+            return False
+    return is_new
 
 
 @kernel
 def is_like_a_mark(window: Window, time: float) -> bool:
-    """Whether each odd value is like that of one record marked as normal.
-
-    The series still takes it for an outlier, or else the return from it would be one.
-    """
+    """Whether each odd value is like that of one record marked as normal."""
     for mark in range(len(window.tree.keys)):
         if window.tree.tags[mark] & MARKED and _is_like(window, window.values[mark], time):
             return True
@@ -150,11 +180,13 @@ def is_like_a_mark(window: Window, time: float) -> bool:
 @kernel
 def _is_like(window: Window, marked: Floats, time: float) -> bool:
     for feature in range(len(window.series.readings)):
-        track, reading = window.series.tracks[feature], window.series.readings[feature]
-        if reading["excess"] > 1 and reading["value"] != marked[feature]:
-            typical, half, _ = band_of(window, feature, time)
-            mark = (marked[feature] - track["origin"]) / track["unit"]
-            allowed = half + _ALIKE * min(abs(reading["parts"][0] - typical), abs(mark - typical))
-            if not abs(reading["value"] - marked[feature]) <= allowed * track["unit"]:
+        reading: Any = window.series.readings[feature]
+        if counts(window.series, reading) and reading.value != marked[feature]:
+            if reading.track == NONE:
+                return False
+            expected, low, high = range_of(window, feature, time, SINGLE)
+            nearer = min(abs(reading.value - expected), abs(marked[feature] - expected))
+            allowed = min(expected - low, high - expected) + _ALIKE * nearer
+            if not abs(reading.value - marked[feature]) <= allowed:
                 return False
     return True

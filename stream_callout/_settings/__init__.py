@@ -121,9 +121,13 @@ class Settings(_Positional, frozen=True, kw_only=True):
             "Records between rebuilds of the tree: by default two to four windows; 0, never.",
         ),
     ] = None
-    cooldown: Annotated[int, Setting(whole_number(0), "How many calm records end an incident.")] = (
-        32
-    )
+    cooldown: Annotated[
+        int | None,
+        Setting(
+            whole_number(0).or_none(),
+            "How many calm records end an incident: by default 32, and fewer in a slow series.",
+        ),
+    ] = None
     missing: Annotated[
         str,
         Setting(
@@ -144,7 +148,7 @@ class Settings(_Positional, frozen=True, kw_only=True):
         bool | str,
         Setting(
             SWITCH_OR_AUTO,
-            "Judge each number by what is expected at its moment. By default, if times are steady.",
+            "Judge each number by what is expected at its moment. By default, if the times suit.",
             "True without times goes by position.",
         ),
     ] = "auto"

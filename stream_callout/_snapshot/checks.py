@@ -85,7 +85,7 @@ def _check_schedule(upkeep: Upkeep) -> None:
     require(not (upkeep.refinement and upkeep.distances), "a function is refined in line")
     may_refine = window.judging and upkeep.settings.refine_every != 0
     require(may_refine or schedule.refine_at == NEVER, "refinement is planned only where it runs")
-    require(window.judging or window.calibrate_at == schedule.review_at == NEVER, "tails wait too")
+    require(window.judging or window.calibrate_at == NEVER, "tails wait too")
     require(0 <= window.pause_below <= window.size, "the window can shrink")
 
 

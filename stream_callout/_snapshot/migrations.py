@@ -7,13 +7,16 @@ import numpy as np
 from .._features.words import Words
 from .._settings import DistanceFunction
 from .._state.embedding import FARTHEST
-from .._state.events import DIFFERENCE, EXPLAINED_FEATURES
+from .._state.events import AVERAGE, DIFFERENCE, EXPLAINED_FEATURES, ITSELF
 from .._state.space import AXIS, NO_FENCES, NO_TALLIES, NUMBER, UNDECIDED, WORD, Fences, new_tallies
 from .._state.window import NEVER, Incident, Thresholds, new_thresholds
 from .._stream.stream import Stream
 from .._verdicts.density import DENSITIES
 from .arrays import Fields, pack, save_fields, save_tallies, unpack
 from .model import SavedModel, load_model
+from .series_2 import take_over_series
+
+FORMER_COOLDOWN = 32  # was the default before format 3, and meant what None does now
 
 
 def load_format_1(
@@ -47,7 +50,15 @@ def load_format_2(
     saved.thresholds = save_fields(new_thresholds(), Thresholds.fields)
     saved.fences = save_fields(NO_FENCES, Fences.fields)
     saved.tallies = save_tallies(new_tallies(categories))
+    saved.incident["turned_at"], series, saved.series = 0, saved.series, None
+    if saved.settings.get("cooldown") == FORMER_COOLDOWN:
+        saved.settings["cooldown"] = None
+    told = unpack(saved.detector["latest_differences"], DIFFERENCE)
+    told["aspect"][told["aspect"] >= AVERAGE] = ITSELF  # these were other aspects then
+    saved.detector["latest_differences"] = pack(told)
     stream = load_model(saved, own, function)
+    if series:
+        take_over_series(stream.window, series)
     stream.window.tallies = NO_TALLIES
     _renew_codes(stream)
     stream.upkeep.rebuild()

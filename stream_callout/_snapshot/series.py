@@ -1,49 +1,36 @@
-"""What a snapshot holds of a time series. All that follows from the step is left out."""
+"""What a snapshot holds of a time series: its history. The fit is made again from that."""
 
 import numpy as np
 from msgspec import Struct
 
-from .._series.bars import BLOCKS
-from .._series.clock import HOUR
-from .._series.cycles import BOX
+from .._series.assessing import LARGEST
+from .._series.clock import DAY
+from .._series.fitting import fit
 from .._series.starting import new_series
-from .._state.series import NO_SERIES, Cycle, Series
-from .._state.window import NEVER
+from .._state.series import NO_SERIES, ROUGHNESS, SUMMARY, Series
 from .._tree.invariants import require
 from .._tree.tree import NONE
 from .arrays import Fields, load_fields, save_fields
 
-_NUMBERS = ("is_orderless", "start", "time", "late", "shift", "patience", "silent_at", "silenced")
-_ARRAYS = ("shift_evidence", "tracks", "views", "waiting", "blocks")
-_CYCLE = ("first", "newest", "boxes")
-_COUNTS = (
-    "count",
-    "stored",
-    "same",
-    "run",
-    "block",
-    "block_length",
-    "block_fill",
-    "rises",
-    "falls",
+_FIELDS = (
+    *("is_steady", "is_orderless", "first_seq", "time", "late", "patience", "silent_at"),
+    *("silenced", "start", "width", "per_day", "slot", "fitted", "due", "sources", "tracks"),
+    "history",
 )
-_LARGEST_COUNT = 2**60
 
 
 class SavedSeries(Struct):
     step: float
     by_position: bool
     fields: Fields
-    day: Fields
-    week: Fields
+    day: Fields = {}  # these two are of format 2
+    week: Fields = {}
 
 
 def save_series(series: Series) -> SavedSeries | None:
     if not series.step:
         return None
-    day, week = save_fields(series.day, _CYCLE), save_fields(series.week, _CYCLE)
-    fields = save_fields(series, _NUMBERS + _ARRAYS)
-    return SavedSeries(series.step, bool(series.by_position), fields, day, week)
+    return SavedSeries(series.step, bool(series.by_position), save_fields(series, _FIELDS))
 
 
 def load_series(saved: SavedSeries | None, features: int) -> Series:
@@ -51,28 +38,24 @@ def load_series(saved: SavedSeries | None, features: int) -> Series:
         return NO_SERIES
     require(1e-9 <= saved.step <= 1e12, "a series has a step")
     series = new_series(saved.step, saved.by_position)
-    shapes = {name: getattr(series, name).shape for name in _ARRAYS}
-    load_fields(series, saved.fields, _NUMBERS + _ARRAYS)
-    tracks = series.tracks
-    for name, (first, *rest) in shapes.items():
-        require(getattr(series, name).shape == (first or len(tracks), *rest), f"{name} fit")
-    require(len(tracks) <= features, "each track has a feature")
-    require(np.isfinite([series.start, series.time, series.shift]).all(), "a series has a time")
-    require(abs(series.shift) <= HOUR and series.silenced >= NONE, "its clock and silence fit")
-    for name in _COUNTS:
-        require(((tracks[name] >= 0) & (tracks[name] < _LARGEST_COUNT)).all(), "tracks count")
-    require((tracks["block"] < BLOCKS).all(), "each track is in a block")
-    series.allocate({"readings": 0}, len(tracks))
-    _load_cycle(series.day, saved.day, len(tracks))
-    _load_cycle(series.week, saved.week, len(tracks))
+    finest = series.per_day
+    load_fields(series, saved.fields, _FIELDS)
+    tracks, history, sources = series.tracks, series.history, len(series.sources)
+    require(min(finest, 1) <= series.per_day <= finest, "slots are no narrower than the step")
+    require(series.width == (DAY / series.per_day if finest else series.step), "they fill a day")
+    require(abs(series.time) < np.inf and abs(series.start) < np.inf, "a series has a time")
+    require(series.silenced >= NONE and series.late >= 0, "its silence and lateness fit")
+    require({series.is_steady, series.is_orderless} <= {0, 1}, "it is of a kind")
+    require(history.shape[::2] == (len(tracks), len(SUMMARY)), "each track has a history")
+    require(0 <= series.fitted <= series.slot < history.shape[1], "the history has the newest slot")
+    require(series.fitted < series.due <= history.shape[1], "it has room until the next fit")
+    require(not (abs(history) > 2 * LARGEST).any(), "its values are within reach")
+    require(not (history[..., ROUGHNESS] < 0).any(), "its changes are sizes")
+    require((np.isnan(history) == np.isnan(history[..., :1])).all(), "its slots are whole")
+    require(0 < sources <= min(features, len(tracks)), "each source is a feature")
+    require((tracks["feature"][:sources] == np.arange(sources)).all(), "each feature has a track")
+    require(np.isin(tracks["feature"], np.arange(sources)).all(), "each track has a feature")
+    require(np.isin(tracks["tested_sides"], (0, 1, 2)).all(), "tracks have two sides")
+    require(((tracks["fitted"] >= 0) & (tracks["fitted"] <= series.slot)).all(), "fits are past")
+    fit(series)
     return series
-
-
-def _load_cycle(cycle: Cycle, saved: Fields, features: int) -> None:
-    load_fields(cycle, saved, _CYCLE)
-    rows = len(cycle.boxes)
-    require(cycle.boxes.shape[1:] == (features, BOX) and rows <= cycle.length, "boxes fit")
-    is_new = (cycle.first, cycle.newest) == (NEVER, -NEVER)
-    is_inside = -_LARGEST_COUNT < cycle.first <= cycle.newest < _LARGEST_COUNT
-    has_boxes = min(cycle.newest - cycle.first + 1, cycle.length) <= rows
-    require(is_new or (is_inside and has_boxes), "each stretch has its boxes")

@@ -14,14 +14,16 @@ NO_PATTERN, SPIKE, RUN, OFF_CYCLE, STUCK, SILENT = range(6)
 # What an expected value rests on. The last three are those of a series.
 ALL_RECORDS, UNSEEN, NEARBY, RELATED, CATEGORY, LATELY, THIS_HOUR, THIS_WEEKDAY = range(8)
 # What is odd, if the value itself is not.
-ITSELF, INCREASE, AVERAGE, UNCHANGED = range(4)
+ITSELF, INCREASE, AVERAGE, AVERAGE_INCREASE, UNCHANGED = range(5)
 EXPLAINED_FEATURES = 3
 
 EVENT = record_type(
     whole=(
         "action type seq at cluster size severity pattern nearest "
         "founds "  # a micro-cluster that is far from everything
-        "like"  # the seq of the latest outlier like it, or NONE
+        "like "  # the seq of the latest outlier like it, or NONE
+        "is_sudden "  # in a series: it is far from the last few records
+        "is_tentative"  # the series is too young to call it critical
     ),
     real="time score overall isolation distance excess",
 )

@@ -5,88 +5,106 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Floats, SingleBlocks, record_type
+from .._jit.bundle import Bundle, FloatBlocks, SingleBlocks, SingleTable, record_type
 
-PARTS = 4  # of a view: the value, and three averages of it
-RECENT, DAILY, WEEKLY = CONTEXTS = range(3)
-SPIKES = 3  # a row of `Series.blocks`, after those of the contexts
+# A slot of the history sums up its records. Roughness is their mean change from the one before.
+MEAN, LEAST, MOST, ROUGHNESS = SUMMARY = range(4)
+# The views of a record's residual: by itself, against the last 3 slots, and against the last 25;
+# the median of 5 slots, that against the 25 before, and the median of 25.
+VIEWS = 6
+SINGLE, SUDDEN, RECENT, SHORT, SHIFT, LONG = range(VIEWS)
+UP, DOWN = range(2)
+STILL = VIEWS * 2  # one more test, after that of each view on each side
+TESTS = STILL + 1
+HABIT_OF_VIEW = 0, 1, 0, 2, 2, 2
+BLOCKS = 64  # that the tested part of a history is cut in
 
-# Of one feature. Sizes are in its `unit`, from its `origin`.
+# A feature's values as they come.
+SOURCE = record_type(
+    real=(
+        "raw time "  # of the latest
+        "fell_from fell_at "  # a counter's value and time before its latest reset
+        "rises falls resets "  # lately; a reset is a fall to less than half
+        "words"  # the share of records with text in place of the number
+    )
+)
+# What is judged of a feature: its value, and for a counter its increase too.
 TRACK = record_type(
     whole=(
-        "count stored "  # records learned, and views put in memory
-        "is_counter rises falls since_fall "
-        "same "  # how many records in a row have repeated the one before
-        "run "  # how many outliers in a row
-        "relearning "  # for how many records outliers have been learned as the new normal
-        "returning "  # for how many more the level that it has come back to is taken on trust
-        "block block_length block_fill"
+        "feature is_increase tested_sides "
+        "records "  # in the newest slot
+        "fitted"  # its fit rests on the slots before this one
     ),
     real=(
-        "origin unit time "
-        "raw "  # the latest value as it came
-        "fell_from fell_at "  # a counter's value and time before it, if that was a reset
-        "level recent "  # slow and quick averages of normal values
-        "deviation roughness "  # their mean distances from those two
-        "least most "
-        "grain "  # the step of rounded data
-        "repeats longest "  # the share of records that repeat, and the longest normal run of them
-        "words "  # the share of records with text in place of the number
-        "unrest run_excess "
-        "former changed_at"  # the level before the last lasting change, and its time
+        "due "  # the slot in which it is fitted again, if that is before all are
+        "height "  # of a counter, when it was last fitted
+        "origin last"  # the history is kept from this origin, in single precision
     ),
-    parts=PARTS,
-    slack=PARTS,  # how far each part may be off, after a gap or an outlier
-    bars=len(CONTEXTS),
-    run_surprises=len(CONTEXTS),
 )
-# Of one feature in the record that is being judged.
+# What follows from a track's history.
+FIT = record_type(
+    whole=(
+        "context is_constant "
+        "known "  # how many slots with a value it rests on
+        "newest position"  # the newest slot, and how many with a value there are now
+    ),
+    real=(
+        "least most "  # of the normal values, at any time of day
+        "floor ceiling"  # the natural limits
+    ),
+    thresholds=TESTS,
+    units=TESTS,  # how much beyond its threshold adds 1 to an excess
+    habits=VIEWS,  # how far any habit goes, up and down for each of those in a forecast
+    statistics=VIEWS,  # of the record that is being judged, and what each is compared with
+    bases=VIEWS,
+    excesses=BLOCKS,  # the greatest in each
+)
+# What is foreseen of a track in one slot.
+FORECAST = record_type(
+    real="expected noise below above",  # the last two are apart only where a job starts or ends
+    habits=VIEWS // 2,  # how far SINGLE, SUDDEN and SHORT keep going at this time
+)
+# A feature of the record that is being judged.
 READING = record_type(
-    whole="is_usable is_late is_stuck has_returned undoes_reset context",
-    real="value excess novelty",
-    parts=PARTS,
-    slack=PARTS,
-    surprises=len(CONTEXTS),
+    whole="track test undoes_reset is_gross is_sudden",
+    real="value excess",
 )
-
-
-class Cycle(Bundle):
-    """For each stretch of time, the range of the views in it. It is a ring that grows to size."""
-
-    width: float  # of a stretch, in seconds
-    per_period: int  # 0 if the step is too long for this cycle
-    periods: int
-    reach: int  # how many stretches on either side count as the same moment
-    length: int  # of the whole ring
-    first: int
-    newest: int
-    boxes: SingleBlocks  # by stretch and feature: the least parts, the greatest, and the level
 
 
 class Series(Bundle):
     step: float  # in seconds, or 0 if the records are not judged as a series
     by_position: int  # set if `seq` stands in for the time
+    is_steady: int  # set unless the records come at uneven times
     is_orderless: int  # set if no feature follows from its past
-    settles_numbers: int  # set unless the rule for records has a say on the latest one's too
-    start: float  # the time at which stretch 0 is centred
+    first_seq: int  # of the first record that it judged
     time: float  # of the latest record
     late: int  # records in a row that were behind it
-    shift: float  # seconds by which the clocks were found to have changed
     patience: float  # how long a gap is no silence yet
     silent_at: float
     silenced: int  # the seq that a silence was told of, or NONE
-    day: Cycle
-    week: Cycle
-    rates: Floats  # by part, how quickly it follows the value; then how quickly the level does
-    shift_evidence: Floats  # for an hour back, and an hour on
-    scratch: SingleBlocks
 
-    # By feature.
+    start: float  # the local time at which slot 0 begins
+    width: float  # of a slot, in seconds
+    per_day: int  # slots, or 0 if the series has no days
+    slot: int  # the newest
+    fitted: int  # the slot in which all tracks were last fitted
+    due: int  # and that in which they are next
+    wants_fit: int
+    sources: Annotated[NDArray[np.void], SOURCE, 1]
     tracks: Annotated[NDArray[np.void], TRACK, 1]
+    history: SingleBlocks  # by track and slot
+
+    # The rest follows from the above.
+    fits: Annotated[NDArray[np.void], FIT, 1]
+    forecasts: Annotated[
+        NDArray[np.void], FORECAST, 2
+    ]  # by track, and by slot from `forecast_from` on
+    forecast_from: int
+    trails: FloatBlocks  # by track: rings of what the latest slots showed
+    views: SingleTable  # while fitting: by test and slot
+    crowd: float  # the excess that one feature needs, since there are several
     readings: Annotated[NDArray[np.void], READING, 1]
-    views: SingleBlocks  # normal ones, part by part
-    waiting: SingleBlocks  # the latest, which may not vouch for their own successors yet
-    blocks: SingleBlocks  # the greatest surprise in each block of records
+    needs: float  # the excess from which a feature counts in the latest verdict
 
 
-NO_SERIES = Series.empty(day=Cycle.empty(), week=Cycle.empty(), silenced=-1, silent_at=np.inf)
+NO_SERIES = Series.empty(silenced=-1, silent_at=np.inf)

@@ -77,11 +77,7 @@ class Incident(Bundle):
     crowd: int
     strays: float  # how many outliers have lately come by themselves
     stray_excess: float  # the sum of theirs
-    beat_at: float  # the time of the latest of some incidents that have come at equal intervals
-    beat: float
-    beats: int
-    beat_feature: int
-    beat_change: float
+    turned_at: int  # in a series, the seq of the latest outlier that jumped or changed sides
 
 
 class Window(Bundle):

@@ -12,7 +12,6 @@ from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._series.assessing import assess, time_of
 from .._series.describing import is_like_a_mark, kind_of
-from .._series.starting import series_lacks_room
 from .._state.embedding import load
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL, RAISED
 from .._state.tallies import count_record
@@ -40,7 +39,14 @@ from .departure import (
     ring_slot,
     set_time,
 )
-from .runs import announce_in_series, describe_in_series, learn_in_series, note_bands, peers_in_run
+from .runs import (
+    announce_in_series,
+    describe_in_series,
+    is_fit_due,
+    learn_in_series,
+    note_bands,
+    peers_in_run,
+)
 
 LEARN, SCORE, PEEK, DELETE, MARK, FLUSH = range(6)
 ABSORBED_SHARE, _MOST_OUTLIERS = 0.25, 0.4  # of the window; the spread rests on its median
@@ -63,7 +69,7 @@ def advance(window: Window, batch: Batch) -> bool:
             continue
         if row == len(batch.scores):
             return False
-        if lacks_room_for_row(window, batch):
+        if lacks_room_for_events(window, batch):
             break
         if mode == LEARN:
             window.arriving = window.seq
@@ -96,6 +102,7 @@ def _is_due(window: Window) -> bool:
         or held < window.pause_below
         or is_crowded(window)
         or lacks_nodes(tree)
+        or is_fit_due(window)
         or tree.failed
     )
 
@@ -106,14 +113,6 @@ def is_crowded(window: Window) -> bool:
     has_lasted = 2 * window.incident.crowd > window.outliers
     share = ABSORBED_SHARE if has_lasted else _MOST_OUTLIERS
     return bool(window.outliers > share * window.tree.count[window.tree.root])
-
-
-@kernel
-def lacks_room_for_row(window: Window, batch: Batch) -> bool:
-    if lacks_room_for_events(window, batch):
-        return True
-    is_learned = window.series.step > 0 and batch.mode == LEARN
-    return is_learned and series_lacks_room(window, time_of(window, batch.times[batch.done]))
 
 
 @kernel
@@ -196,13 +195,13 @@ def _judge(
     outlier_type, pattern, excess = GLOBAL, NO_PATTERN, 0.0
     if series.step:
         excess = assess(window, given, time_of(window, time))
-        if excess > 1 and window.has_marks and is_like_a_mark(window, time_of(window, time)):
+        if excess and window.has_marks and is_like_a_mark(window, time_of(window, time)):
             return NORMAL, NO_PATTERN, NONE, 0.0
-        if excess > 1:
+        if excess:
             outlier_type, pattern = kind_of(series)
     elif not window.judging:
         excess = gross_excess(window, slot)
-    if excess > 1:
+    if excess:
         window.excess[slot] = excess
         (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
         if series.step or not is_near_mark(window, slot, isolation / 2):

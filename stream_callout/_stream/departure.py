@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._alerts.incidents import decide_alerts
+from .._alerts.incidents import cooldown_of, decide_alerts
 from .._jit.linking import kernel
 from .._state.events import CLEARED, GLOBAL, NORMAL, RETYPED
 from .._state.space import WORD
@@ -167,7 +167,7 @@ def mark_normal(window: Window, seq: int) -> None:
                 forget(window, member)
     window.tree.tags[slot] |= MARKED
     window.has_marks = 1
-    if window.incident.latest <= seq + window.rules.cooldown:
+    if window.incident.latest <= seq + cooldown_of(window):
         window.incident.latest = -NEVER  # the next outlier is a new incident
 
 
@@ -175,8 +175,11 @@ def mark_normal(window: Window, seq: int) -> None:
 def _keep_as_judged(window: Window, slot: int) -> None:
     """A counter never has the same value again, so its mark keeps the increase."""
     before = _slot_of(window, window.tree.keys[slot] - 1) if window.tree.keys[slot] else NONE
-    for feature in range(len(window.series.tracks) if before != NONE else 0):
-        if window.series.tracks[feature]["is_counter"] and window.values[before, feature] < WORD:
+    if before == NONE:
+        return
+    for track in window.series.tracks:
+        feature = track["feature"]
+        if track["is_increase"] and window.values[before, feature] < WORD:
             window.values[slot, feature] -= window.values[before, feature]
 
 

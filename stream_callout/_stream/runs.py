@@ -8,7 +8,7 @@ from .._alerts.incidents import decide_alerts
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._series.assessing import PLAIN_EXCESS, time_of
-from .._series.describing import band_of, describe_series, in_units
+from .._series.describing import describe_series, has_caught_up, is_tentative, range_of
 from .._series.learning import learn
 from .._state.events import (
     ABSORBED,
@@ -20,6 +20,7 @@ from .._state.events import (
     RUN,
     SPIKE,
 )
+from .._state.series import SINGLE
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
 from .._verdicts.changes import announce, flag, vouch
@@ -29,7 +30,6 @@ from .._verdicts.rule import lift_score
 from .._verdicts.thresholds import note_normal_ranges
 from .departure import ring_slot
 
-_RUN_LULL = 32  # records, within which a run that has sunk in had its last outlier
 _RUN_GAP = 3  # records from one member of a run to the next
 
 
@@ -70,25 +70,35 @@ def announce_in_series(window: Window, slot: int, nearest: int, pattern: int) ->
 def describe_in_series(window: Window, row: int, pattern: int, time: float) -> None:
     event: Any = window.events[row]
     event.pattern = RUN if event.type == COLLECTIVE and pattern == SPIKE else pattern
-    event.founds = 0
     describe_series(window, time, window.differences[row])
+    reading: Any = window.series.readings[window.differences[row, 0]["feature"]]
+    event.founds, event.is_sudden = 0, reading.is_sudden
+    event.is_tentative = is_tentative(window.series, reading)
 
 
 @kernel
 def learn_in_series(window: Window, slot: int, given: Floats) -> None:
-    """When a change has lasted, its run becomes normal in the window too."""
     _raise_false_reset(window)
-    if not learn(window, given, _time_at(window, slot)):
-        return
-    for seq in range(window.seq - 1, max(-1, window.seq - 1 - min(window.size, _RUN_LULL)), -1):
-        latest = ring_slot(window, seq)
-        if window.tree.tags[latest] == OUTLIER:
-            report(window, latest, ABSORBED, NONE)
-            run = window.cluster[latest]
-            for member in range(len(window.cluster)):
-                if member == latest or (run != NONE and window.cluster[member] == run):
-                    vouch(window, member)
-            return
+    if window.type[slot] == NORMAL and has_caught_up(window.series) and peers_in_run(window, slot):
+        _absorb_run(window, window.peers[0])
+    learn(window, given, _time_at(window, slot), window.type[slot] != NORMAL)
+
+
+@kernel
+def _absorb_run(window: Window, latest: int) -> None:
+    """A change has lasted, and so its run becomes normal in the window too."""
+    run = window.cluster[latest]
+    if run != NONE:
+        report(window, latest, ABSORBED, NONE)
+        for member in range(len(window.cluster)):
+            if window.cluster[member] == run:
+                vouch(window, member)
+
+
+@kernel
+def is_fit_due(window: Window) -> bool:
+    series = window.series
+    return bool(series.step and (series.wants_fit or len(series.sources) < len(window.kinds)))
 
 
 @kernel
@@ -117,10 +127,9 @@ def _time_at(window: Window, slot: int) -> float:
 @kernel
 def note_bands(window: Window, time: float, out: Floats) -> None:
     """For each feature, the value as judged and its normal range."""
-    for feature in range(len(window.series.tracks)):
-        track, reading = window.series.tracks[feature], window.series.readings[feature]
-        if reading["is_usable"]:
-            typical, half, _ = band_of(window, feature, time)
-            out[3 * feature] = reading["value"]
-            if half < np.inf:
-                _, out[3 * feature + 1], out[3 * feature + 2] = in_units(track, typical, half)
+    for feature in range(len(window.series.readings)):
+        if window.series.readings[feature]["track"] != NONE:
+            out[3 * feature] = window.series.readings[feature]["value"]
+            _, low, high = range_of(window, feature, time, SINGLE)
+            if high - low < np.inf:
+                out[3 * feature + 1], out[3 * feature + 2] = low, high

@@ -16,6 +16,7 @@ from .._events import (
 from .._features.columns import Features
 from .._state.events import (
     AVERAGE,
+    AVERAGE_INCREASE,
     CATEGORY,
     COLLECTIVE,
     GLOBAL,
@@ -46,7 +47,8 @@ _CONTEXTS = {
 }
 _ASPECTS = {
     INCREASE: " (as its increase in a step)",
-    AVERAGE: ", but it has been off for a while",
+    AVERAGE: " (as its recent average)",
+    AVERAGE_INCREASE: " (as its recent average increase in a step)",
     UNCHANGED: ", but it has stopped changing",
 }
 
@@ -60,7 +62,7 @@ def tell_events(
         window.events[:count].tolist(), window.differences[:count].tolist(), strict=True
     ):
         action, kind, seq, at, cluster, size, severity, pattern, nearest = row[:9]
-        time, score, overall, isolation, distance = row[11:16]
+        time, score, overall, isolation, distance = row[13:18]
         explanation = None
         if nearest >= 0:
             told = [_tell(one, differences, features) for one in differences if one[0] >= 0]

@@ -10,8 +10,9 @@ from .._alerts.rules import rules_for
 from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
 from .._jit.compiling import compile_entries
-from .._series.assessing import time_of
-from .._series.starting import make_room_in_series, review_series
+from .._series.clock import FEWEST_TIMES
+from .._series.history import refit
+from .._series.starting import review_series
 from .._settings import SMALLEST_WINDOW, Settings
 from .._state.scaling import are_alike
 from .._state.window import (
@@ -32,6 +33,7 @@ from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_events
 from .background import Job
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
+from .runs import is_fit_due
 from .undo import Undo
 
 _FIRST_SLOTS, _FEW_SLOTS = 72, 100  # so few triple, since a step costs more than they do
@@ -93,19 +95,19 @@ class Upkeep:
                 self._shrink()
             elif window.seq >= window.pause_at:
                 self._keep_schedule()
+            elif is_fit_due(window):
+                refit(window)
             elif lacks_nodes(window.tree):
                 add_nodes(window.tree)
             elif batch.done < len(batch.scores) and lacks_room_for_events(window, batch):
                 add_room_for_events(window)
-            elif batch.done < len(batch.scores) and window.series.step:
-                make_room_in_series(window, time_of(window, batch.times[batch.done]))
             self.raise_failure()
 
     def step(self) -> Undo:
         window, series = self.window, self.window.series
         owners = [self, window, window.tree, window.thresholds, window.schedule, window.incident]
         if series.step:
-            owners += series, series.day, series.week
+            owners.append(series)
         return self.undo.step(*owners, arrays=verdict_arrays(window))
 
     def make_room(self) -> None:
@@ -137,7 +139,7 @@ class Upkeep:
         if seq >= schedule.review_at:
             schedule.review_at = seq + max(SHORTEST_INTERVAL, self.held // 2)
             self.review_series()
-            if not window.series.step or window.series.is_orderless:
+            if window.judging and (not window.series.step or window.series.is_orderless):
                 review_groups(window)
         if seq >= schedule.refine_at:
             self._refine()
@@ -146,7 +148,8 @@ class Upkeep:
     def _warm_up(self, first: int) -> None:
         length = min(max(self.settings.warmup, SMALLEST_WINDOW), self.settings.window)
         schedule = self.window.schedule
-        schedule.refine_at = schedule.swap_at = schedule.review_at = NEVER
+        schedule.refine_at = schedule.swap_at = NEVER
+        schedule.review_at = first + FEWEST_TIMES
         schedule.judge_at, schedule.rebuild_at = first + length, first + 1
         self.window.judging, self.window.warm_from, self.refinement = 0, first, None
         self.window.calibrate_at = NEVER
@@ -154,7 +157,7 @@ class Upkeep:
     def _start_judging(self) -> None:
         window, schedule = self.window, self.window.schedule
         schedule.judge_at = schedule.rebuild_at = NEVER
-        if not window.series.step:  # else it has judged them as they came, since before a gap
+        if not window.series.step or window.series.first_seq > window.warm_from:
             rescore(window)
             calibrate_now.run(window)
             first = window.pending

@@ -37,6 +37,7 @@ def open_event(window: Window, action: int, seq: int) -> int:
     window.pending += 1
     event.action, event.seq, event.at = action, seq, max(window.seq - 1, window.arriving)
     event.severity, event.pattern, event.founds, event.size = NO_ALERT, NO_PATTERN, 0, 0
+    event.is_sudden = event.is_tentative = 0
     event.nearest = event.like = event.cluster = NONE
     event.score = event.overall = event.isolation = event.distance = event.excess = 0.0
     return window.pending - 1

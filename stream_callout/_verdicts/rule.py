@@ -11,7 +11,7 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST
-from .._state.events import GLOBAL, LOCAL, NORMAL
+from .._state.events import GLOBAL, LATELY, LOCAL, NORMAL
 from .._state.space import BULK, ISOLATION, ODDNESS
 from .._state.window import MARKED, VOUCHES, Window
 from .._tree.distances import distance, gap_along
@@ -48,7 +48,7 @@ def judge(window: Window, slot: int, bulk: float, around: Neighbours) -> Verdict
     normal = Verdict(NORMAL, NONE, 0.0)
     if around.slots[0] == NONE:
         return normal
-    if window.series.step and window.series.settles_numbers:
+    if window.series.step and not _is_judged_as_record(window, slot):
         return _judge_categories(window, slot)
     remote = _remoteness(window, slot, bulk)
     breach = max(worst_breach(window, slot)[0], gross_excess(window, slot))
@@ -83,6 +83,23 @@ def judge(window: Window, slot: int, bulk: float, around: Neighbours) -> Verdict
     if remote:  # a group of them may lie as loosely as normal records do
         reach = max(reach, min(bulk / 2, window.thresholds.sparse))
     return Verdict(GLOBAL if size > _GROSS else lone_type(window, isolation), nearest, reach)
+
+
+@kernel
+def _is_judged_as_record(window: Window, slot: int) -> bool:
+    """In a series without order, ordinary numbers may still be odd together, or lie in a gap."""
+    series = window.series
+    if window.tree.keys[slot] < series.first_seq:
+        return True
+    if not series.is_orderless or window.score[slot] > _GROSS or size_of(window, slot, False):
+        return False
+    for feature in range(len(series.sources)):
+        fit, value = series.fits[feature], window.values[slot, feature]
+        if fit["context"] and (
+            fit["context"] != LATELY or value < fit["least"] or fit["most"] < value
+        ):
+            return False
+    return True
 
 
 @kernel

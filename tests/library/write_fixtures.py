@@ -6,8 +6,11 @@ Run it once for each new format version. The files of a released version never c
 import pickle
 from pathlib import Path
 
+import numpy as np
+
 from stream_callout import Annotator, CallOut
 from stream_callout._snapshot import VERSION
+from tests.library.metrics import DAY, MINUTE, clock, hour_of, is_weekend, traffic
 from tests.library.streams import noise, requests
 
 FOLDER = Path(__file__).parent / "fixtures"
@@ -27,6 +30,14 @@ def orders(n):
     return [{"amount": x, "country": c} for (x,), c in zip(noise(n, 1), countries, strict=True)]
 
 
+def shop(days):
+    """Times, and rows of a load with quiet weekends, a gauge with a nightly job, and a counter."""
+    times = clock(days, 10 * MINUTE)
+    load = traffic(times) * np.where(is_weekend(times), 0.4, 1)
+    disk = 40 + noise(len(times), 1)[:, 0] + 50 * (hour_of(times) // 1 == 2)
+    return times, np.c_[load, disk, traffic(times + DAY / 4, seed=1).round().cumsum()]
+
+
 if __name__ == "__main__":
     vectors, river, strings = Annotator(128), CallOut(128), Annotator(64, metric="levenshtein")
     feed(vectors.insert_many)
@@ -38,3 +49,6 @@ if __name__ == "__main__":
     table = Annotator(256)
     table.insert_many(orders(1500))
     (FOLDER / f"table-{VERSION}.snapshot").write_bytes(table.to_bytes())
+    series, (times, rows) = Annotator(64), shop(32)
+    series.insert_many(rows[: 25 * 144], times=times[: 25 * 144], columns=["load", "disk", "sent"])
+    (FOLDER / f"series-{VERSION}.snapshot").write_bytes(series.to_bytes())

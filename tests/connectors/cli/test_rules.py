@@ -100,7 +100,7 @@ def test_a_rule_may_name_a_feature_that_only_some_models_have(cli):
     ("time_of", "flags", "said"),
     [
         (lambda row: 5 * row, "", ["judged as a series, with a step of 5m; see --series"]),
-        (lambda row: row * 7 + row**3 % 97 / 14, "", ["not judged as a series, as the times"]),
+        (lambda row: row // 4, "", ["not judged as a series, as the times"]),
         (lambda row: 5 * row, "--series off", []),
     ],
 )

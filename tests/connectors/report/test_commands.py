@@ -70,6 +70,7 @@ def test_real_series_get_their_band_their_increase_and_their_silence(visit, tmp_
         low, y, high = (np.array(charts["cpu"][part][-500:]) for part in ("low", "y", "high"))
         assert np.mean((low < y) & (y < high)) > 0.99
         assert np.corrcoef(low + high, y)[0, 1] > 0.95
+        assert np.median(high - low) < 20  # It follows the day, which spans 40.
         assert np.median(charts["bytes_total"]["y"]) == pytest.approx(1000, rel=0.05)
     page = visit(path)
     assert ["5 h", "silent", "absent no records came"] in [r[2:5] for r in rows(page, "incidents")]

@@ -39,7 +39,7 @@ def test_a_spike_is_global_and_a_run_is_one_collective():
     assert not within(events, range(AT + 15, AT + 100))
 
 
-@pytest.mark.parametrize("growth", [-0.03, 0.2, 1.5])
+@pytest.mark.parametrize("growth", [-0.03, 0.2, 3])
 def test_a_trend_is_quiet_and_hides_no_dip(growth):
     values = level(N) + growth * np.arange(N)
     values[AT] -= 200

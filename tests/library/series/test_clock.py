@@ -44,7 +44,6 @@ STEADY = {
 }
 IRREGULAR = {
     "none": lambda times, rng: None,
-    "at random": lambda times, rng: MONDAY + np.cumsum(rng.exponential(45, N)),
     "rounded": lambda times, rng: MONDAY + np.cumsum(rng.exponential(0.3, N)).round(),
     "all equal": lambda times, rng: np.full(N, MONDAY),
     "falling": lambda times, rng: times[::-1],
@@ -53,7 +52,7 @@ IRREGULAR = {
 
 
 def judge_a_spike(disturb, **settings):
-    values, annotator = level(N, 1), Annotator(**settings)
+    values, annotator = level(N), Annotator(**settings)
     values[SPIKE] = 400
     events = feed(annotator, values, disturb(steady(N, 45), np.random.default_rng(0)))
     assert_told(alerts_in(events), [SPIKE])
@@ -70,10 +69,21 @@ def test_other_times_make_no_series(name):
     assert judge_a_spike(IRREGULAR[name]) == (None, None)
 
 
+def at_random(times, rng):
+    return MONDAY + np.cumsum(rng.exponential(45, N))
+
+
+def test_one_number_at_uneven_times_is_a_series_and_a_table_of_orders_is_not():
+    assert judge_a_spike(at_random) == (pytest.approx(45, rel=0.3), "spike")
+    annotator = Annotator()
+    feed(annotator, level(N, 0, [3]), at_random(None, np.random.default_rng(0)))
+    assert annotator._step is None
+
+
 def test_the_setting_overrides_the_times():
     assert judge_a_spike(STEADY["exact"], series=False) == (None, None)
     assert judge_a_spike(IRREGULAR["none"], series=True)[1] == "spike"
-    assert judge_a_spike(IRREGULAR["at random"], series=True)[1] == "spike"
+    assert judge_a_spike(at_random, series=True)[1] == "spike"
 
 
 def test_a_late_record_is_judged_too():

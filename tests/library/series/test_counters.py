@@ -64,3 +64,10 @@ def test_a_counter_of_rare_events_is_quiet_but_for_a_burst():
     increases = np.random.default_rng(0).poisson(0.012, 8000).astype(float)
     increases[7000:7004] = 30
     assert_told(alerts(increases.cumsum(), steady(8000)), range(7000, 7004), since=500, strays=2)
+
+
+@pytest.mark.parametrize("zeros", [3, 200])
+def test_a_meter_that_reads_zero_for_a_while_has_no_huge_use_afterwards(zeros):
+    counter, wrong = level(N).cumsum(), range(AT, AT + zeros)
+    counter[wrong] = 0
+    assert_told(alerts(counter, TIMES), wrong, since=AT, strays=0)

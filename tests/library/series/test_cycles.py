@@ -118,7 +118,7 @@ def test_an_outage_has_no_echo():
 
 
 def test_the_memory_of_cycles_is_bounded():
-    times, annotator = clock(150, 20 * MINUTE), Annotator(100)
+    times, annotator = clock(210, 20 * MINUTE), Annotator(100)
     feed(annotator, traffic(times), times, until=len(times) // 3)
     size = len(annotator.to_bytes())
     feed(annotator, traffic(times), times)

@@ -10,8 +10,9 @@ import pytest
 
 from stream_callout import Annotator, SnapshotError
 from stream_callout._snapshot import VERSION
+from tests.library.metrics import alerts_in, assert_told, during, feed
 from tests.library.streams import eventful, hamming, noise, requests, resealed, story, verdicts
-from tests.library.write_fixtures import FOLDER
+from tests.library.write_fixtures import FOLDER, shop
 
 every_format = pytest.mark.parametrize("version", range(1, VERSION + 1))
 
@@ -136,6 +137,22 @@ def test_a_stored_snapshot_of_strings_opens_whole(version):
     assert (annotator.seq, len(annotator)) == (100, 64)
     assert annotator.peek(requests(100)[-1]).type is None
     assert annotator.peek("something else entirely").type == "global"
+
+
+@pytest.mark.parametrize("version", range(2, VERSION + 1))
+def test_a_stored_series_keeps_its_cycles(version):
+    """Its window holds half a day, so the weekend, the job and the counter's day come from them."""
+    annotator = Annotator.from_bytes((FOLDER / f"series-{version}.snapshot").read_bytes())
+    assert (annotator.seq, len(annotator), annotator._step) == (3600, 64, 600)
+    times, rows = shop(32)
+    outage, no_job, stall = (
+        during(times, 25, 15, 1),
+        during(times, 28, 2, 1),
+        during(times, 29, 10, 1),
+    )
+    rows[outage, 0], rows[no_job, 1] = 160, 40
+    rows[stall[0] :, 2] -= 600 * np.minimum(np.arange(len(times) - stall[0]) + 1, len(stall))
+    assert_told(alerts_in(feed(annotator, rows, times)), outage, no_job, stall)
 
 
 @pytest.mark.parametrize("version", range(2, VERSION + 1))

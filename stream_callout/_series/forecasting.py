@@ -1,0 +1,194 @@
+"""What to expect of a track in each slot, and how much noise. Rival forms compete on the history.
+
+Each array covers the history and the slots ahead, which are NaN.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit.bundle import Floats
+from .._state.events import LATELY
+from .._state.series import FORECAST
+from .calendar import WEEKS, Calendar
+from .medians import SAMPLE, bridged, means_of, median, median_on, quantiles, running, widened
+
+_LEVEL_DAYS, _LEVEL_SLOTS = 2.5, 9  # a change that fills half of the longer is the new level
+_NOISE_SLOTS = 64  # the fewest that the noise is measured on
+_TREND_STEPS, _TREND_SHARE = 8, 0.7  # half days, and how plainly they must go one way
+_RIVAL = 0.93  # of the error so far, that a more detailed cycle must get under
+_GROWS = 1.03  # a level that has moved by this ratio shows whether the cycle grows with it
+_SHAPE_COSTS = 0.01, 0.06  # in the loss of a noise that follows the amount, and the hour
+_PEAKS_VARY, _SWINGS_VARY = 0.05, 0.015  # from day to day, as shares of their height
+_TOPS_VARY = 0.2  # and how high a value gets before it is reset
+_EDGE = 4  # times the median change, which Gaussian noise seldom exceeds
+_STRAYS = 8  # times its usual move in a day, a level may stray before the next fit follows it
+_GAUSSIAN_CHANGE = 1.128  # deviations between one value and the next, on average
+_TINY = 1e-30
+
+
+class Past(NamedTuple):
+    """A track's history, and how to read it."""
+
+    mean: Floats
+    roughness: Floats
+    tested: slice  # the slots that rivals are compared on; it stops at the first one ahead
+    day: int  # slots; without a calendar, so many stand in for a day
+    records: float  # in a slot
+    grain: float  # the usual step, if the value often stays the same
+    small: float  # for an amount, one so small that its noise shrinks no further. Else 0.
+    calendar: Calendar | None
+
+
+class Forecast(NamedTuple):
+    slots: NDArray[np.void]  # without their habits
+    context: int
+    strays: float  # how many deviations the level may move by chance
+
+
+class _Rival(NamedTuple):
+    error: float
+    expected: Floats
+    level: Floats
+    context: int
+
+
+def forecast(past: Past) -> Forecast:
+    level = _level_of(past.mean, past)
+    best = flat = _Rival(_error_of(level, past), level, level, LATELY)
+    if past.calendar and past.calendar.cycles:
+        cycle = _best_cycle(past, past.calendar, level)
+        best = cycle if cycle.error < _RIVAL * flat.error else flat
+    expected = below = above = best.expected
+    noise = _noise_of(past, expected)
+    if best is not flat:  # a job may be ten minutes early or late, and a little more or less
+        minutes, hours = round(past.day / 288), max(past.day // 12, 1)
+        peaks = expected - widened(-widened(-expected, hours), hours)
+        swing = np.minimum(np.ptp(expected[-7 * past.day :]), abs(expected))
+        noise = np.maximum(noise, np.maximum(_PEAKS_VARY * peaks, _SWINGS_VARY * swing))
+        near, far = -widened(-expected, minutes), -widened(-expected, 2 * minutes)
+        is_long = widened(far, minutes) > near - noise  # or else a missing job would pass
+        below = np.minimum(expected, np.where(is_long, far, near) + 2 * noise)
+        above = np.maximum(expected, widened(expected, 2 * minutes) - 2 * noise)
+    slots = np.empty(len(expected), FORECAST)
+    slots["expected"], slots["noise"], slots["below"], slots["above"] = (
+        expected,
+        noise,
+        below,
+        above,
+    )
+
+    trend = (best.level[-1] - best.level[-2]) * past.day
+    moves = abs(np.diff(best.level[past.tested][:: -past.day])[1:] + trend)
+    usual = max(median(moves), median(moves[:5])) / median(noise[-past.day :])
+    beyond_noise = usual - min(_window_of(past), SAMPLE) ** -0.5
+    return Forecast(slots, best.context, _STRAYS * beyond_noise if beyond_noise > 0 else 0.0)
+
+
+def cap(past: Past) -> Forecast:
+    """Return the forecast for a value that rises until it is reset: up to its usual top."""
+    values = past.mean[past.tested]
+    top = median(np.fmax.reduceat(values, np.arange(0, len(values), len(values) // 5 + 1)))
+    slots = np.empty(len(past.mean), FORECAST)
+    slots[:] = median(values), _TOPS_VARY * abs(top) + _TINY, -np.inf, top, -np.inf
+    return Forecast(slots, LATELY, 0.0)
+
+
+def _error_of(expected: Floats, past: Past) -> float:
+    """Return the sum of the errors. The worst few are capped, since they may be absurd."""
+    errors = abs(past.mean[past.tested] - expected[past.tested])
+    errors = errors[errors == errors]
+    usual = int(0.998 * (len(errors) - 1))
+    errors.partition(usual)
+    return float(errors[:usual].sum() + errors[usual] * (len(errors) - usual))
+
+
+def _window_of(past: Past) -> int:
+    return round(max(_LEVEL_DAYS * past.day, _LEVEL_SLOTS))
+
+
+def _level_of(values: Floats, past: Past) -> Floats:
+    """Return the median of the days around each slot. A steady trend goes on beyond the ends."""
+    window, stride = _window_of(past), max(past.day // 2, 2)
+    level = running(values, window)
+    inner = level[window // 2 : max(past.tested.stop - window // 2, 0)]
+    steps = -np.diff(inner[::-stride][: _TREND_STEPS + 1])
+    if 2 * len(steps) < _TREND_STEPS or abs(np.sign(steps).sum()) < _TREND_SHARE * len(steps):
+        return level
+    trend = median(steps) / stride * np.arange(len(values))
+    return trend + running(values - trend, window)
+
+
+def _best_cycle(past: Past, calendar: Calendar, level: Floats) -> _Rival:
+    """Return the median shape of like days, added to the level or, if it fits better, times it."""
+    usual, rivals = _weekly_level(past), []
+    shapes, profile = calendar.by_day(past.mean - usual), calendar.by_day(level - usual)[:-1]
+    for context, others in calendar.cycles:
+        profile = median_on(shapes, others, tie=profile)
+        shape = calendar.by_slot(bridged(profile))
+        level = _level_of(past.mean - shape, past)
+        rivals.append(_Rival(_error_of(shape + level, past), shape + level, level, context))
+    kind = min(range(len(rivals)), key=lambda kind: rivals[kind].error / _RIVAL**kind)
+    best, others = rivals[kind], calendar.cycles[kind][1]
+    if not past.small or usual.min() < 0 or best.level.max() <= _GROWS * best.level.min():
+        return best
+    amounts, usual = np.maximum(past.mean, 0) + past.small, usual + past.small
+    tie = calendar.by_day((best.expected + past.small) / usual)[:-1]
+    shape = calendar.by_slot(bridged(median_on(calendar.by_day(amounts / usual), others, tie)))
+    level = _level_of(amounts / shape, past)
+    expected = shape * level - past.small
+    error = _error_of(expected, past)
+    return _Rival(error, expected, level, best.context) if error < _GROWS * best.error else best
+
+
+def _weekly_level(past: Past) -> Floats:
+    """Return the level around each slot, less what is usual for its day of the week."""
+    end = past.tested.stop
+    starts = np.arange(end % past.day, end, past.day)
+    means = means_of(past.mean[:end], starts)
+    weeks = np.full((-(-len(means) // 7), 7), np.nan)
+    weeks.flat[: len(means)] = means - _medians_around(means, 7)
+    weekdays = median_on(weeks, np.arange(len(weeks))[-WEEKS:, None], tie=0)[0]
+    levels = _medians_around(means - np.resize(weekdays, len(means)), 3 if past.day > 1 else 7)
+    return np.interp(np.arange(len(past.mean)), starts + past.day / 2, levels)
+
+
+def _medians_around(means: Floats, count: int) -> Floats:
+    count = min(count, len(means))
+    firsts = np.minimum(np.maximum(np.arange(len(means)) - count // 2, 0), len(means) - count)
+    return bridged(quantiles(means[firsts[:, None] + np.arange(count)], 0.5)[0])
+
+
+def _noise_of(past: Past, expected: Floats) -> Floats:
+    """Return the noise: constant, in proportion, as in counts, or by the time of day."""
+    known = (past.mean == past.mean).nonzero()[0]
+    means, changes = past.mean[known], np.full(len(expected), np.nan)
+    within = past.roughness[known[1:]] - abs(np.diff(means)) / past.records
+    changes[known[1:]] = np.maximum(abs(np.diff(means - expected[known])), within)
+    changes /= _GAUSSIAN_CHANGE
+    shapes = [(np.ones(len(expected)), 0.0)]
+    if past.small:
+        amount = np.maximum(expected, 0) + past.small
+        shapes += (amount, _SHAPE_COSTS[0]), (np.sqrt(amount), _SHAPE_COSTS[0])
+    if (calendar := past.calendar) and past.day > 1:
+        firsts, part = calendar.parts(min(16, past.day // 3 + 1))
+        usual = bridged(median_on(means_of(calendar.by_day(changes), firsts), calendar.last_days))
+        usual += median(usual) / 10 + _TINY
+        shapes.append((calendar.by_slot(usual[:, part]), _SHAPE_COSTS[1]))
+
+    least = max(past.grain / 2, 1e-6 * abs(expected[known[-1]] - expected[known[0]]), _TINY)
+    window = max(_window_of(past), _NOISE_SLOTS)
+    chunk = min(16, min(window, len(known)) // 16 + 2)
+    sample = known[known >= past.tested.start][1 :: past.day // 64 | 1]
+    noises, losses = [], []
+    for shape, cost in shapes:
+        relative = changes / shape
+        if not past.grain:  # leave out the edges of jobs, and a stuck value
+            relative = np.minimum(relative, _EDGE * median(relative[sample]))
+            relative[past.roughness == 0] = np.nan
+        noises.append(np.fmax(shape * running(relative, window, chunk), least))
+        noise = noises[-1][sample]
+        loss = np.log(noise) + 4 * np.log1p(changes[sample] / noise / 3)  # of a heavy-tailed law
+        losses.append(loss.sum() / len(sample) + cost)
+    return noises[int(np.argmin(losses))]

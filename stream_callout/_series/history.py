@@ -1,0 +1,131 @@
+"""Keeps the history bounded and makes room in it, before each fit.
+
+Slots start as wide as the step, and are joined until they are five minutes wide. After that the
+oldest are dropped.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit.bundle import Floats, Ints
+from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, SOURCE, SUMMARY, TRACK, Series
+from .._state.window import GONE, Window
+from .._tree.tree import NONE
+from .clock import DAY, day_of, slot_at
+from .fitting import fit, fit_tracks
+
+_FINE_SLOTS, _PER_DAY = 2048, 288  # so many slots may be narrower than five minutes
+_KEPT_DAYS, _FEWEST_KEPT, _MOST_KEPT = 64, 512, 6400  # two months, as far as those slots allow
+_GROWTH, _FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the lesser of these
+_LEAST_RISES, _FALLS_A_RISE = 3, 0.08  # of a counter
+_USUAL_FALLS, _USUAL_RESETS = 1.5, 3.5  # a week, in a gauge that mostly rises and is then emptied
+
+Slots = NDArray[np.float32]
+
+
+def refit(window: Window) -> None:
+    """Move the history on to the time of the latest record, and fit it."""
+    series, before = window.series, window.series.fitted
+    now, series.wants_fit = slot_at(window, series.time), 0
+    if series.slot == now < series.due and len(series.sources) == len(window.kinds):
+        due, series.tracks = (series.tracks["due"] <= now).nonzero()[0], series.tracks.copy()
+        series.tracks["fitted"][due], series.tracks["due"][due] = now, np.inf
+        fit_tracks(series, due)
+        return
+    now = _close_leap(series, series.slot if now == series.slot - 1 else now)
+    _choose_tracks(window, days=(now - before) / day_of(series))
+    now = widen(series, now)
+    dropped = max(0, now - min(max(_KEPT_DAYS * day_of(series), _FEWEST_KEPT), _MOST_KEPT))
+    series.start += dropped * series.width
+    kept, slots = series.history[:, : series.slot + 1], np.arange(series.slot + 1) - dropped
+    series.slot = series.fitted = now - dropped
+    interval = max(min(round(_GROWTH * series.fitted), _FIT_DAYS * day_of(series)), 2)
+    series.due = series.fitted + interval
+    if series.fitted < 2 * series.per_day < series.due:  # from when a daily cycle can be seen
+        series.due = 2 * series.per_day
+    series.tracks["fitted"], series.tracks["due"] = series.fitted, np.inf
+    room = series.due + max(min(interval, day_of(series)), 4)  # for a record that follows a gap
+    series.history = gathered(kept, slots, room)
+    fit(series)
+
+
+def widen(series: Series, now: int, force: bool = False) -> int:
+    """Join slots while there are too many narrow ones up to `now`. Return the slot that is then."""
+    per_day = before = series.per_day
+    while per_day > _PER_DAY and (force or now * per_day > _FINE_SLOTS * before):
+        per_day = max(per_day // 2, _PER_DAY)
+    if per_day == before:
+        return now
+    slots = np.arange(series.slot + 1) * per_day // before
+    series.history = gathered(series.history[:, : len(slots)], slots, slots[-1] + 1)
+    series.per_day, series.width, series.slot = per_day, DAY / per_day, slots[-1]
+    return now * per_day // before
+
+
+def _close_leap(series: Series, now: int) -> int:
+    """Take whole weeks out of a leap in time, either way, so that the history is not lost."""
+    gap = now - series.slot
+    kept = gap % (7 * series.per_day) if series.per_day else min(abs(gap), 1)
+    series.start += (gap - kept) * series.width
+    return series.slot + kept
+
+
+def gathered(summaries: Slots, slots: Ints, length: int) -> Slots:
+    """Return a history in which each of these summaries is part of its slot. Those are in order."""
+    history = np.full((len(summaries), length, len(SUMMARY)), np.nan, np.float32)
+    summaries, slots = summaries[:, slots >= 0], slots[slots >= 0]
+    firsts = np.flatnonzero(np.diff(slots, prepend=NONE))
+    if len(firsts) == len(slots):
+        history[:, slots] = summaries
+        return history
+    with np.errstate(all="ignore"):
+        totals = np.add.reduceat(np.nan_to_num(summaries), firsts, axis=1, dtype=float)
+        history[:, slots[firsts]] = totals / np.add.reduceat(summaries == summaries, firsts, 1, int)
+    history[:, slots[firsts], LEAST] = np.fmin.reduceat(summaries[..., LEAST], firsts, axis=1)
+    history[:, slots[firsts], MOST] = np.fmax.reduceat(summaries[..., MOST], firsts, axis=1)
+    return history
+
+
+def summaries_of(values: Floats) -> Slots:
+    """Return the summary that each value makes by itself."""
+    summaries, known = np.repeat(values[:, None], len(SUMMARY), 1), values == values
+    summaries[known, ROUGHNESS] = abs(np.diff(values[known], prepend=values[known][:1]))
+    return summaries.astype(np.float32)
+
+
+def _choose_tracks(window: Window, days: float) -> None:
+    """Give each feature a track, in order, and after those each counter one for its increase."""
+    series, features = window.series, len(window.kinds)
+    stays = np.flatnonzero(window.presence[: len(series.sources)] >= GONE / window.size)
+    sources = np.zeros(features, SOURCE)
+    sources["raw"] = np.nan
+    sources[stays] = series.sources[stays]
+    rises, falls, resets = (sources[name] for name in ("rises", "falls", "resets"))
+    is_counter = (rises >= _LEAST_RISES) & (falls + resets / 2 <= _FALLS_A_RISE * rises)
+
+    tracks = np.zeros(features + is_counter.sum(), TRACK)
+    tracks["origin"] = tracks["last"] = np.nan
+    tracks["feature"] = np.append(np.arange(features), np.flatnonzero(is_counter))
+    tracks["is_increase"][features:] = 1
+    history = np.full((len(tracks), *series.history.shape[1:]), np.nan, np.float32)
+    old = {key: i for i, key in enumerate(series.tracks[["feature", "is_increase"]].tolist())}
+    for i, (feature, is_increase) in enumerate(tracks[["feature", "is_increase"]].tolist()):
+        if feature in stays and (was := old.get((feature, is_increase))) is not None:
+            tracks[i], history[i] = series.tracks[was], series.history[was]
+        elif is_increase:
+            tracks[i]["origin"], history[i] = 0, _increases_in(series, history[feature])
+    # A counter's own value is tested only if it often falls, and only upwards if those are resets.
+    is_gauge = ~is_counter | (falls >= _USUAL_FALLS)
+    tracks["tested_sides"], tracks["height"][features:] = 2, sources["raw"][is_counter]
+    tracks["tested_sides"][:features] = np.where(is_gauge, 2, resets >= _USUAL_RESETS)
+    for counts in (rises, falls, resets):
+        counts *= np.exp(-days / max(7, 128 / day_of(series)))
+    series.sources, series.tracks, series.history = sources, tracks, history
+
+
+def _increases_in(series: Series, history: Slots) -> Slots:
+    known = np.flatnonzero(history[:, MEAN] == history[:, MEAN])
+    increases = np.full(len(history), np.nan)
+    steps = np.diff(known) * series.width / series.step
+    increases[known[1:]] = np.diff(history[known, MOST].astype(float)) / steps
+    return summaries_of(np.where(increases >= 0, increases, np.nan))
