@@ -22,7 +22,7 @@ _GROWS = 1.03  # a level that has moved by this ratio shows whether the cycle gr
 _SHAPE_COSTS = 0.01, 0.06  # in the loss of a noise that follows the amount, and the hour
 _PEAKS_VARY, _SWINGS_VARY = 0.05, 0.015  # from day to day, as shares of their height
 _TOPS_VARY = 0.2  # and how high a value gets before it is reset
-_EDGE = 4  # times the median change, which Gaussian noise seldom exceeds
+_EDGE = 2.8  # times the change that a third exceed; Gaussian noise seldom goes so far
 _STRAYS = 8  # times its usual move in a day, a level may stray before the next fit follows it
 _GAUSSIAN_CHANGE = 1.128  # deviations between one value and the next, on average
 _TINY = 1e-30
@@ -180,12 +180,13 @@ def _noise_of(past: Past, expected: Floats) -> Floats:
     least = max(past.grain / 2, 1e-6 * abs(expected[known[-1]] - expected[known[0]]), _TINY)
     window = max(_window_of(past), _NOISE_SLOTS)
     chunk = min(16, min(window, len(known)) // 16 + 2)
-    sample = known[known >= past.tested.start][1 :: past.day // 64 | 1]
+    tested = known[known >= past.tested.start]
+    sample = tested[1 :: len(tested) // 1024 | 1]
     noises, losses = [], []
     for shape, cost in shapes:
         relative = changes / shape
         if not past.grain:  # leave out the edges of jobs, and a stuck value
-            relative = np.minimum(relative, _EDGE * median(relative[sample]))
+            relative = np.minimum(relative, _EDGE * quantiles(relative[None, sample], 2 / 3).item())
             relative[past.roughness == 0] = np.nan
         noises.append(np.fmax(shape * running(relative, window, chunk), least))
         noise = noises[-1][sample]
