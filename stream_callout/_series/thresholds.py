@@ -23,7 +23,7 @@ _DEEP_OUT = 30  # or a fall of so many
 # a small share of the value says little.
 _UNRULY_FROM, _UNRULY_WIDTH = 1.4, 0.4  # times how far medians of Gaussian noise go
 _UNRULY_MARGINS = 1.5, 1.8  # times the scale, for one record and for several
-_UNRULY_SHARE, _UNRULY_MOST = 0.4, 3  # of the value, up to so many times the threshold
+_UNRULY_SHARE, _UNRULY_MOST = 0.5, 3  # of the value, up to so many times the threshold
 _HABIT_VARIES = 1.25  # times; and by a deviation of noise
 _MEDIAN_OF_5 = 0.54  # deviations, in Gaussian noise
 _SPANS = np.array([1] * 6 + [5] * 4 + [25] * 2 + [1])  # the slots that each test's median is of
