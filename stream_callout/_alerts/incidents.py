@@ -15,17 +15,16 @@ from .._series.clock import DAY, HOUR
 from .._state.events import CRITICAL, NEARBY, NO_PATTERN, RAISED, RELATED, WARNING
 from .._state.window import NEVER, Incident, Window
 from .._tree.tree import NONE
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .rules import is_muted
 
 _LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
-_CRITICAL = 3.0  # times the excess that alerts
+CRITICAL_EXCESS = 3.0  # times the excess that alerts
 _WORSE = 3.0  # times the excess at the last alert
 _WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's excess grows slowly
 _PLAINLY_MORE = 1.5  # and the change, since the excess also grows when its threshold falls
 _STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
 _CHANCE = 1e-5  # that a run of strays is so long
-_CROWD_GAP = 64  # records
-_BURST = 3  # outliers in a row, which scattered members of a steady group seldom are
 _TRICKLE, _STEADY_TRICKLE = 3, 8  # cooldowns between like outliers that are still one incident
 _STEADY_SHARE, _STEADY_MEMBERS = 0.01, 8
 # By default an incident ends after so many calm records, or in a slow series after so many hours.
@@ -46,7 +45,9 @@ def decide_alerts(window: Window, start: int) -> None:
         event, differences = window.events[i], window.differences[i]
         if event["action"] != RAISED:
             continue
-        incident.crowd = 1 + incident.crowd * (event["seq"] - incident.crowd_end <= _CROWD_GAP)
+        incident.crowd = 1 + incident.crowd * (
+            event["seq"] - incident.crowd_end <= 2 * _CALM_RECORDS
+        )
         incident.crowd_end = event["seq"]
         is_gross_only = event["pattern"] != NO_PATTERN and event["excess"] <= 1
         if not is_gross_only and not is_muted(window, differences):
@@ -65,7 +66,7 @@ def _decide(window: Window, event: Any, differences: Any) -> None:
     incident.streak_end = seq
     incident.streak += 1
     incident.streak_excess += excess  # mild outliers in a row add up
-    is_stray = incident.streak < _BURST and _is_trickle(window, event, cooldown)
+    is_stray = incident.streak < SMALLEST_CLUSTER and _is_trickle(window, event, cooldown)
     counts = (event.founds or (incident.streak_excess >= 1 and not is_stray)) and not is_usual
 
     is_long = event.pattern != NO_PATTERN and incident.outliers > _LONG_INCIDENT
@@ -84,7 +85,7 @@ def _decide(window: Window, event: Any, differences: Any) -> None:
     )
     if is_due and incident.outliers >= window.rules.min_records:
         event.severity = (
-            CRITICAL if incident.worst >= _CRITICAL and not event.is_tentative else WARNING
+            CRITICAL if incident.worst >= CRITICAL_EXCESS and not event.is_tentative else WARNING
         )
         incident.told, incident.told_at = incident.worst, seq
         incident.told_feature, incident.told_change = lead.feature, lead.change

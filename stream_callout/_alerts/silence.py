@@ -14,9 +14,8 @@ from .._state.series import MEAN, Series
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.reporting import open_event
+from .incidents import CRITICAL_EXCESS
 from .rules import in_maintenance
-
-_EXCESS = 3.0  # it is critical: nothing is known of the series, and it may be anything
 
 
 @Entry
@@ -30,7 +29,7 @@ def fall_silent(window: Window, now: float) -> None:
         return
     event: Any = window.events[open_event(window, RAISED, window.tree.keys[slot])]
     event.type, event.pattern, event.severity = GLOBAL, SILENT, CRITICAL
-    event.time, event.score = series.time + series.step, _EXCESS * window.thresholds.ceiling
+    event.time, event.score = series.time + series.step, CRITICAL_EXCESS * window.thresholds.ceiling
     series.silenced, series.silent_at = event.seq, np.inf
 
 

@@ -26,12 +26,14 @@ SingleTable = Annotated[NDArray[np.float32], np.float32, 2]
 SingleBlocks = Annotated[NDArray[np.float32], np.float32, 3]
 
 
-def record_type(whole: str = "", real: str = "", **arrays: int) -> np.dtype[np.void]:
-    """Integers, then floats, each as names with spaces between, then short arrays of floats."""
+def record_type(whole: str = "", real: str = "", short: str = "", **arrays: int) -> np.dtype[Any]:
+    """Integers, floats and short floats, each as names with spaces between; then small arrays."""
     return np.dtype(
         [(name, np.int64) for name in whole.split()]
         + [(name, np.float64) for name in real.split()]
-        + [(name, np.float64, length) for name, length in arrays.items()]
+        + [(name, np.float32) for name in short.split()]
+        + [(name, np.float64, length) for name, length in arrays.items()],
+        align=True,
     )
 
 

@@ -16,7 +16,7 @@ from .lowering import numba_type
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Kernels allocate nothing, so they need no reference counts; those would halve their speed.
+# Python owns the arrays, so kernels need no reference counts; those would halve their speed.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _lock = threading.Lock()
 _entries: list["Entry[Any, Any]"] = []

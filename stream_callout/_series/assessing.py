@@ -7,12 +7,13 @@ import numpy as np
 
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
-from .._state.series import HABIT_OF_VIEW, SHORT, SINGLE, STILL, SUDDEN, VIEWS, Series
+from .._state.embedding import FARTHEST
+from .._state.series import SHORT, SINGLE, STILL, SUDDEN, VIEWS, Series
 from .._state.space import NUMBER, TRUTH, WORD
 from .._state.window import Window
 from .._tree.tree import NONE
 from .clock import slot_at
-from .views import FARTHEST, forecast_for, look, position_of, residual_of, still_records
+from .views import forecast_for, look, position_of, residual_of, still_records
 
 PLAIN_EXCESS = 1.5  # of what has no size: a stuck value, or text in place of a number
 LARGEST = 1e37  # still fits in single precision
@@ -20,7 +21,6 @@ GROSS = 15.0  # deviations: so far out, a value is an outlier however often that
 _SELDOM_WORDS = 0.02  # of the records; more often, text is just how a number goes missing
 _SURE_RISES = 8  # after which a counter's reset is no fault
 _LONGEST_RATE = 4.5  # steps. Over more, a counter may have paused or been reset unseen.
-_SEVERAL = 0.3  # among d features, the doublings of the excesses must add up to d to this power
 _SUDDEN_EXCESS = 2.0  # of a jump that is news even in the middle of an incident
 
 
@@ -45,17 +45,19 @@ def assess(window: Window, values: Floats, time: float) -> float:
         if not math.isnan(value) and series.tracks[track]["tested_sides"]:
             _read(series, track, slot, value, window.rules.sensitivity)
 
-    worst, doublings, plain, gross = 0.0, 0.0, 0.0, 0.0
+    worst, doublings, plain = 0.0, 0.0, 0.0
     for feature in range(len(series.readings)):
         reading: Any = series.readings[feature]
-        worst, gross = max(worst, reading.excess), max(gross, reading.is_gross)
+        if max(reading.excess, reading.is_gross) > worst:
+            worst, series.lead = max(reading.excess, reading.is_gross), feature
         doublings += math.log2(reading.excess) if reading.excess > 1 else 0.0
         if reading.excess > 1 and reading.test in (NONE, STILL):  # chance does not bring these
             plain = PLAIN_EXCESS
-    together = doublings / len(series.readings) ** _SEVERAL if doublings else 0.0
+    if worst < 1:
+        return 0.0
     series.needs = series.crowd if worst > series.crowd and not plain else 1.0
-    excess = max(worst / series.crowd, together, plain)
-    return excess if excess > 1 else gross
+    excess = max(worst / series.crowd, doublings / series.several, plain)
+    return excess if excess > 1 else float(series.readings[series.lead]["is_gross"])
 
 
 @kernel
@@ -128,10 +130,10 @@ def _excess_in(fit: Any, test: int, statistic: float) -> float:
 
 
 @kernel
-def habit_of(fit: Any, forecast: Any, view: int, side: int) -> float:
-    """A job that is early on one day may be late on the next, so a habit can have both sides."""
-    column = HABIT_OF_VIEW[view]
-    return float(min(forecast.habits[column], fit.habits[2 * column + side]))
+def habit_of(forecast: Any, view: int) -> float:
+    """Return how far a view keeps going at this time. One record may be part of either habit."""
+    jump, lasting = forecast.jump_habit, forecast.lasting_habit
+    return float(max(jump, lasting) if view == SINGLE else jump if view == SUDDEN else lasting)
 
 
 @kernel
@@ -147,7 +149,6 @@ def _is_tested(fit: Any, forecast: Any, view: int, side: int) -> bool:
     """A view does not count if it is a habit, a return from an incident, or already over."""
     sign, base = 1 - 2 * side, fit.bases[view]
     size = sign * (fit.statistics[view] - base * (view == SUDDEN))
-    is_habit = 0 < size < habit_of(fit, forecast, view, side)
-    if is_habit or is_return(fit, view, side):
+    if 0 < size < habit_of(forecast, view) or is_return(fit, view, side):
         return False
     return bool(sign * (fit.statistics[SINGLE] - base) >= sign * (fit.statistics[view] - base) / 2)

@@ -7,6 +7,7 @@ from .._jit.bundle import Floats, Ints
 from .._state.events import THIS_HOUR, THIS_WEEKDAY
 from .._state.series import Series
 from .clock import DAY
+from .medians import bridged, median_on
 
 DAYS, WEEKS = 7, 4  # a median of so many is proof against an odd one, and follows a change soon
 
@@ -52,6 +53,10 @@ class Calendar:
 
     def by_slot(self, rows: Floats) -> Floats:
         return rows.ravel()[self._slots]
+
+    def usual(self, values: Floats) -> Floats:
+        """Return for each slot the median at its time of the last days."""
+        return self.by_slot(bridged(median_on(self.by_day(values), self.last_days)))
 
     def parts(self, most: int) -> tuple[Ints, Ints]:
         """Cut a day in so many parts at most. Return their first slots, and each slot's part."""

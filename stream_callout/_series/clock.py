@@ -17,10 +17,10 @@ FEWEST_TIMES = 12
 _JITTER = 0.25  # of a step
 # Of the gaps, to start and to go on. Times at random have 17% within the jitter of their median.
 _STEADY_SHARE, _STILL_STEADY_SHARE = 0.55, 0.35
-_MOST_REPEATS = 0.3  # beyond which these are events, with their times rounded
-_MOST_LATE = 1 / 3  # beyond which the order says nothing, as in an export with the newest first
+_MOST_STRAYS = 1 / 3  # of the times may be late or repeated. With more, they are not of a series.
 _UNEVEN_TIMES, _UNEVEN_RATIO = 64, 4  # to tell their mean gap; and how much that may move
-_DAY_BY_POSITION = 288  # records, as if they came every five minutes
+SLOTS_A_DAY = 288  # of five minutes. Without times, so many records stand in for a day.
+LEAP = 64  # steps. A record that is so far from the others may have a wrong time.
 _LAST_YEAR = 2100
 
 
@@ -30,7 +30,7 @@ def step_of(times: Floats, series: Series) -> tuple[float, bool]:
     The step of a series stays while it roughly holds.
     """
     known, current = times[~np.isnan(times)], 0.0 if series.by_position else series.step
-    if np.count_nonzero(known[1:] < known[:-1]) > _MOST_LATE * len(known):
+    if np.count_nonzero(known[1:] < known[:-1]) > _MOST_STRAYS * len(known):
         return 0.0, False
     known = np.sort(known)
     gaps = np.sort(known[1:] - known[:-1])
@@ -39,17 +39,19 @@ def step_of(times: Floats, series: Series) -> tuple[float, bool]:
         return 0.0, False
     if series.is_steady and _share_near(apart, current) >= _STILL_STEADY_SHARE:
         return current, True
-    if len(apart) < (1 - _MOST_REPEATS) * len(gaps):
+    if len(apart) < (1 - _MOST_STRAYS) * len(gaps):
         return 0.0, False
     median = float(apart[len(apart) // 2])
     if _share_near(apart, median) >= _STEADY_SHARE + 1 / np.sqrt(len(apart)) / 2:
-        return float(
-            apart[np.abs(apart - median) <= _JITTER * median].mean().clip(1e-9, 1e12)
-        ), True
-    mean = float(gaps[: int(0.99 * len(gaps))].mean().clip(1e-9, 1e12))
+        return _mean_of(apart[np.abs(apart - median) <= _JITTER * median]), True
+    mean = _mean_of(gaps[: int(0.99 * len(gaps))])
     if current / _UNEVEN_RATIO < mean < current * _UNEVEN_RATIO:
         return current, False
     return mean if len(known) >= _UNEVEN_TIMES else 0.0, False
+
+
+def _mean_of(gaps: Floats) -> float:
+    return float(gaps.mean().clip(1e-9, 1e12))
 
 
 def _share_near(gaps: Floats, step: float) -> float:
@@ -75,26 +77,24 @@ def clock_changes(timezone: str | None) -> FloatTable:
     return np.array(rows)
 
 
-def local_times(clocks: FloatTable, times: Floats) -> Floats:
-    if not len(clocks):
-        return times
-    offsets: Floats = clocks[(clocks[:, 0].searchsorted(times, "right") - 1).clip(0), 1]
-    return times + offsets
-
-
 @kernel
 def day_of(series: Series) -> int:
     """Return the slots of a day, or as many as stand in for one."""
-    return _DAY_BY_POSITION if series.by_position else max(series.per_day, 1)
+    return SLOTS_A_DAY if series.by_position else max(series.per_day, 1)
+
+
+@kernel
+def local_time(window: Window, time: float) -> float:
+    clocks = window.rules.clocks
+    row, end = 0, 0 if window.series.by_position else len(clocks)
+    while end - row > 1:
+        middle = (row + end) >> 1
+        row, end = (middle, end) if clocks[middle, 0] <= time else (row, middle)
+    return time + clocks[row, 1] if end else time
 
 
 @kernel
 def slot_at(window: Window, time: float) -> int:
     """Return the slot of the history that a time is in, by the local clock."""
-    series, clocks = window.series, window.rules.clocks
-    row, end = 0, 0 if series.by_position else len(clocks)
-    while end - row > 1:
-        middle = (row + end) >> 1
-        row, end = (middle, end) if clocks[middle, 0] <= time else (row, middle)
-    local = time + clocks[row, 1] if end else time
-    return int(min(max((local - series.start) // series.width, -1e15), 1e15))
+    slot = (local_time(window, time) - window.series.start) // window.series.width
+    return int(min(max(slot, -1e15), 1e15))

@@ -6,27 +6,8 @@ import numpy as np
 
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
-from .._state.events import (
-    AVERAGE,
-    GLOBAL,
-    INCREASE,
-    ITSELF,
-    LATELY,
-    LOCAL,
-    OFF_CYCLE,
-    SPIKE,
-    STUCK,
-    UNCHANGED,
-)
-from .._state.series import (
-    DOWN,
-    SHORT,
-    SINGLE,
-    STILL,
-    SUDDEN,
-    UP,
-    Series,
-)
+from .._state import events
+from .._state.series import DOWN, SHORT, SINGLE, STILL, SUDDEN, UP, Series
 from .._state.window import MARKED, Window
 from .._tree.tree import NONE
 from .._verdicts.explaining import offer
@@ -52,7 +33,7 @@ def _limit(window: Window, fit: Any, forecast: Any, view: int, side: int, needs:
     base = (1 - 2 * side) * fit.bases[view]
     limit = base + fit.thresholds[test] + beyond * fit.units[test]
     zero = base * (view == SUDDEN)  # from which a habit counts
-    return float(max(limit, zero + habit_of(fit, forecast, view, side)) if limit > zero else limit)
+    return float(max(limit, zero + habit_of(forecast, view)) if limit > zero else limit)
 
 
 @kernel
@@ -62,7 +43,7 @@ def _value_at(forecast: Any, residual: float) -> float:
 
 @kernel
 def range_of(window: Window, feature: int, time: float, view: int) -> tuple[float, float, float]:
-    """Return the expected value, and the range that passes a view. SINGLE stands for all three."""
+    """Return the expected value, and the range that passes a view. SINGLE includes SUDDEN."""
     series = window.series
     reading: Any = series.readings[feature]
     fit: Any = series.fits[reading.track]
@@ -75,7 +56,9 @@ def range_of(window: Window, feature: int, time: float, view: int) -> tuple[floa
     if series.tracks[reading.track]["tested_sides"] < 2:
         down = np.inf
     low, high = _value_at(forecast, -down), _value_at(forecast, up)
-    low, high = min(low, high), max(low, high)
+    if low > high:  # the two views leave no value, so the side that the record broke is told
+        width = fit.units[2 * SINGLE] * forecast.noise
+        low, high = (high - width, high) if reading.value > high else (low, low + width)
     if low < fit.floor <= high and not low <= reading.value < fit.floor:
         low = fit.floor
     if low <= fit.ceiling < high and not fit.ceiling < reading.value <= high:
@@ -108,22 +91,23 @@ def _describe_feature(window: Window, time: float, row: Any) -> None:
     """Quote the record's value if that is out of range, and else the average that is."""
     series = window.series
     reading: Any = series.readings[row.feature]
-    row.value, row.context, row.aspect, row.given = reading.value, LATELY, ITSELF, NONE
-    row.expected, row.low, row.high = series.sources[row.feature]["raw"], np.nan, np.nan
-    row.change = np.nan
+    row.value, row.expected = reading.value, series.sources[row.feature]["raw"]
+    row.context, row.aspect, row.given = events.LATELY, events.ITSELF, NONE
+    row.low = row.high = row.change = np.nan
     if reading.track == NONE:
         return
     fit: Any = series.fits[reading.track]
     row.context = fit.context
-    row.aspect = INCREASE if series.tracks[reading.track]["is_increase"] else ITSELF
+    row.aspect = events.INCREASE if series.tracks[reading.track]["is_increase"] else events.ITSELF
     row.expected, row.low, row.high = range_of(window, row.feature, time, SINGLE)
     if reading.test == STILL:
-        row.aspect, row.low, row.high = UNCHANGED, np.nan, np.nan
+        row.aspect, row.low, row.high = events.UNCHANGED, np.nan, np.nan
         return
     view = reading.test // 2
     if row.low <= row.value <= row.high and view >= SHORT:
         forecast = forecast_for(series, reading.track, slot_at(window, time), reading.value)
-        row.value, row.aspect = _value_at(forecast, fit.statistics[view]), row.aspect + AVERAGE
+        row.value = _value_at(forecast, fit.statistics[view])
+        row.aspect += events.AVERAGE
         row.expected, row.low, row.high = range_of(window, row.feature, time, view)
     row.change = row.value - row.expected
 
@@ -131,20 +115,13 @@ def _describe_feature(window: Window, time: float, row: Any) -> None:
 @kernel
 def kind_of(series: Series) -> tuple[int, int]:
     """Return the type short of collective, and the pattern, by the feature that is farthest out."""
-    worst, greatest = NONE, -1.0
-    for feature in range(len(series.readings)):
-        if (
-            counts(series, series.readings[feature])
-            and series.readings[feature]["excess"] > greatest
-        ):
-            worst, greatest = feature, series.readings[feature]["excess"]
-    reading: Any = series.readings[worst]
+    reading: Any = series.readings[series.lead]
     if reading.test == STILL:
-        return LOCAL, STUCK
+        return events.LOCAL, events.STUCK
     fit: Any = series.fits[reading.track]
     if reading.track == NONE or not fit.least <= reading.value <= fit.most:
-        return GLOBAL, SPIKE
-    return LOCAL, SPIKE if fit.context == LATELY else OFF_CYCLE
+        return events.GLOBAL, events.SPIKE
+    return events.LOCAL, events.SPIKE if fit.context == events.LATELY else events.OFF_CYCLE
 
 
 @kernel

@@ -12,15 +12,15 @@ from .._jit.bundle import Floats
 from .._state.events import LATELY
 from .._state.series import FORECAST
 from .calendar import WEEKS, Calendar
+from .clock import SLOTS_A_DAY
 from .medians import SAMPLE, bridged, means_of, median, median_on, quantiles, running, widened
 
 _LEVEL_DAYS, _LEVEL_SLOTS = 2.5, 9  # a change that fills half of the longer is the new level
-_NOISE_SLOTS = 64  # the fewest that the noise is measured on
 _TREND_STEPS, _TREND_SHARE = 8, 0.7  # half days, and how plainly they must go one way
 _RIVAL = 0.93  # of the error so far, that a more detailed cycle must get under
 _GROWS = 1.03  # a level that has moved by this ratio shows whether the cycle grows with it
 _SHAPE_COSTS = 0.01, 0.06  # in the loss of a noise that follows the amount, and the hour
-_PEAKS_VARY, _SWINGS_VARY = 0.05, 0.015  # from day to day, as shares of their height
+_VARIES = 0.05, 0.015  # from day to day: the height of a job, and that of any cycle
 _TOPS_VARY = 0.2  # and how high a value gets before it is reset
 _EDGE = 2.8  # times the change that a third exceed; Gaussian noise seldom goes so far
 _STRAYS = 8  # times its usual move in a day, a level may stray before the next fit follows it
@@ -32,6 +32,7 @@ class Past(NamedTuple):
     """A track's history, and how to read it."""
 
     mean: Floats
+    most: Floats
     roughness: Floats
     tested: slice  # the slots that rivals are compared on; it stops at the first one ahead
     day: int  # slots; without a calendar, so many stand in for a day
@@ -63,21 +64,20 @@ def forecast(past: Past) -> Forecast:
     expected = below = above = best.expected
     noise = _noise_of(past, expected)
     if best is not flat:  # a job may be ten minutes early or late, and a little more or less
-        minutes, hours = round(past.day / 288), max(past.day // 12, 1)
-        peaks = expected - widened(-widened(-expected, hours), hours)
-        swing = np.minimum(np.ptp(expected[-7 * past.day :]), abs(expected))
-        noise = np.maximum(noise, np.maximum(_PEAKS_VARY * peaks, _SWINGS_VARY * swing))
+        minutes, hours = round(past.day / SLOTS_A_DAY), max(past.day // 12, 1)
+        tops = expected
+        if past.records > 1 and past.calendar:  # a short job fills only part of its slot
+            tops = expected + past.calendar.usual(past.most - past.mean)
+        peaks = widened(tops, minutes) - widened(-widened(-tops, hours), hours)
+        height = abs(expected - expected[-7 * past.day :].min())
+        noise = np.maximum(noise, np.maximum(_VARIES[0] * peaks, _VARIES[1] * height))
         near, far = -widened(-expected, minutes), -widened(-expected, 2 * minutes)
         is_long = widened(far, minutes) > near - noise  # or else a missing job would pass
         below = np.minimum(expected, np.where(is_long, far, near) + 2 * noise)
-        above = np.maximum(expected, widened(expected, 2 * minutes) - 2 * noise)
+        above = np.maximum(expected, widened(tops, 2 * minutes) - 2 * noise)
     slots = np.empty(len(expected), FORECAST)
-    slots["expected"], slots["noise"], slots["below"], slots["above"] = (
-        expected,
-        noise,
-        below,
-        above,
-    )
+    slots["expected"], slots["below"], slots["above"] = expected, below, above
+    slots["noise"] = noise
 
     trend = (best.level[-1] - best.level[-2]) * past.day
     moves = abs(np.diff(best.level[past.tested][:: -past.day])[1:] + trend)
@@ -91,7 +91,7 @@ def cap(past: Past) -> Forecast:
     values = past.mean[past.tested]
     top = median(np.fmax.reduceat(values, np.arange(0, len(values), len(values) // 5 + 1)))
     slots = np.empty(len(past.mean), FORECAST)
-    slots[:] = median(values), _TOPS_VARY * abs(top) + _TINY, -np.inf, top, -np.inf
+    slots[:] = median(values), -np.inf, top, _TOPS_VARY * abs(top) + _TINY, 0, 0
     return Forecast(slots, LATELY, 0.0)
 
 
@@ -100,8 +100,7 @@ def _error_of(expected: Floats, past: Past) -> float:
     errors = abs(past.mean[past.tested] - expected[past.tested])
     errors = errors[errors == errors]
     usual = int(0.998 * (len(errors) - 1))
-    errors.partition(usual)
-    return float(errors[:usual].sum() + errors[usual] * (len(errors) - usual))
+    return float(np.minimum(errors, np.partition(errors, usual)[usual]).sum())
 
 
 def _window_of(past: Past) -> int:
@@ -178,7 +177,7 @@ def _noise_of(past: Past, expected: Floats) -> Floats:
         shapes.append((calendar.by_slot(usual[:, part]), _SHAPE_COSTS[1]))
 
     least = max(past.grain / 2, 1e-6 * abs(expected[known[-1]] - expected[known[0]]), _TINY)
-    window = max(_window_of(past), _NOISE_SLOTS)
+    window = max(_window_of(past), SAMPLE)
     chunk = min(16, min(window, len(known)) // 16 + 2)
     tested = known[known >= past.tested.start]
     sample = tested[1 :: len(tested) // 1024 | 1]
@@ -186,8 +185,8 @@ def _noise_of(past: Past, expected: Floats) -> Floats:
     for shape, cost in shapes:
         relative = changes / shape
         if not past.grain:  # leave out the edges of jobs, and a stuck value
-            relative = np.minimum(relative, _EDGE * quantiles(relative[None, sample], 2 / 3).item())
-            relative[past.roughness == 0] = np.nan
+            is_edge = relative > _EDGE * quantiles(relative[None, sample], 2 / 3).item()
+            relative[is_edge | (past.roughness == 0)] = np.nan
         noises.append(np.fmax(shape * running(relative, window, chunk), least))
         noise = noises[-1][sample]
         loss = np.log(noise) + 4 * np.log1p(changes[sample] / noise / 3)  # of a heavy-tailed law

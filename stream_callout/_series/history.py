@@ -7,18 +7,18 @@ oldest are dropped.
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Floats, Ints
+from .._jit.bundle import Ints
 from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, SOURCE, SUMMARY, TRACK, Series
 from .._state.window import GONE, Window
 from .._tree.tree import NONE
-from .clock import DAY, day_of, slot_at
-from .fitting import fit, fit_tracks
+from .clock import DAY, LEAP, SLOTS_A_DAY, day_of, slot_at
+from .fitting import TESTED_SLOTS, fit, fit_tracks
 
-_FINE_SLOTS, _PER_DAY = 2048, 288  # so many slots may be narrower than five minutes
-_KEPT_DAYS, _FEWEST_KEPT, _MOST_KEPT = 64, 512, 6400  # two months, as far as those slots allow
+_FINE_SLOTS = 2048  # so many slots may be narrower than five minutes
+_KEPT_DAYS, _MOST_KEPT = 64, 6400  # two months, as far as those slots allow
 _GROWTH, _FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the lesser of these
 _LEAST_RISES, _FALLS_A_RISE = 3, 0.08  # of a counter
-_USUAL_FALLS, _USUAL_RESETS = 1.5, 3.5  # a week, in a gauge that mostly rises and is then emptied
+_USUAL_FALLS = 1.5  # a week, in a gauge that mostly rises and is then emptied
 
 Slots = NDArray[np.float32]
 
@@ -33,9 +33,9 @@ def refit(window: Window) -> None:
         fit_tracks(series, due)
         return
     now = _close_leap(series, series.slot if now == series.slot - 1 else now)
-    _choose_tracks(window, days=(now - before) / day_of(series))
+    choose_tracks(window, days=(now - before) / day_of(series))
     now = widen(series, now)
-    dropped = max(0, now - min(max(_KEPT_DAYS * day_of(series), _FEWEST_KEPT), _MOST_KEPT))
+    dropped = max(0, now - min(max(_KEPT_DAYS * day_of(series), TESTED_SLOTS), _MOST_KEPT))
     series.start += dropped * series.width
     kept, slots = series.history[:, : series.slot + 1], np.arange(series.slot + 1) - dropped
     series.slot = series.fitted = now - dropped
@@ -44,20 +44,20 @@ def refit(window: Window) -> None:
     if series.fitted < 2 * series.per_day < series.due:  # from when a daily cycle can be seen
         series.due = 2 * series.per_day
     series.tracks["fitted"], series.tracks["due"] = series.fitted, np.inf
-    room = series.due + max(min(interval, day_of(series)), 4)  # for a record that follows a gap
-    series.history = gathered(kept, slots, room)
+    room = series.due + min(max(interval, 4), LEAP)  # for a record that follows a gap
+    series.history = _gathered(kept, slots, room)
     fit(series)
 
 
 def widen(series: Series, now: int, force: bool = False) -> int:
     """Join slots while there are too many narrow ones up to `now`. Return the slot that is then."""
     per_day = before = series.per_day
-    while per_day > _PER_DAY and (force or now * per_day > _FINE_SLOTS * before):
-        per_day = max(per_day // 2, _PER_DAY)
+    while per_day > SLOTS_A_DAY and (force or now * per_day > _FINE_SLOTS * before):
+        per_day = max(per_day // 2, SLOTS_A_DAY)
     if per_day == before:
         return now
     slots = np.arange(series.slot + 1) * per_day // before
-    series.history = gathered(series.history[:, : len(slots)], slots, slots[-1] + 1)
+    series.history = _gathered(series.history[:, : len(slots)], slots, slots[-1] + 1)
     series.per_day, series.width, series.slot = per_day, DAY / per_day, slots[-1]
     return now * per_day // before
 
@@ -70,7 +70,7 @@ def _close_leap(series: Series, now: int) -> int:
     return series.slot + kept
 
 
-def gathered(summaries: Slots, slots: Ints, length: int) -> Slots:
+def _gathered(summaries: Slots, slots: Ints, length: int) -> Slots:
     """Return a history in which each of these summaries is part of its slot. Those are in order."""
     history = np.full((len(summaries), length, len(SUMMARY)), np.nan, np.float32)
     summaries, slots = summaries[:, slots >= 0], slots[slots >= 0]
@@ -86,14 +86,7 @@ def gathered(summaries: Slots, slots: Ints, length: int) -> Slots:
     return history
 
 
-def summaries_of(values: Floats) -> Slots:
-    """Return the summary that each value makes by itself."""
-    summaries, known = np.repeat(values[:, None], len(SUMMARY), 1), values == values
-    summaries[known, ROUGHNESS] = abs(np.diff(values[known], prepend=values[known][:1]))
-    return summaries.astype(np.float32)
-
-
-def _choose_tracks(window: Window, days: float) -> None:
+def choose_tracks(window: Window, days: float) -> None:
     """Give each feature a track, in order, and after those each counter one for its increase."""
     series, features = window.series, len(window.kinds)
     stays = np.flatnonzero(window.presence[: len(series.sources)] >= GONE / window.size)
@@ -117,15 +110,20 @@ def _choose_tracks(window: Window, days: float) -> None:
     # A counter's own value is tested only if it often falls, and only upwards if those are resets.
     is_gauge = ~is_counter | (falls >= _USUAL_FALLS)
     tracks["tested_sides"], tracks["height"][features:] = 2, sources["raw"][is_counter]
-    tracks["tested_sides"][:features] = np.where(is_gauge, 2, resets >= _USUAL_RESETS)
+    tracks["tested_sides"][:features] = np.where(is_gauge, 2, resets / 2 > _USUAL_FALLS)
     for counts in (rises, falls, resets):
         counts *= np.exp(-days / max(7, 128 / day_of(series)))
     series.sources, series.tracks, series.history = sources, tracks, history
 
 
 def _increases_in(series: Series, history: Slots) -> Slots:
+    """Return the history of a counter's increase in a step, without its resets."""
     known = np.flatnonzero(history[:, MEAN] == history[:, MEAN])
     increases = np.full(len(history), np.nan)
     steps = np.diff(known) * series.width / series.step
     increases[known[1:]] = np.diff(history[known, MOST].astype(float)) / steps
-    return summaries_of(np.where(increases >= 0, increases, np.nan))
+    is_known = increases >= 0
+    summaries = np.full_like(history, np.nan)
+    summaries[is_known] = increases[is_known, None]
+    summaries[is_known, ROUGHNESS] = abs(np.diff(increases[is_known], prepend=0))
+    return summaries

@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 
 from .._jit.bundle import Floats
+from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, Series
 from .._state.space import WORD
 from .._state.window import Window
 from .assessing import LARGEST, number_in, value_of
-from .clock import day_of, slot_at
-from .fitting import FEWEST_SLOTS
+from .clock import FEWEST_TIMES, LEAP, day_of, slot_at
 from .views import follow
 
 SILENT_STEPS = 5
 _SILENT_GAPS, _GAP_MEMORY = 3, 0.998  # times the longest recent gap that was no silence
 _LATE_RECORDS = 8  # in a row mean that the clock was set back
-_LEAP = 64  # steps. One record so far ahead may have a wrong time, and is left out.
 _WAIT, _SOONER = 0.9, 3  # days from an outlier to a fit; and slots less for each further one
 _WORD_RECORDS = 256  # that the share of text is averaged over
+
+
+@Entry
+def learn_held(window: Window, slot: int, time: float) -> None:
+    learn(window, window.values[slot], time, False)
 
 
 @kernel
@@ -39,7 +43,7 @@ def learn(window: Window, values: Floats, time: float, is_outlier: bool) -> None
                 follow(series, track, slot)
             is_due |= _plan_fit(series, track, slot, is_outlier)
         series.slot = slot
-    is_far_back = slot < series.slot - max(series.per_day, _LEAP)
+    is_far_back = slot < series.slot - max(series.per_day, LEAP)
     series.wants_fit = is_in_step and (is_due or slot >= series.due or is_far_back)
     for feature in range(len(series.sources)):
         _note_raw(series.sources[feature], number_in(window, values, feature), time)
@@ -52,7 +56,7 @@ def _plan_fit(series: Series, track: int, slot: int, is_outlier: bool) -> bool:
     if is_outlier and series.readings[state.feature]["excess"] > 1:
         sooner = _SOONER * min(series.step / series.width, 1.0)
         state.due = min(state.due - sooner, slot + _WAIT * day_of(series))
-    if series.fits[track]["position"] > 2 * series.fits[track]["known"] + FEWEST_SLOTS:
+    if series.fits[track]["position"] > 2 * series.fits[track]["known"] + FEWEST_TIMES:
         state.due = slot  # a feature that came late is young
     return bool(slot >= state.due)
 
@@ -69,7 +73,7 @@ def _keep_time(series: Series, time: float) -> bool:
     series.patience = max(series.patience, SILENT_STEPS * series.step)
     series.time, series.late = time, 0
     series.silent_at = time + series.patience if series.is_steady else np.inf
-    return abs(gap) < _LEAP * series.step
+    return abs(gap) < LEAP * series.step
 
 
 @kernel

@@ -6,20 +6,18 @@ import numpy as np
 
 from .._jit.bundle import Ints
 from .._state.embedding import FAR
-from .._state.series import NO_SERIES, Series
-from .._state.space import NUMBER, TRUTH, WORD
+from .._state.series import NO_SERIES, SUMMARY, Series
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE, held_slots
-from .assessing import LARGEST
-from .clock import DAY, FEWEST_TIMES, local_times, step_of
-from .history import gathered, refit, summaries_of
-from .learning import SILENT_STEPS
+from .clock import DAY, FEWEST_TIMES, LEAP, local_time, slot_at, step_of
+from .fitting import fit
+from .history import choose_tracks, refit
+from .learning import SILENT_STEPS, learn_held
 from .medians import median
 
 _WIDEST = 512  # features. More are an embedding, whose coordinates mean nothing one by one.
-_SPARSEST = 64  # slots for each record that a history starts with
-_ORDERLESS = 0.25  # the most that a feature may correlate with its last value, in records that
-_ORDERLESS_SAMPLE = 512  # only happen to have times
+_ORDERLESS = 0.25  # the most that a feature follows from its last value, if times only come with it
+_ORDERLESS_SAMPLE = 512  # records
 
 
 def review_series(window: Window, wanted: bool | str) -> None:
@@ -33,12 +31,9 @@ def review_series(window: Window, wanted: bool | str) -> None:
         return
     slots = slots[window.tree.keys[slots].argsort()]
     step, is_steady = step_of(window.time[slots], series)
-    if not step and not is_forced:
-        window.series = NO_SERIES
-        return
-    ordered = _ordered_share(window, slots[-_ORDERLESS_SAMPLE:])
-    is_metric = len(window.kinds) == 1 or ordered > 0.5 or step == series.step
-    if not (is_steady or is_metric or is_forced):
+    ordered = _ordered_share(window, slots[-_ORDERLESS_SAMPLE:]) if step or is_forced else 0.0
+    is_metric = is_steady or len(window.kinds) == 1 or ordered > 0.5 or step == series.step
+    if not (is_forced or (step and is_metric)):
         window.series = NO_SERIES
         return
     if (step or 1.0) != series.step or (not step) != series.by_position:
@@ -60,28 +55,17 @@ def start_history(window: Window, slots: Ints) -> None:
     """Give a new series these records, and fit it. Times far from the rest are left out."""
     series = window.series
     times = window.tree.keys[slots].astype(float) if series.by_position else window.time[slots]
-    is_number = np.isin(window.kinds, (NUMBER, TRUTH)) & (window.values[slots] < WORD)
-    values = np.where(is_number, window.values[slots].clip(-LARGEST, LARGEST), np.nan)
     middle = median(times[times == times][-FEWEST_TIMES:])
-    is_near = abs(times - middle) <= _SPARSEST * len(times) * series.step
-    order = np.flatnonzero(is_near)[times[is_near].argsort(kind="stable")]
-    times, values = times[order], values[order]
-    clock = times if series.by_position else local_times(window.rules.clocks, times)
-    series.time, series.start = times[-1], clock[0] - series.width / 2
-    slots = np.maximum.accumulate((clock - series.start) // series.width).astype(int)
-    series.allocate({"sources": 0, "tracks": 0}, values.shape[1])
-    for feature, column in enumerate(values.T):
-        known = column[column == column]
-        source, changes = series.sources[feature], np.diff(known)
-        is_reset = (known[1:] >= 0) & (known[1:] < known[:-1] / 2)
-        source["rises"], source["resets"] = (changes > 0).sum(), is_reset.sum()
-        source["falls"] = (changes < 0).sum() - is_reset.sum()
-        source["raw"], source["time"] = known[-1] if len(known) else np.nan, times[-1]
-        series.tracks[feature] = feature, 0, 0, 1, 0, 0, 0, median(known), source["raw"]
-    kept = (values - series.tracks["origin"]).clip(-LARGEST, LARGEST)
-    summaries = np.array([summaries_of(column) for column in kept.T])
-    series.slot = series.fitted = slots[-1]
-    series.history = gathered(summaries, slots, slots[-1] + 1)
+    is_near = abs(times - middle) <= LEAP * len(times) * series.step
+    records = sorted(zip(times[is_near].tolist(), slots[is_near].tolist(), strict=True))
+    series.time = records[0][0]
+    series.start = local_time(window, series.time) - series.width / 2
+    series.allocate({"history": 0}, 0, slot_at(window, records[-1][0]) + 1, len(SUMMARY))
+    choose_tracks(window, days=0)
+    fit(series)
+    for time, slot in records:
+        learn_held.run(window, slot, time)
+    series.fitted = series.slot
     refit(window)
 
 

@@ -1,76 +1,114 @@
 """How far each view of a track goes by chance, and what has become a habit at this time."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._jit.bundle import Floats, Ints, SingleTable
-from .._state.series import BLOCKS, DOWN, SHORT, STILL, SUDDEN
+from .._state.series import BLOCKS, DOWN, LONG, SHORT, SINGLE, STILL, SUDDEN, TESTS, Series
 from .._verdicts.tails import CHANCE
 from .calendar import Calendar
-from .medians import median_on, quantiles, widened
+from .clock import DAY, HOUR
+from .forecasting import Past
+from .medians import median, median_on, quantiles, widened
 
-SURPRISE = -math.log(CHANCE)  # scales of a Gumbel law, that add 1 to an excess
-HIGH = 0.9  # a tail comes from this quantile of the blocks' maxima, and that as far from the bottom
+_SURPRISE = -math.log(CHANCE)  # scales of a Gumbel law, that add 1 to an excess
+_CHANCE_SECONDS = 6 * HOUR  # a threshold is passed with an outlier's chance in so long a time
+_HIGH = 0.9  # a tail rests on this quantile of the blocks' maxima, and that as far from the bottom
 _SPREAD = 4.3  # scales between those two. Gumbel's 3.1 would overstate a Gaussian's tail.
 _LEAST_SCALE, _LEAST_STILL = 0.35, 1.5  # in deviations, as for Gaussian noise; and in records
-_SLOWEST = 5  # periods in a block: a series of months gets no lower thresholds than one of days
-_DOUBT = 10  # a scale is wider by this over the number of blocks
+_SLOWEST = 8  # periods in a block: a series of months gets no lower thresholds than one of days
+_DOUBT = 6  # a scale is wider by this over the number of blocks
+_YOUTH, _YOUTH_DOUBT = 3 * DAY, 2.0  # in which a series' excesses start so much lower
 _LONG_OUT, _LONG_BLOCKS = 8, 4  # an incident is so many scales beyond the median block, so long
 _DEEP_OUT = 30  # or a fall of so many
+_COLLAPSE, _SELDOM = 0.9, 1.5  # a fall by this share is out, if so much deeper than the usual
 # Unruly noise comes in bursts or wanders. So it goes farther than its blocks show, and a change by
 # a small share of the value says little.
-_UNRULY_FROM, _UNRULY_WIDTH = 1.4, 0.4  # times how far medians of Gaussian noise go
-_UNRULY_MARGINS = 1.5, 1.8  # times the scale, for one record and for several
-_UNRULY_SHARE, _UNRULY_MOST = 0.5, 3  # of the value, up to so many times the threshold
+_UNRULY_FROM, _UNRULY_WIDTH = 1.4, 0.4  # times how far Gaussian noise goes
+_UNRULY_MARGIN = 0.6  # of the scale
+_UNRULY_SHARE, _UNRULY_MOST = 0.6, 3  # of the value, up to so many times the threshold
+_HABITS_FROM = 4.0, 2.0  # deviations that noise seldom repeats, in a jump and in what lasts
 _HABIT_VARIES = 1.25  # times; and by a deviation of noise
-_MEDIAN_OF_5 = 0.54  # deviations, in Gaussian noise
-_SPANS = np.array([1] * 6 + [5] * 4 + [25] * 2 + [1])  # the slots that each test's median is of
+_CROWD = 1.5  # times the excess that some feature or other has in one block in ten
+_SEVERAL = 0.15  # among d features, the doublings of the excesses must add up to d to this power
+_SPANS = np.array([1] * 4 + [5] * 4 + [25] * 2 + [1])  # the slots that each test's median is of
+_JUMPS = slice(2 * SUDDEN, 2 * SUDDEN + 2)
 
 
-class Tails(NamedTuple):
-    """By test."""
+def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
+    """Set the habits and thresholds of a series' only track, from what its replay showed."""
+    views, slots = series.views, series.forecasts[0, :-1]
+    views[:, past.tested.stop :] = np.nan
+    kinds = zip(("jump_habit", "lasting_habit"), (SUDDEN, SHORT), _HABITS_FROM, strict=True)
+    for name, view, least in kinds:
+        distances = np.fmax(views[2 * view], views[2 * view + 1])
+        slots[name] = _habits_in(distances, slots["noise"], past.calendar, least)
+    is_job = slots["lasting_habit"] > np.maximum(distances, _DEEP_OUT)
+    views[2 * SHORT : STILL, is_job] = 0  # in a tail, it would hide its like at another hour
 
-    thresholds: Floats
-    units: Floats
-    high: Floats  # what one block in ten reaches
-    maxima: SingleTable  # by block
-
-
-def tails_of(views: SingleTable, known: Ints, periods: float, records: float, size: float) -> Tails:
-    """Fit a Gumbel law to the maxima of blocks of the `known` slots.
-
-    A slot holds so many `records`, and lasts so many of the `periods` that a chance is given for.
-    `size` is the usual value, in deviations.
-    """
+    last_day = slots[known[-past.day :]]
+    size = median(abs(last_day["expected"]) / last_day["noise"])  # the usual value, in deviations
+    periods = 0.0 if series.by_position else series.width / _CHANCE_SECONDS
     length = max(2, -(-len(known) // BLOCKS))
     maxima = np.fmax.reduceat(views, known[len(known) % length :: length], axis=1)
+    jump = median(abs(views[2 * SUDDEN, known[:: len(known) // 256 | 1]]))
+    thresholds, units, high = _tails_of(maxima, length, periods, past.records, size, jump)
+    age = (past.tested.stop - known[0]) * series.width
+    if series.per_day > 1 and age < _YOUTH:  # it may be on a cycle that is yet to show
+        wanders = median(abs(views[2 * SHORT])) > 1
+        doubt = np.full(TESTS, _YOUTH_DOUBT * max(1 - age / (_YOUTH if wanders else DAY), 0))
+        doubt[_JUMPS] *= wanders
+        thresholds, units = thresholds + doubt * units, (1 + doubt) * units
+    for view in (SINGLE, SHORT, LONG):
+        thresholds[2 * view : 2 * view + 2] += strays
+    thresholds[2 * SHORT : STILL] += 1 / past.day  # the level of a slow series rests on few slots
+    for test in (2 * SHORT + DOWN, 2 * LONG + DOWN):
+        if past.small and _SELDOM * high[test] < _COLLAPSE * size < thresholds[test]:
+            thresholds[test] = _COLLAPSE * size
+    series.fits["thresholds"], series.fits["units"] = thresholds, units
+    excesses = 1 + (maxima - thresholds[:, None]) / units[:, None]
+    series.fits["excesses"][0, -maxima.shape[1] :] = np.fmax.reduce(excesses[:STILL], initial=0)
+
+
+def allow_for_crowd(series: Series) -> None:
+    """Ask more of one feature among many, since some one or other is often out."""
+    features = max(len(series.sources), 1)
+    usual = np.sort(series.fits["excesses"].max(axis=0, initial=0))[int(_HIGH * BLOCKS)]
+    series.crowd = max(1 + math.log(features) / _SURPRISE, min(_CROWD * usual, features**0.4))
+    series.several = features**_SEVERAL
+
+
+def _tails_of(
+    maxima: SingleTable, length: int, periods: float, records: float, size: float, jump: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return each test's threshold, its unit of excess, and what one block in ten reaches.
+
+    This fits a Gumbel law to the `maxima` of blocks of `length` slots. A slot holds so many
+    `records`, and lasts so many of the `periods` that a chance is given for. `size` and `jump`
+    are the usual value and its usual jump, in deviations.
+    """
     least = _LEAST_SCALE / _SPANS**0.15
     least[STILL] = max(_LEAST_STILL, records / 3)
-    low, high = quantiles(_without_incidents(maxima, least), 1 - HIGH, HIGH)
+    low, high = quantiles(_without_incidents(maxima, least), 1 - _HIGH, _HIGH)
     high = np.fmax(high, 2 / np.sqrt(_SPANS))
     scales = np.fmax((high - low) / _SPREAD, least) * (1 + _DOUBT / maxima.shape[1])
 
-    gaussian = 0.85 * math.sqrt(2 * math.log(length / (1 - HIGH)))
-    unruly = np.full(STILL, _unruliness(high, SHORT, _MEDIAN_OF_5 * gaussian))
-    jumps = slice(2 * SUDDEN, 2 * SUDDEN + 2)  # a poor forecast does not make those unruly
-    unruly[jumps] = min(unruly[0], _unruliness(high, SUDDEN, gaussian))
-    scales[:STILL] *= 1 + unruly * (np.repeat(_UNRULY_MARGINS, STILL // 2) - 1)
-    beyond = SURPRISE + math.log((1 - HIGH) / min(max(length * periods, 1), _SLOWEST))
+    # Jumps are measured by their own usual size, since a value may wander and yet never jump.
+    gaussian = 0.85 * math.sqrt(2 * math.log(length / (1 - _HIGH)))
+    reach = np.full(STILL, high[2 * SHORT : 2 * SHORT + 2].max() / 0.54)  # that of a median of 5
+    reach[_JUMPS] = min(reach[0], high[_JUMPS].max() / max(1.2 * jump, 0.8))
+    unruly = ((reach / gaussian - _UNRULY_FROM) / _UNRULY_WIDTH).clip(0, 1)
+    scales[:STILL] *= 1 + unruly * _UNRULY_MARGIN
+    beyond = _SURPRISE + math.log((1 - _HIGH) / min(max(length * periods, 1), _SLOWEST))
     thresholds = high + beyond * scales
     thresholds[:STILL] *= (_UNRULY_SHARE * unruly * size / thresholds[:STILL]).clip(1, _UNRULY_MOST)
-    return Tails(thresholds, SURPRISE * scales, high, maxima)
-
-
-def _unruliness(high: Floats, view: int, gaussian: float) -> float:
-    farthest = high[2 * view : 2 * view + 2].max() / gaussian
-    return float(min(max((farthest - _UNRULY_FROM) / _UNRULY_WIDTH, 0), 1))
+    return thresholds, _SURPRISE * scales, high
 
 
 def _without_incidents(maxima: SingleTable, least: Floats) -> Floats:
     """Leave out a long incident and every deep fall, so that they cannot hide the next."""
-    low, middle = quantiles(maxima, 1 - HIGH, 0.5)
+    low, middle = quantiles(maxima, 1 - _HIGH, 0.5)
     out = (maxima - middle[:, None]) / np.maximum(middle - low, least)[:, None]
     counts, is_incident = (out > _LONG_OUT).cumsum(axis=1), np.zeros(maxima.shape, bool)
     in_a_row = counts[:, _LONG_BLOCKS:] - counts[:, :-_LONG_BLOCKS]
@@ -79,13 +117,16 @@ def _without_incidents(maxima: SingleTable, least: Floats) -> Floats:
     return np.where(is_incident, np.nan, maxima)
 
 
-def habits_in(distances: Floats, noise: Floats, calendar: Calendar, least: float) -> Floats:
+def _habits_in(distances: Floats, noise: Floats, calendar: Calendar | None, least: float) -> Floats:
     """Return for each slot a distance from the forecast that keeps coming within an hour of it.
 
     That is on two of the last three days, in both of the last two weeks, or in both months.
     """
+    if not calendar or np.count_nonzero(distances > least) < 2:
+        return np.full(len(noise), -np.inf)
     firsts, part = calendar.parts(48)
-    halves = np.fmax.reduceat(calendar.by_day(distances * noise), firsts, axis=1)
+    amounts = calendar.by_day(distances * noise * (distances > least))
+    halves = np.fmax.reduceat(amounts, firsts, axis=1)
     nearby = widened(halves.ravel(), len(firsts) // 24).reshape(halves.shape)
     habit = np.fmax.reduce([nearby[pair].min(axis=0) for pair in calendar.periods])
     if len(firsts) > 1:

@@ -8,30 +8,14 @@ import numpy as np
 from .._jit.bundle import Floats, FloatTable
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.series import (
-    DOWN,
-    LEAST,
-    LONG,
-    MEAN,
-    MOST,
-    RECENT,
-    ROUGHNESS,
-    SHIFT,
-    SHORT,
-    SINGLE,
-    STILL,
-    SUDDEN,
-    UP,
-    VIEWS,
-    Series,
-)
+from .._state.embedding import FARTHEST
+from .._state.series import LEAST, LONG, MEAN, MOST, ROUGHNESS, SHIFT, SHORT, SINGLE, SUDDEN, Series
 from .clock import HOUR
 
 # A trail has a ring for each of these. Slots without a record take no place in it.
 _RESIDUAL, _OF_5, _OF_25, _STILL, _EARLIER, _LATER = range(6)
 _RING = 32
 TRAIL_SHAPE = 6, _RING
-FARTHEST = 1e15  # deviations
 # The clocks have changed once a forecast that is an hour off has fitted well, and better by so
 # many deviations for an hour. One slot counts for that much at most.
 _EVIDENCE = 3.0
@@ -90,13 +74,12 @@ def look(trail: FloatTable, fit: Any, position: int, residual: float) -> None:
     """Set each view's statistic and base. The median of 25 is that of five medians of 5."""
     of_5 = _median_of_5(residual, trail[_RESIDUAL], position, 1)
     statistics, bases, last = fit.statistics, fit.bases, trail[_RESIDUAL]
-    statistics[SINGLE] = statistics[SUDDEN] = statistics[RECENT] = residual
+    statistics[SINGLE] = statistics[SUDDEN] = residual
     statistics[SHORT] = statistics[SHIFT] = of_5
     statistics[LONG] = _median_of_5(of_5, trail[_OF_5], position, 5)
     bases[SUDDEN] = _median_of_3(
         last[(position - 1) % _RING], last[(position - 2) % _RING], last[(position - 3) % _RING]
     )
-    bases[RECENT] = trail[_OF_25, (position - 1) % _RING]
     bases[SHIFT] = trail[_OF_25, (position - 5) % _RING]
 
 
@@ -140,8 +123,7 @@ def replay(series: Series, track: int) -> None:
         high = residual_of(forecast_for(series, track, slot, most), most)
         low = residual_of(forecast_for(series, track, slot, least), least)
         follow(series, track, slot)
-        for view in range(VIEWS):
-            is_single, base = view < SHORT, fit.bases[view]
-            views[2 * view + UP, slot] = (high if is_single else fit.statistics[view]) - base
-            views[2 * view + DOWN, slot] = base - (low if is_single else fit.statistics[view])
-        views[STILL, slot] = series.trails[track, _STILL, fit.position % _RING]
+        for view, base in enumerate(fit.bases):
+            views[2 * view, slot] = (high if view < SHORT else fit.statistics[view]) - base
+            views[2 * view + 1, slot] = base - (low if view < SHORT else fit.statistics[view])
+        views[-1, slot] = series.trails[track, _STILL, fit.position % _RING]

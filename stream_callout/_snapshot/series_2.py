@@ -70,11 +70,8 @@ def _prepend_cycles(series: Series, saved: SavedSeries) -> None:
         if feature < len(old) and old["is_counter"][feature] == track["is_increase"]:
             was = old[feature]
             low, high = was["origin"] - track["origin"] + was["unit"] * ranges[:, feature]
-            summaries[:, LEAST], summaries[:, MOST], summaries[:, MEAN] = (
-                low,
-                high,
-                (low + high) / 2,
-            )
+            summaries[:, LEAST], summaries[:, MOST] = low, high
+            summaries[:, MEAN] = (low + high) / 2
             summaries[:, ROUGHNESS] = np.where(low == low, was["unit"] * was["roughness"], np.nan)
     earlier[~np.isfinite(earlier).all(axis=2)] = np.nan
     unknown = int(np.append((earlier == earlier).any(axis=(0, 2)), True).argmax())

@@ -9,14 +9,13 @@ from .._jit.bundle import Bundle, FloatBlocks, SingleBlocks, SingleTable, record
 
 # A slot of the history sums up its records. Roughness is their mean change from the one before.
 MEAN, LEAST, MOST, ROUGHNESS = SUMMARY = range(4)
-# The views of a record's residual: by itself, against the last 3 slots, and against the last 25;
-# the median of 5 slots, that against the 25 before, and the median of 25.
-VIEWS = 6
-SINGLE, SUDDEN, RECENT, SHORT, SHIFT, LONG = range(VIEWS)
+# The views of a record's residual: by itself, and against the last 3 slots; the median of 5 slots,
+# that against the 25 before, and the median of 25.
+VIEWS = 5
+SINGLE, SUDDEN, SHORT, SHIFT, LONG = range(VIEWS)
 UP, DOWN = range(2)
 STILL = VIEWS * 2  # one more test, after that of each view on each side
 TESTS = STILL + 1
-HABIT_OF_VIEW = 0, 1, 0, 2, 2, 2
 BLOCKS = 64  # that the tested part of a history is cut in
 
 # A feature's values as they come.
@@ -54,15 +53,14 @@ FIT = record_type(
     ),
     thresholds=TESTS,
     units=TESTS,  # how much beyond its threshold adds 1 to an excess
-    habits=VIEWS,  # how far any habit goes, up and down for each of those in a forecast
     statistics=VIEWS,  # of the record that is being judged, and what each is compared with
     bases=VIEWS,
     excesses=BLOCKS,  # the greatest in each
 )
 # What is foreseen of a track in one slot.
 FORECAST = record_type(
-    real="expected noise below above",  # the last two are apart only where a job starts or ends
-    habits=VIEWS // 2,  # how far SINGLE, SUDDEN and SHORT keep going at this time
+    real="expected below above",  # the last two are apart only where a job starts or ends
+    short="noise jump_habit lasting_habit",  # how far SUDDEN and SHORT keep going at this time
 )
 # A feature of the record that is being judged.
 READING = record_type(
@@ -96,15 +94,15 @@ class Series(Bundle):
 
     # The rest follows from the above.
     fits: Annotated[NDArray[np.void], FIT, 1]
-    forecasts: Annotated[
-        NDArray[np.void], FORECAST, 2
-    ]  # by track, and by slot from `forecast_from` on
+    forecasts: Annotated[NDArray[np.void], FORECAST, 2]  # by track, and slot from `forecast_from`
     forecast_from: int
     trails: FloatBlocks  # by track: rings of what the latest slots showed
     views: SingleTable  # while fitting: by test and slot
     crowd: float  # the excess that one feature needs, since there are several
+    several: float  # and the doublings of their excesses that features need together
     readings: Annotated[NDArray[np.void], READING, 1]
     needs: float  # the excess from which a feature counts in the latest verdict
+    lead: int  # and the feature that is farthest out
 
 
 NO_SERIES = Series.empty(silenced=-1, silent_at=np.inf)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._jit.borrowing import borrow_table, give_back
+from .._jit.bundle import SingleTable
 from .._jit.lanes import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .._jit.linking import kernel
 from .distances import measure, nearest_of
@@ -18,13 +20,15 @@ _SMALLEST_SIDE = 0.1
 def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
     """Move one side of the cut to a new sibling. The parent may be left overfull."""
     size, level = tree.size[node], tree.level[node]
-    _measure_pairs(tree, node)
-    _span(tree, size)
+    pairs = borrow_table(size, len(tree.distances))  # too large for every tree to keep one
+    _measure_pairs(tree, node, pairs)
+    _span(tree, size, pairs)
     _cut(tree, size)
-    kept, moved = _centre(tree, node, 0), _centre(tree, node, 1)
+    kept, moved = _centre(tree, node, 0, pairs), _centre(tree, node, 1, pairs)
     side = tree.spanning[_SIDE]
     if level == 0 and keep_neighbours:
-        _relink_across_cut(tree, node)
+        _relink_across_cut(tree, node, pairs)
+    give_back(pairs)
 
     if node == tree.root:
         tree.root = open_node(tree, level + 1)
@@ -47,28 +51,28 @@ def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
 
 
 @kernel
-def _relink_across_cut(tree: Tree, leaf: int) -> None:
+def _relink_across_cut(tree: Tree, leaf: int, pairs: SingleTable) -> None:
     size, side = tree.size[leaf], tree.spanning[_SIDE]
     for i in range(size):
         if side[tree.position[tree.links[leaf, i]]] != side[i]:
             for j in range(len(tree.distances)):
                 is_fellow = j < size and side[j] == side[i]
-                tree.distances[j] = tree.pairs[i, j] if is_fellow else np.inf
+                tree.distances[j] = pairs[i, j] if is_fellow else np.inf
             link_nearest(tree, leaf, i, tree.distances)
 
 
 @kernel
-def _measure_pairs(tree: Tree, node: int) -> None:
+def _measure_pairs(tree: Tree, node: int, pairs: SingleTable) -> None:
     size, costly = tree.size[node], tree.metric == CALLBACK
     for i in range(size):
-        measure(tree, tree.entries[node, i], node, i + 1 if costly else size, tree.pairs[i])
+        measure(tree, tree.entries[node, i], node, i + 1 if costly else size, pairs[i])
         if costly:
             for j in range(i):
-                tree.pairs[j, i] = tree.pairs[i, j]
+                pairs[j, i] = pairs[i, j]
 
 
 @kernel
-def _span(tree: Tree, size: int) -> None:
+def _span(tree: Tree, size: int, pairs: SingleTable) -> None:
     """Prim's algorithm. A tie goes to the entry that joined last, so duplicates form a chain."""
     order, towards = tree.spanning[_ORDER], tree.spans[_TOWARDS]
     edge, frontier = tree.spans[_EDGE], tree.spans[_FRONTIER]
@@ -79,7 +83,7 @@ def _span(tree: Tree, size: int) -> None:
         order[step], edge[newest] = newest, frontier[newest]
         frontier[newest] = np.nan  # no comparison selects it
         for start in range(0, size, LANES):
-            new, old = read(tree.pairs[newest], start), read(frontier, start)
+            new, old = read(pairs[newest], start), read(frontier, start)
             write(towards, start, where_at_most(new, old, newest, read(towards, start)))
             write(frontier, start, lesser(old, new))
         newest = nearest_of(frontier, size)
@@ -111,7 +115,7 @@ def _cut(tree: Tree, size: int) -> None:
 
 
 @kernel
-def _centre(tree: Tree, node: int, which: int) -> int:
+def _centre(tree: Tree, node: int, which: int, pairs: SingleTable) -> int:
     """The record of one side whose farthest fellow is nearest."""
     size, side, farthest = tree.size[node], tree.spanning[_SIDE], tree.spans[_FARTHEST]
     for i in range(len(farthest)):
@@ -119,5 +123,5 @@ def _centre(tree: Tree, node: int, which: int) -> int:
     for j in range(size):
         if side[j] == which:
             for start in range(0, size, LANES):
-                write(farthest, start, greater(read(farthest, start), read(tree.pairs[j], start)))
+                write(farthest, start, greater(read(farthest, start), read(pairs[j], start)))
     return int(tree.entries[node, nearest_of(farthest, size)])

@@ -62,12 +62,11 @@ class Tree(Bundle):
     offsets: SingleTable  # in a leaf, the distance to the representative
     blocks: SingleBlocks  # the entries' points, feature by feature
 
-    # Scratch: kernels allocate nothing.
+    # Scratch.
     path: Singles  # by level, the distance to the representative that a descent chose
     root_distances: Singles
     leaf_distances: Singles
     distances: Singles
-    pairs: SingleTable
     spanning: IntTable
     spans: SingleTable
     stack: Ints
@@ -97,7 +96,6 @@ def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) ->
     tree.allocate(_BY_ENTRY, nodes, width)
     tree.allocate({"blocks": 0}, nodes, points.shape[1] if metric < MATRIX else 0, width)
     tree.allocate({"root_distances": 0, "leaf_distances": 0, "distances": 0}, width)
-    tree.allocate({"pairs": 0}, width, width)
     tree.allocate({"spanning": 0, "spans": 0}, 4, width)
     tree.allocate({"path": 0}, MAX_HEIGHT)
     tree.level[0], tree.parent[0] = 0, NONE
