@@ -10,7 +10,7 @@ import random
 import signal
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 from tempfile import mkdtemp
@@ -110,16 +110,10 @@ def without_ids(models):
 
 
 def untold(events, bodies):
-    """The alerting events whose record no firing alert was about, under any type that it had."""
-
-    def subject(event):
-        return event["model"], event["type"], event["cluster"] or event["seq"]
-
-    fired = {subject(body["event"]) for body in bodies if body["status"] == "firing"}
-    subjects = defaultdict(set)
-    for event in events:
-        subjects[event["model"], event["seq"]].add(subject(event))
-    return [e for e in events if e["alert"] and not fired & subjects[e["model"], e["seq"]]]
+    """The alerting events whose incident no alert has fired for."""
+    labels = [body["labels"] for body in bodies if body["status"] == "firing"]
+    fired = {(one["model"], int(one["incident"])) for one in labels}
+    return [e for e in events if e["alert"] and (e["model"], e["incident"]) not in fired]
 
 
 def unresolved(bodies):

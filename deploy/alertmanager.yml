@@ -1,9 +1,10 @@
-# Alertmanager for docker-compose.yml. Alerts show on its web page; to be told of them, add
-# slack_configs, pagerduty_configs, email_configs or the like to the receiver.
+# Alertmanager for docker-compose.yml. Alerts show on its web page. To be told of them in Slack or
+# PagerDuty, use alertmanager-paging.yml instead.
 route:
   receiver: on-call
-  # One notification for all the outliers of a model, however many there are.
-  group_by: [alertname, stream, model]
+  # One notification for all the models that fail together. A text field that all of a model's
+  # records share is a label of its alerts: name here those that say where a model runs.
+  group_by: [alertname, stream, environment, region, zone, datacenter, service]
   group_wait: 10s
   group_interval: 1m
   repeat_interval: 4h

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._events import Action as Action
     from ._events import Annotation as Annotation
     from ._events import Annotations as Annotations
+    from ._events import Incident as Incident
     from ._events import OutlierEvent as OutlierEvent
     from ._events import OutlierType as OutlierType
     from ._rank import rank as rank
@@ -23,6 +24,7 @@ _MODULE_OF = {
     "Annotations": "_events",
     "Annotator": "_annotator",
     "CallOut": "_river",
+    "Incident": "_events",
     "OutlierEvent": "_events",
     "OutlierType": "_events",
     "Rankings": "_rankings",

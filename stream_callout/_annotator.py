@@ -11,14 +11,15 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from ._events import Action, Annotation, Annotations, OutlierEvent
+from ._alerts.incidents import News
+from ._events import Action, Annotation, Annotations, Changes, Incident, OutlierEvent
 from ._jit.bundle import Floats
 from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
 from ._snapshot import from_pickled, read_snapshot, to_pickled, write_snapshot
 from ._stream.adjusting import adjust
 from ._stream.arrival import SCORE
-from ._stream.stream import Bands, Events, Stream
+from ._stream.stream import Bands, Stream
 
 Result = TypeVar("Result")
 
@@ -82,27 +83,30 @@ class Annotator:
         return self._change(_annotations, Stream.learn, X, ids, times, columns)
 
     def peek(self, x: Any, time: float | datetime | None = None) -> Annotation:
-        """What a record would be judged if it came next. Changes nothing, so it has no events."""
+        """Say how a record would be judged if it came next. Changes nothing, so it has no events.
+
+        For a normal record, the explanation has the expected value and range of every feature.
+        """
         with self._lock:
-            score, events = self._settled().peek(x, time)
-        for event in events:
-            return Annotation(score, event.type, (), event.explanation)
-        return Annotation(score)
+            return self._settled().peek(x, time)
 
-    def delete(self, id: Hashable) -> tuple[OutlierEvent, ...]:
-        """Remove a record, and return the events that follow. An unknown id changes nothing."""
-        return self._change(_only_events, Stream.delete, id)
+    def delete(self, id: Hashable) -> Changes:
+        """Remove a record, and return the events that follow. An unknown id changes nothing.
 
-    def mark_normal(self, id: Hashable) -> tuple[OutlierEvent, ...]:
+        Like that of `mark_normal` and `flush`, the tuple has the attribute `incidents`.
+        """
+        return self._change(_changes, Stream.delete, id)
+
+    def mark_normal(self, id: Hashable) -> Changes:
         """Clear an outlier, with its micro-cluster, and let records like it stay quiet from now on.
 
         Raises `KeyError` unless `id in self`.
         """
-        return self._change(_only_events, Stream.mark_normal, id)
+        return self._change(_changes, Stream.mark_normal, id)
 
-    def flush(self) -> tuple[OutlierEvent, ...]:
+    def flush(self) -> Changes:
         """End the warm-up early and judge its records, as at the end of a short file."""
-        return self._change(_only_events, Stream.flush)
+        return self._change(_changes, Stream.flush)
 
     def rankings(self) -> Rankings:
         """The four rankings of the window now, by id. Changes nothing."""
@@ -158,7 +162,17 @@ class Annotator:
 
     def _tracked_seqs(self) -> NDArray[np.int64]:
         """The records that a later event can be about or refer to, in rising order."""
-        return self._glance().tracked_seqs()
+        stream = self._glance()
+        runs = [run for run in stream.incidents.runs if run.worst]
+        seqs = [seq for run in runs for seq in (run.id, run.last, run.nearest) if seq >= 0]
+        seqs += [run.worst.seq for run in runs if run.worst]
+        return np.union1d(stream.tracked_seqs(), np.array(seqs, np.int64))
+
+    def _open_incidents(self) -> list[tuple[Incident, float | None]]:
+        """Return each as it is now, with the time of its latest outlier."""
+        incidents = self._stream.incidents
+        runs = incidents.open if incidents.runs else ()
+        return [(run.as_incident(self.seq - 1, None), run.end) for run in runs]
 
     @property
     def _step(self) -> float | None:
@@ -170,9 +184,9 @@ class Annotator:
         """The stream's time from which `_fall_silent` may have something to tell."""
         return self._stream.window.series.silent_at
 
-    def _fall_silent(self, now: float) -> tuple[OutlierEvent, ...]:
+    def _fall_silent(self, now: float) -> Changes:
         """Say that the stream's time has come to `now` without a record for this model."""
-        return self._change(_only_events, Stream.fall_silent, now)
+        return self._change(_changes, Stream.fall_silent, now)
 
     @property
     def _on_bands(self) -> Callable[[Bands], object] | None:
@@ -195,11 +209,15 @@ class Annotator:
 
     def _score(self, x: Any, time: Any = None) -> float:
         with self._lock:
-            return self._settled().look_at_one(x, SCORE, time)
+            return self._settled().score_one(x, time)
 
     def _score_many(self, X: Any, times: Any = None) -> NDArray[np.float64]:
         with self._lock:
-            return self._settled().look(X, SCORE, times)
+            return self._settled().look(X, SCORE, times).scores
+
+    def _news_of(self, change: Callable[..., Any], *arguments: Any) -> News:
+        """Make a change, and return its events and incidents in one order."""
+        return self._change(_as_it_is, change, *arguments)
 
     def _adopt(self, stream: Stream) -> None:
         self._stream = stream
@@ -220,12 +238,12 @@ class Annotator:
 
     def _change(
         self,
-        present: Callable[[Any, Events, Stream], Result],
+        present: Callable[[Any, News, Stream], Result],
         change: Callable[..., Any],
         *arguments: Any,
     ) -> Result:
         """Make a change, and hand out the events. Those that reach no caller wait for the next."""
-        told: list[Events] = []
+        told: list[News] = []
         try:
             with self._lock:
                 stream = self._settled()
@@ -240,18 +258,33 @@ class Annotator:
             raise
 
 
-def _annotation(score: float, events: Events, stream: Stream) -> Annotation:
+def _annotation(score: float, news: News, stream: Stream) -> Annotation:
+    if not news:
+        return Annotation(score)
+    events, incidents = _sorted_out(news)
     for event in reversed(events):
         if event.seq == stream.window.seq - 1 and event.action is not Action.ABSORBED:
             if event.action is Action.CLEARED:
                 break
-            return Annotation(score, event.type, events, event.explanation)
-    return Annotation(score, None, events)
+            return Annotation(score, event.type, events, event.explanation, incidents)
+    return Annotation(score, None, events, None, incidents)
 
 
-def _annotations(scores: Floats, events: Events, _: Stream) -> Annotations:
-    return Annotations(scores, events)
+def _annotations(scores: Floats, news: News, _: Stream) -> Annotations:
+    return Annotations(scores, *_sorted_out(news))
 
 
-def _only_events(_: None, events: Events, __: Stream) -> Events:
-    return events
+def _changes(_: None, news: News, __: Stream) -> Changes:
+    events, incidents = _sorted_out(news)
+    changes = Changes(events)
+    changes.incidents = incidents
+    return changes
+
+
+def _as_it_is(_: object, news: News, __: Stream) -> News:
+    return news
+
+
+def _sorted_out(news: News) -> tuple[tuple[OutlierEvent, ...], tuple[Incident, ...]]:
+    events = [one for one in news if isinstance(one, OutlierEvent)]
+    return tuple(events), tuple([one for one in news if isinstance(one, Incident)])

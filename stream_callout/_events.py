@@ -30,6 +30,7 @@ class Action(StrEnum):
 
 Severity = Literal["warning", "critical"]
 Pattern = Literal["spike", "run", "off-cycle", "stuck", "silent"]
+Ending = Literal["calm", "cleared", "absorbed", "displaced", "stopped"]
 
 
 class PaperScores(Struct, frozen=True, gc=False):
@@ -98,6 +99,7 @@ class _ByKeyword(Struct, frozen=True, gc=False, kw_only=True):
 
     severity: Severity | None = None
     pattern: Pattern | None = None
+    incident: int | None = None
 
 
 class OutlierEvent(_ByKeyword, frozen=True, gc=False):
@@ -129,6 +131,8 @@ class OutlierEvent(_ByKeyword, frozen=True, gc=False):
         `warning`, or `critical` if it is far past its threshold. None unless it alerts.
     pattern
         None, or in a series: `spike`, `run`, `off-cycle`, `stuck` or `silent`.
+    incident
+        The `id` of the incident that the record belongs to, or None.
     """
 
     action: Action
@@ -145,17 +149,66 @@ class OutlierEvent(_ByKeyword, frozen=True, gc=False):
     explanation: Explanation | None
 
 
+class Incident(Struct, frozen=True, gc=False):
+    """One thing that a person should know of, at the moment when it opens, gets worse or ends.
+
+    Attributes
+    ----------
+    id, last
+        `seq` of its first outlier, and of its latest. For a silence, of the last normal record.
+    status
+        `open` or `ended`. An incident that has ended never opens again.
+    start, end
+        The times of those records, if they have any. `end` is None while it is open.
+    at
+        `seq` of the newest record when this was emitted.
+    severity
+        The highest that it has alerted with.
+    type
+        `collective` if most of its outliers are, and else the type of the worst.
+    worst
+        The latest event of its outlier with the highest score.
+    outliers
+        How many it has had, less those that were cleared.
+    ending
+        Why it ended: `calm`, `cleared`, `absorbed`, `displaced` or `stopped`. None while open.
+    """
+
+    id: int
+    status: Literal["open", "ended"]
+    start: float | None
+    end: float | None
+    last: int
+    at: int
+    severity: Severity
+    type: OutlierType
+    outliers: int
+    worst: OutlierEvent
+    ending: Ending | None
+
+
+class Changes(tuple[OutlierEvent, ...]):
+    """The events of a call, with the `incidents` that opened, got worse or ended in it."""
+
+    incidents: tuple[Incident, ...] = ()
+
+
 class Annotation(Struct, frozen=True, gc=False):
-    """One record's score and the events that it caused; for an outlier, its type and the reason."""
+    """One record's score, the events that it caused, and the incidents that changed with it.
+
+    An outlier has a `type` and an `explanation`. From `peek`, a normal record has the latter too.
+    """
 
     score: float
     type: OutlierType | None = None
     events: tuple[OutlierEvent, ...] = ()
     explanation: Explanation | None = None
+    incidents: tuple[Incident, ...] = ()
 
 
 class Annotations(Struct, frozen=True, eq=False):
-    """The score that each record of a batch got on arrival, and the batch's events in order."""
+    """The score that each record of a batch got on arrival, its events, and its incidents' news."""
 
     scores: NDArray[np.float64]
     events: tuple[OutlierEvent, ...]
+    incidents: tuple[Incident, ...] = ()

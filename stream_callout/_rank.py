@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from ._alerts.incidents import decide_alerts_from
+from ._alerts.incidents import Incidents
 from ._alerts.rules import rules_for
+from ._alerts.weighing import weigh_from
 from ._errors import RecordError
+from ._events import OutlierEvent
 from ._features.columns import Features
 from ._features.inputs import MOST_FEATURES, Table, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
@@ -127,7 +129,7 @@ def rank_with_progress(
     if len(slots) >= FEWEST_JUDGED:
         calibrate_now.run(window)
         judge_all(window)
-        decide_alerts_from.run(window, 0)
+        weigh_from.run(window, 0)
     if method == "paper":
         orders = paper_rankings(like, slots, space.unit, max_iterations)
     else:
@@ -138,7 +140,9 @@ def rank_with_progress(
         distances.raise_failure()
         distances.raise_interruption()
     on_progress(1.0)
-    return structs.replace(rankings, events=tell_events(window, features, {}))
+    _, news = Incidents().after(tell_events(window, features, {}), NONE, settings)
+    events = tuple(event for event in news if isinstance(event, OutlierEvent))
+    return structs.replace(rankings, events=events)
 
 
 def _new_window(metric: int, points: Any, rules: Rules) -> Window:

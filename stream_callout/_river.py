@@ -12,14 +12,16 @@ from river import base
 
 from ._annotator import Annotator
 from ._errors import RecordError
-from ._events import Annotation, OutlierEvent
+from ._events import Annotation, Incident, OutlierEvent
 from ._settings import DECLARED, Settings, lists_settings, takes
+from ._stream.stream import Stream
 
 
 class _Arguments(Settings, frozen=True, kw_only=True):
     on_event: Callable[[OutlierEvent], object] | None = None
     id_field: Hashable = None
     time_field: Hashable = None
+    on_incident: Callable[[Incident], object] | None = None
 
 
 _DEFAULT_ARGUMENTS = structs.asdict(_Arguments())
@@ -41,8 +43,9 @@ class CallOut(base.AnomalyDetector):
     Parameters
     ----------
     {settings}
-    on_event
-        Called with each `OutlierEvent`. It is shared with clones and pickled with the model.
+    on_event, on_incident
+        Called with each `OutlierEvent`, and with each `Incident` when it opens, gets worse or
+        ends. They are shared with clones and pickled with the model.
     id_field, time_field
         The keys of `x` that hold a record's id and time, and are no features. A River pipeline
         passes nothing but `x` to its last step.
@@ -83,6 +86,7 @@ class CallOut(base.AnomalyDetector):
     """
 
     on_event: Callable[[OutlierEvent], object] | None
+    on_incident: Callable[[Incident], object] | None
     id_field: Hashable
     time_field: Hashable
 
@@ -92,14 +96,14 @@ class CallOut(base.AnomalyDetector):
         # River expects each argument back, just as it was given.
         self.__setstate__(arguments | {"window": checked.window})
         self._annotator = Annotator(**{name: getattr(checked, name) for name in DECLARED})
-        self._undelivered: deque[OutlierEvent] = deque()
+        self._undelivered: deque[OutlierEvent | Incident] = deque()
 
     def learn_one(self, x: Any, id: Hashable = None, time: float | datetime | None = None) -> None:
         """Learn a record. `id` names it in events, and replaces any record that has it."""
         if self.id_field is not None or self.time_field is not None:
             x, own_id, own_time = self._split(x)
             id, time = own_id if id is None else id, own_time if time is None else time
-        self._undelivered += self._annotator.insert(x, id, time).events
+        self._undelivered += self._annotator._news_of(Stream.learn_one, x, id, time)
         if self._undelivered:
             self._deliver()
 
@@ -117,19 +121,19 @@ class CallOut(base.AnomalyDetector):
 
     def delete_one(self, id: Hashable) -> None:
         """Unlearn the record with this id, which by default is its position in the stream."""
-        self._undelivered += self._annotator.delete(id)
+        self._undelivered += self._annotator._news_of(Stream.delete, id)
         self._deliver()
 
     def mark_normal(self, id: Hashable) -> None:
         """Clear the outlier with this id, and let records like it stay quiet from now on."""
-        self._undelivered += self._annotator.mark_normal(id)
+        self._undelivered += self._annotator._news_of(Stream.mark_normal, id)
         self._deliver()
 
     def learn_many(self, X: Any, ids: Iterable[Hashable] | None = None, times: Any = None) -> None:
         """Learn the rows of a pandas or Polars frame, in order."""
         X, own_ids, own_times = self._split_many(X)
         ids, times = own_ids if ids is None else ids, own_times if times is None else times
-        self._undelivered += self._annotator.insert_many(X, ids, times).events
+        self._undelivered += self._annotator._news_of(Stream.learn, X, ids, times, None)
         self._deliver()
 
     def score_many(self, X: Any) -> Any:
@@ -143,7 +147,7 @@ class CallOut(base.AnomalyDetector):
 
     def flush(self) -> None:
         """End the warm-up early and judge its records, as at the end of a short stream."""
-        self._undelivered += self._annotator.flush()
+        self._undelivered += self._annotator._news_of(Stream.flush)
         self._deliver()
 
     def clone(
@@ -151,8 +155,9 @@ class CallOut(base.AnomalyDetector):
     ) -> Self:
         """A fresh model with the same arguments. River would copy the sink behind `on_event`."""
         arguments = self._get_params() | (new_params or {})
-        clone = super().clone(arguments | {"on_event": None}, include_attributes)
-        clone.on_event = arguments["on_event"]
+        sinks = {"on_event": None, "on_incident": None}
+        clone = super().clone(arguments | sinks, include_attributes)
+        clone.on_event, clone.on_incident = arguments["on_event"], arguments["on_incident"]
         return clone
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -181,17 +186,16 @@ class CallOut(base.AnomalyDetector):
         return X[[column for column in X.columns if column not in fields]], ids, times
 
     def _deliver(self) -> None:
-        """If `on_event` raises, the events that it has not seen wait for the next call."""
-        waiting, on_event = self._undelivered, self.on_event
-        if on_event is None:
-            waiting.clear()
-            return
+        """If a callback raises, the news that has not been seen waits for the next call."""
+        waiting = self._undelivered
         while waiting:
-            event = waiting[0]
+            news = waiting[0]
+            callback: Any = self.on_incident if isinstance(news, Incident) else self.on_event
             del waiting[0]  # no call, so that no signal falls between taking it and passing it on
             try:
-                on_event(event)
+                if callback is not None:
+                    callback(news)
             except KeyboardInterrupt:
-                if not isinstance(on_event, BuiltinFunctionType):  # which a signal lets finish
-                    waiting.appendleft(event)
+                if not isinstance(callback, BuiltinFunctionType):  # which a signal lets finish
+                    waiting.appendleft(news)
                 raise

@@ -85,11 +85,13 @@ def _file_command(command: Command) -> Command:
 
     @functools.wraps(command)
     def run(file: str, output: Path | None, report: Path | None, **values: Any) -> None:
-        if output and output.exists() and file != "-" and output.samefile(file):
-            raise click.BadParameter("that would overwrite the input", param_hint="'--output'")
+        incidents = values.pop("incidents", None)
+        for flag, path in (("'--output'", output), ("'--incidents'", incidents)):
+            if path and path.exists() and file != "-" and path.samefile(file):
+                raise click.BadParameter("that would overwrite the input", param_hint=flag)
         options = FileOptions(**{name: values.pop(name) for name in FileOptions.__struct_fields__})
         try:
-            rejected = command(job=FileJob(file, options, output, report), **values)
+            rejected = command(job=FileJob(file, options, output, report, incidents), **values)
         except Stopped as stop:
             sys.exit(128 + stop.number)
         except BrokenPipeError:
@@ -113,6 +115,12 @@ def _check(settings: Settings) -> None:
 
 @click.command(cls=Grouped, epilog=_EXIT_STATUS)
 @click.option("--alerts-only", is_flag=True, help="Print only the events that alert.")
+@click.option(
+    "--incidents",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    metavar="FILE.jsonl",
+    help="Write each incident as it opens, gets worse and ends.",
+)
 @_file_command
 @stream_options
 @monitoring_options

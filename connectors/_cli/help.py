@@ -24,7 +24,14 @@ _HEADINGS = {
     ),
     "Connecting": ("schema_registry", "assignments", "properties_file"),
     "Sending alerts and metrics": (
-        *("alertmanagers", "webhooks", "resolve_after", "metrics_port", "metrics_host"),
+        *(
+            "alertmanagers",
+            "webhooks",
+            "alert_from",
+            "resolve_after",
+            "metrics_port",
+            "metrics_host",
+        ),
     ),
 }
 

@@ -52,6 +52,9 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     help="The topic of records. Repeat it, or use commas, for several.",
 )
 @click.option("--output", metavar="TOPIC", required=True, help="The topic of events.")
+@click.option(
+    "--incidents", metavar="TOPIC", help="Write each incident there as it opens, worsens and ends."
+)
 @click.option("--group", metavar="NAME", required=True, help="Workers of one group share the work.")
 @click.option("--stop-at-end", is_flag=True, help="Stop when the records there now are done.")
 @click.option("--upsert", is_flag=True, help="A record replaces the one before it with its key.")
@@ -153,7 +156,7 @@ def kafka(
         raise click.UsageError("--input, --output and --group cannot be empty")
     if len(set(worker.all_topics)) < len(worker.all_topics):
         raise click.UsageError(
-            "the input, output, state, dead-letter and feedback topics must all differ"
+            "the input, output, incidents, state, dead-letter and feedback topics must all differ"
         )
     if worker.repartition and settings.fields.model_per == "partition":
         raise click.UsageError("--repartition cannot keep a model per partition")
@@ -173,9 +176,8 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
     from .._kafka.worker import run_worker
     from .._monitoring.monitor import Monitor
 
-    cooldown = settings.pipeline.model.cooldown
     try:
-        with Monitor(monitoring, stream=settings.input, cooldown=cooldown) as monitor:
+        with Monitor(monitoring, stream=settings.input) as monitor:
             totals = run_worker(settings, monitor, stop)
     except StreamError as error:
         raise click.ClickException(str(error)) from None

@@ -2,14 +2,30 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import click
+
+from stream_callout._settings.kinds import moment_of
 
 from .._monitoring.settings import MonitorError, MonitorSettings
 from .options import Command, Decorator, parse_duration, with_options
 
 _DEFAULTS = MonitorSettings()
+
+
+def _moment_or_now(_: click.Context, __: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        time = text if text in (None, "now") else moment_of(text)
+    except (ValueError, OverflowError):
+        time = math.nan
+    if isinstance(time, float) and not math.isfinite(time):
+        raise click.BadParameter(
+            f"it must be now, or a time such as 2026-03-01T02:00Z, not {text!r}"
+        )
+    return time
+
 
 _OPTIONS: list[Decorator] = [
     click.option(
@@ -41,9 +57,15 @@ _OPTIONS: list[Decorator] = [
     click.option(
         "--resolve-after",
         metavar="DURATION",
-        default=f"{_DEFAULTS.resolve_after:g}s",
         callback=parse_duration,
-        help="Resolve an alert that has had no new outlier for this long.",
+        help="Resolve an alert that has had no new outlier for this long."
+        "  [default: when its incident ends, or its records stop]",
+    ),
+    click.option(
+        "--alert-from",
+        metavar="TIME",
+        callback=_moment_or_now,
+        help="Learn from the records before this time, or before now, but page for none of them.",
     ),
 ]
 

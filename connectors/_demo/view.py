@@ -14,7 +14,7 @@ from rich.text import Text
 from stream_callout import Action, OutlierType
 
 from .._files.terminal import COLOURS
-from .._report.wording import counted
+from .._records.wording import counted
 from .deployment import Received
 from .scatter import MARKS
 from .streams import ANOMALY, NORMAL, Stream

@@ -1,13 +1,16 @@
 """Streams a file through the pipeline."""
 
+import math
 import time
 
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
 from .._records.errors import InputError
+from .._records.events import SourcedEvent
 from .._records.outcome import Outcome
 from .._records.pipeline import Pipeline
 from .._records.settings import Settings
+from .._report.fleet import Fleet
 from .interrupts import Interrupts
 from .options import FileJob
 from .run import FileRun, start_run, too_many_models
@@ -27,7 +30,7 @@ def annotate_file(
 
     Ctrl-C ends the input early: what has come is judged and written before it is raised.
     """
-    monitor = Monitor(monitoring, stream=display_name(job.path), cooldown=settings.model.cooldown)
+    monitor = Monitor(monitoring, stream=display_name(job.path))
     with monitor, start_run(job, settings) as run:
         annotation = _Annotation(
             run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
@@ -51,7 +54,10 @@ class _Annotation:
         alerts_only: bool,
     ) -> None:
         source = run.source
-        if (flag := settings.flag_for_times) and source.fields.choice.time_field is None:
+        flag = settings.flag_for_times or (
+            "--alert-from" if monitor.alert_from > -math.inf else None
+        )
+        if flag and source.fields.choice.time_field is None:
             raise InputError(f"{flag} needs a time on every record; name it with --time-field")
         # Models are slow to make, so a field such as an id is refused before any is made.
         if not may_evict and source.has_more_models(settings.max_models):
@@ -62,7 +68,7 @@ class _Annotation:
         self._alerts_only = alerts_only
         on_bands = run.report.add_bands if run.report else None
         self._pipeline = Pipeline(settings, source.locate, fields=source.fields, on_bands=on_bands)
-        self._tally = Tally(settings.model.cooldown, self._pipeline.tracked_places)
+        self._tally = Tally(self._pipeline.tracked_places)
         self._evicted = 0
 
     def take(self, reading: Reading) -> None:
@@ -78,15 +84,22 @@ class _Annotation:
         self._publish(self._pipeline.flush(), time.monotonic())
         if self._evicted:
             self._run.note(f"models dropped to stay within --max-models: {self._evicted:,}")
-        self._run.finish(self._pipeline.choice, self._tally.summary())
+        choice = self._pipeline.choice
+        fleet = Fleet(self._pipeline.traits(), choice.model_fields)
+        self._run.finish(choice, self._tally.summary(fleet))
+
+    def _alerts_among(self, events: list[SourcedEvent]) -> list[SourcedEvent]:
+        start = self._monitor.alert_from
+        return [e for e in events if e.alert and (e.time is None or e.time >= start)]
 
     def _publish(self, outcome: Outcome, started: float) -> None:
         run, pipeline, events = self._run, self._pipeline, outcome.events
         run.announce(pipeline.choice, outcome.notices)
         run.record(outcome)
-        run.terminal.show_events([e for e in events if e.alert] if self._alerts_only else events)
-        self._tally.add(outcome.emissions)
-        self._monitor.committed(
+        run.terminal.show_events(self._alerts_among(events) if self._alerts_only else events)
+        self._tally.add(outcome)
+        self._monitor.alert(outcome.news, outcome.time)
+        self._monitor.count(
             events,
             records=outcome.accepted,
             rejected=len(outcome.rejections),

@@ -24,3 +24,4 @@ class FileJob(Struct, frozen=True):
     options: FileOptions = FileOptions()
     output: Path | None = None
     report: Path | None = None
+    incidents: Path | None = None

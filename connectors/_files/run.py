@@ -10,9 +10,9 @@ from .._records.errors import InputError, quote
 from .._records.names import check_names, check_rules
 from .._records.outcome import Outcome
 from .._records.settings import Settings
+from .._records.wording import counted
 from .._report.incidents import Summary
 from .._report.report import Report
-from .._report.wording import counted
 from .options import FileJob
 from .rows_output import RowsOutput
 from .source import FileSource, Reading, display_name
@@ -60,6 +60,7 @@ class FileRun:
         if job.report:
             report = Report(self.source.name, of_intervals=settings.every is not None)
             self.report = cleanup.enter_context(closing(report))
+        self._incidents = job.incidents and cleanup.enter_context(job.incidents.open("wb"))
         self.announce(self.source.fields.choice)
 
     def readings(self) -> Iterator[Reading]:
@@ -81,7 +82,7 @@ class FileRun:
             self._announced = choice
 
     def record(self, outcome: Outcome) -> None:
-        """Report the rejections, and hand the rest to the outputs that are written at the end."""
+        """Report the rejections, and hand the rest to the outputs."""
         self.rejected += len(outcome.rejections)
         self.accepted += outcome.accepted
         self._skipped += len(outcome.skipped)
@@ -89,6 +90,9 @@ class FileRun:
             f"{self.source.locate(rejection.place)}: {rejection.reason}"
             for rejection in sorted(outcome.rejections, key=attrgetter("place"))
         )
+        if self._incidents:
+            self._incidents.writelines(one.incident.to_json() + b"\n" for one in outcome.incidents)
+            self._incidents.flush()
         if self._rows:
             self._rows.add(outcome)
         if self.report:

@@ -1,24 +1,17 @@
-"""Follows a run's events to its incidents and to each outlier's last type."""
+"""Follows a run to its worst incidents, and to each outlier's last type."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from heapq import nlargest
+from collections.abc import Callable
 from operator import attrgetter
 
 from stream_callout import Action, OutlierType
 
-from .._records.outcome import Emission
-from .._report.incidents import Incident, Summary
+from .._records.outcome import Emission, Outcome
+from .._report.fleet import Fleet, grouped
+from .._report.incidents import Listed, Summary
 
 MOST_INCIDENTS = 500
 _LEAST_TO_PRUNE = 10_000
-
-
-@dataclass(slots=True)
-class _Outlier:
-    emission: Emission
-    incident: Incident | None = None
 
 
 class Tally:
@@ -27,100 +20,78 @@ class Tally:
     `tracked_places` gives the places of the records that a later event can be about.
     """
 
-    def __init__(self, cooldown: int | None, tracked_places: Callable[[], set[int]]) -> None:
-        self._cooldown = cooldown
+    def __init__(self, tracked_places: Callable[[], set[int]]) -> None:
         self._tracked_places = tracked_places
         self._counts: Counter[OutlierType] = Counter()
         self._alerts = 0
-        self._incident_count = 0
-        self._incidents: list[Incident] = []
-        self._outliers: dict[tuple[str, int], _Outlier] = {}  # By model and seq.
-        self._latest: dict[str, Incident] = {}  # By model, as are the silences.
-        self._silences: dict[str, Incident] = {}
+        self._forgotten = 0  # Incidents, other than those that were cleared.
+        self._incidents: dict[tuple[str, int], Listed] = {}  # By model and id.
+        self._earlier: list[Listed] = []  # Those whose id has come again, as after an eviction.
+        self._outliers: dict[tuple[str, int], Emission] = {}  # By model and seq.
         self._prune_at = _LEAST_TO_PRUNE
 
-    def add(self, emissions: Iterable[Emission]) -> None:
-        for emission in emissions:
-            event = emission.event
-            self._alerts += event.alert
-            if event.pattern == "silent":
-                self._follow_silence(emission)
-            elif event.action is Action.ABSORBED:
-                self._absorb(emission)
-            else:
+    def add(self, outcome: Outcome) -> None:
+        for news in outcome.incidents:
+            key = news.incident.model, news.incident.id
+            if (known := self._incidents.get(key)) and known.incident.ending:
+                self._earlier.append(known)
+            self._incidents[key] = Listed(news)
+        for emission in outcome.emissions:
+            self._alerts += emission.event.alert
+            if emission.event.pattern != "silent" and emission.event.action is not Action.ABSORBED:
                 self._follow_verdict(emission)
-        if len(self._outliers) + len(self._incidents) > self._prune_at:
+        if self._held > self._prune_at:
             self._prune()
 
-    def summary(self) -> Summary:
-        return Summary(self._counts, self._worst(), self._incident_count, self._alerts)
+    def summary(self, fleet: Fleet) -> Summary:
+        worst = self._worst()
+        groups = grouped(worst, fleet)
+        unlisted = self._forgotten + _uncleared(self._all) - _uncleared(worst)
+        count = unlisted + _uncleared([group.lead for group in groups])
+        return Summary(self._counts, groups, count, unlisted, self._alerts)
+
+    @property
+    def _all(self) -> list[Listed]:
+        return [*self._earlier, *self._incidents.values()]
+
+    @property
+    def _held(self) -> int:
+        return len(self._outliers) + len(self._incidents) + len(self._earlier)
 
     def _follow_verdict(self, emission: Emission) -> None:
         event = emission.event
         earlier = self._outliers.pop((event.model, event.seq), None)
-        incident = None
-        if earlier and earlier.emission.place == emission.place:  # Or the model has begun anew.
-            incident = earlier.incident
-            self._counts[earlier.emission.event.type] -= 1
-            if incident:
-                incident.types[earlier.emission.event.type] -= 1
-        if event.action is Action.CLEARED:
-            return
-        self._counts[event.type] += 1
-        incident = incident or self._ongoing(emission)
-        if incident is None and event.alert:
-            incident = self._begin(emission)
-        if incident:
-            incident.add(emission)
-            incident.is_critical |= event.severity == "critical"
-        self._outliers[event.model, event.seq] = _Outlier(emission, incident)
+        if earlier and earlier.place == emission.place:  # Or else the model has begun anew.
+            self._counts[earlier.event.type] -= 1
+        if event.action is not Action.CLEARED:
+            self._counts[event.type] += 1
+            self._outliers[event.model, event.seq] = emission
+        elif event.incident is not None:
+            known = self._incidents.get((event.model, event.incident))
+            if known and known.incident.ending and emission.cause > known.news.cause:
+                known.cleared += 1
 
-    def _ongoing(self, emission: Emission) -> Incident | None:
-        incident = self._latest.get(emission.event.model)
-        return incident if incident and incident.reaches(emission, self._cooldown) else None
-
-    def _begin(self, emission: Emission) -> Incident:
-        """Under `min_records`, the outliers just before the one that alerts belong to it too."""
-        incident, model, seq = self._new(emission), emission.event.model, emission.event.seq
-        while (before := self._outliers.get((model, seq - 1))) and before.incident is None:
-            before.incident, seq = incident, seq - 1
-            incident.add(before.emission)
-        if model not in self._latest or self._latest[model].last.place <= emission.place:
-            self._latest[model] = incident
-        return incident
-
-    def _absorb(self, emission: Emission) -> None:
-        outlier = self._outliers.get((emission.event.model, emission.event.seq))
-        if incident := (outlier and outlier.incident) or self._ongoing(emission):
-            incident.is_absorbed = True
-
-    def _follow_silence(self, emission: Emission) -> None:
-        if emission.event.alert:
-            self._silences[emission.event.model] = self._new(emission)
-        elif incident := self._silences.pop(emission.event.model, None):
-            incident.last = emission
-
-    def _new(self, emission: Emission) -> Incident:
-        is_critical = emission.event.severity == "critical"
-        self._incidents.append(Incident(emission, emission, emission, is_critical=is_critical))
-        self._incident_count += 1
-        return self._incidents[-1]
-
-    def _worst(self) -> list[Incident]:
-        return nlargest(MOST_INCIDENTS, self._incidents, key=attrgetter("gravity"))
+    def _worst(self) -> list[Listed]:
+        """Each model's worst comes first, so that a noisy model crowds out no other."""
+        ranked = sorted(self._all, key=attrgetter("gravity"), reverse=True)
+        firsts = {one.incident.model: one for one in reversed(ranked)}
+        ranked.sort(key=lambda one: firsts[one.incident.model] is not one)
+        return ranked[:MOST_INCIDENTS]
 
     def _prune(self) -> None:
-        places = self._tracked_places()
-        self._outliers = {
-            key: outlier
-            for key, outlier in self._outliers.items()
-            if outlier.emission.place in places
+        places, before = self._tracked_places(), _uncleared(self._all)
+        self._outliers = {key: one for key, one in self._outliers.items() if one.place in places}
+        may_change = {(model, one.event.incident) for (model, _), one in self._outliers.items()}
+        kept = set(self._worst())
+        self._earlier = [one for one in self._earlier if one in kept]
+        self._incidents = {
+            key: one
+            for key, one in self._incidents.items()
+            if one in kept or key in may_change or not one.incident.ending
         }
-        self._latest, self._silences = (
-            {model: incident for model, incident in held.items() if incident.last.place in places}
-            for held in (self._latest, self._silences)
-        )
-        may_change = {outlier.incident for outlier in self._outliers.values()}
-        kept = {*self._worst(), *may_change, *self._latest.values()}
-        self._incidents = [incident for incident in self._incidents if incident in kept]
-        self._prune_at = max(_LEAST_TO_PRUNE, 2 * (len(self._outliers) + len(self._incidents)))
+        self._forgotten += before - _uncleared(self._all)
+        self._prune_at = max(_LEAST_TO_PRUNE, 2 * self._held)
+
+
+def _uncleared(incidents: list[Listed]) -> int:
+    return sum(not one.is_cleared for one in incidents)

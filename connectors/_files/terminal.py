@@ -19,14 +19,15 @@ from stream_callout._wording import readable
 from .._records.errors import printable
 from .._records.events import SourcedEvent
 from .._records.pipeline import DEFAULT_MODEL
-from .._report.incidents import Incident, Summary
-from .._report.wording import MEANINGS, counted, is_date, moment, reasons
+from .._records.wording import MEANINGS, counted, is_date, moment, reasons, short
+from .._report.incidents import Group, Summary
 from .ranked import RankedRecord
 
 COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
 
 _SEVERITY_STYLES = {"warning": "bold yellow", "critical": "bold red"}
 _INCIDENTS = 8  # More would push the summary's head off the screen.
+_MEMBERS = 20
 _REMEMBERED_CLUSTERS = 10_000
 
 
@@ -188,28 +189,40 @@ def _below(indent: int, phrases: list[str]) -> Text:
 
 
 def _incident_lines(summary: Summary) -> list[Text]:
-    if summary.incidents is None:
+    if summary.groups is None:
         return []
     counts = f"{counted(summary.incident_count, 'incident')}, {counted(summary.alerts, 'alert')}"
-    shown = summary.incidents[:_INCIDENTS]
-    is_dated = any(is_date(incident.first.event.time or 0) for incident in shown)
+    shown = summary.groups[:_INCIDENTS]
+    is_dated = any(is_date(group.start or 0) for group in shown)
     heading = Text.assemble((f"\n{counts}", "bold"), ("  (times in UTC)" * is_dated, "dim"))
-    lines = [heading, *map(_incident_text, shown)]
+    lines = [heading, *map(_group_text, shown)]
     if summary.incident_count > _INCIDENTS:
         more = f"  and {summary.incident_count - _INCIDENTS:,} milder; see --report"
         lines.append(Text(more, "dim"))
     return lines
 
 
-def _incident_text(incident: Incident) -> Text:
-    lead = Text(f"  {incident.severity:<10}", _SEVERITY_STYLES[incident.severity])
-    kind, pattern = _type_column(incident.type), incident.pattern
+def _group_text(group: Group) -> Text:
+    """Its start, and then its worst record; or for several models, what they share."""
+    lead, incident = group.lead, group.lead.incident
+    severity = Text(f"  {incident.severity:<10}", _SEVERITY_STYLES[incident.severity])
+    kind, pattern = _type_column(incident.type), incident.worst.pattern
     if incident.is_silence:
         kind, pattern = Text(f"{'silent':<12}"), None
-    length = ", ".join(incident.length)
-    facts = [*_whereabouts(incident.first.event), length, pattern, incident.ending]
-    below = _below(len(lead), incident.reasons)
-    return Text.assemble(lead, kind, "  ".join(filter(None, facts)), below)
+    length, below = ", ".join(group.length), lead.reasons
+    facts = [*_whereabouts(replace(incident.worst, time=group.start)), length, pattern, lead.ending]
+    if group.title:
+        start = None if group.start is None else moment(group.start)
+        facts = [start, printable(group.title), length, pattern]
+        names = [short(one.incident.model) for one in group.members]
+        more = f" and {len(names) - _MEMBERS:,} more" * (len(names) > _MEMBERS)
+        below = [
+            f"{names[0]}: {below[0]}" if below else names[0],
+            ", ".join(names[:_MEMBERS]) + more,
+        ]
+    return Text.assemble(
+        severity, kind, "  ".join(filter(None, facts)), _below(len(severity), below)
+    )
 
 
 def _count_lines(records: int, counts: Counter[OutlierType]) -> list[Text]:

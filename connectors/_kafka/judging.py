@@ -11,6 +11,7 @@ from confluent_kafka import Message
 
 from .._records.errors import printable, quote
 from .._records.events import SourcedEvent
+from .._records.incidents import IncidentNews
 from .._records.pipeline import Outcome
 from .advice import Advice
 from .decoding import Decoder
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 class JudgedPartition(Partition):
-    """Turns records into events and dead letters.
+    """Turns records into events, incidents and dead letters.
 
     Attributes
     ----------
@@ -53,6 +54,9 @@ class JudgedPartition(Partition):
         self._advice = advice
         source = f"/stream-callout/{parse.quote(settings.group, safe='')}/{name.topic}"
         self._cloud_events = CloudEvents(settings.output, source)
+        self._cloud_incidents = None
+        if topic := settings.incidents:
+            self._cloud_incidents = CloudEvents(topic, source, "incident", ("open", "ended"))
         self._saved_records = None if start.has_replayed else start.progress.records
         self._save_at = time.monotonic() + settings.snapshot_interval
 
@@ -87,6 +91,8 @@ class JudgedPartition(Partition):
         self.read_at = self.read_at or read_at
         self.accepted += judged.outcome.accepted
         self._advice.consider(self.name, judged.outcome, self.models)
+        self._news += judged.outcome.news
+        self._records_time = judged.outcome.time
         outputs = [*self._events(judged.outcome), *self._dead_letters(judged, decoder)]
         return sorted(outputs, key=attrgetter("cause"))
 
@@ -96,6 +102,16 @@ class JudgedPartition(Partition):
         for cause, emissions in groupby(outcome.emissions, attrgetter("cause")):
             for index, (event, _, _) in enumerate(emissions):
                 yield self._output(event, cause, f"{cause}-{index}{suffix}")
+        for cause, news in groupby(outcome.incidents, attrgetter("cause")):
+            yield from self._incidents(news, cause, f"{cause}{suffix}")
+
+    def _incidents(self, news: Iterable[IncidentNews], cause: int, name: str) -> Iterator[Output]:
+        if self._cloud_incidents is None:
+            return
+        for index, incident in enumerate(one.incident for one in news):
+            identity = f"{self.name.number}-{name}-incident-{index}"
+            parts = incident.status, incident.model, incident.to_json(), identity
+            yield Output(self.name, cause, self._cloud_incidents.message(*parts))
 
     def _output(self, event: SourcedEvent, cause: int, identity: str) -> Output:
         identity = f"{self.name.number}-{identity}"
@@ -119,14 +135,14 @@ class JudgedPartition(Partition):
             return [self._refuse(mark, mark.record)]
         model, seq = mark.record
         try:
-            events = self.models.pipeline.mark_normal(model, seq).events
+            outcome = self.models.pipeline.mark_normal(model, seq)
         except KeyError:
             return [self._refuse(mark, f"{self.name} has no outlier {seq} of model {quote(model)}")]
         log.info("%s: record %d of model %s is marked as normal", self.name, seq, quote(model))
-        return [
-            self._output(event, self.position, f"mark-{source.partition}-{source.offset}-{index}")
-            for index, event in enumerate(events)
-        ]
+        self._news += outcome.news
+        name, cause = f"mark-{source.partition}-{source.offset}", self.position
+        events = [self._output(e, cause, f"{name}-{i}") for i, e in enumerate(outcome.events)]
+        return [*events, *self._incidents(outcome.incidents, cause, name)]
 
     def _refuse(self, mark: Mark, reason: str) -> Output:
         source = source_of(mark.message)

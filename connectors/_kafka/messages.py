@@ -65,24 +65,26 @@ def produce(producer: Producer, message: Outgoing) -> None:
 
 
 class CloudEvents:
-    """Makes the messages of one source's events: CloudEvents 1.0, in binary mode."""
+    """Makes the messages of one source's events or incidents: CloudEvents 1.0, in binary mode."""
 
-    def __init__(self, topic: str, source: str) -> None:
+    def __init__(
+        self, topic: str, source: str, noun: str = "outlier", kinds: Iterable[str] = Action
+    ) -> None:
         self._topic = topic
-        self._headers: dict[Action, Headers] = {
-            action: [
+        self._headers: dict[str, Headers] = {
+            kind: [
                 ("ce_specversion", b"1.0"),
                 ("ce_source", source.encode()),
-                ("ce_type", f"stream-callout.outlier.{action}".encode()),
+                ("ce_type", f"stream-callout.{noun}.{kind}".encode()),
                 ("content-type", b"application/json"),
             ]
-            for action in Action
+            for kind in kinds
         }
-        self._overhead = Outgoing(topic, "ce_id", None, self._headers[Action.ABSORBED]).size
+        self._overhead = max(Outgoing(topic, "ce_id", None, h).size for h in self._headers.values())
 
-    def message(self, action: Action, key: str, value: bytes, identity: str) -> Outgoing:
-        """`identity` is unique among the source's events."""
-        headers: Headers = [("ce_id", identity), *self._headers[action]]
+    def message(self, kind: str, key: str, value: bytes, identity: str) -> Outgoing:
+        """`identity` is unique among the source's messages."""
+        headers: Headers = [("ce_id", identity), *self._headers[kind]]
         size = self._overhead + len(key) + len(value) + len(identity)
         return Outgoing(self._topic, key, value, headers, size=size)
 

@@ -1,21 +1,23 @@
 """One partition's pipeline, fed with messages, and where each of its records came from."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import msgspec
-from confluent_kafka import Message
+from confluent_kafka import TIMESTAMP_NOT_AVAILABLE, Message
 from msgspec import Struct, structs
 
 from stream_callout import SnapshotError
 
 from .._records.errors import Rejection
 from .._records.events import KafkaSource
+from .._records.incidents import IncidentNews
 from .._records.names import check_rules
 from .._records.pipeline import DEFAULT_MODEL, Outcome, Pipeline
 from .._records.settings import Settings
 from .._records.survey import SAMPLE_RECORDS
 from .decoding import Decoder
-from .messages import arrival
+from .messages import arrival, offsets_of
 from .progress import PartitionId
 from .routing import home_of
 from .settings import WorkerSettings
@@ -84,6 +86,8 @@ class Models:
         batch, undecodable = decoder.decode(messages, self.pipeline.settings)
         outcome = self.pipeline.process(structs.replace(batch, keeps=keeps))
         outcome.rejections += undecodable
+        if any(news.time is None for news in outcome.news):
+            outcome.news = _with_message_times(outcome.news, messages)
         rejected = {}
         if places := {one.place: one for one in outcome.rejections}:
             originals = {message.offset(): message for message in [*self._held, *messages]}
@@ -137,6 +141,22 @@ class RoutedModels(Models):
         needed = self.pipeline.tracked_places() & self._origins.keys()
         self._origins = {offset: self._origins[offset] for offset in needed}
         self._sweep_at = 2 * len(needed) + _ORIGINS_BETWEEN_SWEEPS
+
+
+def _with_message_times(
+    news: list[IncidentNews], messages: Sequence[Message]
+) -> list[IncidentNews]:
+    """`--alert-from` goes by its message's timestamp where an outlier has no time of its own."""
+    by_offset = dict(zip(offsets_of(messages), messages, strict=True))
+
+    def time_of(one: IncidentNews) -> float | None:
+        message = by_offset.get(one.cause if one.alert else one.places.last)
+        if message is None:  # The outlier is of an earlier batch, whose news has had its time.
+            return -math.inf
+        kind, milliseconds = message.timestamp()
+        return None if kind == TIMESTAMP_NOT_AVAILABLE else milliseconds / 1000
+
+    return [structs.replace(one, time=time_of(one)) if one.time is None else one for one in news]
 
 
 def _remade(rejection: Rejection) -> Message:

@@ -1,7 +1,9 @@
 """What every partition that a worker owns has: a position, a last commit, and its saved state."""
 
+import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 from confluent_kafka import Message
@@ -9,6 +11,7 @@ from msgspec import Struct, structs
 
 from .._monitoring.ledger import Ledger
 from .._records.events import SourcedEvent
+from .._records.incidents import IncidentNews
 from .decoding import Decoder
 from .messages import Outgoing, offsets_of
 from .output import Output
@@ -64,6 +67,8 @@ class Partition(ABC):
         self._marks = dict(start.progress.marks)
         self._settings = settings
         self._has_caught_up = False
+        self._news: deque[IncidentNews] = deque()  # Each waits for the commit of its cause.
+        self._records_time = math.nan
         self._uncommitted: list[int] = []  # The offsets of records, which have gaps.
 
     @property
@@ -107,7 +112,11 @@ class Partition(ABC):
             self.progress, offset=offset, records=records, marks=dict(self._marks)
         )
         events = [output.event for output in outputs if output.event]
-        alerts = self.ledger.changes(events, is_caught_up=self._has_caught_up)
+        news = []
+        while self._news and (before is None or self._news[0].cause < before):
+            news.append(self._news.popleft())
+        time = math.nan if self._news else self._records_time
+        alerts = self.ledger.changes(news, time, is_caught_up=self._has_caught_up)
         messages = self.slot.alert_messages(alerts)
         if progress != self.progress or self.must_save:
             messages.append(self.slot.progress_message(progress))

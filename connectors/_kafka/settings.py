@@ -22,6 +22,7 @@ class WorkerSettings(Struct, frozen=True, kw_only=True):
     input: str
     output: str
     group: str
+    incidents: str | None = None
     state_topic: str | None = None
     dead_letter_topic: str | None = None
     pipeline: Settings = Settings()
@@ -43,7 +44,7 @@ class WorkerSettings(Struct, frozen=True, kw_only=True):
 
     @property
     def written_topics(self) -> list[str]:
-        always = [self.output, self.dead_letters, self.state]
+        always = [self.output, *filter(None, [self.incidents]), self.dead_letters, self.state]
         return [*always, self.routed] if self.repartition else always
 
     @property

@@ -1,241 +1,211 @@
-"""From events to alerts: which fire, what they are about, and when they resolve."""
+"""An alert for each incident: it fires when that opens, and resolves when that ends."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping
 
-from stream_callout import Action
+from msgspec import Struct, structs
 
-from .._records.events import SourcedEvent
-from .notices import Ending, Grade, Notice, Scope, Subject, grade_of
+from .._records.incidents import IncidentNews, SourcedIncident
+from .content import Scope, description_of, labels_of, title_of
+from .notices import Content, Ending, Notice
 
 MAX_OPEN_ALERTS = 10_000
-# An alert follows this many of its micro-cluster's members, the newest.
-MAX_MEMBERS = 1024
-# A burst's first record is global until its peers arrive. Waiting saves an alert that is
-# withdrawn at once.
+# A burst's first record is global until its peers arrive, and labels cannot change once sent.
 SETTLE_SECONDS = 1.0
 # Alertmanager forgets its alerts when it restarts.
 REPEAT_SECONDS = 60.0
-# A fast stream absorbs a lasting shift in a moment, and Alertmanager tells nobody of an alert
-# that resolves within its group_wait, 30 s by default.
-SHORTEST_ABSORBED_SECONDS = 60.0
+# A model's records have stopped after this long, or after so many of its steps if that is longer.
+QUIET_SECONDS, QUIET_STEPS = 300.0, 5
+# A fast stream ends an incident in a moment, and Alertmanager tells nobody of an alert that
+# resolves within its group_wait, 30 s by default.
+SHORTEST_SECONDS = 60.0
 # A silence resolves when its series returns. One that has been retired never does.
 LONGEST_SILENCE_SECONDS = 7 * 86_400.0
 
 
-@dataclass(eq=False)
-class Alert:
-    subject: Subject
-    event: SourcedEvent
-    grade: Grade
+class Alert(Struct, kw_only=True):
+    """`ends_at` is when it resolves if nothing more is heard. Times are the wall clock's.
+
+    Attributes
+    ----------
+    incident
+        The incident's id, or None for an alert that format 2 has stored.
+    seq, at, worsened_by
+        The record that alerted, the newest one then, and the record if it replaced a milder alert.
+    held_since
+        While it is before `--alert-from`, the records' time of its latest outlier.
+    """
+
+    model: str
+    incident: int | None
+    seq: int
+    at: int
+    worsened_by: int | None = None
+    content: Content
     starts_at: float
     ends_at: float = 0.0
-    ending: Ending = Ending.CALM
     told_at: float | None = None
-    last_outlier: int = 0
-    cluster_size: int | None = None
-    members: dict[int, None] = field(default_factory=dict)  # An ordered set of seqs.
+    held_since: float | None = None
+
+    @property
+    def is_silence(self) -> bool:
+        return self.content.labels.get("pattern") == "silent"
 
 
 class Alerts:
-    """The open alerts of one file or partition. Events go in, and notices come out of `due`.
+    """The open alerts of one file or partition. News goes in, and notices come out of `due`.
 
-    An event marked `alert` opens one. It follows its record from type to type, so that the
-    alerts of records that come to form a micro-cluster merge into one. An alert that
-    gets worse after it was told gives way to a new one, since receivers pass on only what is new.
+    An incident that gets worse after it was told gives way to a new alert, since receivers pass on
+    only what is new.
     """
 
     def __init__(
-        self, resolve_after: float, cooldown: int, stream: str, partition: int | None = None
+        self, scope: Scope, resolve_after: float | None = None, alert_from: float = -math.inf
     ) -> None:
-        self._stream, self._partition = stream, partition
+        self.alert_from = alert_from
+        self._scope = scope
         self._resolve_after = resolve_after
-        self._repeat_after = min(REPEAT_SECONDS, resolve_after)
-        self._cooldown = cooldown
-        self._by_subject: dict[Subject, Alert] = {}
-        self._by_member: dict[tuple[Scope, int], Alert] = {}
-        self._latest: dict[Scope, Alert] = {}
-        self._inherited: dict[str, Scope] = {}
+        self._horizon = resolve_after or QUIET_SECONDS
+        self._repeat_after = min(REPEAT_SECONDS, self._horizon)
+        self._by_name: dict[str, Alert] = {}
+        self._of_format_2: list[str] = []
         self._notices: list[Notice] = []
-        self._changes: dict[Subject, Alert | None] = {}
+        self._lingering: deque[Notice] = deque(maxlen=MAX_OPEN_ALERTS)
+        self._changes: dict[str, Alert | None] = {}
 
     def __len__(self) -> int:
-        return len(self._by_subject)
+        return sum(alert.held_since is None for alert in self._by_name.values())
 
-    def adopt(self, alerts: Iterable[Alert]) -> None:
+    def adopt(self, alerts: Mapping[str, Alert]) -> None:
         """Go on with the alerts that an earlier owner left open, even if it had other inputs."""
-        for alert in sorted(alerts, key=lambda alert: alert.starts_at):
-            self._inherited[alert.subject.scope.model] = alert.subject.scope
-            self._add(alert)
+        self._by_name = dict(sorted(alerts.items(), key=lambda item: item[1].starts_at))
+        self._of_format_2 = [name for name, one in self._by_name.items() if one.incident is None]
 
-    def take_changes(self) -> dict[Subject, Alert | None]:
-        """The alerts that have changed since the last call. None is one that has resolved."""
+    def take_changes(self) -> dict[str, Alert | None]:
+        """Return the alerts that have changed since the last call. None is one that is gone."""
         changes, self._changes = self._changes, {}
         return changes
 
-    def observe(self, event: SourcedEvent, now: float) -> None:
-        scope = self._inherited.get(event.model) or Scope(
-            self._stream, self._partition, event.model
-        )
-        subject = Subject(scope, event.type, event.seq if event.cluster is None else event.cluster)
-        held = self._by_member.get((scope, event.seq))
-        if event.pattern == "silent":
-            self._follow_silence(event, subject._replace(is_silence=True), now)
-        elif event.action is Action.CLEARED:
-            if held:
-                self._release(held, event.seq, Ending.CLEARED, now)
-        elif event.action is Action.ABSORBED:
-            incident = self._open_incident(scope, event.at)
-            for alert in filter(None, [held, self._by_subject.get(subject), incident]):
-                shortest = min(SHORTEST_ABSORBED_SECONDS, self._resolve_after)
-                alert.ending, alert.ends_at = Ending.ABSORBED, alert.starts_at + shortest
-                self._changes[alert.subject] = alert
-        else:
-            self._follow(event, subject, held, now)
+    def observe(self, news: Iterable[IncidentNews], now: float, time: float = math.nan) -> None:
+        """`time` is how far the records' own times have come."""
+        for one in news:
+            self._follow(one, now)
+        for name, alert in self._by_name.items() if time >= self.alert_from > -math.inf else ():
+            since = -math.inf if alert.held_since is None else alert.held_since
+            if alert.is_silence and time - since < LONGEST_SILENCE_SECONDS:
+                alert.held_since, alert.starts_at, self._changes[name] = None, now, alert
 
     def due(self, now: float, *, may_lapse: bool = True) -> list[Notice]:
         """Let time pass, and hand over the notices since the last call."""
-        for alert in list(self._by_subject.values()):
+        for name, alert in list(self._by_name.items()):
             if may_lapse and now >= alert.ends_at:
-                self._resolve(alert, alert.ending, now)
+                self._resolve(name, Ending.EXPIRED if alert.is_silence else Ending.CALM, now)
             elif alert.told_at is None:
                 if now >= alert.starts_at + SETTLE_SECONDS:
-                    self._tell(alert, now)
+                    self._tell(name, now)
             elif now >= alert.told_at + self._repeat_after:
-                self._tell(alert, now)
+                self._tell(name, now)
+        while self._lingering and self._lingering[0].ends_at <= now:
+            self._notices.append(self._lingering.popleft())
         notices, self._notices = self._notices, []
         return notices
 
     def tell_new(self, now: float) -> None:
         """Stop waiting for new alerts to settle."""
-        for alert in self._by_subject.values():
+        for name, alert in self._by_name.items():
             if alert.told_at is None:
-                self._tell(alert, now)
+                self._tell(name, now)
 
     def stop(self, now: float) -> list[Notice]:
         """Hand over the last notices. Open alerts end when they would have, with no more news."""
-        notices = self.due(now)
-        self.tell_new(now)
-        for alert in list(self._by_subject.values()):
-            self._resolve(alert, Ending.STOPPED, self._lapse(alert, now))
-        return notices + self.due(now)
+        for name in list(self._by_name):
+            self._resolve(name, Ending.STOPPED, now)
+        return self.due(now)
 
-    def _follow(
-        self, event: SourcedEvent, subject: Subject, held: Alert | None, now: float
-    ) -> None:
-        starts_at, grade = now, grade_of(event)
-        if held and held.subject != subject:
-            self._release(held, event.seq, Ending.RETYPED, now)
-            if not held.members:
-                starts_at = held.starts_at
-                grade = grade if grade and grade.is_above(held.grade) else held.grade
+    def _follow(self, news: IncidentNews, now: float) -> None:
+        incident = news.incident
+        name = self._name_of(incident)
+        alert, worsened_by = self._by_name.get(name), None
+        if alert and news.alert and alert.told_at is not None and incident.at > alert.at:
+            self._resolve(name, Ending.WORSENED, now)
+            alert, name, worsened_by = None, self._name_of(incident), news.alert.seq
+        if alert is None and not (news.alert or news.has_grown):
+            return
+        alert = alert or self._open(name, news, worsened_by, now)
+        self._describe(alert, news)
+        self._changes[name] = alert
+        if alert.held_since is not None:
+            is_early = news.time is not None and news.time < self.alert_from
+            alert.held_since, alert.starts_at = news.time if is_early else None, now
+        if incident.ending:
+            self._resolve(name, Ending(incident.ending), now)
+        elif alert.is_silence:
+            alert.ends_at = alert.starts_at + LONGEST_SILENCE_SECONDS
+        elif self._resolve_after is None:
+            alert.ends_at = now + max(QUIET_SECONDS, QUIET_STEPS * max(news.step, news.pause))
+        elif news.alert or news.has_grown:
+            alert.ends_at = now + self._resolve_after
 
-        alert = self._by_subject.get(subject)
-        if grade and alert:
-            alert = self._regrade(alert, event, grade, now)
-        elif grade:
-            alert = self._open(Alert(subject, event, grade, starts_at), now)
-        if alert is not None:
-            self._admit(alert, event)
-        else:
-            alert = self._open_incident(subject.scope, event.at)
-        if alert is not None and (alert.ending is Ending.CALM or event.alert):
-            alert.ending, alert.ends_at = Ending.CALM, now + self._resolve_after
-            alert.last_outlier = event.at
-            self._changes[alert.subject] = alert
+    def _name_of(self, incident: SourcedIncident) -> str:
+        """An alert of format 2 is taken for that of an incident that had begun by then."""
+        self._of_format_2 = [name for name in self._of_format_2 if name in self._by_name]
+        for name in reversed(self._of_format_2):
+            alert = self._by_name[name]
+            is_alike = (alert.model, alert.is_silence) == (incident.model, incident.is_silence)
+            if is_alike and incident.id <= alert.at:
+                return name
+        return f"incident/{incident.id}/{incident.model}"
 
-    def _open_incident(self, scope: Scope, at: int) -> Alert | None:
-        """The model's latest alert, if its run of outliers is still going on."""
-        alert = self._latest.get(scope)
-        return alert if alert and 0 <= at - alert.last_outlier <= self._cooldown else None
+    def _open(self, name: str, news: IncidentNews, worsened_by: int | None, now: float) -> Alert:
+        if len(self._by_name) >= MAX_OPEN_ALERTS:
+            self._resolve(next(iter(self._by_name)), Ending.DISPLACED, now)
+        incident, event = news.incident, news.alert or news.incident.worst
+        self._by_name[name] = Alert(
+            model=incident.model,
+            incident=incident.id,
+            seq=event.seq,
+            at=incident.at,
+            worsened_by=worsened_by,
+            content=Content({}, "", "", event.to_json()),
+            starts_at=now,
+            held_since=None if worsened_by is not None else -math.inf,
+        )
+        return self._by_name[name]
 
-    def _regrade(self, alert: Alert, event: SourcedEvent, grade: Grade, now: float) -> Alert:
-        """Within a run of outliers, a model alerts again only when it has become much worse."""
-        is_in_run = event.at - alert.last_outlier <= self._cooldown
+    def _describe(self, alert: Alert, news: IncidentNews) -> None:
+        incident, content = news.incident, alert.content
+        labels = content.labels
         if alert.told_at is None:
-            alert.grade = grade if grade.is_above(alert.grade) else alert.grade
-        elif grade.is_above(alert.grade) or (
-            event.alert and is_in_run and not alert.grade.is_above(grade)
-        ):
-            members, grade = dict(alert.members), grade._replace(worsened_by=event.seq)
-            self._resolve(alert, Ending.WORSENED, now)
-            return self._open(Alert(alert.subject, event, grade, now, members=members), now)
-        return alert
+            labels = labels_of(news, self._scope, alert.seq, alert.worsened_by)
+        words = title_of(incident, self._scope), description_of(incident)
+        alert.content = Content(labels, *words, content.event, incident.to_json())
 
-    def _follow_silence(self, event: SourcedEvent, subject: Subject, now: float) -> None:
-        alert = self._by_subject.get(subject)
-        if alert and event.action is Action.CLEARED:
-            self._resolve(alert, Ending.CLEARED, now)
-        elif not alert and (grade := grade_of(event)):
-            ends_at = now + LONGEST_SILENCE_SECONDS
-            self._open(Alert(subject, event, grade, now, ends_at, Ending.EXPIRED), now)
-
-    def _open(self, alert: Alert, now: float) -> Alert:
-        if len(self) >= MAX_OPEN_ALERTS:
-            self._resolve(next(iter(self._by_subject.values())), Ending.DISPLACED, now)
-        self._add(alert)
-        self._changes[alert.subject] = alert
-        return alert
-
-    def _add(self, alert: Alert) -> None:
-        scope = alert.subject.scope
-        self._by_subject[alert.subject] = alert
-        self._by_member |= {(scope, seq): alert for seq in alert.members}
-        if not alert.subject.is_silence:
-            self._latest[scope] = alert
-
-    def _admit(self, alert: Alert, event: SourcedEvent) -> None:
-        alert.cluster_size = event.cluster_size
-        alert.members[event.seq] = None
-        self._by_member[alert.subject.scope, event.seq] = alert
-        self._changes[alert.subject] = alert
-        if len(alert.members) > MAX_MEMBERS:
-            self._forget(alert, next(iter(alert.members)))
-
-    def _release(self, alert: Alert, seq: int, ending: Ending, now: float) -> None:
-        self._forget(alert, seq)
-        self._changes[alert.subject] = alert
-        if not alert.members:
-            self._resolve(alert, ending, now)
-
-    def _forget(self, alert: Alert, seq: int) -> None:
-        del alert.members[seq], self._by_member[alert.subject.scope, seq]
-
-    def _resolve(self, alert: Alert, ending: Ending, at: float) -> None:
-        if alert.told_at is None and ending is not Ending.RETYPED:
-            self._tell(alert, at)
-        if alert.told_at is not None:
-            self._notify(alert, at, max(at, alert.starts_at), ending)
-        for seq in list(alert.members):
-            self._forget(alert, seq)
-        del self._by_subject[alert.subject]
-        self._changes[alert.subject] = None
-        if self._latest.get(alert.subject.scope) is alert:
-            del self._latest[alert.subject.scope]
-
-    def _tell(self, alert: Alert, now: float) -> None:
-        # The slack keeps the alert firing until the next repeat, should an outlier prolong it.
-        self._notify(alert, now, self._lapse(alert, now) + 2 * self._repeat_after, None)
-        if alert.told_at is None:
-            self._changes[alert.subject] = alert
+    def _tell(self, name: str, now: float) -> None:
+        alert = self._by_name[name]
+        if alert.held_since is not None:
+            return
+        # The slack keeps the alert firing until the next repeat, should the incident go on.
+        ends_at = min(max(now, alert.ends_at), now + self._horizon) + 2 * self._repeat_after
+        is_repeat = alert.told_at is not None
+        self._notices.append(Notice(alert.content, alert.starts_at, ends_at, None, is_repeat, now))
+        if not is_repeat:
+            self._changes[name] = alert
         alert.told_at = now
 
-    def _lapse(self, alert: Alert, now: float) -> float:
-        """When a receiver that hears no more of an alert should end it."""
-        return min(max(now, alert.ends_at), now + self._resolve_after)
-
-    def _notify(self, alert: Alert, now: float, ends_at: float, ending: Ending | None) -> None:
-        repeat = ending is None and alert.told_at is not None
-        self._notices.append(
-            Notice(
-                alert.subject,
-                alert.event,
-                alert.grade,
-                alert.cluster_size,
-                alert.starts_at,
-                ends_at,
-                ending,
-                repeat,
-                now,
-            )
-        )
+    def _resolve(self, name: str, ending: Ending, now: float) -> None:
+        alert, self._changes[name] = self._by_name.pop(name), None
+        if alert.held_since is not None:
+            return
+        ends_at = max(now, alert.starts_at)
+        if ending is Ending.STOPPED:
+            ends_at = now + self._horizon
+        elif ending in (Ending.CALM, Ending.ABSORBED):
+            ends_at = max(now, alert.starts_at + min(SHORTEST_SECONDS, self._horizon))
+        notice = Notice(alert.content, alert.starts_at, ends_at, ending, False, now)
+        if alert.told_at is None:
+            self._notices.append(structs.replace(notice, ending=None))
+        self._notices.append(notice)
+        if ends_at > now and alert.told_at is not None:
+            # Alertmanager keeps the later of two ends that are to come, so it must be told again.
+            self._lingering.append(structs.replace(notice, repeat=True))

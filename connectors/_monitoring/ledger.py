@@ -1,43 +1,29 @@
 """One partition's alerts as entries to store, so that they outlive the worker that raised them."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from queue import SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct
 
 from stream_callout import SnapshotError
 
-from .._records.events import KafkaSource, SourcedEvent
+from .._records.incidents import IncidentNews
+from . import format_2
 from .alerts import Alert, Alerts
-from .notices import Notice, Subject
+from .notices import Notice
 from .outbox import Outbox, Parcel
 
 # After a takeover, records that would prolong an alert may still be unread. Alerts wait for them
 # this long at most, so that those of a partition that stays behind still resolve.
 CATCH_UP_SECONDS = 60.0
 
-_OPEN, _UNSENT = "open/", "unsent/"
+_OPEN, _UNSENT, _START = "open/", "unsent/", "from"
 
 Kind = TypeVar("Kind")
-
-
-# A decoder cannot tell the kinds of source apart, so these types name the one that is stored.
-class _StoredEvent(SourcedEvent, frozen=True):
-    source: KafkaSource
-
-
-class _StoredNotice(Notice, frozen=True):
-    event: _StoredEvent
-
-
-@dataclass(eq=False)
-class _StoredAlert(Alert):
-    event: _StoredEvent
 
 
 class _Unsent(Struct):
@@ -47,8 +33,8 @@ class _Unsent(Struct):
     reached: set[str] = set()
 
 
-class _StoredUnsent(_Unsent):
-    notice: _StoredNotice
+class _Start(Struct):
+    time: float
 
 
 class Ledger:
@@ -66,7 +52,7 @@ class Ledger:
         self._unsent: dict[int, _Unsent] = {}
         self._unreleased: list[tuple[int | None, Notice]] = []
         self._receipts: SimpleQueue[tuple[int | None, str]] = SimpleQueue()
-        self._unreadable: list[str] = []
+        self._unwritten: dict[str, _Start | None] = {}
         self._stop_waiting_at = time.monotonic() + CATCH_UP_SECONDS
         self._adopt(stored)
         self._serial = max(self._unsent, default=0)
@@ -80,21 +66,20 @@ class Ledger:
         return len(self._unsent)
 
     def changes(
-        self, events: Iterable[SourcedEvent], *, is_caught_up: bool
+        self, news: Iterable[IncidentNews], records_time: float, *, is_caught_up: bool
     ) -> dict[str, bytes | None]:
-        """Take events and let time pass. Return the entries to write, and None to delete one."""
+        """Take news and let time pass. Return the entries to write, and None to delete one."""
         if not self._outboxes:
             return {}
         now = time.time()
-        for event in events:
-            self._alerts.observe(event, now)
+        self._alerts.observe(news, now, records_time)
         may_lapse = is_caught_up or time.monotonic() >= self._stop_waiting_at
         changed = self._take_receipts() | self._enter(self._alerts.due(now, may_lapse=may_lapse))
-        unreadable, self._unreadable = self._unreadable, []
+        unwritten, self._unwritten = self._unwritten, {}
         entries = {
-            **dict.fromkeys(unreadable),
+            **unwritten,
             **{f"{_UNSENT}{serial}": self._unsent.get(serial) for serial in changed},
-            **{_name(subject): alert for subject, alert in self._alerts.take_changes().items()},
+            **{_OPEN + name: alert for name, alert in self._alerts.take_changes().items()},
         }
         return {
             name: None if entry is None else msgspec.msgpack.encode(entry)
@@ -113,7 +98,14 @@ class Ledger:
 
     def erase(self, names: Iterable[str]) -> None:
         """Have the next `changes` delete entries that cannot be read."""
-        self._unreadable = list(names)
+        self._unwritten = dict.fromkeys(names) | self._unwritten
+
+    def keep_first_start(self, stored: Mapping[str, bytes]) -> None:
+        """`--alert-from now` means the first start, so that what a restart finds still pages."""
+        if start := _read(stored, _START, _start).get(""):
+            self._alerts.alert_from = start.time
+        else:
+            self._unwritten[_START] = _Start(self._alerts.alert_from)
 
     def tell_new(self) -> None:
         """For the end of a run, which may have no successor for a while."""
@@ -125,8 +117,8 @@ class Ledger:
             outbox.withdraw(self)
 
     def _adopt(self, stored: Mapping[str, bytes]) -> None:
-        self._alerts.adopt(_read(stored, _OPEN, _StoredAlert).values())
-        numbered = {int(name): one for name, one in _read(stored, _UNSENT, _StoredUnsent).items()}
+        self._alerts.adopt(_read(stored, _OPEN, _alert))
+        numbered = {int(name): one for name, one in _read(stored, _UNSENT, _unsent).items()}
         for serial, unsent in sorted(numbered.items()):
             self._unsent[serial] = unsent
             self._unreleased.append((serial, unsent.notice))
@@ -158,10 +150,12 @@ class Ledger:
         return changed
 
 
-def _read(stored: Mapping[str, bytes], prefix: str, kind: type[Kind]) -> dict[str, Kind]:
+def _read(
+    stored: Mapping[str, bytes], prefix: str, convert: Callable[[dict[str, Any]], Kind]
+) -> dict[str, Kind]:
     try:
         return {
-            name.removeprefix(prefix): msgspec.msgpack.decode(value, type=kind)
+            name.removeprefix(prefix): convert(msgspec.msgpack.decode(value, type=dict[str, Any]))
             for name, value in stored.items()
             if name.startswith(prefix)
         }
@@ -169,6 +163,16 @@ def _read(stored: Mapping[str, bytes], prefix: str, kind: type[Kind]) -> dict[st
         raise SnapshotError(f"a stored alert is damaged: {error}") from None
 
 
-def _name(subject: Subject) -> str:
-    kind = "silence" if subject.is_silence else subject.type
-    return f"{_OPEN}{kind}/{subject.seq}/{subject.scope.model}"
+def _alert(entry: dict[str, Any]) -> Alert:
+    return format_2.alert_from(entry) if "subject" in entry else msgspec.convert(entry, Alert)
+
+
+def _unsent(entry: dict[str, Any]) -> _Unsent:
+    notice = entry.get("notice")
+    if isinstance(notice, dict) and "subject" in notice:
+        entry = entry | {"notice": format_2.notice_from(notice)}
+    return msgspec.convert(entry, _Unsent)
+
+
+def _start(entry: dict[str, Any]) -> _Start:
+    return msgspec.convert(entry, _Start)

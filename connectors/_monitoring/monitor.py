@@ -1,5 +1,6 @@
 """The one object through which a runner reports: metrics, probes and alerts."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,14 +8,13 @@ from contextlib import ExitStack
 from threading import Event, Lock, Thread
 from typing import Self
 
-from stream_callout._alerts.incidents import cooldown_at
-from stream_callout._tree.tree import NONE
-
 from .._records.events import SourcedEvent
+from .._records.incidents import IncidentNews
 from .alerts import Alerts
+from .content import Scope
 from .ledger import Ledger
 from .metrics import Metrics
-from .notices import Notice, grade_of
+from .notices import Notice
 from .outbox import Outbox, Parcel
 from .receivers import Alertmanager, Webhook
 from .server import Health, MetricsServer
@@ -28,13 +28,10 @@ DRAIN_SECONDS = 10.0
 class Monitor:
     """Serves metrics and delivers alerts for as long as its `with` block lasts.
 
-    `stream` names the input in alerts. `cooldown` is the models': outliers no more than that
-    many records apart belong to one incident. Only `drain` waits for the network.
+    `stream` names the input in alerts. Only `drain` waits for the network.
     """
 
-    def __init__(
-        self, settings: MonitorSettings, *, stream: str, cooldown: int | None = None
-    ) -> None:
+    def __init__(self, settings: MonitorSettings, *, stream: str) -> None:
         self._settings = settings
         self._receivers = [
             *map(Alertmanager, settings.alertmanagers),
@@ -42,8 +39,9 @@ class Monitor:
         ]
         self._metrics = Metrics()
         self._health = Health()
-        self._cooldown = cooldown = cooldown_at(NONE if cooldown is None else cooldown, 0)
-        self._alerts = Alerts(settings.resolve_after, cooldown, stream)
+        given = -math.inf if settings.alert_from is None else settings.alert_from
+        self.alert_from = time.time() if given == "now" else given
+        self._alerts = self._new_alerts(Scope(stream))
         self._firing_in_ledgers = 0
         self._alerts_lock = Lock()
         self._outboxes: list[Outbox] = []
@@ -66,37 +64,36 @@ class Monitor:
         self.set_ready(False)
         self._cleanup.close()
 
-    def committed(
-        self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
-    ) -> None:
-        """Report a batch whose output can no longer be taken back."""
-        self.count(events, records=records, rejected=rejected, latency=latency)
+    def alert(self, news: Sequence[IncidentNews], records_time: float = math.nan) -> None:
+        """Pass on the news of incidents, for a runner that keeps no ledgers."""
         if self._outboxes:
             with self._alerts_lock:
-                now = time.time()
-                for event in events:
-                    self._alerts.observe(event, now)
+                self._alerts.observe(news, time.time(), records_time)
 
     def count(
         self, events: Sequence[SourcedEvent], *, records: int, rejected: int, latency: float
     ) -> None:
-        """Like `committed`, for a runner that keeps its alerts in ledgers."""
+        """Count a batch whose output can no longer be taken back."""
         self._metrics.records.inc(records)
         self._metrics.rejected.inc(rejected)
         if records or rejected:
             self._metrics.latency.observe(latency)
         for labels, count in Counter((event.action, event.type) for event in events).items():
             self._metrics.events.labels(*labels).inc(count)
-        for grade in filter(None, map(grade_of, events)):
-            self._metrics.alerts.labels(grade.severity).inc()
+        for event in events:
+            if event.alert:
+                self._metrics.alerts.labels(event.severity or "warning").inc()
 
     def count_snapshot(self, seconds: float) -> None:
         self._metrics.snapshots.observe(seconds)
 
     def open_ledger(self, stream: str, partition: int | None, stored: dict[str, bytes]) -> Ledger:
         """Take over a partition's alerts. Without a receiver they stay as they were stored."""
-        alerts = Alerts(self._settings.resolve_after, self._cooldown, stream, partition)
-        return Ledger(alerts, self._outboxes, stored if self._outboxes else {})
+        stored = stored if self._outboxes else {}
+        ledger = Ledger(self._new_alerts(Scope(stream, partition)), self._outboxes, stored)
+        if self._settings.alert_from == "now":
+            ledger.keep_first_start(stored)
+        return ledger
 
     def drain(self) -> None:
         """Give the receivers that answer some time to take what waits for them."""
@@ -128,6 +125,9 @@ class Monitor:
     def heartbeat(self) -> None:
         """Say that the main loop turns. From the first call on, liveness depends on it."""
         self._health.last_heartbeat = time.monotonic()
+
+    def _new_alerts(self, scope: Scope) -> Alerts:
+        return Alerts(scope, self._settings.resolve_after, self.alert_from)
 
     def _keep_time(self) -> None:
         while not self._stopping.wait(TICK_SECONDS):

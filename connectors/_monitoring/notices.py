@@ -1,18 +1,12 @@
-"""What an alert is about, and what its receivers are told of it."""
+"""What the receivers of an alert are told."""
 
 from enum import StrEnum
-from typing import NamedTuple
 
 from msgspec import Struct
 
-from stream_callout import OutlierType
-from stream_callout._events import Pattern, Severity
-
-from .._records.events import SourcedEvent
-
 
 class Ending(StrEnum):
-    """Why an alert resolved."""
+    """Why an alert resolved. Only a notice that format 2 has stored can be RETYPED."""
 
     CLEARED = "cleared"
     ABSORBED = "absorbed"
@@ -24,48 +18,29 @@ class Ending(StrEnum):
     STOPPED = "stopped"
 
 
-class Scope(NamedTuple):
-    """One model. Under `--model-per`, two partitions may each have one of the same name."""
+class Content(Struct, frozen=True):
+    """The labels are an alert's identity. `event` and `incident` are JSON."""
 
-    stream: str
-    partition: int | None
-    model: str
-
-
-class Subject(NamedTuple):
-    """What an alert is about: a micro-cluster, a single record or the silence after one."""
-
-    scope: Scope
-    type: OutlierType
-    seq: int
-    is_silence: bool = False
-
-
-class Grade(NamedTuple):
-    """As of the worst event, whose `seq` it names if the alert replaces a milder one."""
-
-    severity: Severity
-    pattern: Pattern | None = None
-    worsened_by: int | None = None
-
-    def is_above(self, other: "Grade") -> bool:
-        return (self.severity, other.severity) == ("critical", "warning")
+    labels: dict[str, str]
+    summary: str
+    description: str
+    event: bytes
+    incident: bytes = b"null"
 
 
 class Notice(Struct, frozen=True):
-    """An alert's state at `made_at`. While it fires, `ends_at` is when it would lapse."""
+    """An alert's state at `made_at`. `ends_at` is when Alertmanager should let it lapse.
 
-    subject: Subject
-    event: SourcedEvent
-    grade: Grade
-    cluster_size: int | None
+    A `repeat` tells nothing new, and is only for Alertmanager.
+    """
+
+    content: Content
     starts_at: float
     ends_at: float
     ending: Ending | None
     repeat: bool
     made_at: float
 
-
-def grade_of(event: SourcedEvent) -> Grade | None:
-    """None for an event that does not alert."""
-    return Grade(event.severity or "warning", event.pattern) if event.alert else None
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.starts_at, *self.content.labels.items()

@@ -58,7 +58,7 @@ class Outbox:
                 notice = parcel.notice
                 key: Hashable = object()
                 if notice.repeat:  # It replaces the repeat before it, so an outage piles up none.
-                    key = notice.subject, notice.starts_at
+                    key = notice.identity
                 if self._receiver.wants(notice):
                     self._queued.inc(key not in self._waiting)
                     self._waiting[key] = parcel

@@ -1,6 +1,7 @@
 """What the user asks of monitoring. Light to import, so that the command line can name it."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 
 class MonitorError(Exception):
@@ -16,4 +17,5 @@ class MonitorSettings:
     # Kept out of the repr: a URL may hold a password or a token.
     alertmanagers: tuple[str, ...] = field(default=(), repr=False)
     webhooks: tuple[str, ...] = field(default=(), repr=False)
-    resolve_after: float = 300.0
+    resolve_after: float | None = None
+    alert_from: float | Literal["now"] | None = None

@@ -1,5 +1,6 @@
 """One annotator, and the origin of each record that it still knows."""
 
+import time
 from array import array
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -7,17 +8,20 @@ from itertools import compress, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 from numpy.typing import NDArray
 
-from stream_callout import Annotator, OutlierEvent, RecordError
+from stream_callout import Annotator, Incident, OutlierEvent, RecordError
+from stream_callout._events import Changes
 
 from .entry import Id
 from .errors import Rejection
 from .settings import Settings
 from .table import Table
+from .traits import Traits
 
 _FEW_ROWS = 6  # So many single inserts cost as much as starting a batch does.
+_PAUSE_MEMORY = 0.9  # From one batch to the next.
 
 
 class SavedModel(Struct, frozen=True):
@@ -27,6 +31,7 @@ class SavedModel(Struct, frozen=True):
     keys: list[bytes | None]
     ids: list[Id]
     upsert: bool = False
+    traits: Traits = field(default_factory=Traits)
 
 
 class Emitted(NamedTuple):
@@ -52,6 +57,13 @@ class Model:
 
     The annotator knows a record by its `seq`, or under `upsert` by its key. It never sees the id
     field, so an id that repeats does not replace a record.
+
+    Attributes
+    ----------
+    changed_incidents
+        Each with the place of the record that caused the change. The caller empties it.
+    pause
+        The longest recent wait for records, by the wall clock. It has no part in any output.
     """
 
     def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
@@ -64,6 +76,9 @@ class Model:
         self._has_ids = False
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
         self._indexed = 0
+        self.changed_incidents: list[tuple[Incident, int]] = []
+        self.traits = Traits()
+        self.pause, self._heard_at = 0.0, time.monotonic()
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
@@ -76,6 +91,8 @@ class Model:
         if len(self._seqs) > self._most_origins:
             self._forget_untracked()
         self._upsert |= table.replaces
+        before, self._heard_at = self._heard_at, time.monotonic()
+        self.pause = max(_PAUSE_MEMORY * self.pause, self._heard_at - before)
         if len(table if rows is None else rows) <= _FEW_ROWS:
             return self._learn_each(table, range(len(table)) if rows is None else rows)
         return self._learn_in_parts(table if rows is None else table.take(rows))
@@ -85,8 +102,7 @@ class Model:
         keys = [key] if key is not None else list(dict.fromkeys(self._tracked_keys()))
         handles = [handle for each in keys for handle in self._handles(each)]
         self.is_changed |= bool(handles)
-        events = [event for handle in handles for event in self.annotator.delete(handle)]
-        return self._traced(events, cause)
+        return [e for handle in handles for e in self._traced(self.annotator.delete(handle), cause)]
 
     def mark_normal(self, seq: int) -> list[Emitted]:
         """Raises `KeyError` if the annotator does not know the record."""
@@ -117,14 +133,14 @@ class Model:
         self._forget_untracked()
         annotator = self.annotator.to_bytes()
         seqs, places = self._seqs.tolist(), self.places.tolist()
-        return SavedModel(annotator, seqs, places, self._keys, self._ids, self._upsert)
+        return SavedModel(annotator, seqs, places, self._keys, self._ids, self._upsert, self.traits)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
         model._seqs.extend(saved.seqs)
         model._note_origins(saved.places, saved.keys, saved.ids)
-        model.is_changed = False
+        model.traits, model.is_changed = saved.traits, False
         return model
 
     def _learn_each(self, table: Table, rows: Sequence[int]) -> list[Learned | Rejection]:
@@ -133,11 +149,11 @@ class Model:
         learned: list[int] = []
         scores, emitted = [], []
         for row in rows:
-            key, time = table.keys[row], table.times.item(row)
+            key, when = table.keys[row], table.times.item(row)
             handle = _handle(key) if key and self._upsert else None
             try:
                 annotation = annotator.insert(
-                    table.row(row), handle, time if time == time else None
+                    table.row(row), handle, when if when == when else None
                 )
             except RecordError as error:
                 steps.append(table.rejection(row, error.reason))
@@ -150,9 +166,12 @@ class Model:
             self._has_ids |= own is not None
             learned.append(row)
             scores.append(annotation.score)
-            if annotation.events:
-                emitted += self._traced(annotation.events, (table.causes or table.places)[row])
+            if annotation.events or annotation.incidents:
+                cause = (table.causes or table.places)[row]
+                emitted += [self.emitted(event, cause) for event in annotation.events]
+                self.changed_incidents += [(incident, cause) for incident in annotation.incidents]
         if learned:
+            self._note_traits(table, learned, first, emitted)
             steps.append(Learned(table, learned, first, np.array(scores), emitted))
         return steps
 
@@ -191,9 +210,24 @@ class Model:
         self._note_origins(table.places, table.keys, table.ids)
         causes = table.causes or table.places
         emitted = [
-            self._emitted(event, causes[max(0, event.at - first)]) for event in annotations.events
+            self.emitted(event, causes[max(0, event.at - first)]) for event in annotations.events
         ]
+        self.changed_incidents += [
+            (incident, causes[max(0, incident.at - first)]) for incident in annotations.incidents
+        ]
+        self._note_traits(table, range(len(table)), first, emitted)
         return Learned(table, None, first, annotations.scores, emitted)
+
+    def _note_traits(
+        self, table: Table, rows: Sequence[int], first: int, emitted: list[Emitted]
+    ) -> None:
+        """A record that alerts is looked at too, since it is where a field is likely to differ."""
+        seqs = self.traits.wanted(first, first + len(rows))
+        if emitted:
+            alerts = (e.seq for e, _, _ in emitted if e.alert and e.seq == e.at)
+            seqs = sorted({*seqs, *alerts})
+        for seq in seqs if table.records else ():
+            self.traits.note(seq, table.records[rows[seq - first]])
 
     def _tracked_keys(self) -> list[bytes | None]:
         self._forget_untracked()
@@ -232,11 +266,15 @@ class Model:
         self._indexed = len(self._keys)
         return self._seqs_by_key.get(key, [])
 
-    def _traced(self, events: Iterable[OutlierEvent], cause: int) -> list[Emitted]:
-        return [self._emitted(event, cause) for event in events]
+    def _traced(self, changes: Changes, cause: int) -> list[Emitted]:
+        self.changed_incidents += [(incident, cause) for incident in changes.incidents]
+        return [self.emitted(event, cause) for event in changes]
 
-    def _emitted(self, event: OutlierEvent, cause: int) -> Emitted:
-        place = self.places[self._index(event.seq)]
+    def place_of(self, seq: int) -> int:
+        return self.places[self._index(seq)]
+
+    def emitted(self, event: OutlierEvent, cause: int) -> Emitted:
+        place = self.place_of(event.seq)
         has_user_ids = self._has_ids or self._upsert  # Or else a record's id is its seq already.
         return Emitted(self._with_user_ids(event) if has_user_ids else event, place, cause)
 

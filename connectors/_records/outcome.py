@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .errors import Gap, Rejection
 from .events import SourcedEvent
+from .incidents import IncidentNews
 from .table import Table
 
 
@@ -52,6 +53,8 @@ class Outcome(Struct):
         How many models were dropped to stay under `max_models`.
     notices
         Lines for the user on what was guessed, and on the fields in use if they have changed.
+    news
+        The incidents that changed, in the order of the input, and then those that go on.
     """
 
     emissions: list[Emission] = []
@@ -61,10 +64,22 @@ class Outcome(Struct):
     unscored: int = 0
     evicted: int = 0
     notices: list[str] = []
+    news: list[IncidentNews] = []
 
     @property
     def events(self) -> list[SourcedEvent]:
         return [emission.event for emission in self.emissions]
+
+    @property
+    def incidents(self) -> list[IncidentNews]:
+        """Those that opened, got worse or ended."""
+        return [news for news in self.news if news.is_change]
+
+    @property
+    def time(self) -> float:
+        """The latest of the last records' times, or NaN."""
+        times = self.scored[-1].whole.times if self.scored else ()
+        return float(np.fmax.reduce(times, initial=np.nan))
 
     @property
     def accepted(self) -> int:

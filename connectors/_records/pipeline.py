@@ -8,8 +8,10 @@ from operator import attrgetter
 from typing import Self
 
 import msgspec
+from msgspec import structs
 
-from stream_callout import SnapshotError
+from stream_callout import Incident, SnapshotError
+from stream_callout._events import Ending
 from stream_callout._stream.stream import Bands
 
 from .choice import Choice
@@ -17,6 +19,7 @@ from .errors import Rejection
 from .events import Source, SourcedEvent
 from .extractor import DEFAULT_MODEL, Batch, Tombstone
 from .fields import FieldState
+from .incidents import IncidentNews, Places, SourcedIncident
 from .intake import Intake, IntakeState
 from .model import Emitted, Model, SavedModel, key_text
 from .notices import SeriesNotices
@@ -79,6 +82,11 @@ class Pipeline:
         held = sum(model.annotator._refinement_seconds for model in self._models.values())
         return self._evicted_refinement_seconds + held
 
+    def traits(self) -> dict[str, dict[str, str]]:
+        """By model, the text fields that all of its records agree in."""
+        roles = self.choice.roles
+        return {name: m.traits.at(m.annotator.seq, roles) for name, m in self._models.items()}
+
     def tracked_places(self) -> set[int]:
         """Holds the place of every record that a later event can be about."""
         learned = {place for model in self._models.values() for place in model.places}
@@ -96,6 +104,7 @@ class Pipeline:
         self._run(self._intake.flush(outcome), outcome)
         for name, model in self._models.items():
             self._emit(name, model.flush(), outcome)
+            self._end_incidents(name, "stopped", max(model.places, default=0), outcome)
         self._say_if_series(self._models, outcome, is_at_end=True)
         return outcome
 
@@ -162,6 +171,8 @@ class Pipeline:
             else:
                 self._route(step, outcome)
         outcome.emissions.sort(key=attrgetter("cause", "event.model"))
+        outcome.news.sort(key=attrgetter("cause", "incident.model"))
+        self._add_ongoing(outcome)
         outcome.rejections.sort(key=attrgetter("place", "reason"))
         outcome.skipped.sort(key=attrgetter("place"))
         outcome.notices = self.choice.news(before)
@@ -190,7 +201,7 @@ class Pipeline:
             if name in self._models:
                 self._models.move_to_end(name)
             else:
-                self._make_room(table, waiting, outcome)
+                self._make_room(table, row, waiting, outcome)
                 self._models[name] = model = Model.new(self.settings)
                 if self._on_bands:
                     model.annotator._on_bands = partial(self._on_bands, name)
@@ -202,13 +213,15 @@ class Pipeline:
         for name, rows in waiting.items():
             self._insert(name, table, rows, outcome)
 
-    def _make_room(self, table: Table, waiting: dict[str, list[int]], outcome: Outcome) -> None:
+    def _make_room(
+        self, table: Table, row: int, waiting: dict[str, list[int]], outcome: Outcome
+    ) -> None:
         while len(self._models) >= self.settings.max_models:
             oldest = next(iter(self._models))
             self._insert(oldest, table, waiting.pop(oldest, []), outcome)
-            self._evicted_refinement_seconds += self._models.pop(
-                oldest
-            ).annotator._refinement_seconds
+            self._end_incidents(oldest, "displaced", (table.causes or table.places)[row], outcome)
+            evicted = self._models.pop(oldest)
+            self._evicted_refinement_seconds += evicted.annotator._refinement_seconds
             self._watch.forget(oldest)
             outcome.evicted += 1
 
@@ -225,7 +238,7 @@ class Pipeline:
                 outcome.scored.append(
                     ScoredTable(name, step.first_seq, step.table, step.scores, step.rows)
                 )
-                if step.emitted:
+                if step.emitted or self._models[name].changed_incidents:
                     self._emit(name, step.emitted, outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
@@ -239,9 +252,47 @@ class Pipeline:
                 self._emit(name, model.delete(tombstone.key, tombstone.place), outcome)
 
     def _emit(self, name: str, emitted: list[Emitted], outcome: Outcome) -> None:
-        for event, place, cause in emitted:
-            sourced = SourcedEvent.of(event, name, self._locate(place))
-            outcome.emissions.append(Emission(sourced, place, cause))
+        model = self._models[name]
+        emissions = [self._emission(name, one) for one in emitted]
+        outcome.emissions += emissions
+        alerts = (one.event for one in emissions if one.event.alert)
+        for incident, cause in model.changed_incidents:
+            alert = None if incident.ending else next(alerts)
+            news = self._news(name, incident, cause, alert.time if alert else incident.end)
+            outcome.news.append(structs.replace(news, alert=alert))
+        model.changed_incidents = []
+
+    def _emission(self, name: str, emitted: Emitted) -> Emission:
+        event, place, cause = emitted
+        return Emission(SourcedEvent.of(event, name, self._locate(place)), place, cause)
+
+    def _news(self, name: str, incident: Incident, cause: int, time: float | None) -> IncidentNews:
+        model = self._models[name]
+        worst, place, _ = self._emission(name, model.emitted(incident.worst, cause))
+        return IncidentNews(
+            SourcedIncident.of(incident, worst),
+            Places(model.place_of(incident.id), place, model.place_of(incident.last)),
+            cause,
+            time,
+            step=model.annotator._step or 0.0,
+            pause=model.pause,
+            traits=model.traits.at(incident.at, self.choice.roles),
+        )
+
+    def _add_ongoing(self, outcome: Outcome) -> None:
+        """Tell of the open incidents of each model that has had records."""
+        firsts = {part.model: part.first_seq for part in reversed(outcome.scored)}
+        for name, first_seq in firsts.items():
+            model = self._models.get(name)
+            for incident, time in model.annotator._open_incidents() if model else ():
+                news = self._news(name, incident, outcome.scored[-1].whole.places[-1], time)
+                outcome.news.append(structs.replace(news, has_grown=incident.last >= first_seq))
+
+    def _end_incidents(self, name: str, ending: Ending, cause: int, outcome: Outcome) -> None:
+        """End those of a model that will get no more records."""
+        for incident, time in self._models[name].annotator._open_incidents():
+            ended = structs.replace(incident, status="ended", end=time, ending=ending)
+            outcome.news.append(self._news(name, ended, cause, time))
 
 
 def _saved_model(name: str, model: Model) -> bytes:

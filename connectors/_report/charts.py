@@ -12,9 +12,9 @@ from stream_callout import OutlierType
 
 from .._records.errors import printable
 from .._records.outcome import Emission
+from .._records.wording import blame, reasons, short
 from .history import Floats, History, ModelFacts, Rows
-from .incidents import Incident
-from .wording import blame, reasons, short
+from .incidents import Listed
 
 MOST_MODELS = 100
 MOST_FEATURES = 24
@@ -58,19 +58,24 @@ class Span(Struct):
     charts: list[int]
 
 
-class ModelCharts(Struct):
-    """There is a chart for each of `features`, and then that of the score."""
+class Lane(Struct):
+    """A model in the overview."""
 
     name: str
     start: float
     end: float
+    incidents: list[Span]
+
+
+class ModelCharts(Lane):
+    """There is a chart for each of `features`, and then that of the score."""
+
     step: float
     is_series: bool
     is_thinned: bool
     features: list[str]
     charts: list[Chart]
     map: Chart | None
-    incidents: list[Span]
 
 
 class _Points(NamedTuple):
@@ -93,9 +98,9 @@ class Charting:
         self._most_points = min(POINTS_A_CHART, POINTS_A_PAGE // max(1, charts))
         self._most_marks = min(MARKS_A_MODEL, MARKS_A_PAGE // max(1, len(models)))
 
-    def of(self, model: ModelFacts, incidents: dict[int, Incident]) -> ModelCharts:
+    def of(self, model: ModelFacts, incidents: dict[int, Listed]) -> ModelCharts:
         """`incidents` are the model's, by rank."""
-        peaks = [incident.worst for incident in incidents.values() if not incident.is_silence]
+        peaks = [one.worst for one in incidents.values() if not one.incident.is_silence]
         outliers = [
             outlier
             for type_ in OutlierType
@@ -125,6 +130,10 @@ class Charting:
             map=map_,
             incidents=spans,
         )
+
+    def lane(self, model: ModelFacts, incidents: dict[int, Listed]) -> Lane:
+        spans = [self._span(rank, one, model, []) for rank, one in incidents.items()]
+        return Lane(printable(short(model.name)), *self._extent(model), spans)
 
     def _share(self, model: ModelFacts, is_series: bool) -> float:
         """Of the model's records, for which a chart has room."""
@@ -171,19 +180,16 @@ class Charting:
             return model.start, model.end
         return model.first_place, model.last_place
 
-    def _span(self, rank: int, incident: Incident, model: ModelFacts, features: list[str]) -> Span:
-        start, end = sorted(self._x(each, model) for each in (incident.first, incident.last))
+    def _span(self, rank: int, one: Listed, model: ModelFacts, features: list[str]) -> Span:
+        incident, places = one.incident, one.news.places
+        times = [model.end if time is None else time for time in (incident.start, incident.end)]
+        start, end = sorted(times if self._by_time else [places.first, places.last])
         if incident.is_silence and start == end:
             end = max(self._extent(other)[1] for other in self._history.models.values())
-        names = blame(incident.worst.event.explanation)
+        names = blame(incident.worst.explanation)
         charts = [features.index(name) for name in names if name in features]
         fallback = 0 if incident.is_silence else len(features)  # A category has only the score.
         return Span(rank, start, end, incident.severity, charts or [fallback])
-
-    def _x(self, emission: Emission, model: ModelFacts) -> float:
-        if not self._by_time:
-            return emission.place
-        return model.end if emission.event.time is None else emission.event.time
 
 
 def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emission]) -> list[str]:
@@ -231,14 +237,14 @@ def _extremes(values: Floats, share: float) -> NDArray[np.bool_]:
     return keep.ravel()[: len(values)]
 
 
-def _close_ups(chart: int, spans: list[Span], incidents: dict[int, Incident]) -> list[int]:
+def _close_ups(chart: int, spans: list[Span], incidents: dict[int, Listed]) -> list[int]:
     """The seqs that a chart keeps around its model's incidents."""
     seqs: set[int] = set()
     for span in spans:
         reach = WIDE_CLOSE_UP if span.rank <= WORST_INCIDENTS else CLOSE_UP * (chart in span.charts)
-        incident = incidents[span.rank]
-        for each in incident.first, incident.worst, incident.last:
-            seqs.update(range(each.event.seq - reach, each.event.seq + reach + 1))
+        incident = incidents[span.rank].incident
+        for seq in incident.id, incident.worst.seq, incident.last:
+            seqs.update(range(seq - reach, seq + reach + 1))
     return list(seqs)
 
 

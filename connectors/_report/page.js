@@ -36,7 +36,11 @@ function placeValues(model, axis) {
     [chart.x, chart.y] = [chart.x.map(chart.xScale.place), chart.y.map(chart.yScale.place)];
   }
   model.step *= axis.unit;
-  for (const span of [model, ...model.incidents]) {
+  placeSpans(model, axis);
+}
+
+function placeSpans(lane, axis) {
+  for (const span of [lane, ...lane.incidents]) {
     [span.start, span.end] = [span.start * axis.unit, span.end * axis.unit];
   }
 }
@@ -72,25 +76,30 @@ function setUpModel(model, section, axis) {
     (chart ?? section).scrollIntoView({ block: chart ? "center" : "start" });
   }
   for (const incident of model.incidents) {
-    const link = document.querySelector(`#incident-${incident.rank} .close-up`);
-    drawWhenSeen(link, () => closeUpFigure(model, incident, axis));
-    link.onclick = (event) => {
-      event.preventDefault();
-      goTo(incident);
-    };
+    for (const link of document.querySelectorAll(`.close-up[data-rank="${incident.rank}"]`)) {
+      drawWhenSeen(link, () => closeUpFigure(model, incident, axis));
+      link.onclick = (event) => {
+        event.preventDefault();
+        goTo(incident);
+      };
+    }
   }
   return goTo;
 }
 
 async function main() {
   document.body.classList.add("scripted");
-  const { axis, models } = await unpack(document.getElementById("data"));
+  const { axis, models, lanes } = await unpack(document.getElementById("data"));
   const ways = models.map((model, n) => {
     return setUpModel(model, document.getElementById(`model-${n}`), AXES[axis]);
   });
   const overview = document.getElementById("overview");
-  const choose = (lane, incident) => ways[lane](incident);
-  if (overview) drawWhenSeen(overview, () => overviewFigure(models, AXES[axis], choose));
+  if (!overview) return;
+  for (const lane of lanes) placeSpans(lane, AXES[axis]);
+  const all = [...models, ...lanes];
+  overview.style.setProperty("--troubled", all.filter((lane) => lane.incidents.length).length);
+  const choose = (lane, incident) => ways[lane]?.(incident);
+  drawWhenSeen(overview, () => overviewFigure(all, AXES[axis], choose));
 }
 
 main();

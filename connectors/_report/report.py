@@ -11,13 +11,13 @@ from .._records.choice import Choice
 from .._records.decoding import Record
 from .._records.outcome import Emission, Outcome
 from .._records.roles import Role
+from .._records.wording import MEANINGS, counted, is_date, moment, short
 from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
 from .history import History, ModelFacts
-from .incidents import Incident, Summary
+from .incidents import Group, Listed, Summary
 from .markup import Content, Markup, tag
 from .page import page
 from .tables import Tables, badge
-from .wording import MEANINGS, counted, is_date, moment, short
 
 _TOP_PER_TYPE = 10
 _LONGEST_NOTE = 2000
@@ -53,7 +53,7 @@ class Report:
     def write(self, path: Path, summary: Summary, choice: Choice, notes: Sequence[str]) -> None:
         layout = _Layout(self._history, summary, choice, self._unit)
         found = counted(summary.counts.total(), "outlier")
-        if summary.incidents is not None:
+        if summary.groups is not None:
             found = counted(summary.incident_count, "incident")
         content = [
             tag("h1", f"{found} in ", tag("bdi", self._title)),
@@ -70,30 +70,32 @@ class _Layout:
     def __init__(self, history: History, summary: Summary, choice: Choice, unit: str) -> None:
         self._history, self._summary, self._choice, self._unit = history, summary, choice, unit
         self._outliers = Counter(history.outlier_counts())
-        self._incidents: defaultdict[str, dict[int, Incident]] = defaultdict(dict)
-        for rank, incident in enumerate(summary.incidents or (), 1):
-            self._incidents[incident.model][rank] = incident
+        self._incidents: defaultdict[str, dict[int, Listed]] = defaultdict(dict)
+        for one, rank in summary.ranks.items():
+            self._incidents[one.incident.model][rank] = one
+        uncharted = list(self._incidents)[MOST_MODELS:]
         names = dict.fromkeys([*self._incidents, *dict(self._outliers.most_common())])
         names |= dict.fromkeys(history.models)
         self._models = [history.models[name] for name in list(names)[:MOST_MODELS]]
         self._by_time = all(2 * model.timed > model.records for model in self._models)
         charting = Charting(history, self._models, by_time=self._by_time)
         self._charts = [charting.of(model, self._incidents[model.name]) for model in self._models]
+        self._lanes = [charting.lane(history.models[n], self._incidents[n]) for n in uncharted]
         anchors = {model.name: f"model-{index}" for index, model in enumerate(self._models)}
         self._has_many = len(history.models) > 1
-        self._tables = Tables(self._context, anchors, with_models=self._has_many)
+        self._tables = Tables(self._context, anchors, summary.ranks, with_models=self._has_many)
 
     def data(self) -> object:
         ends = [end for charts in self._charts for end in (charts.start, charts.end)]
         axis = "place" if not self._by_time else "date" if all(map(is_date, ends)) else "time"
-        return {"axis": axis, "models": self._charts}
+        return {"axis": axis, "models": self._charts, "lanes": self._lanes}
 
     def totals(self, rejected: int) -> Content:
         summary, models = self._summary, self._history.models.values()
         facts = [counted(sum(model.records for model in models), self._unit)]
         facts += [counted(rejected, "rejected record")] if rejected else []
         facts += [counted(len(models), "model")] if self._has_many else []
-        facts += [] if summary.incidents is None else [counted(summary.alerts, "alert")]
+        facts += [] if summary.groups is None else [counted(summary.alerts, "alert")]
         if timed := [model for model in models if model.timed]:
             start, end = min(model.start for model in timed), max(model.end for model in timed)
             facts.append(f"{moment(start)} to {moment(end)}{' UTC' * is_date(end)}")
@@ -106,14 +108,14 @@ class _Layout:
     def sections(self) -> Content:
         models = [self._model(index) for index in range(len(self._models))]
         charts = [self._overview() if self._has_many else None, models]
-        if self._summary.incidents:
-            return [self._incident_list(self._summary.incidents), charts, self._top(is_open=False)]
+        if self._summary.groups:
+            return [self._incident_list(self._summary.groups), charts, self._top(is_open=False)]
         return [self._top(is_open=True), charts]
 
-    def _incident_list(self, incidents: list[Incident]) -> Markup:
-        first, rest = incidents[:WORST_INCIDENTS], incidents[WORST_INCIDENTS:]
+    def _incident_list(self, groups: list[Group]) -> Markup:
+        first, rest = groups[:WORST_INCIDENTS], groups[WORST_INCIDENTS:]
         label = f"{len(rest):,} more"
-        if unlisted := self._summary.incident_count - len(incidents):
+        if unlisted := self._summary.unlisted:
             label += f"; {unlisted:,} milder ones are left out"
         more = tag("details", tag("summary", label), self._tables.incidents(rest, len(first) + 1))
         heading = _heading("Incidents", "worst first")
@@ -132,16 +134,18 @@ class _Layout:
 
     def _overview(self) -> Markup:
         remark = "worst first; choose one for its charts"
-        if left_out := len(self._history.models) - len(self._models):
+        shown = len(self._models) + len(self._lanes)
+        remark += f", which the first {len(self._models)} have" * bool(self._lanes)
+        if left_out := len(self._history.models) - shown:
             remark += f"; {left_out:,} calmer ones are left out"
-        heading = _heading(counted(len(self._models), "model"), remark)
+        heading = _heading(counted(shown, "model"), remark)
         return tag("section", heading, tag("div", id="overview"), class_="drawn")
 
     def _model(self, index: int) -> Markup:
         model, charts = self._models[index], self._charts[index]
-        listed = self._summary.incidents or []
-        at_least = "at least " if self._summary.incident_count > len(listed) else ""
-        facts = [at_least + counted(len(charts.incidents), "incident")] if listed else []
+        count = sum(not one.is_cleared for one in self._incidents[model.name].values())
+        at_least = "at least " if self._summary.unlisted else ""
+        facts = [at_least + counted(count, "incident")] if self._summary.groups else []
         facts.append(counted(self._outliers[model.name], "outlier"))
         facts.append(counted(model.records, self._unit))
         heading = _heading(short(model.name), ", ".join(facts))

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from msgspec import structs
+
 from stream_callout import OutlierType
 from stream_callout._wording import readable
 
 from .._records.decoding import Record
 from .._records.events import SourcedEvent
 from .._records.outcome import Emission
+from .._records.wording import counted, moment, reasons, short
 from .history import Finding
-from .incidents import Incident
+from .incidents import Group, Listed
 from .markup import Content, Markup, tag
-from .wording import counted, moment, reasons, short
 
+_OF_INCIDENTS = ["Severity", "Start", "Length", "Type", "Reason", ""]
 _MOST_FIELDS = 8
 _LONGEST_TEXT = 200
 
@@ -24,37 +27,63 @@ class Tables:
         self,
         context: Callable[[Emission], Record],
         anchors: Mapping[str, str],
+        ranks: Mapping[Listed, int],
         *,
         with_models: bool,
     ) -> None:
         self._context = context
         self._anchors = anchors
+        self._ranks = ranks
         self._with_models = with_models
 
-    def incidents(self, incidents: Sequence[Incident], first_rank: int = 1) -> Markup:
-        rows = [self._incident(*ranked) for ranked in enumerate(incidents, first_rank)]
-        return _table(["Severity", "Start", "Length", "Type", "Reason", ""], rows, "incidents")
+    def incidents(self, groups: Sequence[Group], first_number: int = 1) -> Markup:
+        rows = [row for each in enumerate(groups, first_number) for row in self._group(*each)]
+        return _table(_OF_INCIDENTS, rows, "incidents")
 
     def outliers(self, findings: Sequence[Finding]) -> Markup:
         rows = [self._outlier(*finding) for finding in findings]
         return _table(["Type", "Record", "Score", "Reason"], rows, "outliers")
 
-    def _incident(self, rank: int, incident: Incident) -> Markup:
-        anchor = self._anchors.get(incident.model)
-        severity = [tag("small", f"#{rank}"), tag("b", incident.severity, class_=incident.severity)]
-        kind = [badge(incident.type), tag("small", incident.pattern)]
-        close_up = tag("a", tag("span", "Chart"), href=f"#{anchor}", class_="close-up")
+    def _group(self, number: int, group: Group) -> list[Markup]:
+        """Several models' incidents are one row, which opens into theirs."""
+        if not group.title:
+            return [self._incident(f"#{number}", group.lead)]
+        lead = group.lead
+        start = None if group.start is None else moment(group.start)
+        reason = f"{short(lead.incident.model)}: {''.join(lead.reasons[:1])}"
         cells = [
-            tag("div", severity, class_="severity"),
-            _place(incident.first.event),
-            _lines([*incident.length, incident.ending]),
-            "silent" if incident.is_silence else kind,
-            self._reason(
-                incident.worst, incident.reasons, is_peak=incident.worst != incident.first
-            ),
-            close_up if anchor else None,
+            _severity(f"#{number}", lead),
+            _lines([start or lead.incident.worst.source.position]),
+            _lines(group.length or ["to the end"]),
+            _kind(lead),
+            [tag("b", tag("bdi", group.title)), tag("div", short(reason, _LONGEST_TEXT))],
+            self._close_up(lead),
+        ]
+        members = _table(
+            _OF_INCIDENTS, [self._incident(None, one) for one in group.members], "incidents"
+        )
+        label = tag("summary", f"Each of the {len(group.members):,}")
+        opener = tag("td", tag("details", label, members), colspan=len(cells))
+        row = tag("tr", (tag("td", cell) for cell in cells), class_="group")
+        return [row, tag("tr", opener, class_="members")]
+
+    def _incident(self, number: str | None, one: Listed) -> Markup:
+        """Its start, and the place, reason and fields of its worst record."""
+        incident, rank = one.incident, self._ranks[one]
+        cells = [
+            _severity(number, one),
+            _place(structs.replace(incident.worst, time=incident.start)),
+            _lines([*one.length, one.ending]),
+            _kind(one),
+            self._reason(one.worst, one.reasons, is_peak=incident.worst.time != incident.start),
+            self._close_up(one),
         ]
         return tag("tr", (tag("td", cell) for cell in cells), id=f"incident-{rank}")
+
+    def _close_up(self, one: Listed) -> Markup | None:
+        anchor, rank = self._anchors.get(one.incident.model), self._ranks[one]
+        link = tag("a", tag("span", "Chart"), href=f"#{anchor}", class_="close-up", data_rank=rank)
+        return link if anchor else None
 
     def _outlier(self, emission: Emission, size: int) -> Markup:
         event = emission.event
@@ -82,6 +111,19 @@ class Tables:
 
 def badge(type_: OutlierType) -> Markup:
     return tag("span", type_, class_=f"badge {type_}")
+
+
+def _severity(number: str | None, one: Listed) -> Markup:
+    severity = one.incident.severity
+    parts = [number and tag("small", number), tag("b", severity, class_=severity)]
+    return tag("div", parts, class_="severity")
+
+
+def _kind(one: Listed) -> Content:
+    incident = one.incident
+    if incident.is_silence:
+        return "silent"
+    return [badge(incident.type), tag("small", incident.worst.pattern)]
 
 
 def _table(headings: list[str], rows: list[Markup], class_: str) -> Markup:

@@ -23,8 +23,6 @@ def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
         limits = [_limits(settings, name) for name in names for _ in range(settings.shingle)]
     return Rules(
         sensitivity=settings.sensitivity,
-        cooldown=NONE if settings.cooldown is None else settings.cooldown,
-        min_records=settings.min_records,
         maintenance=np.array(settings.maintenance, float).reshape(-1, 2),
         clocks=clock_changes(settings.timezone),
         limits=np.reshape(limits, (-1, 3)),

@@ -9,13 +9,13 @@ from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._series.calendar import DAYS
 from .._series.clock import slot_at
-from .._state.events import CLEARED, CRITICAL, GLOBAL, NORMAL, RAISED, SILENT
+from .._state.events import CLEARED, GLOBAL, NORMAL, RAISED, SILENT
 from .._state.series import MEAN, Series
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.reporting import open_event
-from .incidents import CRITICAL_EXCESS
 from .rules import in_maintenance
+from .weighing import CRITICAL_URGENCY
 
 
 @Entry
@@ -28,8 +28,9 @@ def fall_silent(window: Window, now: float) -> None:
         series.silent_at = now + series.step
         return
     event: Any = window.events[open_event(window, RAISED, window.tree.keys[slot])]
-    event.type, event.pattern, event.severity = GLOBAL, SILENT, CRITICAL
-    event.time, event.score = series.time + series.step, CRITICAL_EXCESS * window.thresholds.ceiling
+    event.type, event.pattern = GLOBAL, SILENT
+    event.time = series.time + series.step
+    event.score = CRITICAL_URGENCY * window.thresholds.ceiling
     series.silenced, series.silent_at = event.seq, np.inf
 
 

@@ -152,7 +152,7 @@ def _timezone(value: Any) -> str:
 def _periods(value: Any) -> tuple[tuple[float, float], ...]:
     try:
         given = [] if value is None else list(value)
-        periods = tuple((_moment(start), _moment(end)) for start, end in given)
+        periods = tuple((moment_of(start), moment_of(end)) for start, end in given)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"pairs of a start and an end, each a time, not {value!r}") from None
     for period, (start, end) in zip(given, periods, strict=True):
@@ -161,7 +161,7 @@ def _periods(value: Any) -> tuple[tuple[float, float], ...]:
     return periods
 
 
-def _moment(time: Any) -> float:
+def moment_of(time: Any) -> float:
     """A time without a zone is in UTC, as those of records are."""
     if isinstance(time, str):
         time = _converted(float, time)

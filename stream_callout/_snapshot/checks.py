@@ -59,10 +59,6 @@ def check_stream(stream: Stream) -> None:
     require(not np.isinf(window.time).any(), "times are finite")
     require(_within(window.presence, 0, 2), "presences are shares")
     require(_are_sizes(window.score) and _are_sizes(window.excess), "scores are distances")
-    incident = np.array(
-        [getattr(window.incident, name) for name in ("latest", "streak_end", "told_at")]
-    )
-    require(_within(incident, -NEVER, _LARGEST_COUNT), "an incident has its place")
     is_plain = upkeep.metric.code < ARC and shingle == 1
     require(is_plain or not window.series.step, "only plain numbers are a series")
     limits = window.thresholds
@@ -71,8 +67,8 @@ def check_stream(stream: Stream) -> None:
     require(_within(distances, 0) and limits.spread > _SIZES[0], "thresholds are distances")
     require(limits.ceiling <= _SIZES[1], "normal scores are distances")
     require(window.has_marks in (0, 1), "it has marks or not")
-    counts = [getattr(window.incident, name) for name in ("outliers", "streak", "crowd")]
-    require(_within(np.array(counts), 0, _LARGEST_COUNT), "an incident counts records")
+    crowd = np.array([window.crowd, window.crowd_end])
+    require(_within(crowd, 0, _LARGEST_COUNT), "a crowd counts records")
 
 
 def _check_schedule(upkeep: Upkeep) -> None:

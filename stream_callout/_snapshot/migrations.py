@@ -1,18 +1,24 @@
 """Opens older formats. Each has its fixtures in the tests."""
 
+from collections import defaultdict
 from typing import Any, cast
 
 import numpy as np
 
+from .._alerts.incidents import Incidents
+from .._alerts.runs import Run, Streak, default_cooldown
+from .._alerts.weighing import CRITICAL_URGENCY
 from .._features.words import Words
 from .._settings import DistanceFunction
 from .._state.embedding import FARTHEST
 from .._state.events import AVERAGE, DIFFERENCE, EXPLAINED_FEATURES, ITSELF
 from .._state.space import AXIS, NO_FENCES, NO_TALLIES, NUMBER, UNDECIDED, WORD, Fences, new_tallies
-from .._state.window import NEVER, Incident, Thresholds, new_thresholds
+from .._state.window import NEVER, OUTLIER, Thresholds, new_thresholds
 from .._stream.stream import Stream
+from .._tree.tree import NONE
 from .._verdicts.density import DENSITIES
 from .arrays import Fields, pack, save_fields, save_tallies, unpack
+from .incidents import save_incidents
 from .model import SavedModel, load_model
 from .series_2 import take_over_series
 
@@ -28,12 +34,7 @@ def load_format_1(
     saved.detector["calibrate_at"] = saved.schedule["calibrate_at"]
     # How bad the open incident was is not known, so it is not told again for being worse.
     latest = saved.detector["excursion"]
-    saved.incident = dict.fromkeys(Incident.fields, 0) | {
-        "latest": latest,
-        "streak_end": latest,
-        "told_at": latest,
-        "told": FARTHEST,
-    }
+    saved.incident = {"latest": latest, "streak_end": latest, "told_at": latest, "told": FARTHEST}
     stream = load_format_2(saved, own, function)
     stream.window.kinds[stream.window.presence == 0] = UNDECIDED
     if stream.window.judging:
@@ -50,21 +51,49 @@ def load_format_2(
     saved.thresholds = save_fields(new_thresholds(), Thresholds.fields)
     saved.fences = save_fields(NO_FENCES, Fences.fields)
     saved.tallies = save_tallies(new_tallies(categories))
-    saved.incident["turned_at"], series, saved.series = 0, saved.series, None
+    series, saved.series = saved.series, None
+    saved.detector |= {name: saved.incident.get(name, 0) for name in ("crowd", "crowd_end")}
     if saved.settings.get("cooldown") == FORMER_COOLDOWN:
         saved.settings["cooldown"] = None
     told = unpack(saved.detector["latest_differences"], DIFFERENCE)
     told["aspect"][told["aspect"] >= AVERAGE] = ITSELF  # these were other aspects then
     saved.detector["latest_differences"] = pack(told)
-    stream = load_model(saved, own, function)
+    stream = load_model(saved, own | {"incidents": save_incidents(Incidents())}, function)
     if series:
         take_over_series(stream.window, series)
+    _take_over_incident(stream, defaultdict(int, saved.incident))
     stream.window.tallies = NO_TALLIES
     _renew_codes(stream)
     stream.upkeep.rebuild()
     stream.upkeep.make_room()
     stream.raise_from_distances()
     return stream
+
+
+def _take_over_incident(stream: Stream, old: dict[str, Any]) -> None:
+    """Format 2 kept its latest run, with no id and no event. The next outlier becomes its worst."""
+    window, latest, cooldown = stream.window, int(old["latest"]), stream.upkeep.settings.cooldown
+    streak = (old[name] for name in ("streak_excess", "strays", "stray_excess"))
+    stream.incidents.streak = Streak(
+        int(old["streak_end"]), int(old["streak"]), *map(float, streak)
+    )
+    if cooldown is None:
+        cooldown = default_cooldown(0.0 if window.series.by_position else window.series.step)
+    if not 0 <= latest < window.seq <= latest + cooldown:
+        return
+    slots = np.flatnonzero((window.tree.tags == OUTLIER) & (window.tree.keys <= latest))
+    slots = slots[window.tree.keys[slots].argsort()][-max(int(old["outliers"]), 1) :]
+    seqs, times = window.tree.keys[slots].tolist() or [latest], window.time[slots].tolist()
+    run = Run(seqs[0], latest, outliers=len(seqs), cooldown=cooldown, urgency=float(old["worst"]))
+    run.start = times[0] if times and times[0] == times[0] else None
+    run.collective = int(np.count_nonzero(window.cluster[slots] != NONE))
+    run.calm_at = run.until = stream.incidents.due = latest + cooldown
+    if old["told"]:
+        run.severity = "critical" if old["told"] >= CRITICAL_URGENCY else "warning"
+        run.alerts, run.told_at, run.told_urgency = 1, int(old["told_at"]), float(old["told"])
+        run.told_feature, run.told_change = int(old["told_feature"]), float(old["told_change"])
+        run.features, stream.incidents.members = int(old["features"]), dict.fromkeys(seqs, run.id)
+    stream.incidents.runs.append(run)
 
 
 def _renew_codes(stream: Stream) -> None:

@@ -14,7 +14,6 @@ from .._state.window import (
     BY_CLUSTER,
     BY_FEATURE,
     BY_SLOT,
-    Incident,
     Schedule,
     Thresholds,
     Window,
@@ -42,11 +41,11 @@ from .arrays import (
     unpack,
 )
 from .checks import check_stream
+from .incidents import load_incidents, load_news, save_incidents, save_news
 from .series import SavedSeries, load_series, save_series
-from .values import event_as_tuple, event_from_tuple
 
 _OF_WINDOW = (
-    *("seq", "judging", "outliers", "remembered", "has_marks", "warm_from"),
+    *("seq", "judging", "outliers", "remembered", "has_marks", "warm_from", "crowd", "crowd_end"),
     *("calibrate_at", "pause_below", "latest_differences", *BY_FEATURE),
 )
 _OF_CLUSTER = ("cluster_name", "cluster_latest")
@@ -71,7 +70,7 @@ class SavedModel(Struct):
     refinement: SavedRefinement | None
     users_own: Any
     fences: Fields = {}
-    incident: Fields = {}
+    incident: Fields = {}  # of format 2
     thresholds: Fields = {}
     tallies: Fields = {}
     series: SavedSeries | None = None
@@ -87,7 +86,8 @@ def gather_users_own(stream: Stream) -> dict[str, Any]:
         "named_seqs": np.array(list(ids), "<i8"),
         "words": list(stream.words_in_use().texts.items()),
         "ids": list(ids.values()),
-        "untold": [event_as_tuple(event) for events in stream.untold for event in events],
+        "untold": [save_news(one) for news in stream.untold for one in news],
+        "incidents": save_incidents(stream.known_incidents()),
         "objects": [distances.objects[seq] for seq in seqs.tolist()] if distances else [],
     }
 
@@ -122,7 +122,6 @@ def save_model(stream: Stream, users_own: Any) -> SavedModel:
         refinement=refinement,
         users_own=users_own,
         fences=save_fields(window.fences, Fences.fields),
-        incident=save_fields(window.incident, Incident.fields),
         series=save_series(window.series),
     )
 
@@ -139,7 +138,8 @@ def load_model(saved: SavedModel, own: dict[str, Any], function: DistanceFunctio
     stream.take_up_features()
     features.words = Words((float(code), str(text)) for code, text in own.get("words", ()))
     check_stream(stream)
-    if untold := tuple(map(event_from_tuple, own.get("untold", ()))):
+    stream.incidents = load_incidents(own["incidents"])
+    if untold := load_news(own.get("untold", [])):
         stream.untold = [untold]
     upkeep.make_room()
     stream.ids = Ids(zip(own["named_seqs"].tolist(), own["ids"], strict=True))
@@ -163,7 +163,6 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
         load_fences(saved.fences, window.space),
         load_series(saved.series, width),
     )
-    load_fields(window.incident, saved.incident, Incident.fields)
     load_fields(window.thresholds, saved.thresholds, Thresholds.fields)
     window.tallies = load_tallies(saved.tallies, window.space)
     clusters, sizes = np.unique(window.cluster[window.cluster != NONE], return_counts=True)

@@ -6,12 +6,9 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-import msgspec
 import numpy as np
-from msgspec import structs
 
 from .._errors import SnapshotError
-from .._events import OutlierEvent
 
 _CONTAINERS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _FROM_TEXT: dict[str, Callable[[str], Any]] = {
@@ -68,19 +65,3 @@ def _text_to_plain(text: str) -> Any:
     except UnicodeEncodeError:
         return ["str", text.encode(errors="surrogatepass").hex()]
     return text
-
-
-def event_as_tuple(event: OutlierEvent) -> tuple[Any, ...]:
-    """Built-in values, with the ids apart, since they may be of any type."""
-    why = event.explanation
-    blank = structs.replace(
-        event, id=None, explanation=why and structs.replace(why, nearest_id=None)
-    )
-    return msgspec.msgpack.encode(blank), event.id, why and why.nearest_id
-
-
-def event_from_tuple(saved: tuple[Any, ...]) -> OutlierEvent:
-    encoded, id_, nearest_id = saved
-    event = msgspec.msgpack.decode(encoded, type=OutlierEvent)
-    why = event.explanation and structs.replace(event.explanation, nearest_id=nearest_id)
-    return structs.replace(event, id=id_, explanation=why)

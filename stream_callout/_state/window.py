@@ -52,32 +52,9 @@ class Rules(Bundle):
     """The settings that kernels read."""
 
     sensitivity: float
-    cooldown: int
-    min_records: int
     maintenance: FloatTable  # a start and an end in each row
     clocks: FloatTable  # rising times, each with the local clock's offset from then on
     limits: FloatTable  # by feature: the direction, least change and least share; or no rows
-
-
-class Incident(Bundle):
-    """The latest run of outliers with no calm between them."""
-
-    latest: int  # the seq of its latest outlier
-    outliers: int
-    worst: float  # the greatest excess
-    told: float  # what that was at the latest alert, or 0 before the first
-    told_at: int
-    features: int  # a bit for each that has been plainly out of its range
-    told_feature: int
-    told_change: float
-    streak_end: int  # the seq of the latest outlier of any kind
-    streak: int  # how many came in a row up to it
-    streak_excess: float
-    crowd_end: int  # like the streak, but with short calms, and whatever the user's rules say
-    crowd: int
-    strays: float  # how many outliers have lately come by themselves
-    stray_excess: float  # the sum of theirs
-    turned_at: int  # in a series, the seq of the latest outlier that jumped or changed sides
 
 
 class Window(Bundle):
@@ -88,7 +65,6 @@ class Window(Bundle):
     thresholds: Thresholds
     schedule: Schedule
     rules: Rules
-    incident: Incident
     series: Series
     size: int  # the most records that it holds
     memory: int  # how many slots follow the ring
@@ -99,6 +75,8 @@ class Window(Bundle):
     judging: int  # 0 during the warm-up
     warm_from: int  # seq of the first record of the latest warm-up
     outliers: int  # in the window, and not absorbed
+    crowd: int  # outliers with only short calms between them, whatever the user's rules say
+    crowd_end: int  # the seq of the latest
     remembered: int  # so far; the next memory slot follows from it
     has_marks: int
     calibrate_at: int
@@ -143,7 +121,7 @@ class Batch(Bundle):
     times: Floats
     replaces: Ints  # the seq of a record to delete first, or NONE
     scores: Floats
-    bands: FloatTable  # if wanted: for each feature, the value as judged and its normal range
+    bands: FloatTable  # if wanted: for each feature, the value as judged, and what is normal
     mode: int
     done: int
 
@@ -163,7 +141,6 @@ def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
     window.rules, window.tallies = rules, NO_TALLIES
     window.thresholds = new_thresholds()
     window.schedule = Schedule(**dict.fromkeys(Schedule.fields, NEVER))
-    window.incident = Incident(latest=-NEVER, streak_end=-NEVER)
     window.allocate({"peers": 0}, MOST_PEERS)
     window.allocate({"latest_differences": 0}, 2, EXPLAINED_FEATURES)
     _allocate_events(window, EVENTS_OF_ARRIVAL)

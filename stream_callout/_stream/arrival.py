@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._alerts.incidents import decide_alerts
 from .._alerts.rules import in_maintenance
 from .._alerts.silence import end_silence
+from .._alerts.weighing import weigh
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
@@ -26,7 +26,7 @@ from .._verdicts.density import nearest_normal, settle_in_leaf
 from .._verdicts.fences import follow, shapes_tails
 from .._verdicts.gross import gross_excess
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
-from .._verdicts.reporting import lacks_room, report
+from .._verdicts.reporting import UNKNOWN, lacks_room, report
 from .._verdicts.rule import PEER_REACH, is_near_mark, judge, lift_score
 from .._verdicts.thresholds import calibrate, count_as_normal
 from .departure import (
@@ -58,8 +58,8 @@ _RECENT_RECORDS = 512  # so a new feature takes part after 114
 def advance(window: Window, batch: Batch) -> bool:
     """Work through a batch. True if it stopped because Python has upkeep to do.
 
-    LEARN inserts. SCORE and PEEK change nothing, and PEEK reports the event that an outlier would
-    get. DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
+    LEARN inserts. SCORE and PEEK change nothing, and PEEK reports the record as if it were raised.
+    DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
     serves all, as each costs a compile.
     """
     while not _is_due(window):
@@ -110,7 +110,7 @@ def _is_due(window: Window) -> bool:
 @kernel
 def is_crowded(window: Window) -> bool:
     """Whether outliers are the new normal. Incidents that have ended add up to that only later."""
-    has_lasted = 2 * window.incident.crowd > window.outliers
+    has_lasted = 2 * window.crowd > window.outliers
     share = ABSORBED_SHARE if has_lasted else _MOST_OUTLIERS
     return bool(window.outliers > share * window.tree.count[window.tree.root])
 
@@ -149,7 +149,8 @@ def _arrive(window: Window, batch: Batch) -> bool:
         end_silence(window, time)
 
     if batch.mode != LEARN or tree.failed or in_maintenance(window.rules, time):
-        if outlier_type != NORMAL and batch.mode != SCORE and not tree.failed:
+        is_told = batch.mode == PEEK or (batch.mode == LEARN and outlier_type != NORMAL)
+        if is_told and not tree.failed:
             _foretell(window, slot, outlier_type, pattern, nearest, reach, time)
         tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
         failed, tree.failed = tree.failed, 0  # the tree is unharmed
@@ -171,7 +172,7 @@ def _arrive(window: Window, batch: Batch) -> bool:
             announce(window, slot, nearest, find_peers(window, slot, reach))
         else:
             announce_in_series(window, slot, nearest, pattern)
-        decide_alerts(window, first)
+        weigh(window, first)
         if shapes_tails(window, slot):
             follow(window, slot)
     else:
@@ -222,7 +223,11 @@ def _foretell(
     reach: float,
     time: float,
 ) -> None:
-    """Report an outlier that is not learned."""
+    """Report a record that is not learned."""
+    if outlier_type == NORMAL:
+        window.type[slot] = NORMAL
+        report(window, slot, RAISED, UNKNOWN)
+        return
     peers = find_peers(window, slot, reach) if pattern == NO_PATTERN else peers_in_run(window, slot)
     window.type[slot] = COLLECTIVE if peers >= SMALLEST_CLUSTER - 1 else outlier_type
     window.time[slot] = time

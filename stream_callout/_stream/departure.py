@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._alerts.incidents import cooldown_of, decide_alerts
+from .._alerts.weighing import weigh
 from .._jit.linking import kernel
 from .._state.events import CLEARED, GLOBAL, NORMAL, RETYPED
 from .._state.space import WORD
@@ -10,7 +10,6 @@ from .._state.window import (
     EVENTS_OF_ARRIVAL,
     FEWEST_JUDGED,
     MARKED,
-    NEVER,
     OUTLIER,
     VOUCHES,
     Window,
@@ -163,12 +162,11 @@ def mark_normal(window: Window, seq: int) -> None:
     for member in range(len(window.cluster)):
         if member == slot or (cluster != NONE and window.cluster[member] == cluster):
             clear(window, member)
+            window.events[window.pending - 1]["is_marked"] = 1
             if member > window.size and member != slot:
                 forget(window, member)
     window.tree.tags[slot] |= MARKED
     window.has_marks = 1
-    if window.incident.latest <= seq + cooldown_of(window):
-        window.incident.latest = -NEVER  # the next outlier is a new incident
 
 
 @kernel
@@ -221,4 +219,4 @@ def _review(window: Window, slot: int) -> None:
         lift_score(window, slot, nearest)
         first = window.pending
         announce(window, slot, nearest, find_peers(window, slot, reach))
-        decide_alerts(window, first)
+        weigh(window, first)

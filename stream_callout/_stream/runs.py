@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._alerts.incidents import decide_alerts
+from .._alerts.weighing import weigh
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._series.assessing import PLAIN_EXCESS, time_of
@@ -30,6 +30,7 @@ from .._verdicts.rule import lift_score
 from .._verdicts.thresholds import note_normal_ranges
 from .departure import ring_slot
 
+BAND = 4  # numbers
 _RUN_GAP = 3  # records from one member of a run to the next
 
 
@@ -114,7 +115,7 @@ def _raise_false_reset(window: Window) -> None:
         lift_score(window, slot, NONE)
         report(window, slot, RAISED, UNKNOWN)
         window.events[window.pending - 1]["pattern"] = SPIKE
-        decide_alerts(window, window.pending - 1)
+        weigh(window, window.pending - 1)
 
 
 @kernel
@@ -126,10 +127,11 @@ def _time_at(window: Window, slot: int) -> float:
 
 @kernel
 def note_bands(window: Window, time: float, out: Floats) -> None:
-    """For each feature, the value as judged and its normal range."""
+    """For each feature, the value as judged, its normal range and the expected value."""
     for feature in range(len(window.series.readings)):
         if window.series.readings[feature]["track"] != NONE:
-            out[3 * feature] = window.series.readings[feature]["value"]
-            _, low, high = range_of(window, feature, time, SINGLE)
+            band = out[BAND * feature :]
+            band[0] = window.series.readings[feature]["value"]
+            expected, low, high = range_of(window, feature, time, SINGLE)
             if high - low < np.inf:
-                out[3 * feature + 1], out[3 * feature + 2] = low, high
+                band[1], band[2], band[3] = low, high, expected

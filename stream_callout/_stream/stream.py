@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._alerts.incidents import Incidents, News
 from .._alerts.rules import rules_for
 from .._alerts.silence import fall_silent
 from .._errors import RecordError
-from .._events import OutlierEvent
+from .._events import Annotation
 from .._features.columns import Features
 from .._features.ids import Ids
 from .._features.inputs import (
@@ -29,12 +30,14 @@ from .._features.named import check_named_features
 from .._features.words import Words
 from .._jit.bundle import Floats, Ints
 from .._settings import DEFAULTS, Settings
+from .._state.events import NORMAL
 from .._state.space import PLAIN
 from .._state.window import Batch, empty_events
 from .._tree.tree import NONE
 from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
+from .runs import BAND
 from .shortcut import Shortcut
-from .telling import tell_events
+from .telling import tell_events, tell_normal
 from .upkeep import Upkeep
 
 # A batch goes in parts, and an interrupt takes effect between two. These last milliseconds.
@@ -45,8 +48,6 @@ _NO_ROWS = Batch.empty(mode=SCORE)
 
 _FEW_WORDS = 1024
 _NO_SHORTCUT = Shortcut(Features(DEFAULTS, PLAIN), np.zeros(0, np.int8))
-
-Events = tuple[OutlierEvent, ...]
 
 
 class Bands(NamedTuple):
@@ -69,7 +70,8 @@ class Stream:
         self.window, self._undo = self.upkeep.window, self.upkeep.undo
         self.features = Features(settings, metric.shape)
         self.ids = Ids()
-        self.untold: list[Events] = []  # collected, and not handed out yet
+        self.incidents = Incidents()
+        self.untold: list[News] = []  # collected, and not handed out yet
         self.unfinished: Batch | None = None  # between calls, what an exception cut short
         self.checks_names = True
         self.on_bands: Callable[[Bands], object] | None = None
@@ -128,39 +130,47 @@ class Stream:
             raise
         return scores
 
-    def look_at_one(self, x: Any, mode: int, time: Any) -> float:
+    def score_one(self, x: Any, time: Any) -> float:
         shortcut, seconds = self._shortcut, math.nan if time is None else read_time(time)
         if self.features.words.texts:
             self._forget_unused_words()
-        if shortcut.kinds is self.window.kinds and shortcut.load(x, mode):
+        if shortcut.kinds is self.window.kinds and shortcut.load(x, SCORE):
             shortcut.times[0] = seconds
             self.upkeep.run(shortcut.batch)
             score: float = shortcut.scores[0]
             return score
         with _alone():
-            return float(self.look([x], mode, [seconds])[0])
+            return float(self.look([x], SCORE, [seconds]).scores[0])
 
-    def look(self, records: Any, mode: int, times: Any) -> Floats:
-        """Score records without learning them. Under PEEK, an outlier leaves its event behind."""
+    def look(self, records: Any, mode: int, times: Any) -> Batch:
+        """Score records without learning them. Under PEEK, a record leaves its event behind."""
         read = self._read(records, None)
         scores = np.zeros(len(read.values if isinstance(read, Table) else read))
         seconds = read_times(times_of(records) if times is None else times, len(scores))
+        bands = np.full((int(mode == PEEK), BAND * len(self.features.labels)), np.nan)
         if not isinstance(read, Table):
             for row, record in enumerate(read):
-                self._look(self._hold([record]), seconds[row:], scores[row : row + 1], mode)
+                self._look(self._hold([record]), seconds[row:], scores[row : row + 1], bands, mode)
         elif len(scores) and self.features.names:
             rows = self.features.shingle(self.features.arrange(read, slice(None)), False)
             skipped = len(scores) - len(rows)
-            self._look(rows, seconds[skipped:], scores[skipped:], mode)
-        return scores
+            self._look(rows, seconds[skipped:], scores[skipped:], bands, mode)
+        return Batch(scores=scores, bands=bands)
 
-    def peek(self, x: Any, time: Any) -> tuple[float, Events]:
+    def peek(self, x: Any, time: Any) -> Annotation:
         self.collect()
+        window, known = self.window, (self.features, self.ids.by_seq)
         self.unfinished = Batch.empty(mode=PEEK)
-        score = self.look_at_one(x, PEEK, time)
-        events = tell_events(self.window, self.features, self.ids.by_seq)
-        self.window.pending, self.unfinished = 0, None
-        return score, events
+        with _alone():
+            looked = self.look([x], PEEK, [math.nan if time is None else read_time(time)])
+        kind, why = None, None
+        if window.pending and window.events[0]["type"] == NORMAL:
+            why = tell_normal(window, *known, looked.bands[0])
+        elif window.pending:
+            [(event, _)] = tell_events(window, *known)
+            kind, why = event.type, event.explanation
+        window.pending, self.unfinished = 0, None
+        return Annotation(float(looked.scores[0]), kind, (), why)
 
     def delete(self, id_: Hashable) -> None:
         seq = self.ids.seq_of(read_id(id_), self.window.seq)
@@ -181,22 +191,26 @@ class Stream:
 
     def collect(self) -> None:
         """Move the window's events to `untold`, and let go of what only departed records had."""
-        if self.window.pending or self.ids.by_seq or self.upkeep.distances:
+        window = self.window
+        is_due = window.pending or (self.incidents.runs and window.seq > self.incidents.due)
+        if is_due or self.ids.by_seq or self.upkeep.distances:
             self._collect_events()
         if self.features.words.texts:
             self._forget_unused_words()
 
     def _collect_events(self) -> None:
         window = self.window
-        if window.pending:
+        if window.pending or (self.incidents.runs and window.seq > self.incidents.due):
             events = tell_events(window, self.features, self.ids.by_seq)
+            incidents, news = self.incidents.after(events, window.seq - 1, self.upkeep.settings)
             unfinished, self.unfinished = self.unfinished, _NO_ROWS
             with self._undo.step(self, window):
-                self.untold = [*self.untold, events]
+                self.incidents, self.untold = incidents, [*self.untold, news]
                 empty_events(window)
             self.unfinished = unfinished
         distances = self.upkeep.distances
         kept = len(distances.objects if distances else self.ids.by_seq)
+        kept = max(kept, len(self.incidents.members))
         if kept and kept > _KEPT_IDS * len(window.tree.keys):
             self.forget_untracked()
 
@@ -218,9 +232,15 @@ class Stream:
         keys = self.window.tree.keys
         return np.sort(keys[keys != NONE])
 
+    def known_incidents(self) -> Incidents:
+        """Without the members that no later event can be about, or be like."""
+        window = self.window
+        latest = window.cluster_latest[window.cluster_size > 0]
+        return self.incidents.only(np.union1d(self.tracked_seqs(), latest).tolist())
+
     def forget_untracked(self) -> None:
         seqs = self.tracked_seqs()
-        self.ids = self.ids.only(seqs)
+        self.ids, self.incidents = self.ids.only(seqs), self.known_incidents()
         if self.upkeep.distances:
             objects = self.upkeep.distances.objects
             for seq in objects.keys() - set(seqs.tolist()):
@@ -267,7 +287,7 @@ class Stream:
 
     def _tell_bands(self, batch: Batch) -> None:
         if self.on_bands and not np.isnan(batch.bands).all():
-            values, low, high = (batch.bands[:, part::3] for part in range(3))
+            values, low, high = (batch.bands[:, part::BAND] for part in range(3))
             first = self.window.seq - len(values)
             self.on_bands(Bands(first, self.features.labels, values, low, high))
 
@@ -284,7 +304,7 @@ class Stream:
             times=times[whole],
             replaces=replaces[skipped:],
             scores=scores[whole],
-            bands=np.full((len(rows) if self.on_bands else 0, 3 * rows.shape[1]), np.nan),
+            bands=np.full((len(rows) if self.on_bands else 0, BAND * rows.shape[1]), np.nan),
             mode=LEARN,
         )
 
@@ -305,11 +325,10 @@ class Stream:
         self.unfinished = None
         self.raise_from_distances()
 
-    def _look(self, rows: Floats, times: Floats, scores: Floats, mode: int) -> None:
-        replaces = np.full(len(rows), NONE)
-        self.upkeep.run(
-            Batch(values=rows, times=times, replaces=replaces, scores=scores, mode=mode)
-        )
+    def _look(self, rows: Floats, times: Floats, scores: Floats, bands: Floats, mode: int) -> None:
+        batch = Batch(values=rows, times=times, scores=scores, bands=bands, mode=mode)
+        batch.replaces = np.full(len(rows), NONE)
+        self.upkeep.run(batch)
         self.raise_from_distances()
 
 

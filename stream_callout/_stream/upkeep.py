@@ -5,8 +5,8 @@ All upkeep falls at fixed record counts, so the output depends on the input alon
 
 import numpy as np
 
-from .._alerts.incidents import decide_alerts_from
 from .._alerts.rules import rules_for
+from .._alerts.weighing import weigh_from
 from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
 from .._jit.compiling import compile_entries
@@ -105,7 +105,7 @@ class Upkeep:
 
     def step(self) -> Undo:
         window, series = self.window, self.window.series
-        owners = [self, window, window.tree, window.thresholds, window.schedule, window.incident]
+        owners = [self, window, window.tree, window.thresholds, window.schedule]
         if series.step:
             owners.append(series)
         return self.undo.step(*owners, arrays=verdict_arrays(window))
@@ -164,7 +164,7 @@ class Upkeep:
             if window.outliers:
                 review_groups(window)
             judge_all(window)
-            decide_alerts_from.run(window, first)
+            weigh_from.run(window, first)
         window.judging = 1
         calibrate_now.run(window)
         self.review_series()

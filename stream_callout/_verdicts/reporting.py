@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._jit.linking import kernel
-from .._state.events import EXPLAINED_FEATURES, NO_ALERT, NO_PATTERN
+from .._state.events import EXPLAINED_FEATURES, NO_PATTERN
 from .._state.window import VOUCHES, Window
 from .._tree.distances import distance, measure
 from .._tree.insertion import descend
@@ -36,8 +36,8 @@ def open_event(window: Window, action: int, seq: int) -> int:
         difference.share = difference.given_value = difference.change = 0.0
     window.pending += 1
     event.action, event.seq, event.at = action, seq, max(window.seq - 1, window.arriving)
-    event.severity, event.pattern, event.founds, event.size = NO_ALERT, NO_PATTERN, 0, 0
-    event.is_sudden = event.is_tentative = 0
+    event.pattern, event.size, event.urgency = NO_PATTERN, 0, 0.0
+    event.founds = event.is_sudden = event.is_tentative = event.is_marked = 0
     event.nearest = event.like = event.cluster = NONE
     event.score = event.overall = event.isolation = event.distance = event.excess = 0.0
     return window.pending - 1

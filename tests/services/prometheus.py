@@ -57,6 +57,20 @@ class Alertmanager(Server):
         if notifying:
             configuration["route"] |= {"group_wait": "1s", "group_interval": "1s"}
             configuration["receivers"][0]["webhook_configs"] = [{"url": notifying}]
+        return self._configured(folder, configuration)
+
+    def paging(self, folder, slack, pagerduty):
+        """Run the configuration for Slack and PagerDuty, with stand-ins at these URLs."""
+        text = (DEPLOY / "alertmanager-paging.yml").read_text()
+        configuration = yaml.safe_load(text.replace("/run/secrets", str(folder)))
+        configuration["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+        configuration["global"] = {"pagerduty_url": pagerduty}
+        (folder / "slack-url").write_text(slack)
+        (folder / "pagerduty-key").write_text("a-key")
+        shutil.copy(DEPLOY / "alertmanager.tmpl", folder)
+        return self._configured(folder, configuration)
+
+    def _configured(self, folder, configuration):
         (folder / "alertmanager.yml").write_text(yaml.safe_dump(configuration))
         return self._running(
             [

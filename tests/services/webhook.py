@@ -42,6 +42,7 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in self.server.headers.items():
             self.send_header(name, value)
         self.end_headers()
+        self.wfile.write(b"ok")  # As Slack answers.
 
     def do_GET(self):
         self.send_response(200)

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from stream_callout.connectors._cli import main
 from stream_callout.connectors._cli.files import annotate
 from stream_callout.connectors._files import annotating, tally
+from stream_callout.connectors._report.fleet import Fleet
 
 from stream_callout import Annotator
 
@@ -147,7 +148,9 @@ def test_the_summary_is_right_while_it_forgets(cli, points, monkeypatch):
     pd.concat([points] * 5).to_csv("long.csv", index=False)
     cli("annotate long.csv --window 400 --output rows.csv")
     types = pd.read_csv("rows.csv")["outlier_type"]
-    assert +tallies[0].summary().counts == types[types != "normal"].value_counts().to_dict()
+    assert (
+        +tallies[0].summary(Fleet({})).counts == types[types != "normal"].value_counts().to_dict()
+    )
 
 
 def test_the_output_holds_no_formula(cli):

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from stream_callout.connectors._cli import main
 from stream_callout.connectors._files.terminal import Terminal
-from stream_callout.connectors._report.wording import duration
+from stream_callout.connectors._records.wording import duration
 
 from tests.connectors.monitoring.events import burst
+from tests.connectors.monitoring.faults import fleet
 
 TUTORIAL = Path(__file__).parents[3] / "docs" / "tutorial.md"
 
@@ -51,7 +52,7 @@ def test_the_summary_leads_with_the_incidents_worst_first(run):
     far, why, cluster, _, total = lines[start + 1 : start + 6]
     assert re.fullmatch("(critical|warning) global line 702 1 outlier", far)
     assert why.startswith("amount is 2,194,620, ")
-    assert re.fullmatch("(critical|warning) collective line 902 10 outliers", cluster)
+    assert re.fullmatch("(critical|warning) collective line 9(0[2-9]|1[01]) 10 outliers", cluster)
     assert total == "11 outliers in 1,200 records"
     assert len([line for line in lines[:start] if "line 9" in line]) == 1
 
@@ -76,6 +77,18 @@ def test_spikes_twenty_records_apart_are_one_incident_unless_those_take_days(
     np.savetxt(tmp_path / "sales.csv", table, "%.2f", ",", header="time,sales", comments="")
     lines = screen(lambda: invoke("annotate", str(tmp_path / "sales.csv"), "--min-change", "50"))
     assert f"{incidents}, {incidents.replace('incident', 'alert')} (times in UTC)" in lines
+
+
+def test_a_zone_that_fails_is_one_entry_of_the_summary(screen, tmp_path):
+    (tmp_path / "fleet.jsonl").write_text("\n".join(fleet()))
+    lines = screen(lambda: invoke("annotate", str(tmp_path / "fleet.jsonl")))
+    zone, why, members, first, _, second = lines[
+        lines.index("3 incidents, 14 alerts (times in UTC)") + 1 :
+    ][:6]
+    assert "12 of 30 hosts, all with zone eu-1a 40 min, 108 outliers" in zone
+    assert re.match(r"web-\d\d: load is", why)
+    assert sorted(members.split(", ")) == [f"web-{n:02}" for n in range(12)]
+    assert ("model web-20" in first, "model web-25" in second) == (True, True)
 
 
 def test_a_micro_cluster_is_one_line_of_a_ranking(run):

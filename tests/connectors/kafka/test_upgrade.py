@@ -2,12 +2,13 @@
 
 import base64
 import json
+from collections import defaultdict
 
 import pytest
 from confluent_kafka import TopicCollection, TopicPartition
 
 from tests.connectors.kafka import write_fixture
-from tests.connectors.kafka.harness import STATIC
+from tests.connectors.kafka.harness import STATIC, calm
 from tests.connectors.kafka.write_fixture import (
     FOLDER,
     KEYS,
@@ -59,6 +60,24 @@ def test_every_model_goes_on_where_the_killed_worker_left_it(stream, webhook, ve
     inherited = [body for body in webhook.accepted if body["event"]["seq"] < SAVED]
     assert bool(inherited) == (version >= 2)
     assert "restored at offset" in stream.run(*STATIC, *OPTIONS)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_open_alerts_are_taken_over_and_resolve_under_their_own_labels(stream, webhook, version):
+    lay_out(stream, version)
+    for key, partition in KEYS.items():
+        stream.produce(calm(40), [key] * 40, partition=partition)
+    stream.produce([reading(MINUTES)], ["db"], partition=SERIES_PARTITION)
+
+    stream.run(*STATIC, *OPTIONS, "--webhook", webhook.url)
+
+    heard = defaultdict(list)
+    for body in webhook.accepted:
+        heard[str(body["labels"]), body["starts_at"]].append(body["status"])
+    assert len(heard) > len(KEYS)
+    assert set(map(tuple, heard.values())) == {("firing", "resolved")}
+    live = {message.key(): message.value() for message in stream.read(stream.state)}
+    assert [key for key, value in live.items() if value and b"/alerts/" in key] == []
 
 
 @pytest.mark.parametrize("version", [2, 3])

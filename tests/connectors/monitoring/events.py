@@ -1,6 +1,7 @@
-"""Made-up events, for tests that need an exact sequence of them."""
+"""Made-up events and incidents, for tests that need an exact sequence of them."""
 
 from stream_callout.connectors._records.events import KafkaSource, SourcedEvent
+from stream_callout.connectors._records.incidents import IncidentNews, Places, SourcedIncident
 
 from stream_callout import Action, OutlierType
 from stream_callout._events import Explanation, FeatureDifference, PaperScores
@@ -28,12 +29,6 @@ def alarm(seq, **fields):
     return event("raised", "global", seq, alert=True, **fields)
 
 
-def silence(action, seq):
-    return event(
-        action, "global", seq, alert=action == "raised", pattern="silent", severity="critical"
-    )
-
-
 def member(action, seq, cluster, size, **fields):
     return event(action, "collective", seq, cluster=cluster, cluster_size=size, **fields)
 
@@ -48,3 +43,39 @@ def burst(first, size):
         member("retyped", first + 1, first, 3, at=third),
         *(member("raised", first + n, first, n + 1) for n in range(2, size)),
     ]
+
+
+def news_of(worst, ending=None, *, alert=None, first=None, outliers=1, **fields):
+    """An incident that `worst` heads. It goes on, unless it has an `ending` or an `alert`."""
+    first = worst.seq if first is None else first
+    incident = SourcedIncident(
+        id=first,
+        status="ended" if ending else "open",
+        start=fields.pop("start", worst.time),
+        end=fields.pop("end", worst.time) if ending else None,
+        last=fields.pop("last", worst.seq),
+        at=worst.at,
+        severity=fields.pop("severity", worst.severity) or "warning",
+        type=worst.type,
+        outliers=outliers,
+        worst=worst,
+        ending=ending,
+        model=worst.model,
+    )
+    places = fields.pop("places", Places(first, worst.seq, incident.last))
+    cause, time = fields.pop("cause", worst.at), fields.pop("time", worst.time)
+    return IncidentNews(incident, places, cause, time, alert, **fields)
+
+
+def opened(seq, *, first=None, step=0.0, traits=None, **fields):
+    alert = alarm(seq, **fields)
+    return news_of(alert, alert=alert, first=first, step=step, traits=traits or {})
+
+
+def ended(seq, ending="calm", **fields):
+    return news_of(alarm(seq, **fields), ending)
+
+
+def grown(first, size):
+    """What a `burst` has become."""
+    return news_of(member("retyped", first, first, size), outliers=size, has_grown=True)

@@ -10,7 +10,7 @@ import yaml
 from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.settings import MonitorSettings
 
-from tests.connectors.monitoring.events import alarm, event
+from tests.connectors.monitoring.events import alarm, event, opened
 from tests.services.programs import eventually
 from tests.services.prometheus import DEPLOY, Prometheus, Server, get
 
@@ -44,7 +44,8 @@ def test_each_panel_shows_what_the_worker_did(tmp_path, webhook):
         monitor.set_ready(True)
         monitor.set_models(7, refinement_seconds=0)
         monitor.set_lag({("orders", 0): 40, ("orders", 1): 2})
-        monitor.committed(events, records=1000, rejected=20, latency=0.2)
+        monitor.count(events, records=1000, rejected=20, latency=0.2)
+        monitor.alert([opened(1)])
         eventually(lambda: prometheus.values("stream_callout_alerts_firing") == [1])
         now = time.time()
         shown = {panel["title"]: series(prometheus, panel, now) for panel in DASHBOARD["panels"]}

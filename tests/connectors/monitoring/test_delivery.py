@@ -7,13 +7,14 @@ import pytest
 from msgspec import structs
 from stream_callout.connectors._monitoring import endpoint, monitor, outbox
 from stream_callout.connectors._monitoring.alerts import Alerts
+from stream_callout.connectors._monitoring.content import Scope
 from stream_callout.connectors._monitoring.metrics import Metrics
 from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.outbox import Outbox, Parcel
 from stream_callout.connectors._monitoring.receivers import Alertmanager, Webhook
 from stream_callout.connectors._monitoring.settings import MonitorError, MonitorSettings
 
-from tests.connectors.monitoring.events import alarm, burst, event
+from tests.connectors.monitoring.events import alarm, ended, grown, opened
 from tests.services.programs import eventually
 
 pytestmark = pytest.mark.usefixtures("short_waits")
@@ -23,14 +24,13 @@ def watching(*urls):
     return Monitor(MonitorSettings(webhooks=urls), stream="orders")
 
 
-def commit(monitor, *events):
-    monitor.committed(events, records=len(events), rejected=0, latency=0.0)
+def commit(monitor, *news):
+    monitor.alert(news)
 
 
 def firing(*seqs):
-    alerts = Alerts(resolve_after=300, cooldown=0, stream="orders")
-    for seq in seqs:
-        alerts.observe(alarm(seq), 0)
+    alerts = Alerts(Scope("orders"))
+    alerts.observe(map(opened, seqs), 0)
     return list(map(Parcel, alerts.due(1)))
 
 
@@ -44,9 +44,9 @@ def seqs(webhook):
 
 def test_a_webhook_hears_of_an_alert_and_of_its_end(webhook):
     with watching(webhook.url) as watcher:
-        commit(watcher, alarm(7))
+        commit(watcher, opened(7))
         eventually(lambda: webhook.accepted)
-        commit(watcher, event("cleared", "global", 7))
+        commit(watcher, ended(7, "cleared"))
     fired, resolved = webhook.accepted
     assert fired == {
         "version": 1,
@@ -59,31 +59,35 @@ def test_a_webhook_hears_of_an_alert_and_of_its_end(webhook):
             "type": "global",
             "severity": "warning",
             "seq": "7",
+            "incident": "7",
         },
-        "summary": "Global outlier in orders",
+        "summary": "orders: amount is 900, expected 20 (partition 0 offset 7)",
         "description": "Record order-7 (orders partition 0 offset 7), score 9: amount is 900, "
-        "expected 20; nearest normal record: order-1, at distance 12.5",
+        "expected 20; nearest normal record: order-1, at distance 12.5. The incident is global, "
+        "with 1 outlier.",
         "starts_at": fired["starts_at"],
         "ends_at": None,
         "event": json.loads(alarm(7).to_json()),
+        "incident": json.loads(opened(7).incident.to_json()),
     }
     ending = {"status": "resolved", "reason": "cleared", "ends_at": resolved["ends_at"]}
-    assert resolved == fired | ending
+    assert resolved == fired | ending | {"incident": resolved["incident"]}
+    assert resolved["incident"]["ending"] == "cleared"
     assert resolved["ends_at"] > resolved["starts_at"]
 
 
 def test_alerts_still_waiting_at_the_end_are_delivered(webhook):
     with watching(webhook.url) as watcher:
-        commit(watcher, *burst(100, 20))
-    assert [(body["summary"], body["reason"]) for body in webhook.accepted] == [
-        ("Micro-cluster of 20 outliers in orders", None),
-        ("Micro-cluster of 20 outliers in orders", "stopped"),
+        commit(watcher, opened(100), grown(100, 20))
+    assert [(body["incident"]["outliers"], body["reason"]) for body in webhook.accepted] == [
+        (20, None),
+        (20, "stopped"),
     ]
 
 
 def test_control_characters_in_an_id_are_spelt_out(webhook):
     with watching(webhook.url) as watcher:
-        commit(watcher, alarm(7, id="a\nb\x1b[2J"))
+        commit(watcher, opened(7, id="a\nb\x1b[2J"))
     assert webhook.accepted[0]["description"].startswith(r"Record a\nb\x1b[2J (")
 
 
@@ -131,7 +135,7 @@ def test_retry_after_is_heeded_within_reason(webhook, monkeypatch, asked, least,
 
 def test_a_token_alone_is_a_user_without_a_password(webhook):
     with watching(webhook.url.replace("//", "//token@")) as watcher:
-        commit(watcher, alarm(1))
+        commit(watcher, opened(1))
     assert webhook.requests[0][1]["Authorization"] == f"Basic {b64encode(b'token:').decode()}"
 
 
@@ -170,7 +174,7 @@ def test_a_request_that_hangs_times_out_and_is_repeated(webhook, monkeypatch):
     monkeypatch.setattr(endpoint, "TIMEOUT_SECONDS", 0.1)
     webhook.awake.clear()
     with watching(webhook.url) as watcher:
-        commit(watcher, alarm(1))
+        commit(watcher, opened(1))
         eventually(lambda: len(webhook.requests) >= 2)
 
 
@@ -182,10 +186,10 @@ def test_a_hung_receiver_holds_up_neither_the_stream_nor_another_receiver(
     with type(webhook)() as hung:
         hung.awake.clear()
         with watching(hung.url, webhook.url) as watcher:
-            commit(watcher, alarm(0))
+            commit(watcher, opened(0))
             eventually(lambda: hung.requests)
             for seq in range(100, 1000, 100):
-                commit(watcher, alarm(seq))
+                commit(watcher, opened(seq))
             eventually(lambda: len(webhook.accepted) == 10)
         assert hung.accepted == []
     assert f"webhook {hung.url}: alert notices not delivered: 20" in caplog.text
@@ -195,7 +199,7 @@ def test_a_password_is_sent_as_basic_authentication_and_no_secret_is_logged(webh
     webhook.statuses = [503, 403]
     url = webhook.url.replace("//", "//me:p%40ss-secret@") + "/hook/secret?token=secret"
     with watching(url) as watcher:
-        commit(watcher, alarm(1))
+        commit(watcher, opened(1))
         eventually(lambda: len(webhook.requests) == 2)
     path, headers = webhook.requests[0]
     assert path == "/hook/secret?token=secret"

@@ -44,7 +44,8 @@ def stream(kafka_bootstrap, tmp_path):
 def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alertmanager, tmp_path):
     metrics = Server()
     with Prometheus().running(tmp_path, metrics.address, alertmanager.address) as prometheus:
-        worker = stream.start("--alertmanager", alertmanager.url, "--metrics-port", metrics.port)
+        options = "--alertmanager", alertmanager.url, "--metrics-port", metrics.port
+        worker = stream.start(*options, "--cooldown", 2000)  # So that the incident stays open.
         eventually(lambda: get(f"{metrics.url}/readyz")[0] == 200, seconds=120)
         records = [*with_micro_cluster(gap=1), b"not JSON"]
         stream.produce(records, keys=[str(number) for number in range(len(records))])
@@ -58,9 +59,10 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
             "partition": "0",
             "type": "collective",
             "cluster": "1000",
+            "incident": "1000",
         }
-        assert alert["annotations"]["summary"] == f"Micro-cluster of 10 outliers in {stream.input}"
-        assert "amount is 900" in alert["annotations"]["description"]
+        assert alert["annotations"]["summary"].startswith(f"{stream.input}/0: amount is 900")
+        assert "collective, with 10 outliers" in alert["annotations"]["description"]
 
         expected = {
             "stream_callout_records_total": 2010,
@@ -138,10 +140,13 @@ def test_a_live_pipe_is_watched_while_it_is_open(webhook):
     ]
 
 
-def test_a_slow_micro_cluster_is_one_collective_alert_too(alertmanager):
+def test_a_slow_micro_cluster_is_one_alert_from_its_second_member_on(alertmanager):
     done = annotate(with_micro_cluster(gap=100), "--alertmanager", alertmanager.url)
-    assert sum(json.loads(line)["alert"] for line in done.stdout.splitlines()) > 1
-    assert [alert["labels"]["type"] for alert in alertmanager.firing()] == ["collective"]
+    assert sum(json.loads(line)["alert"] for line in done.stdout.splitlines()) == 2
+    assert sorted(alert["labels"]["incident"] for alert in alertmanager.firing()) == [
+        "1000",
+        "1100",
+    ]
 
 
 def test_a_dead_receiver_costs_no_event_and_is_named(dead_address):

@@ -39,8 +39,8 @@ def probes(port):
 
 
 def test_a_commit_is_counted(monitor, port):
-    monitor.committed(burst(100, 5), records=200, rejected=3, latency=0.2)
-    monitor.committed([], records=0, rejected=0, latency=9)
+    monitor.count(burst(100, 5), records=200, rejected=3, latency=0.2)
+    monitor.count([], records=0, rejected=0, latency=9)
     samples = scrape(port)
     assert samples["records_total",] == 200
     assert samples["rejected_records_total",] == 3
@@ -53,7 +53,7 @@ def test_a_commit_is_counted(monitor, port):
 def test_records_add_no_series(monitor, port):
     before = scrape(port).keys()
     events = [alarm(seq, model=f"user-{seq}") for seq in range(100)]
-    monitor.committed(events, records=100, rejected=0, latency=0.1)
+    monitor.count(events, records=100, rejected=0, latency=0.1)
     assert scrape(port).keys() == before
 
 

@@ -10,12 +10,14 @@ import numpy as np
 from stream_callout.connectors._files.tally import Tally
 from stream_callout.connectors._records.choice import Choice
 from stream_callout.connectors._records.events import LineSource
+from stream_callout.connectors._records.incidents import Places
 from stream_callout.connectors._records.outcome import Emission, Outcome, ScoredTable
 from stream_callout.connectors._records.table import Table
+from stream_callout.connectors._report.fleet import Fleet
 from stream_callout.connectors._report.report import Report
 
 from stream_callout._events import Explanation, FeatureDifference
-from tests.connectors.monitoring.events import event
+from tests.connectors.monitoring.events import event, news_of
 
 START, STEP = 1_700_000_000 - 800, 60  # 2023-11-14 22:00:00
 COOLDOWN = 5
@@ -42,18 +44,45 @@ def alarm(seq, severity="warning", **fields):
 
 
 def outcome(parts=(), emissions=()):
-    return Outcome(emissions=list(emissions), scored=list(parts))
+    """Each alert, with the outliers of its model that follow closely, is an incident that ends."""
+    runs = {}
+    for one in emissions:
+        own = runs.setdefault(one.event.model, [])
+        if own and 0 <= one.event.seq - max(own[-1]) <= COOLDOWN:
+            own[-1].setdefault(one.event.seq, []).append(one.event)
+        elif one.event.alert:
+            own.append({one.event.seq: [one.event]})
+    news = [_ended(run) for own in runs.values() for run in own]
+    return Outcome(emissions=list(emissions), scored=list(parts), news=news)
 
 
-def written(path, outcomes, *, title="orders.csv", notes=(), bands=()):
-    tally = Tally(COOLDOWN, set)
+def _ended(run):
+    events = [event for events in run.values() for event in events]
+    worst = max(reversed(events), key=lambda event: event.score)
+    first, last = min(run), max(run)
+    return news_of(
+        worst,
+        "calm",
+        first=first,
+        last=last,
+        outliers=len(run),
+        severity=min(event.severity or "warning" for event in events),
+        start=run[first][0].time,
+        end=run[last][0].time,
+        places=Places(first + 2, worst.seq + 2, last + 2),
+        step=STEP,
+    )
+
+
+def written(path, outcomes, *, title="orders.csv", notes=(), bands=(), fleet=None):
+    tally = Tally(set)
     with closing(Report(title)) as report:
         for band in bands:
             report.add_bands("default", band)
         for one in outcomes:
             report.add(one)
-            tally.add(one.emissions)
-        report.write(path, tally.summary(), Choice(), notes)
+            tally.add(one)
+        report.write(path, tally.summary(fleet or Fleet({})), Choice(), notes)
     return path
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests.connectors.kafka.harness import COMMAND
+from tests.connectors.monitoring.faults import fleet
 from tests.connectors.report.looking import FIRST_CHART, drawn, pixels, rows
 from tests.connectors.report.outcomes import START, data_of
 
@@ -75,6 +76,25 @@ def test_real_series_get_their_band_their_increase_and_their_silence(visit, tmp_
     page = visit(path)
     assert ["5 h", "silent", "absent no records came"] in [r[2:5] for r in rows(page, "incidents")]
     assert len(pixels(drawn(page, FIRST_CHART), "band")) > 1000
+
+
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
+def test_a_zone_that_fails_is_one_entry_and_hides_no_other_fault(visit, tmp_path, path, screen):
+    (tmp_path / "fleet.jsonl").write_text("\n".join(fleet()))
+    subprocess.check_output([COMMAND, "annotate", tmp_path / "fleet.jsonl", "--report", path])
+    page = visit(path, screen)
+
+    assert page.inner_text("h1") == "3 incidents in fleet.jsonl"
+    zone, _, first, second = rows(page, "incidents")
+    assert zone[4].startswith("12 of 30 hosts, all with zone eu-1a web-")
+    assert [first[4][:6], second[4][:6]] == ["web-20", "web-25"]
+    drawn(page, ".group .close-up")
+    page.get_by_text("Each of the 12").click()
+    assert page.locator(".members tbody tr:visible").count() == 12
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+    overview = drawn(page, "#overview")
+    fourteenth = overview.evaluate("e => e.view.frame.y_scale.compute(14)")
+    assert fourteenth < overview.bounding_box()["height"]
 
 
 def test_bokeh_is_imported_only_for_a_report():

@@ -27,8 +27,13 @@ with_and_without_times = pytest.mark.parametrize(
 )
 
 
-@with_and_without_times
-@pytest.mark.parametrize(("length", "apart"), [(1, 530), (18, 170), (18, 610), (70, 830)])
+@pytest.mark.parametrize(
+    ("length", "apart", "times"),
+    [
+        (1, 530, steady(N)),  # Among records, lone ones that are alike are a trickle.
+        *((*sizes, t) for sizes in [(18, 170), (18, 610), (70, 830)] for t in (steady(N), None)),
+    ],
+)
 def test_each_of_many_like_outages_alerts_once(length, apart, times):
     X = level(N, 0, [2])
     starts = np.arange(700, N - 200, apart)[:9]

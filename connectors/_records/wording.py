@@ -1,4 +1,4 @@
-"""Names, times and reasons as a person is shown them, on a terminal and in the report."""
+"""Names, times and reasons as a person is shown them, on a terminal, in the report or a page."""
 
 import re
 from collections import defaultdict

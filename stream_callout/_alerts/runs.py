@@ -1,0 +1,159 @@
+"""A run is a model's outliers with no calm between them. Once it alerts, it is an incident."""
+
+import math
+
+from msgspec import Struct
+
+from .._events import Action, Ending, Incident, OutlierEvent, OutlierType, Severity
+from .._series.clock import DAY, HOUR
+from .._tree.tree import NONE
+from .weighing import Weight
+
+# By default a run ends after so many calm records, or in a slow series after so many hours.
+_CALM_RECORDS, _FEWEST_CALM, _CALM_HOURS = 32, 4, 6
+_PATIENCE = 8  # times the longest gap so far: gaps at random seldom grow more at once
+_LONG_RUN = 24  # outliers. The calms in a shorter run say nothing of the next.
+_WORSE = 3.0  # times the urgency at the last alert
+_WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's urgency grows slowly
+_PLAINLY_MORE = 1.5  # and the change, since the urgency also grows when its threshold falls
+_STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
+_CHANCE = 1e-5  # that a streak of strays is so long
+
+
+def default_cooldown(step: float) -> int:
+    """Return the calm records that end a run. `step` is that of a series, or else 0."""
+    if step > 0.9 * DAY:
+        return 1
+    records = _CALM_HOURS * HOUR / step if step else _CALM_RECORDS
+    return int(min(_CALM_RECORDS, max(_FEWEST_CALM, records)))
+
+
+class Run(Struct, gc=False):
+    """Its positions are values of `seq`."""
+
+    id: int
+    last: int
+    start: float | None = None
+    end: float | None = None
+    outliers: int = 0
+    collective: int = 0  # of those
+    untagged: tuple[int, ...] = ()  # the latest of those that came before it alerted
+    worst: OutlierEvent | None = None
+    nearest: int = NONE  # the normal record that the worst is explained by
+    severity: Severity | None = None  # None until it alerts
+    ending: Ending | None = None  # one that was absorbed stays for a while, to keep its echo quiet
+
+    cooldown: int = 0
+    calm_at: int = NONE  # any outlier up to here belongs to it
+    until: int = NONE  # and up to here, a lone one that is like its own
+    gap: int = 0  # the longest between two like outliers, or in a series between any two
+
+    urgency: float = 1.0  # the greatest
+    features: int = 0  # a bit for each that has been plainly out of its range
+    turned_at: int = 0  # the latest outlier that jumped or changed sides
+    alerts: int = 0
+    told_at: int = 0  # these four are as of the latest alert
+    told_urgency: float = 0.0
+    told_feature: int = NONE
+    told_change: float = 0.0
+
+    def add(self, event: OutlierEvent, weight: Weight) -> None:
+        self.outliers += 1
+        self.collective += event.type is OutlierType.COLLECTIVE
+        self.urgency = max(self.urgency, weight.urgency)
+        self.features |= weight.features
+        if event.seq >= self.last:
+            self.last, self.end = event.seq, event.time
+        if self.worst is None or event.score > self.worst.score:
+            self.worst, self.nearest = event, weight.nearest
+        if self._is_turn(event, weight):
+            self.turned_at = event.seq
+
+    def revise(self, event: OutlierEvent, weight: Weight) -> None:
+        """Follow one of its outliers that is retyped or cleared."""
+        is_collective = event.type is OutlierType.COLLECTIVE
+        if event.action is Action.CLEARED:
+            self.outliers = max(self.outliers - 1, 0)
+            self.collective -= is_collective
+        elif event.action is Action.RETYPED:
+            self.collective += 1 if is_collective else -1
+            if self.worst and self.worst.seq == event.seq:
+                self.worst, self.nearest = event, weight.nearest
+
+    def wait_for_more(self, *, is_series: bool) -> None:
+        """A series that flickers, or like outliers that trickle in, have calms that end nothing."""
+        if is_series and self.outliers > _LONG_RUN:
+            lull = _PATIENCE * min(self.gap, self.cooldown)
+            self.calm_at = max(self.calm_at, self.last + lull)
+        self.until = max(self.calm_at, self.last + _PATIENCE * self.gap * (not is_series))
+
+    def is_worse_with(self, event: OutlierEvent, weight: Weight) -> bool:
+        """Whether it is much farther out, out in one more feature, or a series has turned."""
+        quiet = event.seq - self.told_at
+        # Each alert makes the next turn wait longer, or a job would page at every start.
+        wait = self.cooldown * self.alerts**2
+        if self._is_turn(event, weight) and min(quiet, event.seq - self.turned_at) > wait:
+            return True
+        growth = abs(self._growth(weight))
+        least_growth = _WORSE_CHANGE if event.pattern else _PLAINLY_MORE
+        if weight.urgency >= _WORSE * self.told_urgency and not growth < least_growth:
+            return True
+        if growth >= _WORSE_CHANGE and weight.urgency > self.told_urgency:
+            return True
+        return bool(weight.are_few and weight.features & ~self.features and quiet > self.cooldown)
+
+    def as_incident(self, at: int, ending: Ending | None) -> Incident:
+        assert self.worst
+        assert self.severity
+        return Incident(
+            id=self.id,
+            status="ended" if ending else "open",
+            start=self.start,
+            end=self.end if ending else None,
+            last=self.last,
+            at=at,
+            severity=self.severity,
+            type=OutlierType.COLLECTIVE if 2 * self.collective > self.outliers else self.worst.type,
+            outliers=self.outliers,
+            worst=self.worst,
+            ending=ending,
+        )
+
+    def _growth(self, weight: Weight) -> float:
+        """Return how the change in the feature that last alerted has grown, or NaN."""
+        if weight.lead != self.told_feature:
+            return math.nan
+        return weight.change / self.told_change if self.told_change else weight.change * math.inf
+
+    def _is_turn(self, event: OutlierEvent, weight: Weight) -> bool:
+        return bool(weight.is_sudden or (event.pattern and self._growth(weight) < 0))
+
+
+class Streak(Struct, gc=False):
+    """The outliers that have just come in a row, and how common lone ones have lately been."""
+
+    last: int = -2
+    length: int = 0
+    urgency: float = 0.0  # in all
+    strays: float = 0.0
+    stray_urgency: float = 0.0
+
+    def add(self, event: OutlierEvent, weight: Weight) -> bool:
+        """Return whether the outlier is reason enough for a run. Mild ones in a row add up."""
+        if event.seq != self.last + 1:
+            self.length, self.urgency = 0, 0.0
+        is_usual = self._is_usual_stray(event.seq, weight.urgency) and not event.pattern
+        self.last, self.length = event.seq, self.length + 1
+        self.urgency += weight.urgency
+        return bool(weight.founds or self.urgency >= 1) and not is_usual
+
+    def _is_usual_stray(self, seq: int, urgency: float) -> bool:
+        """Where outliers are sprinkled all through the stream, one more like them is no news."""
+        most = _WORSE * self.stray_urgency / self.strays if self.strays else math.inf
+        kept = math.exp(-abs(seq - self.last) / _STRAY_RECORDS)
+        self.strays, self.stray_urgency = self.strays * kept, self.stray_urgency * kept
+        share = min(self.strays / _STRAY_RECORDS, 1.0)
+        if not self.length:
+            self.strays += 1
+            self.stray_urgency += min(most, urgency)
+        return share > _SPRINKLED and share ** (self.length + 1) > _CHANCE and urgency < most

@@ -1,0 +1,80 @@
+"""How urgent each outlier is. From that, `incidents` decides whether a person is told."""
+
+import math
+from typing import Any, NamedTuple
+
+from .._jit.compiling import Entry
+from .._jit.linking import kernel
+from .._state.events import NEARBY, NO_PATTERN, RAISED, RELATED
+from .._state.window import NEVER, Window
+from .._tree.tree import NONE
+from .rules import is_muted
+
+CRITICAL_URGENCY = 3.0
+_LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
+_CROWD_GAP = 64  # records
+
+
+class Weight(NamedTuple):
+    """The last fields of an event's row, which says what each means."""
+
+    nearest: int
+    founds: int
+    like: int
+    is_sudden: int
+    is_tentative: int
+    is_marked: int
+    lead: int
+    features: int
+    are_few: int
+    urgency: float
+    change: float
+    step: float
+
+
+@Entry
+def weigh_from(window: Window, start: int) -> None:
+    weigh(window, start)
+
+
+@kernel
+def weigh(window: Window, start: int) -> None:
+    """Weigh the outliers among the events from `start` on. One that may not alert keeps 0."""
+    for i in range(start, window.pending):
+        event: Any = window.events[i]
+        differences: Any = window.differences[i]
+        if event.action != RAISED:
+            continue
+        window.crowd = 1 + window.crowd * (event.seq - window.crowd_end <= _CROWD_GAP)
+        window.crowd_end = event.seq
+        is_only_gross = event.pattern != NO_PATTERN and event.excess <= 1
+        if is_only_gross or is_muted(window, differences):
+            continue
+        lead = differences[0]
+        event.urgency = event.excess / _excess_that_alerts(window, event)
+        if lead.expected == 0 and lead.change == 1:  # a first error is far out for being the first
+            event.urgency = min(event.urgency, 1.0)
+        event.lead, event.change = lead.feature, lead.change
+        event.features = _features_out(differences)
+        event.are_few = lead.share > 0.5 or not _features_out(differences[-1:])
+        event.step = 0.0 if window.series.by_position else window.series.step
+
+
+@kernel
+def _excess_that_alerts(window: Window, event: Any) -> float:
+    """The excesses of a series and of the warm-up allow for chance already."""
+    if event.pattern != NO_PATTERN or window.schedule.judge_at < NEVER:
+        return 1.0
+    decades = math.log10(min(max(window.seq, 1e3), 1e7) / 1e3)
+    return _LEAST_EXCESS + _EXCESS_A_DECADE * decades
+
+
+@kernel
+def _features_out(differences: Any) -> int:
+    """Return a bit for each feature that is outside its normal range by that range's width."""
+    features = 0
+    for row in differences:
+        if row.feature != NONE and row.context not in (NEARBY, RELATED):
+            is_out = not abs(row.value - (row.low + row.high) / 2) <= 1.5 * (row.high - row.low)
+            features |= is_out << row.feature % 63
+    return features
