@@ -157,7 +157,7 @@ class Incident(Struct, frozen=True, gc=False):
     id, last
         `seq` of its first outlier, and of its latest. For a silence, of the last normal record.
     status
-        `open` or `ended`. An incident that has ended never opens again.
+        `open` or `ended`.
     start, end
         The times of those records, if they have any. `end` is None while it is open.
     at

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
 
+from .._monitoring.alerts import is_history
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
 from .._records.errors import InputError
@@ -70,6 +72,7 @@ class _Annotation:
         self._pipeline = Pipeline(settings, source.locate, fields=source.fields, on_bands=on_bands)
         self._tally = Tally(self._pipeline.tracked_places)
         self._evicted = 0
+        self._early: dict[tuple[str, int | None], SourcedEvent] = {}
 
     def take(self, reading: Reading) -> None:
         started = time.monotonic()
@@ -88,15 +91,23 @@ class _Annotation:
         fleet = Fleet(self._pipeline.traits(), choice.model_fields)
         self._run.finish(choice, self._tally.summary(fleet))
 
-    def _alerts_among(self, events: list[SourcedEvent]) -> list[SourcedEvent]:
-        start = self._monitor.alert_from
-        return [e for e in events if e.alert and (e.time is None or e.time >= start)]
+    def _alerts_of(self, outcome: Outcome) -> Iterator[SourcedEvent]:
+        """One from before `--alert-from` waits for an outlier of its incident from then on."""
+        for event in outcome.events:
+            key = event.model, event.incident
+            if event.alert:
+                self._early[key] = event
+            if key in self._early and not is_history(event.time, self._monitor.alert_from):
+                yield self._early.pop(key)
+        for news in outcome.incidents:
+            if news.incident.ending:
+                self._early.pop((news.incident.model, news.incident.id), None)
 
     def _publish(self, outcome: Outcome, started: float) -> None:
         run, pipeline, events = self._run, self._pipeline, outcome.events
         run.announce(pipeline.choice, outcome.notices)
         run.record(outcome)
-        run.terminal.show_events(self._alerts_among(events) if self._alerts_only else events)
+        run.terminal.show_events(list(self._alerts_of(outcome)) if self._alerts_only else events)
         self._tally.add(outcome)
         self._monitor.alert(outcome.news, outcome.time)
         self._monitor.count(

@@ -1,5 +1,6 @@
 """An alert for each incident: it fires when that opens, and resolves when that ends."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping
@@ -7,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from msgspec import Struct, structs
 
 from .._records.incidents import IncidentNews, SourcedIncident
+from .._records.wording import is_date
 from .content import Scope, description_of, labels_of, title_of
 from .notices import Content, Ending, Notice
 
@@ -23,6 +25,15 @@ SHORTEST_SECONDS = 60.0
 # A silence resolves when its series returns. One that has been retired never does.
 LONGEST_SILENCE_SECONDS = 7 * 86_400.0
 
+_log = logging.getLogger("stream_callout")
+
+
+def is_history(time: float | None, alert_from: float) -> bool:
+    """Times that count from a start of their own cannot be compared with a date. Those page."""
+    if time is None or time >= alert_from:
+        return False
+    return time == -math.inf or is_date(time) or not is_date(alert_from)
+
 
 class Alert(Struct, kw_only=True):
     """`ends_at` is when it resolves if nothing more is heard. Times are the wall clock's.
@@ -31,8 +42,8 @@ class Alert(Struct, kw_only=True):
     ----------
     incident
         The incident's id, or None for an alert that format 2 has stored.
-    seq, at, worsened_by
-        The record that alerted, the newest one then, and the record if it replaced a milder alert.
+    seq, time, at
+        Of the record that alerted, and the seq of the newest one then.
     held_since
         While it is before `--alert-from`, the records' time of its latest outlier.
     """
@@ -40,6 +51,7 @@ class Alert(Struct, kw_only=True):
     model: str
     incident: int | None
     seq: int
+    time: float | None = None
     at: int
     worsened_by: int | None = None
     content: Content
@@ -65,6 +77,7 @@ class Alerts:
     ) -> None:
         self.alert_from = alert_from
         self._scope = scope
+        self._level = logging.INFO  # For the first incident of the history only.
         self._resolve_after = resolve_after
         self._horizon = resolve_after or QUIET_SECONDS
         self._repeat_after = min(REPEAT_SECONDS, self._horizon)
@@ -136,8 +149,8 @@ class Alerts:
         self._describe(alert, news)
         self._changes[name] = alert
         if alert.held_since is not None:
-            is_early = news.time is not None and news.time < self.alert_from
-            alert.held_since, alert.starts_at = news.time if is_early else None, now
+            alert.held_since = news.time if is_history(news.time, self.alert_from) else None
+            alert.starts_at = now
         if incident.ending:
             self._resolve(name, Ending(incident.ending), now)
         elif alert.is_silence:
@@ -165,6 +178,7 @@ class Alerts:
             model=incident.model,
             incident=incident.id,
             seq=event.seq,
+            time=news.time,
             at=incident.at,
             worsened_by=worsened_by,
             content=Content({}, "", "", event.to_json()),
@@ -177,7 +191,7 @@ class Alerts:
         incident, content = news.incident, alert.content
         labels = content.labels
         if alert.told_at is None:
-            labels = labels_of(news, self._scope, alert.seq, alert.worsened_by)
+            labels = labels_of(news, self._scope, alert.seq, alert.time, alert.worsened_by)
         words = title_of(incident, self._scope), description_of(incident)
         alert.content = Content(labels, *words, content.event, incident.to_json())
 
@@ -196,6 +210,8 @@ class Alerts:
     def _resolve(self, name: str, ending: Ending, now: float) -> None:
         alert, self._changes[name] = self._by_name.pop(name), None
         if alert.held_since is not None:
+            _log.log(self._level, "before --alert-from, so not sent: %s", alert.content.summary)
+            self._level = logging.DEBUG
             return
         ends_at = max(now, alert.starts_at)
         if ending is Ending.STOPPED:

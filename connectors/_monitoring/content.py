@@ -14,7 +14,7 @@ _LONGEST_NAME, _LONGEST_REASON = 64, 300
 # Ours, and what a mark of the feedback topic may hold.
 _TAKEN = frozenset(
     {"alertname", "stream", "model", "partition", "type", "severity", "pattern", "seq", "cluster"}
-    | {"incident", "worsened_by", "source"}
+    | {"incident", "hour", "worsened_by", "source"}
 )
 
 
@@ -26,9 +26,9 @@ class Scope(NamedTuple):
 
 
 def labels_of(
-    news: IncidentNews, scope: Scope, seq: int, worsened_by: int | None
+    news: IncidentNews, scope: Scope, seq: int, time: float | None, worsened_by: int | None
 ) -> dict[str, str]:
-    """`seq` is that of the record that alerted."""
+    """`seq` and `time` are those of the record that alerted."""
     incident, cluster = news.incident, news.incident.worst.cluster
     own = {
         "type": incident.type,
@@ -36,6 +36,7 @@ def labels_of(
         "pattern": incident.worst.pattern,
         **({"seq": seq} if cluster is None else {"cluster": cluster}),
         "incident": incident.id,
+        "hour": f"{moment(time)[:13]}:00" if time and is_date(time) else None,
         "worsened_by": worsened_by,
     }
     return labelled(scope, incident.model, own) | _trait_labels(news.traits)

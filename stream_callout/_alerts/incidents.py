@@ -72,7 +72,10 @@ class Incidents(Struct):
         self.streak = streak = self.streak or Streak()
         counts, seq = streak.add(event, weight), event.seq
         is_lone = not event.pattern and streak.length < SMALLEST_CLUSTER
-        run = (self._run_of(weight.like) if is_lone else None) or self._run_at(seq)
+        trickle = self._run_of(weight.like) if is_lone else None
+        if trickle and trickle.is_rushed(seq - weight.like):
+            trickle, is_lone = None, False
+        run = trickle or self._run_at(seq)
         is_worse = bool(run and run.severity and counts and run.is_worse_with(event, weight))
         news = []
         if run is None or (run.ending and is_worse):
@@ -88,17 +91,19 @@ class Incidents(Struct):
             run.calm_at = max(run.calm_at, seq + run.cooldown)
         if event.pattern:
             run.gap = max(run.gap, seq - run.last - 1) * is_default
-        elif not is_lone or weight.like != NONE:
-            run.gap = max(run.gap, seq - weight.like - 1) * is_lone
+        elif not is_lone:
+            run.gap = run.pace = run.rush = 0
+        elif weight.like != NONE:
+            run.gap, run.pace = max(run.gap, seq - weight.like - 1), run.pace or seq - weight.like
         run.add(event, weight)
-        run.wait_for_more(is_series=bool(event.pattern))
+        run.wait_for_more(settings.window, is_series=bool(event.pattern))
 
-        is_due = is_worse or not run.severity
-        if is_due and max(run.outliers, streak.length) >= settings.min_records:
+        is_enough = max(len(run.untagged) + 1, streak.length) >= settings.min_records
+        if (is_worse and run.severity) or (is_enough and not run.severity):
             self._alert(run, event, weight)
             news.append(run.as_incident(event.at, None))
         if not run.severity:
-            run.untagged = (*run.untagged[-_MOST_RUNS:], seq)
+            run.untagged = (*run.untagged, seq)
         elif not run.ending:
             self.members[seq] = run.id
             force_setattr(event, "incident", run.id)
@@ -122,16 +127,22 @@ class Incidents(Struct):
             self.members.pop(event.seq, None)
         if run is None or run.ending:
             return []
-        if event.action is Action.ABSORBED and run.severity:
+        if (
+            event.action is Action.ABSORBED
+            and run.severity
+            and run.last - event.seq < SMALLEST_CLUSTER
+        ):
             news = self._end(run, event.at, "absorbed")
             run.ending, run.gap = "absorbed", run.cooldown * bool(run.worst and run.worst.pattern)
-            run.wait_for_more(is_series=True)
+            run.wait_for_more(0, is_series=True)
             self.runs.append(run)
             return news
         if event.incident is not None or not run.severity:
             run.revise(event, weight)
-            if weight.is_marked or not run.outliers:
+            if weight.is_marked:
                 return self._end(run, event.at, "cleared")
+            if not run.outliers:
+                run.until = event.at  # unless the record that replaces this one is an outlier too
         return []
 
     def _follow_silence(self, event: OutlierEvent) -> Incident:
@@ -158,7 +169,10 @@ class Incidents(Struct):
     def _end_calm_runs(self, newest: int, since: int) -> list[Incident]:
         """`since` is the `at` of the last event: the warm-up's runs end when they are found."""
         over = sorted((run for run in self.runs if run.until <= newest), key=lambda run: run.until)
-        return [told for run in over for told in self._end(run, max(run.until, since), "calm")]
+        news = []
+        for run in over:
+            news += self._end(run, max(run.until, since), "calm" if run.outliers else "cleared")
+        return news
 
     def _end(self, run: Run, at: int, ending: Ending) -> list[Incident]:
         self.runs = [other for other in self.runs if other is not run]

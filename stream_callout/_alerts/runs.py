@@ -7,6 +7,7 @@ from msgspec import Struct
 from .._events import Action, Ending, Incident, OutlierEvent, OutlierType, Severity
 from .._series.clock import DAY, HOUR
 from .._tree.tree import NONE
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .weighing import Weight
 
 # By default a run ends after so many calm records, or in a slow series after so many hours.
@@ -17,7 +18,7 @@ _WORSE = 3.0  # times the urgency at the last alert
 _WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's urgency grows slowly
 _PLAINLY_MORE = 1.5  # and the change, since the urgency also grows when its threshold falls
 _STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
-_CHANCE = 1e-5  # that a streak of strays is so long
+_CHANCE = 1e-5  # that strays make so long a streak, or leave so long a calm
 
 
 def default_cooldown(step: float) -> int:
@@ -37,7 +38,7 @@ class Run(Struct, gc=False):
     end: float | None = None
     outliers: int = 0
     collective: int = 0  # of those
-    untagged: tuple[int, ...] = ()  # the latest of those that came before it alerted
+    untagged: tuple[int, ...] = ()  # those that came before it alerted
     worst: OutlierEvent | None = None
     nearest: int = NONE  # the normal record that the worst is explained by
     severity: Severity | None = None  # None until it alerts
@@ -47,6 +48,8 @@ class Run(Struct, gc=False):
     calm_at: int = NONE  # any outlier up to here belongs to it
     until: int = NONE  # and up to here, a lone one that is like its own
     gap: int = 0  # the longest between two like outliers, or in a series between any two
+    pace: float = 0.0  # the usual gap of a trickle
+    rush: int = 0  # how many gaps in a row have been far shorter
 
     urgency: float = 1.0  # the greatest
     features: int = 0  # a bit for each that has been plainly out of its range
@@ -80,12 +83,20 @@ class Run(Struct, gc=False):
             if self.worst and self.worst.seq == event.seq:
                 self.worst, self.nearest = event, weight.nearest
 
-    def wait_for_more(self, *, is_series: bool) -> None:
+    def is_rushed(self, gap: int) -> bool:
+        """Note the gap before a like outlier. Return whether they come too fast for a trickle."""
+        self.rush = self.rush + 1 if _PATIENCE * gap < self.pace else 0
+        if not self.rush:
+            self.pace += (gap - self.pace) / 4
+        return self.rush >= SMALLEST_CLUSTER
+
+    def wait_for_more(self, window: int, *, is_series: bool) -> None:
         """A series that flickers, or like outliers that trickle in, have calms that end nothing."""
         if is_series and self.outliers > _LONG_RUN:
             lull = _PATIENCE * min(self.gap, self.cooldown)
             self.calm_at = max(self.calm_at, self.last + lull)
-        self.until = max(self.calm_at, self.last + _PATIENCE * self.gap * (not is_series))
+        wait = 0 if is_series else min(_PATIENCE * self.gap, max(2 * self.gap, window))
+        self.until = max(self.calm_at, self.last + wait)
 
     def is_worse_with(self, event: OutlierEvent, weight: Weight) -> bool:
         """Whether it is much farther out, out in one more feature, or a series has turned."""
@@ -152,8 +163,9 @@ class Streak(Struct, gc=False):
         most = _WORSE * self.stray_urgency / self.strays if self.strays else math.inf
         kept = math.exp(-abs(seq - self.last) / _STRAY_RECORDS)
         self.strays, self.stray_urgency = self.strays * kept, self.stray_urgency * kept
-        share = min(self.strays / _STRAY_RECORDS, 1.0)
+        share = min(self.strays / _STRAY_RECORDS, 0.5)
         if not self.length:
             self.strays += 1
             self.stray_urgency += min(most, urgency)
-        return share > _SPRINKLED and share ** (self.length + 1) > _CHANCE and urgency < most
+        chance = min(share ** (self.length + 1), (1 - share) ** abs(seq - self.last))
+        return share > _SPRINKLED and chance > _CHANCE and urgency < most

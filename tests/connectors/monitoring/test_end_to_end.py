@@ -52,6 +52,7 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
 
         [alert] = eventually(alertmanager.firing)
         assert alert["labels"].pop("severity") in ("warning", "critical")
+        assert alert["labels"].pop("hour").endswith(":00")
         assert alert["labels"] == {
             "alertname": "StreamOutlier",
             "stream": stream.input,

@@ -81,8 +81,16 @@ def test_history_teaches_and_pages_nobody(annotate, webhook):
     since = ("--alert-from", "2025-03-12T18:40Z")  # Row 800.
     assert annotate(lines, *since, "--webhook", webhook.url).stdout == plain
     assert pages(webhook) == [(795, None), (795, "calm"), (1000, None), (1000, "calm")]
+    printed = annotate(lines, *since, "--alerts-only").stdout.splitlines()
+    assert [json.loads(line)["seq"] for line in printed] == [795, 1000]
     annotate(lines, "--alert-from", "now", "--webhook", webhook.url)
     assert len(webhook.accepted) == 4
+
+
+def test_times_that_are_no_dates_are_not_taken_for_history(annotate, webhook):
+    options = "--time-field", "time", "--alert-from", "now", "--webhook", webhook.url
+    annotate(loads(700, range(600, 610), start=0), *options)
+    assert pages(webhook) == [(600, None), (600, "calm")]
 
 
 def test_alert_from_needs_a_time_and_records_that_have_one(annotate):
@@ -99,7 +107,8 @@ def test_a_zone_that_fails_is_one_notification_with_titles_that_say_what(
         annotate(fleet(), "--alertmanager", alertmanager.url, "--alert-from", since)
         eventually(lambda: webhook.accepted and len(webhook.accepted[-1]["alerts"]) == 12)
 
-    assert {body["groupLabels"]["zone"] for body in webhook.accepted} == {"eu-1a"}
+    groups = {(b["groupLabels"]["zone"], b["groupLabels"]["hour"]) for b in webhook.accepted}
+    assert groups == {("eu-1a", "2025-03-11 09:00")}
     alert = min(webhook.accepted[-1]["alerts"], key=lambda alert: alert["labels"]["model"])
     assert alert["labels"].items() >= {"host": "web-00", "os": "linux", "incident": "400"}.items()
     assert alert["annotations"]["summary"].startswith("web-00: load is ")

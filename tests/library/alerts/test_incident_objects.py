@@ -78,6 +78,39 @@ def test_a_trickle_hides_neither_another_outlier_nor_an_outage_like_it():
     assert [one for one in ids if one < 3020] == [500, 700, 2101, 3002]
 
 
+@pytest.mark.parametrize("one_in", [2, 10])
+def test_each_outage_of_some_of_the_records_pages_once_though_a_trickle_is_like_it(one_in):
+    X = np.random.default_rng(0).uniform(size=(6000, 2))
+    outages = [np.arange(start, start + 200, one_in) for start in (2500, 3500, 4500)]
+    X[np.concatenate([[1000, 1600], *outages])] = [900, 0.5]
+    opened = [one for one in insert(X).incidents if one.status == "open"]
+    assert [len(about(opened, outage)) for outage in outages] == [1, 1, 1]
+
+
+def test_two_like_outliers_far_apart_wait_for_only_two_such_gaps():
+    X = np.random.default_rng(0).uniform(size=(11_000, 2))
+    X[[1000, 4000]] = [900, 0.5]
+    *_, ended = about(insert(X).incidents, [4000])
+    assert (ended.ending, ended.at) == ("calm", pytest.approx(10_000, abs=5))
+
+
+@pytest.mark.parametrize("min_records", [1, 3])
+def test_a_record_that_is_replaced_by_another_outlier_is_one_incident(min_records):
+    X, ids = np.random.default_rng(0).uniform(size=(1200, 2)), list(range(1200))
+    X[1000:1060:3], ids[1000:1060:3] = [900, 0.5], ["bad"] * 20
+    incidents = Annotator(min_records=min_records).insert_many(X, ids).incidents
+    assert [(one.id, one.ending) for one in incidents] == [(1000, None), (1000, "calm")]
+
+
+@pytest.mark.parametrize("fault_ends", [5984, 6900])
+def test_an_incident_is_absorbed_only_with_its_latest_outliers(fault_ends):
+    X = np.random.default_rng(0).normal(100, 2, (9000, 2))
+    X[5000:, 0] += 60
+    X[5984:fault_ends, 1] = 0
+    *_, ended = about(insert(X).incidents, [5000])
+    assert (ended.ending, ended.last > 6500) == ("absorbed", fault_ends > 6500)
+
+
 def test_under_min_records_a_blip_is_in_no_incident():
     values = level(N)
     values[[AT, *range(3000, 3010)]] += 300
