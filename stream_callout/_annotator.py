@@ -170,9 +170,13 @@ class Annotator:
 
     def _open_incidents(self) -> list[tuple[Incident, float | None]]:
         """Return each as it is now, with the time of its latest outlier."""
-        incidents = self._stream.incidents
-        runs = incidents.open if incidents.runs else ()
-        return [(run.as_incident(self.seq - 1, None), run.end) for run in runs]
+        return [
+            (run.as_incident(self.seq - 1, None), run.end) for run in self._stream.incidents.open
+        ]
+
+    @property
+    def _may_have_incidents(self) -> bool:
+        return bool(self._stream.incidents.runs)
 
     @property
     def _step(self) -> float | None:

@@ -8,25 +8,23 @@ from operator import attrgetter
 from typing import Self
 
 import msgspec
-from msgspec import structs
 
-from stream_callout import Incident, SnapshotError
-from stream_callout._events import Ending
+from stream_callout import SnapshotError
 from stream_callout._stream.stream import Bands
 
 from .choice import Choice
 from .errors import Rejection
-from .events import Source, SourcedEvent
+from .events import Source
 from .extractor import DEFAULT_MODEL, Batch, Tombstone
 from .fields import FieldState
-from .incidents import IncidentNews, Places, SourcedIncident
 from .intake import Intake, IntakeState
 from .model import Emitted, Model, SavedModel, key_text
 from .notices import SeriesNotices
-from .outcome import Emission, Outcome, ScoredTable
+from .outcome import Outcome, ScoredTable
 from .saved import Saved, carried_over, incompatible
 from .settings import Settings
 from .silence import Watch, WatchState
+from .sourcing import Sourcing
 from .table import Table
 
 __all__ = ["DEFAULT_MODEL", "Outcome", "Pipeline"]
@@ -104,7 +102,7 @@ class Pipeline:
         self._run(self._intake.flush(outcome), outcome)
         for name, model in self._models.items():
             self._emit(name, model.flush(), outcome)
-            self._end_incidents(name, "stopped", max(model.places, default=0), outcome)
+            outcome.news += self._sourcing(name).ended("stopped", max(model.places, default=0))
         self._say_if_series(self._models, outcome, is_at_end=True)
         return outcome
 
@@ -219,7 +217,8 @@ class Pipeline:
         while len(self._models) >= self.settings.max_models:
             oldest = next(iter(self._models))
             self._insert(oldest, table, waiting.pop(oldest, []), outcome)
-            self._end_incidents(oldest, "displaced", (table.causes or table.places)[row], outcome)
+            cause = (table.causes or table.places)[row]
+            outcome.news += self._sourcing(oldest).ended("displaced", cause)
             evicted = self._models.pop(oldest)
             self._evicted_refinement_seconds += evicted.annotator._refinement_seconds
             self._watch.forget(oldest)
@@ -252,47 +251,21 @@ class Pipeline:
                 self._emit(name, model.delete(tombstone.key, tombstone.place), outcome)
 
     def _emit(self, name: str, emitted: list[Emitted], outcome: Outcome) -> None:
-        model = self._models[name]
-        emissions = [self._emission(name, one) for one in emitted]
+        sourcing = self._sourcing(name)
+        emissions = list(map(sourcing.emission, emitted))
         outcome.emissions += emissions
-        alerts = (one.event for one in emissions if one.event.alert)
-        for incident, cause in model.changed_incidents:
-            alert = None if incident.ending else next(alerts)
-            news = self._news(name, incident, cause, alert.time if alert else incident.end)
-            outcome.news.append(structs.replace(news, alert=alert))
-        model.changed_incidents = []
-
-    def _emission(self, name: str, emitted: Emitted) -> Emission:
-        event, place, cause = emitted
-        return Emission(SourcedEvent.of(event, name, self._locate(place)), place, cause)
-
-    def _news(self, name: str, incident: Incident, cause: int, time: float | None) -> IncidentNews:
-        model = self._models[name]
-        worst, place, _ = self._emission(name, model.emitted(incident.worst, cause))
-        return IncidentNews(
-            SourcedIncident.of(incident, worst),
-            Places(model.place_of(incident.id), place, model.place_of(incident.last)),
-            cause,
-            time,
-            step=model.annotator._step or 0.0,
-            pause=model.pause,
-            traits=model.traits.at(incident.at, self.choice.roles),
-        )
+        outcome.news += sourcing.take_changes(emissions)
 
     def _add_ongoing(self, outcome: Outcome) -> None:
         """Tell of the open incidents of each model that has had records."""
         firsts = {part.model: part.first_seq for part in reversed(outcome.scored)}
         for name, first_seq in firsts.items():
-            model = self._models.get(name)
-            for incident, time in model.annotator._open_incidents() if model else ():
-                news = self._news(name, incident, outcome.scored[-1].whole.places[-1], time)
-                outcome.news.append(structs.replace(news, has_grown=incident.last >= first_seq))
+            if name in self._models and self._models[name].annotator._may_have_incidents:
+                cause = outcome.scored[-1].whole.places[-1]
+                outcome.news += self._sourcing(name).ongoing(first_seq, cause)
 
-    def _end_incidents(self, name: str, ending: Ending, cause: int, outcome: Outcome) -> None:
-        """End those of a model that will get no more records."""
-        for incident, time in self._models[name].annotator._open_incidents():
-            ended = structs.replace(incident, status="ended", end=time, ending=ending)
-            outcome.news.append(self._news(name, ended, cause, time))
+    def _sourcing(self, name: str) -> Sourcing:
+        return Sourcing(name, self._models[name], self._locate, self.choice.roles)
 
 
 def _saved_model(name: str, model: Model) -> bytes:

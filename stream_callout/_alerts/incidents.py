@@ -12,7 +12,7 @@ from .._settings import Settings
 from .._state.window import NEVER
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
-from .runs import Run, Streak, default_cooldown
+from .runs import Run, Streak
 from .weighing import CRITICAL_URGENCY, Weight
 
 News = tuple[OutlierEvent | Incident, ...]
@@ -85,21 +85,10 @@ class Incidents(Struct):
                 news = self._end(run or self.runs[0], event.at, "displaced")
             self.runs.append(run := Run(seq, seq, event.time, calm_at=seq))
 
-        is_default = settings.cooldown is None
-        run.cooldown = default_cooldown(weight.step) if is_default else settings.cooldown or 0
-        if seq <= run.calm_at and (counts or seq == run.last + 1):
-            run.calm_at = max(run.calm_at, seq + run.cooldown)
-        if event.pattern:
-            run.gap = max(run.gap, seq - run.last - 1) * is_default
-        elif not is_lone:
-            run.gap = run.pace = run.rush = 0
-        elif weight.like != NONE:
-            run.gap, run.pace = max(run.gap, seq - weight.like - 1), run.pace or seq - weight.like
+        run.prolong(event, weight, settings, counts=counts, is_lone=is_lone)
         run.add(event, weight)
-        run.wait_for_more(settings.window, is_series=bool(event.pattern))
-
         is_enough = max(len(run.untagged) + 1, streak.length) >= settings.min_records
-        if (is_worse and run.severity) or (is_enough and not run.severity):
+        if is_worse if run.severity else is_enough:
             self._alert(run, event, weight)
             news.append(run.as_incident(event.at, None))
         if not run.severity:
@@ -127,14 +116,10 @@ class Incidents(Struct):
             self.members.pop(event.seq, None)
         if run is None or run.ending:
             return []
-        if (
-            event.action is Action.ABSORBED
-            and run.severity
-            and run.last - event.seq < SMALLEST_CLUSTER
-        ):
+        is_latest = run.last - event.seq < SMALLEST_CLUSTER  # or other outliers of it go on
+        if event.action is Action.ABSORBED and run.severity and is_latest:
             news = self._end(run, event.at, "absorbed")
-            run.ending, run.gap = "absorbed", run.cooldown * bool(run.worst and run.worst.pattern)
-            run.wait_for_more(0, is_series=True)
+            run.become_echo()
             self.runs.append(run)
             return news
         if event.incident is not None or not run.severity:

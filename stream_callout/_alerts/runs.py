@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from .._events import Action, Ending, Incident, OutlierEvent, OutlierType, Severity
 from .._series.clock import DAY, HOUR
+from .._settings import Settings
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .weighing import Weight
@@ -90,19 +91,45 @@ class Run(Struct, gc=False):
             self.pace += (gap - self.pace) / 4
         return self.rush >= SMALLEST_CLUSTER
 
-    def wait_for_more(self, window: int, *, is_series: bool) -> None:
-        """A series that flickers, or like outliers that trickle in, have calms that end nothing."""
-        if is_series and self.outliers > _LONG_RUN:
-            lull = _PATIENCE * min(self.gap, self.cooldown)
-            self.calm_at = max(self.calm_at, self.last + lull)
-        wait = 0 if is_series else min(_PATIENCE * self.gap, max(2 * self.gap, window))
-        self.until = max(self.calm_at, self.last + wait)
+    def prolong(
+        self,
+        event: OutlierEvent,
+        weight: Weight,
+        settings: Settings,
+        *,
+        counts: bool,
+        is_lone: bool,
+    ) -> None:
+        """Put off its end for an outlier that is about to be added. A mild stray does not."""
+        seq, given = event.seq, settings.cooldown
+        self.cooldown = default_cooldown(weight.step) if given is None else given
+        last, wait = max(seq, self.last), 0
+        if seq <= self.calm_at and (counts or seq == self.last + 1):
+            self.calm_at = max(self.calm_at, seq + self.cooldown)
+        if event.pattern:  # a series that flickers has calms that end nothing
+            self.gap = max(self.gap, seq - self.last - 1) if given is None else 0
+            lull = _PATIENCE * min(self.gap, self.cooldown) if self.outliers >= _LONG_RUN else 0
+            self.calm_at = max(self.calm_at, last + lull)
+        elif is_lone:
+            gap = 0 if weight.like == NONE else seq - weight.like
+            self.gap, self.pace = max(self.gap, gap - 1), self.pace or gap
+            wait = min(_PATIENCE * self.gap, max(2 * self.gap, settings.window))
+        else:
+            self.gap = self.pace = self.rush = 0
+        self.until = max(self.calm_at, last + wait)
+
+    def become_echo(self) -> None:
+        """It has been absorbed. A series may still flicker while its model catches up."""
+        self.ending, self.gap = "absorbed", 0
+        if self.worst and self.worst.pattern and self.outliers > _LONG_RUN:
+            self.gap = self.cooldown
+        self.calm_at = self.until = max(self.calm_at, self.last + _PATIENCE * self.gap)
 
     def is_worse_with(self, event: OutlierEvent, weight: Weight) -> bool:
         """Whether it is much farther out, out in one more feature, or a series has turned."""
         quiet = event.seq - self.told_at
-        # Each alert makes the next turn wait longer, or a job would page at every start.
-        wait = self.cooldown * self.alerts**2
+        # Each alert makes the next jump that way wait longer, or a job would page at every start.
+        wait = self.cooldown * (self.alerts**2 if self._growth(weight) > 0 else 1)
         if self._is_turn(event, weight) and min(quiet, event.seq - self.turned_at) > wait:
             return True
         growth = abs(self._growth(weight))
