@@ -219,10 +219,6 @@ class Annotator:
         with self._lock:
             return self._settled().look(X, SCORE, times).scores
 
-    def _news_of(self, change: Callable[..., Any], *arguments: Any) -> News:
-        """Make a change, and return its events and incidents in one order."""
-        return self._change(_as_it_is, change, *arguments)
-
     def _adopt(self, stream: Stream) -> None:
         self._stream = stream
         self._lock = threading.Lock()  # kernels run without the GIL
@@ -283,10 +279,6 @@ def _changes(_: None, news: News, __: Stream) -> Changes:
     changes = Changes(events)
     changes.incidents = incidents
     return changes
-
-
-def _as_it_is(_: object, news: News, __: Stream) -> News:
-    return news
 
 
 def _sorted_out(news: News) -> tuple[tuple[OutlierEvent, ...], tuple[Incident, ...]]:

@@ -34,9 +34,9 @@ def test_a_ring_without_keys_over_six_partitions_is_one_collective(stream, webho
         seq: places[seq] for seq in range(2000, 2012)
     }
     assert len({(event["model"], event["cluster"]) for event in members.values()}) == 1
-    (alert,) = webhook.accepted
-    assert alert["summary"] == f"Micro-cluster of 12 outliers in {stream.input}"
-    assert "partition" not in alert["labels"]
+    fired, resolved = webhook.accepted
+    assert (resolved["incident"]["type"], resolved["incident"]["outliers"]) == ("collective", 12)
+    assert "partition" not in fired["labels"]
 
 
 def test_sources_and_dead_letters_name_the_input_even_after_a_restart(stream):

@@ -116,6 +116,6 @@ def test_a_silent_series_alerts_until_it_returns_under_another_worker(stream, we
 
     fired, *_, resolved = webhook.accepted
     assert (fired["labels"]["model"], fired["labels"]["pattern"]) == ("db", "silent")
-    assert fired["summary"] == f"db has fallen silent in {stream.input}"
+    assert fired["summary"] == "db: no records came (2026-01-01 05:00:00 UTC)"
     assert (resolved["labels"], resolved["reason"]) == (fired["labels"], "cleared")
     assert stream.by_model() == stream.uninterrupted("--model-per", "key", at_least=2)
