@@ -83,7 +83,9 @@ class Incidents(Struct):
                 return []
             if run or len(self.runs) >= _MOST_RUNS:
                 news = self._end(run or self.runs[0], event.at, "displaced")
-            self.runs.append(run := Run(seq, seq, event.time, calm_at=seq))
+            gap = run.gap if run else 0
+            run = Run(seq, seq, event.time, calm_at=seq, gap=gap, follows_echo=bool(run))
+            self.runs.append(run)
 
         run.prolong(event, weight, settings, counts=counts, is_lone=is_lone)
         run.add(event, weight)

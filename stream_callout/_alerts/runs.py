@@ -49,6 +49,7 @@ class Run(Struct, gc=False):
     calm_at: int = NONE  # any outlier up to here belongs to it
     until: int = NONE  # and up to here, a lone one that is like its own
     gap: int = 0  # the longest between two like outliers, or in a series between any two
+    follows_echo: bool = False  # then it may flicker from its start
     pace: float = 0.0  # the usual gap of a trickle
     rush: int = 0  # how many gaps in a row have been far shorter
 
@@ -108,14 +109,15 @@ class Run(Struct, gc=False):
             self.calm_at = max(self.calm_at, seq + self.cooldown)
         if event.pattern:  # a series that flickers has calms that end nothing
             self.gap = max(self.gap, seq - self.last - 1) if given is None else 0
-            lull = _PATIENCE * min(self.gap, self.cooldown) if self.outliers >= _LONG_RUN else 0
+            may_flicker = self.outliers >= _LONG_RUN or self.follows_echo
+            lull = _PATIENCE * min(self.gap, self.cooldown) if may_flicker else 0
             self.calm_at = max(self.calm_at, last + lull)
         elif is_lone:
             gap = 0 if weight.like == NONE else seq - weight.like
-            self.gap, self.pace = max(self.gap, gap - 1), self.pace or gap
+            self.gap, self.pace = max(self.gap, gap - 1), self.pace or float(gap)
             wait = min(_PATIENCE * self.gap, max(2 * self.gap, settings.window))
         else:
-            self.gap = self.pace = self.rush = 0
+            self.gap, self.pace, self.rush = 0, 0.0, 0
         self.until = max(self.calm_at, last + wait)
 
     def become_echo(self) -> None:
@@ -128,8 +130,10 @@ class Run(Struct, gc=False):
     def is_worse_with(self, event: OutlierEvent, weight: Weight) -> bool:
         """Whether it is much farther out, out in one more feature, or a series has turned."""
         quiet = event.seq - self.told_at
-        # Each alert makes the next jump that way wait longer, or a job would page at every start.
-        wait = self.cooldown * (self.alerts**2 if self._growth(weight) > 0 else 1)
+        # Each alert makes the next turn wait longer, or a job would page at every start. A jump
+        # the other way, or in another feature, may be an outage, and does not wait for that.
+        is_new_jump = weight.is_sudden and not self._growth(weight) > 0
+        wait = self.cooldown * (1 if is_new_jump else self.alerts**2)
         if self._is_turn(event, weight) and min(quiet, event.seq - self.turned_at) > wait:
             return True
         growth = abs(self._growth(weight))
