@@ -8,7 +8,7 @@ import pytest
 from confluent_kafka import TopicCollection, TopicPartition
 
 from tests.connectors.kafka import write_fixture
-from tests.connectors.kafka.harness import STATIC, calm
+from tests.connectors.kafka.harness import STATIC, calm, wait_until
 from tests.connectors.kafka.write_fixture import (
     FOLDER,
     KEYS,
@@ -69,15 +69,19 @@ def test_open_alerts_are_taken_over_and_resolve_under_their_own_labels(stream, w
         stream.produce(calm(40), [key] * 40, partition=partition)
     stream.produce([reading(MINUTES)], ["db"], partition=SERIES_PARTITION)
 
-    stream.run(*STATIC, *OPTIONS, "--webhook", webhook.url)
+    def has_no_alerts():
+        live = {message.key(): message.value() for message in stream.read(stream.state)}
+        return not any(value and b"/alerts/" in key for key, value in live.items())
+
+    worker = stream.start(*STATIC, *OPTIONS, "--webhook", webhook.url)
+    wait_until(has_no_alerts)
+    worker.stop()
 
     heard = defaultdict(list)
     for body in webhook.accepted:
         heard[str(body["labels"]), body["starts_at"]].append(body["status"])
     assert len(heard) > len(KEYS)
     assert set(map(tuple, heard.values())) == {("firing", "resolved")}
-    live = {message.key(): message.value() for message in stream.read(stream.state)}
-    assert [key for key, value in live.items() if value and b"/alerts/" in key] == []
 
 
 @pytest.mark.parametrize("version", [2, 3])
