@@ -12,6 +12,7 @@ from collections import defaultdict
 from contextlib import closing, contextmanager, suppress
 from itertools import count, islice
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
@@ -51,11 +52,13 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-def _work(arguments, log, env, installed):
+def _work(arguments, log, env, installed, constants):
     with log.open("ab") as output:
         os.dup2(output.fileno(), 1)
         os.dup2(output.fileno(), 2)
     os.environ.update(env)
+    for name, value in constants.items():
+        mock.patch(f"stream_callout.connectors.{name}", value).start()
     if installed:
         os.execv(COMMAND, [COMMAND, *arguments])
     main(arguments)
@@ -64,12 +67,12 @@ def _work(arguments, log, env, installed):
 class Worker:
     """A `stream-callout kafka` process. Unless `installed`, it is forked with its code loaded."""
 
-    def __init__(self, arguments, log, env=None, installed=False):
+    def __init__(self, arguments, log, env=None, installed=False, constants=None):
         log.touch()
         self._log = log
         forks = multiprocessing.get_context("forkserver")
         forks.set_forkserver_preload(["tests.connectors.kafka.preloaded"])
-        work = ["kafka", *map(str, arguments)], log, env or {}, installed
+        work = ["kafka", *map(str, arguments)], log, env or {}, installed, constants or {}
         self._process = forks.Process(target=_work, args=work, daemon=True)
         self._process.start()
 

@@ -38,6 +38,26 @@ def test_an_outage_has_one_id_one_page_and_one_end_across_a_kill(stream, webhook
     assert stream.by_model(topic) == stream.by_model(f"{topic}-again")
 
 
+def test_a_slow_outage_fires_until_it_is_over_across_a_kill(stream, webhook):
+    lines, options = loads(700, range(600, 606)), (*STATIC, "--webhook", webhook.url)
+    quick = {"_monitoring.alerts.QUIET_SECONDS": 0.05}  # So each record comes later than that.
+    stream.produce(lines[:601])
+    worker = stream.start(*options, constants=quick)
+    wait_until(lambda: webhook.accepted)
+    for row in range(601, 606):
+        stream.produce([lines[row]])
+        stream.wait_for_offset(row + 1)
+        if row == 603:
+            worker.kill()
+            worker = stream.start(*options, constants=quick)
+        time.sleep(0.3)
+    assert pages(webhook) == [(600, None)]
+
+    stream.produce(lines[606:])
+
+    wait_until(lambda: pages(webhook) == [(600, None), (600, "calm")])
+
+
 def test_a_zones_hosts_keep_their_labels_across_a_kill(stream, webhook):
     lines, options = fleet(410), ("--model-per", "host", "--webhook", webhook.url)
     stream.produce(lines[: 30 * 350])
