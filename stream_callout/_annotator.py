@@ -17,8 +17,8 @@ from ._jit.bundle import Floats
 from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
 from ._snapshot import from_pickled, read_snapshot, to_pickled, write_snapshot
-from ._stream.adjusting import adjust
 from ._stream.arrival import SCORE
+from ._stream.new_settings import adjust
 from ._stream.stream import Bands, Stream
 
 Result = TypeVar("Result")

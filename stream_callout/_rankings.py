@@ -10,9 +10,9 @@ from ._events import OutlierEvent, OutlierType
 from ._jit.bundle import Floats, Ints
 from ._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
 from ._state.window import Window
+from ._stream.event_objects import TYPES
 from ._stream.refinement import iterate
 from ._stream.stream import Stream
-from ._stream.telling import TYPES
 from ._tree.building import LINK, NEIGHBOUR, measure_all
 from ._tree.tree import Tree, held_slots
 

@@ -5,7 +5,7 @@ import click
 
 @click.command()
 def demo() -> None:
-    """Watch three sample streams go through Kafka, with no set-up.
+    """Heartbeats three sample streams go through Kafka, with no set-up.
 
     The real worker runs against the broker built into librdkafka, on generated clusters, on NASA's
     Shuttle records, and on a time series with a daily cycle.
@@ -13,7 +13,7 @@ def demo() -> None:
     from rich.console import Console
 
     from .._demo.show import run_demo
-    from .._kafka.errors import StreamError
+    from .._kafka.client.errors import StreamError
 
     try:
         run_demo(Console(highlight=False))

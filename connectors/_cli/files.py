@@ -105,7 +105,7 @@ def _file_command(command: Command) -> Command:
 
 def _check(settings: Settings) -> None:
     """Have the library check the model's settings before any input is read."""
-    from .._records.model import Model
+    from .._records.models.model import Model
 
     try:
         Model.new(settings)
@@ -139,7 +139,7 @@ def annotate(
       stream-callout annotate access.log --every 5m --direction up
       tail -f app.jsonl | stream-callout annotate - --model-per host
     """
-    from .._files.annotating import annotate_file
+    from .._files.annotate import annotate_file
 
     _check(settings)
     source = click.get_current_context().get_parameter_source("max_models")
@@ -186,7 +186,7 @@ def rank(
     Example:
       stream-callout rank payments.csv --top 10 --output judged.csv
     """
-    from .._files.ranking import RankOptions, rank_file
+    from .._files.rank import RankOptions, rank_file
 
     _check(settings)
     return rank_file(job, settings, RankOptions(by, method, top, max_iterations))

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from .._kafka.properties import REGISTRY_PREFIX, read_properties
+from .._kafka.client.properties import REGISTRY_PREFIX, read_properties
 from .._kafka.settings import DEFAULT_COMMIT_INTERVAL, DEFAULT_SNAPSHOT_INTERVAL, WorkerSettings
 from .._monitoring.settings import MonitorSettings
 from .._records.settings import Settings
@@ -172,7 +172,7 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
     log.setLevel(logging.INFO)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
-    from .._kafka.errors import StreamError
+    from .._kafka.client.errors import StreamError
     from .._kafka.worker import run_worker
     from .._monitoring.monitor import Monitor
 

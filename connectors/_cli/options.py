@@ -10,7 +10,7 @@ from stream_callout._settings import DECLARED, DEFAULTS, kinds
 
 from .._records.limits import DEFAULT_MAX_MODELS
 from .._records.settings import FieldSettings, ModelSettings, Settings
-from .._records.times import TIME_FORMATS
+from .._records.values.times import TIME_FORMATS
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

@@ -13,12 +13,12 @@ from msgspec import Struct
 from stream_callout import Action, OutlierType
 from stream_callout._events import FeatureDifference, Pattern, Severity
 
-from .._kafka.cluster import REQUEST_SECONDS, Cluster
+from .._kafka.client.cluster import REQUEST_SECONDS, Cluster
 from .._kafka.settings import WorkerSettings
 from .._kafka.worker import run_worker
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
-from .._records.events import SourcedEvent
+from .._records.models.events import SourcedEvent
 
 INPUT, OUTPUT = "records", "outliers"
 _POLL_SECONDS = 0.05

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from stream_callout import OutlierType
 
-from .._files.terminal import COLOURS
+from .._files.write.terminal import COLOURS
 
 MARKS = {OutlierType.GLOBAL: "◆", OutlierType.LOCAL: "▲", OutlierType.COLLECTIVE: "●"}
 

@@ -13,8 +13,8 @@ from rich.text import Text
 
 from stream_callout import Action, OutlierType
 
-from .._files.terminal import COLOURS
-from .._records.wording import counted
+from .._files.write.terminal import COLOURS
+from .._records.values.wording import counted
 from .deployment import Received
 from .scatter import MARKS
 from .streams import ANOMALY, NORMAL, Stream

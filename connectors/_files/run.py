@@ -5,18 +5,18 @@ from contextlib import ExitStack, closing, contextmanager
 from operator import attrgetter
 from pathlib import Path
 
-from .._records.choice import Choice
 from .._records.errors import InputError, quote
-from .._records.names import check_names, check_rules
-from .._records.outcome import Outcome
+from .._records.models.outcome import Outcome
+from .._records.schema.choice import Choice
 from .._records.settings import Settings
-from .._records.wording import counted
+from .._records.values.names import check_names, check_rules
+from .._records.values.wording import counted
 from .._report.incidents import Summary
 from .._report.report import Report
 from .options import FileJob
-from .rows_output import RowsOutput
-from .source import FileSource, Reading, display_name
-from .terminal import Terminal
+from .read.source import FileSource, Reading, display_name
+from .write.rows import RowsOutput
+from .write.terminal import Terminal
 
 
 @contextmanager

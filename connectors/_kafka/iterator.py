@@ -16,10 +16,10 @@ from confluent_kafka import (
 
 from stream_callout import RecordError
 
-from .._records.decoding import decode_json, flatten
-from .cluster import Cluster
-from .errors import error_of, is_permanent
-from .topics import Topics
+from .._records.decode.flat_json import decode_json, flatten
+from .client.cluster import Cluster
+from .client.errors import error_of, is_permanent
+from .client.topics import Topics
 
 _GROUP_OF_NO_MEMBERS = "stream-callout-reader"  # The client wants a name even to read alone.
 # A rebalance takes partitions from one member first, and gives them to another a heartbeat later.

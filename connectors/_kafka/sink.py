@@ -10,9 +10,9 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from stream_callout import OutlierEvent
 
-from .cluster import Cluster
-from .errors import error_of
-from .messages import CloudEvents, produce
+from .client.cluster import Cluster
+from .client.errors import error_of
+from .client.messages import CloudEvents, produce
 
 
 class TopicSink:

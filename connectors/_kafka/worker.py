@@ -12,22 +12,20 @@ from stream_callout._stream.upkeep import prepare
 
 from .._monitoring.monitor import Monitor
 from .._records.errors import InputError
-from .._records.model import Model
-from .advice import Advice
-from .assignment import Assignment
-from .cluster import Cluster
-from .commits import committer_for
-from .errors import StreamError, error_of
-from .feedback import Feedback
-from .finish import FinishLine
-from .group import Membership
-from .judging import JudgedPartition
-from .progress import PartitionId
-from .restore import Surroundings
+from .._records.models.model import Model
+from .client.cluster import Cluster
+from .client.errors import StreamError, error_of
+from .client.group import Membership
+from .client.offsets import PartitionId
+from .client.topics import TopicIds, Topics
+from .commit.committers import committer_for
+from .partitions.assignment import Assignment
+from .partitions.feedback import Feedback
+from .partitions.judged import JudgedPartition
 from .settings import WorkerSettings
-from .topics import Topics
-from .watch import Watch
-from .writer import Totals, Writer
+from .state.restore import Surroundings
+from .stop_at_end import EndOfInput
+from .transactions import Totals, Writer
 
 _LONGEST_WAIT_SECONDS = 0.1
 # The group, or whoever has stopped us, waits meanwhile. The next owner redoes what is left.
@@ -50,7 +48,7 @@ def run_worker(settings: WorkerSettings, monitor: Monitor, stop: Event | None = 
         topics = Topics(cluster)
         topics.prepare(settings)
         prepare()  # A first compilation would hold up the whole group.
-        around = Surroundings(settings, cluster, topics, monitor, Advice(settings))
+        around = Surroundings(settings, cluster, topics, monitor)
         with (
             closing(Assignment(around)) as assignment,
             closing(Membership(cluster, settings.group)) as membership,
@@ -96,8 +94,8 @@ class _Worker:
         self._has_joined = False
         self._is_saving = False
         self._count_at = 0.0
-        self._watch = Watch(around.topics, settings.all_topics)
-        self._finish = FinishLine(settings, around.topics, membership.consumer)
+        self._topic_ids = TopicIds(around.topics, settings.all_topics)
+        self._end = EndOfInput(settings, around.topics, membership.consumer)
         allowed = around.topics.message_limits(settings.written_topics)
         self._committer = committer_for(settings, around.cluster, membership, stop, allowed)
         self._writer = Writer(assignment, self._committer, around.monitor)
@@ -130,7 +128,7 @@ class _Worker:
         if not (self._settings.stop_at_end and self._is_ready):
             return False
         has_marks = self._feedback is not None and not self._feedback.is_done
-        return not has_marks and self._finish.is_reached(self._partitions)
+        return not has_marks and self._end.is_reached(self._partitions)
 
     @property
     def _is_saved(self) -> bool:
@@ -161,7 +159,7 @@ class _Worker:
 
     def _commit(self) -> None:
         has_read = any(partition.is_uncommitted for partition in self._partitions.values())
-        if replaced := self._watch.replaced(at_once=has_read):
+        if replaced := self._topic_ids.replaced(at_once=has_read):
             self._follow(replaced)
         self._writer.commit()
 
@@ -172,11 +170,11 @@ class _Worker:
             names = [name for name in names if name.topic in replaced]
         else:
             self._topics.prepare(self._settings)
-            self._watch.replaced(at_once=True)  # Those that were just made are no news.
+            self._topic_ids.replaced(at_once=True)  # Those that were just made are no news.
             self._committer.renew()
         self._assignment.add(names)
         self._assignment.renew_reader()
-        self._finish.look_again()
+        self._end.look_again()
 
     def _take_marks(self) -> None:
         if self._feedback:

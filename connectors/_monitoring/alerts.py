@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 
 from msgspec import Struct, structs
 
-from .._records.incidents import IncidentNews, SourcedIncident
-from .._records.wording import is_date
+from .._records.models.events import IncidentNews, SourcedIncident
+from .._records.values.wording import is_date
 from .content import Scope, description_of, labels_of, title_of
 from .notices import Content, Ending, Notice
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._records.errors import printable
-from .._records.extractor import DEFAULT_MODEL
-from .._records.incidents import IncidentNews, SourcedIncident
-from .._records.wording import counted, is_date, moment, reasons, short
+from .._records.models.events import IncidentNews, SourcedIncident
+from .._records.tables.extractor import DEFAULT_MODEL
+from .._records.values.wording import counted, is_date, moment, reasons, short
 
 MOST_TRAITS = 8
 _LONGEST_NAME, _LONGEST_REASON = 64, 300

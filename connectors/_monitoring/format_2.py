@@ -8,7 +8,7 @@ from msgspec import Struct
 from stream_callout._events import Explanation
 
 from .._records.errors import printable
-from .._records.events import KafkaSource
+from .._records.models.events import KafkaSource
 from .alerts import Alert
 from .content import Scope, labelled
 from .notices import Content, Ending, Notice

@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from stream_callout import SnapshotError
 
-from .._records.incidents import IncidentNews
+from .._records.models.events import IncidentNews
 from . import format_2
 from .alerts import Alert, Alerts
 from .notices import Notice

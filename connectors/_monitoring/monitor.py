@@ -8,8 +8,7 @@ from contextlib import ExitStack
 from threading import Event, Lock, Thread
 from typing import Self
 
-from .._records.events import SourcedEvent
-from .._records.incidents import IncidentNews
+from .._records.models.events import IncidentNews, SourcedEvent
 from .alerts import Alerts
 from .content import Scope
 from .ledger import Ledger

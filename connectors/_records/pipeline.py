@@ -12,20 +12,20 @@ import msgspec
 from stream_callout import SnapshotError
 from stream_callout._stream.stream import Bands
 
-from .choice import Choice
+from .decode.entry import key_text
 from .errors import Rejection
-from .events import Source
-from .extractor import DEFAULT_MODEL, Batch, Tombstone
-from .fields import FieldState
-from .intake import Intake, IntakeState
-from .model import Emitted, Model, SavedModel, key_text
-from .notices import SeriesNotices
-from .outcome import Outcome, ScoredTable
-from .saved import Saved, carried_over, incompatible
+from .models.events import Source
+from .models.heartbeat import Heartbeats, HeartbeatState
+from .models.model import Emitted, Model, SavedModel
+from .models.outcome import Outcome, ScoredTable, Sourcing
+from .models.saving import Saved, carried_over, incompatible
+from .models.series_notices import SeriesNotices
+from .schema.choice import Choice
 from .settings import Settings
-from .silence import Watch, WatchState
-from .sourcing import Sourcing
-from .table import Table
+from .tables.extractor import DEFAULT_MODEL, Batch, Tombstone
+from .tables.fields import FieldState
+from .tables.intake import Intake, IntakeState
+from .tables.table import Table
 
 __all__ = ["DEFAULT_MODEL", "Outcome", "Pipeline"]
 
@@ -61,7 +61,7 @@ class Pipeline:
         self._on_bands = on_bands
         self._intake = Intake(settings, IntakeState(fields))
         self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
-        self._watch = Watch(WatchState())
+        self._heartbeats = Heartbeats(HeartbeatState())
         self._series_notices = SeriesNotices()
         self._evicted_refinement_seconds = 0.0
         Model.new(settings)
@@ -128,7 +128,9 @@ class Pipeline:
 
     def save(self) -> Iterator[bytes]:
         """The state in parts, one a model, so that it is never in memory twice."""
-        yield msgspec.msgpack.encode(Saved(self.settings, self._intake.state, self._watch.state))
+        yield msgspec.msgpack.encode(
+            Saved(self.settings, self._intake.state, self._heartbeats.state)
+        )
         yield from starmap(_saved_model, self._models.items())
 
     def save_changes(self) -> Iterator[tuple[str | None, bytes | None]]:
@@ -153,7 +155,7 @@ class Pipeline:
             saved = Saved.decode(next(parts, b""))
             pipeline = cls(saved.settings, locate, name)
             pipeline._intake = Intake(saved.settings, saved.intake)
-            pipeline._watch = Watch(saved.watch)
+            pipeline._heartbeats = Heartbeats(saved.watch)
             for part in parts:
                 model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
                 pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
@@ -205,7 +207,7 @@ class Pipeline:
                     model.annotator._on_bands = partial(self._on_bands, name)
             waiting[name].append(row)
             if is_watched and own is not None and time == time:
-                for quiet in self._watch.hear(name, time):
+                for quiet in self._heartbeats.hear(name, time):
                     self._insert(quiet, table, waiting.pop(quiet, []), outcome)
                     self._check_silence(quiet, (table.causes or table.places)[row], outcome)
         for name, rows in waiting.items():
@@ -221,12 +223,12 @@ class Pipeline:
             outcome.news += self._sourcing(oldest).ended("displaced", cause)
             evicted = self._models.pop(oldest)
             self._evicted_refinement_seconds += evicted.annotator._refinement_seconds
-            self._watch.forget(oldest)
+            self._heartbeats.forget(oldest)
             outcome.evicted += 1
 
     def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
         model = self._models[name]
-        if (now := self._watch.silent_time(name, model.annotator._silent_at)) is not None:
+        if (now := self._heartbeats.silent_time(name, model.annotator._silent_at)) is not None:
             self._emit(name, model.fall_silent(now, cause), outcome)
 
     def _insert(self, name: str, table: Table, rows: list[int] | None, outcome: Outcome) -> None:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from stream_callout import OutlierType
 
 from .._records.errors import printable
-from .._records.outcome import Emission
-from .._records.wording import blame, reasons, short
+from .._records.models.outcome import Emission
+from .._records.values.wording import blame, reasons, short
 from .history import Floats, History, ModelFacts, Rows
 from .incidents import Listed
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from .._records.wording import short
+from .._records.values.wording import short
 from .incidents import Group, Listed
 
 _SLACK_STEPS = 2  # Hosts are not read at the same moment, nor do they show a fault equally soon.

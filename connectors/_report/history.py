@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from stream_callout import Action, OutlierType
 from stream_callout._stream.stream import Bands
 
-from .._records.decoding import Record
-from .._records.outcome import Emission, Outcome, ScoredTable
+from .._records.decode.flat_json import Record
+from .._records.models.outcome import Emission, Outcome, ScoredTable
 
 Floats = NDArray[np.float64]
 

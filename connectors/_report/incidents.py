@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from stream_callout import OutlierType
 
-from .._records.incidents import IncidentNews, SourcedIncident
-from .._records.outcome import Emission
-from .._records.wording import counted, duration, reasons
+from .._records.models.events import IncidentNews, SourcedIncident
+from .._records.models.outcome import Emission
+from .._records.values.wording import counted, duration, reasons
 
 _ENDINGS = {"absorbed": "became the new normal", "stopped": "still open"}
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from stream_callout import OutlierType
 from stream_callout._stream.stream import Bands
 
-from .._records.choice import Choice
-from .._records.decoding import Record
-from .._records.outcome import Emission, Outcome
-from .._records.roles import Role
-from .._records.wording import MEANINGS, counted, is_date, moment, short
+from .._records.decode.flat_json import Record
+from .._records.models.outcome import Emission, Outcome
+from .._records.schema.choice import Choice
+from .._records.values.roles import Role
+from .._records.values.wording import MEANINGS, counted, is_date, moment, short
 from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
 from .history import History, ModelFacts
 from .incidents import Group, Listed, Summary

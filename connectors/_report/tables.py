@@ -7,10 +7,10 @@ from msgspec import structs
 from stream_callout import OutlierType
 from stream_callout._wording import readable
 
-from .._records.decoding import Record
-from .._records.events import SourcedEvent
-from .._records.outcome import Emission
-from .._records.wording import counted, moment, reasons, short
+from .._records.decode.flat_json import Record
+from .._records.models.events import SourcedEvent
+from .._records.models.outcome import Emission
+from .._records.values.wording import counted, moment, reasons, short
 from .history import Finding
 from .incidents import Group, Listed
 from .markup import Content, Markup, tag

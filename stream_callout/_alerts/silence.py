@@ -13,7 +13,7 @@ from .._state.events import CLEARED, GLOBAL, NORMAL, RAISED, SILENT
 from .._state.series import MEAN, Series
 from .._state.window import Window
 from .._tree.tree import NONE
-from .._verdicts.reporting import open_event
+from .._verdicts.event_rows import open_event
 from .rules import in_maintenance
 from .weighing import CRITICAL_URGENCY
 

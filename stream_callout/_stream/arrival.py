@@ -23,10 +23,10 @@ from .._tree.search import ROUGH, Neighbours
 from .._tree.tree import CALLBACK, NONE
 from .._verdicts.changes import announce, flag, reconsider
 from .._verdicts.density import nearest_normal, settle_in_leaf
+from .._verdicts.event_rows import UNKNOWN, lacks_room, report
 from .._verdicts.fences import follow, shapes_tails
 from .._verdicts.gross import gross_excess
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
-from .._verdicts.reporting import UNKNOWN, lacks_room, report
 from .._verdicts.rule import PEER_REACH, is_near_mark, judge, lift_score
 from .._verdicts.thresholds import calibrate, count_as_normal
 from .departure import (
@@ -39,7 +39,7 @@ from .departure import (
     ring_slot,
     set_time,
 )
-from .runs import (
+from .series_verdicts import (
     announce_in_series,
     describe_in_series,
     is_fit_due,

@@ -19,8 +19,8 @@ from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .._verdicts.changes import announce, clear, flag, judge_again, vouch
 from .._verdicts.density import nearest_normal
+from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers, leave
-from .._verdicts.reporting import UNKNOWN, report
 from .._verdicts.rule import lift_score, lone_type
 
 # Of a larger micro-cluster only the last members are remembered, so that it crowds out no others.

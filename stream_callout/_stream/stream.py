@@ -26,7 +26,7 @@ from .._features.inputs import (
     times_of,
 )
 from .._features.metrics import check_settings, find_metric
-from .._features.named import check_named_features
+from .._features.named_in_settings import check_named_features
 from .._features.words import Words
 from .._jit.bundle import Floats, Ints
 from .._settings import DEFAULTS, Settings
@@ -35,9 +35,9 @@ from .._state.space import PLAIN
 from .._state.window import Batch, empty_events
 from .._tree.tree import NONE
 from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
-from .runs import BAND
-from .shortcut import Shortcut
-from .telling import tell_events, tell_normal
+from .event_objects import tell_events, tell_normal
+from .series_verdicts import BAND
+from .single_record import SingleRecord
 from .upkeep import Upkeep
 
 # A batch goes in parts, and an interrupt takes effect between two. These last milliseconds.
@@ -47,7 +47,7 @@ _KEPT_IDS = 1.5  # times the slots, before those of departed records are swept u
 _NO_ROWS = Batch.empty(mode=SCORE)
 
 _FEW_WORDS = 1024
-_NO_SHORTCUT = Shortcut(Features(DEFAULTS, PLAIN), np.zeros(0, np.int8))
+_TAKES_NONE = SingleRecord(Features(DEFAULTS, PLAIN), np.zeros(0, np.int8))
 
 
 class Bands(NamedTuple):
@@ -75,7 +75,7 @@ class Stream:
         self.unfinished: Batch | None = None  # between calls, what an exception cut short
         self.checks_names = True
         self.on_bands: Callable[[Bands], object] | None = None
-        self._shortcut = _NO_SHORTCUT
+        self._single = _TAKES_NONE
 
     def settle(self) -> None:
         """Take back the step that an exception cut short, and finish the rows that were begun."""
@@ -91,20 +91,20 @@ class Stream:
         self.unfinished = None
 
     def learn_one(self, x: Any, id_: Hashable, time: Any) -> float:
-        shortcut = self._shortcut
-        if shortcut.kinds is not self.window.kinds and self.features.names:
-            shortcut = self._shortcut = Shortcut(self.features, self.window.kinds)
-        if self.on_bands or not shortcut.load(x, LEARN):
+        single = self._single
+        if single.kinds is not self.window.kinds and self.features.names:
+            single = self._single = SingleRecord(self.features, self.window.kinds)
+        if self.on_bands or not single.load(x, LEARN):
             with _alone():
                 return float(self.learn([x], None if id_ is None else [id_], [time], None)[0])
-        shortcut.times[0] = math.nan if time is None else read_time(time)
+        single.times[0] = math.nan if time is None else read_time(time)
         if id_ is not None or self.ids.by_seq:
             id_, self.unfinished = read_id(id_), _NO_ROWS
-            shortcut.replaces[0] = self.ids.name(id_, self.window.seq)
-        self.unfinished = shortcut.batch
-        self.upkeep.run(shortcut.batch)
+            single.replaces[0] = self.ids.name(id_, self.window.seq)
+        self.unfinished = single.batch
+        self.upkeep.run(single.batch)
         self.unfinished = None
-        score: float = shortcut.scores[0]
+        score: float = single.scores[0]
         return score
 
     def learn(
@@ -131,13 +131,13 @@ class Stream:
         return scores
 
     def score_one(self, x: Any, time: Any) -> float:
-        shortcut, seconds = self._shortcut, math.nan if time is None else read_time(time)
+        single, seconds = self._single, math.nan if time is None else read_time(time)
         if self.features.words.texts:
             self._forget_unused_words()
-        if shortcut.kinds is self.window.kinds and shortcut.load(x, SCORE):
-            shortcut.times[0] = seconds
-            self.upkeep.run(shortcut.batch)
-            score: float = shortcut.scores[0]
+        if single.kinds is self.window.kinds and single.load(x, SCORE):
+            single.times[0] = seconds
+            self.upkeep.run(single.batch)
+            score: float = single.scores[0]
             return score
         with _alone():
             return float(self.look([x], SCORE, [seconds]).scores[0])

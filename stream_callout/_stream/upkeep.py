@@ -28,12 +28,12 @@ from .._state.window import (
 )
 from .._tree.nodes import lacks_nodes
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
-from .._verdicts.census import absorb_crowd, judge_all, rescore, review_groups
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
+from .._verdicts.whole_window import absorb_crowd, judge_all, rescore, review_groups
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_events
 from .background import Job
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
-from .runs import is_fit_due
+from .series_verdicts import is_fit_due
 from .undo import Undo
 
 _FIRST_SLOTS, _FEW_SLOTS = 72, 100  # so few triple, since a step costs more than they do

@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from .._jit.bundle import Singles
-from .._jit.lanes import (
+from .._jit.linking import kernel
+from .._jit.lowering import call_pointer
+from .._jit.simd import (
     LANES,
     at_most,
     filled,
@@ -24,8 +26,6 @@ from .._jit.lanes import (
     where_at_most,
     write,
 )
-from .._jit.linking import kernel
-from .._jit.lowering import call_pointer
 from .tree import ARC, CALLBACK, CHEBYSHEV, MANHATTAN, MATRIX, Tree
 
 ASK_AGAIN = -1.0  # from a distance function that was interrupted

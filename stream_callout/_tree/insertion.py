@@ -1,7 +1,7 @@
 """Inserts a record: `descend` and `survey_leaf` only look, and `attach` then changes the tree."""
 
-from .._jit.lanes import LANES, at_most, lowest_bit, read
 from .._jit.linking import kernel
+from .._jit.simd import LANES, at_most, lowest_bit, read
 from .distances import distance, measure, nearest_of
 from .nodes import link_nearest, put
 from .split import split

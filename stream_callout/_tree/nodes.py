@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._jit.bundle import Singles
-from .._jit.lanes import LANES, at_most, lowest_bit, read
 from .._jit.linking import kernel
+from .._jit.simd import LANES, at_most, lowest_bit, read
 from .distances import least_of, measure
 from .tree import NONE, Tree
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._jit.bundle import Singles
-from .._jit.lanes import (
+from .._jit.linking import kernel
+from .._jit.lowering import bits, from_bits
+from .._jit.simd import (
     LANES,
     filled,
     greater,
@@ -14,8 +16,6 @@ from .._jit.lanes import (
     where_at_most,
     write,
 )
-from .._jit.linking import kernel
-from .._jit.lowering import bits, from_bits
 from .distances import measure, nearest_of
 from .search import ANY_TAG, EXACT, Scratch, search
 from .tree import NONE, Tree

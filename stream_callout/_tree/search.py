@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit.bundle import Bundle, Places, Singles
-from .._jit.lanes import LANES, at_most, lowest_bit, read, write
 from .._jit.linking import kernel
+from .._jit.simd import LANES, at_most, lowest_bit, read, write
 from .distances import distance, measure, nearest_of
 from .tree import CALLBACK, NONE, Tree
 

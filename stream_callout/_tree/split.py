@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._jit.borrowing import borrow_table, give_back
 from .._jit.bundle import SingleTable
-from .._jit.lanes import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .._jit.linking import kernel
+from .._jit.scratch import borrow_table, give_back
+from .._jit.simd import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .distances import measure, nearest_of
 from .nodes import copy_entry, drop_entry, link_nearest, open_node, put, set_representative
 from .tree import CALLBACK, NONE, Tree

@@ -19,7 +19,7 @@ from .._jit.bundle import (
     Singles,
     SingleTable,
 )
-from .._jit.lanes import LANES
+from .._jit.simd import LANES
 
 NONE = -1
 EUCLIDEAN, MANHATTAN, CHEBYSHEV, ARC, MATRIX, CALLBACK = range(6)

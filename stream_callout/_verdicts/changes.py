@@ -9,8 +9,8 @@ from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
 from .._tree.tree import NONE
 from .density import settle_in_leaf
+from .event_rows import UNKNOWN, report
 from .micro_clusters import gather, latest_of, leave
-from .reporting import UNKNOWN, report
 from .rule import Verdict, judge
 
 

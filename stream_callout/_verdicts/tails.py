@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import lanes
+from .._jit import simd
 from .._jit.bundle import Floats, Singles
 from .._jit.linking import kernel
 from .._jit.lowering import bits, from_bits
@@ -109,17 +109,17 @@ def quantile(values: Singles, count: int, share: float) -> float:
 
     It bisects on the bits of a float, because counting vectorises and sorting does not.
     """
-    lanes.write(values, count, np.nan)
+    simd.write(values, count, np.nan)
     wanted, high = int(share * (count - 1)) + 1, np.int64(bits(np.float32(np.inf)))
     low = -high
     while high - low > _PRECISION:
-        middle, inside = (low + high) >> 1, lanes.filled(0)
+        middle, inside = (low + high) >> 1, simd.filled(0)
         limit = math.copysign(from_bits(np.int32(abs(middle))), middle)
-        for start in range(0, count, lanes.LANES):
-            inside = inside + lanes.where_at_most(lanes.read(values, start), limit, 1, 0)
-        low, high = (low, middle) if lanes.sum_of_lanes(inside) >= wanted else (middle, high)
-    greatest, limit = lanes.filled(-np.inf), math.copysign(from_bits(np.int32(abs(high))), high)
-    for start in range(0, count, lanes.LANES):
-        part = lanes.read(values, start)
-        greatest = lanes.greater(greatest, lanes.where_at_most(part, limit, part, -np.inf))
-    return -np.float64(lanes.least_lane(lanes.filled(0) - greatest)) + 0.0
+        for start in range(0, count, simd.LANES):
+            inside = inside + simd.where_at_most(simd.read(values, start), limit, 1, 0)
+        low, high = (low, middle) if simd.sum_of_lanes(inside) >= wanted else (middle, high)
+    greatest, limit = simd.filled(-np.inf), math.copysign(from_bits(np.int32(abs(high))), high)
+    for start in range(0, count, simd.LANES):
+        part = simd.read(values, start)
+        greatest = simd.greater(greatest, simd.where_at_most(part, limit, part, -np.inf))
+    return -np.float64(simd.least_lane(simd.filled(0) - greatest)) + 0.0

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._jit.compiling import Entry
-from .._jit.lanes import LANES
 from .._jit.linking import kernel
+from .._jit.simd import LANES
 from .._state.axes import CLIPPED_SHARE
 from .._state.events import NORMAL
 from .._state.space import BULK, ISOLATION, ODDNESS, WORD

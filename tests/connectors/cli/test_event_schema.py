@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from jsonschema import Draft202012Validator
-from stream_callout.connectors._records.events import KafkaSource
-from stream_callout.connectors._records.extractor import Batch
+from stream_callout.connectors._records.models.events import KafkaSource
 from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import ModelSettings, Settings
+from stream_callout.connectors._records.tables.extractor import Batch
 
 from stream_callout import Action, OutlierType
 from stream_callout._events import Pattern, Severity

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.connectors.cli.exports import minute, readings, write_lines, write_table
+from tests.connectors.exports import minute, readings, write_lines, write_table
 
 RISE, FALL, RUN = 200, 300, range(400, 406)
 

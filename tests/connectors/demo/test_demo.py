@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from stream_callout.connectors._cli import main
 from stream_callout.connectors._demo import deployment, streams
 from stream_callout.connectors._demo.scatter import Scatter
-from stream_callout.connectors._kafka.errors import StreamError
+from stream_callout.connectors._kafka.client.errors import StreamError
 
 from stream_callout import Annotator, OutlierType
 from tests.connectors.kafka.harness import COMMAND, PATIENCE_SECONDS

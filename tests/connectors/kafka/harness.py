@@ -18,7 +18,7 @@ import numpy as np
 from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AclBinding, AclBindingFilter, AdminClient, NewTopic
 from stream_callout.connectors._cli import main
-from stream_callout.connectors._kafka.cluster import find_leaders
+from stream_callout.connectors._kafka.client.cluster import find_leaders
 
 COMMAND = Path(sys.executable).with_name("stream-callout")
 PATIENCE_SECONDS = 120

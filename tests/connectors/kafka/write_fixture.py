@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from stream_callout.connectors._kafka.snapshots import FORMAT_VERSION
+from stream_callout.connectors._kafka.state.snapshots import FORMAT_VERSION
 
 from tests.connectors.kafka.harness import FAR_AWAY, Stream, records, take
 from tests.services.kafka_broker import running_broker

@@ -1,7 +1,12 @@
 """Made-up events and incidents, for tests that need an exact sequence of them."""
 
-from stream_callout.connectors._records.events import KafkaSource, SourcedEvent
-from stream_callout.connectors._records.incidents import IncidentNews, Places, SourcedIncident
+from stream_callout.connectors._records.models.events import (
+    IncidentNews,
+    KafkaSource,
+    Places,
+    SourcedEvent,
+    SourcedIncident,
+)
 
 from stream_callout import Action, OutlierType
 from stream_callout._events import Explanation, FeatureDifference, PaperScores

@@ -8,8 +8,8 @@ from threading import Event
 
 import numpy as np
 import pytest
-from stream_callout.connectors._kafka.commits import ExactlyOnce
-from stream_callout.connectors._kafka.errors import CommitFailedError
+from stream_callout.connectors._kafka.client.errors import CommitFailedError
+from stream_callout.connectors._kafka.commit.committers import ExactlyOnce
 from stream_callout.connectors._kafka.settings import WorkerSettings
 from stream_callout.connectors._kafka.worker import run_worker
 from stream_callout.connectors._monitoring.monitor import Monitor

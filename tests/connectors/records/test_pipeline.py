@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import pytest
 from msgspec import structs
-from stream_callout.connectors._records.events import KafkaSource
-from stream_callout.connectors._records.extractor import Batch, model_names
+from stream_callout.connectors._records.models.events import KafkaSource
 from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
+from stream_callout.connectors._records.tables.extractor import Batch, model_names
 
 from stream_callout import Annotator, OutlierEvent, SnapshotError
 from stream_callout._features.words import Word

@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 
 import msgspec
-from stream_callout.connectors._records.events import KafkaSource
-from stream_callout.connectors._records.extractor import Batch
+from stream_callout.connectors._records.models.events import KafkaSource
 from stream_callout.connectors._records.pipeline import Pipeline
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
+from stream_callout.connectors._records.tables.extractor import Batch
 
 from stream_callout._snapshot import VERSION
 

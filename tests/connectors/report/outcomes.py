@@ -7,12 +7,11 @@ from base64 import b64decode
 from contextlib import closing
 
 import numpy as np
-from stream_callout.connectors._files.tally import Tally
-from stream_callout.connectors._records.choice import Choice
-from stream_callout.connectors._records.events import LineSource
-from stream_callout.connectors._records.incidents import Places
-from stream_callout.connectors._records.outcome import Emission, Outcome, ScoredTable
-from stream_callout.connectors._records.table import Table
+from stream_callout.connectors._files.write.tally import Tally
+from stream_callout.connectors._records.models.events import LineSource, Places
+from stream_callout.connectors._records.models.outcome import Emission, Outcome, ScoredTable
+from stream_callout.connectors._records.schema.choice import Choice
+from stream_callout.connectors._records.tables.table import Table
 from stream_callout.connectors._report.fleet import Fleet
 from stream_callout.connectors._report.report import Report
 

@@ -98,7 +98,7 @@ def test_a_zone_that_fails_is_one_entry_and_hides_no_other_fault(visit, tmp_path
 
 
 def test_bokeh_is_imported_only_for_a_report():
-    script = "import sys, stream_callout.connectors._files.annotating; print(*sys.modules)"
+    script = "import sys, stream_callout.connectors._files.annotate; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "stream_callout.connectors._report.page" in modules
     assert "bokeh" not in modules

@@ -1,0 +1,121 @@
+"""Streams a file through the pipeline."""
+
+import math
+import time
+from collections.abc import Iterator
+
+from .._monitoring.alerts import is_history
+from .._monitoring.monitor import Monitor
+from .._monitoring.settings import MonitorSettings
+from .._records.errors import InputError
+from .._records.models.events import SourcedEvent
+from .._records.models.outcome import Outcome
+from .._records.pipeline import Pipeline
+from .._records.settings import Settings
+from .._report.fleet import Fleet
+from .interrupts import Interrupts
+from .options import FileJob
+from .read.source import Reading, display_name
+from .run import FileRun, start_run, too_many_models
+from .write.tally import Tally
+
+
+def annotate_file(
+    job: FileJob,
+    settings: Settings,
+    monitoring: MonitorSettings,
+    *,
+    may_evict: bool,
+    alerts_only: bool,
+) -> int:
+    """Print the events, write the outputs, and return the number of records rejected.
+
+    Ctrl-C ends the input early: what has come is judged and written before it is raised.
+    """
+    monitor = Monitor(monitoring, stream=display_name(job.path))
+    with monitor, start_run(job, settings) as run:
+        annotation = _Annotation(
+            run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
+        )
+        monitor.set_ready(True)
+        with Interrupts() as interrupts:
+            for reading in interrupts.until_stopped(run.readings()):
+                annotation.take(reading)
+            annotation.finish()
+    return run.rejected
+
+
+class _Annotation:
+    def __init__(
+        self,
+        run: FileRun,
+        settings: Settings,
+        monitor: Monitor,
+        *,
+        may_evict: bool,
+        alerts_only: bool,
+    ) -> None:
+        source = run.source
+        flag = settings.flag_for_times or (
+            "--alert-from" if monitor.alert_from > -math.inf else None
+        )
+        if flag and source.fields.choice.time_field is None:
+            raise InputError(f"{flag} needs a time on every record; name it with --time-field")
+        # Models are slow to make, so a field such as an id is refused before any is made.
+        if not may_evict and source.has_more_models(settings.max_models):
+            raise too_many_models(settings)
+        self._run = run
+        self._monitor = monitor
+        self._may_evict = may_evict
+        self._alerts_only = alerts_only
+        on_bands = run.report.add_bands if run.report else None
+        self._pipeline = Pipeline(settings, source.locate, fields=source.fields, on_bands=on_bands)
+        self._tally = Tally(self._pipeline.tracked_places)
+        self._evicted = 0
+        self._early: dict[tuple[str, int | None], SourcedEvent] = {}
+
+    def take(self, reading: Reading) -> None:
+        started = time.monotonic()
+        outcome = self._pipeline.process(reading.batch)
+        outcome.rejections += reading.rejections
+        self._publish(outcome, started)
+        self._evicted += outcome.evicted
+        if self._evicted and not self._may_evict:
+            raise too_many_models(self._pipeline.settings)
+
+    def finish(self) -> None:
+        self._publish(self._pipeline.flush(), time.monotonic())
+        if self._evicted:
+            self._run.note(f"models dropped to stay within --max-models: {self._evicted:,}")
+        choice = self._pipeline.choice
+        fleet = Fleet(self._pipeline.traits(), choice.model_fields)
+        self._run.finish(choice, self._tally.summary(fleet))
+
+    def _alerts_of(self, outcome: Outcome) -> Iterator[SourcedEvent]:
+        """One from before `--alert-from` waits for an outlier of its incident from then on."""
+        for event in outcome.events:
+            key = event.model, event.incident
+            if event.alert:
+                self._early[key] = event
+            if key in self._early and not is_history(event.time, self._monitor.alert_from):
+                yield self._early.pop(key)
+        for news in outcome.incidents:
+            if news.incident.ending:
+                self._early.pop((news.incident.model, news.incident.id), None)
+
+    def _publish(self, outcome: Outcome, started: float) -> None:
+        run, pipeline, events = self._run, self._pipeline, outcome.events
+        run.announce(pipeline.choice, outcome.notices)
+        run.record(outcome)
+        run.terminal.show_events(list(self._alerts_of(outcome)) if self._alerts_only else events)
+        self._tally.add(outcome)
+        self._monitor.alert(outcome.news, outcome.time)
+        self._monitor.count(
+            events,
+            records=outcome.accepted,
+            rejected=len(outcome.rejections),
+            latency=time.monotonic() - started,
+        )
+        self._monitor.set_models(
+            pipeline.model_count, refinement_seconds=pipeline.refinement_seconds
+        )

@@ -1,0 +1,1 @@
+"""One reader for each format, and the source that feeds their records to a pipeline."""

@@ -1,0 +1,127 @@
+"""CSV and its relatives."""
+
+import csv
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from ..._records.limits import MAX_RECORD_BYTES, TOO_LARGE
+from .content import Item, Items, Unreadable
+from .table_layout import NO_DELIMITER, Layout, Row, column_names, split_row
+from .text import Lines, is_decoration
+
+_TOTALS = {"total", "totals", "sum", "grand total", "grand totals"}
+_ANNOTATIONS = {"#group", "#datatype", "#default"}  # InfluxDB starts a table with new columns so.
+_UNCLOSED = "a quotation mark is not closed"
+
+
+def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Items:
+    names, width = layout.names, len(layout.names)
+    totals: Item | None = None  # Held back: it is a record unless it proves to be the last row.
+    words_for_totals = _TOTALS
+    awaits_header = False
+    for entry in _rows(lines, layout):
+        if entry is None:
+            yield None
+            continue
+        number, row = entry
+        record: object = row
+        is_totals = False
+        if isinstance(row, list):
+            first = row[0].strip() or next(filter(str.strip, row), "").strip()
+            if row[0] in _ANNOTATIONS or (awaits_header and first):
+                names, width = column_names(row, len(row)), len(row)
+                awaits_header = row[0] in _ANNOTATIONS
+                continue
+            if not first or row == layout.header:
+                continue
+            is_totals = first.lower().removesuffix(":") in words_for_totals
+            record = cells = dict(zip(names, row, strict=False))
+            if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
+                if row[0].startswith("#"):
+                    continue
+                record = Unreadable(_wrong_width(len(row), width), cells)
+        if totals:
+            yield totals
+            totals, is_totals, words_for_totals = None, False, set()  # Here the word is data.
+        if is_totals:
+            totals = number, record
+        else:
+            yield number, record
+    if totals:
+        note(f"line {totals[0]} is a row of totals, and is skipped")
+
+
+def _wrong_width(found: int, expected: int) -> str:
+    fields = "1 field" if found == 1 else f"{found} fields"
+    return f"the row has {fields}, where the table has {expected}"
+
+
+def _rows(lines: Lines, layout: Layout) -> Iterator[tuple[int, Row | Unreadable] | None]:
+    """Split lines into cells. A quote that never closes costs its own line, not those after it."""
+    delimiter = layout.delimiter
+    again: deque[tuple[int, str | None]] = deque()
+    unfinished: list[tuple[int, str | None]] = []  # The lines of a row that is inside quotes.
+    size = 0
+
+    def give_up() -> tuple[int, Unreadable]:
+        number = unfinished[0][0]
+        again.extendleft(reversed(unfinished[1:]))
+        unfinished.clear()
+        return number, Unreadable(_UNCLOSED)
+
+    while True:
+        try:
+            entry = again.popleft() if again else next(lines)
+        except StopIteration:
+            if not unfinished:
+                return
+            yield give_up()
+            continue
+        if entry is None:
+            yield None
+            continue
+        number, line = entry
+        if unfinished:
+            unfinished.append(entry)
+            size += len(line or "") + 1
+            if line is None or size > MAX_RECORD_BYTES:
+                yield give_up()
+            elif '"' in line.replace('""', ""):
+                try:
+                    row = _quoted_row("\n".join(text or "" for _, text in unfinished), delimiter)
+                except csv.Error:
+                    yield give_up()
+                    continue
+                if row is not None:
+                    yield unfinished[0][0], row
+                    unfinished.clear()
+        elif line is None:
+            yield number, Unreadable(TOO_LARGE)
+        elif number < layout.first_line or is_decoration(line):
+            continue
+        elif '"' not in line and delimiter != " ":
+            yield number, line.split(delimiter)
+        elif (row := _one_line(line, delimiter)) is not None:
+            yield number, row
+        else:
+            unfinished.append(entry)
+            size = len(line)
+
+
+def _one_line(line: str, delimiter: str) -> Row | None:
+    if delimiter != NO_DELIMITER:
+        try:
+            return _quoted_row(line, delimiter)
+        except csv.Error:
+            pass
+    return split_row(line, delimiter)
+
+
+def _quoted_row(text: str, delimiter: str) -> Row | None:
+    """The cells, or None if the text ends inside quotes. Raises `csv.Error` for a stray quote."""
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        if "unexpected end of data" in str(error):
+            return None
+        raise

@@ -1,0 +1,1 @@
+"""What a run over a file prints and writes."""

@@ -1,0 +1,72 @@
+"""A worker's place in its consumer group."""
+
+from collections.abc import Callable
+
+from confluent_kafka import Consumer, TopicPartition
+
+from .cluster import Cluster
+from .errors import is_permanent
+from .offsets import PartitionId
+
+Listener = Callable[[list[PartitionId]], None]
+
+
+class Membership:
+    """Learns which partitions the worker owns, and reads none of them.
+
+    Another consumer reads the records. So a rebalance never falls in the middle of a batch, a
+    partition starts and rolls back without seeking, and every group protocol looks the same.
+    """
+
+    def __init__(self, cluster: Cluster, group: str) -> None:
+        self._cluster = cluster
+        self._group = group
+        self._needs_pause = False
+        self._is_leaving = False
+        self.consumer = cluster.member(
+            group, {"enable.auto.commit": False, "auto.offset.reset": "latest"}
+        )
+
+    def join(
+        self, topics: list[str], assigned: Listener, revoked: Listener, lost: Listener
+    ) -> None:
+        """The listeners are called from inside `poll`."""
+
+        def relay(listener: Listener) -> Callable[[Consumer, list[TopicPartition]], None]:
+            def callback(_: Consumer, partitions: list[TopicPartition]) -> None:
+                self._needs_pause = True
+                if not self._is_leaving:
+                    listener([PartitionId(one.topic, one.partition) for one in partitions])
+
+            return callback
+
+        self.consumer.subscribe(
+            topics, on_assign=relay(assigned), on_revoke=relay(revoked), on_lost=relay(lost)
+        )
+
+    def poll(self) -> None:
+        while True:
+            message = self.consumer.poll(0)
+            if self._needs_pause:
+                self._needs_pause = False
+                self.consumer.pause(self.consumer.assignment())
+            if message is None:
+                return
+            if (error := message.error()) is not None:
+                if is_permanent(error):
+                    raise self._cluster.failure(f'cannot stay in group "{self._group}"', error)
+                self._cluster.warn(error)
+
+    def credentials(self) -> object | None:
+        """What the broker needs to fence a former member, or None if we know that we are one.
+
+        A client whose session has expired forgets its member id, and a broker does not check a
+        transaction that names no member.
+        """
+        metadata: object = self.consumer.consumer_group_metadata()
+        return metadata if self.consumer.memberid() else None
+
+    def close(self) -> None:
+        """Leave the group. The listeners are not told: after an error nothing may be committed."""
+        self._is_leaving = True
+        self.consumer.close()

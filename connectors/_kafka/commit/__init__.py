@@ -1,0 +1,1 @@
+"""Makes output and offsets durable."""

@@ -1,0 +1,1 @@
+"""Saved models, and how a new owner takes them over."""

@@ -1,0 +1,97 @@
+"""Finds the records in a message. Each module here knows one producer's layout.
+
+A module's `unwrap` gets each JSON object that has a key among its `MARKS`, and returns None for one
+that is not its own. Its `parse` does the same for a line of text.
+"""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from stream_callout import RecordError
+
+from ...limits import MAX_RECORD_BYTES
+from ...settings import FieldSettings
+from ..entry import Entry
+from ..flat_json import Record, decode_json, flatten
+from . import access_log, cloudwatch, connect, debezium, lists, logfmt, otlp, prometheus, telegraf
+
+LINE_FORMATS = {
+    "access-log": access_log.parse,
+    "line-protocol": telegraf.parse,
+    "logfmt": logfmt.parse,
+}
+
+_PRODUCERS = {
+    "Debezium": debezium,
+    "Kafka Connect": connect,
+    "Telegraf": telegraf,
+    "OTLP": otlp,
+    "CloudWatch": cloudwatch,
+    "Prometheus": prometheus,
+}
+_MARKS = {mark for module in _PRODUCERS.values() for mark in module.MARKS}
+
+
+def decode(value: object) -> object:
+    """Read bytes as JSON, or else as a line of a log. Raises `RecordError`."""
+    if type(value) is not bytes:
+        return value
+    try:
+        return decode_json(value)
+    except RecordError:
+        line = value.decode(errors="replace") if len(value) <= MAX_RECORD_BYTES else ""
+        for parse in LINE_FORMATS.values():
+            if entry := parse(line):
+                return entry
+        raise
+
+
+def unwrap(value: object, fields: FieldSettings) -> list[Entry]:
+    """The records of a decoded message, each flat. Raises `RecordError`."""
+    return [flat(entry) for entry in _entries(value, fields)]
+
+
+def flat(entry: Entry) -> Entry:
+    record, lengths = flatten(entry.record)
+    return msgspec.structs.replace(entry, record=record, lengths=lengths)
+
+
+def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:
+    """The records of a message in one of the known layouts, or None."""
+    if not isinstance(value, dict) or _MARKS.isdisjoint(value):
+        return None
+    for producer, module in _PRODUCERS.items():
+        try:
+            if not module.MARKS.isdisjoint(value):
+                entries: list[Entry] | None = module.unwrap(value, fields)
+                if entries is not None:
+                    return entries
+        except msgspec.ValidationError as error:
+            raise RecordError(f"not as {producer} writes it: {error}") from None
+    return None
+
+
+def are_bare(messages: Sequence[Record], fields: FieldSettings) -> bool:
+    """Whether none of these messages, which have the same keys, is in a known layout."""
+    if _MARKS.isdisjoint(messages[0]):
+        return True
+    try:
+        return all(from_producer(message, fields) is None for message in messages)
+    except RecordError:
+        return False
+
+
+def _entries(value: object, fields: FieldSettings) -> list[Entry]:
+    """Lists may nest, as in a reply with metrics that have series that have points."""
+    if isinstance(value, Entry):
+        return [value]
+    if (entries := from_producer(value, fields)) is not None:
+        return entries
+    if (listed := lists.unwrap(value, fields)) is None:
+        return [Entry(value)]
+    entries = []
+    for item in listed:
+        inner = _entries(item.record, fields) if isinstance(item.record, dict) else [item]
+        entries += [item] if inner[0].record is item.record and not inner[0].envelope else inner
+    return entries

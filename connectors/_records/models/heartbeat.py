@@ -1,0 +1,119 @@
+"""Notices a series that stops while others go on, by the stream's own time.
+
+The clock here runs only while some series keeps its step, so a pause of the whole input, a host
+whose clock is wrong and a record from the future do not make the others look late.
+"""
+
+import heapq
+import math
+
+from msgspec import Struct
+
+_DRIFT = 1.5  # How far one gap can move the estimate of a step.
+_SUSPECT_AFTER = 2  # Steps. Fewer than any model waits, which has the last word.
+_RECORDS_BETWEEN_ASKING = 32  # A model that is no series. Asking cuts its batch in two.
+_SLACK = 1.5  # On a delay that a series is known for.
+_FADING = 0.25  # Of a known delay, for each second of records that come in time.
+
+
+class _Pulse(Struct, array_like=True):
+    """What is known of one series.
+
+    Attributes
+    ----------
+    first, previous, last
+        Where its first and its last two records came, in the count of all.
+    time, clock
+        Its own time and the watch's, at its last record.
+    delay
+        How long its records have lately been overdue, as when they come in blocks. None until it
+        has taken turns with another.
+    due
+        The clock at which to look at it again.
+    """
+
+    first: int
+    previous: int
+    last: int
+    time: float
+    clock: float
+    step: float = 0.0
+    delay: float | None = None
+    unasked: int = 0
+    due: float = math.inf
+
+    def overdue_at(self, wait: float) -> float:
+        return self.clock + wait + _SLACK * (self.delay or 0.0)
+
+
+class HeartbeatState(Struct):
+    pulses: dict[str, _Pulse] = {}
+    count: int = 0
+    clock: float = 0.0
+
+
+class Heartbeats:
+    def __init__(self, state: HeartbeatState) -> None:
+        self.state = state
+        self._queue = sorted((p.due, name) for name, p in state.pulses.items() if p.due < math.inf)
+
+    def hear(self, name: str, time: float) -> list[str]:
+        """Note a record, and name the series to ask `silent_time` about."""
+        state = self.state
+        state.count += 1
+        if (pulse := state.pulses.get(name)) is None:
+            state.pulses[name] = _Pulse(state.count, 0, state.count, time, state.clock)
+            return []
+        if (gap := time - pulse.time) > 0:
+            step = pulse.step or gap
+            pulse.step = min(max(gap, step / _DRIFT), step * _DRIFT)
+            if pulse.delay or state.count > pulse.last + 1:
+                faded = (pulse.delay or 0.0) - _FADING * gap
+                pulse.delay = max(0.0, faded, state.clock - pulse.clock - gap)
+            state.clock = max(state.clock, pulse.clock + min(gap, pulse.step))
+        pulse.previous, pulse.last = pulse.last, state.count
+        pulse.time, pulse.clock = time, state.clock
+        if pulse.unasked:
+            pulse.unasked -= 1
+        elif pulse.delay is not None:
+            self._look_by(name, pulse.overdue_at(_SUSPECT_AFTER * pulse.step))
+        return self._suspects() if self._queue and self._queue[0][0] < state.clock else []
+
+    def silent_time(self, name: str, silent_at: float) -> float | None:
+        """The time now, if a series that counts as silent from `silent_at` has fallen silent."""
+        pulse, clock = self.state.pulses[name], self.state.clock
+        if silent_at == math.inf:
+            pulse.unasked = _RECORDS_BETWEEN_ASKING
+        elif clock < (due := pulse.overdue_at(silent_at - pulse.time)):
+            self._look_by(name, due)
+        elif self._has_witness(pulse):
+            return max(silent_at, pulse.time + clock - pulse.clock)
+        else:
+            self._look_by(name, clock + _FADING * (clock - pulse.clock))
+        return None
+
+    def forget(self, name: str) -> None:
+        self.state.pulses.pop(name, None)
+
+    def _look_by(self, name: str, due: float) -> None:
+        pulse = self.state.pulses[name]
+        if due < pulse.due:
+            pulse.due = due
+            heapq.heappush(self._queue, (due, name))
+
+    def _suspects(self) -> list[str]:
+        suspects, queue, clock = [], self._queue, self.state.clock
+        while queue and queue[0][0] < clock:
+            due, name = heapq.heappop(queue)
+            if (pulse := self.state.pulses.get(name)) and pulse.due == due:
+                pulse.due = math.inf
+                if (due := pulse.overdue_at(_SUSPECT_AFTER * pulse.step)) < clock:
+                    suspects.append(name)
+                else:
+                    self._look_by(name, due)
+        return suspects
+
+    def _has_witness(self, quiet: _Pulse) -> bool:
+        """Whether a series that ran beside it has gone on. One that follows it shows nothing."""
+        pulses = self.state.pulses.values()
+        return any(other.first < quiet.last < other.previous for other in pulses)

@@ -1,0 +1,306 @@
+"""One annotator, and the origin of each record that it still knows."""
+
+import time
+from array import array
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import compress, pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+from msgspec import Struct, field, structs
+from numpy.typing import NDArray
+
+from stream_callout import Annotator, Incident, OutlierEvent, RecordError
+from stream_callout._events import Changes
+
+from ..decode.entry import Id, key_text
+from ..errors import Rejection
+from ..settings import Settings
+from ..tables.table import Table
+from .traits import Traits
+
+_FEW_ROWS = 6  # So many single inserts cost as much as starting a batch does.
+_PAUSE_MEMORY = 0.9  # From one batch to the next.
+
+
+class SavedModel(Struct, frozen=True):
+    annotator: bytes
+    seqs: list[int]
+    places: list[int]
+    keys: list[bytes | None]
+    ids: list[Id]
+    upsert: bool = False
+    traits: Traits = field(default_factory=Traits)
+
+
+class Emitted(NamedTuple):
+    """An event, the place of the record that it is about, and that of the record that caused it."""
+
+    event: OutlierEvent
+    place: int
+    cause: int
+
+
+class Learned(Struct):
+    """Records that an annotator took in a row, their scores, and the events."""
+
+    table: Table
+    rows: Sequence[int] | None
+    first_seq: int
+    scores: NDArray[np.float64]
+    emitted: list[Emitted]
+
+
+class Model:
+    """Feeds an annotator, and tells its events in the user's ids.
+
+    The annotator knows a record by its `seq`, or under `upsert` by its key. It never sees the id
+    field, so an id that repeats does not replace a record.
+
+    Attributes
+    ----------
+    changed_incidents
+        Each with the place of the record that caused the change. The caller empties it.
+    pause
+        The longest recent wait for records, by the wall clock. It has no part in any output.
+    """
+
+    def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
+        self.adopt(annotator)
+        self._upsert = upsert
+        self._seqs = array("q")  # Rising. The three below run in step with it.
+        self.places = array("q")
+        self._keys: list[bytes | None] = []
+        self._ids: list[Id] = []
+        self._has_ids = False
+        self._seqs_by_key: dict[bytes | None, list[int]] = {}
+        self._indexed = 0
+        self.changed_incidents: list[tuple[Incident, int]] = []
+        self.traits = Traits()
+        self.pause, self._heard_at = 0.0, time.monotonic()
+
+    @classmethod
+    def new(cls, settings: Settings) -> Self:
+        return cls(Annotator(**structs.asdict(settings.for_library)), upsert=settings.upsert)
+
+    def insert(
+        self, table: Table, rows: Sequence[int] | None = None
+    ) -> Iterable[Learned | Rejection]:
+        """Learn these rows in order, or all. One that the annotator refuses costs only itself."""
+        if len(self._seqs) > self._most_origins:
+            self._forget_untracked()
+        self._upsert |= table.replaces
+        before, self._heard_at = self._heard_at, time.monotonic()
+        self.pause = max(_PAUSE_MEMORY * self.pause, self._heard_at - before)
+        if len(table if rows is None else rows) <= _FEW_ROWS:
+            return self._learn_each(table, range(len(table)) if rows is None else rows)
+        return self._learn_in_parts(table if rows is None else table.take(rows))
+
+    def delete(self, key: bytes | None, cause: int) -> list[Emitted]:
+        """Delete the records that came with a key, or without one all."""
+        keys = [key] if key is not None else list(dict.fromkeys(self._tracked_keys()))
+        handles = [handle for each in keys for handle in self._handles(each)]
+        self.is_changed |= bool(handles)
+        return [e for handle in handles for e in self._traced(self.annotator.delete(handle), cause)]
+
+    def mark_normal(self, seq: int) -> list[Emitted]:
+        """Raises `KeyError` if the annotator does not know the record."""
+        index = self._index(seq)
+        if index < 0 or self._seqs[index] != seq:
+            raise KeyError(seq)
+        key = self._keys[index] if self._upsert else None
+        if key and self._seqs_of(key)[-1] != seq:  # Another record has taken its place.
+            raise KeyError(seq)
+        events = self.annotator.mark_normal(_handle(key) if key else seq)
+        self.is_changed = True
+        return self._traced(events, self.places[-1])
+
+    def fall_silent(self, now: float, cause: int) -> list[Emitted]:
+        self.is_changed = True
+        return self._traced(self.annotator._fall_silent(now), cause)
+
+    def adopt(self, annotator: Annotator) -> None:
+        """Go on with an annotator that has the same records, under other settings."""
+        annotator._allow_unknown_features()  # A rule may be for another model's feature.
+        self.annotator, self._most_origins, self.is_changed = annotator, 2 * annotator.window, True
+
+    def flush(self) -> list[Emitted]:
+        self.is_changed = True
+        return self._traced(self.annotator.flush(), self.places[-1] if self.places else 0)
+
+    def save(self) -> SavedModel:
+        self._forget_untracked()
+        annotator = self.annotator.to_bytes()
+        seqs, places = self._seqs.tolist(), self.places.tolist()
+        return SavedModel(annotator, seqs, places, self._keys, self._ids, self._upsert, self.traits)
+
+    @classmethod
+    def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
+        model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
+        model._seqs.extend(saved.seqs)
+        model._note_origins(saved.places, saved.keys, saved.ids)
+        model.traits, model.is_changed = saved.traits, False
+        return model
+
+    def _learn_each(self, table: Table, rows: Sequence[int]) -> list[Learned | Rejection]:
+        steps: list[Learned | Rejection] = []
+        annotator, first, keys = self.annotator, self.annotator.seq, self._keys
+        learned: list[int] = []
+        scores, emitted = [], []
+        for row in rows:
+            key, when = table.keys[row], table.times.item(row)
+            handle = _handle(key) if key and self._upsert else None
+            try:
+                annotation = annotator.insert(
+                    table.row(row), handle, when if when == when else None
+                )
+            except RecordError as error:
+                steps.append(table.rejection(row, error.reason))
+                continue
+            self.is_changed = True
+            self._seqs.append(first + len(learned))
+            self.places.append(table.places[row])
+            keys.append(keys[-1] if keys and keys[-1] == key else key)  # A key is held once.
+            self._ids.append(own := table.ids[row])
+            self._has_ids |= own is not None
+            learned.append(row)
+            scores.append(annotation.score)
+            if annotation.events or annotation.incidents:
+                cause = (table.causes or table.places)[row]
+                emitted += [self.emitted(event, cause) for event in annotation.events]
+                self.changed_incidents += [(incident, cause) for incident in annotation.incidents]
+        if learned:
+            self._note_traits(table, learned, first, emitted)
+            steps.append(Learned(table, learned, first, np.array(scores), emitted))
+        return steps
+
+    def _learn_in_parts(self, table: Table) -> Iterator[Learned | Rejection]:
+        parts = [table]
+        while parts:
+            if not (part := parts.pop()):
+                continue
+            if len(part) > 1 and not self.annotator.seq and part.starts_with_a_gap:
+                # The first call's columns are the model's features, so they must be one record's.
+                parts += [part.take(range(1, len(part))), part.take([0])]
+                continue
+            try:
+                yield self._learn(part)
+            except RecordError as error:
+                row = error.row or 0
+                if row == 0:
+                    yield part.rejection(0, error.reason)
+                # Halving what is left keeps a batch with many refusals from taking quadratic time.
+                start = max(row, 1)
+                cuts = (0 if row else start, start, (start + len(part) + 1) // 2, len(part))
+                parts += reversed([part.take(range(*ends)) for ends in pairwise(cuts)])
+
+    def _learn(self, table: Table) -> Learned:
+        """On `RecordError` nothing has changed."""
+        first = self.annotator.seq
+        table = table.narrowed()
+        records, columns = table.for_library()
+        annotations = self.annotator.insert_many(
+            records,
+            ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
+            times=None if np.isnan(table.times).all() else table.times,
+            columns=columns,
+        )
+        self._seqs.extend(range(first, first + len(table)))
+        self._note_origins(table.places, table.keys, table.ids)
+        causes = table.causes or table.places
+        emitted = [
+            self.emitted(event, causes[max(0, event.at - first)]) for event in annotations.events
+        ]
+        self.changed_incidents += [
+            (incident, causes[max(0, incident.at - first)]) for incident in annotations.incidents
+        ]
+        self._note_traits(table, range(len(table)), first, emitted)
+        return Learned(table, None, first, annotations.scores, emitted)
+
+    def _note_traits(
+        self, table: Table, rows: Sequence[int], first: int, emitted: list[Emitted]
+    ) -> None:
+        """A record that alerts is looked at too, since it is where a field is likely to differ."""
+        seqs = self.traits.wanted(first, first + len(rows))
+        if emitted:
+            alerts = (e.seq for e, _, _ in emitted if e.alert and e.seq == e.at)
+            seqs = sorted({*seqs, *alerts})
+        for seq in seqs if table.records else ():
+            self.traits.note(seq, table.records[rows[seq - first]])
+
+    def _tracked_keys(self) -> list[bytes | None]:
+        self._forget_untracked()
+        return self._keys
+
+    def _handles(self, key: bytes | None) -> Iterable[Hashable]:
+        seqs = self._seqs_of(key)
+        return [_handle(key)] if seqs and key and self._upsert else seqs
+
+    def _note_origins(self, places: list[int], keys: list[bytes | None], ids: list[Id]) -> None:
+        self.is_changed = True
+        self.places.fromlist(places)
+        has_one_key = bool(keys) and keys.count(keys[0]) == len(keys)  # Then it is held once.
+        self._keys += keys[:1] * len(keys) if has_one_key else keys
+        self._ids += ids
+        self._has_ids |= ids.count(None) < len(ids)
+
+    def _forget_untracked(self) -> None:
+        seqs = np.array(self._seqs, dtype=np.int64)
+        is_kept = np.isin(seqs, self.annotator._tracked_seqs())
+        is_kept[-1:] = True  # An event's `at` can be the newest record, even if that is deleted.
+        kept = is_kept.tolist()
+        self._seqs = array("q", seqs[is_kept].tobytes())
+        self.places = array("q", compress(self.places, kept))
+        self._keys = list(compress(self._keys, kept))
+        self._ids = list(compress(self._ids, kept))
+        self._seqs_by_key, self._indexed = {}, 0
+
+    def _index(self, seq: int) -> int:
+        return bisect_right(self._seqs, seq) - 1
+
+    def _seqs_of(self, key: bytes | None) -> list[int]:
+        # Indexed on demand, so that a stream without tombstones pays nothing for them.
+        for index in range(self._indexed, len(self._keys)):
+            self._seqs_by_key.setdefault(self._keys[index], []).append(self._seqs[index])
+        self._indexed = len(self._keys)
+        return self._seqs_by_key.get(key, [])
+
+    def _traced(self, changes: Changes, cause: int) -> list[Emitted]:
+        self.changed_incidents += [(incident, cause) for incident in changes.incidents]
+        return [self.emitted(event, cause) for event in changes]
+
+    def place_of(self, seq: int) -> int:
+        return self.places[self._index(seq)]
+
+    def emitted(self, event: OutlierEvent, cause: int) -> Emitted:
+        place = self.place_of(event.seq)
+        has_user_ids = self._has_ids or self._upsert  # Or else a record's id is its seq already.
+        return Emitted(self._with_user_ids(event) if has_user_ids else event, place, cause)
+
+    def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
+        explanation = event.explanation
+        if explanation is not None:
+            nearest = self._user_id(self._seq_of(explanation.nearest_id, event.at))
+            explanation = structs.replace(explanation, nearest_id=nearest)
+        return structs.replace(event, id=self._user_id(event.seq), explanation=explanation)
+
+    def _seq_of(self, handle: Hashable, at: int) -> int | None:
+        if isinstance(handle, str):
+            seqs = self._seqs_of(handle.encode("latin-1"))
+            return seqs[bisect_right(seqs, at) - 1]
+        return handle if isinstance(handle, int) else None
+
+    def _user_id(self, seq: int | None) -> Id:
+        if seq is None:
+            return None
+        index = self._index(seq)
+        own, key = self._ids[index], self._keys[index]
+        if own is not None:
+            return own
+        return key_text(key) if key and self._upsert else seq
+
+
+def _handle(key: bytes) -> str:
+    """Any bytes as a string, one to one, for the annotator to know a record by."""
+    return key.decode("latin-1")

@@ -1,0 +1,1 @@
+"""Which field has which role."""

@@ -1,0 +1,203 @@
+"""Chooses the fields from the first records together, which tell more than one record can."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+from msgspec import structs
+
+from stream_callout import RecordError
+
+from ..decode import envelopes
+from ..decode.entry import Entry
+from ..decode.envelopes.lists import holds_objects
+from ..errors import quote
+from ..settings import FieldSettings, Settings
+from ..values.names import listed, plain
+from ..values.numbers import is_missing, unpacked_decimal
+from ..values.quantities import shared_unit
+from ..values.roles import Role, has_time_name, is_id
+from . import time_fields
+from .choice import Choice, Columns
+from .long_tables import is_named_like_a_series
+
+SAMPLE_RECORDS = 128
+
+_MOST_CELLS = 20_000  # Very wide records are told from fewer, so that the run starts soon.
+_FEWEST_RECORDS = 16
+_ROUNDS = 3
+_MOST_AWAITED = 4096
+_LONGEST_PACKED = 24  # Characters of Base64 for the 38 digits that databases allow.
+
+
+def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
+    """A message's records. Whatever is wrong with it is reported when it is read in earnest."""
+    with suppress(RecordError):
+        entries = envelopes.unwrap(envelopes.decode(value), fields)
+        return [entry for entry in entries if entry.action == "insert"]
+    return []
+
+
+def without_strays(sample: Sequence[Entry]) -> Sequence[Entry]:
+    """A few records in an envelope say nothing of the many that are in none."""
+    plain_ones = [entry for entry in sample if not entry.series]
+    return plain_ones if len(plain_ones) >= 2 * len(sample) / 3 else sample
+
+
+def names_in(sample: Sequence[Entry]) -> list[str]:
+    return list(dict.fromkeys(name for entry in sample for name in entry.record))
+
+
+def first_part(sample: Sequence[Entry]) -> Sequence[Entry]:
+    width = max((len(entry.record) for entry in sample[:SAMPLE_RECORDS]), default=0)
+    return sample[: min(SAMPLE_RECORDS, max(_FEWEST_RECORDS, _MOST_CELLS // (width + 1)))]
+
+
+def usual_columns(sample: Sequence[Entry]) -> Columns:
+    """The fields that most records of a series have. Rarer ones are chosen as they appear."""
+    counts: defaultdict[str | None, Counter[str]] = defaultdict(Counter)
+    for entry in sample:
+        counts[entry.series].update(entry.record.keys())
+    sizes = Counter(entry.series for entry in sample)
+    usual = [n for series, own in counts.items() for n in own if 2 * own[n] > sizes[series]]
+    return {name: _values(sample, name) for name in dict.fromkeys(usual)}
+
+
+def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
+    """Raises `RecordError` if the fields are past a limit."""
+    sample = without_strays(sample)
+    first, fields = first_part(sample), settings.fields
+    columns = usual_columns(first)
+    hints = {
+        name: entry.envelope.role(name)
+        for entry in first
+        if entry.envelope
+        for name in entry.record
+    }
+    packed = _packed(columns, hints)
+    units = {} if settings.model.metric == "levenshtein" else _units(columns, hints, decimal)
+    hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
+    replaces = any(entry.replaces for entry in first)
+    empty = Choice(
+        time_format=fields.time_format,
+        decimal=decimal,
+        packed=packed,
+        units=units,
+        replaces=replaces,
+    )
+    draft = empty.extended(columns, settings, hints)
+
+    hints |= dict.fromkeys(time_fields.counters(draft, columns), Role.FEATURE)
+    if not (settings.upsert or replaces):
+        hints |= _repeating(draft, sample)
+    hints |= dict.fromkeys(time_fields.echoes(draft, columns), Role.ECHO)
+    if not fields.time_field and (parts := time_fields.parts(draft, columns)):
+        hints |= dict.fromkeys(parts.values(), Role.TIME)
+        empty = structs.replace(empty, time_field=next(iter(parts.values())), time_parts=parts)
+    choice = empty.extended(columns, settings, hints)
+    if not fields.time_format:
+        choice = structs.replace(choice, time_format=time_fields.compact_format(choice, columns))
+    for entry in first:
+        choice = choice.guessing(*entry.guesses(settings))
+    if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
+        choice = choice.guessing(f"no record has {listed(absent)} so far; see --model-per")
+    if settings.every:
+        choice = choice.guessing("each interval is judged by its count and its features' means")
+    return choice.guessing(*_guesses(choice, columns, fields))
+
+
+def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
+    """Whether a live stream begins with turns of so many series that none has shown its step."""
+    if not (settings.finds_series and SAMPLE_RECORDS <= len(sample) < _MOST_AWAITED):
+        return False
+    last = sample[-1]
+    names = [name for name in last.record if is_named_like_a_series(name) and plain(name) != "name"]
+    turns = Counter(tuple(str(entry.record.get(n)) for n in names) for entry in sample).values()
+    are_turns = max(turns) <= min(_ROUNDS, min(turns) + 1)
+    return are_turns and not last.series and any(map(has_time_name, last.record))
+
+
+def repeating_texts(sample: Sequence[Entry], choice: Choice) -> list[str]:
+    """The text fields, but for those that the sample shows to be new in nearly every record."""
+
+    def repeats(name: str) -> bool:
+        values = list(map(str, _values(sample, name)))
+        return len(values) < _FEWEST_RECORDS or len(set(values)) < 0.95 * len(values)
+
+    return list(filter(repeats, choice.having(Role.TEXT)))
+
+
+def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:
+    """Of the vectors among the features."""
+    counts = Counter(item for entry in first_part(sample) for item in entry.lengths.items())
+    return {
+        path: length
+        for (path, length), _ in reversed(counts.most_common())
+        if f"{path}.0".removeprefix(".") in choice.features
+    }
+
+
+def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterable[str]:
+    if not (fields.time_field or fields.time_format):
+        yield from time_fields.guesses(choice, columns)
+    for name in choice.having(Role.LIST)[:1]:
+        if any(
+            isinstance(value, list) and value and holds_objects(value) for value in columns[name]
+        ):
+            yield f"the objects in {quote(name)} are left out; to judge each, name its --features"
+    if units := [f"{n} in {unit}" for n, unit in choice.units.items() if n in choice.features]:
+        yield f"read as numbers: {listed(units)}; see --categories"
+    if packed := [name for name in choice.packed if name in choice.features]:
+        yield (
+            f"{listed(packed)}: read as decimals in Base64; without a schema their scale is"
+            " unknown, so 12.34 shows as 1234; see --exclude"
+        )
+
+
+def _values(sample: Sequence[Entry], name: str) -> list[object]:
+    return [value for entry in sample if not is_missing(value := entry.record.get(name))]
+
+
+def _packed(columns: Columns, hints: dict[str, Role | None]) -> tuple[str, ...]:
+    """A row's decimals, where no schema says which they are. Four letters can be a word too."""
+    if Role.ENVELOPE not in hints.values():
+        return ()
+
+    def is_packed(values: Sequence[object]) -> bool:
+        texts = [v for v in values if isinstance(v, str) and len(v) <= _LONGEST_PACKED]
+        if len(texts) < len(values) or None in map(unpacked_decimal, texts):
+            return False
+        odd = {t for t in texts if len(t) == 4 and t not in (t.lower(), t.upper(), t.title())}
+        return any(text.endswith("=") for text in texts) or len(odd) >= _FEWEST_RECORDS
+
+    names = [name for name in columns if name.startswith("after.")]
+    return tuple(name for name in names if is_packed(columns[name]))
+
+
+def _units(columns: Columns, hints: dict[str, Role | None], decimal: str) -> dict[str, str]:
+    free = [name for name in columns if not (hints.get(name) or is_id(name))]
+    return {name: unit for name in free if (unit := shared_unit(columns[name], decimal))}
+
+
+def _repeating(draft: Choice, sample: Sequence[Entry]) -> dict[str, Role]:
+    """An id is unique, but for a few records that were sent twice."""
+    found = {}
+    for name in draft.having(Role.ID, Role.ROW_NUMBER):
+        values = [str(value) for entry in sample if (value := entry.record.get(name))]
+        if len(set(values)) < 0.9 * len(values) - 1:
+            found[name] = Role.REFERENCE if draft.roles[name] is Role.ID else Role.COUNTER
+        elif _rises(values) and "." not in name and draft.roles[name] is Role.ID:
+            found[name] = Role.ROW_NUMBER
+    for name in draft.having(Role.TEXT):
+        names_rows = plain(name) in ("unnamed0", "rownames", "index")
+        if names_rows and len({str(entry.record.get(name)) for entry in sample}) == len(sample):
+            found[name] = Role.ROW_NUMBER
+    return found
+
+
+def _rises(values: list[str]) -> bool:
+    """As a serial number does, under any name."""
+    numbers = [int(value) for value in values if value.isdecimal() and len(value) < 20]
+    is_rising = all(a < b for a, b in pairwise(numbers))
+    return is_rising and len(numbers) == len(values) >= SAMPLE_RECORDS // 2

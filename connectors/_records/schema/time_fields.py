@@ -1,0 +1,173 @@
+"""Which of the fields that look like times are the time, and which make one time together."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+from ..errors import quote
+from ..values import times
+from ..values.names import listed, plain
+from ..values.numbers import to_number
+from ..values.roles import SHORTEST_RUN, TIME_NAMES, Role, has_time_name, is_mostly
+from .choice import Choice, Columns
+
+_A_DAY = 86_400
+_CALENDAR = {
+    "year": (("year", "yr", "yyyy", "yy", "jahr"), 1700, 2200),
+    "month": (("month", "mon", "mo", "mnth", "mm", "monat"), 1, 12),
+    "day": (("day", "dy", "dd", "dayofmonth", "tag"), 1, 31),
+    "hour": (("hour", "hr", "hh", "hourofday", "hourending", "stunde", "hora", "heure"), 0, 24),
+    "minute": (("minute", "min", "mi", "mm"), 0, 59),
+    "second": (("second", "sec", "ss"), 0, 60),
+}
+_PARTS_OF_A_DATE = {
+    *("year", "yr", "quarter", "season", "month", "mnth", "week", "weekofyear"),
+    *("day", "weekday", "dow", "dayofweek", "dayofmonth", "dayofyear", "doy"),
+}
+_CLOCK_NAMES = ("time", "hhmm", "hhmmss", "clock")
+_FREE = (Role.FEATURE, Role.ROW_NUMBER, Role.COUNTER, Role.UNUSED, Role.TEXT)
+
+
+def counters(draft: Choice, columns: Columns) -> list[str]:
+    """A number that only looks like a time is none, if the real time is far from it."""
+    if draft.time_field is None or not columns[draft.time_field]:
+        return []
+
+    def is_near(name: str) -> bool:
+        with suppress(ValueError, OverflowError, IndexError):
+            own, real = (
+                times.to_seconds(columns[each][0], None, draft.decimal)
+                for each in (name, str(draft.time_field))
+            )
+            return abs(own - real) < _A_DAY
+        return False
+
+    return [
+        name
+        for name in draft.having(Role.TIME)
+        if name != draft.time_field
+        and not (has_time_name(name) or any(map(times.is_date, columns[name])) or is_near(name))
+    ]
+
+
+def echoes(draft: Choice, columns: Columns) -> list[str]:
+    """The fields that only repeat a part of the time. Each new month would be an outlier."""
+    names = list(_calendar(draft, columns).values())
+    if len(names) < 2 and draft.time_field is None:
+        return []
+    return (names if len(names) > 1 else []) + [
+        name
+        for name in draft.having(*_FREE)
+        if plain(name) in _PARTS_OF_A_DATE and is_mostly(_is_whole_or_a_word, columns[name])
+    ]
+
+
+def parts(draft: Choice, columns: Columns) -> dict[str, str]:
+    """What to join: a date or a calendar's columns, and the time of day if that is apart."""
+    dates = columns[draft.time_field] if draft.time_field else []
+    if any(map(times.has_clock, dates)):
+        return {}
+    clock = _first(draft, columns, bool, lambda value: times.clock_seconds(value) is not None)
+    if draft.time_field and is_mostly(times.is_day, dates):
+        if clock:
+            return {"date": draft.time_field, "clock": clock}
+        hours = _calendar(draft, columns, ("hour", "minute"))
+        if not hours and (clock := _bare_clock(draft, columns, dates)):
+            return {"date": draft.time_field, "clock": clock}
+        return {"date": draft.time_field, **hours} if hours else {}
+    calendar = {} if dates else _calendar(draft, columns)
+    if len(calendar) == 1 and (day := _first(draft, columns, _is_day_of_year, _is_whole_or_a_word)):
+        return calendar | {"day_of_year": day} | _calendar(draft, columns, ("hour", "minute"))
+    if len(calendar) == 1 and not _counts_the_years(draft, columns, calendar["year"]):
+        return {}
+    return calendar | {"clock": clock} if clock and len(calendar) == 3 else calendar
+
+
+def compact_format(choice: Choice, columns: Columns) -> str | None:
+    """The pattern of a time or a date that is written as one number, such as 20240131."""
+    values = () if "year" in choice.time_parts else columns.get(choice.time_field or "", ())
+    patterns = Counter(times.compact_format(to_number(value) or 0) for value in values)
+    return next((one for one, count in patterns.items() if count >= 0.9 * len(values)), None)
+
+
+def guesses(choice: Choice, columns: Columns) -> Iterator[str]:
+    name = choice.time_field or ""
+    values = [] if choice.time_parts else columns.get(name)
+    if len(choice.time_parts) > 1:
+        yield f"{listed(list(choice.time_parts.values()))} are read as one time; see --time-field"
+    elif not name:
+        for unread in [n for n in choice.having(Role.TEXT) if plain(n) in TIME_NAMES][:1]:
+            yield f"{quote(unread)} is not read as a time; see --time-field and --time-format"
+    elif values and not any(map(times.is_date, values)):
+        numbers = [to_number(value, choice.decimal) or 0 for value in values]
+        if not has_time_name(name):
+            yield f"{quote(name)} is taken for the time; see --time-field and --features"
+        elif not any(times.is_epoch(n) or times.compact_format(n) for n in numbers):
+            yield f"{quote(name)} is read as a count of seconds; see --time-format"
+
+
+def _bare_clock(draft: Choice, columns: Columns, dates: Sequence[object]) -> str | None:
+    """Digits under the name `time` may be a duration. A time of day goes one way in each day."""
+    name = _first(
+        draft,
+        columns,
+        lambda name: plain(name) in _CLOCK_NAMES,
+        lambda value: times.bare_clock_seconds(value) is not None,
+    )
+    if name is None or len(columns[name]) != len(dates):
+        return None
+    rows = zip(
+        dates, (times.bare_clock_seconds(value) or 0 for value in columns[name]), strict=True
+    )
+    rises = [b > a for (day, a), (same, b) in pairwise(rows) if day == same and a != b]
+    is_one_way = max(rises.count(True), rises.count(False)) >= 0.9 * len(rises)
+    return name if is_one_way and len(rises) >= SHORTEST_RUN else None
+
+
+def _is_day_of_year(name: str) -> bool:
+    return plain(name) in times.DAY_OF_YEAR_NAMES
+
+
+def _is_whole_or_a_word(value: object) -> bool:
+    return (to_number(value) or 0.0).is_integer()
+
+
+def _counts_the_years(draft: Choice, columns: Columns, name: str) -> bool:
+    """As in a yearly series, and not as the year in which each of some cars was built."""
+    years = list(map(str, columns[name]))
+    return draft.roles[name] in (Role.ROW_NUMBER, Role.COUNTER) or years == sorted(years)
+
+
+def _calendar(
+    draft: Choice, columns: Columns, wanted: Sequence[str] = tuple(_CALENDAR)
+) -> dict[str, str]:
+    """The field for each of these parts, as far as there is no hole."""
+    found: dict[str, str] = {}
+    for part in wanted:
+        if not (name := _calendar_field(draft, columns, part, list(found.values()))):
+            break
+        found[part] = name
+    return found
+
+
+def _calendar_field(draft: Choice, columns: Columns, part: str, taken: list[str]) -> str | None:
+    spellings, least, most = _CALENDAR[part]
+
+    def fits(value: object) -> bool:
+        number = to_number(value, draft.decimal)
+        if number is None:
+            return part == "month" and times.is_month(value)
+        return number.is_integer() and least <= number <= most
+
+    return _first(draft, columns, lambda name: plain(name) in spellings and name not in taken, fits)
+
+
+def _first(
+    draft: Choice,
+    columns: Columns,
+    is_named: Callable[[str], bool],
+    fits: Callable[[object], bool],
+) -> str | None:
+    names = [n for n in draft.having(*_FREE) if is_named(n) and is_mostly(fits, columns[n])]
+    return min(names, key=lambda name: plain(name) != "time", default=None)

@@ -1,0 +1,1 @@
+"""From batches of messages to the tables that models take."""

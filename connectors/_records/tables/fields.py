@@ -1,0 +1,192 @@
+"""What is known of a stream's fields, and how each record adds to it."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from msgspec import Struct, field, structs
+
+from stream_callout import RecordError
+
+from ..decode.entry import Entry
+from ..decode.flat_json import Record
+from ..errors import quote
+from ..schema import survey
+from ..schema.choice import Choice
+from ..schema.long_tables import with_series
+from ..schema.new_names import NewNames
+from ..settings import Settings
+from ..values.names import fold, is_wanted
+from ..values.numbers import is_missing, to_number
+from ..values.roles import Role
+from .columns import Columns
+from .late_series import LateSeries
+from .table import Rows, model_name, tabulate
+
+# A field that began with text still becomes a feature if as many numbers follow, so that one bad
+# first record does no lasting harm. When its texts lead by this many, it is text for good.
+_TEXTS_TO_SETTLE = 16
+_EVER_NEW = "ever new field names"
+
+
+class FieldState(Struct):
+    """It follows from the records so far, however they were batched.
+
+    Attributes
+    ----------
+    doubts
+        The lead of texts over numbers in each field that may yet become a feature.
+    lengths
+        Of the vectors among the features.
+    has_series
+        Whether the first records came in envelopes that name series, each with its own fields.
+    is_first_release
+        Whether the models were begun by a release that took each message as one plain record.
+    is_unordered
+        Whether a look ahead has shown that the records are far from the order of their times.
+    """
+
+    choice: Choice
+    doubts: dict[str, int] = {}
+    lengths: dict[str, int] = {}
+    new_names: NewNames = field(default_factory=NewNames, name="newcomers")
+    late_series: LateSeries | None = None
+    has_series: bool = False
+    is_first_release: bool = False
+    is_unordered: bool = False
+
+    @classmethod
+    def surveyed(
+        cls, choice: Choice, sample: Sequence[Entry], settings: Settings, *, is_whole: bool = False
+    ) -> Self:
+        """Complete a choice with what the sample shows of series, vectors and maps."""
+        sample, late_series = survey.without_strays(sample), None
+        has_series = any(entry.series for entry in sample)
+        if settings.finds_series and not has_series:
+            records = [entry.record for entry in sample]
+            columns = Columns(records, choice)
+            choice = with_series(
+                choice, records, columns.times(), columns.numbers, settings, is_whole=is_whole
+            )
+            late_series = None if is_whole else LateSeries.watching(choice, records)
+        if settings.finds_categories:
+            choice = choice.with_categories(survey.repeating_texts(sample, choice))
+        return cls(
+            choice,
+            lengths=survey.usual_lengths(sample, choice),
+            new_names=NewNames.expecting(survey.first_part(sample), choice.roles),
+            late_series=late_series,
+            has_series=has_series,
+        )
+
+
+class FieldLearner:
+    """Gives a role to each field when it first has a value."""
+
+    def __init__(self, settings: Settings, state: FieldState) -> None:
+        self._settings = settings
+        self._asked = set(map(fold, settings.fields.features))
+        self._last_kind: object = None  # Of envelope, which is then announced already.
+        self.state = state
+        self.settled = self._settled_names()
+
+    def knows(self, records: Sequence[Record], lengths: dict[str, int]) -> bool:
+        """Whether there is nothing to study in these records, which have the same fields."""
+        roles, known = self.state.choice.roles, self.state.lengths
+        return all(known.get(path) == length for path, length in lengths.items()) and all(
+            roles.get(name) is Role.EMPTY and all(is_missing(record[name]) for record in records)
+            for name in records[0].keys() - self.settled
+        )
+
+    def study(self, entry: Entry, timestamp: float | None) -> None:
+        """Learn from a flat record. One that is refused with `RecordError` changes no choice."""
+        state = self.state
+        self._check_lengths(entry.lengths)
+        if not entry.record.keys() <= self.settled:
+            self._choose(entry, timestamp)
+        if entry.envelope and self._last_kind != (entry.envelope, not entry.series):
+            self._last_kind = entry.envelope, not entry.series
+            state.choice = state.choice.guessing(*entry.guesses(self._settings))
+        if entry.replaces and not state.choice.replaces:
+            state.choice = structs.replace(state.choice, replaces=True)
+        for path, length in entry.lengths.items():
+            if path not in state.lengths and f"{path}.0".removeprefix(".") in state.choice.features:
+                state.lengths[path] = length
+
+    def _choose(self, entry: Entry, timestamp: float | None) -> None:
+        state = self.state
+        columns, doubts = self._open_questions(entry.record, self._kept_out(entry))
+        if columns:
+            hints = {name: entry.envelope.role(name) for name in columns} if entry.envelope else {}
+            choice = state.choice.extended(columns, self._settings, hints)
+            self._check_usable(entry, timestamp, choice)
+            for name in columns:
+                doubts[name] = int(choice.roles[name] is Role.TEXT and not hints.get(name))
+            state.choice = state.choice if choice == state.choice else choice
+        if doubts:
+            merged = state.doubts | doubts
+            state.doubts = {name: n for name, n in merged.items() if 0 < n < _TEXTS_TO_SETTLE}
+            if self._settings.finds_categories and not state.is_first_release:
+                texts = [name for name, lead in doubts.items() if lead >= _TEXTS_TO_SETTLE]
+                state.choice = state.choice.with_categories(texts)
+            self.settled = self._settled_names()
+
+    def _kept_out(self, entry: Entry) -> set[str]:
+        state, fields = self.state, self._settings.fields
+        new = [name for name in entry.record if name not in state.choice.roles]
+        new = [name for name in new if fold(name) not in self._asked] if self._asked else new
+        if not new:
+            return set()
+        series = entry.series or model_name(entry.record, state.choice.model_fields) or ""
+        kept_out = set(new).difference(state.new_names.admit(series, new))
+        if kept_out and not any(guess.startswith(_EVER_NEW) for guess in state.choice.guesses):
+            name = min(kept_out)
+            if is_wanted(name, fields):
+                state.choice = state.choice.guessing(
+                    f"{_EVER_NEW}, such as {quote(name)}, are left out unless they keep coming;"
+                    " see --features and --exclude"
+                )
+        return kept_out
+
+    def _open_questions(
+        self, record: Record, kept_out: set[str]
+    ) -> tuple[dict[str, list[object]], dict[str, int]]:
+        """The fields that this record gives a role to, and the doubts that it changes."""
+        choice = self.state.choice
+        columns: dict[str, list[object]] = {}
+        doubts: dict[str, int] = {}
+        for name, value in record.items():
+            if name in self.settled or name in kept_out:
+                continue
+            if is_missing(value):
+                if name not in choice.roles:
+                    columns[name] = []
+            elif name not in self.state.doubts:
+                columns[name] = [value]
+            elif isinstance(value, bool) or to_number(value, choice.decimal) is None:
+                doubts[name] = self.state.doubts[name] + 1
+            elif self.state.doubts[name] > 1:
+                doubts[name] = self.state.doubts[name] - 1
+            else:
+                columns[name] = [value]
+        return columns, doubts
+
+    def _check_lengths(self, lengths: dict[str, int]) -> None:
+        for path, length in lengths.items():
+            if length != (expected := self.state.lengths.get(path, length)):
+                what = quote(path) if path else "the record"
+                raise RecordError(f"{what} has length {length}, where {expected} is expected")
+
+    def _check_usable(self, entry: Entry, timestamp: float | None, choice: Choice) -> None:
+        settings, before = self._settings, self.state.choice
+        is_strict = settings.model.missing == "reject" and not settings.fields.features
+        if is_strict and before.features and not (entry.series and self.state.has_series):
+            for name in choice.features:
+                if before.roles.get(name) is not Role.FEATURE:
+                    raise RecordError(f"{quote(name)} is a new feature, and --missing is reject")
+        rows = Rows([entry.record], [0], [None], [timestamp], {0: entry})
+        for rejection in tabulate(rows, choice, settings).rejections:
+            raise RecordError(rejection.reason)
+
+    def _settled_names(self) -> set[str]:
+        roles = self.state.choice.roles
+        return {name for name in roles if roles[name] is not Role.EMPTY} - self.state.doubts.keys()

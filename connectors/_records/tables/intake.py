@@ -1,0 +1,128 @@
+"""From messages to what the models take: the steps before any verdict."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from msgspec import Struct, field, structs
+
+from ..decode.entry import Id, key_text
+from ..errors import Gap, Message, Rejection
+from ..schema.choice import Choice
+from ..settings import Settings
+from .extractor import Batch, Extractor, Step, Tombstone
+from .fields import FieldState
+from .first_records import FirstRecords
+from .intervals import Intervals, IntervalState
+from .table import Table
+
+
+class IntakeState(Struct):
+    """Without `fields`, they are yet to be chosen, from the records that are `held`."""
+
+    fields: FieldState | None = None
+    held: list[Message] = []
+    intervals: IntervalState = field(default_factory=IntervalState)
+
+
+class SetAside(Struct, kw_only=True):
+    """The records of a batch that no model has had.
+
+    Attributes
+    ----------
+    rejections, skipped
+        In the order of the input, however it was cut into batches.
+    unscored
+        How many more records were accepted than were scored, since some wait or are summed up.
+    """
+
+    rejections: list[Rejection] = []
+    skipped: list[Gap] = []
+    unscored: int = 0
+
+
+class Intake:
+    """Yields tables and tombstones in order, and notes all else in the aside."""
+
+    def __init__(self, settings: Settings, state: IntakeState) -> None:
+        self._settings = settings
+        self._reader: Extractor | FirstRecords = (
+            Extractor(settings, state.fields)
+            if state.fields
+            else FirstRecords(settings, state.held)
+        )
+        self._intervals = None
+        if settings.every:
+            is_unordered = state.fields is not None and state.fields.is_unordered
+            usual = math.inf if is_unordered else settings.every
+            lateness = usual if settings.lateness is None else settings.lateness
+            self._intervals = Intervals(settings.every, lateness, state.intervals)
+
+    @property
+    def choice(self) -> Choice:
+        reader = self._reader
+        return reader.choice if isinstance(reader, FirstRecords) else reader.state.choice
+
+    @property
+    def state(self) -> IntakeState:
+        intervals = self._intervals.state if self._intervals else IntervalState()
+        if isinstance(self._reader, FirstRecords):
+            return IntakeState(None, self._reader.held, intervals)
+        return IntakeState(self._reader.state, [], intervals)
+
+    def waiting_places(self) -> set[int]:
+        """Of the records that no model has had yet."""
+        held = {message.place for message in self.state.held}
+        return held | self._intervals.places() if self._intervals else held
+
+    def take(self, batch: Batch, aside: SetAside) -> Iterator[Table | Tombstone]:
+        start = 0
+        while isinstance(first := self._reader, FirstRecords) and start < len(batch.values):
+            accepted = first.accepted
+            yield from self._sorted_out(first.add(batch, start), aside)
+            aside.unscored += first.accepted - accepted
+            start += 1
+            if first.is_over:
+                yield from self._release(first, aside)
+        if isinstance(self._reader, Extractor):
+            yield from self._sorted_out(self._reader.extract(batch.part(start)), aside)
+
+    def flush(self, aside: SetAside) -> Iterator[Table | Tombstone]:
+        """For the end of the input."""
+        if isinstance(self._reader, FirstRecords):
+            yield from self._release(self._reader, aside)
+        for table in self._intervals.flush() if self._intervals else ():
+            aside.unscored -= len(table)
+            yield table
+
+    def _release(self, first: FirstRecords, aside: SetAside) -> Iterator[Table | Tombstone]:
+        self._reader, steps = first.release()
+        aside.unscored -= first.accepted
+        yield from self._sorted_out(steps, aside)
+        aside.rejections[:] = map(first.completed, aside.rejections)  # The models' too.
+
+    def _sorted_out(self, steps: Iterable[Step], aside: SetAside) -> Iterator[Table | Tombstone]:
+        for step in steps:
+            if isinstance(step, Rejection):
+                aside.rejections.append(step)
+            elif isinstance(step, Gap):
+                aside.skipped.append(step)
+            elif isinstance(step, Tombstone):
+                yield step
+            else:
+                yield from self._for_models(step, aside)
+
+    def _for_models(self, table: Table, aside: SetAside) -> Iterator[Table]:
+        if self._settings.model_per_key:
+            names: dict[bytes | None, Id] = {key: key_text(key) for key in set(table.keys) if key}
+            table = structs.replace(table, models=list(map(names.get, table.keys)))
+        if self._intervals is None:
+            yield table
+            return
+        aside.unscored += len(table)
+        for step in self._intervals.add(table):
+            if isinstance(step, Rejection):
+                aside.rejections.append(step)
+                aside.unscored -= 1
+            else:
+                aside.unscored -= len(step)
+                yield step

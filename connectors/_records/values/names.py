@@ -1,0 +1,124 @@
+"""Names of fields: their words, and how an option finds the field that it means."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from functools import lru_cache
+from unicodedata import normalize
+
+from ..errors import InputError, printable, quote
+from ..limits import MAX_FIELDS
+from ..settings import ONE_MODEL, FieldSettings, Settings
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
+_NAMES_SHOWN = 12
+
+
+@lru_cache(MAX_FIELDS)
+def words(name: str) -> tuple[str, ...]:
+    """The words of the last part of a path: `meta.eventTime` has `event` and `time`."""
+    return tuple(word.lower() for word in _WORD.findall(name.rpartition(".")[2] or name))
+
+
+def plain(name: str) -> str:
+    return "".join(words(name))
+
+
+def preference(name: str, known: Sequence[str]) -> tuple[int, int, str]:
+    """Sort key: the best-known name first, whatever the order of the fields."""
+    rank = known.index(plain(name)) if plain(name) in known else len(known)
+    return rank, name.count("."), name.lower()
+
+
+@lru_cache(MAX_FIELDS)
+def fold(name: str) -> str:
+    return normalize("NFKC", name).strip().casefold().replace(" ", "_")
+
+
+def covers(asked: str, name: str) -> bool:
+    """Whether an option's name is this field, or an object around it, in any letter case."""
+    return f"{fold(name)}.".startswith(f"{fold(asked)}.")
+
+
+def is_named(name: str, asked: Iterable[str]) -> bool:
+    """Whether any of an option's names covers this field."""
+    return any(covers(each, name) for each in asked)
+
+
+def is_wanted(name: str, fields: FieldSettings) -> bool:
+    """Whether `--features` and `--exclude` let a field be a feature."""
+    is_asked = not fields.features or is_named(name, fields.features)
+    return is_asked and not is_named(name, fields.exclude)
+
+
+def find(asked: str, names: Collection[str]) -> str | None:
+    if asked in names:
+        return asked
+    return next((name for name in names if fold(name) == fold(asked)), None)
+
+
+def split(asked: str | None, names: Collection[str]) -> tuple[str, ...]:
+    """The fields that `A,B` means, as the records spell them. A field's name may hold a comma."""
+    if not asked:
+        return ()
+    if whole := find(asked, names):
+        return (whole,)
+    parts = [] if asked == ONE_MODEL else [part.strip() for part in asked.split(",")]
+    return tuple(find(part, names) or part for part in parts if part)
+
+
+def check_names(settings: Settings, seen: Collection[str], *, complete: bool) -> None:
+    """Raise `InputError` for a field that an option names and the records do not have.
+
+    While more fields may come (`complete` is false), only for one that looks like a misspelling.
+    """
+    fields = settings.fields
+    by_flag = {
+        "--categories": settings.named_categories,
+        "--features": fields.features,
+        "--exclude": fields.exclude,
+        "--id-field": (fields.id_field,) if fields.id_field else (),
+        "--time-field": split(fields.time_field, seen),
+        "--model-per": split(fields.model_per, seen),
+    }
+    asked = [(flag, name) for flag, names in by_flag.items() for name in names]
+    spare = [name for name in seen if not any(covers(each, name) for _, each in asked)]
+    for flag, name in asked:
+        if not any(covers(name, field) for field in seen):
+            _refuse(flag, "field", name, spare, seen if complete else None)
+
+
+def check_rules(settings: Settings, features: Sequence[str], *, complete: bool) -> None:
+    """Like `check_names`, for the rules by feature. They need the name as it is spelt."""
+    if settings.every:
+        features = [count_name(features), *features]
+    model = settings.model
+    for flag, rule in (("--direction", model.direction), ("--min-change", model.min_change)):
+        named = list(map(str, rule)) if isinstance(rule, dict) else []
+        spare = [name for name in features if name not in named]
+        for name in named:
+            if name not in features:
+                _refuse(flag, "feature", name, spare, features if complete else None)
+
+
+def count_name(features: Collection[str]) -> str:
+    """Of the feature that `--every` adds."""
+    return "record_count" if "count" in features else "count"
+
+
+def _refuse(
+    flag: str, kind: str, name: str, spare: list[str], known: Collection[str] | None
+) -> None:
+    """Raises if one of the `spare` names is close, or if all the names are `known`."""
+    problem = f"{flag}: there is no {kind} {quote(name)}"
+    by_fold = {fold(each): each for each in spare}
+    by_last_part = [key for key in by_fold if key.endswith(f".{fold(name)}")]
+    if close := by_last_part or get_close_matches(fold(name), by_fold, n=1, cutoff=0.7):
+        raise InputError(f"{problem}; did you mean {quote(by_fold[close[0]])}?")
+    if known is not None:
+        raise InputError(f"{problem}; the {kind}s are {printable(listed(list(known)))}")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

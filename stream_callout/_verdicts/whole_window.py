@@ -1,0 +1,178 @@
+"""Verdicts that take the whole window: on records not yet judged, and on groups of outliers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit.bundle import Floats, Ints
+from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
+from .._state.space import BULK, ISOLATION
+from .._state.window import (
+    CLUSTER_SHARE,
+    FEWEST_JUDGED,
+    MARKED,
+    OUTLIER,
+    SUSPECT,
+    VOUCHES,
+    Window,
+    add_room_for_events,
+)
+from .._tree.building import Sweep, distances_between
+from .._tree.tree import NONE, held_slots
+from . import whole_window_steps as steps
+from .tails import THRESHOLD
+from .thresholds import calibrate_now
+from .whole_window_steps import UNLINKED, apply_each, flood
+
+_MOST_ROUNDS = 8  # each accepts one more layer of a tail
+_PARTS, _STEADY_PARTS = 16, 12  # of the window: a steady group is in most, and outages are not
+_DENSE_SHARE, _LOOSE_SHARE = 0.01, 0.03  # rarer groups are outliers, however they lie
+_FEWEST_OF_A_CLUSTER = 16  # or a twentieth of a young window
+_LOOSER, _COPIES = 4, 100  # times the spacing of normal records; by the second, those are copies
+
+
+def apply(window: Window, slots: Ints, step: int, given: Floats | None = None) -> Floats:
+    sweep = Sweep(slots=slots, results=np.zeros(len(slots)) if given is None else given)
+    done = 0
+    while (done := apply_each.run(window, sweep, step, done)) < len(slots):
+        add_room_for_events(window)
+    return sweep.results
+
+
+def rescore(window: Window) -> None:
+    """Score the records that have no verdict yet against the window as it is now."""
+    slots = _unflagged(window)
+    window.score[slots] = apply(window, slots, steps.SCORE)
+
+
+def judge_all(window: Window) -> None:
+    """Judge records that have all counted as normal so far.
+
+    The most remote become suspects, and are accepted again from the inside out. So is a group of
+    them that is a cluster in its own right. The rest are outliers.
+    """
+    tree, slots = window.tree, _unflagged(window)
+    told_lone = np.flatnonzero((window.type == LOCAL) | (window.type == GLOBAL))  # gross, or older
+    slots = slots[np.argsort(window.score[slots], kind="stable")]
+    is_suspect = window.oddness[slots] > window.thresholds.unusual
+    is_suspect |= window.spacing[slots] > window.thresholds.sparse
+    is_suspect[int((1 - CLUSTER_SHARE) * len(slots)) :] = True
+    is_suspect[~is_suspect] = apply(window, slots[~is_suspect], steps.TRY) != steps.ACCEPTED
+    suspects = slots[is_suspect]
+    tree.tags[suspects] = SUSPECT
+    suspects = _accept_normal(window, suspects)
+    for cluster in _clusters_among(window, suspects):
+        tree.tags[cluster] = VOUCHES
+    suspects = _accept_normal(window, suspects[tree.tags[suspects] == SUSPECT])
+
+    reach = apply(window, suspects, steps.FLAG)
+    outliers = np.flatnonzero(reach != steps.ACCEPTED)
+    outliers = outliers[np.argsort(tree.keys[suspects[outliers]])]
+    calibrate_now.run(window)
+    nearest = apply(window, suspects[outliers], steps.GATHER, reach[outliers])
+    apply(window, suspects[outliers], steps.RAISE, nearest)
+    apply(window, told_lone[window.type[told_lone] == COLLECTIVE], steps.RETYPE)
+
+
+def _accept_normal(window: Window, suspects: Ints) -> Ints:
+    """Return the suspects that remain once no more prove normal."""
+    for _ in range(_MOST_ROUNDS):
+        calibrate_now.run(window)
+        remaining = suspects[apply(window, suspects, steps.TRY) != steps.ACCEPTED]
+        suspects, accepted = remaining, len(suspects) - len(remaining)
+        if not accepted or not len(suspects):
+            break
+    return suspects
+
+
+def review_groups(window: Window) -> None:
+    """Accept each cluster of outliers that has proved to be a steady part of the stream.
+
+    If the window has not turned over yet, the cluster was there all along and too rare to be seen
+    in the warm-up: its verdicts are withdrawn. Later, it is a change, and is absorbed.
+    """
+    keys = window.tree.keys
+    for cluster in _clusters_among(window, _tagged(window, OUTLIER)):
+        first = keys[held_slots(window.tree)].min()
+        parts = np.unique(_PARTS * (keys[cluster] - first) // (window.seq - first))
+        if len(parts) < min(_STEADY_PARTS, len(cluster) // 2) or np.ptp(parts) < _STEADY_PARTS:
+            continue
+        if window.seq <= window.size:
+            apply(window, cluster[np.argsort(keys[cluster])], steps.CLEAR)
+        else:
+            _absorb(window, cluster)
+        calibrate_now.run(window)
+
+
+def _clusters_among(window: Window, slots: Ints) -> list[Ints]:
+    """Return the groups of these records that are too large to be micro-clusters."""
+    held = int(window.tree.count[window.tree.root])
+    fewest = max(FEWEST_JUDGED, min(held // 20, _FEWEST_OF_A_CLUSTER))
+    enough = max(fewest, _DENSE_SHARE * held)
+    if len(slots) < enough:
+        return []
+    # A record's distance to a typical normal one is about half a spread more than to the bulk.
+    remote = (window.thresholds.tails[BULK, THRESHOLD] + 0.5) * window.thresholds.spread
+    groups = (group for group in _linked_groups(window, slots) if len(group) >= enough)
+    clusters = [group for group in groups if _distance_from_normal(window, group) < remote]
+    rest = np.setdiff1d(slots, np.concatenate([slots[:0], *clusters]))
+    if len(rest) >= max(2 * fewest, _LOOSE_SHARE * held) and _is_loose_cluster(window, rest):
+        clusters.append(rest)
+    return clusters
+
+
+def _linked_groups(window: Window, slots: Ints) -> list[Ints]:
+    """Return the groups in which these records lie as near to each other as normal ones may."""
+    tags, radius = window.tree.tags, window.thresholds.tails[ISOLATION, THRESHOLD]
+    sweep = Sweep(slots=np.zeros(len(slots)), results=np.zeros(len(slots)))
+    before, tags[slots], groups = tags[slots], UNLINKED, []
+    for seed in slots.tolist():
+        if tags[seed] == UNLINKED:
+            groups.append(sweep.slots[: flood.run(window, sweep, seed, radius)].copy())
+    tags[slots] = before
+    return groups
+
+
+def _is_loose_cluster(window: Window, slots: Ints) -> bool:
+    """Whether these lie far more loosely than normal records, and so would never be accepted.
+
+    Noise does that too. It surrounds the normal records, unless those are mere copies.
+    """
+    loose, usual = _median(window.spacing[slots]), _median(window.spacing[_tagged(window, VOUCHES)])
+    if loose <= _LOOSER * usual:
+        return False
+    width = _median(distances_between(window.tree, slots, np.roll(slots, 1)))
+    return loose > _COPIES * usual or _distance_from_normal(window, slots) > 2 * width
+
+
+def _distance_from_normal(window: Window, slots: Ints) -> float:
+    normal = _tagged(window, VOUCHES)
+    picks = np.linspace(0, len(normal), len(slots), endpoint=False).astype(int)
+    return _median(distances_between(window.tree, slots, normal[picks])) if len(normal) else 0.0
+
+
+def _median(values: NDArray[Any]) -> float:
+    return float(np.sort(values)[len(values) // 2]) if len(values) else np.inf
+
+
+def absorb_crowd(window: Window) -> None:
+    """Outliers have come to fill too much of the window: accept their main group, or else all."""
+    outliers = _tagged(window, OUTLIER)
+    members = outliers[window.cluster[outliers] == window.cluster_size.argmax()]
+    _absorb(window, members if 2 * len(members) > len(outliers) else outliers)
+
+
+def _absorb(window: Window, slots: Ints) -> None:
+    if not window.series.step:  # a series tells of its own changes
+        apply(window, slots[[window.tree.keys[slots].argmax()]], steps.ABSORB)
+    apply(window, slots, steps.VOUCH)
+
+
+def _unflagged(window: Window) -> Ints:
+    slots = held_slots(window.tree)
+    return np.extract((window.type[slots] == NORMAL) & (window.tree.tags[slots] < MARKED), slots)
+
+
+def _tagged(window: Window, tag: int) -> Ints:
+    return np.flatnonzero((window.tree.tags == tag) & (window.tree.leaf_of != NONE))

@@ -1,0 +1,95 @@
+"""Verdict steps over many records at once. `whole_window` puts them together."""
+
+from .._jit.compiling import Entry
+from .._jit.linking import kernel
+from .._state.embedding import load
+from .._state.events import ABSORBED, NORMAL, RAISED, RETYPED
+from .._state.window import SUSPECT, VOUCHES, Window
+from .._tree.building import Sweep
+from .._tree.insertion import descend
+from .._tree.scores import distance_to_bulk
+from .._tree.search import ALL, EXACT, search
+from .._tree.tree import NONE
+from .changes import clear, flag, vouch
+from .density import nearest_normal, neighbours_in_leaf
+from .event_rows import UNKNOWN, lacks_room, report
+from .micro_clusters import find_peers, gather
+from .rule import judge, lift_score
+
+SCORE, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, VOUCH, IMPUTE = range(10)
+ACCEPTED = -1.0
+UNLINKED = 16  # a tag, for as long as `flood` has not reached a record
+
+
+@Entry
+def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
+    """Apply one step to each record from `start` on. Stops early for lack of room for events.
+
+    TRY lets a record count as normal if it proves to be, and gives ACCEPTED. FLAG also flags one
+    that does not, and gives the reach of its peers, which GATHER takes. That gives the nearest
+    normal record, which RAISE takes. The rest do as they are named.
+    """
+    for i in range(start, len(sweep.slots)):
+        if lacks_room(window, 1):
+            return i
+        slot = sweep.slots[i]
+        if step <= FLAG:
+            sweep.results[i] = _examine(window, slot, step)
+        elif step == GATHER:
+            nearest = nearest_normal(window, slot, EXACT).slots[0]
+            lift_score(window, slot, nearest)
+            if window.cluster[slot] == NONE:
+                gather(window, slot, find_peers(window, slot, sweep.results[i]))
+            sweep.results[i] = nearest
+        elif step == RAISE:
+            report(window, slot, RAISED, int(sweep.results[i]))
+        elif step == RETYPE:
+            report(window, slot, RETYPED, UNKNOWN)
+        elif step == CLEAR:
+            clear(window, slot)
+        elif step == ABSORB:
+            report(window, slot, ABSORBED, NONE)
+        elif step == VOUCH:
+            vouch(window, slot)
+        else:
+            load(window, slot, window.values[slot])
+    return len(sweep.slots)
+
+
+@kernel
+def _examine(window: Window, slot: int, step: int) -> float:
+    tree = window.tree
+    descend(tree, slot)
+    bulk = distance_to_bulk(tree, slot, window.scratch)
+    if step == SCORE:
+        return bulk / window.thresholds.spread
+    around = neighbours_in_leaf(window, tree, slot, tree.leaf_of[slot])
+    outlier_type, _, reach = judge(window, slot, bulk, around)
+    if outlier_type == NORMAL:
+        window.tree.tags[slot] = VOUCHES
+        return ACCEPTED
+    if step == FLAG:
+        flag(window, slot, outlier_type)
+    return reach
+
+
+@Entry
+def flood(window: Window, sweep: Sweep, seed: int, radius: float) -> int:
+    """Put in `sweep.slots` the UNLINKED records that steps of `radius` link with `seed`.
+
+    Returns their number. One within half a step of another is not stepped from, or a dense group
+    would cost its size squared.
+    """
+    tree = window.tree
+    sweep.slots[0], sweep.results[0] = seed, radius
+    tree.tags[seed] = SUSPECT
+    done, count = 0, 1
+    while done < count:
+        if sweep.results[done] >= radius / 2 and (radius > 0 or done == 0):
+            found = search(tree, sweep.slots[done], ALL, radius, UNLINKED, EXACT, window.scratch)
+            for i, other in enumerate(found.slots):
+                sweep.slots[count], sweep.results[count] = other, found.distances[i]
+                tree.tags[other] = SUSPECT
+                count += 1
+        done += 1
+    return count
