@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterable
 from copy import copy
 from datetime import datetime
+from functools import partial
 from itertools import chain
 from typing import Any, Self, TypeVar
 
@@ -12,7 +13,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from ._alerts.incidents import News
-from ._events import Action, Annotation, Annotations, Changes, Incident, OutlierEvent
+from ._events import Action, Annotation, Annotations, Changes, Incident, OutlierEvent, Rows
 from ._jit.bundle import Floats
 from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
@@ -58,12 +59,12 @@ class Annotator:
         self._adopt(Stream(Settings(*window, **settings)))
 
     def insert(
-        self, x: Any, id: Hashable = None, time: float | datetime | None = None
+        self, x: Any, id: Hashable = None, time: float | datetime | str | None = None
     ) -> Annotation:
         """Judge and learn a record: a vector, a dict of features, or what the metric takes.
 
         `id` defaults to the record's `seq`, and replaces any record that has it. `time` is in
-        seconds or a datetime, which counts as UTC if it has no zone.
+        seconds, a datetime or ISO 8601 text, and counts as UTC if it has no zone.
         """
         return self._change(_annotation, Stream.learn_one, x, id, time)
 
@@ -78,11 +79,12 @@ class Annotator:
         """Insert the rows of an array or a pandas or Polars frame, or a list of records.
 
         The result is that of inserting them one by one, but if one cannot be used none is learned.
-        `columns` names the features of an array. Without `times`, a `DatetimeIndex` gives them.
+        `columns` names the features of an array. `times` has a time for each record, or is the name
+        of the column that has them. Without it, a `DatetimeIndex` gives them.
         """
-        return self._change(_annotations, Stream.learn, X, ids, times, columns)
+        return self._change(partial(_annotations, X), Stream.learn, X, ids, times, columns)
 
-    def peek(self, x: Any, time: float | datetime | None = None) -> Annotation:
+    def peek(self, x: Any, time: float | datetime | str | None = None) -> Annotation:
         """Say how a record would be judged if it came next. Changes nothing, so it has no events.
 
         For a normal record, the explanation has the expected value and range of every feature.
@@ -270,8 +272,8 @@ def _annotation(score: float, news: News, stream: Stream) -> Annotation:
     return Annotation(score, None, events, None, incidents)
 
 
-def _annotations(scores: Floats, news: News, _: Stream) -> Annotations:
-    return Annotations(scores, *_sorted_out(news))
+def _annotations(X: Any, scores: Floats, news: News, stream: Stream) -> Annotations:
+    return Annotations(scores, *_sorted_out(news), Rows.of(X, stream.window.seq - len(scores)))
 
 
 def _changes(_: None, news: News, __: Stream) -> Changes:

@@ -2,8 +2,10 @@
 
 from collections.abc import Hashable
 from enum import StrEnum
-from typing import Literal
+from importlib import import_module
+from typing import Any, Literal, NamedTuple, Self
 
+import msgspec
 import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
@@ -148,6 +150,10 @@ class OutlierEvent(_ByKeyword, frozen=True, gc=False):
     alert: bool
     explanation: Explanation | None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the event's JSON holds, as plain dicts, lists, text and numbers."""
+        return msgspec.json.decode(msgspec.json.encode(self, enc_hook=str), type=dict[str, Any])
+
 
 class Incident(Struct, frozen=True, gc=False):
     """One thing that a person should know of, at the moment when it opens, gets worse or ends.
@@ -206,9 +212,55 @@ class Annotation(Struct, frozen=True, gc=False):
     incidents: tuple[Incident, ...] = ()
 
 
+class Rows(NamedTuple):
+    """Where a batch lies in the stream, and the kind of frame that it came as."""
+
+    first_seq: int = 0
+    is_polars: bool = False
+    labels: Any = None  # the index of a pandas frame or series
+
+    @classmethod
+    def of(cls, records: Any, first_seq: int) -> Self:
+        library = type(records).__module__.partition(".")[0]
+        index = records.index if hasattr(records, "iloc") else None
+        return cls(first_seq, library == "polars", index)
+
+
 class Annotations(Struct, frozen=True, eq=False):
     """The score that each record of a batch got on arrival, its events, and its incidents' news."""
 
     scores: NDArray[np.float64]
     events: tuple[OutlierEvent, ...]
     incidents: tuple[Incident, ...] = ()
+    _rows: Rows = Rows()
+
+    def to_frame(self) -> Any:
+        """Return a row for each record, on the input's index. Polars input gives a Polars frame.
+
+        `score` is the score on arrival. `type` and `reason` are the verdict at the end of the
+        batch, and are missing for a normal record. `alert`, `severity` and `incident` are as in
+        the record's events. Events about the records of earlier batches are left out.
+        """
+        rows = self._rows
+        types, severities, incidents, reasons = (
+            list[Any]([None] * len(self.scores)) for _ in range(4)
+        )
+        for event in self.events:
+            if (row := event.seq - rows.first_seq) < 0 or event.action is Action.ABSORBED:
+                continue
+            types[row] = None if event.action is Action.CLEARED else event.type.value
+            reasons[row] = event.explanation and str(event.explanation)
+            severities[row] = event.severity or severities[row]
+            incidents[row] = event.incident
+        columns = {
+            "score": self.scores,
+            "type": types,
+            "alert": np.array([severity is not None for severity in severities], bool),
+            "severity": severities,
+            "incident": incidents,
+            "reason": reasons,
+        }
+        if rows.is_polars:
+            schema = {"type": str, "severity": str, "incident": int, "reason": str}
+            return import_module("polars").DataFrame(columns, schema_overrides=schema)
+        return import_module("pandas").DataFrame(columns, rows.labels).astype({"incident": "Int64"})

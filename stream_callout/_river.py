@@ -49,7 +49,7 @@ class CallOut(base.AnomalyDetector):
         ends. They are shared with clones and pickled with the model.
     id_field, time_field
         The keys of `x` that hold a record's id and time, and are no features. A River pipeline
-        passes nothing but `x` to its last step.
+        passes nothing but `x` to its last step. A time is in seconds, a datetime or ISO 8601 text.
 
     Examples
     --------
@@ -99,7 +99,9 @@ class CallOut(base.AnomalyDetector):
         self._annotator = Annotator(**{name: getattr(checked, name) for name in DECLARED})
         self._undelivered: deque[OutlierEvent | Incident] = deque()
 
-    def learn_one(self, x: Any, id: Hashable = None, time: float | datetime | None = None) -> None:
+    def learn_one(
+        self, x: Any, id: Hashable = None, time: float | datetime | str | None = None
+    ) -> None:
         """Learn a record. `id` names it in events, and replaces any record that has it."""
         if self.id_field is not None or self.time_field is not None:
             x, own_id, own_time = self._split(x)

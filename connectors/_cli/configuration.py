@@ -19,7 +19,8 @@ _EPILOG = (
 
 def configurable(command: click.Command) -> click.Command:
     """Give a command `--config`, and each of its options a general and a specific variable."""
-    command.params.append(
+    command.params.insert(  # First, so that it comes before the other eager options.
+        0,
         click.Option(
             ["--config"],
             type=click.Path(exists=True, dir_okay=False, path_type=Path),
@@ -27,7 +28,7 @@ def configurable(command: click.Command) -> click.Command:
             expose_value=False,
             callback=_load,
             help="A TOML file of options.",
-        )
+        ),
     )
     for key, option in _options(command).items():
         names = (f"{_PREFIX}_{command.name}_{key}", f"{_PREFIX}_{key}")

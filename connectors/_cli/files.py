@@ -2,6 +2,7 @@
 
 import functools
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -94,6 +95,8 @@ def _file_command(command: Command) -> Command:
             rejected = command(job=FileJob(file, options, output, report, incidents), **values)
         except Stopped as stop:
             sys.exit(128 + stop.number)
+        except KeyboardInterrupt:
+            sys.exit(128 + signal.SIGINT)
         except BrokenPipeError:
             raise  # Click ends quietly, as `| head` expects.
         except (InputError, OSError) as error:

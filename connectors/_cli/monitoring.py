@@ -7,17 +7,17 @@ from typing import Any
 
 import click
 
-from stream_callout._settings.kinds import moment_of
-
 from .._monitoring.settings import MonitorError, MonitorSettings
-from .options import Command, Decorator, parse_duration, with_options
+from .options import Command, Decorator, moment_in_zone, parse_duration, with_options
 
 _DEFAULTS = MonitorSettings()
 
 
-def _moment_or_now(_: click.Context, __: click.Parameter, text: str | None) -> float | str | None:
+def _moment_or_now(
+    context: click.Context, _: click.Parameter, text: str | None
+) -> float | str | None:
     try:
-        time = text if text in (None, "now") else moment_of(text)
+        time = text if text is None or text == "now" else moment_in_zone(context, text)
     except (ValueError, OverflowError):
         time = math.nan
     if isinstance(time, float) and not math.isfinite(time):

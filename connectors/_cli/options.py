@@ -2,7 +2,9 @@
 
 import functools
 from collections.abc import Callable
+from datetime import UTC
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import click
 
@@ -10,7 +12,7 @@ from stream_callout._settings import DECLARED, DEFAULTS, kinds
 
 from .._records.limits import DEFAULT_MAX_MODELS
 from .._records.settings import FieldSettings, ModelSettings, Settings
-from .._records.values.times import TIME_FORMATS
+from .._records.values.times import IN_UTC, TIME_FORMATS
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -40,6 +42,13 @@ def _time_format(_: click.Context, __: click.Parameter, text: str | None) -> str
     return text
 
 
+def moment_in_zone(context: click.Context, text: str) -> float:
+    """Read a flag's time as those of records are read. Raises `ValueError`."""
+    zone = context.params.get("timezone")
+    is_local = zone and context.params.get("time_format") != IN_UTC
+    return kinds.moment_of(text, ZoneInfo(str(zone)) if is_local else UTC)
+
+
 def _model_option(name: str) -> Decorator:
     """The flag for one of the library's settings."""
     setting, default = DECLARED[name], getattr(DEFAULTS, name)
@@ -47,15 +56,24 @@ def _model_option(name: str) -> Decorator:
     if kind is kinds.SWITCH:
         return click.option(f"--{flag}/--no-{flag}", default=default, help=setting.meaning)
 
-    def read(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    def read(context: click.Context, _: click.Parameter, text: str | None) -> Any:
         try:
-            return default if text is None else kind.plain(kind.parse(text))
+            value = default if text is None else kind.plain(kind.parse(text))
+            if text and kind is kinds.PERIODS:
+                periods = kind.parse(text)
+                return kind.plain([[moment_in_zone(context, t) for t in ends] for ends in periods])
+            return value
         except ValueError as error:
             raise click.BadParameter(f"it must be {error}") from None
 
     shown = None if default in (None, ()) else str(default)
     return click.option(
-        f"--{flag}", metavar=kind.metavar, default=shown, callback=read, help=setting.meaning
+        f"--{flag}",
+        metavar=kind.metavar,
+        default=shown,
+        callback=read,
+        help=setting.meaning,
+        is_eager=name == "timezone",
     )
 
 
@@ -92,7 +110,9 @@ _RECORD_OPTIONS: list[Decorator] = [
         "--time-format",
         metavar="FORMAT",
         callback=_time_format,
-        help=f"How times are written: {', '.join(TIME_FORMATS)}, or a strptime pattern.",
+        is_eager=True,
+        help=f"How times are written: {', '.join(TIME_FORMATS)}, or a strptime pattern."
+        " Those without a zone are in --timezone.",
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in text."),
     *(_model_option(name) for name, setting in DECLARED.items() if setting.ranks),

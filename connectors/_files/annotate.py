@@ -16,8 +16,11 @@ from .._report.fleet import Fleet
 from .interrupts import Interrupts
 from .options import FileJob
 from .read.source import Reading, display_name
+from .read.time_order import Order
 from .run import FileRun, start_run, too_many_models
 from .write.tally import Tally
+
+_MANY_LATE = 8  # A model takes a few records that come late in its stride.
 
 
 def annotate_file(
@@ -33,7 +36,7 @@ def annotate_file(
     Ctrl-C ends the input early: what has come is judged and written before it is raised.
     """
     monitor = Monitor(monitoring, stream=display_name(job.path))
-    with monitor, start_run(job, settings) as run:
+    with monitor, start_run(job, settings, in_order=True) as run:
         annotation = _Annotation(
             run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
         )
@@ -72,6 +75,7 @@ class _Annotation:
         self._pipeline = Pipeline(settings, source.locate, fields=source.fields, on_bands=on_bands)
         self._tally = Tally(self._pipeline.tracked_places)
         self._evicted = 0
+        self._order = Order() if source.may_be_out_of_order else None
         self._early: dict[tuple[str, int | None], SourcedEvent] = {}
 
     def take(self, reading: Reading) -> None:
@@ -79,6 +83,7 @@ class _Annotation:
         outcome = self._pipeline.process(reading.batch)
         outcome.rejections += reading.rejections
         self._publish(outcome, started)
+        self._say_if_out_of_order(outcome)
         self._evicted += outcome.evicted
         if self._evicted and not self._may_evict:
             raise too_many_models(self._pipeline.settings)
@@ -90,6 +95,18 @@ class _Annotation:
         choice = self._pipeline.choice
         fleet = Fleet(self._pipeline.traits(), choice.model_fields)
         self._run.finish(choice, self._tally.summary(fleet))
+
+    def _say_if_out_of_order(self, outcome: Outcome) -> None:
+        if self._order is None:
+            return
+        for part in outcome.scored:
+            self._order.note(part.table)
+        if self._order.late >= _MANY_LATE:
+            self._order = None
+            self._run.note(
+                "the records are not in order of time, and a pipe cannot be sorted, so cycles may"
+                " be missed; give the name of a file, or sort them first"
+            )
 
     def _alerts_of(self, outcome: Outcome) -> Iterator[SourcedEvent]:
         """One from before `--alert-from` waits for an outlier of its incident from then on."""

@@ -39,7 +39,7 @@ class RankOptions(Struct, frozen=True):
 
 def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
     """Print the ranking, write the outputs, and return the number of records rejected."""
-    with start_run(job, settings) as run:
+    with start_run(job, settings, in_order=False) as run:
         extractor = Extractor(settings, run.source.fields)
         tables = tables_by_model(_read(run, extractor))
         if len(tables) > settings.max_models:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -20,11 +21,11 @@ from .write.terminal import Terminal
 
 
 @contextmanager
-def start_run(job: FileJob, settings: Settings) -> Iterator["FileRun"]:
+def start_run(job: FileJob, settings: Settings, *, in_order: bool) -> Iterator["FileRun"]:
     """Open the input. An `InputError` leaves with the file's name in front."""
     try:
         with ExitStack() as cleanup:
-            yield FileRun(job, settings, cleanup)
+            yield FileRun(job, settings, cleanup, in_order=in_order)
     except InputError as error:
         joint = " " if str(error).startswith(("line ", "record ")) else ": "
         raise InputError(f"{display_name(job.path)}{joint}{error}") from None
@@ -40,9 +41,11 @@ def too_many_models(settings: Settings) -> InputError:
 
 
 class FileRun:
-    """One pass over a file."""
+    """One pass over a file: `in_order` of time, or else as it is written."""
 
-    def __init__(self, job: FileJob, settings: Settings, cleanup: ExitStack) -> None:
+    def __init__(
+        self, job: FileJob, settings: Settings, cleanup: ExitStack, *, in_order: bool
+    ) -> None:
         self._job = job
         self._settings = settings
         self._notes: list[str] = []
@@ -52,9 +55,11 @@ class FileRun:
         self._skipped = 0
         self.terminal = cleanup.enter_context(Terminal())
         self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
+        if in_order:
+            self.source.put_in_order(cleanup, partial(self.terminal.advance, "checking the order"))
         self._rows = None
         if job.output:
-            rows = RowsOutput(of_intervals=settings.every is not None)
+            rows = RowsOutput(self.source.place_in_file, of_intervals=settings.every is not None)
             self._rows = cleanup.enter_context(closing(rows))
         self.report = None
         if job.report:

@@ -19,6 +19,7 @@ from .words import Words
 
 _log = logging.getLogger("stream_callout")
 _NUMERAL = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", re.IGNORECASE)
+_CATEGORY_TYPES = "categor", "enum"  # as pandas and Polars name them
 _STRICT = "with missing='reject', every record needs the features of the first"
 
 
@@ -79,7 +80,7 @@ class Features:
             return
         for column in np.flatnonzero(table.kinds[0] == TEXT).tolist():
             text = str(self.words.text_of(table.values[0, column].item()))
-            if _NUMERAL.fullmatch(text):
+            if _NUMERAL.fullmatch(text) and not table.is_declared(column, *_CATEGORY_TYPES):
                 _log.warning(
                     "%s is the text %r, so it is a category. Convert it if it is a number, or else"
                     " name it in `categories`.",
@@ -179,7 +180,11 @@ class Features:
             return UNDECIDED
         if listed != "auto":
             return LISTED if name in (listed or ()) else NUMBER
-        if table.kinds is None or table.names is None or self._shape != PLAIN:
+        if table.names is None or self._shape != PLAIN:
+            return NUMBER
+        if table.is_declared(column, *_CATEGORY_TYPES):
+            return LISTED
+        if table.kinds is None:
             return NUMBER
         return int(table.kinds[rows, column][present.argmax()])
 

@@ -1,9 +1,9 @@
-"""Reads what callers pass as records, ids and times, and says what is wrong with it."""
+"""Reads what callers pass as records and ids, and says what is wrong with it."""
 
 import math
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import date
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from .._state.space import NUMBER, TEXT, TRUTH
 from .words import Word, Words
 
 MOST_FEATURES = 4096
-_NUMBERS = (Real, Decimal, np.bool_)
+NUMBERS = (Real, Decimal, np.bool_)
 _NUMPY_IDS = (np.number, np.str_)
 
 
@@ -28,6 +28,11 @@ class Table(NamedTuple):
     names: list[Hashable] | None
     leading: int | None = None  # of dicts, how many of the names are the first one's keys
     kinds: NDArray[np.int8] | None = None  # by cell, unless all are plain numbers or missing
+    dtypes: Sequence[str] = ()  # by column, of a frame
+
+    def is_declared(self, column: int, *beginnings: str) -> bool:
+        """Return whether a frame gives this column a type whose name begins so."""
+        return bool(self.dtypes) and self.dtypes[column].startswith(beginnings)
 
     def name(self, column: int) -> str:
         return describe(column if self.names is None else self.names[column])
@@ -37,12 +42,22 @@ def describe(feature: Hashable) -> str:
     return f"feature {reprlib.repr(feature)}"
 
 
+def how_to_name_times(table: Table, column: int) -> str:
+    name = reprlib.repr(column if table.names is None else table.names[column])
+    return (
+        f"if it is the records' time, pass times={name} to insert_many, or time_field={name} to"
+        " CallOut, and if not, leave it out"
+    )
+
+
 def read_table(records: Any, columns: Iterable[Hashable] | None, words: Words) -> Table:
     """Read an array, a data frame, or an iterable of vectors, of dicts or of single numbers."""
     names = None if columns is None else list(columns)
-    if _is_frame(records):
+    dtypes = []
+    if is_frame(records):
         names = names or list(records.columns)
-        records = _cells_of(records)
+        dtypes = [str(dtype).lower() for dtype in getattr(records, "dtypes", ())]
+        records = _cells_of(records, dtypes)
     elif _is_sparse(records):
         records = _dense(records)
     elif hasattr(records, "__array__"):
@@ -58,14 +73,14 @@ def read_table(records: Any, columns: Iterable[Hashable] | None, words: Words) -
             raise RecordError(f"{describe(twice)} is there twice", 0)
     _check_width(width, 0)
     _check_numbers(table)
-    return table
+    return table._replace(dtypes=dtypes) if dtypes else table
 
 
 def read_objects(records: Any) -> list[Any]:
     """Read records for a distance function. Containers are copied, since callers reuse them."""
-    if _is_frame(records):
+    if is_frame(records):
         records = records.to_numpy()
-    return [keep(record) for record in _as_list(records)]
+    return [keep(record) for record in as_list(records)]
 
 
 def keep(record: Any) -> Any:
@@ -75,7 +90,7 @@ def keep(record: Any) -> Any:
 def read_ids(ids: Iterable[Hashable] | None, count: int) -> list[Hashable] | None:
     if ids is None:
         return None
-    return [read_id(id_, row) for row, id_ in enumerate(_one_each(ids, count, "ids"))]
+    return [read_id(id_, row) for row, id_ in enumerate(one_each(ids, count, "ids"))]
 
 
 def read_id(id_: Any, row: int | None = None) -> Hashable:
@@ -87,48 +102,13 @@ def read_id(id_: Any, row: int | None = None) -> Hashable:
     return plain
 
 
-def times_of(records: Any) -> Any:
-    """The `DatetimeIndex` of a pandas frame or series, in UTC, or None."""
-    index: Any = getattr(records, "index", None)
-    if not hasattr(index, "tz_convert"):
-        return None
-    return index.tz_convert(None) if index.tz else index
-
-
-def read_times(times: Any, count: int) -> Floats:
-    """Seconds since 1970, with NaN for a record that has no time."""
-    if times is None:
-        return np.full(count, np.nan)
-    array = np.asarray(times) if hasattr(times, "__array__") else None
-    if array is not None and array.shape == (count,):
-        if array.dtype.kind == "M":
-            return np.asarray((array - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
-        if array.dtype.kind in "iuf" and not np.isinf(array).any():
-            return array.astype(np.float64)
-    return np.array([read_time(t, row) for row, t in enumerate(_one_each(times, count, "times"))])
-
-
-def read_time(time: Any, row: int | None = None) -> float:
-    if type(time) is float and -1e300 < time < 1e300:
-        return time
-    if _is_missing(time):
-        return math.nan
-    if isinstance(time, datetime):
-        return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
-    if isinstance(time, np.datetime64):
-        return float(read_times(np.array([time]), 1)[0])
-    if isinstance(time, _NUMBERS) and abs(time) < 1e300:  # type: ignore[operator]
-        return float(time)
-    raise RecordError(f"the time {reprlib.repr(time)} is not a datetime or finite seconds", row)
-
-
-def _is_frame(records: Any) -> bool:
+def is_frame(records: Any) -> bool:
     return hasattr(records, "columns") and hasattr(records, "to_numpy")
 
 
-def _cells_of(frame: Any) -> Any:
+def _cells_of(frame: Any, dtypes: list[str]) -> Any:
     """As one array. Beside numbers, booleans would turn into numbers too."""
-    if not any(str(kind).lower().startswith("bool") for kind in getattr(frame, "dtypes", ())):
+    if not any(dtype.startswith("bool") for dtype in dtypes):
         return frame.to_numpy()
     rows = frame.rows() if hasattr(frame, "rows") else frame.astype(object).to_numpy()
     return np.array(rows, object).reshape(frame.shape)
@@ -147,18 +127,18 @@ def _dense(matrix: Any) -> Any:
     return matrix.toarray()
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     is_nan = isinstance(value, float | np.floating) and math.isnan(value)
     return is_nan or value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
-def _as_list(records: Any) -> list[Any]:
+def as_list(records: Any) -> list[Any]:
     if isinstance(records, str | bytes | Mapping) or not isinstance(records, Iterable):
         raise RecordError(f"expected many records, not one {type(records).__name__}")
     return list(records)
 
 
-def _one_each(values: Any, count: int, what: str) -> list[Any]:
+def one_each(values: Any, count: int, what: str) -> list[Any]:
     listed = list(values)
     if len(listed) != count:
         raise RecordError(f"there are {len(listed)} {what} for {count} records")
@@ -173,7 +153,7 @@ def _read_rows(records: Any, names: list[Hashable] | None, words: Words) -> Tabl
         return Table(np.ascontiguousarray(values, np.float64), names)
     if isinstance(records, np.ndarray) and records.ndim == 2:
         return _read_columns(records.T.tolist(), Table(np.empty(records.shape), names), words)
-    rows = [_as_row(record) for record in _as_list(records)]
+    rows = [_as_row(record) for record in as_list(records)]
     leading = None
     if rows and isinstance(rows[0], Mapping):
         leading = len(rows[0])
@@ -241,14 +221,15 @@ def _line_up(records: list[Any]) -> tuple[list[Any], list[Hashable]]:
 
 
 def _number(value: Any, table: Table, row: int, column: int) -> float:
-    if type(value) is not int and _is_missing(value):
+    if type(value) is not int and is_missing(value):
         return math.nan
-    if type(value) is int or isinstance(value, _NUMBERS):
+    if type(value) is int or isinstance(value, NUMBERS):
         try:
             return float(value)
         except OverflowError:
             return math.inf
-    raise RecordError(f"{table.name(column)} is {reprlib.repr(value)}, not a number", row)
+    remedy = f"; {how_to_name_times(table, column)}" if isinstance(value, date) else ""
+    raise RecordError(f"{table.name(column)} is {reprlib.repr(value)}, not a number{remedy}", row)
 
 
 def _check_width(width: int, row: int) -> None:

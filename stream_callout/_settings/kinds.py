@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -161,14 +161,14 @@ def _periods(value: Any) -> tuple[tuple[float, float], ...]:
     return periods
 
 
-def moment_of(time: Any) -> float:
-    """A time without a zone is in UTC, as those of records are."""
+def moment_of(time: Any, zone: tzinfo = UTC) -> float:
+    """Return the seconds of a time, which is in `zone` unless it has its own."""
     if isinstance(time, str):
         time = _converted(float, time)
     if isinstance(time, Real) and not isinstance(time, bool):
         return float(time)
     moment = time if isinstance(time, datetime) else datetime.fromisoformat(str(time).strip())
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
 
 
 def _parse_periods(text: str) -> Any:

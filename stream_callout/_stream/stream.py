@@ -21,12 +21,10 @@ from .._features.inputs import (
     read_ids,
     read_objects,
     read_table,
-    read_time,
-    read_times,
-    times_of,
 )
 from .._features.metrics import check_settings, find_metric
 from .._features.named_in_settings import check_named_features
+from .._features.times import read_time, read_times, split_times, warn_of_unused_times
 from .._features.words import Words
 from .._jit.bundle import Floats, Ints
 from .._settings import DEFAULTS, Settings
@@ -110,9 +108,13 @@ class Stream:
     def learn(
         self, records: Any, ids: Any, times: Any, columns: Iterable[Hashable] | None
     ) -> Floats:
+        records, times, columns = split_times(records, times, columns)
         read = self._read(records, columns)
         count = len(read.values if isinstance(read, Table) else read)
-        seconds = read_times(times_of(records) if times is None else times, count)
+        seconds = read_times(times, count)
+        if isinstance(read, Table) and count and self.checks_names and not self.features.names:
+            categories = self.upkeep.settings.categories
+            warn_of_unused_times(read, seconds, self.features.words, categories)
         names, first = read_ids(ids, count), self.window.seq
         scores, parts = np.zeros(count), self._parts(read)
         try:
@@ -144,9 +146,10 @@ class Stream:
 
     def look(self, records: Any, mode: int, times: Any) -> Batch:
         """Score records without learning them. Under PEEK, a record leaves its event behind."""
+        records, times, _ = split_times(records, times, None)
         read = self._read(records, None)
         scores = np.zeros(len(read.values if isinstance(read, Table) else read))
-        seconds = read_times(times_of(records) if times is None else times, len(scores))
+        seconds = read_times(times, len(scores))
         bands = np.full((int(mode == PEEK), BAND * len(self.features.labels)), np.nan)
         if not isinstance(read, Table):
             for row, record in enumerate(read):
@@ -191,16 +194,18 @@ class Stream:
 
     def collect(self) -> None:
         """Move the window's events to `untold`, and let go of what only departed records had."""
-        window = self.window
-        is_due = window.pending or (self.incidents.runs and window.seq > self.incidents.due)
-        if is_due or self.ids.by_seq or self.upkeep.distances:
+        if self._has_news() or self.ids.by_seq or self.upkeep.distances:
             self._collect_events()
         if self.features.words.texts:
             self._forget_unused_words()
 
+    def _has_news(self) -> bool:
+        window, incidents = self.window, self.incidents
+        return bool(window.pending or (incidents.runs and window.seq > incidents.due))
+
     def _collect_events(self) -> None:
         window = self.window
-        if window.pending or (self.incidents.runs and window.seq > self.incidents.due):
+        if self._has_news():
             events = tell_events(window, self.features, self.ids.by_seq)
             incidents, news = self.incidents.after(events, window.seq - 1, self.upkeep.settings)
             unfinished, self.unfinished = self.unfinished, _NO_ROWS

@@ -18,7 +18,18 @@ ANY_RATIO_BYTES = 16 << 20
 DAMAGE = (BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError)
 
 _ENCRYPTED = 1
-_DATA_SUFFIXES = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx", ".log", ".gz"}
+_DATA_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".json",
+    ".jsonl",
+    ".ndjson",
+    ".parquet",
+    ".xlsx",
+    ".xls",
+    ".log",
+    ".gz",
+}
 _ABOUT_THE_DATA = ("readme", "license", "licence", "metadata", "changelog", ".")
 
 

@@ -32,9 +32,12 @@ class Content(Struct, frozen=True):
         All the fields, in a format that declares them.
     delimiter
         That of a table, whose values are all text.
+    is_in_utc
+        Whether the format says so of its times.
     """
 
     items: Items
     in_lines: bool = True
     fields: list[str] | None = None
     delimiter: str | None = None
+    is_in_utc: bool = False

@@ -30,7 +30,6 @@ from .table_layout import find_layout
 _MOST_HEAD_LINES = 128
 _PARQUET_MAGIC = b"PAR1"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"BZh9": "compressed with bzip2; pipe it through bzcat",
     b"\xfd7zX": "compressed with xz; pipe it through xzcat",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard; pipe it through zstdcat",
@@ -58,6 +57,8 @@ class Reader(Struct, frozen=True):
             file, (start, chunks) = None, text.peek(text.gunzip(chunks), 4)
         if start in _OTHER_FORMATS:
             raise InputError(f"this is {_OTHER_FORMATS[start]}")
+        if start == excel.OLD_MAGIC:
+            return self._sheet(excel.read_old_sheet(chunks, options.part, self.note))
         if start == archives.ZIP_MAGIC:
             return self._archive(file or self._spooled(chunks))
         if options.format == "parquet" or (start == _PARQUET_MAGIC and not options.format):
@@ -72,11 +73,13 @@ class Reader(Struct, frozen=True):
     def _with(self, **options: str | None) -> Self:
         return structs.replace(self, options=structs.replace(self.options, **options))
 
+    def _sheet(self, texts: Iterator[str]) -> Content:
+        return self._with(format="csv", delimiter=",", part=None)._text(texts)
+
     def _archive(self, file: IO[bytes]) -> Content:
         archive, part = archives.open_archive(file), self.options.part
         if excel.WORKBOOK in archive.namelist():
-            sheet = excel.read_sheet(file, archive, part, self.note)
-            return self._with(format="csv", delimiter=",", part=None)._text(sheet)
+            return self._sheet(excel.read_sheet(file, archive, part, self.note))
         if _OTHER_WORKBOOKS.intersection(archive.namelist()):
             raise InputError("this kind of workbook cannot be read; save it as .xlsx or CSV")
         if self.is_in_archive:
@@ -112,7 +115,7 @@ class Reader(Struct, frozen=True):
         head = [line if len(line) <= MAX_RECORD_BYTES else "" for line in head]
         layout = find_layout(head, options, self.note)
         items = read_table(lines, layout, self.note)
-        return Content(items, fields=layout.names, delimiter=layout.delimiter)
+        return Content(items, True, layout.fields, layout.delimiter, layout.is_in_utc)
 
 
 def _format_of(head: list[str], name: str, *, wants_text: bool) -> str:

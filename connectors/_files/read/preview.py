@@ -1,11 +1,12 @@
 """Reads a file ahead to choose its fields, and to find its spellings and its series."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, groupby, islice
+from statistics import median
 
-import numpy as np
 from msgspec import structs
 
 from stream_callout import RecordError
@@ -17,7 +18,6 @@ from ..._records.schema.choice import Choice, Columns
 from ..._records.schema.long_tables import may_name_a_series
 from ..._records.settings import Settings
 from ..._records.tables.fields import FieldState
-from ..._records.tables.table import read_times
 from ..._records.values import times
 from ..._records.values.names import check_names, is_wanted
 from ..._records.values.numbers import is_missing, to_number
@@ -25,6 +25,8 @@ from ..._records.values.roles import Role
 
 Placed = tuple[str, Entry]  # Where a record is, in words, and the record.
 
+_ENOUGH_VALUES = 256
+_NEAR = 1.3  # Powers of ten. The two readings of a number are three apart, so only one is near.
 _IP_ADDRESS = re.compile(r"\s*[12]\d\d(\.[12]\d\d){3}\s*")
 
 
@@ -50,6 +52,13 @@ def preview(
         choice = survey.choose(entries, settings, decimal)
     except RecordError as error:
         raise InputError(error.reason) from None
+    if choice.time_format in times.SIX_DIGIT_FORMATS and not fields.time_format:
+        days = (entry.record.get(str(choice.time_field)) for _, entry in whole())
+        first_days = islice((day for day, _ in groupby(days) if day), _ENOUGH_VALUES)
+        pattern = times.six_digit_format(first_days) or choice.time_format
+        choice = structs.replace(choice, time_format=pattern).guessing(
+            f"{quote(choice.time_field)} is read as {pattern}; see --time-format"
+        )
     if choice.time_field is None or choice.time_format or "year" in choice.time_parts:
         return choice
     time_format = _find_time_format(sample, whole, choice, columns[choice.time_field])
@@ -97,7 +106,10 @@ def _find_decimal(
     shown = Counter(mark for *_, text in cells if (mark := _mark_shown(text)))
     if shown:
         return "," if shown[","] > shown["."] else "."
-    if delimiter != ";" and not any("," in text for *_, text in cells):
+    may_group = delimiter == ";" or any("," in text for *_, text in cells)
+    if not (
+        may_group or (delimiter == "\t" and cells and _mark_by_size(sample, cells[0][1]) == ",")
+    ):
         return "."
     doubtful = cells[0] if cells else None
     for cell in _marked_cells(whole(), names):
@@ -107,13 +119,31 @@ def _find_decimal(
     if doubtful is None:
         return "."
     place, name, text = doubtful
-    if delimiter == ",":  # Where the comma is the decimal mark, it is seldom the delimiter too.
-        note(f"{place}: the comma in {quote(text)} is taken to separate thousands; see --decimal")
-        return "."
+    # Where the comma is the decimal mark, it is seldom the delimiter too.
+    if mark := "." if delimiter == "," else _mark_by_size(chain(sample, whole()), name):
+        meaning = "be the decimal mark" if mark in text else "separate thousands"
+        sign = "comma" if "," in text else "point"
+        note(f"{place}: the {sign} in {quote(text)} is taken to {meaning}; see --decimal")
+        return mark
     raise InputError(
         f"{place}: {quote(name)} is {quote(text)}, which can be read in two ways;"
         " use --decimal . or --decimal ,"
     )
+
+
+def _mark_by_size(records: Iterable[Placed], name: str) -> str | None:
+    """Among 987 and 995, `1,026` is a thousand and more. Among 1 and 2, it is not."""
+    sizes: dict[str, list[float]] = {"": [], ".": [], ",": []}
+    for _, entry in records:
+        cell = str(entry.record.get(name))
+        readings = _readings(cell) if "." in cell or "," in cell else {"": to_number(cell) or 0}
+        for mark, number in readings.items():
+            if 0 < abs(number) < math.inf and len(sizes[mark]) < _ENOUGH_VALUES:
+                sizes[mark].append(math.log10(abs(number)))
+    if not all(sizes.values()):
+        return None
+    gaps = {mark: abs(median(sizes[mark]) - median(sizes[""])) for mark in ".,"}
+    return next((mark for mark, gap in gaps.items() if gap < _NEAR), None)
 
 
 def _mark_shown(text: str) -> str | None:
@@ -166,7 +196,6 @@ def check_choice(choice: Choice, settings: Settings) -> None:
 _MOST_SCANNED = 1_000_000  # A few seconds. A series that begins later is noticed when it comes.
 _RUN = 64  # Rows that show a column to hold still, and that stand for a later series.
 _MOST_RUNS = 256
-_MANY_LATE = 32
 
 
 def look_ahead(
@@ -176,17 +205,7 @@ def look_ahead(
     is_needed = settings.every or (settings.finds_series and not any(e.series for e in sample))
     if rest is not None and choice.time_field and is_needed:
         sample = [*sample, *_later_series(choice, sample, rest)]
-    state = FieldState.surveyed(choice, sample, settings, is_whole=rest is None)
-    if (
-        settings.every
-        and settings.lateness is None
-        and _is_unordered(choice, sample, settings.every)
-    ):
-        guess = (
-            "the records are not in order of time, so intervals wait for the end; see --lateness"
-        )
-        return structs.replace(state, choice=state.choice.guessing(guess), is_unordered=True)
-    return state
+    return FieldState.surveyed(choice, sample, settings, is_whole=rest is None)
 
 
 def _later_series(
@@ -208,10 +227,3 @@ def _later_series(
             values, runs = list(map(run[-1].record.get, names)), runs + 1
             if runs == _MOST_RUNS:
                 return
-
-
-def _is_unordered(choice: Choice, sample: Sequence[Entry], lateness: float) -> bool:
-    times = read_times([entry.record for entry in sample], choice)
-    times = times[~np.isnan(times)]
-    clock = np.maximum.accumulate(np.minimum(times[1:], times[:-1]))
-    return bool(np.sum(times[1:] < clock - lateness) >= min(_MANY_LATE, len(times) / 2) > 0)

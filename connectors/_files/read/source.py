@@ -6,24 +6,27 @@ import re
 import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from copy import deepcopy
 from io import BufferedReader
 from itertools import chain, islice
 from pathlib import Path
 from typing import cast
 
-from msgspec import Struct
+import numpy as np
+from msgspec import Struct, structs
+from numpy.typing import NDArray
 
 from ..._records.decode.entry import Entry
 from ..._records.decode.flat_json import Record
-from ..._records.errors import InputError, Rejection
+from ..._records.errors import InputError, Rejection, quote
 from ..._records.models.events import ItemSource, LineSource
 from ..._records.schema.survey import SAMPLE_RECORDS, awaits_more_rounds, entries_of, first_part
 from ..._records.settings import Settings
-from ..._records.tables.extractor import Batch
+from ..._records.tables.extractor import Batch, Extractor
 from ..._records.tables.fields import FieldState
-from ..._records.tables.first_records import Urgency
-from ..._records.tables.table import model_name, read_times
+from ..._records.tables.first_records import EarlyAlerts
+from ..._records.tables.table import Table, model_name, read_times
 from ..._records.values.names import check_names, check_rules
 from ..._records.values.numbers import as_number
 from ..._records.values.roles import Role
@@ -32,12 +35,14 @@ from .content import Content, Item, Items, Unreadable
 from .formats import Reader
 from .preview import Placed, check_choice, look_ahead, preview
 from .text import CHUNK_BYTES
+from .time_order import Order, Sorter
 
 STANDARD_INPUT = "-"
 
 _READ_AHEAD_RECORDS = 32_768  # Three rounds of as many series as there may be models.
 _READ_AHEAD_CELLS = 200_000
 _MOST_BATCH_RECORDS = 8192
+_MANY_LATE = 32
 _LIVE_LINES = 9  # Enough to show a layout, and there before any model could alert.
 _WHOLE_NUMBER = re.compile(r" *(0|[1-9][0-9]{0,14})(?:\.0)? *")
 
@@ -81,7 +86,12 @@ class FileSource:
             raise InputError("there are no records")
         if self._content.fields is not None:
             check_names(settings, self._content.fields, complete=True)
-        self.fields = self._choose(note)
+        self._sorter: Sorter | None = None
+        self._taken = 0
+        self._choice = preview(self._entries, self._read_again, settings, self.delimiter, note)
+        if self._content.is_in_utc:
+            self._choice = structs.replace(self._choice, timezone=None)
+        self.fields = self._survey()
         self._refuse_units()
 
     @property
@@ -99,27 +109,50 @@ class FileSource:
     @property
     def position(self) -> int:
         """How many bytes of `size` have been read."""
-        return 0 if self.size is None else self._file.tell()
+        if self.size is None:
+            return 0
+        return self.size * self._taken // self._sorter.count if self._sorter else self._file.tell()
+
+    @property
+    def may_be_out_of_order(self) -> bool:
+        """Whether this is a pipe that has times, and goes on past what was read ahead."""
+        return self._has_order and self.size is None and not self._is_whole
+
+    def place_in_file(self, place: int) -> int:
+        return self._sorter.place_in_file(place) if self._sorter else place
 
     def locate(self, place: int) -> LineSource | ItemSource:
-        return (LineSource if self._content.in_lines else ItemSource)(self.name, place)
+        return (LineSource if self._content.in_lines else ItemSource)(
+            self.name, self.place_in_file(place)
+        )
 
     def readings(self) -> Iterator[Reading]:
         """Batches end where the input pauses, so that no record waits for a later one."""
-        items: list[Item] = []
         first_pause = [None] if self.size is None else []
-        entries: Items = chain(self._sample, first_pause, self._rest, [None])
-        try:
-            for item in entries:
-                if item is not None:
-                    items.append(item)
-                if items and (item is None or len(items) >= _MOST_BATCH_RECORDS):
-                    yield self._reading(items)
-                    items = []
-        except InputError:
-            if items:
-                yield self._reading(items)
-            raise
+        for items in _batches(chain(self._sample, first_pause, self._rest)):
+            self._taken += len(items)
+            yield self._reading(items)
+
+    def put_in_order(self, cleanup: ExitStack, advance: Callable[[int], None]) -> None:
+        """From here on, give each model its records in order of time. A pipe stays as it is.
+
+        That takes a pass over the file, and `advance` is told how many items that has read.
+        """
+        if not self._has_order:
+            return
+        if self.may_be_out_of_order:
+            times = read_times([entry.record for _, entry in self._entries], self.fields.choice)
+            self._let_intervals_wait(is_unordered=_are_far_from_order(times, self._settings.every))
+            return
+        order = self._order(advance) if self._can_read_again else None
+        if order is None or order.late:
+            order = self._sort(cleanup.enter_context(closing(Sorter())), advance)
+        if order.late:
+            self.fields.choice = self.fields.choice.guessing(
+                f"the records are judged in order of {quote(self._choice.time_field)},"
+                " which is not that of the file; see --time-field"
+            )
+        self._let_intervals_wait(is_unordered=order.is_by_model)
 
     def has_more_models(self, limit: int) -> bool:
         """Whether a quick look ahead shows that there would be more models than a limit."""
@@ -132,9 +165,72 @@ class FileSource:
         is_varied = 2 * count(first) > len(first)
         return is_varied and count(islice(self._read_again(), 4 * limit)) > limit
 
+    @property
+    def _has_order(self) -> bool:
+        """A database's changes count in the order in which they were made."""
+        return self._choice.time_field is not None and not self._choice.replaces
+
+    @property
+    def _can_read_again(self) -> bool:
+        return self.size is not None and self._path != STANDARD_INPUT
+
+    def _order(self, advance: Callable[[int], None]) -> Order:
+        """Read the file again, as far as the first record that is late."""
+        order, tabulate, count = Order(), self._tabulator(), 0
+        for items in _batches(self._items_again()):
+            for table in tabulate(items):
+                order.note(table)
+            advance(count := count + len(items))
+            if order.late:
+                break
+        return order
+
+    def _sort(self, sorter: Sorter, advance: Callable[[int], None]) -> Order:
+        end: Items = iter(())
+        tabulate = self._tabulator()
+        try:
+            for items in _batches(chain(self._sample, self._rest)):
+                sorter.add([part for item in items for part in self._parts_of(item)], tabulate)
+                advance(sorter.count)
+        except InputError as error:
+            end = _failing(error)
+        sorter.sort()
+        self._sorter, self._rest = sorter, chain(sorter.items(), end)
+        self._sample, self._entries = [], []
+        self._is_whole = self._read_ahead()
+        self.fields = self._survey()  # Series show themselves by their steps.
+        return sorter.order
+
+    def _parts_of(self, item: Item) -> list[Item]:
+        """Each record of a message has a time of its own."""
+        place, value = item
+        if not (self.delimiter or isinstance(value, Unreadable)):
+            entries = entries_of(value, self._settings.fields)
+            if len(entries) > 1:
+                return [(place, entry) for entry in entries]
+        return [item]
+
+    def _tabulator(self) -> Callable[[list[Item]], Iterator[Table]]:
+        """Return what reads items as the run will, and leaves no trace."""
+        extractor = Extractor(self._settings, deepcopy(self.fields))
+
+        def tabulate(items: list[Item]) -> Iterator[Table]:
+            steps = extractor.extract(_batch_of(items))
+            return (step for step in steps if isinstance(step, Table))
+
+        return tabulate
+
+    def _let_intervals_wait(self, *, is_unordered: bool) -> None:
+        if is_unordered and self._settings.every and self._settings.lateness is None:
+            self.fields.is_unordered = True
+            self.fields.choice = self.fields.choice.guessing(
+                "the records are not in order of time, so intervals wait for the end;"
+                " see --lateness"
+            )
+
     def _read_ahead(self) -> bool:
         """Fill the sample, and say whether that is all. From a pipe it takes only the head."""
-        cells, wanted, urgency = 0, self._head_size, Urgency(self._settings)
+        cells, wanted, early_alerts = 0, self._head_size, EarlyAlerts(self._settings)
         try:
             for item in filter(None, self._rest):
                 entries = list(self._placed([item]))
@@ -145,7 +241,7 @@ class FileSource:
                 cells += len(item[1]) // 64 if isinstance(item[1], bytes) else 0
                 is_full = count >= _READ_AHEAD_RECORDS or cells >= _READ_AHEAD_CELLS
                 if self.size is None:
-                    if any(urgency.stands_out(entry) for _, entry in entries):
+                    if any(early_alerts.stands_out(entry) for _, entry in entries):
                         return False
                     is_full = count >= wanted and not awaits_more_rounds(
                         [entry for _, entry in self._entries], self._settings
@@ -160,12 +256,11 @@ class FileSource:
         return True
 
     def _reading(self, items: list[Item]) -> Reading:
-        readable = [item for item in items if type(item[1]) is not Unreadable]
-        values = [value for _, value in readable]
+        batch = _batch_of(items)
         if self.delimiter and (id_field := self.fields.choice.id_field):
-            _number_ids(cast("list[Record]", values), id_field)
+            _number_ids(cast("list[Record]", batch.values), id_field)
         return Reading(
-            Batch(values, [place for place, _ in readable]),
+            batch,
             [Rejection(place, v.reason, v.record) for place, v in items if type(v) is Unreadable],
         )
 
@@ -182,11 +277,10 @@ class FileSource:
         chunks = iter(lambda: file.read1(CHUNK_BYTES), b"")
         return reader.read(chunks, None if self.size is None else file)
 
-    def _choose(self, note: Callable[[str], None]) -> FieldState:
-        choice = preview(self._entries, self._read_again, self._settings, self.delimiter, note)
+    def _survey(self) -> FieldState:
         sample = [entry for _, entry in self._entries]
         rest = (entry for _, entry in islice(self._read_again(), len(sample), None))
-        state = look_ahead(choice, sample, None if self._is_whole else rest, self._settings)
+        state = look_ahead(self._choice, sample, None if self._is_whole else rest, self._settings)
         choice = state.choice
         if all(entry.record.keys() <= choice.roles.keys() for entry in first_part(sample)):
             check_choice(choice, self._settings)
@@ -217,11 +311,15 @@ class FileSource:
 
     def _read_again(self) -> Iterator[Placed]:
         if self._is_whole:
-            yield from self._entries
-        elif self.size is not None and self._path != STANDARD_INPUT:
+            return iter(self._entries)
+        return self._placed(filter(None, self._items_again()))
+
+    def _items_again(self) -> Items:
+        if self._sorter:
+            yield from self._sorter.items()
+        elif self._can_read_again:
             with ExitStack() as cleanup, suppress(InputError):  # The run will come to it.
-                again = self._read(self._open(cleanup), lambda _: None, cleanup)
-                yield from self._placed(filter(None, again.items))
+                yield from self._read(self._open(cleanup), lambda _: None, cleanup).items
 
     def _placed(self, items: Iterable[Item]) -> Iterator[Placed]:
         unit = "line" if self._content.in_lines else "record"
@@ -232,6 +330,33 @@ class FileSource:
                     [Entry(value)] if is_flat else entries_of(value, self._settings.fields)
                 ):
                     yield f"{unit} {place}", entry
+
+
+def _batches(items: Items) -> Iterator[list[Item]]:
+    """Cut at each pause. What came before an `InputError` is given first."""
+    batch: list[Item] = []
+    try:
+        for item in chain(items, [None]):
+            if item is not None:
+                batch.append(item)
+            if batch and (item is None or len(batch) >= _MOST_BATCH_RECORDS):
+                yield batch
+                batch = []
+    except InputError:
+        if batch:
+            yield batch
+        raise
+
+
+def _batch_of(items: list[Item]) -> Batch:
+    readable = [item for item in items if type(item[1]) is not Unreadable]
+    return Batch([value for _, value in readable], [place for place, _ in readable])
+
+
+def _are_far_from_order(times: NDArray[np.float64], lateness: float | None) -> bool:
+    times = times[~np.isnan(times)]
+    clock = np.maximum.accumulate(np.minimum(times[1:], times[:-1]))
+    return bool(np.sum(times[1:] < clock - (lateness or 0)) >= min(_MANY_LATE, len(times) / 2) > 0)
 
 
 def _failing(error: InputError) -> Items:

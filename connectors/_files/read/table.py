@@ -1,29 +1,45 @@
 """CSV and its relatives."""
 
 import csv
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ..._records.limits import MAX_RECORD_BYTES, TOO_LARGE
+from ..._records.values.times import is_date
+from .cells import NO_DELIMITER, Row, split_row, with_times_quoted, without_times
 from .content import Item, Items, Unreadable
-from .table_layout import NO_DELIMITER, Layout, Row, column_names, split_row
+from .table_layout import Layout, column_names, names_after
 from .text import Lines, is_decoration
 
-_TOTALS = {"total", "totals", "sum", "grand total", "grand totals"}
+_TOTALS = {"total", "totals", "sum", "grand total", "grand totals", "average"}
 _ANNOTATIONS = {"#group", "#datatype", "#default"}  # InfluxDB starts a table with new columns so.
 _UNCLOSED = "a quotation mark is not closed"
+
+
+class _Context(NamedTuple):
+    """A line that says something of the rows below it: their time, or their names."""
+
+    stamp: str | None = None
+    names: Row | None = None
 
 
 def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Items:
     names, width = layout.names, len(layout.names)
     totals: Item | None = None  # Held back: it is a record unless it proves to be the last row.
     words_for_totals = _TOTALS
-    awaits_header = False
+    awaits_header, stamp, stamp_name = False, layout.stamp, layout.stamp_name
     for entry in _rows(lines, layout):
         if entry is None:
             yield None
             continue
         number, row = entry
+        if isinstance(row, _Context):
+            stamp = row.stamp or stamp
+            names = column_names(row.names, len(row.names)) if row.names else names
+            width = len(names)
+            continue
         record: object = row
         is_totals = False
         if isinstance(row, list):
@@ -36,6 +52,8 @@ def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Ite
                 continue
             is_totals = first.lower().removesuffix(":") in words_for_totals
             record = cells = dict(zip(names, row, strict=False))
+            if stamp is not None:
+                cells[stamp_name] = stamp
             if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                 if row[0].startswith("#"):
                     continue
@@ -56,9 +74,9 @@ def _wrong_width(found: int, expected: int) -> str:
     return f"the row has {fields}, where the table has {expected}"
 
 
-def _rows(lines: Lines, layout: Layout) -> Iterator[tuple[int, Row | Unreadable] | None]:
+def _rows(lines: Lines, layout: Layout) -> Iterator[tuple[int, Row | Unreadable | _Context] | None]:
     """Split lines into cells. A quote that never closes costs its own line, not those after it."""
-    delimiter = layout.delimiter
+    delimiter, context_of = layout.delimiter, _context_reader(layout)
     again: deque[tuple[int, str | None]] = deque()
     unfinished: list[tuple[int, str | None]] = []  # The lines of a row that is inside quotes.
     size = 0
@@ -99,6 +117,10 @@ def _rows(lines: Lines, layout: Layout) -> Iterator[tuple[int, Row | Unreadable]
             yield number, Unreadable(TOO_LARGE)
         elif number < layout.first_line or is_decoration(line):
             continue
+        elif context_of and (context := context_of(line)) is not None:
+            yield number, context
+        elif layout.joins_times:
+            yield number, split_row(with_times_quoted(line), delimiter)
         elif '"' not in line and delimiter != " ":
             yield number, line.split(delimiter)
         elif (row := _one_line(line, delimiter)) is not None:
@@ -106,6 +128,27 @@ def _rows(lines: Lines, layout: Layout) -> Iterator[tuple[int, Row | Unreadable]
         else:
             unfinished.append(entry)
             size = len(line)
+
+
+def _context_reader(layout: Layout) -> Callable[[str], _Context | None] | None:
+    """Return what tells a line that is no row, or None if the header is all that may come again."""
+    marker, banners = layout.marker, layout.banners
+    if len(banners) < 2 and not (marker or layout.joins_times or layout.stamp is not None):
+        return None
+    # Looking for a word first keeps this quick.
+    words = re.compile("|".join(re.escape(max(banner.split(), key=len)) for banner in banners))
+
+    def context_of(line: str) -> _Context | None:
+        if marker.startswith("#") and line.startswith("#"):
+            is_header = len(marker) > 1 and line.startswith(marker)
+            return _Context(
+                names=names_after(marker, line, layout.delimiter) if is_header else None
+            )
+        if words.search(line) and without_times(line) in banners:
+            return _Context()
+        return _Context(line.strip()) if layout.stamp is not None and is_date(line) else None
+
+    return context_of
 
 
 def _one_line(line: str, delimiter: str) -> Row | None:

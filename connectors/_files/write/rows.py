@@ -3,7 +3,7 @@
 import csv
 import re
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count, repeat
 from pathlib import Path
 from typing import Any
@@ -24,12 +24,13 @@ _SIGNED_NUMBER = re.compile(r"\s*[-+]([\d.,' ]*\d[\d.,' ]*([eE][-+]?\d+)?%?)?\s*
 class RowsOutput:
     """Holds the rows on disk until the end, because a verdict can change long after its record."""
 
-    def __init__(self, *, of_intervals: bool) -> None:
+    def __init__(self, place_in_file: Callable[[int], int], *, of_intervals: bool) -> None:
         self._of_intervals = of_intervals
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.execute(
             "CREATE TABLE rows (position, model TEXT, seq, record BLOB, type TEXT, score REAL)"
         )
+        self._database.create_function("in_file", 1, float if of_intervals else place_in_file)
         self._database.execute("CREATE INDEX by_seq ON rows (model, seq, position)")
         self._encode = msgspec.json.Encoder(enc_hook=str).encode
         self._is_ascii = True
@@ -73,7 +74,7 @@ class RowsOutput:
         fields = list(self._interval_fields) or fields
         added = [_unused(name, fields) for name in ("outlier_type", "outlier_score")]
         encoding = "ascii" if self._is_ascii else "utf-8-sig"  # Excel needs the mark for UTF-8.
-        query = "SELECT record, type, score FROM rows ORDER BY position, rowid"
+        query = "SELECT record, type, score FROM rows ORDER BY in_file(position), rowid"
         with path.open("w", newline="", encoding=encoding) as file:
             writer = csv.writer(file, delimiter=delimiter)
             writer.writerow(map(_cell, [*fields, *added]))

@@ -14,6 +14,7 @@ from ..tables.fields import FieldState
 from ..tables.intake import IntakeState
 from ..values.names import covers, find, is_named, is_wanted
 from ..values.roles import Role
+from ..values.times import IN_UTC
 from .heartbeat import HeartbeatState
 
 _SHUT_OUT = (Role.EXCLUDED, Role.UNUSED)
@@ -112,7 +113,7 @@ def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice 
     if now.id_field != before.id_field and now.id_field:
         id_field = find(now.id_field, roles)
     if now.time_format != before.time_format:
-        spelling["time_format"] = now.time_format
+        spelling["time_format"] = None if now.time_format == IN_UTC else now.time_format
     if now.decimal != before.decimal:
         spelling["decimal"] = now.decimal or "."
     return structs.replace(choice, roles=roles, id_field=id_field, **spelling)

@@ -11,10 +11,10 @@ from ..errors import printable
 from ..limits import MAX_CATEGORIES, MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
 from ..settings import FieldSettings, Settings
 from ..values import roles
-from ..values.names import covers, find, fold, is_named, listed, plain, preference, split
+from ..values.names import covers, find, fold, is_named, listed, plain, preference, split, words
 from ..values.numbers import as_number
 from ..values.roles import Role
-from ..values.times import CALENDAR_PARTS, DAY_OF_YEAR_NAMES
+from ..values.times import CALENDAR_PARTS, DAY_OF_YEAR_NAMES, IN_UTC, Spelling
 
 Columns = Mapping[str, Sequence[object]]  # By field, the values seen that are not missing.
 
@@ -29,6 +29,8 @@ class Choice(Struct, frozen=True):
     ----------
     time_parts
         The field for each part of a time that is spread over several. The first is `time_field`.
+    timezone
+        Of the times that name none. It is fixed with the fields, so that times never jump.
     packed
         The features whose values are decimals in Base64.
     units
@@ -47,6 +49,7 @@ class Choice(Struct, frozen=True):
     time_parts: dict[str, str] = {}
     model_fields: tuple[str, ...] = ()
     time_format: str | None = None
+    timezone: str | None = None
     decimal: str = "."
     packed: tuple[str, ...] = ()
     units: dict[str, str] = {}
@@ -54,8 +57,17 @@ class Choice(Struct, frozen=True):
     guesses: tuple[str, ...] = ()
 
     @classmethod
-    def empty(cls, fields: FieldSettings) -> Self:
-        return cls(time_format=fields.time_format, decimal=fields.decimal or ".")
+    def empty(cls, settings: Settings) -> Self:
+        fields = settings.fields
+        if fields.time_format == IN_UTC:
+            return cls(decimal=fields.decimal or ".")
+        timezone = settings.model.timezone
+        return cls(time_format=fields.time_format, timezone=timezone, decimal=fields.decimal or ".")
+
+    @property
+    def spelling(self) -> Spelling:
+        says_utc = {"utc", "gmt"}.intersection(words(self.time_field or ""))
+        return Spelling(self.time_format, self.decimal, None if says_utc else self.timezone)
 
     @property
     def used(self) -> set[str | None]:
@@ -81,7 +93,7 @@ class Choice(Struct, frozen=True):
         if settings.model.metric == "levenshtein" and not fields.features and not self.features:
             found |= _text_feature(found, columns)
         elif not self.features and Role.FEATURE not in found.values() and not fields.features:
-            found |= _counter_feature(found)
+            found |= {} if settings.every else _counter_feature(found)
         known = self.roles | found
         if len(known) > MAX_FIELDS:
             raise RecordError(TOO_MANY_FIELDS)
@@ -150,10 +162,10 @@ class Choice(Struct, frozen=True):
         if is_named(name, settings.named_categories):
             return Role.CATEGORY
         if settings.model.categories == "auto" and is_named(name, fields.features):
-            words = [
+            texts = [
                 v for v in values if isinstance(v, str) and as_number(v, name, self.decimal) is None
             ]
-            is_text = 2 * len(words) > len(values) and name not in self.units
+            is_text = 2 * len(texts) > len(values) and name not in self.units
             return Role.CATEGORY if is_text else None
         return None
 
@@ -228,9 +240,11 @@ def _counter_feature(found: dict[str, Role]) -> dict[str, Role]:
     counters = [
         name
         for name, role in found.items()
-        if role in (Role.ROW_NUMBER, Role.COUNTER) and plain(name) not in roles.ROW_NUMBER_NAMES
+        if role in (Role.ROW_NUMBER, Role.COUNTER)
+        if not (plain(name) in roles.ROW_NUMBER_NAMES or roles.is_id(name))
     ]
-    return dict.fromkeys(counters[-1:], Role.FEATURE)
+    has_text = not {Role.TEXT, Role.CATEGORY}.isdisjoint(found.values())
+    return {} if has_text else dict.fromkeys(counters[-1:], Role.FEATURE)
 
 
 def _best_id(known: dict[str, Role]) -> str | None:

@@ -15,7 +15,7 @@ from ..decode.envelopes.lists import holds_objects
 from ..errors import quote
 from ..settings import FieldSettings, Settings
 from ..values.names import listed, plain
-from ..values.numbers import is_missing, unpacked_decimal
+from ..values.numbers import is_missing, to_number, unpacked_decimal
 from ..values.quantities import shared_unit
 from ..values.roles import Role, has_time_name, is_id
 from . import time_fields
@@ -79,25 +79,14 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     units = {} if settings.model.metric == "levenshtein" else _units(columns, hints, decimal)
     hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
     replaces = any(entry.replaces for entry in first)
-    empty = Choice(
-        time_format=fields.time_format,
-        decimal=decimal,
-        packed=packed,
-        units=units,
-        replaces=replaces,
+    empty = structs.replace(
+        Choice.empty(settings), decimal=decimal, packed=packed, units=units, replaces=replaces
     )
     draft = empty.extended(columns, settings, hints)
 
-    hints |= dict.fromkeys(time_fields.counters(draft, columns), Role.FEATURE)
     if not (settings.upsert or replaces):
         hints |= _repeating(draft, sample)
-    hints |= dict.fromkeys(time_fields.echoes(draft, columns), Role.ECHO)
-    if not fields.time_field and (parts := time_fields.parts(draft, columns)):
-        hints |= dict.fromkeys(parts.values(), Role.TIME)
-        empty = structs.replace(empty, time_field=next(iter(parts.values())), time_parts=parts)
-    choice = empty.extended(columns, settings, hints)
-    if not fields.time_format:
-        choice = structs.replace(choice, time_format=time_fields.compact_format(choice, columns))
+    choice = _with_the_time(empty, columns, settings, hints)
     for entry in first:
         choice = choice.guessing(*entry.guesses(settings))
     if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
@@ -136,6 +125,34 @@ def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:
         for (path, length), _ in reversed(counts.most_common())
         if f"{path}.0".removeprefix(".") in choice.features
     }
+
+
+def _with_the_time(
+    empty: Choice, columns: Columns, settings: Settings, hints: dict[str, Role | None]
+) -> Choice:
+    """Choose the fields again, with what their values together show of the time."""
+    is_open = not (settings.fields.time_field or Role.TIME in hints.values())
+    draft = empty.extended(columns, settings, hints)
+    hints = hints | dict.fromkeys(time_fields.counters(draft, columns), Role.FEATURE)
+    if is_open:
+        for name, zone in time_fields.in_unknown_zones(draft, columns).items():
+            hints[name] = Role.ECHO
+            empty = empty.guessing(
+                f"{quote(name)} is left out, as {zone} may be one of several zones; see --timezone"
+            )
+        draft = empty.extended(columns, settings, hints)
+        draft = structs.replace(draft, time_field=time_fields.the_time(draft, columns))
+        empty = structs.replace(empty, time_field=draft.time_field)
+    hints |= dict.fromkeys(time_fields.echoes(draft, columns), Role.ECHO)
+    if not settings.fields.time_field and (parts := time_fields.parts(draft, columns)):
+        hints |= dict.fromkeys(parts.values(), Role.TIME)
+        empty = structs.replace(empty, time_field=next(iter(parts.values())), time_parts=parts)
+    choice = empty.extended(columns, settings, hints)
+    return structs.replace(
+        choice,
+        time_parts=time_fields.with_clock_part(choice.time_parts, columns),
+        time_format=choice.time_format or time_fields.compact_format(choice, columns),
+    )
 
 
 def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterable[str]:
@@ -187,6 +204,8 @@ def _repeating(draft: Choice, sample: Sequence[Entry]) -> dict[str, Role]:
         values = [str(value) for entry in sample if (value := entry.record.get(name))]
         if len(set(values)) < 0.9 * len(values) - 1:
             found[name] = Role.REFERENCE if draft.roles[name] is Role.ID else Role.COUNTER
+            if _is_a_share(draft, name, values):
+                found[name] = Role.FEATURE
         elif _rises(values) and "." not in name and draft.roles[name] is Role.ID:
             found[name] = Role.ROW_NUMBER
     for name in draft.having(Role.TEXT):
@@ -194,6 +213,15 @@ def _repeating(draft: Choice, sample: Sequence[Entry]) -> dict[str, Role]:
         if names_rows and len({str(entry.record.get(name)) for entry in sample}) == len(sample):
             found[name] = Role.ROW_NUMBER
     return found
+
+
+def _is_a_share(draft: Choice, name: str, values: list[str]) -> bool:
+    """Ids lead a row. An `id` that repeats, up to 100, among the measures is the idle time."""
+    before = list(draft.roles.values())[: list(draft.roles).index(name)][-2:]
+    is_small = all(
+        0 <= (to_number(value) or 0) <= 100 and value.strip().isdecimal() for value in values
+    )
+    return name == "id" and before == [Role.FEATURE] * 2 and is_small
 
 
 def _rises(values: list[str]) -> bool:

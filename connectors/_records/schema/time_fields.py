@@ -5,11 +5,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
+import numpy as np
+from msgspec import structs
+
 from ..errors import quote
 from ..values import times
-from ..values.names import listed, plain
+from ..values.names import listed, plain, preference, words
 from ..values.numbers import to_number
-from ..values.roles import SHORTEST_RUN, TIME_NAMES, Role, has_time_name, is_mostly
+from ..values.roles import (
+    SHORTEST_RUN,
+    TIME_NAMES,
+    Role,
+    are_six_digit_dates,
+    has_time_name,
+    is_mostly,
+)
+from ..values.zones import UnknownZoneError
 from .choice import Choice, Columns
 
 _A_DAY = 86_400
@@ -25,8 +36,48 @@ _PARTS_OF_A_DATE = {
     *("year", "yr", "quarter", "season", "month", "mnth", "week", "weekofyear"),
     *("day", "weekday", "dow", "dayofweek", "dayofmonth", "dayofyear", "doy"),
 }
-_CLOCK_NAMES = ("time", "hhmm", "hhmmss", "clock")
-_FREE = (Role.FEATURE, Role.ROW_NUMBER, Role.COUNTER, Role.UNUSED, Role.TEXT)
+_CLOCK_WORDS = {"time", "hhmm", "hhmmss", "clock", "tm", "zeit", "uhrzeit", "hora", "heure", "utc"}
+_FREE = (Role.FEATURE, Role.ROW_NUMBER, Role.COUNTER, Role.UNUSED, Role.TEXT, Role.ECHO)
+_IN_STEP = 0.9  # The least correlation of a time's rank with its row, if it follows the rows.
+
+
+def the_time(draft: Choice, columns: Columns) -> str | None:
+    """Of several times, choose the one that moves on with the rows, and then go by their names."""
+    names = draft.having(Role.TIME)
+    if len(names) < 2:
+        return draft.time_field
+    days = [structs.replace(draft, time_field=name) for name in names]
+    clocks = {name for day in days for part, name in parts(day, columns).items() if part == "clock"}
+    names = [name for name in names if name not in clocks] or names
+    kinds = {name: len(set(map(str, columns[name]))) for name in names}
+    steps = {name: kinds[name] - 1 if _follows_rows(columns[name]) else 0 for name in names}
+    most = max(steps.values())
+
+    def merit(name: str) -> tuple[object, ...]:
+        values, (rank, *spelling) = columns[name], preference(name, TIME_NAMES)
+        is_day = is_mostly(times.is_day, values) and not any(map(times.has_clock, values))
+        is_plain = plain(name) in TIME_NAMES and kinds[name] > 1 and not is_day
+        lags = most >= SHORTEST_RUN and 2 * steps[name] < most
+        return not is_plain, lags and not is_plain, rank, not steps[name], kinds[name] < 2, spelling
+
+    return min(names, key=merit)
+
+
+def in_unknown_zones(draft: Choice, columns: Columns) -> dict[str, str]:
+    """Return the times that mostly have an abbreviation such as IST, and that abbreviation."""
+    found = {}
+    for name in draft.having(Role.TIME):
+        unknown = []
+        for value in filter(times.zone_name, columns[name]):
+            try:
+                times.to_seconds(value, draft.spelling)
+            except UnknownZoneError as error:
+                unknown.append(str(error))
+            except (ValueError, OverflowError):
+                continue
+        if 2 * len(unknown) > len(columns[name]):
+            found[name] = unknown[0]
+    return found
 
 
 def counters(draft: Choice, columns: Columns) -> list[str]:
@@ -37,7 +88,7 @@ def counters(draft: Choice, columns: Columns) -> list[str]:
     def is_near(name: str) -> bool:
         with suppress(ValueError, OverflowError, IndexError):
             own, real = (
-                times.to_seconds(columns[each][0], None, draft.decimal)
+                times.to_seconds(columns[each][0], times.Spelling(decimal=draft.decimal))
                 for each in (name, str(draft.time_field))
             )
             return abs(own - real) < _A_DAY
@@ -59,7 +110,8 @@ def echoes(draft: Choice, columns: Columns) -> list[str]:
     return (names if len(names) > 1 else []) + [
         name
         for name in draft.having(*_FREE)
-        if plain(name) in _PARTS_OF_A_DATE and is_mostly(_is_whole_or_a_word, columns[name])
+        if (plain(name) in _PARTS_OF_A_DATE and is_mostly(_is_whole_or_a_word, columns[name]))
+        or _is_another_time(name, columns[name])
     ]
 
 
@@ -69,7 +121,7 @@ def parts(draft: Choice, columns: Columns) -> dict[str, str]:
     if any(map(times.has_clock, dates)):
         return {}
     clock = _first(draft, columns, bool, lambda value: times.clock_seconds(value) is not None)
-    if draft.time_field and is_mostly(times.is_day, dates):
+    if draft.time_field and (is_mostly(times.is_day, dates) or _has_six_digits(draft, columns)):
         if clock:
             return {"date": draft.time_field, "clock": clock}
         hours = _calendar(draft, columns, ("hour", "minute"))
@@ -88,18 +140,31 @@ def compact_format(choice: Choice, columns: Columns) -> str | None:
     """The pattern of a time or a date that is written as one number, such as 20240131."""
     values = () if "year" in choice.time_parts else columns.get(choice.time_field or "", ())
     patterns = Counter(times.compact_format(to_number(value) or 0) for value in values)
-    return next((one for one, count in patterns.items() if count >= 0.9 * len(values)), None)
+    usual = next((one for one, count in patterns.items() if count >= 0.9 * len(values)), None)
+    return times.six_digit_format(values) if values and _has_six_digits(choice, columns) else usual
+
+
+def with_clock_part(parts: dict[str, str], columns: Columns) -> dict[str, str]:
+    """Return the parts with a time of day named by its number of digits, if it is a number."""
+    return {
+        _clock_part(columns.get(name, ())) if part == "clock" else part: name
+        for part, name in parts.items()
+    }
 
 
 def guesses(choice: Choice, columns: Columns) -> Iterator[str]:
     name = choice.time_field or ""
     values = [] if choice.time_parts else columns.get(name)
+    if "CST" in map(times.zone_name, values or ()) and not choice.timezone:
+        yield "CST is read as in North America; see --timezone"
     if len(choice.time_parts) > 1:
         yield f"{listed(list(choice.time_parts.values()))} are read as one time; see --time-field"
     elif not name:
-        for unread in [n for n in choice.having(Role.TEXT) if plain(n) in TIME_NAMES][:1]:
+        for unread in [n for n in choice.having(Role.TEXT, Role.ECHO) if plain(n) in TIME_NAMES][
+            :1
+        ]:
             yield f"{quote(unread)} is not read as a time; see --time-field and --time-format"
-    elif values and not any(map(times.is_date, values)):
+    elif values and not (any(map(times.is_date, values)) or _has_six_digits(choice, columns)):
         numbers = [to_number(value, choice.decimal) or 0 for value in values]
         if not has_time_name(name):
             yield f"{quote(name)} is taken for the time; see --time-field and --features"
@@ -109,20 +174,56 @@ def guesses(choice: Choice, columns: Columns) -> Iterator[str]:
 
 def _bare_clock(draft: Choice, columns: Columns, dates: Sequence[object]) -> str | None:
     """Digits under the name `time` may be a duration. A time of day goes one way in each day."""
-    name = _first(
-        draft,
-        columns,
-        lambda name: plain(name) in _CLOCK_NAMES,
-        lambda value: times.bare_clock_seconds(value) is not None,
-    )
-    if name is None or len(columns[name]) != len(dates):
-        return None
-    rows = zip(
-        dates, (times.bare_clock_seconds(value) or 0 for value in columns[name]), strict=True
-    )
-    rises = [b > a for (day, a), (same, b) in pairwise(rows) if day == same and a != b]
-    is_one_way = max(rises.count(True), rises.count(False)) >= 0.9 * len(rises)
-    return name if is_one_way and len(rises) >= SHORTEST_RUN else None
+    for name in sorted(draft.having(*_FREE, Role.TIME), key=lambda name: plain(name) != "time"):
+        if name == draft.time_field or _CLOCK_WORDS.isdisjoint(words(name)[-1:]):
+            continue
+        part = _clock_part(columns[name])
+        clocks = [times.bare_clock_seconds(value, part) for value in columns[name]]
+        if len(clocks) != len(dates) or clocks.count(None) > len(clocks) / 10:
+            continue
+        rows = [(day, at) for day, at in zip(dates, clocks, strict=True) if at is not None]
+        rises = [b > a for (day, a), (same, b) in pairwise(rows) if day == same and a != b]
+        is_one_way = max(rises.count(True), rises.count(False)) >= 0.9 * len(rises)
+        if (is_one_way and len(rises) >= SHORTEST_RUN) or _is_another_time(name, columns[name]):
+            return name
+    return None
+
+
+def _clock_part(values: Sequence[object]) -> str:
+    """As a number, 09:30:05 has lost its first digit. The longest value shows what it was."""
+    digits = max((len(text) for text in map(str, values) if text.isdecimal()), default=0)
+    return "hhmmss" if digits > 4 else "hhmm" if digits > 2 else "clock"
+
+
+def _has_six_digits(choice: Choice, columns: Columns) -> bool:
+    name = choice.time_field or ""
+    return bool(columns.get(name)) and are_six_digit_dates(name, columns[name])
+
+
+def _is_another_time(name: str, values: Sequence[object]) -> bool:
+    """Return whether numbers are a spreadsheet's dates, or six digits that are times of day."""
+    if "date" in words(name):
+        return is_mostly(lambda value: times.may_be_excel_date(to_number(value) or 0), values)
+    texts = {str(value).strip() for value in values}
+    is_named = not _CLOCK_WORDS.isdisjoint(words(name)[-1:])
+    if not is_named or len(texts) < 2 * SHORTEST_RUN or max(map(len, texts)) != len("hhmmss"):
+        return False
+    return all(times.bare_clock_seconds(text, "hhmmss") is not None for text in texts)
+
+
+def _follows_rows(values: Sequence[object]) -> bool:
+    """In either direction, and whichever of the day and the month comes first."""
+    for order in ("dmy", "mdy"):
+        seconds = []
+        for value in values:
+            with suppress(ValueError, OverflowError):
+                seconds.append(times.to_seconds(value, times.Spelling(order)))
+        if 2 * len(seconds) > len(values) and len(set(seconds)) > 1:
+            ranks = np.unique(seconds, return_inverse=True)[1]
+            is_sorted = seconds in (sorted(seconds), sorted(seconds, reverse=True))
+            if is_sorted or abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) >= _IN_STEP:
+                return True
+    return False
 
 
 def _is_day_of_year(name: str) -> bool:

@@ -22,6 +22,7 @@ from ..schema.choice import Choice
 from ..values.numbers import as_number, is_missing, plain_numbers, to_number, unpacked_decimal
 from ..values.quantities import amount
 from ..values.times import DayOrderError, joined_seconds, plain_seconds, to_seconds
+from ..values.zones import Repeated, UnknownZoneError
 
 _LARGEST_ID = 2**63
 _LONGEST_WORD = 200  # Characters of a text that tell it from others.
@@ -32,11 +33,17 @@ class Columns:
     """Notes the first problem of each row in `problems`."""
 
     def __init__(
-        self, records: Sequence[Record], choice: Choice, *, takes_words: bool = False
+        self,
+        records: Sequence[Record],
+        choice: Choice,
+        *,
+        takes_words: bool = False,
+        last_time: float | None = None,
     ) -> None:
         self._records = records
         self.choice = choice
         self.problems: dict[int, str] = {}
+        self.last_time = last_time
         self._takes_words = takes_words
         self._words: defaultdict[str, dict[int, Word]] = defaultdict(dict)
 
@@ -86,24 +93,33 @@ class Columns:
         return names
 
     def times(self) -> NDArray[np.float64]:
-        choice = self.choice
-        times = np.full(len(self._records), np.nan)
-        if choice.time_field is None:
-            return times
-        parts, spelling = choice.time_parts, (choice.time_format, choice.decimal)
-        cells = self._cells(choice.time_field)
-        if not parts and (plain := plain_seconds(cells, *spelling)):
-            return np.array(plain)
+        if self.choice.time_field is None:
+            return np.full(len(self._records), np.nan)
+        times = self._seconds(self.choice.time_field)
+        for row, time in enumerate(times) if self.choice.timezone else ():
+            if isinstance(time, Repeated) and self.last_time is not None:
+                times[row] = time.nearest(self.last_time)
+            if not math.isnan(time):
+                self.last_time = float(times[row])
+        return np.array(times)
+
+    def _seconds(self, field: str) -> list[float]:
+        parts, spelling, cells = self.choice.time_parts, self.choice.spelling, self._cells(field)
+        if not parts and (plain := plain_seconds(cells, spelling)):
+            return plain
         if parts:
             columns = map(self._cells, parts.values())
             cells = [dict(zip(parts, row, strict=True)) for row in zip(*columns, strict=True)]
+        times = [math.nan] * len(cells)
         for row, cell in enumerate(cells):
             try:
-                times[row] = (joined_seconds if parts else to_seconds)(cell, *spelling)
+                times[row] = (joined_seconds if parts else to_seconds)(cell, spelling)
             except DayOrderError:
                 self._reject_time(
                     row, "which can be read in two ways; use --time-format dmy or mdy"
                 )
+            except UnknownZoneError as zone:
+                self._reject_time(row, f"and {zone} may be one of several zones; see --timezone")
             except (ValueError, OverflowError):
                 self._reject_time(row, "not a time; see --time-format")
         return times

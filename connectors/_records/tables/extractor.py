@@ -95,7 +95,7 @@ class Extractor:
 
     def __init__(self, settings: Settings, state: FieldState | None = None) -> None:
         self._settings = settings
-        self.state = state or FieldState(Choice.empty(settings.fields))
+        self.state = state or FieldState(Choice.empty(settings))
         self._learner = FieldLearner(settings, self.state)
         self._typed: tuple[object, TypedReader] | None = None  # With the fields that it is for.
         # The table that is being filled.
@@ -242,7 +242,10 @@ class Extractor:
             yield from self._tabulate(rows, choice)
 
     def _tabulate(self, rows: Rows, choice: Choice) -> Iterator[Step]:
-        table, rejections, gaps = tabulate(rows, choice, self._settings)
+        state = self.state
+        table, rejections, gaps, state.last_time = tabulate(
+            rows, choice, self._settings, state.last_time
+        )
         yield from rejections
         yield from gaps
         if table and (late := self.state.late_series):

@@ -43,6 +43,8 @@ class FieldState(Struct):
         Whether the models were begun by a release that took each message as one plain record.
     is_unordered
         Whether a look ahead has shown that the records are far from the order of their times.
+    last_time
+        Under `--timezone`, that of the latest record: an hour comes twice when the clocks go back.
     """
 
     choice: Choice
@@ -53,6 +55,7 @@ class FieldState(Struct):
     has_series: bool = False
     is_first_release: bool = False
     is_unordered: bool = False
+    last_time: float | None = None
 
     @classmethod
     def surveyed(

@@ -8,10 +8,11 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 
 from msgspec import structs
 
-from stream_callout import RecordError
+from stream_callout import Annotator, RecordError
 from stream_callout._settings import SMALLEST_WINDOW
 
 from ..decode import envelopes
@@ -45,7 +46,7 @@ class FirstRecords:
         self._trial: Extractor | None = None
         self._told: set[int] = set()
         self._bytes = 0
-        self._urgency = Urgency(settings)
+        self._early_alerts = EarlyAlerts(settings)
         self._is_urgent = False
         self.held: list[Message] = []
         self.accepted = 0
@@ -54,7 +55,7 @@ class FirstRecords:
 
     @property
     def choice(self) -> Choice:
-        return self._trial.state.choice if self._trial else Choice.empty(self._settings.fields)
+        return self._trial.state.choice if self._trial else Choice.empty(self._settings)
 
     @property
     def is_over(self) -> bool:
@@ -98,7 +99,7 @@ class FirstRecords:
         if message.value is not None:
             for entry in survey.entries_of(message.value, self._settings.fields):
                 if len(self._sample) < self._size:
-                    self._is_urgent |= self._urgency.stands_out(entry, message.key)
+                    self._is_urgent |= self._early_alerts.stands_out(entry, message.key)
                 self._sample.append(entry)
         if len(self._sample) >= self._size and survey.awaits_more_rounds(
             self._sample, self._settings
@@ -144,30 +145,35 @@ class FirstRecords:
                 yield step if isinstance(step, Gap) else self.completed(step)
 
 
-_FEWEST_PEERS = 8
-_FAR = 2  # Times the range of the peers. Under one calm stream in 1,000 gets so far.
-
-
-class Urgency:
-    """Knows the range of each number in each would-be model, before any field is chosen."""
+class EarlyAlerts:
+    """Tries the first records on models of their numbers, before any field is chosen."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._seen: defaultdict[Hashable, list[float]] = defaultdict(list)
+        self._waiting: defaultdict[Hashable, list[dict[str, float]]] = defaultdict(list)
+        self._models: dict[Hashable, Annotator] = {}
 
     def stands_out(self, entry: Entry, key: bytes | None = None) -> bool:
-        """Note a record, and say whether a model might alert on it during its warm-up."""
+        """Note a record, and say whether its model would raise it during the warm-up."""
         decimal = self._settings.fields.decimal or "."
         numbers = {name: to_number(value, decimal) for name, value in entry.record.items()}
-        model, is_far = self._model(entry, key, numbers), False
-        for name, number in numbers.items():
-            if number is not None and math.isfinite(number) and not is_id(name):
-                peers = self._seen[model, name]
-                if len(peers) >= _FEWEST_PEERS:
-                    low, high = min(peers), max(peers)
-                    is_far |= max(low - number, number - high) > _FAR * (high - low)
-                peers.append(number)
-        return is_far
+        waiting = self._waiting[name := self._model(entry, key, numbers)]
+        waiting.append(
+            {
+                n: x
+                for n, x in numbers.items()
+                if x is not None and math.isfinite(x) and not is_id(n)
+            }
+        )
+        if name not in self._models:
+            if len(waiting) < SMALLEST_WINDOW:  # Most would-be models never get so far.
+                return False
+            size, sensitivity = 2 * survey.SAMPLE_RECORDS, self._settings.model.sensitivity
+            self._models[name] = Annotator(size, warmup=size, sensitivity=sensitivity, series=False)
+            self._models[name]._allow_unknown_features()
+        with suppress(RecordError):
+            return bool(self._models[name].insert_many(self._waiting.pop(name)).events)
+        return False
 
     def _model(self, entry: Entry, key: bytes | None, numbers: dict[str, float | None]) -> Hashable:
         """While series are yet to be found, any text might name one."""

@@ -131,12 +131,15 @@ class Tabulated(NamedTuple):
     table: Table
     rejections: list[Rejection]
     gaps: list[Gap]
+    last_time: float | None
 
 
-def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
+def tabulate(
+    rows: Rows, choice: Choice, settings: Settings, last_time: float | None = None
+) -> Tabulated:
     """Read the chosen fields of each record, and set aside the records that cannot be used."""
     takes_words = settings.takes_text and settings.model.missing != "reject"
-    reader = Columns(rows.records, choice, takes_words=takes_words)
+    reader = Columns(rows.records, choice, takes_words=takes_words, last_time=last_time)
     is_text = settings.model.metric == "levenshtein"
     values = reader.texts() if is_text else reader.numbers()
     labels, empty = reader.labels(), set()
@@ -167,6 +170,7 @@ def tabulate(rows: Rows, choice: Choice, settings: Settings) -> Tabulated:
         table,
         [Rejection(rows.places[row], problems[row], rows.records[row]) for row in sorted(problems)],
         [Gap(rows.places[row], rows.records[row]) for row in sorted(empty - problems.keys())],
+        reader.last_time,
     )
 
 

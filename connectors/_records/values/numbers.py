@@ -12,7 +12,7 @@ from .names import words
 _MISSING = {
     *("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "\\n"),
     *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "nat"),
-    *("null", "(null)", "none", "nil", "missing", "undefined"),
+    *("null", "(null)", "none", "nil", "missing", "undefined", "(empty)"),
 }
 _DIGIT_OR_INFINITY = re.compile(r"\d|inf|∞", re.IGNORECASE)
 _SYMBOLS = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹%](?=\)?$)")

@@ -9,7 +9,14 @@ from statistics import median_low
 
 from .names import plain, words
 from .numbers import to_number
-from .times import compact_format, is_date, is_epoch, may_be_excel_date
+from .times import (
+    clock_seconds,
+    compact_format,
+    is_date,
+    is_epoch,
+    may_be_excel_date,
+    six_digit_format,
+)
 
 
 class Role(StrEnum):
@@ -49,8 +56,28 @@ LONGITUDE_NAMES = ("lon", "lng", "long", "longitude")
 ROW_NUMBER_NAMES = {
     *("", "unnamed0", "index", "idx", "i", "no", "nr", "row", "rowno", "rownum", "rownumber"),
     *("seq", "seqno", "sequence", "sequencenumber", "lineno", "linenumber", "indexlevel0", "step"),
+    *("line", "lineid", "linenum", "rowid"),
 }
-_LABEL_NAMES = {"label", "class", "anomaly", "isanomaly", "outlier", "isoutlier", "outlierscore"}
+_LABEL_NAMES = {
+    *("label", "class", "anomaly", "isanomaly", "outlier", "isoutlier"),
+    *("outlierscore", "outliertype"),
+}
+_VERDICT = re.compile(
+    r"(?<![a-z])(normal|anomal|outlier|inlier|benign|attack|malicious|fraud|legit"
+    r"|(true|false|yes|no|ok|good|bad|pos|neg|positive|negative)(?![a-z]))"
+)
+_DATE_WORDS = {
+    "date",
+    "day",
+    "dt",
+    "datum",
+    "fecha",
+    "month",
+    "period",
+    "yymmdd",
+    "ddmmyy",
+    "yyyymm",
+}
 _ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
 _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
     r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
@@ -74,7 +101,7 @@ SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
 
 def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
     """The role of a field, given the values seen in it that are not missing."""
-    if is_id(name):
+    if is_id(name) and not (plain(name) in _ID_WORDS and _are_fractions(values, decimal)):
         return Role.ID
     if not values:
         return Role.EMPTY
@@ -82,13 +109,17 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
         return Role.LIST
     if 2 * sum(map(is_date, values)) >= len(values):
         return Role.TIME
+    if is_mostly(lambda value: clock_seconds(value) is not None, values):
+        return Role.ECHO
     parsed = (to_number(value, decimal) for value in values if not isinstance(value, bool))
     numbers = [number for number in parsed if number is not None]
     if 2 * len(numbers) < len(values):
-        return Role.TEXT
-    if _are_times(name, numbers):
+        return Role.LABEL if _are_verdicts(name, values) else Role.TEXT
+    if _are_times(name, numbers) or are_six_digit_dates(name, values):
         return Role.TIME
-    if plain(name) in _LABEL_NAMES:
+    if plain(name) in _LABEL_NAMES and (
+        "score" in words(name) or all(map(float.is_integer, numbers))
+    ):
         return Role.LABEL
     if _are_codes(name, numbers):
         return Role.ID
@@ -96,8 +127,14 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
 
 
 def may_be_a_category(name: str) -> bool:
-    """A label would give the answer away, and a time that cannot be read is still a time."""
-    return plain(name) not in _LABEL_NAMES and plain(name) not in TIME_NAMES
+    """A time that cannot be read is still a time."""
+    return plain(name) not in TIME_NAMES
+
+
+def are_six_digit_dates(name: str, values: Sequence[object]) -> bool:
+    """As 240131 is under the name `trade_date`, and not under `orders_a_day`."""
+    is_named = _DATE_WORDS.intersection(words(name)[-1:]) and len(words(name)) <= 2
+    return bool(is_named and min(len(str(v)) for v in values) >= 5 and six_digit_format(values))
 
 
 def is_id(name: str) -> bool:
@@ -118,6 +155,18 @@ def has_time_name(name: str) -> bool:
 def is_mostly(fits: Callable[[object], bool], values: Sequence[object]) -> bool:
     """Nearly all will do, since a few rows may be bad."""
     return bool(values) and sum(map(fits, values)) >= 0.9 * len(values)
+
+
+def _are_fractions(values: Sequence[object], decimal: str) -> bool:
+    return 2 * sum((to_number(value, decimal) or 0) % 1 > 0 for value in values) > len(values)
+
+
+def _are_verdicts(name: str, values: Sequence[object]) -> bool:
+    """A known verdict would give the answer away. But a `label` may as well name a request."""
+    if plain(name) not in ("label", "class") or len(values) < SHORTEST_RUN:
+        return plain(name) in _LABEL_NAMES
+    texts = set(map(str, values))
+    return len(texts) == 1 or any(_VERDICT.search(text.lower()) for text in texts)
 
 
 def _are_times(name: str, numbers: list[float]) -> bool:
@@ -155,5 +204,6 @@ def _are_row_numbers(name: str, numbers: list[float]) -> bool:
     """Nearly all will do, since a few rows may be bad, deleted or repeated."""
     if plain(name) in ROW_NUMBER_NAMES:
         return len({number for number in numbers if number.is_integer()}) >= 0.9 * len(numbers)
-    steps = [b - a == 1 for a, b in pairwise(numbers)]
-    return len(numbers) >= SHORTEST_RUN and sum(steps) >= 0.9 * len(steps)
+    steps = [b - a for a, b in pairwise(numbers)]
+    in_step = max(steps.count(1), steps.count(-1))
+    return len(numbers) >= SHORTEST_RUN and in_step >= 0.9 * len(steps)

@@ -1,21 +1,23 @@
-"""Times as people and programs write them, read as seconds since 1970. Without a zone: UTC."""
+"""Times as people and programs write them, read as seconds since 1970."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime
-from typing import Any
+from datetime import date, datetime
+from itertools import groupby, pairwise, repeat
+from typing import Any, NamedTuple
 
 from .numbers import is_missing, plain_numbers, to_number
+from .zones import in_named_zone, in_zone, seconds_of
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-TIME_FORMATS = ("dmy", "mdy", *_PER_SECOND, "excel")
+IN_UTC = "utc"  # Says only that `--timezone` is not the zone in which the times are written.
+TIME_FORMATS = ("dmy", "mdy", *_PER_SECOND, "excel", IN_UTC)
+SIX_DIGIT_FORMATS = ("%y%m%d", "%Y%m", "%d%m%y", "%m%d%y")
 CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
 DAY_OF_YEAR_NAMES = ("doy", "dayofyear", "yday", "jday", "julianday")
 
-_EPOCH = datetime(1970, 1, 1)
-_EPOCH_IN_UTC = _EPOCH.replace(tzinfo=UTC)
 _SECONDS_A_DAY = 86_400
 _EXCEL_1970 = 25_569
 _EXCEL_2100 = 73_051
@@ -29,17 +31,14 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-# Those that mean one thing nearly everywhere, which CST and IST do not.
-_ZONES = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2},
-    **{"eest": 3, "msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11},
-    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
-}
+_ZONE = (
+    r" ?(?P<zone_name>z|utc|msk|[a-z]{2,3}t)?"
+    r" ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?(zone)(?: [a-z]{3,4})?)"
+)
 _CLOCK = (
     r"(?:(?:,? | @ | at |[t:_])(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?P<part>[.,]\d+)?)?"
-    rf" ?(?P<half>[ap]m)? ?(?P<zone_name>{'|'.join(_ZONES)})?"
-    r" ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?(zone)(?: [a-z]{3,4})?))?"
+    rf" ?(?P<half>[ap]m)?{_ZONE})?"
 )
 _DATES = [
     re.compile(_WEEKDAY + day + _CLOCK, re.ASCII)
@@ -58,57 +57,75 @@ _DATES.append(  # As `date` and Java print it, with the year last.
         rf"{_WEEKDAY}(?P<month>[a-z]{{3}}) (?P<day>\d\d?){_CLOCK} (?P<year>\d{{4}})", re.ASCII
     )
 )
+_DATES.append(  # With no mark but the one between the date and the time.
+    re.compile(
+        r"(?P<year>(?:19|20)?\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>0[1-9]|[12]\d|3[01])[ t_-]"
+        r"(?P<hour>[01]\d|2[0-3]):?(?P<minute>[0-5]\d):?(?P<second>[0-5]\d)(?P<part>[.,]\d+)?"
+        rf"(?P<half>){_ZONE}",
+        re.ASCII,
+    )
+)
 _TIME_OF_DAY = re.compile(
     r"(?P<hour>\d\d?)(?::|\.(?=\d\d\.\d\d$))(?P<minute>[0-5]\d)"
     r"(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?z?",
     re.ASCII,
 )
+_SIX_DIGITS = re.compile(r"[0-9]{6}")
 _ISO_START = re.compile(r"....-..-")
 _COMPACT = re.compile(
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])((?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?"
 )
-_COMPACT_CLOCK = re.compile(r"([0-2]\d)([0-5]\d)([0-5]\d)?", re.ASCII)
+_COMPACT_CLOCK = re.compile(r"([0-2]\d)([0-5]\d)([0-5]\d(?:\.\d+)?)?", re.ASCII)
 
 
 class DayOrderError(ValueError):
     """A date such as 01/02/2024 can be read in two ways."""
 
 
-def to_seconds(value: object, time_format: str | None = None, decimal: str = ".") -> float:
+class Spelling(NamedTuple):
+    """How a field's times are written. `zone` is that of those which name none."""
+
+    format: str | None = None
+    decimal: str = "."
+    zone: str | None = None
+
+
+def to_seconds(value: object, spelling: Spelling = Spelling()) -> float:  # noqa: B008
     """Read a time, or NaN if it is missing. Raises `ValueError` if it is not a time."""
+    time_format, decimal, zone = spelling
     if isinstance(value, str) and time_format is None and _ISO_START.match(value):
         try:
-            return _timestamp(datetime.fromisoformat(value))
+            return seconds_of(datetime.fromisoformat(value), zone)
         except ValueError:
             pass
     if isinstance(value, datetime):
-        return _timestamp(value)
+        return seconds_of(value, zone)
     if isinstance(value, date):
-        return _timestamp(datetime(value.year, value.month, value.day))
+        return seconds_of(datetime(value.year, value.month, value.day), zone)
     if is_missing(value):
         return math.nan
     if time_format and time_format not in TIME_FORMATS:
-        return _timestamp(datetime.strptime(str(value).strip(), time_format))
+        text = str(value).strip().zfill(6 * (time_format in SIX_DIGIT_FORMATS))
+        return seconds_of(datetime.strptime(text, time_format), zone)
     number = to_number(value, decimal)
     if number is not None and math.isfinite(number) and not isinstance(value, bool):
-        return _from_number(number, time_format)
-    return _from_text(str(value), time_format)
+        return _from_number(number, spelling)
+    return _from_text(str(value), spelling)
 
 
-def plain_seconds(
-    values: Sequence[Any], time_format: str | None, decimal: str
-) -> list[float] | None:
+def plain_seconds(values: Sequence[Any], spelling: Spelling) -> list[float] | None:
     """What `to_seconds` gives for each value, if all are in ISO 8601 or all are plain numbers."""
+    time_format, decimal, zone = spelling
     with suppress(TypeError, ValueError, OverflowError):
         if time_format is None and all(map(_ISO_START.match, values)):
-            return list(map(_timestamp, map(datetime.fromisoformat, values)))
+            return list(map(seconds_of, map(datetime.fromisoformat, values), repeat(zone)))
     if time_format is None or time_format in TIME_FORMATS:
         numbers = plain_numbers(values, decimal)
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError):
             if numbers and all(map(math.isfinite, numbers)):
                 if time_format is None and max(map(abs, numbers)) < _LARGEST_SECONDS:
                     return numbers
-                return [_from_number(number, time_format) for number in numbers]
+                return [_from_number(number, spelling) for number in numbers]
     return None
 
 
@@ -146,38 +163,55 @@ def clock_seconds(value: object) -> float | None:
     return seconds if seconds <= _SECONDS_A_DAY else None
 
 
-def bare_clock_seconds(value: object) -> float | None:
-    """Like `clock_seconds`, for what only its place shows to be one: 14, 0930 or 143005."""
-    match = _COMPACT_CLOCK.fullmatch(text := str(value).strip())
+def bare_clock_seconds(value: object, part: str = "clock") -> float | None:
+    """Like `clock_seconds`, for what only its place shows to be one: 14, 0930 or 143005.
+
+    The parts `hhmm` and `hhmmss` may have lost their leading zeros.
+    """
+    text = str(value).strip().zfill(0 if part == "clock" else len(part))
+    match = _COMPACT_CLOCK.fullmatch(text)
     return clock_seconds(":".join(match.groups("00")) if match else f"{text}:00")
 
 
-def joined_seconds(cells: Mapping[str, object], time_format: str | None, decimal: str) -> float:
+def joined_seconds(cells: Mapping[str, object], spelling: Spelling) -> float:
     """Read a time from its parts: a `date` or `year`, `month` and `day`; a `clock` or `hour` on."""
     if any(map(is_missing, cells.values())):
         return math.nan
-    if time_format and "%H" in time_format:
-        return to_seconds(" ".join(map(str, cells.values())), time_format)
+    if "%H" in (spelling.format or ""):
+        return to_seconds(" ".join(map(str, cells.values())), spelling)
 
     def whole(part: str, default: int) -> int:
         cell = cells.get(part, default)
-        number = _MONTHS.get(str(cell).strip().lower()) or to_number(cell, decimal)
+        number = _MONTHS.get(str(cell).strip().lower()) or to_number(cell, spelling.decimal)
         if number is None or number < 0:
             raise ValueError(f"not a {part}")
         return int(number)
 
     if "date" in cells:
-        day = to_seconds(cells["date"], time_format, decimal)
+        day = to_seconds(cells["date"], spelling._replace(zone=None))
     else:
-        day = _timestamp(datetime(whole("year", 0), whole("month", 1), whole("day", 1)))
+        day = seconds_of(datetime(whole("year", 0), whole("month", 1), whole("day", 1)))
         day += _SECONDS_A_DAY * (whole("day_of_year", 1) - 1)
-    if "clock" not in cells:
-        return day + 3600 * whole("hour", 0) + 60 * whole("minute", 0) + whole("second", 0)
-    if (clock := clock_seconds(cells["clock"])) is None:
-        clock = bare_clock_seconds(cells["clock"])
+    clock: float | None = 3600 * whole("hour", 0) + 60 * whole("minute", 0) + whole("second", 0)
+    for part in cells.keys() & {"clock", "hhmm", "hhmmss"}:
+        if (clock := clock_seconds(cells[part])) is None:
+            clock = bare_clock_seconds(cells[part], part)
     if clock is None:
         raise ValueError("not a time of day")
-    return day + clock
+    has_own_zone = day % _SECONDS_A_DAY or str(cells.get("clock")).endswith("Z")
+    return in_zone(day + clock, None if has_own_zone else spelling.zone)
+
+
+def six_digit_format(values: Iterable[object]) -> str | None:
+    """Return the pattern of dates such as 240131: that by which the rows are closest in time."""
+    texts = [text.zfill(6) for text, _ in groupby(str(value).strip() for value in values)]
+    lengths = {}
+    for pattern in SIX_DIGIT_FORMATS if all(map(_SIX_DIGITS.fullmatch, texts)) else ():
+        with suppress(ValueError):
+            days = [datetime.strptime(text, pattern) for text in texts]
+            if days and all(1950 < day.year < 2100 for day in days):
+                lengths[pattern] = sum(abs(b - a).days for a, b in pairwise(days))
+    return min(lengths, key=lengths.__getitem__, default=None)
 
 
 def is_month(value: object) -> bool:
@@ -195,6 +229,12 @@ def has_clock(value: object) -> bool:
     return any(int(parts.get(name) or 0) for name in ("hour", "minute", "second"))
 
 
+def zone_name(value: object) -> str:
+    """Return the abbreviation that a time has in place of an offset, or nothing."""
+    parts = _date_parts(str(value))
+    return parts["zone_name"].upper() if parts and not parts["zone"] else ""
+
+
 def day_order(value: object) -> str | None:
     """`dmy` or `mdy` if this date shows which, `either` if it needs one, or else None."""
     parts = _date_parts(value) if isinstance(value, str) else None
@@ -205,15 +245,11 @@ def day_order(value: object) -> str | None:
     return "mdy" if int(parts["other"]) > 12 else "either"
 
 
-def _timestamp(moment: datetime) -> float:
-    return (moment - (_EPOCH_IN_UTC if moment.tzinfo else _EPOCH)).total_seconds()
-
-
-def _from_number(number: float, time_format: str | None) -> float:
-    if time_format == "excel":
-        return round((number - _EXCEL_1970) * _SECONDS_A_DAY, 3)
-    if time_format in _PER_SECOND:
-        return number / _PER_SECOND[time_format]
+def _from_number(number: float, spelling: Spelling) -> float:
+    if spelling.format == "excel":
+        return in_zone(round((number - _EXCEL_1970) * _SECONDS_A_DAY, 3), spelling.zone)
+    if spelling.format in _PER_SECOND:
+        return number / _PER_SECOND[spelling.format]
     for unit in _PER_SECOND.values():
         if abs(number) < _LARGEST_SECONDS * unit:
             return number / unit
@@ -230,12 +266,12 @@ def _date_parts(text: str) -> dict[str, str] | None:
     return None
 
 
-def _from_text(text: str, time_format: str | None) -> float:
+def _from_text(text: str, spelling: Spelling) -> float:
     parts = _date_parts(text)
     if parts is None:
-        return _timestamp(datetime.fromisoformat(text.strip()))
+        return seconds_of(datetime.fromisoformat(text.strip()), spelling.zone)
     if "first" in parts:
-        order = time_format or day_order(text)
+        order = spelling.format or day_order(text)
         if order not in ("dmy", "mdy") and int(parts["first"]) != int(parts["other"]):
             raise DayOrderError
         pair = parts["first"], parts["other"]
@@ -248,5 +284,7 @@ def _from_text(text: str, time_format: str | None) -> float:
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
     moment = datetime(year, month, int(parts.get("day", 1)), hour, minute, second)
-    zone = parts["zone"] or f"{_ZONES.get(parts['zone_name'], 0):+03}"
-    return _timestamp(datetime.fromisoformat(moment.isoformat() + parts["part"] + zone))
+    moment = datetime.fromisoformat(moment.isoformat() + parts["part"] + parts["zone"])
+    if parts["zone_name"] and not parts["zone"]:
+        return in_named_zone(moment, parts["zone_name"], spelling.zone)
+    return seconds_of(moment, spelling.zone)

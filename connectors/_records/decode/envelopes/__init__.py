@@ -54,7 +54,7 @@ def unwrap(value: object, fields: FieldSettings) -> list[Entry]:
 
 def flat(entry: Entry) -> Entry:
     record, lengths = flatten(entry.record)
-    return msgspec.structs.replace(entry, record=record, lengths=lengths)
+    return msgspec.structs.replace(entry, record=record, lengths=entry.lengths or lengths)
 
 
 def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:

@@ -134,3 +134,33 @@ def test_numbers_may_carry_a_unit(cli, usual, odd):
     result = cli("annotate data.csv")
     assert odd_one(result)["seq"] == ODD_ROW
     assert "features: v; categories: network;" in result.stderr
+
+
+@pytest.mark.parametrize("numbers", [range(1, ROWS + 1), range(9000 + ROWS, 9000, -1)])
+@pytest.mark.parametrize("name", ["LineId", "n", "entry"])
+def test_a_line_number_is_no_feature_though_it_is_the_only_number(cli, name, numbers):
+    write_table(f"{name},level", [(n, "WARN" if n % 9 else "INFO") for n in numbers])
+    assert f"features: none; categories: level; id: {name};" in cli("annotate data.csv").stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "said"),
+    [
+        ("label", ["home", "search"], "categories: label"),
+        ("class", ["economy", "business"], "categories: class"),
+        ("label", ["normal.", "smurf."], "label (label)"),
+        ("label", [0, 1], "label (label)"),
+        ("anomaly", [-0.12, 0.3, 0.25], "features: anomaly, kw"),
+    ],
+)
+def test_a_label_is_left_out_only_if_it_is_a_verdict(cli, name, values, said):
+    assert said in annotate(cli, f"{name},kw", random.Random(0).choices(values, k=ROWS)).stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "said"), [("us,sy,id", "features: us, sy, id, kw"), ("id,us,sy", "id (id that")]
+)
+def test_an_id_that_repeats_among_the_measures_is_one_of_them(cli, header, said):
+    rng = random.Random(0)
+    rows = [",".join(str(rng.randint(30, 36)) for _ in range(3)) for _ in range(ROWS)]
+    assert said in annotate(cli, f"{header},kw", rows).stderr

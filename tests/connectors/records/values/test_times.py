@@ -3,6 +3,7 @@ from datetime import UTC, date, datetime
 import pytest
 from stream_callout.connectors._records.values.times import (
     DayOrderError,
+    Spelling,
     is_date,
     plain_seconds,
     to_seconds,
@@ -32,18 +33,22 @@ MOMENT = datetime(2024, 1, 31, 14, 30, tzinfo=UTC).timestamp()
         "Wed Jan 31 06:30:00 PST 2024",
         "Wed Jan 31 14:30:00 +0000 2024",
         "Jan 31, 2024 @ 14:30:00.000",
+        "2024-01-31 08:30:00 CST",
+        "2024-02-01 03:30:00 NZDT",
+        "240131 143000",
+        "20240131T143000Z",
     ],
 )
 def test_spellings(text):
     assert is_date(text)
     assert to_seconds(text) == MOMENT
-    assert plain_seconds([text], None, ".") in ([MOMENT], None)
+    assert plain_seconds([text], Spelling()) in ([MOMENT], None)
 
 
 @pytest.mark.parametrize("unit", [1, 10**3, 10**6, 10**9])
 def test_epoch_units(unit):
     assert to_seconds(int(MOMENT) * unit) == to_seconds(str(int(MOMENT) * unit)) == MOMENT
-    assert plain_seconds([int(MOMENT) * unit, MOMENT], None, ".") == [MOMENT, MOMENT]
+    assert plain_seconds([int(MOMENT) * unit, MOMENT], Spelling()) == [MOMENT, MOMENT]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +66,25 @@ def test_epoch_units(unit):
     ],
 )
 def test_formats(value, time_format, seconds):
-    assert to_seconds(value, time_format) == seconds
+    assert to_seconds(value, Spelling(time_format)) == seconds
+
+
+@pytest.mark.parametrize(
+    ("value", "time_format", "zone"),
+    [
+        ("2024-01-31 15:30", None, "Europe/Berlin"),
+        ("31.01.2024 15:30", None, "Europe/Berlin"),
+        (202401311530, "%Y%m%d%H%M", "Europe/Berlin"),
+        (45_322 + 15.5 / 24, "excel", "Europe/Berlin"),
+        ("2024-01-31T14:30Z", None, "Europe/Berlin"),
+        (MOMENT, None, "Europe/Berlin"),
+        ("2024-01-31 22:30 CST", None, "Asia/Shanghai"),
+        ("2024-01-31 20:00 IST", None, "Asia/Kolkata"),
+        ("2024-01-31 08:30 CST", None, "Europe/Berlin"),
+    ],
+)
+def test_a_zone_is_for_the_times_that_do_not_say_where_they_are(value, time_format, zone):
+    assert to_seconds(value, Spelling(time_format, zone=zone)) == MOMENT
 
 
 def test_an_ambiguous_day_is_not_guessed():
