@@ -1,11 +1,14 @@
 """Seeded faults and operations on a flowing stream, which must change no event and lose no alert.
 
-    python -m benchmarks.kafka_soak [--faults 100] [--seed 0] [--repartition]
+    python -m benchmarks.kafka_soak [--faults 100] [--seed 0] [--repartition [--every]]
 
+With --every, each series is spread over all partitions, and no record is unusable.
 It starts a broker of its own, as the tests do. It exits with 1 if anything is lost or repeated.
 """
 
 import argparse
+import itertools
+import json
 import random
 import signal
 import sys
@@ -15,13 +18,14 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import mkdtemp
 
-from tests.connectors.kafka.harness import Stream, wait_until
+from tests.connectors.kafka.harness import Stream, wait_until, without_ids
 from tests.services.kafka_broker import running_broker
 from tests.services.webhook import Webhook
 
 PARTITIONS, MOST_WORKERS, RECORDS_PER_SECOND = 4, 3, 400
 SESSION_SECONDS = 3
 MODELS = ("--model-per", "key", "--window", 512)
+INTERVALS = ("--repartition", "--every", "10s", "--lateness", "1m")
 # Short intervals put many faults inside a transaction or a snapshot.
 PACE = (
     *("--commit-interval", 0.05, "--snapshot-interval", 2, "--resolve-after", 3),
@@ -104,9 +108,14 @@ def stored_alerts(stream):
     return [key for key, value in live.items() if value and b"/alerts/" in key]
 
 
-def without_ids(models):
-    """Under --repartition an id holds an offset of the internal topic, which aborts move."""
-    return {model: [value for _, value in events] for model, events in models.items()}
+def readings():
+    """Twelve sensors once a second. Now and then, one is far too high for half a minute."""
+    rng = random.Random(0)
+    for second in itertools.count():
+        for sensor in range(12):
+            is_high = second > 1500 and (second // 30) % 61 == 5 * sensor
+            load = rng.uniform(40, 60) * (9 if is_high else 1)
+            yield json.dumps({"time": 1_767_225_600 + second, "load": load})
 
 
 def untold(events, bodies):
@@ -124,10 +133,12 @@ def unresolved(bodies):
 def soak(broker, stream, webhook, options):
     """The faults that were found."""
     stream.create(partitions=PARTITIONS)
-    models = (*MODELS, *["--repartition"] * options.repartition)
-    deployment = Deployment(broker, stream, webhook, models, options.seed)
-    faults = deployment.random.choices(list(WEIGHTS), list(WEIGHTS.values()), k=options.faults)
-    with stream.flowing(RECORDS_PER_SECOND):
+    models = (*MODELS, *INTERVALS * options.every)
+    weights = WEIGHTS | {Deployment.send_garbage: 0} if options.every else WEIGHTS
+    routing = ["--repartition"] * options.repartition
+    deployment = Deployment(broker, stream, webhook, (*models, *routing), options.seed)
+    faults = deployment.random.choices(list(weights), list(weights.values()), k=options.faults)
+    with stream.flowing(RECORDS_PER_SECOND, readings() if options.every else None):
         for number, fault in enumerate(faults, 1):
             time.sleep(deployment.random.uniform(0, 2))
             print(f"{time.strftime('%X')} {number}: {fault.__name__}", file=sys.stderr)
@@ -136,7 +147,7 @@ def soak(broker, stream, webhook, options):
                 stream.wait_for_progress(20)
     deployment.wind_down()
 
-    events, got, expected = stream.events(), stream.by_model(), stream.uninterrupted(*MODELS)
+    events, got, expected = stream.events(), stream.by_model(), stream.uninterrupted(*models)
     if options.repartition:
         got, expected = without_ids(got), without_ids(expected)
     letters = [letter.value() for letter in stream.read(stream.dead_letters)]
@@ -161,7 +172,9 @@ def main():
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--repartition", action="store_true")
+    parser.add_argument("--every", action="store_true")
     options = parser.parse_args()
+    options.repartition |= options.every
     logs = Path(mkdtemp(prefix="soak-"))
     print(f"The workers' logs are in {logs}", file=sys.stderr)
     with (

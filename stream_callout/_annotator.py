@@ -195,6 +195,14 @@ class Annotator:
         return self._change(_changes, Stream.fall_silent, now)
 
     @property
+    def _silence(self) -> int:
+        """The id of the silence that is open, or -1."""
+        return self._stream.window.series.silenced
+
+    def _accept_silence(self) -> Changes:
+        return self._change(_changes, Stream.accept_silence)
+
+    @property
     def _on_bands(self) -> Callable[[Bands], object] | None:
         """Is given the normal ranges of the records that are inserted into a series."""
         return self._stream.on_bands

@@ -7,6 +7,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from .client.offsets import PartitionId
 from .client.topics import Topics
+from .partitions.judged import JudgedPartition
 from .partitions.partition import Partition
 from .settings import WorkerSettings
 
@@ -28,6 +29,11 @@ class EndOfInput:
         self._ends = self._ends_of(settings.inputs) if settings.stop_at_end else None
         self._routed_ends: dict[PartitionId, int] | None = None
 
+    @property
+    def is_near(self) -> bool:
+        """Whether all of the input has been routed."""
+        return self._routed_ends is not None
+
     def look_again(self) -> None:
         """For when a topic has been replaced."""
         self._ends = self._routed_ends = None
@@ -42,9 +48,16 @@ class EndOfInput:
                 self._routed_ends = self._ends_of(
                     [self._settings.routed] * self._settings.repartition
                 )
-            return self._has_passed(self._routed_ends, owned)
+            return self._has_passed(self._routed_ends, owned) and self._is_on_time(owned)
         except KafkaException:
             return False
+
+    def _is_on_time(self, owned: Mapping[PartitionId, Partition]) -> bool:
+        """Whether the models have heard that the input is done. One that has grown never is."""
+        judged = [one for one in owned.values() if isinstance(one, JudgedPartition)]
+        if not (self._settings.repartition and any(one.watermarks.is_waiting for one in judged)):
+            return True
+        return self._ends_of(self._settings.inputs) != self._ends
 
     def _ends_of(self, topics: list[str]) -> dict[PartitionId, int]:
         names = [PartitionId(t, number) for t in topics for number in range(self._topics.count(t))]

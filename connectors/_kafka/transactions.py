@@ -54,7 +54,9 @@ class Writer:
         }
         messages = [output.message for output in taken]
         messages += [message for step in steps.values() for message in step.messages]
-        commits = {p.name: step.commit for p, step in steps.items() if step.messages}
+        commits = {
+            p.name: step.commit for p, step in steps.items() if step.messages or outputs[p.name]
+        }
         has_committed = not commits or self._write(messages, commits)
         for partition, step in steps.items():
             if has_committed or partition.name not in commits:

@@ -21,6 +21,7 @@ from .client.topics import TopicIds, Topics
 from .commit.committers import committer_for
 from .partitions.assignment import Assignment
 from .partitions.feedback import Feedback
+from .partitions.idleness import Idleness
 from .partitions.judged import JudgedPartition
 from .settings import WorkerSettings
 from .state.restore import Surroundings
@@ -51,7 +52,7 @@ def run_worker(settings: WorkerSettings, monitor: Monitor, stop: Event | None = 
         around = Surroundings(settings, cluster, topics, monitor)
         with (
             closing(Assignment(around)) as assignment,
-            closing(Membership(cluster, settings.group)) as membership,
+            closing(Membership(cluster, settings.group, topics.idle_members)) as membership,
             _open_feedback(around) as feedback,
         ):
             return _Worker(around, assignment, membership, feedback, stop or Event()).run()
@@ -91,21 +92,24 @@ class _Worker:
         self._membership = membership
         self._feedback = feedback
         self._stop = stop
-        self._has_joined = False
         self._is_saving = False
         self._count_at = 0.0
         self._topic_ids = TopicIds(around.topics, settings.all_topics)
         self._end = EndOfInput(settings, around.topics, membership.consumer)
+        self._idleness = Idleness(settings, around.topics, membership.consumer)
         allowed = around.topics.message_limits(settings.written_topics)
         self._committer = committer_for(settings, around.cluster, membership, stop, allowed)
         self._writer = Writer(assignment, self._committer, around.monitor)
 
     def run(self) -> Totals:
-        self._membership.join(self._settings.read_topics, self._assigned, self._revoked, self._lost)
+        self._membership.join(
+            self._settings.read_topics, self._assignment.add, self._revoked, self._lost
+        )
         while not self._stop.is_set():
             self._membership.poll()
             if not self._assignment.backlog:
                 self._read()
+            self._assignment.backlog.add(self._idleness.news(self._judged, hurry=self._end.is_near))
             self._commit()
             self._take_marks()
             is_finished = self._is_finished
@@ -121,7 +125,7 @@ class _Worker:
     @property
     def _is_ready(self) -> bool:
         is_starting = self._assignment.is_restoring or self._assignment.awaits_snapshot
-        return self._has_joined and not is_starting
+        return self._membership.has_joined and not is_starting
 
     @property
     def _is_finished(self) -> bool:
@@ -175,6 +179,7 @@ class _Worker:
         self._assignment.add(names)
         self._assignment.renew_reader()
         self._end.look_again()
+        self._idleness.forget()
 
     def _take_marks(self) -> None:
         if self._feedback:
@@ -242,10 +247,6 @@ class _Worker:
         self._monitor.set_ready(self._is_ready)
         self._monitor.heartbeat()
 
-    def _assigned(self, names: list[PartitionId]) -> None:
-        self._has_joined = True
-        self._assignment.add(names)
-
     def _revoked(self, names: list[PartitionId]) -> None:
         self._hand_over(names)
         log.info("handed over %s", _listed(names))
@@ -254,7 +255,6 @@ class _Worker:
         log.warning(
             "lost partitions (%s): the group session expired; joining again", _listed(names)
         )
-        self._has_joined = False
         self._assignment.drop(names)
 
 

@@ -13,6 +13,14 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 from .settings import MonitorError
 
 TIMEOUT_SECONDS = 10.0
+# Any other status is about the receiver, its address or our password, and may pass.
+_ABOUT_THE_NOTICE = {
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.CONFLICT,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.UNSUPPORTED_MEDIA_TYPE,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+}
 
 
 class UnavailableError(Exception):
@@ -24,7 +32,7 @@ class UnavailableError(Exception):
 
 
 class RefusedError(Exception):
-    """The receiver turned the request down, and would again."""
+    """The receiver turned this notice down, and would again."""
 
 
 class Endpoint:
@@ -61,11 +69,10 @@ class Endpoint:
         except HTTPError as reply:
             reply.close()
             cause = f"HTTP status {reply.code}"
-            busy = reply.code in {HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS}
-            if busy or reply.code >= 500:
-                wait = _seconds_until(reply.headers.get("Retry-After", ""))
-                raise UnavailableError(cause, wait) from None
-            raise RefusedError(cause) from None
+            if reply.code in _ABOUT_THE_NOTICE:
+                raise RefusedError(cause) from None
+            wait = _seconds_until(reply.headers.get("Retry-After", ""))
+            raise UnavailableError(cause, wait) from None
         except URLError as error:
             raise UnavailableError(str(error.reason)) from None
         except OSError as error:

@@ -99,7 +99,7 @@ class Outbox:
                 self._receiver.send([parcel.notice for parcel in batch.values()])
             except UnavailableError as error:
                 self._retries.inc()
-                self._report(f"is unavailable ({error})")
+                self._report(f"is unavailable ({error}); its alerts are kept, and tried again")
                 if last_try:
                     return
                 asked = min(error.retry_after, LONGEST_ASKED_SECONDS)

@@ -1,5 +1,6 @@
 """Records in, events out: the steps that files and Kafka share."""
 
+from bisect import bisect_left
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -26,6 +27,7 @@ from .tables.extractor import DEFAULT_MODEL, Batch, Tombstone
 from .tables.fields import FieldState
 from .tables.intake import Intake, IntakeState
 from .tables.table import Table
+from .tables.watermarks import ONLY_LANE, Watermarks
 
 __all__ = ["DEFAULT_MODEL", "Outcome", "Pipeline"]
 
@@ -59,7 +61,7 @@ class Pipeline:
         self._locate = locate
         self._name = name
         self._on_bands = on_bands
-        self._intake = Intake(settings, IntakeState(fields))
+        self._intake = Intake(settings, IntakeState(fields), self._lane_of)
         self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
         self._heartbeats = Heartbeats(HeartbeatState())
         self._series_notices = SeriesNotices()
@@ -69,6 +71,10 @@ class Pipeline:
     @property
     def choice(self) -> Choice:
         return self._intake.choice
+
+    @property
+    def watermarks(self) -> Watermarks:
+        return self._intake.watermarks
 
     @property
     def model_count(self) -> int:
@@ -93,7 +99,7 @@ class Pipeline:
     def process(self, batch: Batch) -> Outcome:
         """Take a batch. Raises `InputError` if the first records show an option to be misspelt."""
         outcome = Outcome()
-        self._run(self._intake.take(batch, outcome), outcome)
+        self._run(self._steps(batch, outcome), outcome)
         return outcome
 
     def flush(self) -> Outcome:
@@ -106,10 +112,17 @@ class Pipeline:
         self._say_if_series(self._models, outcome, is_at_end=True)
         return outcome
 
-    def mark_normal(self, model: str, seq: int) -> Outcome:
-        """Clear an outlier for good. Raises `KeyError` if the model or the record is unknown."""
-        outcome = Outcome()
-        self._emit(model, self._models[model].mark_normal(seq), outcome)
+    def mark_normal(self, name: str, seq: int) -> Outcome:
+        """Clear an outlier for good, or end the silence that follows this record.
+
+        Raises `KeyError` if the model or the record is unknown.
+        """
+        outcome, model = Outcome(), self._models[name]
+        if seq == model.annotator._silence >= 0:
+            self._heartbeats.forget(name)
+            self._emit(name, model.accept_silence(), outcome)
+        else:
+            self._emit(name, model.mark_normal(seq), outcome)
         return outcome
 
     def reconfigure(self, settings: Settings) -> None:
@@ -124,7 +137,7 @@ class Pipeline:
                 raise incompatible(self.settings, settings) from None
             for model, annotator in zip(self._models.values(), annotators, strict=True):
                 model.adopt(annotator)
-        self.settings, self._intake = settings, Intake(settings, state)
+        self.settings, self._intake = settings, Intake(settings, state, self._lane_of)
 
     def save(self) -> Iterator[bytes]:
         """The state in parts, one a model, so that it is never in memory twice."""
@@ -154,7 +167,7 @@ class Pipeline:
         try:
             saved = Saved.decode(next(parts, b""))
             pipeline = cls(saved.settings, locate, name)
-            pipeline._intake = Intake(saved.settings, saved.intake)
+            pipeline._intake = Intake(saved.settings, saved.intake, pipeline._lane_of)
             pipeline._heartbeats = Heartbeats(saved.watch)
             for part in parts:
                 model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
@@ -162,6 +175,23 @@ class Pipeline:
         except msgspec.DecodeError as error:
             raise SnapshotError(f"the saved state is malformed: {error}") from None
         return pipeline
+
+    def _lane_of(self, place: int) -> str:
+        return self._locate(place).lane if self.watermarks.state.has_lanes else ONLY_LANE
+
+    def _steps(self, batch: Batch, outcome: Outcome) -> Iterator[Table | Tombstone]:
+        """News of the lanes takes effect at its place among the messages."""
+        start = 0
+        for place, news in batch.news.items():
+            stop = bisect_left(batch.places, place)
+            yield from self._intake.take(batch.part(start, stop), outcome)
+            yield from self._intake.catch_up(news, place, outcome)
+            if not self.settings.every:
+                self._heartbeats.catch_up(news, self.watermarks)
+                for quiet in self._suspects():
+                    self._check_silence(quiet, place, outcome)
+            start = stop
+        yield from self._intake.take(batch.part(start) if start else batch, outcome)
 
     def _run(self, steps: Iterable[Table | Tombstone], outcome: Outcome) -> None:
         before = self.choice
@@ -207,11 +237,23 @@ class Pipeline:
                     model.annotator._on_bands = partial(self._on_bands, name)
             waiting[name].append(row)
             if is_watched and own is not None and time == time:
-                for quiet in self._heartbeats.hear(name, time):
+                for quiet in self._hear(name, time, table.places[row]):
                     self._insert(quiet, table, waiting.pop(quiet, []), outcome)
                     self._check_silence(quiet, (table.causes or table.places)[row], outcome)
         for name, rows in waiting.items():
             self._insert(name, table, rows, outcome)
+
+    def _hear(self, name: str, time: float, place: int) -> Iterable[str]:
+        """Note a record of a series, and name those that may have fallen silent."""
+        if not self.watermarks.state.has_lanes:
+            return self._heartbeats.hear(name, time)
+        self._heartbeats.note(name, time, self._lane_of(place), place, self.watermarks)
+        return self._suspects()
+
+    def _suspects(self) -> Iterator[str]:
+        for name, time in self._heartbeats.due(self.watermarks.state.time):
+            if name in self._models:
+                yield from self._heartbeats.hear(name, time)
 
     def _make_room(
         self, table: Table, row: int, waiting: dict[str, list[int]], outcome: Outcome

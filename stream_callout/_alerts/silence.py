@@ -34,6 +34,12 @@ def fall_silent(window: Window, now: float) -> None:
     series.silenced, series.silent_at = event.seq, np.inf
 
 
+@Entry
+def accept_silence(window: Window) -> None:
+    """End the silence, though no record has come. No other is told of before one does."""
+    end_silence(window, window.series.time + window.series.step)
+
+
 @kernel
 def end_silence(window: Window, time: float) -> None:
     series = window.series

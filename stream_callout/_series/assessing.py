@@ -20,6 +20,7 @@ LARGEST = 1e37  # still fits in single precision
 GROSS = 15.0  # deviations: so far out, a value is an outlier however often that happens
 _SELDOM_WORDS = 0.02  # of the records; more often, text is just how a number goes missing
 _SURE_RISES = 8  # after which a counter's reset is no fault
+_STEEP = 4  # times a counter's greatest increase in a step
 _LONGEST_RATE = 4.5  # steps. Over more, a counter may have paused or been reset unseen.
 _SUDDEN_EXCESS = 2.0  # of a jump that is news even in the middle of an incident
 
@@ -83,11 +84,13 @@ def value_of(series: Series, track: int, raw: float, time: float) -> float:
     if not raw < WORD or not series.tracks[track]["is_increase"]:
         return min(max(raw, -LARGEST), LARGEST) if raw < WORD else np.nan
     last, then = source.raw, source.time
-    if last < source.fell_from / 2 <= raw / 2 and raw - last > 4 * series.fits[track]["most"]:
+    if last < source.fell_from / 2 <= raw / 2 and raw - last > _STEEP * series.fits[track]["most"]:
         last, then = source.fell_from, source.fell_at  # it was not reset, but wrong for a while
         series.readings[feature]["undoes_reset"] = 1
     is_reset = raw < last / 2 and source.rises >= _SURE_RISES
-    is_usual_fall = raw < last and series.tracks[feature]["tested_sides"] > 1
+    # Before a day has passed, what has only risen may as well be a daily cycle on its way up.
+    may_turn = series.slot < series.per_day and last - raw <= _STEEP * series.fits[track]["most"]
+    is_usual_fall = raw < last and (may_turn or series.tracks[feature]["tested_sides"] > 1)
     if is_reset or is_usual_fall or not 0.25 < (time - source.time) / series.step < _LONGEST_RATE:
         return np.nan
     steps = (time - then) / series.step

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._alerts.incidents import Incidents, News
 from .._alerts.rules import rules_for
-from .._alerts.silence import fall_silent
+from .._alerts.silence import accept_silence, fall_silent
 from .._errors import RecordError
 from .._events import Annotation
 from .._features.columns import Features
@@ -188,6 +188,10 @@ class Stream:
     def fall_silent(self, now: float) -> None:
         self.collect()
         fall_silent.run(self.window, now)
+
+    def accept_silence(self) -> None:
+        self.collect()
+        accept_silence.run(self.window)
 
     def flush(self) -> None:
         self._finish(Batch(replaces=[NONE], scores=[0.0], mode=FLUSH))

@@ -4,7 +4,7 @@ import subprocess
 import tarfile
 from contextlib import contextmanager
 
-from tests.services.java import JAVA, run
+from tests.services.java import JAVA, maven
 from tests.services.kafka_broker import START_SECONDS, free_port
 from tests.services.programs import eventually
 from tests.services.prometheus import get
@@ -15,8 +15,7 @@ ARTIFACT = "io.apicurio:apicurio-registry-app:2.3.1.Final:tar.gz:all"
 @contextmanager
 def running_apicurio(folder):
     """Give the URL of its Confluent-compatible API. It serves Protobuf schemas as text."""
-    copy = ("dependency:copy", f"-Dartifact={ARTIFACT}", f"-DoutputDirectory={folder}")
-    run("mvn", "--quiet", "--batch-mode", *copy)
+    maven("dependency:copy", f"-Dartifact={ARTIFACT}", f"-DoutputDirectory={folder}")
     with tarfile.open(next(folder.glob("*.tar.gz"))) as archive:
         archive.extractall(folder, filter="data")
     port, log = free_port(), folder / "log"

@@ -1,8 +1,10 @@
 """Running the services that come from Maven."""
 
+import fcntl
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 # The optimising compiler would take a core for minutes.
 JAVA = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
@@ -16,6 +18,13 @@ def run(*command):
     result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{result.stdout}{result.stderr}")
+
+
+def maven(*arguments):
+    """One at a time, or two test processes would download into the same files."""
+    with Path(__file__).open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        run("mvn", "--quiet", "--batch-mode", *arguments)
 
 
 def _java_version():

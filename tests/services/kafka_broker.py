@@ -5,6 +5,7 @@
 
 import argparse
 import contextlib
+import itertools
 import os
 import shutil
 import signal
@@ -18,7 +19,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from tests.services.java import JAVA, has_java_and_maven, run
+from tests.services.java import JAVA, has_java_and_maven, maven, run
 
 KAFKA_VERSION = "4.1.1"
 CLUSTER_ID = "c3RyZWFtLWNhbGxvdXQtMQ"
@@ -55,17 +56,17 @@ class BrokerUnavailableError(Exception):
     """This machine has no way to run Kafka."""
 
 
-_given_ports = set()
+# Each test process has ports of its own, below those that the system gives to clients.
+_PROCESS = int(os.environ.get("PYTEST_XDIST_WORKER", "").removeprefix("gw") or os.getpid())
+_ports = itertools.count(10_000 + _PROCESS % 20 * 1000)
 
 
 def free_port():
-    """The system may offer a port again before its server has started, so none is given twice."""
+    """None is given twice, since its server may not have started yet."""
     while True:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        if port not in _given_ports:
-            _given_ports.add(port)
+        port = next(_ports)
+        with contextlib.suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
             return port
 
 
@@ -222,8 +223,8 @@ def _classpath():
     """Kafka's jars in the local Maven repository, which fetches them the first time."""
     with tempfile.TemporaryDirectory() as folder:
         listing = Path(folder) / "classpath"
-        run(
-            *("mvn", "--quiet", "--batch-mode", "dependency:build-classpath"),
+        maven(
+            "dependency:build-classpath",
             f"--file={Path(__file__).with_name('kafka_pom.xml')}",
             f"-Dkafka.version={KAFKA_VERSION}",
             f"-Dmdep.outputFile={listing}",

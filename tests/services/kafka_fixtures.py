@@ -70,7 +70,12 @@ def _security_properties(authority):
         "ssl.keystore.type": "PEM",
         "ssl.keystore.key": _one_line(pkcs8),
         "ssl.keystore.certificate.chain": _one_line(certificate.cert_chain_pems[0].bytes()),
-        "sasl.enabled.mechanisms": "PLAIN",
+        "sasl.enabled.mechanisms": "PLAIN,OAUTHBEARER",
+        "listener.name.secure.oauthbearer.connections.max.reauth.ms": "60000",
+        "listener.name.secure.oauthbearer.sasl.jaas.config": (
+            "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required"
+            ' unsecuredLoginStringClaim_sub="broker";'
+        ),
         "listener.name.secure.plain.sasl.jaas.config": (
             "org.apache.kafka.common.security.plain.PlainLoginModule required"
             f' user_{USERNAME}="{PASSWORD}";'

@@ -26,6 +26,7 @@ from ..._records.settings import Settings
 from ..._records.tables.extractor import Batch, Extractor
 from ..._records.tables.fields import FieldState
 from ..._records.tables.first_records import EarlyAlerts
+from ..._records.tables.intake import usual_pace
 from ..._records.tables.table import Table, model_name, read_times
 from ..._records.values.names import check_names, check_rules
 from ..._records.values.numbers import as_number
@@ -43,6 +44,7 @@ _READ_AHEAD_RECORDS = 32_768  # Three rounds of as many series as there may be m
 _READ_AHEAD_CELLS = 200_000
 _MOST_BATCH_RECORDS = 8192
 _MANY_LATE = 32
+_FAR_OFF = 16  # Times the usual distance from the sample's median time.
 _LIVE_LINES = 9  # Enough to show a layout, and there before any model could alert.
 _WHOLE_NUMBER = re.compile(r" *(0|[1-9][0-9]{0,14})(?:\.0)? *")
 
@@ -194,7 +196,7 @@ class FileSource:
                 advance(sorter.count)
         except InputError as error:
             end = _failing(error)
-        sorter.sort()
+        sorter.sort(usual_pace(self._settings))
         self._sorter, self._rest = sorter, chain(sorter.items(), end)
         self._sample, self._entries = [], []
         self._is_whole = self._read_ahead()
@@ -354,9 +356,14 @@ def _batch_of(items: list[Item]) -> Batch:
 
 
 def _are_far_from_order(times: NDArray[np.float64], lateness: float | None) -> bool:
+    """Return whether many records are late. A minority with a wrong clock makes none so."""
     times = times[~np.isnan(times)]
+    if len(times) < 2 or not lateness:
+        return False
+    distances = abs(times - np.median(times))
+    times = times[distances <= _FAR_OFF * max(lateness, float(np.median(distances)))]
     clock = np.maximum.accumulate(np.minimum(times[1:], times[:-1]))
-    return bool(np.sum(times[1:] < clock - (lateness or 0)) >= min(_MANY_LATE, len(times) / 2) > 0)
+    return bool(np.sum(times[1:] < clock - lateness) >= min(_MANY_LATE, len(times) / 2) > 0)
 
 
 def _failing(error: InputError) -> Items:

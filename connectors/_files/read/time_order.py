@@ -4,12 +4,13 @@ import math
 import pickle
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
-from itertools import count
 
 from ..._records.decode.entry import Id
 from ..._records.limits import DEFAULT_MAX_MODELS
+from ..._records.tables.intervals import WRONG_CLOCK
 from ..._records.tables.table import Table
-from .content import Item
+from ..._records.tables.watermarks import ONLY_LANE, Held, Pace, Verdict, Watermarks, WatermarkState
+from .content import Item, Unreadable
 
 _MOST_MODELS = 10 * DEFAULT_MAX_MODELS  # Past this, the earlier ones are forgotten.
 
@@ -57,6 +58,7 @@ class Sorter:
         self._database.execute("CREATE TABLE items (block, time, place, value)")
         self._blocks: dict[Id, int] = {}
         self._key = 0, -math.inf
+        self._span = -math.inf, math.inf
         self._rises = 0  # Less the falls.
 
     def close(self) -> None:
@@ -81,21 +83,51 @@ class Sorter:
         self._database.executemany("INSERT INTO items VALUES (?, ?, ?, ?)", rows)
         self.count += len(rows)
 
-    def sort(self) -> None:
-        """Series that follow each other stay so. Equal times go the way that the file does."""
+    def sort(self, pace: Pace | None) -> None:
+        """Series that follow each other stay so. Equal times go the way that the file does.
+
+        With the `pace` of intervals, records beyond either end of the right times are rejected.
+        """
+        if pace and self.order.late and not self.order.is_by_model:
+            self._span = -self._farthest(pace, -1), self._farthest(pace, 1)
         keys = ["block"] * self.order.is_by_model + ["time", "rowid" + " DESC" * (self._rises < 0)]
         order = ", ".join(keys) if self.order.late else "rowid"
         self._database.execute(f"CREATE TABLE sorted AS SELECT * FROM items ORDER BY {order}")
         self._database.execute("DROP TABLE items")
 
     def items(self) -> Iterator[Item]:
-        values = self._database.execute("SELECT value FROM sorted ORDER BY rowid")
-        return zip(count(1), (pickle.loads(value) for (value,) in values))
+        earliest, latest = self._span
+        for rank, time, value in self._database.execute(
+            "SELECT rowid, time, value FROM sorted ORDER BY rowid"
+        ):
+            is_wrong = -math.inf < time < earliest or time > latest
+            yield rank, Unreadable(WRONG_CLOCK) if is_wrong else pickle.loads(value)
 
     def place_in_file(self, rank: int) -> int:
         query = "SELECT place FROM sorted WHERE rowid = ?"
         place: int = self._database.execute(query, [rank]).fetchone()[0]
         return place
+
+    def _farthest(self, pace: Pace, sign: int) -> float:
+        """Return the greatest time that a stream would believe, or with -1 the same backwards.
+
+        Once they are sorted, nothing tells records with a wrong clock from those after a gap.
+        """
+        watermarks = Watermarks(WatermarkState())
+        watermarks.set_pace(pace)
+        way = "ASC" if (self._rises >= 0) == (sign > 0) else "DESC"
+        query = f"SELECT time * ? FROM items WHERE time > ? ORDER BY rowid {way}"
+
+        def verdicts() -> Iterator[Verdict]:
+            for (time,) in self._database.execute(query, [sign, -math.inf]):
+                if watermarks.is_far(ONLY_LANE, time):
+                    yield from watermarks.see(ONLY_LANE, time, Held(time))
+                else:
+                    yield Verdict(Held(time), ONLY_LANE, is_believed=True)
+                    yield from watermarks.see(ONLY_LANE, time)
+            yield from watermarks.flush()
+
+        return max((one.record.time for one in verdicts() if one.is_believed), default=math.inf)
 
     def _block_of(self, model: Id) -> int:
         if len(self._blocks) < _MOST_MODELS:

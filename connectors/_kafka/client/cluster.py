@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from .errors import StreamError, error_of
-from .properties import REGISTRY_PREFIX, hide_secrets
+from .properties import REGISTRY_PREFIX, hide_secrets, token_callback
 
 REQUEST_SECONDS = 10
 _CONNECT_SECONDS = 10
@@ -43,6 +43,7 @@ class Cluster:
         self.properties = properties
         self.brokers = self.hide(str(properties.get("bootstrap.servers")))
         self._quiet_until = 0.0
+        self._token_callback = self._checked_token_callback()
 
     def connect(self, *, auto_create: bool = False) -> AdminClient:
         """An admin client that has reached a broker, or a StreamError that says why not."""
@@ -110,6 +111,31 @@ class Cluster:
             self._quiet_until = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
             log.warning("Kafka client: %s", self.hide(error.str()))
 
+    def _checked_token_callback(self) -> Callable[[str | None], object] | None:
+        """Try it once: the client would wait ten seconds for a token, and not say why."""
+        if not isinstance(name := self.properties.get("oauth_cb"), str):
+            return None
+        try:
+            callback = token_callback(name)
+        except ValueError as error:
+            raise self.failure("bad client property", str(error)) from None
+        config = self.properties.get("sasl.oauthbearer.config")
+        try:
+            answer = callback(None if config is None else str(config))
+        except Exception as error:  # Its text may hold a secret.
+            raise self.failure("oauth_cb has failed", type(error).__name__) from None
+        if not (isinstance(answer, tuple) and len(answer) >= 2 and isinstance(answer[0], str)):
+            raise self.failure("oauth_cb", "it must return a token and its expiry, in seconds")
+        return callback
+
+    def _token(self, config: str | None) -> object:
+        assert self._token_callback
+        try:
+            return self._token_callback(config)
+        except Exception as error:
+            log.warning("oauth_cb has failed (%s); it is tried again", type(error).__name__)
+            return "", 0.0  # The client takes that for a failure, and does not raise.
+
     def _client(
         self,
         kind: Callable[[dict[str, Any]], Client],
@@ -120,9 +146,11 @@ class Cluster:
             "client.id": "stream-callout",
             "error_cb": self.warn,
             "log_level": 0,
+            "socket.keepalive.enable": True,  # Cloud networks drop idle connections in silence.
             **defaults,
             **{k: v for k, v in self.properties.items() if not k.startswith(REGISTRY_PREFIX)},
             "transactional.id": None,
+            **({"oauth_cb": self._token} if self._token_callback else {}),
             "logger": _ClientLog(self.hide),
             **required,
         }

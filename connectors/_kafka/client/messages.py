@@ -6,17 +6,20 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple, cast
 
+import msgspec
 from confluent_kafka import TIMESTAMP_CREATE_TIME, Message, Producer
 from msgspec import Struct
 
 from stream_callout import Action
 
 from ..._records.models.events import KafkaSource
+from ..._records.tables.watermarks import CaughtUp
 
 Headers = list[tuple[str, str | bytes | None]]
 
 CUT_HEADER = "callout_cut"
 _ROUTE_HEADER = "callout_route"
+_CAUGHT_UP_HEADER = "callout_caught_up"
 _ROUTE = re.compile(rb"([\w.-]+) (\d+) (\d+) (-?\d+)(?: ([1-9]\d*))?")
 _OWN_HEADERS = {_ROUTE_HEADER: 1, "callout_timestamp": 5}  # How many end with this one.
 _LONGEST_REASON = 500
@@ -108,6 +111,21 @@ def routed(topic: str, partition: int, record: Message, homes: int | None) -> Ou
     route = f"{record.topic()} {record.partition()} {record.offset()} {record.timestamp()[1]}"
     headers: Headers = [*headers_of(record), (_ROUTE_HEADER, f"{route} {homes or ''}".rstrip())]
     return Outgoing(topic, record.key(), record.value(), headers, partition)
+
+
+def caught_up(topic: str, partition: int, news: CaughtUp) -> Outgoing:
+    value = msgspec.json.encode(news)
+    return Outgoing(topic, None, value, [(_CAUGHT_UP_HEADER, b"")], partition)
+
+
+def news_in(message: Message) -> CaughtUp | None:
+    """Undo `caught_up`. A record of the input cannot pass for this: its route comes last."""
+    if [name for name, _ in headers_of(message)] != [_CAUGHT_UP_HEADER]:
+        return None
+    try:
+        return msgspec.json.decode(message.value() or b"", type=CaughtUp)
+    except msgspec.DecodeError:
+        return None
 
 
 def arrival(message: Message) -> Arrival:

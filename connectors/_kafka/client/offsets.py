@@ -1,9 +1,10 @@
 """A partition's name, and how far a group has come in it."""
 
 import re
+import zlib
 from typing import NamedTuple
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import Message, TopicPartition
 from msgspec import Struct
 
 _METADATA = "stream-callout/1 records="
@@ -47,6 +48,8 @@ class Progress(Struct, frozen=True):
         Whether the records went on to the repartition topic, and not to models.
     marks
         The next offset in each partition of the feedback topic.
+    landmark
+        The offset and the checksum of a recent record, by which a copy of the topic is known.
     """
 
     offset: int
@@ -56,6 +59,11 @@ class Progress(Struct, frozen=True):
     generation: int = 0
     is_routed: bool = False
     marks: dict[str, int] = {}
+    landmark: tuple[int, int] | None = None
+
+
+def landmark_of(message: Message) -> tuple[int, int]:
+    return message.offset() or 0, zlib.crc32(message.value() or b"")
 
 
 def commit_of(committed: TopicPartition) -> Commit | None:

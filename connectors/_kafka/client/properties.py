@@ -1,11 +1,13 @@
 """Client properties as kcat takes them, and the secrets among them."""
 
+import pkgutil
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 REGISTRY_PREFIX = "schema.registry."
 
+_CALLBACK_REMEDY = "oauth_cb must name a function as MODULE:FUNCTION, in a module on PYTHONPATH"
 _ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*=\s*(.*?)\s*", re.DOTALL)
 _SECRET_NAME = re.compile(
     r"password|passphrase|secret|token$|key\.pem|jaas|user\.info|oauthbearer\.config"
@@ -32,6 +34,20 @@ def read_properties(file: Path | None, assignments: Iterable[str]) -> dict[str, 
             raise ValueError(f"{place}: expected name=value")
         properties[match[1]] = match[2]
     return properties
+
+
+def token_callback(name: str) -> Callable[[str | None], object]:
+    """Import what `oauth_cb=MODULE:FUNCTION` names. Raises `ValueError` with the remedy."""
+    try:
+        callback: Callable[[str | None], object] = pkgutil.resolve_name(name)
+    except Exception as error:  # The user's module may raise anything, with a secret in its text.
+        cause = (
+            str(error) if isinstance(error, ImportError | AttributeError) else type(error).__name__
+        )
+        raise ValueError(f"{_CALLBACK_REMEDY}: {cause}") from None
+    if not callable(callback):
+        raise ValueError(_CALLBACK_REMEDY)
+    return callback
 
 
 def hide_secrets(text: str, properties: Mapping[str, object]) -> str:

@@ -24,6 +24,7 @@ from confluent_kafka.admin import (
 from ..settings import WorkerSettings
 from .cluster import REQUEST_SECONDS, Cluster
 from .errors import StreamError, error_of
+from .offsets import PartitionId
 
 DEFAULT_MESSAGE_BYTES = 1 << 20
 
@@ -118,6 +119,30 @@ class Topics:
             return int(answer.result().offset)
 
         return range(look_up(OffsetSpec.earliest()), look_up(OffsetSpec.latest()))
+
+    def ends(self, topics: Iterable[str]) -> dict[PartitionId, int]:
+        """Return the next offset of each partition, open transactions included."""
+        names = [(topic, number) for topic in topics for number in range(self.count(topic))]
+        answers = self._admin.list_offsets(
+            {TopicPartition(*name): OffsetSpec.latest() for name in names},
+            isolation_level=IsolationLevel.READ_UNCOMMITTED,
+            request_timeout=REQUEST_SECONDS,
+        )
+        return {
+            PartitionId(p.topic, p.partition): one.result().offset for p, one in answers.items()
+        }
+
+    def idle_members(self, group: str) -> set[str]:
+        """Return the members of a group that are to have no partition, if the brokers say."""
+        answers = self._admin.describe_consumer_groups([group], request_timeout=_DESCRIBE_SECONDS)
+        try:
+            members = answers[group].result().members
+        except KafkaException:
+            return set()
+        targets = {one.member_id: one.target_assignment for one in members}
+        return {
+            name for name, target in targets.items() if not (target and target.topic_partitions)
+        }
 
     def _ensure(self, topic: str, partitions: int, config: Mapping[str, str]) -> None:
         if self._partitions(self._admin, topic):

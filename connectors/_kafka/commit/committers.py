@@ -131,9 +131,9 @@ class ExactlyOnce(Committer):
             self._retry(partial(_send_offsets, producer, offsets, member, deadline))
             self._retry(producer.commit_transaction)
         except TimeoutError:
-            cause = self._sender.diagnose() or "the group's coordinator did not take the offsets"
+            cause = self._sender.diagnose(has_hung=True)
             self.renew()
-            raise CommitFailedError(cause) from None
+            raise CommitFailedError(cause or "the brokers did not answer in time") from None
         except KafkaException as exception:
             trouble = self._abort()
             if not trouble and error_of(exception).code() == KafkaError.ILLEGAL_GENERATION:

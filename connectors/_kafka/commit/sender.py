@@ -64,8 +64,9 @@ class Sender:
                 self._largest[message.topic] = size
             produce(self.producer, message)
 
-    def diagnose(self) -> str | None:
+    def diagnose(self, *, has_hung: bool = False) -> str | None:
         """Which limit made the commit fail, if any. Raises StreamError if nothing can help."""
+        self.producer.poll(0)  # For what the brokers have said of their quota.
         for error, topic in self.refusals:
             if error.code() in _UNACCEPTABLE:
                 raise self._cluster.failure(f'cannot write to "{topic}"', error)
@@ -75,7 +76,8 @@ class Sender:
                     raise self._cluster.failure(f'cannot write to "{topic}"', remedy)
                 self.is_outdated = True
                 return f'too large for the max.message.bytes of "{topic}"; sending less at a time'
-        if self.is_throttled and time.monotonic() - self._began_at >= self._limits.timeout:
+        is_overdue = time.monotonic() - self._began_at >= self._limits.timeout
+        if self.is_throttled and (is_overdue or has_hung):
             self._limits.note_throttled_timeout()
             self.is_outdated = True
             return "the brokers' quota held it past its timeout; sending less at a time"

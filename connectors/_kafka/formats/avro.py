@@ -10,6 +10,7 @@ import msgspec
 from fastavro import _read_py
 from fastavro.read import LOGICAL_READERS
 
+from ..._records.decode.envelopes import connect
 from ..._records.values.numbers import scaled
 
 Conversion = Callable[[Any, Any], object]
@@ -63,6 +64,8 @@ def _logical_type(schema: dict[str, Any]) -> str | None:
     name = schema.get("logicalType")
     if schema.get("connect.name") == _DEBEZIUM_DECIMAL:
         name = "variable-decimal"
+    elif name is None and str(schema.get("connect.name")) in connect.TIME_TYPES:
+        name = "connect-time"
     elif name == "decimal":
         precision, scale = schema.get("precision"), schema.get("scale", 0)
         if not (type(precision) is type(scale) is int and 0 <= scale <= precision):
@@ -110,6 +113,8 @@ _CONVERSIONS: dict[str, Conversion] = {
     "record-variable-decimal": lambda data, _: scaled(data["value"], data["scale"]),
     "bytes-big-decimal": _big_decimal,
     "fixed-duration": _duration,
+    "int-connect-time": lambda data, schema: connect.moment(schema["connect.name"], data),
+    "long-connect-time": lambda data, schema: connect.moment(schema["connect.name"], data),
 }
 for _kind, _convert in _CONVERSIONS.items():
     _register(_kind, _convert)

@@ -12,6 +12,7 @@ from confluent_kafka import Message
 from ..._records.errors import printable, quote
 from ..._records.models.events import IncidentNews, SourcedEvent
 from ..._records.pipeline import Outcome
+from ..._records.tables.watermarks import Watermarks
 from ..client.messages import CloudEvents, dead_letter, source_of
 from ..client.offsets import PartitionId
 from ..commit.backlog import Output
@@ -59,6 +60,10 @@ class JudgedPartition(Partition):
             self._cloud_incidents = CloudEvents(topic, source, "incident", ("open", "ended"))
         self._saved_records = None if start.has_replayed else start.progress.records
         self._save_at = time.monotonic() + settings.snapshot_interval
+
+    @property
+    def watermarks(self) -> Watermarks:
+        return self.models.pipeline.watermarks
 
     @property
     def is_unsaved(self) -> bool:

@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 
 from ..._records.models.events import IncidentNews, SourcedEvent
 from ..client.messages import Outgoing, offsets_of
-from ..client.offsets import Commit, PartitionId, Progress
+from ..client.offsets import Commit, PartitionId, Progress, landmark_of
 from ..commit.backlog import Output
 from ..formats.decoding import Decoder
 from ..settings import WorkerSettings
@@ -49,6 +49,7 @@ class Partition(ABC):
         self.is_at_end = False
         self.unsaved_output: list[Output] = []
         self._marks = dict(start.progress.marks)
+        self._landmark = start.progress.landmark
         self._settings = settings
         self._has_caught_up = False
         self._news: deque[IncidentNews] = deque()  # Each waits for the commit of its cause.
@@ -80,6 +81,7 @@ class Partition(ABC):
         """Take the next records. If the decoder raises, none was taken."""
         outputs = self._take(messages, decoder)
         self._uncommitted += offsets_of(messages)
+        self._landmark = landmark_of(messages[-1])
         self.next_offset, self.is_at_end = self._uncommitted[-1] + 1, False
         return outputs
 
@@ -95,6 +97,8 @@ class Partition(ABC):
         progress = structs.replace(
             self.progress, offset=offset, records=records, marks=dict(self._marks)
         )
+        if self._landmark and self._landmark[0] < offset:
+            progress = structs.replace(progress, landmark=self._landmark)
         events = [output.event for output in outputs if output.event]
         news = []
         while self._news and (before is None or self._news[0].cause < before):

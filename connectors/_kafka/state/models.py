@@ -14,8 +14,9 @@ from ..._records.models.events import IncidentNews, KafkaSource
 from ..._records.pipeline import DEFAULT_MODEL, Outcome, Pipeline
 from ..._records.schema.survey import SAMPLE_RECORDS
 from ..._records.settings import Settings
+from ..._records.tables.watermarks import CaughtUp
 from ..._records.values.names import check_rules
-from ..client.messages import arrival, home_of, offsets_of
+from ..client.messages import arrival, home_of, news_in, offsets_of
 from ..client.offsets import PartitionId
 from ..formats.decoding import Decoder
 from ..settings import WorkerSettings
@@ -38,6 +39,7 @@ class Models:
     def __init__(
         self, settings: WorkerSettings, partition: PartitionId, parts: Iterator[bytes] | None = None
     ) -> None:
+        self.is_outdated = False  # Whether a replay from the snapshot would no longer lead here.
         self._partition = partition
         self._held: list[Message] = []  # The first records may be rejected in a later batch.
         if parts is None:
@@ -54,7 +56,7 @@ class Models:
 
     def judge(self, messages: Sequence[Message], decoder: Decoder) -> Judged:
         """If the decoder raises, the models are as they were."""
-        return self._judge(messages, decoder, None)
+        return self._judge(messages, decoder, None, {})
 
     def adopt(self, settings: Settings) -> list[str]:
         """Go on under these settings, and say what has changed.
@@ -80,11 +82,12 @@ class Models:
         messages: Sequence[Message],
         decoder: Decoder,
         keeps: Callable[[int, str], bool] | None,
+        news: dict[int, CaughtUp],
     ) -> Judged:
         batch, undecodable = decoder.decode(messages, self.pipeline.settings)
-        outcome = self.pipeline.process(structs.replace(batch, keeps=keeps))
+        outcome = self.pipeline.process(structs.replace(batch, keeps=keeps, news=news))
         outcome.rejections += undecodable
-        if any(news.time is None for news in outcome.news):
+        if any(one.time is None for one in outcome.news):
             outcome.news = _with_message_times(outcome.news, messages)
         rejected = {}
         if places := {one.place: one for one in outcome.rejections}:
@@ -110,6 +113,18 @@ class RoutedModels(Models):
             raise SnapshotError(f"the saved origins are malformed: {error}") from None
         self._sweep_at = _ORIGINS_BETWEEN_SWEEPS
         super().__init__(settings, partition, parts)
+        if parts is None:
+            self.keep_lanes_apart()
+
+    def adopt(self, settings: Settings) -> list[str]:
+        """Format 2 has known no lanes, so its records are replayed as one, and only then apart."""
+        changes = super().adopt(settings)
+        self.is_outdated = not self.pipeline.watermarks.state.has_lanes
+        self.keep_lanes_apart()
+        return changes
+
+    def keep_lanes_apart(self) -> None:
+        self.pipeline.watermarks.state.has_lanes = True
 
     @property
     def default_name(self) -> str:
@@ -121,14 +136,21 @@ class RoutedModels(Models):
     def judge(self, messages: Sequence[Message], decoder: Decoder) -> Judged:
         if len(self._origins) > self._sweep_at:
             self._sweep()
-        arrivals = list(map(arrival, messages))
+        arrivals, news = [], {}
+        for message in messages:
+            one = arrival(message)
+            if one.message is message and (told := news_in(message)):
+                news[one.source.offset] = told
+            else:
+                arrivals.append(one)
         self._origins |= {one.message.offset() or 0: one.source for one in arrivals}
         shared = {one.message.offset(): one.homes for one in arrivals if one.homes}
 
         def keeps(offset: int, model: str) -> bool:
             return offset not in shared or home_of(model, shared[offset]) == self._partition.number
 
-        return self._judge([one.message for one in arrivals], decoder, keeps if shared else None)
+        records = [one.message for one in arrivals]
+        return self._judge(records, decoder, keeps if shared else None, news)
 
     def save(self, *, only_changes: bool) -> Iterator[Change]:
         self._sweep()

@@ -15,7 +15,7 @@ from ..._monitoring.monitor import Monitor
 from ..client.cluster import Cluster
 from ..client.errors import RegistryDownError, StreamError, error_of, is_permanent
 from ..client.lookback import Lookback
-from ..client.offsets import Commit, PartitionId, Progress
+from ..client.offsets import Commit, PartitionId, Progress, landmark_of
 from ..client.topics import Topics
 from ..formats.decoding import REGISTRY_RETRY_SECONDS, Decoder
 from ..settings import WorkerSettings
@@ -96,6 +96,7 @@ class Restore:
         found = Findings(commit, held, topics.id_of(topic), self._first_offset(held))
         try:
             found.progress = slot.progress()
+            found.is_commit_stale = self._is_commit_stale(lookback, found)
             resumption, models = self._resume(lookback, found, slot)
             ledger = self._ledger(slot.alerts)
         except SnapshotError as error:
@@ -103,7 +104,8 @@ class Restore:
         for warning in resumption.warnings:
             log.warning("%s: %s", self._name, warning)
         progress = structs.replace(resumption.progress, is_routed=self._is_routed)
-        must_save = bool(resumption.warnings) or progress != found.progress
+        is_outdated = models is not None and models.is_outdated
+        must_save = bool(resumption.warnings) or progress != found.progress or is_outdated
         commit = commit or Commit(progress.offset)
         homes = topics.count(settings.routed) if models is None else 0
         if models is None:
@@ -122,6 +124,17 @@ class Restore:
         topic, number = self._name
         is_old = number < self._around.topics.first_counts.get(topic, 0)
         return held.stop if from_end and is_old else held.start
+
+    def _is_commit_stale(self, lookback: Lookback, found: Findings) -> bool:
+        """A commit can slip in as a topic is made again. In a copy, the records are the same."""
+        last = found.progress
+        if not (last and last.landmark) or last.topic_id == found.topic_id:
+            return False
+        offset = last.landmark[0]
+        if found.commit != Commit(last.offset, last.records) or offset not in found.held:
+            return False
+        batches = lookback.batches(self._name, range(offset, offset + 1))
+        return [landmark_of(one) for batch in batches for one in batch] != [last.landmark]
 
     def _resume(
         self, lookback: Lookback, found: Findings, slot: Slot

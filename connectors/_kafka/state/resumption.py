@@ -21,6 +21,8 @@ class Findings(Struct):
         Where a group that is new to the partition starts.
     progress, snapshot
         The last commit of a worker, and the place of the saved models.
+    is_commit_stale
+        Whether the group's offset is that of a deleted topic, whose records were others.
     """
 
     commit: Commit | None
@@ -29,6 +31,7 @@ class Findings(Struct):
     first: int
     progress: Progress | None = None
     snapshot: Commit | None = None
+    is_commit_stale: bool = False
 
 
 class Resumption(Struct):
@@ -91,15 +94,24 @@ def _is_another_topic(found: Findings, last: Progress) -> bool:
 
 
 def _in_new_topic(found: Findings, last: Progress, needs_history: bool) -> Resumption:
-    commit, start = found.commit, found.held.start
-    if commit and commit.records is None and commit.offset <= found.held.stop:
-        start = commit.offset
-    warnings = [f"the topic was deleted and made again; reading it from offset {start}"]
+    """Deleting a topic deletes its offsets. So a commit here is an operator's, or was mirrored."""
+    commit, start, what = found.commit, found.held.start, "was deleted and made again"
     snapshot = found.snapshot if needs_history else None
-    if snapshot and (missed := last.records - (snapshot.records or 0)):
+    missed, replay = last.records - (snapshot.records or 0) if snapshot else 0, range(0)
+    if commit and commit.offset <= found.held.stop and not found.is_commit_stale:
+        start = commit.offset
+        if commit.records is not None:
+            what, replay = (
+                "is a copy of the one before",
+                range(max(found.held.start, start - missed), start),
+            )
+    warnings = [f"the topic {what}; reading it from offset {start}"]
+    if missed := missed - len(replay):
         warnings.append(f"the models go on without the last {missed} records of the old topic")
-    progress = structs.replace(last, offset=start, since=start, generation=last.generation + 1)
-    return Resumption(progress, keeps_models=snapshot is not None, warnings=warnings)
+    progress = structs.replace(
+        last, offset=start, since=start, generation=last.generation + 1, landmark=None
+    )
+    return Resumption(progress, replay, keeps_models=snapshot is not None, warnings=warnings)
 
 
 def _in_same_topic(found: Findings, last: Progress, needs_history: bool) -> Resumption:

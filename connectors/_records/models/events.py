@@ -18,6 +18,10 @@ class LineSource(Struct, frozen=True):
     def position(self) -> str:
         return f"line {self.line}"
 
+    @property
+    def lane(self) -> str:
+        return self.file
+
     def __str__(self) -> str:
         return f"{self.file} {self.position}"
 
@@ -31,6 +35,10 @@ class ItemSource(Struct, frozen=True):
     @property
     def position(self) -> str:
         return f"record {self.record}"
+
+    @property
+    def lane(self) -> str:
+        return self.file
 
     def __str__(self) -> str:
         return f"{self.file} {self.position}"
@@ -46,6 +54,11 @@ class KafkaSource(Struct, frozen=True):
     @property
     def position(self) -> str:
         return f"partition {self.partition} offset {self.offset}"
+
+    @property
+    def lane(self) -> str:
+        """Names the records that keep their order with this one."""
+        return f"{self.topic}/{self.partition}"
 
     def __str__(self) -> str:
         return f"{self.topic} {self.position}"

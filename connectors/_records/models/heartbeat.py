@@ -1,19 +1,26 @@
 """Notices a series that stops while others go on, by the stream's own time.
 
 The clock here runs only while some series keeps its step, so a pause of the whole input, a host
-whose clock is wrong and a record from the future do not make the others look late.
+whose clock is wrong and a record from the future do not make the others look late. Where the
+records come in several lanes, each is heard only when all lanes have come as far: a delay is no
+silence.
 """
 
 import heapq
 import math
+from collections.abc import Iterator
 
 from msgspec import Struct
+
+from ..tables.watermarks import CaughtUp, Held, Pace, Verdict, Watermarks
 
 _DRIFT = 1.5  # How far one gap can move the estimate of a step.
 _SUSPECT_AFTER = 2  # Steps. Fewer than any model waits, which has the last word.
 _RECORDS_BETWEEN_ASKING = 32  # A model that is no series. Asking cuts its batch in two.
 _SLACK = 1.5  # On a delay that a series is known for.
 _FADING = 0.25  # Of a known delay, for each second of records that come in time.
+_LEAST_STEP = 60.0  # Seconds, for the watermarks. Clocks that differ by less agree.
+_MOST_WAITING = 200_000  # Records. Of later ones the models still know, so none falls silent.
 
 
 class _Pulse(Struct, array_like=True):
@@ -50,6 +57,7 @@ class HeartbeatState(Struct):
     pulses: dict[str, _Pulse] = {}
     count: int = 0
     clock: float = 0.0
+    waiting: list[tuple[float, str, float]] = []  # A heap: when to hear it, its series, its time.
 
 
 class Heartbeats:
@@ -79,6 +87,24 @@ class Heartbeats:
             self._look_by(name, pulse.overdue_at(_SUSPECT_AFTER * pulse.step))
         return self._suspects() if self._queue and self._queue[0][0] < state.clock else []
 
+    def note(self, name: str, time: float, lane: str, place: int, watermarks: Watermarks) -> None:
+        """Keep a record of a stream with lanes until it is `due`."""
+        pulse = self.state.pulses.get(name)
+        watermarks.set_pace(Pace(max(_LEAST_STEP, pulse.step if pulse else 0.0)))
+        held = Held(time, place, name) if watermarks.is_far(lane, time) else None
+        if held is None:
+            self._wait(time, name, time)
+        self._follow(watermarks.see(lane, time, held), watermarks)
+
+    def catch_up(self, news: CaughtUp, watermarks: Watermarks) -> None:
+        self._follow(watermarks.catch_up(news), watermarks)
+
+    def due(self, now: float) -> Iterator[tuple[str, float]]:
+        """Yield the records to `hear` by the stream's time, in order."""
+        waiting = self.state.waiting
+        while waiting and waiting[0][0] <= now:
+            yield heapq.heappop(waiting)[1:]
+
     def silent_time(self, name: str, silent_at: float) -> float | None:
         """The time now, if a series that counts as silent from `silent_at` has fallen silent."""
         pulse, clock = self.state.pulses[name], self.state.clock
@@ -94,6 +120,15 @@ class Heartbeats:
 
     def forget(self, name: str) -> None:
         self.state.pulses.pop(name, None)
+
+    def _follow(self, verdicts: list[Verdict], watermarks: Watermarks) -> None:
+        """A series with a wrong clock is heard at once, since the stream's time may never come."""
+        for held, _, is_believed in verdicts:
+            self._wait(held.time if is_believed else watermarks.state.time, held.model, held.time)
+
+    def _wait(self, until: float, name: str, time: float) -> None:
+        if len(self.state.waiting) < _MOST_WAITING:
+            heapq.heappush(self.state.waiting, (until, name, time))
 
     def _look_by(self, name: str, due: float) -> None:
         pulse = self.state.pulses[name]

@@ -116,6 +116,10 @@ class Model:
         self.is_changed = True
         return self._traced(events, self.places[-1])
 
+    def accept_silence(self) -> list[Emitted]:
+        self.is_changed = True
+        return self._traced(self.annotator._accept_silence(), self.places[-1])
+
     def fall_silent(self, now: float, cause: int) -> list[Emitted]:
         self.is_changed = True
         return self._traced(self.annotator._fall_silent(now), cause)

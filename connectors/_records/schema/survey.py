@@ -15,7 +15,7 @@ from ..decode.envelopes.lists import holds_objects
 from ..errors import quote
 from ..settings import FieldSettings, Settings
 from ..values.names import listed, plain
-from ..values.numbers import is_missing, to_number, unpacked_decimal
+from ..values.numbers import are_packed, is_missing, to_number
 from ..values.quantities import shared_unit
 from ..values.roles import Role, has_time_name, is_id
 from . import time_fields
@@ -28,7 +28,6 @@ _MOST_CELLS = 20_000  # Very wide records are told from fewer, so that the run s
 _FEWEST_RECORDS = 16
 _ROUNDS = 3
 _MOST_AWAITED = 4096
-_LONGEST_PACKED = 24  # Characters of Base64 for the 38 digits that databases allow.
 
 
 def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
@@ -75,10 +74,10 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
         if entry.envelope
         for name in entry.record
     }
-    packed = _packed(columns, hints)
+    replaces = any(entry.replaces for entry in first)
+    packed = _packed(columns, hints, are_rows=replaces)
     units = {} if settings.model.metric == "levenshtein" else _units(columns, hints, decimal)
     hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
-    replaces = any(entry.replaces for entry in first)
     empty = structs.replace(
         Choice.empty(settings), decimal=decimal, packed=packed, units=units, replaces=replaces
     )
@@ -155,7 +154,7 @@ def _with_the_time(
     )
 
 
-def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterable[str]:
+def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterable[str | None]:
     if not (fields.time_field or fields.time_format):
         yield from time_fields.guesses(choice, columns)
     for name in choice.having(Role.LIST)[:1]:
@@ -165,31 +164,25 @@ def _guesses(choice: Choice, columns: Columns, fields: FieldSettings) -> Iterabl
             yield f"the objects in {quote(name)} are left out; to judge each, name its --features"
     if units := [f"{n} in {unit}" for n, unit in choice.units.items() if n in choice.features]:
         yield f"read as numbers: {listed(units)}; see --categories"
-    if packed := [name for name in choice.packed if name in choice.features]:
-        yield (
-            f"{listed(packed)}: read as decimals in Base64; without a schema their scale is"
-            " unknown, so 12.34 shows as 1234; see --exclude"
-        )
+    yield about_packed([name for name in choice.packed if name in choice.features])
+
+
+def about_packed(names: Sequence[str]) -> str | None:
+    return (
+        f"{listed(names)}: read as decimals in Base64; without a schema their scale is"
+        " unknown, so 12.34 shows as 1234; see --exclude"
+        if names
+        else None
+    )
 
 
 def _values(sample: Sequence[Entry], name: str) -> list[object]:
     return [value for entry in sample if not is_missing(value := entry.record.get(name))]
 
 
-def _packed(columns: Columns, hints: dict[str, Role | None]) -> tuple[str, ...]:
-    """A row's decimals, where no schema says which they are. Four letters can be a word too."""
-    if Role.ENVELOPE not in hints.values():
-        return ()
-
-    def is_packed(values: Sequence[object]) -> bool:
-        texts = [v for v in values if isinstance(v, str) and len(v) <= _LONGEST_PACKED]
-        if len(texts) < len(values) or None in map(unpacked_decimal, texts):
-            return False
-        odd = {t for t in texts if len(t) == 4 and t not in (t.lower(), t.upper(), t.title())}
-        return any(text.endswith("=") for text in texts) or len(odd) >= _FEWEST_RECORDS
-
-    names = [name for name in columns if name.startswith("after.")]
-    return tuple(name for name in names if is_packed(columns[name]))
+def _packed(columns: Columns, hints: dict[str, Role | None], *, are_rows: bool) -> tuple[str, ...]:
+    free = [name for name in columns if not (hints.get(name) or is_id(name))]
+    return tuple(name for name in free if are_packed(columns[name], is_row=are_rows))
 
 
 def _units(columns: Columns, hints: dict[str, Role | None], decimal: str) -> dict[str, str]:

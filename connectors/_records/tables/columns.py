@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date, time
 from itertools import chain, repeat
 from operator import itemgetter
 from typing import Any
@@ -21,7 +22,7 @@ from ..limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH, TOO_LONG_A_TEXT
 from ..schema.choice import Choice
 from ..values.numbers import as_number, is_missing, plain_numbers, to_number, unpacked_decimal
 from ..values.quantities import amount
-from ..values.times import DayOrderError, joined_seconds, plain_seconds, to_seconds
+from ..values.times import DayOrderError, is_date, joined_seconds, plain_seconds, to_seconds
 from ..values.zones import Repeated, UnknownZoneError
 
 _LARGEST_ID = 2**63
@@ -96,10 +97,10 @@ class Columns:
         if self.choice.time_field is None:
             return np.full(len(self._records), np.nan)
         times = self._seconds(self.choice.time_field)
-        for row, time in enumerate(times) if self.choice.timezone else ():
-            if isinstance(time, Repeated) and self.last_time is not None:
-                times[row] = time.nearest(self.last_time)
-            if not math.isnan(time):
+        for row, own in enumerate(times) if self.choice.timezone else ():
+            if isinstance(own, Repeated) and self.last_time is not None:
+                times[row] = own.nearest(self.last_time)
+            if not math.isnan(own):
                 self.last_time = float(times[row])
         return np.array(times)
 
@@ -172,6 +173,11 @@ class Columns:
         decimal = self.choice.decimal
         if (number := as_number(cell, name, decimal)) is not None:
             return number
+        # Tables may share a column's name, and format 2 has taken some of their times for numbers.
+        if self.choice.replaces and (number := unpacked_decimal(cell)) is not None:
+            return number
+        if isinstance(cell, date | time) or (self.choice.replaces and is_date(cell)):
+            return math.nan
         if to_number(cell, "," if decimal == "." else ".") is not None:
             self._reject_cell(row, name, f'but the decimal mark is "{decimal}"; see --decimal')
         elif self._takes_words and isinstance(cell, str):

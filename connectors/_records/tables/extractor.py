@@ -18,6 +18,7 @@ from ..values.names import split
 from ..values.roles import Role
 from .fields import FieldLearner, FieldState
 from .table import Rows, Table, model_name, tabulate
+from .watermarks import CaughtUp
 
 DEFAULT_MODEL = "default"
 
@@ -41,6 +42,8 @@ class Batch(Struct, frozen=True):
     keeps
         For a message that went to several pipelines: whether its records of a model, by the
         names of `model_names`, count in this one. It gets the message's place and the name.
+    news
+        Of the stream's lanes, by the places that it has between those of the messages.
     """
 
     values: Sequence[object]
@@ -48,6 +51,7 @@ class Batch(Struct, frozen=True):
     keys: Sequence[bytes | None] | None = None
     timestamps: Sequence[float | None] | None = None
     keeps: Callable[[int, str], bool] | None = None
+    news: dict[int, CaughtUp] = {}
 
     def part(self, start: int, stop: int | None = None) -> "Batch":
         keys, timestamps = self.keys, self.timestamps

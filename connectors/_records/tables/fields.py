@@ -16,8 +16,8 @@ from ..schema.long_tables import with_series
 from ..schema.new_names import NewNames
 from ..settings import Settings
 from ..values.names import fold, is_wanted
-from ..values.numbers import is_missing, to_number
-from ..values.roles import Role
+from ..values.numbers import are_packed, is_missing, to_number
+from ..values.roles import Role, is_id
 from .columns import Columns
 from .late_series import LateSeries
 from .table import Rows, model_name, tabulate
@@ -25,6 +25,7 @@ from .table import Rows, model_name, tabulate
 # A field that began with text still becomes a feature if as many numbers follow, so that one bad
 # first record does no lasting harm. When its texts lead by this many, it is text for good.
 _TEXTS_TO_SETTLE = 16
+_LONGEST_KEPT = 25  # Characters. No decimal is so long.
 _EVER_NEW = "ever new field names"
 
 
@@ -35,6 +36,8 @@ class FieldState(Struct):
     ----------
     doubts
         The lead of texts over numbers in each field that may yet become a feature.
+    texts
+        The values so far of those fields, in a database's rows.
     lengths
         Of the vectors among the features.
     has_series
@@ -56,6 +59,7 @@ class FieldState(Struct):
     is_first_release: bool = False
     is_unordered: bool = False
     last_time: float | None = None
+    texts: dict[str, list[str]] = {}
 
     @classmethod
     def surveyed(
@@ -118,9 +122,16 @@ class FieldLearner:
     def _choose(self, entry: Entry, timestamp: float | None) -> None:
         state = self.state
         columns, doubts = self._open_questions(entry.record, self._kept_out(entry))
+        packed = self._packed(entry, [*columns, *doubts]) if entry.replaces else []
+        columns |= {name: [entry.record[name]] for name in packed}
         if columns:
             hints = {name: entry.envelope.role(name) for name in columns} if entry.envelope else {}
-            choice = state.choice.extended(columns, self._settings, hints)
+            hints |= dict.fromkeys(packed, Role.FEATURE)
+            choice = structs.replace(state.choice, packed=(*state.choice.packed, *packed))
+            choice = choice.extended(columns, self._settings, hints)
+            choice = choice.guessing(
+                survey.about_packed([n for n in packed if n in choice.features])
+            )
             self._check_usable(entry, timestamp, choice)
             for name in columns:
                 doubts[name] = int(choice.roles[name] is Role.TEXT and not hints.get(name))
@@ -131,7 +142,18 @@ class FieldLearner:
             if self._settings.finds_categories and not state.is_first_release:
                 texts = [name for name, lead in doubts.items() if lead >= _TEXTS_TO_SETTLE]
                 state.choice = state.choice.with_categories(texts)
+            state.texts = {name: own for name, own in state.texts.items() if name in state.doubts}
             self.settled = self._settled_names()
+
+    def _packed(self, entry: Entry, names: list[str]) -> list[str]:
+        """Return those of a row's open fields whose texts so far show decimals in Base64."""
+        found, texts = [], self.state.texts
+        for name in names:
+            is_free = not (is_id(name) or (entry.envelope and entry.envelope.role(name)))
+            if is_free and isinstance(value := entry.record[name], str) and not is_missing(value):
+                texts[name] = [*texts.get(name, ()), value[:_LONGEST_KEPT]]
+                found += [name] * are_packed(texts[name], is_row=True)
+        return found
 
     def _kept_out(self, entry: Entry) -> set[str]:
         state, fields = self.state, self._settings.fields

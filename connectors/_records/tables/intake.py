@@ -1,7 +1,8 @@
 """From messages to what the models take: the steps before any verdict."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 from msgspec import Struct, field, structs
 
@@ -12,8 +13,9 @@ from ..settings import Settings
 from .extractor import Batch, Extractor, Step, Tombstone
 from .fields import FieldState
 from .first_records import FirstRecords
-from .intervals import Intervals, IntervalState
+from .intervals import Intervals, IntervalState, LaneOf
 from .table import Table
+from .watermarks import CaughtUp, Pace, Watermarks, WatermarkState
 
 
 class IntakeState(Struct):
@@ -22,6 +24,7 @@ class IntakeState(Struct):
     fields: FieldState | None = None
     held: list[Message] = []
     intervals: IntervalState = field(default_factory=IntervalState)
+    watermarks: WatermarkState = field(default_factory=WatermarkState)
 
 
 class SetAside(Struct, kw_only=True):
@@ -40,22 +43,27 @@ class SetAside(Struct, kw_only=True):
     unscored: int = 0
 
 
+def usual_pace(settings: Settings) -> Pace | None:
+    every, lateness = settings.every, settings.lateness
+    return Pace(every, every if lateness is None else lateness) if every else None
+
+
 class Intake:
     """Yields tables and tombstones in order, and notes all else in the aside."""
 
-    def __init__(self, settings: Settings, state: IntakeState) -> None:
+    def __init__(self, settings: Settings, state: IntakeState, lane_of: LaneOf) -> None:
         self._settings = settings
         self._reader: Extractor | FirstRecords = (
             Extractor(settings, state.fields)
             if state.fields
             else FirstRecords(settings, state.held)
         )
+        self.watermarks = Watermarks(state.watermarks)
         self._intervals = None
-        if settings.every:
-            is_unordered = state.fields is not None and state.fields.is_unordered
-            usual = math.inf if is_unordered else settings.every
-            lateness = usual if settings.lateness is None else settings.lateness
-            self._intervals = Intervals(settings.every, lateness, state.intervals)
+        if pace := usual_pace(settings):
+            if state.fields and state.fields.is_unordered and settings.lateness is None:
+                pace = pace._replace(lateness=math.inf)
+            self._intervals = Intervals(pace, state.intervals, self.watermarks, lane_of)
 
     @property
     def choice(self) -> Choice:
@@ -66,8 +74,8 @@ class Intake:
     def state(self) -> IntakeState:
         intervals = self._intervals.state if self._intervals else IntervalState()
         if isinstance(self._reader, FirstRecords):
-            return IntakeState(None, self._reader.held, intervals)
-        return IntakeState(self._reader.state, [], intervals)
+            return IntakeState(None, self._reader.held, intervals, self.watermarks.state)
+        return IntakeState(self._reader.state, [], intervals, self.watermarks.state)
 
     def waiting_places(self) -> set[int]:
         """Of the records that no model has had yet."""
@@ -90,9 +98,13 @@ class Intake:
         """For the end of the input."""
         if isinstance(self._reader, FirstRecords):
             yield from self._release(self._reader, aside)
-        for table in self._intervals.flush() if self._intervals else ():
-            aside.unscored -= len(table)
-            yield table
+        if self._intervals:
+            yield from self._counted(self._intervals, self._intervals.flush, aside)
+
+    def catch_up(self, news: CaughtUp, place: int, aside: SetAside) -> Iterator[Table]:
+        """Yield the intervals that close since some lanes have no more to give."""
+        if intervals := self._intervals:
+            yield from self._counted(intervals, partial(intervals.catch_up, news, place), aside)
 
     def _release(self, first: FirstRecords, aside: SetAside) -> Iterator[Table | Tombstone]:
         self._reader, steps = first.release()
@@ -115,14 +127,19 @@ class Intake:
         if self._settings.model_per_key:
             names: dict[bytes | None, Id] = {key: key_text(key) for key in set(table.keys) if key}
             table = structs.replace(table, models=list(map(names.get, table.keys)))
-        if self._intervals is None:
+        if intervals := self._intervals:
+            yield from self._counted(intervals, partial(intervals.add, table), aside)
+        else:
             yield table
-            return
-        aside.unscored += len(table)
-        for step in self._intervals.add(table):
+
+    def _counted(
+        self, intervals: Intervals, act: Callable[[], Iterator[Table | Rejection]], aside: SetAside
+    ) -> Iterator[Table]:
+        before, steps = intervals.accepted, act()
+        aside.unscored += intervals.accepted - before
+        for step in steps:
             if isinstance(step, Rejection):
                 aside.rejections.append(step)
-                aside.unscored -= 1
             else:
                 aside.unscored -= len(step)
                 yield step

@@ -2,17 +2,25 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 
 from ..decode.flat_json import Record
-from ..errors import Rejection
+from ..errors import Message, Rejection
 from ..values.names import count_name
 from .table import Table
+from .watermarks import ONLY_LANE, CaughtUp, Held, Pace, Verdict, Watermarks
+
+LaneOf = Callable[[int], str]  # By a record's place.
+
+WRONG_CLOCK = "its time is far from that of the records around it; mend its source's clock"
+_TOO_FAR = "its time is too far from today for --every; see --time-format"
 
 # A series that has ended gets this many empty intervals and is then forgotten. The second limit
 # keeps one record with a wrong date from costing as much.
@@ -23,21 +31,54 @@ _FARTHEST = 5e10  # Seconds from 1970, in either direction, that a calendar can 
 
 
 class _Open(Struct):
-    """`sums` has each feature's sum, and its number of values."""
+    """`sums` has a feature's sum and its number of values, for one lane after another.
+
+    `place` is that of the `first` record by time and lane. So the order of the lanes plays no part.
+    """
 
     place: int
     count: int = 0
     sums: dict[str, list[float]] = {}
+    first: tuple[float, str] = (-math.inf, ONLY_LANE)
+    lanes: list[str] = []
+
+    def add(self, lane: str, values: Iterable[tuple[str, float]]) -> None:
+        if lane not in self.lanes:
+            self.lanes.append(lane)
+        self.count += 1
+        at = 2 * self.lanes.index(lane)
+        for feature, value in values:
+            if value == value:
+                sums = self.sums.get(feature) or self.sums.setdefault(feature, [])
+                if len(sums) <= at:
+                    sums += [0.0] * (at + 2 - len(sums))
+                sums[at] += value
+                sums[at + 1] += 1
+
+    def means(self) -> dict[str, float]:
+        """In a fixed order, since a sum of floats depends on it."""
+        return {name: sum(sorted(own[::2])) / sum(own[1::2]) for name, own in self.sums.items()}
 
 
 class _Series(Struct):
-    """Intervals are numbered from 1970. Those before `next` are closed."""
+    """Intervals are numbered from 1970. Those before `next` are closed.
+
+    Attributes
+    ----------
+    place
+        That of its latest closed interval, which an empty one takes over.
+    behind
+        The time of its latest record, if it began long before the stream's time. Then its own
+        records close its intervals, until it has caught up.
+    """
 
     next: int
     open: dict[int, _Open] = {}
     records: int = 0
     empty: int = 0
     last_count: int | None = None
+    place: int | None = None
+    behind: float | None = None
 
 
 class IntervalState(Struct):
@@ -45,7 +86,6 @@ class IntervalState(Struct):
 
     series: dict[str, _Series] = {}
     features: tuple[str, ...] = ()
-    previous: float | None = None
     earliest: float = math.inf
     latest: float = -math.inf
 
@@ -59,86 +99,158 @@ class _Closed(NamedTuple):
 
 
 class Intervals:
-    """An interval closes when two records in a row are past its end by `lateness`.
+    """An interval closes when the stream's time is past its end by the lateness.
 
-    One record with a time far ahead therefore closes nothing.
+    Attributes
+    ----------
+    accepted
+        How many records have been counted.
     """
 
-    def __init__(self, every: float, lateness: float, state: IntervalState) -> None:
-        self._every, self._lateness, self.state = every, lateness, state
+    def __init__(
+        self, pace: Pace, state: IntervalState, watermarks: Watermarks, lane_of: LaneOf
+    ) -> None:
+        self._every, self._lateness = self._pace = pace
+        self.state, self._watermarks, self._lane_of = state, watermarks, lane_of
+        self.accepted = 0
         self._due = sorted((series.next, name) for name, series in state.series.items())
-        self._last_place = 0
+        self._closed: list[_Closed] = []
+        self._rejections: list[Rejection] = []
+        self._cause = 0
+        watermarks.set_pace(pace)
+        begun = [one.next for one in state.series.values() if one.last_count is not None]
+        if begun and not watermarks.state.lanes:  # Format 2 has no watermarks.
+            watermarks.start_at(min(begun) * self._every + self._lateness)
+        self._time = watermarks.state.time
 
     def places(self) -> set[int]:
         series = self.state.series.values()
-        return {interval.place for one in series for interval in one.open.values()}
+        last = {one.place for one in series if one.place is not None}
+        held = {record.place for record in self._watermarks.held()}
+        return last | held | {interval.place for one in series for interval in one.open.values()}
 
     def add(self, table: Table) -> Iterator[Table | Rejection]:
-        """The records that come too late, and the intervals that the others close."""
-        state = self.state
-        closed: list[_Closed] = []
-        state.features = table.columns
+        """Yield the records that cannot be counted, and the intervals that the others close."""
+        watermarks, is_timely = self._watermarks, self._lateness < math.inf
+        self.state.features = features = table.columns
         rows = zip(table.models, table.times.tolist(), table.values.tolist(), strict=True)
         for row, (model, time, values) in enumerate(rows):
-            place = table.places[row]
-            cause = self._last_place = (table.causes or table.places)[row]
-            if problem := self._count("" if model is None else str(model), time, values, place):
-                yield Rejection(place, problem, table.records[row])
+            place, self._cause = table.places[row], (table.causes or table.places)[row]
+            name, lane = "" if model is None else str(model), self._lane_of(place)
+            pairs, held = zip(features, values, strict=True), None
+            if abs(time) + self._every > _FARTHEST:
+                self._rejections.append(table.rejection(row, _TOO_FAR))
                 continue
-            clock = time if state.previous is None else min(time, state.previous)
-            state.previous = time
-            state.earliest, state.latest = min(state.earliest, time), max(state.latest, time)
-            if (self._due[0][0] + 1) * self._every + self._lateness <= clock:
-                closed += self._close(math.floor((clock - self._lateness) / self._every), cause)
-        yield from self._table(closed)
+            if is_timely and watermarks.is_far(lane, time):
+                json = msgspec.json.encode(table.records[row], enc_hook=str)
+                held = Held(time, place, name, dict(pairs), table.keys[row], json)
+            elif problem := self._count(name, time, pairs, place, lane):
+                self._rejections.append(table.rejection(row, problem))
+            if is_timely:
+                self._follow(watermarks.see(lane, time, held))
+        return self._results()
 
-    def flush(self) -> Iterator[Table]:
+    def catch_up(self, news: CaughtUp, cause: int) -> Iterator[Table | Rejection]:
+        self._cause = cause
+        self._follow(self._watermarks.catch_up(news))
+        return self._results()
+
+    def flush(self) -> Iterator[Table | Rejection]:
         """Close each series at its own last record: the end of the input is no silence."""
-        yield from self._table(list(self._close(None, self._last_place)))
+        self._follow(self._watermarks.flush())
+        for name, series in self.state.series.items():
+            if series.behind is not None:
+                self._rejoin(name, series)
+        self._close(math.inf)
+        return self._results()
 
-    def _count(self, name: str, time: float, values: list[float], place: int) -> str | None:
-        if abs(time) + self._every > _FARTHEST:
-            return "its time is too far from today for --every; see --time-format"
-        index = math.floor(time / self._every)
-        series = self.state.series.get(name)
+    def _follow(self, verdicts: list[Verdict]) -> None:
+        for held, lane, is_believed in verdicts:
+            problem: str | None = WRONG_CLOCK
+            if is_believed:
+                problem = self._count(held.model, held.time, held.values.items(), held.place, lane)
+            if problem:
+                record, message = (
+                    msgspec.json.decode(held.json),
+                    Message(held.json, held.place, held.key),
+                )
+                self._rejections.append(
+                    Rejection(held.place, problem, record, message, self._cause)
+                )
+        self._time = self._watermarks.state.time
+        if self._due and (self._due[0][0] + 1) * self._every + self._lateness <= self._time:
+            self._close(self._end_by(self._time))
+
+    def _end_by(self, time: float) -> float:
+        """Return the first interval that is still open at a time."""
+        return (time - self._lateness) // self._every
+
+    def _count(
+        self, name: str, time: float, values: Iterable[tuple[str, float]], place: int, lane: str
+    ) -> str | None:
+        state, index = self.state, math.floor(time / self._every)
+        series = state.series.get(name)
         if series is None or (index < series.next and series.last_count is None):
-            series = self.state.series.setdefault(name, _Series(index))
+            if series is None and time < self._time - self._pace.near:
+                series = state.series[name] = _Series(index, behind=time)
+            series = state.series.setdefault(name, _Series(index))
             series.next = index
             heapq.heappush(self._due, (index, name))
         if index < series.next:
             return f"its interval, from {_moment(index * self._every)}, has closed; see --lateness"
         interval = series.open.get(index) or series.open.setdefault(index, _Open(place))
-        interval.count += 1
-        series.records += 1
-        for feature, value in zip(self.state.features, values, strict=True):
-            if not math.isnan(value):
-                total = interval.sums.get(feature) or interval.sums.setdefault(feature, [0.0, 0.0])
-                total[0] += value
-                total[1] += 1
+        if not interval.count or (time, lane) < interval.first:
+            interval.place, interval.first = place, (time, lane)
+        interval.add(lane, values)
+        state.earliest, state.latest = min(state.earliest, time), max(state.latest, time)
+        self.accepted += 1
+        if series.behind is not None:
+            own, series.behind = min(time, series.behind), time
+            if own >= self._time - self._pace.reach:
+                self._rejoin(name, series)
+            while series.behind is not None and series.open and series.next < self._end_by(own):
+                self._close_next(name, series)
         return None
 
-    def _close(self, end: int | None, cause: int) -> Iterator[_Closed]:
-        """The intervals before `end`, in the order of their times."""
+    def _rejoin(self, name: str, series: _Series) -> None:
+        series.behind = None
+        heapq.heappush(self._due, (series.next, name))
+
+    def _close(self, end: float) -> None:
+        """Close the intervals before `end`, in the order of their times."""
         due, all_series = self._due, self.state.series
-        while due and (end is None or due[0][0] < end):
+        while due and due[0][0] < end:
             index, name = heapq.heappop(due)
-            if (series := all_series.get(name)) is None or series.next != index:
-                continue  # An earlier record has since moved its start.
-            interval = series.open.pop(index, None) or _Open(cause)
-            series.empty = 0 if interval.count else series.empty + 1
-            series.next = index + 1
-            has_ended = series.empty > min(_MOST_EMPTY, _EMPTY_FOR_A_RECORD * series.records)
-            if not has_ended:
-                start = index * self._every
-                is_partial = self._is_partial(start, interval.count, series.last_count)
-                series.last_count = interval.count
-                yield _Closed(name, start, interval, is_partial, cause)
-            elif series.open:
-                series.next = min(series.open) if end is None else min(*series.open, end)
-            if series.open or not (has_ended or end is None):
+            series = all_series.get(name)
+            if series is None or series.next != index or series.behind is not None:
+                continue  # An earlier record has since moved its start, or it has its own time.
+            self._close_next(name, series)
+            if series.open or (series.last_count is not None and end < math.inf):
                 heapq.heappush(due, (series.next, name))
             else:
                 del all_series[name]
+
+    def _close_next(self, name: str, series: _Series) -> None:
+        """A series that has been empty for long has ended. Any later record begins it anew."""
+        place = self._cause if series.place is None else series.place
+        interval, start = (
+            series.open.pop(series.next, None) or _Open(place),
+            series.next * self._every,
+        )
+        series.records, series.place = series.records + interval.count, interval.place
+        series.empty = 0 if interval.count else series.empty + 1
+        series.next += 1
+        if series.empty > min(_MOST_EMPTY, _EMPTY_FOR_A_RECORD * series.records):
+            series.records, series.empty, series.last_count = 0, 0, None
+            series.next = min(series.open, default=series.next)
+        else:
+            is_partial = self._is_partial(start, interval.count, series.last_count)
+            series.last_count = interval.count
+            self._closed.append(_Closed(name, start, interval, is_partial, self._cause))
+
+    def _results(self) -> Iterator[Table | Rejection]:
+        rejections, closed, self._rejections, self._closed = self._rejections, self._closed, [], []
+        return chain(rejections, self._table(closed))
 
     def _is_partial(self, start: float, count: int, last_count: int | None) -> bool:
         covered = min(start + self._every, self.state.latest) - max(start, self.state.earliest)
@@ -153,7 +265,7 @@ class Intervals:
         values = np.full((len(closed), 1 + len(features)), np.nan)
         records: list[Record] = []
         for row, (model, start, interval, is_partial, _) in enumerate(closed):
-            means = {name: total / count for name, (total, count) in interval.sums.items()}
+            means = interval.means()
             values[row, 0] = math.nan if is_partial else interval.count
             values[row, 1:] = [means.get(name, math.nan) for name in features]
             named = {"model": model} if model else {}

@@ -14,6 +14,8 @@ _MISSING = {
     *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "+nan", "nat"),
     *("null", "(null)", "none", "nil", "missing", "undefined", "(empty)"),
 }
+_LONGEST_PACKED = 24  # Characters of Base64 for the 38 digits that databases allow.
+_FEWEST_ODD_WORDS = 6
 _DIGIT_OR_INFINITY = re.compile(r"\d|inf|∞", re.IGNORECASE)
 _SYMBOLS = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹%](?=\)?$)")
 _OTHER_SPELLINGS = {
@@ -100,6 +102,24 @@ def unpacked_decimal(text: Any, scale: Any = 0) -> float | None:
         return scaled(base64.b64decode(text, validate=True), int(scale))
     except (ValueError, TypeError, OverflowError):
         return None
+
+
+def are_packed(values: Sequence[object], *, is_row: bool) -> bool:
+    """Tell whether values are decimals in Base64, where no schema says so.
+
+    Four letters can be a word too. Outside a database's row only padding shows Base64, which may
+    be a random token. Half of those are negative.
+    """
+    longest = _LONGEST_PACKED if is_row else _LONGEST_PACKED // 2
+    texts = [value for value in values if isinstance(value, str) and len(value) <= longest]
+    numbers = [number for number in map(unpacked_decimal, texts) if number is not None]
+    if not values or len(numbers) < len(values):
+        return False
+    odd = {text for text in texts if text not in (text.lower(), text.upper(), text.title())}
+    is_base64 = any(text.endswith("=") for text in texts) or (
+        is_row and len(odd) >= _FEWEST_ODD_WORDS
+    )
+    return is_base64 and (is_row or sum(number >= 0 for number in numbers) >= 0.8 * len(numbers))
 
 
 def _parse(text: str, decimal: str) -> float | None:

@@ -78,6 +78,8 @@ _DATE_WORDS = {
     "ddmmyy",
     "yyyymm",
 }
+_DAY_NAME = re.compile(r"^date_|(?<!to)_(date|dt)$|(ed|sold|paid|sent|due)_on$")
+_DAYS_OF_THIS_CENTURY = range(10_957, 47_482)
 _ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
 _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
     r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
@@ -117,6 +119,8 @@ def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
         return Role.LABEL if _are_verdicts(name, values) else Role.TEXT
     if _are_times(name, numbers) or are_six_digit_dates(name, values):
         return Role.TIME
+    if _are_day_numbers(name, numbers):
+        return Role.ECHO
     if plain(name) in _LABEL_NAMES and (
         "score" in words(name) or all(map(float.is_integer, numbers))
     ):
@@ -182,6 +186,14 @@ def _are_times(name: str, numbers: list[float]) -> bool:
     if _MOMENT_WORDS.intersection(words(name)):
         return are_moments
     return are_moments and is_run and (_ticks(numbers) or bool(_UNNAMED.fullmatch(plain(name))))
+
+
+def _are_day_numbers(name: str, numbers: list[float]) -> bool:
+    """Without its schema, a database's date is a count of days since 1970."""
+    is_named = _DAY_NAME.search("_".join(words(name)))
+    return bool(is_named) and all(
+        n.is_integer() and int(n) in _DAYS_OF_THIS_CENTURY for n in numbers
+    )
 
 
 def _are_codes(name: str, numbers: list[float]) -> bool:

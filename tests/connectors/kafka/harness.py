@@ -45,6 +45,11 @@ def take(iterator, number):
     return list(islice(iterator, number))
 
 
+def without_ids(models):
+    """Under --repartition an id holds an offset of the internal topic, which aborts move."""
+    return {model: [value for _, value in events] for model, events in models.items()}
+
+
 def wait_until(condition):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
@@ -165,15 +170,20 @@ class Stream:
         assert producer.flush(PATIENCE_SECONDS) == 0
 
     @contextmanager
-    def flowing(self, per_second=2000):
-        """Produce records over twelve keys while the block runs."""
-        producer, source, done = self.producer(), records(), threading.Event()
+    def flowing(self, per_second=2000, source=None):
+        """Produce records over twelve keys while the block runs.
+
+        A key keeps to its partition, unless the records are from a `source`.
+        """
+        producer, values, done = self.producer(), source or records(), threading.Event()
+        turns = count(step=bool(source))
         partitions = len(self.partitions(self.input))
 
         def flow():
             while not done.wait(12 / per_second):
-                for key, value in enumerate(take(source, 12)):
-                    producer.produce(self.input, value, f"sensor-{key}", key % partitions)
+                turn = next(turns)
+                for key, value in enumerate(take(values, 12)):
+                    producer.produce(self.input, value, f"sensor-{key}", (key + turn) % partitions)
                 producer.poll(0)
 
         thread = threading.Thread(target=flow)

@@ -139,7 +139,7 @@ def test_a_token_alone_is_a_user_without_a_password(webhook):
     assert webhook.requests[0][1]["Authorization"] == f"Basic {b64encode(b'token:').decode()}"
 
 
-@pytest.mark.parametrize("status", [302, 400, 404])
+@pytest.mark.parametrize("status", [400, 413, 422])
 def test_a_refused_notice_is_counted_and_does_not_block_the_next(webhook, status, caplog):
     webhook.statuses = [status]
     metrics = Metrics()
@@ -149,6 +149,16 @@ def test_a_refused_notice_is_counted_and_does_not_block_the_next(webhook, status
     assert seqs(webhook) == [2]
     assert count(metrics, "notices_dropped_total") == 1
     assert f"HTTP status {status}" in caplog.text
+
+
+@pytest.mark.parametrize("status", [302, 401, 403, 404])
+def test_a_notice_is_kept_while_the_receiver_will_not_have_us(webhook, status, caplog):
+    webhook.statuses = [status] * 3
+    with watching(webhook.url) as watcher:
+        commit(watcher, opened(1))
+        eventually(lambda: webhook.accepted)
+    assert webhook.accepted[0]["status"] == "firing"
+    assert f"(HTTP status {status}); its alerts are kept, and tried again" in caplog.text
 
 
 def test_a_full_queue_drops_the_oldest_and_counts_them(webhook):

@@ -105,7 +105,7 @@ def test_a_record_that_the_metric_cannot_take_is_refused(metric, good, bad, reas
         {"missing": "drop"},
         {"scale": "no"},
         {"metric": "cosine"},
-        {"shingle": 2, "metric": hamming},
+        pytest.param({"shingle": 2, "metric": hamming}, id="shingles of objects"),
     ],
     ids=str,
 )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from stream_callout import Annotator
 from tests.library.metrics import (
     MINUTE,
     alerts,
@@ -71,3 +72,13 @@ def test_a_meter_that_reads_zero_for_a_while_has_no_huge_use_afterwards(zeros):
     counter, wrong = level(N).cumsum(), range(AT, AT + zeros)
     counter[wrong] = 0
     assert_told(alerts(counter, TIMES), wrong, since=AT, strays=0)
+
+
+@pytest.mark.parametrize("noise", [1, 3])
+def test_a_daily_cycle_that_starts_on_its_way_up_is_no_counter_that_falls(noise):
+    hours = np.arange(100)
+    for seed in range(5):
+        load = (
+            60 - 40 * np.cos(hours * np.pi / 12) + noise * np.random.default_rng(seed).random(100)
+        )
+        assert not Annotator().insert_many(load, times=3600 * hours).incidents

@@ -34,13 +34,17 @@ _MARKS = {mark for module in _PRODUCERS.values() for mark in module.MARKS}
 
 
 def decode(value: object) -> object:
-    """Read bytes as JSON, or else as a line of a log. Raises `RecordError`."""
+    """Read bytes as JSON, as OTLP in Protobuf or as a line of a log. Raises `RecordError`."""
     if type(value) is not bytes:
         return value
     try:
         return decode_json(value)
     except RecordError:
-        line = value.decode(errors="replace") if len(value) <= MAX_RECORD_BYTES else ""
+        if len(value) > MAX_RECORD_BYTES:
+            raise
+        if (metrics := otlp.decode(value)) is not None:
+            return metrics
+        line = value.decode(errors="replace")
         for parse in LINE_FORMATS.values():
             if entry := parse(line):
                 return entry

@@ -7,7 +7,6 @@ from stream_callout import RecordError
 from ...settings import FieldSettings
 from ...values import roles
 from ...values.names import plain
-from ...values.numbers import unpacked_decimal
 from ...values.roles import Role
 from ..entry import Entry, Envelope, Id
 from ..flat_json import Record, decode_json
@@ -77,7 +76,7 @@ def _flattened(row: Record, fields: FieldSettings) -> Entry:
     id_ = _id(row, table, fields.id_field)
     is_deleted = row.get("__op") == "d" or row.get("__deleted") in (True, "true")
     action: Literal["delete", "insert"] = "delete" if is_deleted else "insert"
-    return Entry(row, _FLAT, table, id_, _key(table, id_), action, replaces=True)
+    return Entry(_row(row), _FLAT, table, id_, _key(table, id_), action, replaces=True)
 
 
 def _key(table: str | None, id_: Id) -> bytes | None:
@@ -94,15 +93,7 @@ def _row(value: object) -> Record | None:
         value = decode_json(value.encode(errors="replace"))
     if not isinstance(value, dict):
         return None
-    return {name: _cell(cell) for name, cell in value.items()}
-
-
-def _cell(cell: object) -> object:
-    """A decimal whose scale is not fixed brings it along."""
-    if isinstance(cell, dict) and cell.keys() == {"scale", "value"}:
-        number = unpacked_decimal(cell["value"], cell["scale"])
-        return cell if number is None else number
-    return cell
+    return {name: connect.plain(cell) for name, cell in value.items()}
 
 
 def _id(row: Record, table: str | None, asked: str | None) -> Id:

@@ -1,10 +1,13 @@
-"""OpenTelemetry's metrics, as OTLP JSON or decoded from Protobuf."""
+"""OpenTelemetry's metrics, as OTLP in JSON or in Protobuf."""
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from msgspec import Struct, convert, field
+
+from stream_callout import RecordError
 
 from ...settings import FieldSettings
 from ..entry import Entry
@@ -15,6 +18,7 @@ MARKS = {"resourceMetrics", "resource_metrics"}
 
 _ENVELOPE = metrics_envelope("OTLP metrics")
 _NO_RECORDED_VALUE = 1
+_FIRST_FIELD = re.compile(rb"\x0a([\x80-\xff]{0,4}[\x00-\x7f])")
 _SNAKE_JOINT = re.compile(r"_(.)")
 
 
@@ -60,6 +64,32 @@ class _Scope(Struct):
 class _Resource(Struct, rename="camel"):
     resource: _Labelled = field(default_factory=_Labelled)
     scope_metrics: list[_Scope] = []
+
+
+def decode(data: bytes) -> Record | None:
+    """Return what the JSON of an OTLP message in Protobuf would hold, or None if it is none."""
+    if not _has_only_resources(data):
+        return None
+    try:
+        from google.protobuf.json_format import MessageToDict
+        from google.protobuf.message import DecodeError
+        from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
+    except ImportError:
+        raise RecordError('this looks like OTLP in Protobuf: install the extra "otlp"') from None
+    with suppress(DecodeError):
+        message = MetricsData.FromString(data)
+        scopes = (scope for owner in message.resource_metrics for scope in owner.scope_metrics)
+        if all(metric.name for scope in scopes for metric in scope.metrics):
+            return MessageToDict(message)
+    raise RecordError("this is Protobuf, but not OTLP metrics; logs and traces are not read")
+
+
+def _has_only_resources(data: bytes) -> bool:
+    """Return whether the bytes are field 1 again and again, each time with its length."""
+    at = 0
+    while match := _FIRST_FIELD.match(data, at):
+        at = match.end() + sum((byte & 0x7F) << 7 * n for n, byte in enumerate(match[1]))
+    return 0 < at == len(data)
 
 
 def unwrap(message: Record, _: FieldSettings) -> list[Entry] | None:

@@ -1,5 +1,7 @@
 """Options, logins, and the one line that says why a worker cannot start."""
 
+import time
+
 import pytest
 from click.testing import CliRunner
 from stream_callout.connectors._cli import main
@@ -118,3 +120,61 @@ def test_secrets_are_hidden_wherever_they_turn_up():
     hidden = hide_secrets("ann gave k3y-long\nand k3y at https://ann:p@ss@host/a", properties)
 
     assert hidden == "ann gave *** and *** at https://***@host/a"
+
+
+TOKENS = """
+import base64, json, pathlib, time
+
+def issue(config):
+    calls = pathlib.Path(__file__).with_name("calls")
+    with calls.open("a") as file:
+        file.write(".")
+    if config == "broken" or pathlib.Path(__file__).with_name("down").exists():
+        raise OSError("secret")
+    now = time.time()
+    parts = {"alg": "none"}, {"sub": "worker", "iat": now - 1, "exp": now + 3}
+    encoded = [base64.urlsafe_b64encode(json.dumps(part).encode()).decode() for part in parts]
+    return ".".join([*(part.rstrip("=") for part in encoded), ""]), now + 3
+"""
+
+
+@pytest.fixture
+def with_tokens(secure, tmp_path):
+    """Options for OAUTHBEARER, with unsigned tokens that last three seconds, and how to start."""
+    (tmp_path / "tokens.py").write_text(TOKENS)
+    options = (*secure, "-X", "sasl.mechanisms=OAUTHBEARER", "-X", "oauth_cb=tokens:issue")
+    return options, {"env": {"PYTHONPATH": str(tmp_path)}, "installed": True}
+
+
+def test_a_callback_gives_tokens_for_as_long_as_the_worker_runs(own_stream, with_tokens, tmp_path):
+    options, how = with_tokens
+    own_stream.create()
+    own_stream.produce(take(records(), 300))
+    worker = own_stream.start(*options, "-X", "debug=security", **how)
+    own_stream.wait_for_offset(300)
+    (tmp_path / "down").touch()
+    worker.wait_for_log("oauth_cb has failed (OSError)")
+    (tmp_path / "down").unlink()
+    time.sleep(4)  # By then, each token of the start has expired.
+
+    own_stream.produce([FAR_AWAY])
+
+    own_stream.wait_for_offset(301)
+    log = worker.stop()
+    assert own_stream.events()[-1]["source"]["offset"] == 300
+    assert ("secret" in log, "eyJhbGci" in log) == (False, False)
+
+
+@pytest.mark.parametrize(
+    ("property", "said"),
+    [
+        ("oauth_cb=absent:issue", "MODULE:FUNCTION"),
+        ("oauth_cb=tokens:absent", "absent"),
+        ("oauth_cb=builtins:repr", "must return a token"),
+        ("sasl.oauthbearer.config=broken", "oauth_cb has failed: OSError"),
+    ],
+)
+def test_a_callback_that_gives_no_token_is_one_line(own_stream, with_tokens, property, said):
+    options, how = with_tokens
+    (line,) = own_stream.run(*options, "-X", property, status=1, **how).splitlines()
+    assert said in line

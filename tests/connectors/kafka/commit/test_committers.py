@@ -9,6 +9,7 @@ from stream_callout.connectors._kafka.client import cluster
 from stream_callout.connectors._kafka.client.errors import CommitFailedError
 from stream_callout.connectors._kafka.client.group import Membership
 from stream_callout.connectors._kafka.client.messages import Outgoing
+from stream_callout.connectors._kafka.client.topics import Topics
 from stream_callout.connectors._kafka.commit.committers import ExactlyOnce
 from stream_callout.connectors._kafka.commit.limits import Limits
 
@@ -24,7 +25,7 @@ def join(stream):
     def join(timeout=10, **properties):
         own = {name.replace("_", "."): value for name, value in properties.items()}
         brokers = cluster.Cluster({"bootstrap.servers": stream.bootstrap, **own})
-        membership, owned = Membership(brokers, stream.group), []
+        membership, owned = Membership(brokers, stream.group, Topics(brokers).idle_members), []
         members.append(membership)
         membership.join([stream.input], owned.extend, lambda _: None, lambda _: None)
         wait_until(lambda: membership.poll() or owned)

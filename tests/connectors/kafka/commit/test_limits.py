@@ -69,3 +69,14 @@ def test_an_output_topic_that_takes_no_event_is_named(stream):
 
     assert f'cannot write to "{stream.output}"' in last_line
     assert "max.message.bytes" in last_line
+
+
+def test_a_commit_that_a_quota_holds_up_says_so(kafka_broker, own_stream):
+    kafka_broker.limit_producers(own_stream.group, 40 << 10)
+    own_stream.create()
+    own_stream.produce([b"\xff" + NOISE(2000) for _ in range(600)])
+
+    worker = own_stream.start("-X", f"client.id={own_stream.group}")
+
+    worker.wait_for_log("a commit failed")
+    assert "a commit failed (the brokers' quota" in worker.log

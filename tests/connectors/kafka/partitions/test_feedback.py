@@ -111,3 +111,28 @@ def test_a_mark_finds_a_series_that_the_records_showed_under_repartition(stream)
     last = stream.events()[-1]
     assert (last["action"], last["model"], last["seq"]) == ("cleared", leap["model"], 199)
     assert not stream.read(stream.dead_letters)
+
+
+def test_a_mark_resolves_a_silence_for_good(stream, webhook):
+    def produce(minutes, hosts):
+        rows = [(minute, host) for minute in minutes for host in hosts]
+        values = [{"ts": 1_767_225_600 + 60 * minute, "load": 5} for minute, _ in rows]
+        stream.produce(map(json.dumps, values), [host for _, host in rows])
+
+    options = (*STATIC, "--model-per", "key", "--feedback-topic", stream.feedback)
+    stream.create()
+    produce(range(300), ["web", "db"])
+    produce(range(300, 360), ["web"])
+    worker = stream.start(*options, "--webhook", webhook.url)
+    wait_until(lambda: webhook.accepted)
+
+    mark(stream, webhook.accepted[0]["labels"])
+
+    wait_until(lambda: len(webhook.accepted) == 2)
+    worker.kill()
+    assert webhook.accepted[1]["reason"] == "cleared"
+    produce(range(360, 500), ["web"])
+    produce(range(500, 510), ["web", "db"])
+    stream.run(*options)
+    told = [(event["model"], event["action"], event["pattern"]) for event in stream.events()]
+    assert told == [("db", "raised", "silent"), ("db", "cleared", "silent")]

@@ -4,7 +4,15 @@ import json
 import math
 import time
 
-from tests.connectors.kafka.harness import FAR_AWAY, STATIC, calm, records, take, wait_until
+from tests.connectors.kafka.harness import (
+    FAR_AWAY,
+    STATIC,
+    calm,
+    records,
+    take,
+    wait_until,
+    without_ids,
+)
 
 
 def spread(stream, values, keys=None):
@@ -84,11 +92,8 @@ def test_kills_neither_lose_nor_repeat_a_routed_record(stream):
             worker.kill()
     stream.run(*options)
 
-    def values(models):
-        return {model: [value for _, value in events] for model, events in models.items()}
-
     # Each key is in one partition already, so routing must change nothing.
-    assert values(stream.by_model()) == values(stream.uninterrupted(*options[3:]))
+    assert without_ids(stream.by_model()) == without_ids(stream.uninterrupted(*options[3:]))
 
 
 def test_turning_it_on_or_off_is_not_done_in_silence(stream):

@@ -69,3 +69,13 @@ def test_an_alert_resolves_under_a_later_owner_once_that_has_caught_up(stream, w
     stream.run(*options)
 
     assert heard(webhook) == [("1000", "firing"), ("1000", "cleared")]  # Not "calm".
+
+
+@pytest.mark.parametrize("status", [401, 404])
+def test_an_alert_outlasts_a_receiver_that_turns_us_away(stream, webhook, status):
+    webhook.statuses = [status] * 2
+    stream.produce(calm(100, seed=1))
+    worker = stream.start("--webhook", webhook.url)
+    wait_until(lambda: len(webhook.accepted) == 2)
+    assert [body["status"] for body in webhook.accepted] == ["firing", "resolved"]
+    assert f"HTTP status {status}" in worker.stop()

@@ -3,12 +3,13 @@
 import json
 
 import pytest
+from confluent_kafka import TopicPartition
 from confluent_kafka.admin import ConfigResource, NewPartitions
 from stream_callout.connectors._kafka.client import topics
 from stream_callout.connectors._kafka.client.cluster import Cluster
 from stream_callout.connectors._kafka.settings import WorkerSettings
 
-from tests.connectors.kafka.harness import FAR_AWAY, STATIC, records, take, wait_until
+from tests.connectors.kafka.harness import FAR_AWAY, STATIC, calm, records, take, wait_until
 
 FARTHER = b'{"x": -5000, "y": 7000}'
 
@@ -185,3 +186,41 @@ def test_a_state_topic_is_compacted_even_where_its_other_settings_are_refused(st
 
     (state,) = stream.admin.describe_configs([ConfigResource("topic", stream.state)]).values()
     assert state.result()["cleanup.policy"].value == "compact"
+
+
+def mirror(stream, values, offset):
+    """Give the input a new id, as on another cluster. MirrorMaker 2 copies a commit's metadata."""
+    with stream.consumer() as consumer:
+        [commit] = consumer.committed(stream.partitions(stream.input))
+    stream.delete(stream.input)
+    stream.create()
+    stream.produce(values)
+    with stream.consumer() as consumer:
+        translated = TopicPartition(stream.input, 0, offset, commit.metadata)
+        consumer.commit(offsets=[translated], asynchronous=False)
+
+
+@pytest.mark.parametrize("expired", [0, 100])
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_a_mirrored_topic_goes_on_from_its_translated_offset(stream, expired, was_killed):
+    stream.create()
+    values = [*calm(300), FAR_AWAY, *calm(200, seed=1), FARTHER]
+    stream.produce(values[:350])
+    stream.run(*STATIC)
+    stream.produce(values[350:400])
+    stream.crash_after(400) if was_killed else stream.run(*STATIC)
+    stream.leave_group()
+    mirror(stream, values[expired:], 400 - expired)
+
+    log = stream.run()
+
+    assert f"is a copy of the one before; reading it from offset {400 - expired}" in log
+    assert [event["seq"] for event in stream.events() if event["alert"]] == [300, 501]
+
+
+def test_a_commit_that_has_outlived_its_topic_skips_nothing(stream):
+    stream.create()
+    stream.produce(calm(300))
+    stream.run()
+    mirror(stream, calm(400, seed=1), 300)
+    assert "stopped after 400 records" in stream.run()

@@ -71,14 +71,6 @@ def test_a_record_after_its_interval_has_closed_is_rejected():
     assert (rejection.place, rejection.reason[-26:]) == (3000, "has closed; see --lateness")
 
 
-def test_one_record_from_the_far_future_closes_nothing():
-    records = events()
-    records.insert(3000, {"ts": START + 10**8, "site": "a", "ms": 90})
-    outcomes = run(records, 1000)
-    assert not any(outcome.rejections for outcome in outcomes)
-    assert intervals(outcomes, "b").equals(intervals(run(events(), 1000), "b"))
-
-
 def test_a_message_s_timestamp_serves_where_there_is_no_time():
     stamps = [START + 10.0 * row for row in range(600)]
     pipeline = Pipeline(Settings(every=60.0), LOCATE)

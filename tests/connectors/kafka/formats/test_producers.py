@@ -1,0 +1,141 @@
+"""What Debezium and an OpenTelemetry Collector put on a topic, at their defaults."""
+
+import base64
+import json
+import random
+import sys
+from contextlib import closing
+from datetime import UTC, datetime
+
+import pytest
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
+from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceRequest
+from stream_callout.connectors._records.decode import envelopes
+
+from stream_callout import RecordError
+from tests.services.kafka_registry import RegistryServer
+
+ROWS, ODD, DAY = 400, 350, 20_800
+CONNECT = "org.apache.kafka.connect.data"
+TYPES = {
+    "amount": {"name": f"{CONNECT}.Decimal", "parameters": {"scale": "2"}},
+    "sold_on": {"name": "io.debezium.time.Date"},
+    "opens": {"name": "io.debezium.time.MicroTime"},
+    "packed": {"name": f"{CONNECT}.Timestamp"},
+}
+
+
+def sales(usual, has_times=False):
+    """One amount is 200 times the others. Midnight passes before it."""
+    rng = random.Random(0)
+    for row in range(ROWS):
+        cents = int(100 * usual * (200 if row == ODD else rng.uniform(0.8, 1.2)))
+        amount = base64.b64encode(cents.to_bytes(cents.bit_length() // 8 + 1)).decode()
+        late = row >= 300
+        times = {"opens": 10**9 * (30 + 40 * late), "packed": 86_400_000 * DAY * late}
+        yield {
+            "id": row,
+            "amount": amount,
+            "status": rng.choice(["paid", "sent"]),
+            "sold_on": DAY + late,
+        } | (times if has_times else {})
+
+
+def change(row, table="sales"):
+    source = {
+        "connector": "postgresql",
+        "table": table,
+        "ts_ms": 1_797_000_000_000 + row["id"] ** 2 // 99,
+    }
+    return {"before": None, "after": row, "source": source, "op": "c"}
+
+
+def with_schema(payload, under=None):
+    fields = [{"field": name, **own} for name, own in TYPES.items()]
+    return {
+        "schema": {"fields": [{"field": under, "fields": fields}] if under else fields},
+        "payload": payload,
+    }
+
+
+def after(other, usual):
+    first = [change({"id": row} | other(row), "stock") for row in range(200)]
+    return first + [change(row) for row in sales(usual)]
+
+
+LAYOUTS = {
+    "with a schema": [with_schema(change(row), "after") for row in sales(50, has_times=True)],
+    "flat, with a schema": [with_schema(row) for row in sales(50, has_times=True)],
+    "flat": [row | {"__deleted": "false"} for row in sales(50)],
+    "flat, with no padding": [row | {"__op": "c"} for row in sales(5000)],
+    "flat, with no mark": list(sales(50)),
+    "a second table": after(lambda row: {"qty": row % 5}, 50),
+    "a second table, with no padding": after(lambda row: {"qty": row % 5}, 5000),
+    "a name that the first table has": after(lambda row: {"amount": row % 5}, 50),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_debezium_s_decimals_are_numbers_and_its_times_are_not(stream, layout):
+    stream.create()
+    stream.produce(map(json.dumps, LAYOUTS[layout]))
+    stream.run()
+    [alert] = [event for event in stream.events() if event["alert"]]
+    lead = alert["explanation"]["features"][0]
+    assert (alert["id"], lead["feature"].split(".")[-1], type(lead["value"])) == (
+        ODD,
+        "amount",
+        float,
+    )
+    assert not stream.read(stream.dead_letters)
+
+
+def test_a_date_in_avro_can_be_the_time(stream):
+    day = {"type": "int", "connect.name": "io.debezium.time.Date"}
+    fields = [{"name": "day", "type": ["null", day]}, {"name": "total", "type": "double"}]
+    schema = json.dumps({"type": "record", "name": "Value", "fields": fields})
+    rows = [{"day": DAY + n, "total": 900 if n == 200 else 50 + n * 37 % 11} for n in range(201)]
+    stream.create()
+    with closing(RegistryServer()) as server:
+        write = AvroSerializer(server.client, schema)
+        stream.produce(
+            write(row, SerializationContext(stream.input, MessageField.VALUE)) for row in rows
+        )
+        stream.run("--schema-registry", server.url)
+    assert stream.events()[-1]["time"] == 86_400 * (DAY + 200)
+
+
+def metrics(minute, value):
+    time = int(datetime(2026, 1, 1, tzinfo=UTC).timestamp() + 60 * minute) * 10**9
+    gauge = {
+        "name": "load",
+        "gauge": {"data_points": [{"time_unix_nano": time, "as_double": value}]},
+    }
+    host = {"attributes": [{"key": "host.name", "value": {"string_value": "web1"}}]}
+    owner = {"resource": host, "scope_metrics": [{"metrics": [gauge]}]}
+    return ExportMetricsServiceRequest(resource_metrics=[owner]).SerializeToString()
+
+
+def test_otlp_in_protobuf(stream):
+    rng, lines = random.Random(0), [{"log_records": [{"time_unix_nano": 1, "severity_number": 9}]}]
+    logs = ExportLogsServiceRequest(resource_logs=[{"scope_logs": lines}]).SerializeToString()
+    stream.create()
+    stream.produce(
+        [logs, *(metrics(n, 900 if n == ODD else rng.uniform(9, 11)) for n in range(ROWS))]
+    )
+
+    stream.run()
+
+    assert [(e["model"], e["seq"]) for e in stream.events() if e["alert"]] == [
+        ("load,host.name=web1", ODD)
+    ]
+    [letter] = stream.read(stream.dead_letters)
+    assert b"not OTLP metrics" in dict(letter.headers())["callout_reason"]
+
+
+def test_without_the_extra_the_message_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "opentelemetry.proto.metrics.v1.metrics_pb2", None)
+    with pytest.raises(RecordError, match='install the extra "otlp"'):
+        envelopes.decode(metrics(0, 1))
