@@ -111,12 +111,12 @@ class Annotator:
         return self._change(_changes, Stream.flush)
 
     def rankings(self) -> Rankings:
-        """The four rankings of the window now, by id. Changes nothing."""
+        """Return the four rankings of the window now, by id. Changes nothing."""
         with self._lock:
             return rank_window(self._settled())
 
     def to_bytes(self) -> bytes:
-        """A snapshot from which `from_bytes` goes on exactly as this annotator would."""
+        """Return a snapshot from which `from_bytes` goes on exactly as this annotator would."""
         with self._lock:
             return write_snapshot(self._settled())
 
@@ -143,7 +143,9 @@ class Annotator:
         return True  # an empty annotator is still an annotator
 
     def __contains__(self, id: Hashable) -> bool:
-        """Whether `delete` would find a record: in the window, or an outlier remembered beyond."""
+        """Return whether `delete` would find a record: in the window, or an outlier remembered
+        beyond.
+        """
         with self._lock:
             return self._settled().knows(id)
 
@@ -163,7 +165,7 @@ class Annotator:
         return self._stream.upkeep.refinement_seconds
 
     def _tracked_seqs(self) -> NDArray[np.int64]:
-        """The records that a later event can be about or refer to, in rising order."""
+        """Return the records that a later event can be about or refer to, in rising order."""
         stream = self._glance()
         runs = [run for run in stream.incidents.runs if run.worst]
         seqs = [seq for run in runs for seq in (run.id, run.last, run.nearest) if seq >= 0]
@@ -182,7 +184,7 @@ class Annotator:
 
     @property
     def _step(self) -> float | None:
-        """In seconds, if the records are judged as a series."""
+        """The step in seconds, if the records are judged as a series."""
         return self._stream.window.series.step or None
 
     @property
@@ -212,11 +214,13 @@ class Annotator:
         self._stream.on_bands = callback
 
     def _allow_unknown_features(self) -> None:
-        """For a caller that shares settings among models, and checks their names itself."""
+        """Skip the checks of names, for a caller that shares settings among models, and checks
+        their names itself.
+        """
         self._stream.checks_names = False
 
     def _with_settings(self, settings: Settings) -> Self:
-        """A copy that goes on under these. Raises `ValueError` if its records cannot."""
+        """Return a copy that goes on under these. Raises `ValueError` if its records cannot."""
         changed = copy(self)
         adjust(changed._stream, settings)
         return changed
@@ -234,13 +238,15 @@ class Annotator:
         self._lock = threading.Lock()  # kernels run without the GIL
 
     def _settled(self) -> Stream:
-        """With the lock held."""
+        """Return the stream, with no step left half done. The caller holds the lock."""
         if self._stream.unfinished:
             self._stream.settle()
         return self._stream
 
     def _glance(self) -> Stream:
-        """For counts, which a signal's handler may ask for in the middle of a call."""
+        """Return the stream for its counts, which a signal's handler may ask for in the middle of a
+        call.
+        """
         if self._stream.unfinished and not self._lock.locked():
             with self._lock:
                 self._settled()

@@ -30,7 +30,8 @@ def paper_rankings(
 
 
 def overall_scores(tree: Tree) -> Floats:
-    """By slot, the distance to the closest root object times that to the foreign representative.
+    """Return by slot the distance to the closest root object times that to the foreign
+    representative.
 
     The paper's text leaves an object's own leaf out of the foreign ones, and its formula does not.
     This follows the text, unless the leaf has no sibling.

@@ -21,7 +21,7 @@ from ._rankings import PAPER_PASSES, Rankings, make_rankings
 from ._settings import DEFAULTS, RANKING_METHODS, DistanceFunction, Settings
 from ._settings.kinds import one_of, whole_number
 from ._state.space import Space
-from ._state.window import FEWEST_JUDGED, SUSPECT, VOUCHES, Rules, Window, new_window
+from ._state.window import FEWEST_JUDGED, INLIER, SUSPECT, Rules, Window, new_window
 from ._stream.event_objects import TYPES, tell_events
 from ._stream.refinement import Refinement, iterate, swap_in
 from ._tree.tree import MATRIX, NONE, held_slots, new_tree
@@ -146,10 +146,10 @@ def rank_with_progress(
 
 
 def _new_window(metric: int, points: Any, rules: Rules) -> Window:
-    """A window whose slots are the rows. They are not in its tree yet."""
+    """Return a window whose slots are the rows. They are not in its tree yet."""
     rows = len(points)
     window = new_window(new_tree(metric, 1, points), rows, memory=0, rules=rules)
-    window.seq, window.tree.keys[:], window.tree.tags[:] = rows, np.arange(rows), VOUCHES
+    window.seq, window.tree.keys[:], window.tree.tags[:] = rows, np.arange(rows), INLIER
     return window
 
 
@@ -171,7 +171,7 @@ def _impute(window: Window, refinement: Callable[[], Refinement]) -> None:
     incomplete = slots[lacking > lacking.min(initial=MOST_FEATURES)]
     window.tree.tags[incomplete] = SUSPECT
     apply(window, incomplete, IMPUTE)
-    window.tree.tags[incomplete] = VOUCHES
+    window.tree.tags[incomplete] = INLIER
 
 
 def _read_matrix(X: Any) -> Floats:

@@ -118,7 +118,7 @@ class CallOut(base.AnomalyDetector):
         return self._annotator._score(x)
 
     def annotate_one(self, x: Any) -> Annotation:
-        """The score, type and explanation of a record, without learning it."""
+        """Return the score, type and explanation of a record, without learning it."""
         x, _, time = self._split(x)
         return self._annotator.peek(x, time)
 
@@ -156,7 +156,10 @@ class CallOut(base.AnomalyDetector):
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
     ) -> Self:
-        """A fresh model with the same arguments. River would copy the sink behind `on_event`."""
+        """Return a fresh model with the same arguments.
+
+        River would copy the sink behind `on_event`.
+        """
         arguments = self._get_params() | (new_params or {})
         sinks = {"on_event": None, "on_incident": None}
         clone = super().clone(arguments | sinks, include_attributes)
@@ -169,7 +172,7 @@ class CallOut(base.AnomalyDetector):
             setattr(self, name, [] if isinstance(value, tuple) and not value else value)
 
     def _split(self, x: Any) -> tuple[Any, Any, Any]:
-        """A record's features, id and time."""
+        """Return a record's features, id and time."""
         fields = [field for field in (self.id_field, self.time_field) if field is not None]
         if not fields:
             return x, None, None

@@ -38,7 +38,7 @@ def configurable(command: click.Command) -> click.Command:
 
 
 def _options(command: click.Command) -> dict[str, click.Option]:
-    """A command's options by their long flag, without the dashes in front."""
+    """Return a command's options by their long flag, without the dashes in front."""
     return {
         max(param.opts, key=len).lstrip("-"): param
         for param in command.params

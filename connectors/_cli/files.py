@@ -45,7 +45,7 @@ def _delimiter(_: click.Context, __: click.Parameter, text: str | None) -> str |
 
 
 def _destination(flag: str, suffixes: tuple[str, ...], help: str) -> Decorator:
-    """An option for a file to write, checked now so that a long run does not end in vain."""
+    """Return an option for a file to write, checked now so that a long run does not end in vain."""
 
     def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
         if path and path.suffix.lower() not in suffixes:

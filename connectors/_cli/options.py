@@ -50,7 +50,7 @@ def moment_in_zone(context: click.Context, text: str) -> float:
 
 
 def _model_option(name: str) -> Decorator:
-    """The flag for one of the library's settings."""
+    """Return the flag for one of the library's settings."""
     setting, default = DECLARED[name], getattr(DEFAULTS, name)
     flag, kind = name.replace("_", "-"), setting.kind
     if kind is kinds.SWITCH:
@@ -148,7 +148,7 @@ def record_options(command: Command) -> Command:
 
 
 def stream_options(command: Command) -> Command:
-    """Like `record_options`, with those for the window and the models as well."""
+    """Add the `record_options`, and those for the window and the models as well."""
     return _with_settings(command, _RECORD_OPTIONS + _STREAM_OPTIONS)
 
 

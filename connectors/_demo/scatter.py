@@ -27,7 +27,7 @@ class Scatter:
         self._down = ((1 - _position(ys)) * (4 * height - 1)).astype(int)
 
     def draw(self, count: int, verdicts: Mapping[int, OutlierType]) -> Text:
-        """The first `count` points, and the outliers, which are given by their index."""
+        """Return the first `count` points, and the outliers, which are given by their index."""
         across, down = self._across[:count], self._down[:count]
         dots = np.zeros(self._shape, dtype=int)
         np.bitwise_or.at(dots, (down // 4, across // 2), _DOT_BITS[down % 4, across % 2])
@@ -41,7 +41,7 @@ class Scatter:
 
 
 def drawn_in(points: NDArray[np.float64]) -> NDArray[np.float64]:
-    """With far points closer, which leaves the clusters room."""
+    """Return the points with the far ones closer, which leaves the clusters room."""
     return np.asarray(np.arcsinh((points - points.mean(axis=0)) / points.std(axis=0)))
 
 

@@ -67,7 +67,7 @@ def status(done: int, total: int, verdicts: Verdicts, *, with_marks: bool) -> Re
 
 
 def summary(stream: Stream, verdicts: Verdicts) -> RenderableType:
-    """Each record's last verdict against its label."""
+    """Compare each record's last verdict with its label."""
     pairs = Counter((label, verdicts.get(seq, NORMAL)) for seq, label in enumerate(stream.labels))
     labels = Counter(stream.labels)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)

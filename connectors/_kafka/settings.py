@@ -58,7 +58,10 @@ class WorkerSettings(Struct, frozen=True, kw_only=True):
 
     @property
     def routes_by_model(self) -> bool:
-        """If not, all records go one way: only a pipeline can tell which series they show."""
+        """Whether an option names the models.
+
+        If not, all records go one way, since only a pipeline can tell which series they show.
+        """
         per = self.pipeline.fields.model_per
         return self.pipeline.model_per_key or per not in (None, ONE_MODEL)
 

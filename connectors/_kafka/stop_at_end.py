@@ -35,7 +35,7 @@ class EndOfInput:
         return self._routed_ends is not None
 
     def look_again(self) -> None:
-        """For when a topic has been replaced."""
+        """Start over, since a topic has been replaced."""
         self._ends = self._routed_ends = None
 
     def is_reached(self, owned: Mapping[PartitionId, Partition]) -> bool:
@@ -46,14 +46,17 @@ class EndOfInput:
                 if not self._has_passed(self._ends, owned):
                     return False
                 self._routed_ends = self._ends_of(
-                    [self._settings.routed] * self._settings.repartition
+                    [self._settings.routed] if self._settings.repartition else []
                 )
             return self._has_passed(self._routed_ends, owned) and self._is_on_time(owned)
         except KafkaException:
             return False
 
     def _is_on_time(self, owned: Mapping[PartitionId, Partition]) -> bool:
-        """Whether the models have heard that the input is done. One that has grown never is."""
+        """Return whether the models have heard that the input is done.
+
+        One that has grown never is.
+        """
         judged = [one for one in owned.values() if isinstance(one, JudgedPartition)]
         if not (self._settings.repartition and any(one.watermarks.is_waiting for one in judged)):
             return True

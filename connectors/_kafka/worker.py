@@ -144,7 +144,7 @@ class _Worker:
         return {name: p for name, p in self._partitions.items() if isinstance(p, JudgedPartition)}
 
     def _read(self) -> None:
-        """Until it is time to commit."""
+        """Read until it is time to commit."""
         started, interval = time.monotonic(), self._settings.commit_interval
         deadline = started + interval
         while True:

@@ -104,10 +104,11 @@ class Alerts:
         """`time` is how far the records' own times have come."""
         for one in news:
             self._follow(one, now)
-        for name, alert in self._by_name.items() if time >= self.alert_from > -math.inf else ():
-            since = -math.inf if alert.held_since is None else alert.held_since
-            if alert.is_silence and time - since < LONGEST_SILENCE_SECONDS:
-                alert.held_since, alert.starts_at, self._changes[name] = None, now, alert
+        if time >= self.alert_from > -math.inf:
+            for name, alert in self._by_name.items():
+                since = -math.inf if alert.held_since is None else alert.held_since
+                if alert.is_silence and time - since < LONGEST_SILENCE_SECONDS:
+                    alert.held_since, alert.starts_at, self._changes[name] = None, now, alert
 
     def due(self, now: float, *, may_lapse: bool = True) -> list[Notice]:
         """Let time pass, and hand over the notices since the last call."""

@@ -55,7 +55,7 @@ def title_of(incident: SourcedIncident, scope: Scope) -> str:
     what = next(iter(reasons(worst.explanation)), what)
     when = worst.source.position
     if worst.time is not None:
-        when = moment(worst.time) + " UTC" * is_date(worst.time)
+        when = moment(worst.time) + (" UTC" if is_date(worst.time) else "")
     return printable(f"{short(model)}: {short(what, _LONGEST_REASON)} ({when})")
 
 

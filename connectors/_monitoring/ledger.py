@@ -108,7 +108,7 @@ class Ledger:
             self._unwritten[_START] = _Start(self._alerts.alert_from)
 
     def tell_new(self) -> None:
-        """For the end of a run, which may have no successor for a while."""
+        """Send new alerts now, since the run ends and may have no successor for a while."""
         self._alerts.tell_new(time.time())
 
     def close(self) -> None:

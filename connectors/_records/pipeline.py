@@ -87,7 +87,7 @@ class Pipeline:
         return self._evicted_refinement_seconds + held
 
     def traits(self) -> dict[str, dict[str, str]]:
-        """By model, the text fields that all of its records agree in."""
+        """Return by model the text fields that all of its records agree in."""
         roles = self.choice.roles
         return {name: m.traits.at(m.annotator.seq, roles) for name, m in self._models.items()}
 
@@ -140,14 +140,16 @@ class Pipeline:
         self.settings, self._intake = settings, Intake(settings, state, self._lane_of)
 
     def save(self) -> Iterator[bytes]:
-        """The state in parts, one a model, so that it is never in memory twice."""
+        """Yield the state in parts, one a model, so that it is never in memory twice."""
         yield msgspec.msgpack.encode(
             Saved(self.settings, self._intake.state, self._heartbeats.state)
         )
         yield from starmap(_saved_model, self._models.items())
 
     def save_changes(self) -> Iterator[tuple[str | None, bytes | None]]:
-        """The parts of `save` by model, with None for one that is as restored or marked saved."""
+        """Yield the parts of `save` by model, with None for one that is as restored or marked
+        saved.
+        """
         yield None, next(self.save())
         for name, model in self._models.items():
             yield name, _saved_model(name, model) if model.is_changed else None
@@ -160,7 +162,7 @@ class Pipeline:
     def restore(
         cls, parts: Iterator[bytes], locate: Callable[[int], Source], name: str = DEFAULT_MODEL
     ) -> Self:
-        """A pipeline with the settings that it was saved with. May raise `SnapshotError`.
+        """Return a pipeline with the settings that it was saved with. May raise `SnapshotError`.
 
         Whoever stores the parts gives them a version and a checksum.
         """

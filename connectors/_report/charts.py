@@ -136,7 +136,7 @@ class Charting:
         return Lane(printable(short(model.name)), *self._extent(model), spans)
 
     def _share(self, model: ModelFacts, is_series: bool) -> float:
-        """Of the model's records, for which a chart has room."""
+        """Return the share of the model's records for which a chart has room."""
         most = self._most_points if is_series else min(self._most_points, _MOST_DOTS)
         return most / model.records
 
@@ -149,7 +149,7 @@ class Charting:
         *,
         is_series: bool,
     ) -> tuple[list[_Points], _Points | None]:
-        """The points of each chart, and those of the map."""
+        """Return the points of each chart, and those of the map."""
         parts: defaultdict[int | str, list[_Points]] = defaultdict(list)
         share = self._share(model, is_series)
         for rows in self._history.rows(model.name, features):
@@ -193,7 +193,9 @@ class Charting:
 
 
 def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emission]) -> list[str]:
-    """The features to draw: first those behind the worst incidents, then behind most outliers."""
+    """Return the features to draw: first those behind the worst incidents, then behind most
+    outliers.
+    """
     shares: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for rank, peak in enumerate(peaks, 1):
         for name, share in blame(peak.event.explanation).items():
@@ -205,7 +207,9 @@ def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emissi
 
 
 def _series_step(rows: Rows, x: Floats) -> float | None:
-    """None unless a line should join the records: they have a band, or come at a steady step."""
+    """Return None unless a line should join the records: they have a band, or come at a steady
+    step.
+    """
     steps = np.abs(np.diff(x[~np.isnan(x)]))
     step = float(np.median(steps)) if steps.size else 0.0
     is_steady = np.count_nonzero(np.abs(np.abs(np.diff(rows.times)) - step) < step / 5) > len(x) / 2
@@ -226,7 +230,7 @@ def _evenly(seqs: NDArray[np.int64], share: float) -> NDArray[np.bool_]:
 
 
 def _extremes(values: Floats, share: float) -> NDArray[np.bool_]:
-    """The least and the greatest of each stretch, so that a line loses no spike."""
+    """Return the least and the greatest of each stretch, so that a line loses no spike."""
     if share >= 1:
         return np.ones(len(values), bool)
     width = int(np.ceil(2 / share))
@@ -238,10 +242,12 @@ def _extremes(values: Floats, share: float) -> NDArray[np.bool_]:
 
 
 def _close_ups(chart: int, spans: list[Span], incidents: dict[int, Listed]) -> list[int]:
-    """The seqs that a chart keeps around its model's incidents."""
+    """Return the seqs that a chart keeps around its model's incidents."""
     seqs: set[int] = set()
     for span in spans:
-        reach = WIDE_CLOSE_UP if span.rank <= WORST_INCIDENTS else CLOSE_UP * (chart in span.charts)
+        reach = CLOSE_UP if chart in span.charts else 0
+        if span.rank <= WORST_INCIDENTS:
+            reach = WIDE_CLOSE_UP
         incident = incidents[span.rank].incident
         for seq in incident.id, incident.worst.seq, incident.last:
             seqs.update(range(seq - reach, seq + reach + 1))

@@ -51,7 +51,7 @@ def _span(one: Listed, fleet: Fleet) -> tuple[float, float, float]:
 
 
 def _title(group: Group, fleet: Fleet) -> str:
-    """As in `12 of 30 hosts, all with zone eu-1a`."""
+    """Return a title such as `12 of 30 hosts, all with zone eu-1a`."""
     models = {one.incident.model for one in group.members}
     noun = fleet.fields[0].rpartition(".")[2] if len(fleet.fields) == 1 else "model"
     noun = noun if noun.isalpha() and noun.endswith(tuple("deklmnprt")) else "model"  # takes an s
@@ -64,7 +64,7 @@ def _title(group: Group, fleet: Fleet) -> str:
     )
     phrases = [
         f"{short(name)} {short(value)}"
-        + f" (like {also[name, value]:,} more)" * bool(also[name, value])
+        + (f" (like {also[name, value]:,} more)" if also[name, value] else "")
         for name, value in telling[:_MOST_SHARED]
     ]
     return f"{title}, all with {' and '.join(phrases)}" if phrases else title

@@ -86,7 +86,7 @@ class History:
             self._add_verdict(emission)
 
     def rows(self, model: str, features: Sequence[str]) -> Iterator[Rows]:
-        """In the order of arrival, a bounded number at a time."""
+        """Yield the rows in the order of arrival, a bounded number at a time."""
         query = "SELECT first_seq, numbers FROM blocks WHERE model = ? ORDER BY rowid"
         counters, parts, size = self.models[model].counters, [], 0
         for first_seq, numbers in self._database.execute(query, [model]):
@@ -99,7 +99,7 @@ class History:
             yield Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
     def record(self, emission: Emission) -> Record:
-        """All the fields of the record that an event is about."""
+        """Return all the fields of the record that an event is about."""
         event = emission.event
         query = (
             "SELECT first_seq, records FROM blocks WHERE model=?1 AND end_seq>?2 AND first_seq<=?2"
@@ -165,7 +165,9 @@ class History:
 
 
 def _by_feature(bands: list[Bands], first_seq: int, size: int) -> dict[str, Floats]:
-    """For each, three rows of `size` records: the value as judged, and its normal range."""
+    """Return for each feature three rows of `size` records: the value as judged, and its normal
+    range.
+    """
     by_feature: dict[str, Floats] = {}
     for start, labels, *planes in bands:
         rows = np.arange(len(planes[0])) + start - first_seq

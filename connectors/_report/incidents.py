@@ -44,7 +44,7 @@ class Listed:
 
     @property
     def length(self) -> list[str]:
-        """In time, if it has any, and in outliers."""
+        """Its length in time, if it has any, and in outliers."""
         lasted = time_between(self.incident.start, self.incident.end)
         if self.incident.is_silence:
             return lasted or ["to the end"]
@@ -90,7 +90,7 @@ class Group:
         ends = [one.incident.end for one in self.members]
         lasted = time_between(self.start, max(filter(None, ends), default=None))
         outliers = sum(one.outliers for one in self.members)
-        return lasted + [counted(outliers, "outlier")] * bool(outliers)
+        return [*lasted, counted(outliers, "outlier")] if outliers else lasted
 
 
 @dataclass

@@ -14,7 +14,10 @@ Content = str | Iterable["Content"] | None
 
 
 def tag(name: str, /, *content: Content, **attributes: str | int | None) -> Markup:
-    """An element. In the name of an attribute, `_` stands for `-`, and a last one is dropped."""
+    """Return an element.
+
+    In the name of an attribute, `_` stands for `-`, and a last one is dropped.
+    """
     spelt = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{_join(str(value))}"'
         for key, value in attributes.items()

@@ -98,7 +98,7 @@ class _Layout:
         facts += [] if summary.groups is None else [counted(summary.alerts, "alert")]
         if timed := [model for model in models if model.timed]:
             start, end = min(model.start for model in timed), max(model.end for model in timed)
-            facts.append(f"{moment(start)} to {moment(end)}{' UTC' * is_date(end)}")
+            facts.append(f"{moment(start)} to {moment(end)}{' UTC' if is_date(end) else ''}")
         by_type = (
             tag("li", tag("b", f"{summary.counts[type_]:,} "), badge(type_), f": {meaning}")
             for type_, meaning in MEANINGS.items()
@@ -135,7 +135,8 @@ class _Layout:
     def _overview(self) -> Markup:
         remark = "worst first; choose one for its charts"
         shown = len(self._models) + len(self._lanes)
-        remark += f", which the first {len(self._models)} have" * bool(self._lanes)
+        if self._lanes:
+            remark += f", which the first {len(self._models)} have"
         if left_out := len(self._history.models) - shown:
             remark += f"; {left_out:,} calmer ones are left out"
         heading = _heading(counted(shown, "model"), remark)
@@ -170,7 +171,7 @@ class _Layout:
         )
 
     def _context(self, emission: Emission) -> Record:
-        """The record's fields that the page shows nowhere else."""
+        """Return the record's fields that the page shows nowhere else."""
         choice = self._choice
         shown = {choice.id_field, *choice.time_parts.values(), *choice.model_fields}
         shown |= self._history.models[emission.event.model].features.keys()
@@ -196,7 +197,10 @@ def _legend(charts: ModelCharts, with_name: bool) -> Markup:
 
 
 def _figures(model: ModelFacts, charts: ModelCharts) -> Content:
-    names = [short(name) + " (increase)" * (name in model.counters) for name in charts.features]
+    names = [
+        f"{short(name)} (increase)" if name in model.counters else short(name)
+        for name in charts.features
+    ]
     figures = [_figure(name, index) for index, name in enumerate([*names, "outlier score"])]
     if charts.map:
         figures.insert(0, _figure(f"{names[1]} against {names[0]}", "map"))

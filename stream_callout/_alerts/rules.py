@@ -17,7 +17,7 @@ _MATTERS = 0.25  # of the leading feature's share: a lesser one is no reason to 
 
 
 def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
-    """For a model with these features."""
+    """Return the rules for a model with these features."""
     limits = []
     if settings.direction or settings.min_change:
         limits = [_limits(settings, name) for name in names for _ in range(settings.shingle)]

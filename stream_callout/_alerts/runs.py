@@ -128,7 +128,7 @@ class Run(Struct, gc=False):
         self.calm_at = self.until = max(self.calm_at, self.last + _PATIENCE * self.gap)
 
     def is_worse_with(self, event: OutlierEvent, weight: Weight) -> bool:
-        """Whether it is much farther out, out in one more feature, or a series has turned."""
+        """Return whether it is much farther out, is out in one more feature, or has turned."""
         quiet = event.seq - self.told_at
         # Each alert makes the next turn wait longer, or a job would page at every start. A jump
         # the other way, or in another feature, may be an outage, and does not wait for that.

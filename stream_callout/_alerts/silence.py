@@ -51,7 +51,9 @@ def end_silence(window: Window, time: float) -> None:
 
 @kernel
 def _latest_slot(window: Window) -> int:
-    """Of a normal record, so that the silence's events are the only ones about it."""
+    """Return the slot of the latest normal record, so that the silence's events are the only ones
+    about it.
+    """
     for seq in range(window.seq - 1, max(-1, window.seq - 1 - window.size), -1):
         slot = seq % (window.size + 1)
         if (
@@ -65,7 +67,9 @@ def _latest_slot(window: Window) -> int:
 
 @kernel
 def _is_excused(window: Window, time: float) -> bool:
-    """Whether it is planned, or no record came at this time on most days or in the last weeks."""
+    """Return whether it is planned, or no record came at this time on most days or in the last
+    weeks.
+    """
     series, slot = window.series, slot_at(window, time)
     days = empty_days = 0
     for ago in range(1, DAYS + 1):

@@ -45,7 +45,7 @@ def weigh(window: Window, start: int) -> None:
         differences: Any = window.differences[i]
         if event.action != RAISED:
             continue
-        window.crowd = 1 + window.crowd * (event.seq - window.crowd_end <= _CROWD_GAP)
+        window.crowd = window.crowd + 1 if event.seq - window.crowd_end <= _CROWD_GAP else 1
         window.crowd_end = event.seq
         is_only_gross = event.pattern != NO_PATTERN and event.excess <= 1
         if is_only_gross or is_muted(window, differences):

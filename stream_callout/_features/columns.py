@@ -45,7 +45,7 @@ class Features:
         self.labels = [_label(name, lag, len(lags)) for name in names for lag in lags]
 
     def order(self) -> NDArray[np.int64]:
-        """The window's columns in an order that does not depend on that of a dict's keys."""
+        """Return the window's columns in an order that does not depend on that of a dict's keys."""
         if self._shape == GLOBE:
             return np.array(_latitude_first(self.names)[: len(self.names)], np.int64)
         return np.argsort([repr(label) for label in self.labels], kind="stable")
@@ -109,7 +109,7 @@ class Features:
         self._decide_kinds(table, slice(None), window)
 
     def arrange(self, table: Table, rows: slice) -> Floats:
-        """The rows with a column for each known feature."""
+        """Return the rows with a column for each known feature."""
         names, values = self._names_of(table), table.values[rows]
         if names == self.names:
             return values
@@ -140,7 +140,9 @@ class Features:
     def _first_rows(
         self, table: Table, start: int, among: Container[Hashable] | None = None
     ) -> dict[Hashable, int]:
-        """The row, from `start` on, in which each feature that has no column first has a value."""
+        """Return the row, from `start` on, in which each feature that has no column first has a
+        value.
+        """
         rows = {}
         for column, name in enumerate(self._names_of(table)):
             if name not in self._column_of and (among is None or name in among):
@@ -150,7 +152,7 @@ class Features:
         return rows
 
     def _unused(self, window: Window) -> list[int]:
-        """The features that vanished long ago, whose columns a new one may take."""
+        """Return the features that vanished long ago, whose columns a new one may take."""
         gone = window.presence < GONE / window.size
         gone[window.space.source] = False
         columns = np.flatnonzero(gone.reshape(-1, self._settings.shingle).all(axis=1))
@@ -174,7 +176,7 @@ class Features:
         return displaced
 
     def _kind_for(self, name: Hashable, table: Table, column: int, rows: slice) -> int:
-        """What a new feature holds, by its first value in these rows."""
+        """Return what a new feature holds, by its first value in these rows."""
         listed, present = self._settings.categories, ~np.isnan(table.values[rows, column])
         if not present.any():
             return UNDECIDED

@@ -17,7 +17,7 @@ class Ids:
         return self.by_seq.get(seq, seq)
 
     def seq_of(self, id_: Hashable, next_seq: int) -> int:
-        """The latest record with this id, held or not, or NONE."""
+        """Return the latest record with this id, held or not, or NONE."""
         seq = self._seq_of.get(id_, NONE)
         if isinstance(id_, int | np.integer) and seq < id_ < next_seq and id_ not in self.by_seq:
             return int(id_)
@@ -37,5 +37,5 @@ class Ids:
         return np.fromiter(map(self.name, ids or [None] * count, seqs), np.int64, count)
 
     def only(self, seqs: NDArray[np.int64]) -> "Ids":
-        """Those of the given records, which are in rising order."""
+        """Return those of the given records, which are in rising order."""
         return Ids((seq, self.by_seq[seq]) for seq in seqs.tolist() if seq in self.by_seq)

@@ -107,7 +107,7 @@ def is_frame(records: Any) -> bool:
 
 
 def _cells_of(frame: Any, dtypes: list[str]) -> Any:
-    """As one array. Beside numbers, booleans would turn into numbers too."""
+    """Return the cells as one array. Beside numbers, booleans would turn into numbers too."""
     if not any(dtype.startswith("bool") for dtype in dtypes):
         return frame.to_numpy()
     rows = frame.rows() if hasattr(frame, "rows") else frame.astype(object).to_numpy()

@@ -21,6 +21,7 @@ from .words import Words
 _DATE = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})(?![\d.])")
 _TIME_NAME = re.compile(r"time|date|epoch|^ts?$|_(ts|at)$", re.IGNORECASE)
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
+_TOO_MANY_SECONDS = 1e11  # the year 5138, or 1973 in milliseconds
 _FEWEST_STEPS = 8  # that show which way times go
 
 
@@ -36,6 +37,18 @@ def split_times(
         return records, index.tz_convert(None) if index.tz else index, columns
     if not isinstance(times, str):
         return records, times, columns
+    records, cells, columns = _without_column(records, times, columns)
+    seconds = read_times(cells, len(cells))
+    if np.asarray(cells[:1]).dtype.kind in "iuf":
+        for _ in ("ms", "µs", "ns"):
+            seconds = np.where(abs(seconds) >= _TOO_MANY_SECONDS, seconds / 1000, seconds)
+    return records, seconds, columns
+
+
+def _without_column(
+    records: Any, times: str, columns: Iterable[Hashable] | None
+) -> tuple[Any, Any, Iterable[Hashable] | None]:
+    index: Any = getattr(records, "index", None)
     if is_frame(records) and columns is None:
         names = list(records.columns)
         if times not in names and getattr(index, "name", None) == times:
@@ -45,7 +58,9 @@ def split_times(
     if columns is not None:
         names = list(columns)
         _require(times, names)
-        cells, at = np.array(records, object).reshape(-1, len(names)), names.index(times)
+        cells, at = np.array(records, object), names.index(times)
+        if cells.shape[1:] != (len(names),):
+            raise RecordError(f"there are {len(names)} column names for the shape {cells.shape}", 0)
         return np.delete(cells, at, axis=1), cells[:, at].tolist(), names[:at] + names[at + 1 :]
     rows = [dict(row) if isinstance(row, Mapping) else {} for row in as_list(records)]
     if rows:
@@ -93,6 +108,8 @@ def warn_of_unused_times(table: Table, seconds: Floats, words: Words, categories
             remedy = how_to_name_times(table, column)
             warnings.warn(f"{table.name(column)} holds times: {remedy}", stacklevel=2)
             break
+    if _TOO_MANY_SECONDS <= seconds[0] < math.inf:
+        warnings.warn(f"the time {seconds[0]:.0f} is taken for seconds; divide it", stacklevel=2)
     if len(seconds) > _FEWEST_STEPS and np.mean(np.diff(seconds) < 0) > 0.25:
         warnings.warn(
             "the records are not in order of time, so they cannot be judged as a series;"

@@ -89,7 +89,7 @@ class Bundle:
 
     @classmethod
     def empty(cls, **values: Any) -> Self:
-        """A bundle whose arrays have no elements, but for those given."""
+        """Return a bundle whose arrays have no elements, but for those given."""
         bundle = cls(**values)
         vars(bundle).update(cls._empty_arrays | vars(bundle))  # the table says so already
         return bundle

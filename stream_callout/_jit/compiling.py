@@ -66,7 +66,7 @@ def compile_entries() -> None:
 
 @cache
 def _digest_of_sources() -> str:
-    """Of every folder of the library, since a kernel may use a constant from any."""
+    """Return a digest of every folder, since a kernel may use a constant from any."""
     sources = sorted(Path(__file__).parents[1].glob("_*/*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 

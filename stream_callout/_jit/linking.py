@@ -44,7 +44,9 @@ def declare(function: Callable[..., Any], signature_for: Callable[[tuple[Any, ..
 
 
 def _widened(kind: Any) -> Any:
-    """So that a kernel is lowered once, whatever the widths of the numbers that it is given."""
+    """Widen a type, so that a kernel is lowered once, whatever the widths of the numbers that it is
+    given.
+    """
     if isinstance(kind, types.Integer):
         return types.int64
     return types.float64 if isinstance(kind, types.Float) else kind

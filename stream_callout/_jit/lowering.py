@@ -61,7 +61,10 @@ def _unbox(bundle_type: BundleType, bundle: Any, c: Any) -> Any:
 
 
 def _interned(c: Any, name: str) -> Any:
-    """A string object that is made once. Making it on each call would double the cost of a call."""
+    """Return a string object that is made once.
+
+    Making it on each call would double the cost of a call.
+    """
     builder = c.builder
     cached = cgutils.add_global_variable(builder.module, c.pyapi.pyobj, f"interned_{name}")
     cached.linkage, cached.initializer = "internal", c.pyapi.pyobj(None)

@@ -134,13 +134,13 @@ def where_at_most(builder: Any, vector: Any, limit: Any, then: Any, otherwise: A
 
 @_primitive(_LANES)
 def lesser(builder: Any, kept: Any, other: Any) -> Any:
-    """The minimum. If either is NaN, `kept`."""
+    """Return the minimum. If either is NaN, `kept`."""
     return builder.select(builder.fcmp_ordered("<", other, kept), other, kept)
 
 
 @_primitive(_LANES)
 def greater(builder: Any, kept: Any, other: Any) -> Any:
-    """The maximum. If either is NaN, `kept`."""
+    """Return the maximum. If either is NaN, `kept`."""
     return builder.select(builder.fcmp_ordered(">", other, kept), other, kept)
 
 
@@ -166,7 +166,7 @@ def sum_of_lanes(builder: Any, vector: Any) -> Any:
 
 @_primitive(types.int64)
 def at_most(builder: Any, vector: Any, limit: Any) -> Any:
-    """The lanes that are at most `limit`, as the bits of an integer."""
+    """Return the lanes that are at most `limit`, as the bits of an integer."""
     mask = builder.bitcast(builder.fcmp_ordered("<=", vector, limit), ir.IntType(LANES))
     return builder.zext(mask, ir.IntType(64))
 

@@ -141,7 +141,7 @@ def habit_of(forecast: Any, view: int) -> float:
 
 @kernel
 def is_return(fit: Any, view: int, side: int) -> bool:
-    """Whether a view's base is far out on the other side, or the value is back from there."""
+    """Return whether a view's base is far out on the other side, or the value returns."""
     away = (2 * side - 1) * fit.bases[view]
     is_back = away > GROSS and abs(fit.statistics[view]) < away / 3
     return bool(is_back or away > fit.thresholds[2 * SHORT + 1 - side])
@@ -151,7 +151,7 @@ def is_return(fit: Any, view: int, side: int) -> bool:
 def _is_tested(fit: Any, forecast: Any, view: int, side: int) -> bool:
     """A view does not count if it is a habit, a return from an incident, or already over."""
     sign, base = 1 - 2 * side, fit.bases[view]
-    size = sign * (fit.statistics[view] - base * (view == SUDDEN))
+    size = sign * (fit.statistics[view] - (base if view == SUDDEN else 0.0))
     if 0 < size < habit_of(forecast, view) or is_return(fit, view, side):
         return False
     return bool(sign * (fit.statistics[SINGLE] - base) >= sign * (fit.statistics[view] - base) / 2)

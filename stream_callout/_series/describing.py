@@ -20,7 +20,7 @@ _ALIKE = 1 / 3  # of its distance from what was expected, a value is like one ma
 
 @kernel
 def counts(series: Series, reading: Any) -> bool:
-    """Whether a feature is among those that make the record an outlier."""
+    """Return whether a feature is among those that make the record an outlier."""
     return bool(reading.excess > series.needs or reading.is_gross)
 
 
@@ -32,7 +32,7 @@ def _limit(window: Window, fit: Any, forecast: Any, view: int, side: int, needs:
     test, beyond = 2 * view + side, needs / window.rules.sensitivity - 1
     base = (1 - 2 * side) * fit.bases[view]
     limit = base + fit.thresholds[test] + beyond * fit.units[test]
-    zero = base * (view == SUDDEN)  # from which a habit counts
+    zero = base if view == SUDDEN else 0.0  # from which a habit counts
     return float(max(limit, zero + habit_of(forecast, view)) if limit > zero else limit)
 
 
@@ -50,7 +50,8 @@ def range_of(window: Window, feature: int, time: float, view: int) -> tuple[floa
     forecast = forecast_for(series, reading.track, slot_at(window, time), reading.value)
     needs = series.needs if reading.excess > series.needs else series.crowd
     up = down = GROSS / window.rules.sensitivity if reading.is_gross else np.inf
-    for one in range(view, SHORT if view == SINGLE else view + 1):
+    last = SHORT - 1 if view == SINGLE else view
+    for one in range(view, last + 1):
         up = min(up, _limit(window, fit, forecast, one, UP, needs))
         down = min(down, _limit(window, fit, forecast, one, DOWN, needs))
     if series.tracks[reading.track]["tested_sides"] < 2:
@@ -126,7 +127,7 @@ def kind_of(series: Series) -> tuple[int, int]:
 
 @kernel
 def is_tentative(series: Series, reading: Any) -> bool:
-    """Whether it may be the first sunrise: a constant's first change, or a gradual one."""
+    """Return whether it may be the first sunrise: a constant's first change, or a gradual one."""
     if reading.track == NONE or series.slot >= series.per_day:
         return False
     fit: Any = series.fits[reading.track]
@@ -135,7 +136,7 @@ def is_tentative(series: Series, reading: Any) -> bool:
 
 @kernel
 def has_caught_up(series: Series) -> bool:
-    """Whether a track has just been fitted, and the last few slots are normal now."""
+    """Return whether a track has just been fitted, and the last few slots are normal now."""
     is_new = False
     for track in range(len(series.tracks)):
         fit: Any = series.fits[track]
@@ -147,7 +148,7 @@ def has_caught_up(series: Series) -> bool:
 
 @kernel
 def is_like_a_mark(window: Window, time: float) -> bool:
-    """Whether each odd value is like that of one record marked as normal."""
+    """Return whether each odd value is like that of one record marked as normal."""
     for mark in range(len(window.tree.keys)):
         if window.tree.tags[mark] & MARKED and _is_like(window, window.values[mark], time):
             return True

@@ -78,7 +78,7 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     result["ceiling"] = next((top for top in (1, 100) if top / 2 < highest <= top), np.inf)
     is_often_still = np.count_nonzero(roughness[known] == 0) > _OFTEN_STILL * len(known)
     grain = _grain_of(least[ever], most[ever], track["height"]) if is_often_still else 0.0
-    small = (_SMALL * np.minimum(mean[known], highest).mean() + grain + 1e-30) * is_amount
+    small = _SMALL * np.minimum(mean[known], highest).mean() + grain + 1e-30 if is_amount else 0.0
     records = max(1.0, series.width / series.step)
     past = Past(mean, most, roughness, tested, day, records, grain, small, calendar)
     foreseen = forecast(past) if track["tested_sides"] == 2 else cap(past)

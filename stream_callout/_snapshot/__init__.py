@@ -41,7 +41,9 @@ def read_snapshot(data: bytes, function: DistanceFunction | None) -> Stream:
 
 
 def to_pickled(stream: Stream) -> dict[str, Any]:
-    """A snapshot too, with what belongs to the user left to pickle, which can store any object."""
+    """Return a snapshot too, with what belongs to the user left to pickle, which can store any
+    object.
+    """
     metric = stream.upkeep.metric
     return {
         "snapshot": _seal(save_model(stream, None)),

@@ -39,7 +39,7 @@ def unpack(saved: Any, kind: Any) -> NDArray[Any]:
 
 
 def save_fields(bundle: Bundle, names: Iterable[str], where: Any = slice(None)) -> Fields:
-    """The named numbers, and the cells `where` of the named arrays."""
+    """Return the named numbers, and the cells `where` of the named arrays."""
     values = ((name, getattr(bundle, name)) for name in names)
     return {name: pack(v[where]) if isinstance(v, np.ndarray) else v for name, v in values}
 
@@ -119,7 +119,10 @@ def save_tree(tree: Tree) -> Fields:
 
 
 def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
-    """A tree with the metric of `like`. Kernels check no bounds, so its structure is checked."""
+    """Return a tree with the metric of `like`.
+
+    Kernels check no bounds, so its structure is checked.
+    """
     require(saved["slots"] <= most_slots, "the slots fit the window")
     require(capacity_for(0) <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits")
     points = np.zeros((saved["slots"], len(space.centre)), np.float32)

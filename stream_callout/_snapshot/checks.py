@@ -19,10 +19,10 @@ from .._state.events import (
 from .._state.space import LISTED, TAILS_SHAPE, UNDECIDED, Space
 from .._state.window import (
     BY_FEATURE,
+    INLIER,
     MARKED,
     NEVER,
     OUTLIER,
-    VOUCHES,
     Schedule,
     Thresholds,
     Window,
@@ -143,8 +143,8 @@ def check_verdicts(window: Window) -> None:
     require(len(tree.keys) >= min(ring, window.seq - window.warm_from), "each record had a slot")
     require((keys[in_window] >= window.seq - window.size).all(), "old records have left")
     require(
-        np.isin(tags, [VOUCHES, VOUCHES | MARKED, OUTLIER]).all(),
-        "each record vouches or is an outlier",
+        np.isin(tags, [INLIER, INLIER | MARKED, OUTLIER]).all(),
+        "each record is an inlier or an outlier",
     )
     require(((types >= NORMAL) & (types <= COLLECTIVE)).all(), "each record has a type")
     require((types[tags == OUTLIER] != NORMAL).all(), "no outlier is normal")

@@ -77,7 +77,7 @@ class SavedModel(Struct):
 
 
 def gather_users_own(stream: Stream) -> dict[str, Any]:
-    """The names, ids and records that came from the user, and may be of any type."""
+    """Return the names, ids and records that came from the user, and may be of any type."""
     stream.collect()
     seqs, distances = stream.tracked_seqs(), stream.upkeep.distances
     ids = stream.ids.only(seqs).by_seq

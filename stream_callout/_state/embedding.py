@@ -13,7 +13,7 @@ from .._tree.distances import distance
 from .._tree.search import EXACT, search
 from .._tree.tree import NONE, Tree
 from .space import DIRECTION, GLOBE, WORD, Space, identity_of
-from .window import VOUCHES, Batch, Window
+from .window import INLIER, Batch, Window
 
 FARTHEST = 1e15  # its square, times the most features, still fits in single precision
 ROUNDING = 1e-12  # a relative change below this is floating-point noise
@@ -61,14 +61,15 @@ def place_number(space: Space, i: int, value: float) -> float:
     gap = bent(value, axis.bend) - space.centre[i]
     scaled: float = min(max(gap * axis.factor, -FARTHEST), FARTHEST)
     if axis.jump:
-        changed = abs(gap) > ROUNDING * abs(space.centre[i])
-        scaled = changed * math.copysign(axis.jump * (1 + math.log1p(abs(scaled))), scaled)
+        if abs(gap) <= ROUNDING * abs(space.centre[i]):
+            return 0.0
+        scaled = math.copysign(axis.jump * (1 + math.log1p(abs(scaled))), scaled)
     return scaled
 
 
 @kernel
 def value_at(space: Space, i: int, coordinate: float) -> float:
-    """The number that has this coordinate."""
+    """Return the number that has this coordinate."""
     axis: Any = space.axes[i]
     value: float = space.centre[i] + (0.0 if axis.jump else coordinate / axis.factor)
     return math.copysign(axis.bend * math.expm1(abs(value)), value) if axis.bend else value
@@ -115,7 +116,7 @@ def load(window: Window, slot: int, given: Floats) -> None:
     if not lacking:
         return
     tree.partial = 1
-    donors = search(tree, slot, _DONORS, np.inf, VOUCHES, EXACT, window.scratch).slots
+    donors = search(tree, slot, _DONORS, np.inf, INLIER, EXACT, window.scratch).slots
     tree.partial = 0
     if len(donors):
         donor = window.values[_most_central(tree, donors)]

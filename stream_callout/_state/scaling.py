@@ -54,7 +54,7 @@ def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: b
 
 
 def are_alike(old: Space, new: Space) -> bool:
-    """Whether each feature has about the same centre and scale in both."""
+    """Return whether each feature has about the same centre and scale in both."""
     if old.shape != PLAIN or set(old.source.tolist()) != set(new.source.tolist()):
         return False
     was, now = old.source.argsort(), new.source.argsort()

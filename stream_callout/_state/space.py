@@ -74,5 +74,5 @@ def new_tallies(rows: int) -> Tallies:
 
 @kernel
 def identity_of(value: float) -> float:
-    """The same for all spellings of a text."""
+    """Return the same for all spellings of a text."""
     return math.floor(value / SPELLINGS) * SPELLINGS if value >= WORD else value

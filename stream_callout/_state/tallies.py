@@ -33,7 +33,7 @@ def count_value(tally: Any, value: float, position: int) -> bool:
     if place != NONE and not math.isnan(value):
         count = tally[place]
         if not count.records or position != count.latest + 1:
-            count.value, count.runs, count.length = value, count.runs * (count.records > 0) + 1, 0
+            count.value, count.runs, count.length = value, count.runs + 1 if count.records else 1, 0
         count.records, count.length, count.latest = count.records + 1, count.length + 1, position
     return not math.isnan(value)
 

@@ -28,7 +28,7 @@ def add_categories(space: Space, values: Floats, features: Ints) -> None:
 
 
 def _weigh(column: Floats) -> tuple[Floats, Floats, float]:
-    """The values that repeat, their weights, and the weight of any other.
+    """Return the values that repeat, their weights, and the weight of any other.
 
     Rarity is the share of records whose value is as rare or rarer, so a long tail is no surprise.
     The share of values seen once estimates how often a new one comes (Good and Turing).

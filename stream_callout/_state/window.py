@@ -16,9 +16,9 @@ from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
 from .series import NO_SERIES, Series
 from .space import NO_FENCES, NO_SPACE, NO_TALLIES, TAILS_SHAPE, Fences, Space, Tallies
 
-# The tree's tags. A normal or absorbed record vouches for its neighbours; an outlier does not. One
-# that a person has marked as normal vouches too, and is remembered.
-VOUCHES, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
+# The tree's tags. Only an inlier counts as a normal neighbour: a record that is normal or absorbed.
+# One that a person has marked as normal is an inlier too, and is remembered.
+INLIER, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
 MOST_PEERS = 8
 CLUSTER_SHARE = 0.1  # of the records: a group that is larger is normal
 NEVER = 2**62
@@ -135,7 +135,9 @@ EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a sile
 
 
 def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
-    """A window around an empty tree, with as many slots as that has, no features or `max_age`."""
+    """Return a window around an empty tree, with as many slots as that has, no features or
+    `max_age`.
+    """
     window = Window.empty(size=size, memory=memory, max_age=np.inf, calibrate_at=NEVER)
     window.tree, window.space, window.fences, window.series = tree, NO_SPACE, NO_FENCES, NO_SERIES
     window.rules, window.tallies = rules, NO_TALLIES
@@ -198,7 +200,7 @@ def _allocate_events(window: Window, rows: int) -> None:
 
 
 def verdict_arrays(window: Window) -> list[NDArray[Any]]:
-    """All that upkeep writes into, rather than replaces."""
+    """Return all that upkeep writes into, rather than replaces."""
     names = (BY_FEATURE | BY_SLOT | BY_CLUSTER).keys() - {"values", "time"}
     fitted = window.thresholds.tails, window.fences.tails
     return [window.tree.tags, *fitted, *(getattr(window, name) for name in names)]

@@ -15,7 +15,7 @@ from .._series.describing import is_like_a_mark, kind_of
 from .._state.embedding import load
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL, RAISED
 from .._state.tallies import count_record
-from .._state.window import EVENTS_OF_ARRIVAL, OUTLIER, VOUCHES, Batch, Window
+from .._state.window import EVENTS_OF_ARRIVAL, INLIER, OUTLIER, Batch, Window
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
 from .._tree.scores import distance_to_bulk
@@ -94,7 +94,7 @@ def advance(window: Window, batch: Batch) -> bool:
 
 @kernel
 def _is_due(window: Window) -> bool:
-    """Whether Python has upkeep to do before the next record."""
+    """Return whether Python has upkeep to do before the next record."""
     tree = window.tree
     held = tree.count[tree.root]
     return bool(
@@ -109,7 +109,10 @@ def _is_due(window: Window) -> bool:
 
 @kernel
 def is_crowded(window: Window) -> bool:
-    """Whether outliers are the new normal. Incidents that have ended add up to that only later."""
+    """Return whether outliers are the new normal.
+
+    Incidents that have ended add up to that only later.
+    """
     has_lasted = 2 * window.crowd > window.outliers
     share = ABSORBED_SHARE if has_lasted else _MOST_OUTLIERS
     return bool(window.outliers > share * window.tree.count[window.tree.root])
@@ -159,7 +162,7 @@ def _arrive(window: Window, batch: Batch) -> bool:
         return not failed
 
     _note_presence(window, given)
-    tree.tags[slot] = VOUCHES
+    tree.tags[slot] = INLIER
     set_time(window, slot, time)
     attach(tree, slot, leaf, True)
     for category in range(tree.categories):

@@ -41,7 +41,7 @@ class Job(Generic[Result]):
             return self._result
 
     def take(self) -> Result:
-        """The result, for the caller to change. Whoever asks again gets a new one."""
+        """Return the result, for the caller to change. Whoever asks again gets a new one."""
         result = self.result()
         self._result, self._is_wanted = None, False
         return result
@@ -54,7 +54,7 @@ class Job(Generic[Result]):
 
 @cache
 def _queue(process: int) -> SimpleQueue[Job[Any]]:
-    """One for each process, because threads do not survive a fork."""
+    """Return the queue of this process, because threads do not survive a fork."""
     jobs: SimpleQueue[Job[Any]] = SimpleQueue()
     working = threading.Lock()
 

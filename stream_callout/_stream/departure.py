@@ -9,15 +9,15 @@ from .._state.space import WORD
 from .._state.window import (
     EVENTS_OF_ARRIVAL,
     FEWEST_JUDGED,
+    INLIER,
     MARKED,
     OUTLIER,
-    VOUCHES,
     Window,
 )
 from .._tree.removal import remove
 from .._tree.search import EXACT
 from .._tree.tree import NONE
-from .._verdicts.changes import announce, clear, flag, judge_again, vouch
+from .._verdicts.changes import announce, clear, flag, judge_again, make_inlier
 from .._verdicts.density import nearest_normal
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers, leave
@@ -49,7 +49,7 @@ def set_time(window: Window, slot: int, time: float) -> None:
 def forget(window: Window, slot: int) -> tuple[int, int]:
     """Empty a slot without an event. Returns its orphans, as `remove` does."""
     tree = window.tree
-    vouch(window, slot)
+    make_inlier(window, slot)
     set_time(window, slot, np.nan)
     orphans = (NONE, NONE) if tree.leaf_of[slot] == NONE else remove(tree, slot)
     tree.keys[slot], window.type[slot] = NONE, NORMAL
@@ -124,13 +124,17 @@ def drop_oldest(window: Window) -> None:
 
 @kernel
 def _memory_slot(window: Window, is_for_mark: bool) -> int:
-    """The next in turn. Marks keep theirs, until they have half and another mark needs one."""
+    """Return the next in turn.
+
+    Marks keep theirs, until they have half and another mark needs one.
+    """
     tags, first, marks, oldest = window.tree.tags, window.size + 1, 0, NONE
-    for slot in range(first, first + (window.memory if window.has_marks else 0)):
-        if tags[slot] & MARKED:
-            marks += 1
-            is_older = oldest == NONE or window.tree.keys[slot] < window.tree.keys[oldest]
-            oldest = slot if is_older else oldest
+    if window.has_marks:
+        for slot in range(first, first + window.memory):
+            if tags[slot] & MARKED:
+                marks += 1
+                is_older = oldest == NONE or window.tree.keys[slot] < window.tree.keys[oldest]
+                oldest = slot if is_older else oldest
     if marks == window.memory or (is_for_mark and 2 * marks >= window.memory):
         return oldest
     while True:
@@ -153,7 +157,7 @@ def _slot_of(window: Window, seq: int) -> int:
 
 @kernel
 def mark_normal(window: Window, seq: int) -> None:
-    """Clear a record and its micro-cluster, and let it vouch for records like it for good."""
+    """Clear a record and its micro-cluster, and keep it as a normal neighbour for good."""
     slot = _slot_of(window, seq)
     if slot == NONE or window.type[slot] == NORMAL:
         return
@@ -196,7 +200,7 @@ def delete(window: Window, seq: int) -> None:
     if not window.judging or window.series.step:
         return
     for orphan in orphans:
-        if orphan != NONE and window.type[orphan] == NORMAL and tree.tags[orphan] == VOUCHES:
+        if orphan != NONE and window.type[orphan] == NORMAL and tree.tags[orphan] == INLIER:
             _review(window, orphan)
 
 

@@ -60,7 +60,10 @@ def adjust(stream: Stream, settings: Settings) -> None:
 
 
 def _move_records(window: Window, size: int) -> None:
-    """Into a ring of this size. The tree is left for a rebuild, and knows only their keys."""
+    """Move the records into a ring of this size.
+
+    The tree is left for a rebuild, and knows only their keys.
+    """
     tree, ring, memory = window.tree, window.size + 1, memory_for(size)
     used = np.flatnonzero(tree.keys != NONE)
     held, remembered = used[used < ring], used[used >= ring]

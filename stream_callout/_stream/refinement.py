@@ -13,7 +13,7 @@ from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
 from .._state.space import NO_FENCES, NO_SPACE, NUMBER, Fences, Space, new_tallies
 from .._state.tallies import count_window
-from .._state.window import OUTLIER, VOUCHES, Batch, Window
+from .._state.window import INLIER, OUTLIER, Batch, Window
 from .._tree.building import OVERALL, build, measure_all
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
@@ -71,7 +71,7 @@ class Refinement:
         self._imputed, self._judges = window.imputed.copy(), judges
 
     def run(self) -> Refined:
-        """One pass, from the order of the scores that the records have."""
+        """Return one pass, from the order of the scores that the records have."""
         started = time.perf_counter()
         like, space, slots = self.embed()
         tree = build(like, slots[np.argsort(self._score[slots], kind="stable")])
@@ -81,7 +81,7 @@ class Refinement:
         fences = NO_FENCES
         if self._judges and not self._unscaled:
             slots = held_slots(tree)
-            slots = slots[(self._tags[slots] == VOUCHES) & (self._imputed[slots] == 0)]
+            slots = slots[(self._tags[slots] == INLIER) & (self._imputed[slots] == 0)]
             fences = plan_fences(space, tree.points[slots], self._values[slots])
         return Refined(tree, space, fences, survey(tree))
 
@@ -180,7 +180,7 @@ def fill_newcomers(window: Window) -> None:
     """
     is_new = (window.presence >= PRESENT_SHARE) & (window.kinds == NUMBER)
     is_new[window.space.source] = False
-    slots = np.flatnonzero(window.tree.tags == VOUCHES) if is_new.any() else np.zeros(0, int)
+    slots = np.flatnonzero(window.tree.tags == INLIER) if is_new.any() else np.zeros(0, int)
     slots = slots[window.tree.keys[slots] != NONE]
     for feature in np.flatnonzero(is_new):
         column = window.values[slots, feature]

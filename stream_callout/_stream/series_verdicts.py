@@ -23,7 +23,7 @@ from .._state.events import (
 from .._state.series import SINGLE
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
-from .._verdicts.changes import announce, flag, vouch
+from .._verdicts.changes import announce, flag, make_inlier
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .._verdicts.rule import lift_score
@@ -58,7 +58,9 @@ def announce_in_series(window: Window, slot: int, nearest: int, pattern: int) ->
     for i in range(first + 1, window.pending):
         window.events[i]["pattern"] = RUN
         age = 0 if window.peers[i - first - 1] == earlier else 1
-        for rank in range(EXPLAINED_FEATURES if latest[age, 0]["share"] else 0):
+        if not latest[age, 0]["share"]:
+            continue
+        for rank in range(EXPLAINED_FEATURES):
             window.differences[i, rank] = latest[age, rank]
             if not latest[age, rank]["share"]:
                 window.differences[i, rank]["feature"] = NONE
@@ -93,7 +95,7 @@ def _absorb_run(window: Window, latest: int) -> None:
         report(window, latest, ABSORBED, NONE)
         for member in range(len(window.cluster)):
             if window.cluster[member] == run:
-                vouch(window, member)
+                make_inlier(window, member)
 
 
 @kernel
@@ -127,7 +129,7 @@ def _time_at(window: Window, slot: int) -> float:
 
 @kernel
 def note_bands(window: Window, time: float, out: Floats) -> None:
-    """For each feature, the value as judged, its normal range and the expected value."""
+    """Write for each feature the value as judged, its normal range and the expected value."""
     for feature in range(len(window.series.readings)):
         if window.series.readings[feature]["track"] != NONE:
             band = out[BAND * feature :]

@@ -38,7 +38,10 @@ class SingleRecord:
         self.scores: Any = batch.scores.data
 
     def load(self, x: Any, mode: int) -> bool:
-        """Whether the record can take this path. If not, the general one says what is wrong."""
+        """Return whether the record can take this path.
+
+        If not, the general one says what is wrong.
+        """
         kind = type(x)
         try:
             if kind is dict and self._pick:

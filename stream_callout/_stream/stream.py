@@ -242,7 +242,7 @@ class Stream:
         return np.sort(keys[keys != NONE])
 
     def known_incidents(self) -> Incidents:
-        """Without the members that no later event can be about, or be like."""
+        """Return the incidents without the members that no later event can be about, or be like."""
         window = self.window
         latest = window.cluster_latest[window.cluster_size > 0]
         return self.incidents.only(np.union1d(self.tracked_seqs(), latest).tolist())
@@ -276,7 +276,7 @@ class Stream:
         return table
 
     def _parts(self, read: Table | list[Any]) -> Iterator[tuple[slice, Floats]]:
-        """Where each part lies in the batch, and its rows as the window takes them."""
+        """Yield where each part lies in the batch, and its rows as the window takes them."""
         if not isinstance(read, Table):
             for start in range(0, len(read), _OBJECTS_AT_ONCE):
                 objects = read[start : start + _OBJECTS_AT_ONCE]

@@ -42,7 +42,9 @@ _WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
 
 
 def memory_for(size: int) -> int:
-    """The slots for what is remembered beyond a window: enough for a trickle, and quick to scan."""
+    """Return the slots for what is remembered beyond a window: enough for a trickle, and quick to
+    scan.
+    """
     return max(4, min(size // 16, 256))
 
 
@@ -216,7 +218,7 @@ class Upkeep:
         self.plan_refinement()
 
     def _interval(self) -> int:
-        """The records between refinements: two windows' worth, and fewer early on."""
+        """Return the records between refinements: two windows' worth, and fewer early on."""
         patience = 2 if self.distances else 1
         steady = self.settings.refine_every or 2 * patience * max(self.held, 64)
         return min(steady, patience * self.window.seq)

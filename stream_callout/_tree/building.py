@@ -62,7 +62,7 @@ def link(tree: Tree, slot: int) -> None:
 
 
 def build(like: Tree, slots: Ints) -> Tree:
-    """A new tree of these records, inserted in this order. It shares the slots of `like`."""
+    """Return a new tree of these records, inserted in this order. It shares the slots of `like`."""
     capacity = capacity_for(len(slots))
     nodes = (
         4 + 5 * max(len(slots), _FEW_RECORDS) // (2 * capacity) if len(slots) > 1 else 4

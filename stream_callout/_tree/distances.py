@@ -33,7 +33,7 @@ ASK_AGAIN = -1.0  # from a distance function that was interrupted
 
 @kernel
 def distance(tree: Tree, a: int, b: int) -> np.float32:
-    """The distance between the records in two slots."""
+    """Return the distance between the records in two slots."""
     if tree.metric == CALLBACK:
         measured = 0.0 if a == b else ASK_AGAIN
         while measured == ASK_AGAIN:
@@ -94,13 +94,13 @@ def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
 
 @kernel
 def _arc(chord: np.float32) -> np.float32:
-    """The angle between two points of the unit sphere."""
+    """Return the angle between two points of the unit sphere."""
     return np.float32(2 * math.asin(min(1.0, float(chord) / 2)))
 
 
 @kernel
 def least_of(distances: Singles, count: int) -> np.float32:
-    """The smallest of some padded distances. NaN does not count."""
+    """Return the smallest of some padded distances. NaN does not count."""
     least = filled(np.inf)
     for start in range(0, count, LANES):
         least = lesser(least, read(distances, start))
@@ -109,7 +109,7 @@ def least_of(distances: Singles, count: int) -> np.float32:
 
 @kernel
 def nearest_of(distances: Singles, count: int) -> int:
-    """The position of `least_of`: the first, if there are several."""
+    """Return the position of `least_of`: the first, if there are several."""
     least, nearest = least_of(distances, count), 0
     for start in range((count - 1) & -LANES, -1, -LANES):
         ties = at_most(read(distances, start), least)

@@ -11,7 +11,7 @@ from .tree import NONE, Tree
 
 @kernel
 def lacks_nodes(tree: Tree) -> bool:
-    """Whether an insert that split every level would run out of nodes."""
+    """Return whether an insert that split every level would run out of nodes."""
     return bool(tree.nodes + tree.level[tree.root] + 2 > len(tree.level))
 
 
@@ -95,10 +95,13 @@ def link_nearest(tree: Tree, leaf: int, i: int, distances: Singles) -> None:
     entries, keys, size = tree.entries[leaf], tree.keys, tree.size[leaf]
     distances[i] = np.inf
     nearest, least = NONE, least_of(distances, size)
-    for start in range(0, size if least < np.inf else 0, LANES):
+    tree.links[leaf, i], tree.link_distances[leaf, i] = NONE, least
+    if not least < np.inf:
+        return
+    for start in range(0, size, LANES):
         ties = at_most(read(distances, start), least)
         while ties:
             other, ties = entries[start + lowest_bit(ties)], ties & ties - 1
             if nearest == NONE or keys[other] > keys[nearest]:
                 nearest = other
-    tree.links[leaf, i], tree.link_distances[leaf, i] = nearest, least
+    tree.links[leaf, i] = nearest

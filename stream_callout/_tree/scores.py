@@ -28,7 +28,7 @@ _PRECISION = 1 << 17  # in units of a float's last bit: about 1%
 
 @kernel
 def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
-    """The paper's overall score: closest root object times foreign representative.
+    """Return the paper's overall score: closest root object times foreign representative.
 
     Neither is the record itself, nor the second that of its own leaf. Where the leaf has no
     sibling, the nearest ancestor that has one is asked; where none has, the first counts twice.
@@ -57,7 +57,9 @@ def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
 
 @kernel
 def neighbour_distance(tree: Tree, slot: int, scratch: Scratch) -> float:
-    """To the nearest record of its leaf; for one that is alone there, or in none, of the tree."""
+    """Return the distance to the nearest record of its leaf; for one that is alone there, or in
+    none, of the tree.
+    """
     leaf = tree.leaf_of[slot]
     if leaf != NONE and tree.size[leaf] > 1:
         return np.float64(tree.link_distances[leaf, tree.position[slot]])
@@ -67,7 +69,7 @@ def neighbour_distance(tree: Tree, slot: int, scratch: Scratch) -> float:
 
 @kernel
 def distance_to_bulk(tree: Tree, slot: int, scratch: Scratch) -> float:
-    """The mean distance to the nearest tenth of the records, after a descent.
+    """Return the mean distance to the nearest tenth of the records, after a descent.
 
     Each subtree counts as its representative, weighted by its size.
     """

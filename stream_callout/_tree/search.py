@@ -119,7 +119,7 @@ def neighbours_among(found: Found) -> Neighbours:
 
 @kernel
 def _measure_candidates(tree: Tree, slot: int, leaf: int, limit: float, tags: int) -> None:
-    """Like `measure`, but spares a Python function the records that cannot be hits."""
+    """Do as `measure` does, but spare a Python function the records that cannot be hits."""
     size, distances = tree.size[leaf], tree.distances
     centre = distance(tree, slot, tree.representative[leaf]) if size else np.float32(0)
     for i in range(len(distances)):

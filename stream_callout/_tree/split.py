@@ -116,7 +116,7 @@ def _cut(tree: Tree, size: int) -> None:
 
 @kernel
 def _centre(tree: Tree, node: int, which: int, pairs: SingleTable) -> int:
-    """The record of one side whose farthest fellow is nearest."""
+    """Return the record of one side whose farthest fellow is nearest."""
     size, side, farthest = tree.size[node], tree.spanning[_SIDE], tree.spans[_FARTHEST]
     for i in range(len(farthest)):
         farthest[i] = 0 if i < size and side[i] == which else np.inf

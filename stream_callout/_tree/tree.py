@@ -87,7 +87,7 @@ def capacity_for(records: int) -> int:
 
 
 def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) -> Tree:
-    """An empty tree with a slot for each row of `points`, which it shares with the caller."""
+    """Return an empty tree with a slot for each row of `points`, which it does not copy."""
     slots, width = len(points), LANES * math.ceil((capacity + 1) / LANES)  # one more, to split
     tree = Tree(metric=metric, capacity=capacity, nodes=1, fresh_node=1, free_node=NONE)
     tree.points = points

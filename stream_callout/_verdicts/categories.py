@@ -11,7 +11,7 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.tallies import count_value, place_of, value_of
-from .._state.window import CLUSTER_SHARE, NEVER, VOUCHES, Window
+from .._state.window import CLUSTER_SHARE, INLIER, NEVER, Window
 from .._tree.tree import NONE
 from .fences import shapes_tails
 from .tails import CHANCE, DEEPEST, excess_in, excess_of, fit_tail
@@ -109,7 +109,7 @@ def _differs(window: Window, slot: int, other: int, coordinate: int) -> bool:
 
 @kernel
 def _shares(window: Window, slot: int, other: int, coordinate: int) -> bool:
-    """Whether another record of the window has this one's value. All do, for NONE."""
+    """Return whether another record of the window has this one's value. All do, for NONE."""
     is_held = other != slot and window.tree.leaf_of[other] != NONE
     return is_held and (coordinate == NONE or not _differs(window, slot, other, coordinate))
 
@@ -121,7 +121,7 @@ def _excess_of_pair(window: Window, slot: int, field: int, given: int) -> float:
     for other in _others(window):
         has_field = _shares(window, slot, other, field)
         has_given = _shares(window, slot, other, given)
-        if has_field and has_given and window.tree.tags[other] & VOUCHES:
+        if has_field and has_given and window.tree.tags[other] & INLIER:
             return 0.0
         if _differs(window, last, other, field) or _differs(window, last, other, given):
             runs += _shares(window, slot, other, NONE)
@@ -159,7 +159,7 @@ def range_for(window: Window, slot: int, number: int, given: int) -> tuple[float
     points, own = window.tree.points, window.tree.points[slot, number]
     count, least, total, most = 0, np.inf, 0.0, -np.inf
     for other in _others(window):
-        if _shares(window, slot, other, given) and window.tree.tags[other] & VOUCHES:
+        if _shares(window, slot, other, given) and window.tree.tags[other] & INLIER:
             count, total = count + 1, total + points[other, number]
             least, most = min(least, points[other, number]), max(most, points[other, number])
             if least <= own <= most:

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._jit.linking import kernel
 from .._state.events import CLEARED, GLOBAL, NORMAL, RAISED, RETYPED
-from .._state.window import OUTLIER, VOUCHES, Window
+from .._state.window import INLIER, OUTLIER, Window
 from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
 from .._tree.tree import NONE
@@ -40,17 +40,17 @@ def clear(window: Window, slot: int) -> None:
     descend(window.tree, slot)
     unlifted = distance_to_bulk(window.tree, slot, window.scratch) / window.thresholds.spread
     window.score[slot] = min(window.score[slot], unlifted)
-    vouch(window, slot)
+    make_inlier(window, slot)
 
 
 @kernel
-def vouch(window: Window, slot: int) -> None:
+def make_inlier(window: Window, slot: int) -> None:
     """Let a record count as normal from now on."""
     tree = window.tree
     leave(window, slot)
     if tree.tags[slot] == OUTLIER and tree.leaf_of[slot] != NONE:
         window.outliers -= 1
-    tree.tags[slot] = VOUCHES
+    tree.tags[slot] = INLIER
 
 
 @kernel

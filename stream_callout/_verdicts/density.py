@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._jit.bundle import Bundle, IntTable, Singles
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.window import VOUCHES, Window
+from .._state.window import INLIER, Window
 from .._tree.building import Sweep, link
 from .._tree.insertion import survey_leaf
 from .._tree.search import (
@@ -93,7 +93,7 @@ def mean_at(by_slot: Singles, neighbours: Neighbours) -> float:
 @kernel
 def nearest_normal(window: Window, slot: int, is_rough: bool) -> Neighbours:
     return neighbours_among(
-        search(window.tree, slot, NEIGHBOURS, np.inf, VOUCHES, is_rough, window.scratch)
+        search(window.tree, slot, NEIGHBOURS, np.inf, INLIER, is_rough, window.scratch)
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.events import EXPLAINED_FEATURES, NO_PATTERN
-from .._state.window import VOUCHES, Window
+from .._state.window import INLIER, Window
 from .._tree.distances import distance, measure
 from .._tree.insertion import descend
 from .._tree.scores import neighbour_distance, overall_distances
@@ -74,20 +74,20 @@ def report(window: Window, slot: int, action: int, nearest: int) -> None:
 
 @kernel
 def _reference(window: Window, slot: int, nearest: int) -> int:
-    """The record to explain an outlier by.
+    """Return the record to explain an outlier by.
 
     That is the nearest normal one, unless it is just as far out and was only let off. The
     difference from it would say nothing, so the nearest typical representative is taken.
     """
     tree, typical = window.tree, 1.0  # a score
-    bar = reach_around(window, window.local[nearest])
-    if window.score[nearest] <= typical or distance(tree, slot, nearest) > bar:
+    reach = reach_around(window, window.local[nearest])
+    if window.score[nearest] <= typical or distance(tree, slot, nearest) > reach:
         return nearest
     root, least = tree.root, np.inf
     measure(tree, slot, root, tree.size[root], tree.distances)
     for i in range(tree.size[root]):
         other = tree.entries[root, i]
-        is_typical = tree.tags[other] == VOUCHES and window.score[other] <= typical
+        is_typical = tree.tags[other] == INLIER and window.score[other] <= typical
         if is_typical and tree.distances[i] < least:
             nearest, least = other, tree.distances[i]
     return nearest

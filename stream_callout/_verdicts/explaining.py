@@ -117,7 +117,10 @@ def _mended(window: Window, slot: int, fence_row: int, i: int, surplus: float) -
 
 @kernel
 def _explain_distance(window: Window, slot: int, reference: int, rows: Any) -> None:
-    """By the largest shares of the distance. A category is named only if it has the largest."""
+    """Explain by the largest shares of the distance.
+
+    A category is named only if it has the largest.
+    """
     space, total, numbers = window.space, 0.0, 0.0
     for i in range(len(space.source)):
         gap = _gap(window, slot, reference, i)
@@ -149,7 +152,7 @@ def _gap(window: Window, slot: int, other: int, i: int) -> float:
 
 @kernel
 def _value_of(window: Window, slot: int, i: int) -> float:
-    """If a record has no such number, the centre, which is where its point lies."""
+    """Return a record's value, or if it has none the centre, which is where its point lies."""
     space = window.space
     value = window.values[slot, space.source[i]]
     lies_on_centre = math.isnan(value) and space.shape == PLAIN and i < space.numbers
@@ -158,16 +161,19 @@ def _value_of(window: Window, slot: int, i: int) -> float:
 
 @kernel
 def _set_range(window: Window, slot: int, reference: int, i: int, row: Any, is_local: bool) -> bool:
-    """That of all normal records, or what is normal beside `reference`. Returns if it was that."""
+    """Set the range of all normal records, or what is normal beside `reference`.
+
+    Returns if it was that.
+    """
     space, least, most = window.space, window.least[row.feature], window.most[row.feature]
     if least > most or row.expected >= WORD:
         return False
     row.low, row.high = min(least, row.expected), max(most, row.expected)
     is_local = is_local and space.shape == PLAIN and row.low <= row.value <= row.high
     if is_local:
-        # Each feature gets its part of the bar, so that with all in range the record is normal.
-        tree, bar = window.tree, reach_around(window, window.local[reference])
-        part = min(bar / np.float64(distance(tree, slot, reference)), _WIDEST_PART)
+        # Each feature gets its part of the reach, so that with all in range the record is normal.
+        tree, reach = window.tree, reach_around(window, window.local[reference])
+        part = min(reach / np.float64(distance(tree, slot, reference)), _WIDEST_PART)
         middle, half = tree.points[reference, i], part * gap_along(tree, slot, reference, i)
         row.low = min(max(row.low, value_at(space, i, middle - half)), row.expected)
         row.high = max(min(row.high, value_at(space, i, middle + half)), row.expected)

@@ -60,7 +60,7 @@ def _relations(numbers: Floats, free: Ints, steps: Floats) -> tuple[Floats, Floa
 
 
 def _precision(sample: Floats) -> tuple[Floats, Floats, Floats]:
-    """The inverse of the correlations, the deviations, and the sample in those units."""
+    """Return the inverse of the correlations, the deviations, and the sample in those units."""
     centred = sample - sample.sum(axis=0) / len(sample)
     deviations = np.sqrt((centred * centred).sum(axis=0) / len(sample)) + 1e-150
     scaled = centred / deviations
@@ -110,7 +110,7 @@ def _statistic(window: Window, slot: int, tail: int) -> float:
 
 @kernel
 def fenced_value(window: Window, slot: int, row: int) -> float:
-    """What a row's fence is around. NaN if it does not apply to this record."""
+    """Return what a row's fence is around. NaN if it does not apply to this record."""
     point, relations = window.tree.points[slot], window.fences.relations
     numbers = relations.shape[1]
     if row < numbers:

@@ -34,7 +34,9 @@ def size_of(window: Window, slot: int, is_wary: bool) -> float:
     whether a record is an outlier, one `is_wary` of amounts that grow and of those that collapse.
     """
     size, space = 0.0, window.space
-    for i in range(space.numbers if space.shape == PLAIN else 0):
+    if space.shape != PLAIN:
+        return 0.0
+    for i in range(space.numbers):
         feature = space.source[i]
         value = window.values[slot, feature]
         least, most = window.least[feature], window.most[feature]

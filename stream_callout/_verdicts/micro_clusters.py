@@ -29,7 +29,7 @@ def find_peers(window: Window, slot: int, reach: float) -> int:
 
 @kernel
 def latest_of(window: Window, count: int) -> int:
-    """The seq of the latest of the `peers` and of their micro-clusters' members, or NONE."""
+    """Return the seq of the latest of the `peers` and of their micro-clusters' members, or NONE."""
     latest = NONE
     for peer in window.peers[:count]:
         cluster = window.cluster[peer]

@@ -13,7 +13,7 @@ from .._jit.linking import kernel
 from .._state.embedding import FARTHEST
 from .._state.events import GLOBAL, LATELY, LOCAL, NORMAL
 from .._state.space import BULK, ISOLATION, ODDNESS
-from .._state.window import MARKED, VOUCHES, Window
+from .._state.window import INLIER, MARKED, Window
 from .._tree.distances import distance, gap_along
 from .._tree.search import ALL, EXACT, ROUGH, Neighbours, search
 from .._tree.tree import NONE
@@ -118,9 +118,12 @@ def _judge_categories(window: Window, slot: int) -> Verdict:
 
 @kernel
 def _is_plainly_normal(window: Window, slot: int, around: Neighbours) -> bool:
-    """As most records are, which need no search beyond their leaf."""
+    """Return whether a record is normal within its leaf.
+
+    Most are, and need no search beyond their leaf.
+    """
     for other in around.slots:
-        if not window.tree.tags[other] & VOUCHES:
+        if not window.tree.tags[other] & INLIER:
             return False
     limits, spacing = window.thresholds, window.spacing[slot]
     is_usual = 0 < window.oddness[slot] <= limits.unusual and spacing <= limits.sparse
@@ -149,7 +152,7 @@ def _excess_among(window: Window, slot: int, neighbours: Neighbours, typical: fl
     lone = limits.tails[ISOLATION]
     # A tight cluster or a heap of copies may lie inside a looser one, where this record belongs.
     if isolation <= lone[THRESHOLD]:
-        found = search(tree, slot, ALL, lone[THRESHOLD], VOUCHES, EXACT, window.scratch)
+        found = search(tree, slot, ALL, lone[THRESHOLD], INLIER, EXACT, window.scratch)
         for i, other in enumerate(found.slots):
             if found.distances[i] <= limits.unusual * window.local[other]:
                 settle(window, slot, min(window.spacing[slot], isolation), window.local[other])
@@ -166,7 +169,7 @@ def _excess_beyond_tail(window: Window, edge: int, isolation: float) -> float:
     goes by the length of the tail itself.
     """
     tree = window.tree
-    lengths = search(tree, edge, _TAIL_RECORDS, np.inf, VOUCHES, EXACT, window.scratch).distances
+    lengths = search(tree, edge, _TAIL_RECORDS, np.inf, INLIER, EXACT, window.scratch).distances
     steps = 3 * isolation / lengths[-1] if len(lengths) else np.inf
     return excess_beyond_edge(steps, tree.count[tree.root], window.rules.sensitivity)
 
@@ -207,7 +210,7 @@ def lone_type(window: Window, isolation: float) -> int:
 
 @kernel
 def is_near_mark(window: Window, slot: int, reach: float) -> bool:
-    """Whether a person has marked a record within reach as normal."""
+    """Return whether a person has marked a record within reach as normal."""
     tree = window.tree
     if window.has_marks:
         for other in range(len(tree.keys)):

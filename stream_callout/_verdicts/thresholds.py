@@ -11,7 +11,7 @@ from .._jit.simd import LANES
 from .._state.axes import CLIPPED_SHARE
 from .._state.events import NORMAL
 from .._state.space import BULK, ISOLATION, ODDNESS, WORD
-from .._state.window import CLUSTER_SHARE, FEWEST_JUDGED, VOUCHES, Window
+from .._state.window import CLUSTER_SHARE, FEWEST_JUDGED, INLIER, Window
 from .._tree.distances import distance
 from .._tree.search import ANY_TAG
 from .._tree.tree import ARC, CALLBACK, NONE
@@ -52,18 +52,18 @@ def calibrate(window: Window) -> None:
         beyond = _GLOBAL_FACTOR * limits.sparse * (limits.sparse / median) ** _GLOBAL_POWER
     limits.global_isolation = max(beyond, limits.spread / 2, 2 * STEPS * limits.step)
 
-    count = _gather(window, window.spacing, -1.0, VOUCHES)
+    count = _gather(window, window.spacing, -1.0, INLIER)
     for i in range(count):
         sample[i] = sample[i] if sample[i] > copy else 0
     store_tail(limits.tails[ISOLATION], fit_tail(window, count, copy, 1.0, _SHALLOW))
 
-    count = _gather(window, window.oddness, copy, VOUCHES)
+    count = _gather(window, window.oddness, copy, INLIER)
     limits.unusual = quantile(sample, count, _USUAL) if count else 0.0
     store_tail(limits.tails[ODDNESS], fit_tail(window, count, 0.0, _ODDNESS_TESTS, DEEPEST))
 
     step = min(_EMPTY_STEP * (limits.spread / limits.sparse) ** 2, _WIDEST_STEP)
     step = max(step, max(limits.step, window.space.step) / limits.spread)
-    count = _gather(window, window.score, -1.0, VOUCHES)
+    count = _gather(window, window.score, -1.0, INLIER)
     # No record is remote within a spread of the bulk, or within a far cluster that was accepted.
     least = max(1.0, quantile(sample, count, 1 - DEEPEST) if window.judging else 0.0)
     store_tail(limits.tails[BULK], fit_tail(window, count, step, _REMOTE_TESTS, CLUSTER_SHARE))
@@ -90,7 +90,7 @@ def note_normal_ranges(window: Window) -> None:
     for feature in range(len(window.least)):
         window.least[feature], window.most[feature] = np.inf, -np.inf
     for slot in range(len(window.type)):
-        if window.tree.tags[slot] == VOUCHES and window.tree.leaf_of[slot] != NONE:
+        if window.tree.tags[slot] == INLIER and window.tree.leaf_of[slot] != NONE:
             count_as_normal(window, slot)
 
 
@@ -111,15 +111,15 @@ def count_as_normal(window: Window, slot: int) -> bool:
 def _measure_pairs(window: Window) -> float:
     """Set the spread and the step. Return how near a copy is, or -1 if records are too few."""
     tree, limits = window.tree, window.thresholds
-    held, distinct, normal = tree.count[tree.root], _gather(window, window.spacing, 0.0, VOUCHES), 0
+    held, distinct, normal = tree.count[tree.root], _gather(window, window.spacing, 0.0, INLIER), 0
     slots, pairs = window.scratch.slots, window.scratch.numbers
-    everyone = _gather(window, window.spacing, -1.0, VOUCHES)
+    everyone = _gather(window, window.spacing, -1.0, INLIER)
     # A spike in a constant stream must not pass for the step of rounded data.
     widest = 0.0 if distinct <= math.ceil(CLIPPED_SHARE * held) else np.inf
     for slot in range(len(tree.keys)):
         slots[normal] = slot
         is_held = tree.leaf_of[slot] != NONE
-        normal += is_held & (tree.tags[slot] == VOUCHES) & (window.spacing[slot] <= widest)
+        normal += is_held & (tree.tags[slot] == INLIER) & (window.spacing[slot] <= widest)
     if held < FEWEST_JUDGED or normal < 2:
         return -1.0
     count = min(_PAIRS_OF_A_FUNCTION if tree.metric == CALLBACK else _PAIRS, len(pairs) - LANES)

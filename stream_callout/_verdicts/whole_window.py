@@ -11,10 +11,10 @@ from .._state.space import BULK, ISOLATION
 from .._state.window import (
     CLUSTER_SHARE,
     FEWEST_JUDGED,
+    INLIER,
     MARKED,
     OUTLIER,
     SUSPECT,
-    VOUCHES,
     Window,
     add_room_for_events,
 )
@@ -63,7 +63,7 @@ def judge_all(window: Window) -> None:
     tree.tags[suspects] = SUSPECT
     suspects = _accept_normal(window, suspects)
     for cluster in _clusters_among(window, suspects):
-        tree.tags[cluster] = VOUCHES
+        tree.tags[cluster] = INLIER
     suspects = _accept_normal(window, suspects[tree.tags[suspects] == SUSPECT])
 
     reach = apply(window, suspects, steps.FLAG)
@@ -135,11 +135,12 @@ def _linked_groups(window: Window, slots: Ints) -> list[Ints]:
 
 
 def _is_loose_cluster(window: Window, slots: Ints) -> bool:
-    """Whether these lie far more loosely than normal records, and so would never be accepted.
+    """Return whether these lie far more loosely than normal records, and so would never be
+    accepted.
 
     Noise does that too. It surrounds the normal records, unless those are mere copies.
     """
-    loose, usual = _median(window.spacing[slots]), _median(window.spacing[_tagged(window, VOUCHES)])
+    loose, usual = _median(window.spacing[slots]), _median(window.spacing[_tagged(window, INLIER)])
     if loose <= _LOOSER * usual:
         return False
     width = _median(distances_between(window.tree, slots, np.roll(slots, 1)))
@@ -147,7 +148,7 @@ def _is_loose_cluster(window: Window, slots: Ints) -> bool:
 
 
 def _distance_from_normal(window: Window, slots: Ints) -> float:
-    normal = _tagged(window, VOUCHES)
+    normal = _tagged(window, INLIER)
     picks = np.linspace(0, len(normal), len(slots), endpoint=False).astype(int)
     return _median(distances_between(window.tree, slots, normal[picks])) if len(normal) else 0.0
 

@@ -4,13 +4,13 @@ from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import load
 from .._state.events import ABSORBED, NORMAL, RAISED, RETYPED
-from .._state.window import SUSPECT, VOUCHES, Window
+from .._state.window import INLIER, SUSPECT, Window
 from .._tree.building import Sweep
 from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
 from .._tree.search import ALL, EXACT, search
 from .._tree.tree import NONE
-from .changes import clear, flag, vouch
+from .changes import clear, flag, make_inlier
 from .density import nearest_normal, neighbours_in_leaf
 from .event_rows import UNKNOWN, lacks_room, report
 from .micro_clusters import find_peers, gather
@@ -50,7 +50,7 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
         elif step == ABSORB:
             report(window, slot, ABSORBED, NONE)
         elif step == VOUCH:
-            vouch(window, slot)
+            make_inlier(window, slot)
         else:
             load(window, slot, window.values[slot])
     return len(sweep.slots)
@@ -66,7 +66,7 @@ def _examine(window: Window, slot: int, step: int) -> float:
     around = neighbours_in_leaf(window, tree, slot, tree.leaf_of[slot])
     outlier_type, _, reach = judge(window, slot, bulk, around)
     if outlier_type == NORMAL:
-        window.tree.tags[slot] = VOUCHES
+        window.tree.tags[slot] = INLIER
         return ACCEPTED
     if step == FLAG:
         flag(window, slot, outlier_type)

@@ -57,7 +57,7 @@ def open_archive(file: IO[bytes]) -> ZipFile:
 
 
 def choose_member(archive: ZipFile, part: str | None, note: Callable[[str], None]) -> ZipInfo:
-    """The file that `part` names, or the only one that can hold data."""
+    """Return the file that `part` names, or the only one that can hold data."""
     files = [m for m in archive.infolist() if not (m.is_dir() or m.filename.startswith("__MACOSX"))]
     named = [member for member in files if is_named(member, part)]
     likely = [m for m in files if not _path(m).name.lower().startswith(_ABOUT_THE_DATA)] or files

@@ -14,8 +14,10 @@ CELLS_JUDGED = 64  # Of each row. Enough to tell, and quick on a very wide table
 Row = list[str]
 Rows = dict[int, Row]  # By line number, without the blank ones.
 
+_CELL_END = re.compile(r'[\s,;|"]+')
+_NEXT_CELL = re.compile(r",\d")
 _STAMP = re.compile(
-    r"(?<!\S)(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +)?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: [AP]M)?"
+    r"(?<!\S)(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +)?\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?"
     rf"(?: (?:{'|'.join(ABBREVIATIONS)}))?(?!\S)"
 )
 
@@ -52,9 +54,18 @@ def is_time(cell: str) -> bool:
     return is_date(cell) or clock_seconds(cell) is not None
 
 
+def is_stamp(line: str) -> bool:
+    """Return whether a line is only a time. After a comma, digits are another cell."""
+    return not _NEXT_CELL.search(line) and is_date(line)
+
+
+def has_date(line: str) -> bool:
+    return any(map(is_date, _CELL_END.split(line)[:CELLS_JUDGED]))
+
+
 def has_number(line: str) -> bool:
     """Return whether a line has a number other than its time, whatever its delimiter."""
-    return any(map(is_value, re.split(r'[\s,;|"]+', without_times(line))[:CELLS_JUDGED]))
+    return any(map(is_value, _CELL_END.split(without_times(line))[:CELLS_JUDGED]))
 
 
 def filled(row: Row) -> int:
@@ -62,13 +73,13 @@ def filled(row: Row) -> int:
 
 
 def usual_width(rows: Rows) -> int:
-    """The commonest width. Of two that are as common, the lower one on the page."""
+    """Return the commonest width. Of two that are as common, the lower one on the page."""
     widths = Counter(len(row) for row in reversed(rows.values()))
     return widths.most_common(1)[0][0] if widths else 0
 
 
 def filled_width(rows: Rows) -> int:
-    """The usual width, less the columns at the end that have nothing in them."""
+    """Return the usual width, less the columns at the end that have nothing in them."""
     width = usual_width(rows)
     regular = [row for row in rows.values() if len(row) == width]
     while not any(row[width - 1].strip() for row in regular):

@@ -66,7 +66,7 @@ def read_old_sheet(
         )
 
     def value(cell: Any) -> object:
-        """As openpyxl gives it."""
+        """Return the value that openpyxl would give."""
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment

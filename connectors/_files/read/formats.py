@@ -145,14 +145,14 @@ def _format_of(head: list[str], name: str, *, wants_text: bool) -> str:
 
 
 def _is_a_document(line: str, decoded: object, suffix: str) -> bool:
-    """Whether a file's only line holds the records, and is not one itself."""
+    """Return whether a file's only line holds the records, and is not one itself."""
     if isinstance(decoded, dict):
         return any(isinstance(member, dict | list) for member in decoded.values())
     return len(line) > MAX_RECORD_BYTES and suffix not in (".jsonl", ".ndjson")
 
 
 def _is_indented(head: list[str]) -> bool:
-    """Whether the first JSON object goes on in the next line, and so is not merely broken."""
+    """Return whether the first JSON object goes on in the next line, and so is not broken."""
     lines = [line for line in head if not is_json_filler(line)]
     return len(lines) > 1 and (lines[1][0].isspace() or lines[1].startswith('"'))
 

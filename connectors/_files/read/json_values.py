@@ -17,7 +17,7 @@ _scan = json.JSONDecoder(parse_int=str, parse_float=str).raw_decode
 
 
 def read_json(texts: Iterator[str]) -> Iterator[bytes | None]:
-    """The text of each value, and None for a pause.
+    """Yield the text of each value, and None for a pause.
 
     A syntax error ends the reading: in this layout nothing marks the next record's start.
     """
@@ -72,7 +72,7 @@ class _Cursor:
         return self._text[self.position : self.position + 1]
 
     def next_value(self, in_array: bool) -> str | None:
-        """The text of the value here, or None if more of it may be to come."""
+        """Return the text of the value here, or None if more of it may be to come."""
         text, start = self._text, self.position
         is_too_long = len(text) - start > (2 * MAX_RECORD_BYTES if in_array else MAX_DOCUMENT_BYTES)
         try:

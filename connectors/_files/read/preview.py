@@ -21,7 +21,7 @@ from ..._records.tables.fields import FieldState
 from ..._records.values import times
 from ..._records.values.names import check_names, is_wanted
 from ..._records.values.numbers import is_missing, to_number
-from ..._records.values.roles import Role
+from ..._records.values.roles import Role, names_a_month
 
 Placed = tuple[str, Entry]  # Where a record is, in words, and the record.
 
@@ -55,7 +55,8 @@ def preview(
     if choice.time_format in times.SIX_DIGIT_FORMATS and not fields.time_format:
         days = (entry.record.get(str(choice.time_field)) for _, entry in whole())
         first_days = islice((day for day, _ in groupby(days) if day), _ENOUGH_VALUES)
-        pattern = times.six_digit_format(first_days) or choice.time_format
+        is_month = names_a_month(str(choice.time_field))
+        pattern = times.six_digit_format(first_days, prefers_months=is_month) or choice.time_format
         choice = structs.replace(choice, time_format=pattern).guessing(
             f"{quote(choice.time_field)} is read as {pattern}; see --time-format"
         )
@@ -66,7 +67,9 @@ def preview(
 
 
 def _number_fields(columns: Columns, settings: Settings) -> list[str]:
-    """The fields that may be features and have their numbers as text, with either decimal mark."""
+    """Return the fields that may be features and have their numbers as text, with either decimal
+    mark.
+    """
     names = []
     for name, values in columns.items():
         texts = [value for value in values if isinstance(value, str)]
@@ -77,7 +80,7 @@ def _number_fields(columns: Columns, settings: Settings) -> list[str]:
 
 
 def _readings(text: str) -> dict[str, float]:
-    """The number that a text is under each decimal mark that fits it."""
+    """Return the number that a text is under each decimal mark that fits it."""
     if _IP_ADDRESS.fullmatch(text):
         return {}
     numbers = {mark: to_number(text, mark) for mark in ".,"}
@@ -85,7 +88,7 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def _marked_cells(records: Iterable[Placed], names: list[str]) -> Iterator[tuple[str, str, str]]:
-    """The place, field and text of each number with a point or a comma in it."""
+    """Yield the place, field and text of each number with a point or a comma in it."""
     for place, entry in records:
         for name in names:
             cell = entry.record.get(name)
@@ -211,7 +214,7 @@ def look_ahead(
 def _later_series(
     choice: Choice, sample: Sequence[Entry], rest: Iterator[Entry]
 ) -> Iterator[Entry]:
-    """The first rows after each change in a column that held still at the end of the sample."""
+    """Yield the first rows after each change in a column that held still at the sample's end."""
     last = sample[-1].record
     names = [
         name

@@ -157,7 +157,7 @@ class FileSource:
         self._let_intervals_wait(is_unordered=order.is_by_model)
 
     def has_more_models(self, limit: int) -> bool:
-        """Whether a quick look ahead shows that there would be more models than a limit."""
+        """Return whether a quick look ahead shows that there would be more models than a limit."""
         fields = self.fields.choice.model_fields
 
         def count(records: Iterable[Placed]) -> int:

@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..._records.limits import MAX_RECORD_BYTES, TOO_LARGE
-from ..._records.values.times import is_date
-from .cells import NO_DELIMITER, Row, split_row, with_times_quoted, without_times
+from .cells import NO_DELIMITER, Row, is_stamp, split_row, with_times_quoted, without_times
 from .content import Item, Items, Unreadable
 from .table_layout import Layout, column_names, names_after
 from .text import Lines, is_decoration
 
-_TOTALS = {"total", "totals", "sum", "grand total", "grand totals", "average"}
+_TOTALS = {"total", "totals", "sum", "grand total", "grand totals", "average:"}
 _ANNOTATIONS = {"#group", "#datatype", "#default"}  # InfluxDB starts a table with new columns so.
 _UNCLOSED = "a quotation mark is not closed"
 
@@ -50,7 +49,7 @@ def read_table(lines: Lines, layout: Layout, note: Callable[[str], None]) -> Ite
                 continue
             if not first or row == layout.header:
                 continue
-            is_totals = first.lower().removesuffix(":") in words_for_totals
+            is_totals = bool(words_for_totals & {first.lower(), first.lower().removesuffix(":")})
             record = cells = dict(zip(names, row, strict=False))
             if stamp is not None:
                 cells[stamp_name] = stamp
@@ -146,7 +145,7 @@ def _context_reader(layout: Layout) -> Callable[[str], _Context | None] | None:
             )
         if words.search(line) and without_times(line) in banners:
             return _Context()
-        return _Context(line.strip()) if layout.stamp is not None and is_date(line) else None
+        return _Context(line.strip()) if layout.stamp is not None and is_stamp(line) else None
 
     return context_of
 
@@ -161,7 +160,10 @@ def _one_line(line: str, delimiter: str) -> Row | None:
 
 
 def _quoted_row(text: str, delimiter: str) -> Row | None:
-    """The cells, or None if the text ends inside quotes. Raises `csv.Error` for a stray quote."""
+    """Return the cells, or None if the text ends inside quotes.
+
+    Raises `csv.Error` for a stray quote.
+    """
     try:
         return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error as error:

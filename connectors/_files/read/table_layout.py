@@ -15,7 +15,6 @@ from ..._records.limits import MAX_FIELDS, TOO_MANY_FIELDS
 from ..._records.values import roles
 from ..._records.values.names import plain
 from ..._records.values.numbers import is_missing
-from ..._records.values.times import is_date
 from ..options import FileOptions
 from .cells import (
     CELLS_JUDGED,
@@ -24,7 +23,9 @@ from .cells import (
     Rows,
     filled,
     filled_width,
+    has_date,
     has_number,
+    is_stamp,
     is_time,
     is_value,
     split_rows,
@@ -152,11 +153,12 @@ def find_layout(head: list[str], options: FileOptions, note: Callable[[str], Non
 
 
 def _stamps(lines: dict[int, str]) -> list[int]:
-    """Return the lines that are only a time, if such lines take turns with rows of numbers."""
-    stamps = [number for number, line in lines.items() if is_date(line)]
+    """Return the lines that are only a time, if such lines take turns with rows that have none."""
+    stamps = [number for number, line in lines.items() if is_stamp(line)]
     if len(stamps) < 2:
         return []
-    rows = sum(has_number(line) for number, line in lines.items() if number not in stamps)
+    others = [line for number, line in lines.items() if number not in stamps]
+    rows = sum(has_number(line) and not has_date(line) for line in others)
     return stamps if rows >= max(1, len(stamps) - 1) else []
 
 
@@ -205,11 +207,12 @@ def _without_markers(lines: dict[int, str], delimiter: str, *, joins_times: bool
     rows, markers = split_rows(lines, delimiter), {}
     body = {number: row for number, row in rows.items() if not row[0].startswith("#")}
     width = filled_width(body) if body else 0
-    for number in rows if width > 1 else ():
-        if filled(rows[number]) != width and (match := _MARKER.match(lines[number])):
-            names = names_after(match[1], lines[number], delimiter)
-            if len(names) in (width, usual_width(body)) and not any(map(is_value, names)):
-                rows[number], markers[number] = names, match[1]
+    if width > 1:
+        for number in rows:
+            if filled(rows[number]) != width and (match := _MARKER.match(lines[number])):
+                names = names_after(match[1], lines[number], delimiter)
+                if len(names) in (width, usual_width(body)) and not any(map(is_value, names)):
+                    rows[number], markers[number] = names, match[1]
     is_kept = {n: n in body or n in markers or len(row) == width for n, row in rows.items()}
     rows = {number: row for number, row in rows.items() if is_kept[number] or not markers}
     return _Split(delimiter, rows, markers, joins_times)
@@ -256,7 +259,9 @@ def _is_one_column(lines: dict[int, str], delimiter: str) -> bool:
 
 
 def _find_header(split: _Split) -> tuple[int, int]:
-    """The line that has names where those below have values, or 0, and the table's first line."""
+    """Return the line that has names where those below have values, or 0, and the table's first
+    line.
+    """
     rows, first = split.rows, min(split.rows)
     if _is_numbered(rows[first]):
         return first, first
@@ -294,7 +299,7 @@ def _first_full(rows: Rows, width: int) -> int:
 
 
 def _value_columns(rows: Rows) -> list[int]:
-    """The columns that hold numbers or dates, going by the lower half of the rows."""
+    """Return the columns that hold numbers or dates, going by the lower half of the rows."""
     lower = list(rows.values())[len(rows) // 2 :]
     columns = []
     for column in range(min(usual_width(rows), CELLS_JUDGED)):
@@ -305,7 +310,7 @@ def _value_columns(rows: Rows) -> list[int]:
 
 
 def _is_numbered(row: Row) -> bool:
-    """Whether this is the header that pandas gives to columns without names: 0, 1, 2."""
+    """Return whether this is the header that pandas gives to columns without names: 0, 1, 2."""
     cells = row[1:] if row[0] == "" else row
     return len(row) > 2 and cells == [str(index) for index in range(len(cells))]
 
@@ -315,7 +320,7 @@ def _has_known_name(row: Row) -> bool:
 
 
 def column_names(header: Row, width: int) -> list[str]:
-    """A distinct name for each column that has a name or values."""
+    """Return a distinct name for each column that has a name or values."""
     cells = [cell.strip() for cell in header]
     cells[0] = cells[0].removeprefix("# ")  # As NumPy writes a header.
     while len(cells) > width and not cells[-1]:

@@ -136,5 +136,5 @@ def split_lines(texts: Iterator[str]) -> Lines:
 
 
 def is_decoration(line: str) -> bool:
-    """Whether a line is blank, a rule under a header, or the fence around a Markdown block."""
+    """Return whether a line is blank, a rule under a header, or a Markdown fence."""
     return _DECORATION.fullmatch(line) is not None

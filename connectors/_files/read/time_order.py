@@ -13,6 +13,7 @@ from ..._records.tables.watermarks import ONLY_LANE, Held, Pace, Verdict, Waterm
 from .content import Item, Unreadable
 
 _MOST_MODELS = 10 * DEFAULT_MAX_MODELS  # Past this, the earlier ones are forgotten.
+_LEAST_TREND = 0.25  # Chance gives about 0, and a file with two clocks at least 0.5.
 
 
 class Order:
@@ -88,10 +89,13 @@ class Sorter:
 
         With the `pace` of intervals, records beyond either end of the right times are rejected.
         """
-        if pace and self.order.late and not self.order.is_by_model:
+        if pace and self.order.late and not self.order.is_by_model and not self._is_shuffled():
             self._span = -self._farthest(pace, -1), self._farthest(pace, 1)
-        keys = ["block"] * self.order.is_by_model + ["time", "rowid" + " DESC" * (self._rises < 0)]
-        order = ", ".join(keys) if self.order.late else "rowid"
+        order = "time, rowid DESC" if self._rises < 0 else "time, rowid"
+        if not self.order.late:
+            order = "rowid"
+        elif self.order.is_by_model:
+            order = f"block, {order}"
         self._database.execute(f"CREATE TABLE sorted AS SELECT * FROM items ORDER BY {order}")
         self._database.execute("DROP TABLE items")
 
@@ -107,6 +111,13 @@ class Sorter:
         query = "SELECT place FROM sorted WHERE rowid = ?"
         place: int = self._database.execute(query, [rank]).fetchone()[0]
         return place
+
+    def _is_shuffled(self) -> bool:
+        """Return whether the times go neither up nor down. Then no wrong clock can be seen."""
+        query = """SELECT avg((later.time > items.time) - (later.time < items.time))
+            FROM items JOIN items AS later ON later.rowid = items.rowid + ?"""
+        trend: float = self._database.execute(query, [self.count // 4]).fetchone()[0]
+        return abs(trend) < _LEAST_TREND
 
     def _farthest(self, pace: Pace, sign: int) -> float:
         """Return the greatest time that a stream would believe, or with -1 the same backwards.

@@ -47,8 +47,9 @@ class RowsOutput:
             seqs = count(part.first_seq)
             verdicts = repeat(_NORMAL), part.scores.tolist()
             self._insert(zip(positions, repeat(part.model), seqs, table.records, *verdicts))
-            for record in table.records if self._of_intervals else ():
-                self._interval_fields |= record
+            if self._of_intervals:
+                for record in table.records:
+                    self._interval_fields |= record
         if not self._of_intervals:
             self._insert(
                 (r.place, None, None, r.record, _REJECTED, None) for r in outcome.rejections

@@ -175,7 +175,7 @@ def _event_text(event: SourcedEvent) -> Text:
 
 
 def _describe(lead: Text, record: SourcedEvent | RankedRecord) -> Text:
-    """A line of facts, and below it the reason."""
+    """Return a line of facts, and below it the reason."""
     facts = [*_whereabouts(record), f"score {readable(record.score, 3)}"]
     if record.cluster_size is not None:
         facts.append(f"micro-cluster of {record.cluster_size:,}")
@@ -214,7 +214,9 @@ def _incident_lines(summary: Summary) -> list[Text]:
     counts = f"{counted(summary.incident_count, 'incident')}, {counted(summary.alerts, 'alert')}"
     shown = summary.groups[:_INCIDENTS]
     is_dated = any(is_date(group.start or 0) for group in shown)
-    heading = Text.assemble((f"\n{counts}", "bold"), ("  (times in UTC)" * is_dated, "dim"))
+    heading = Text.assemble(
+        (f"\n{counts}", "bold"), ("  (times in UTC)" if is_dated else "", "dim")
+    )
     lines = [heading, *map(_group_text, shown)]
     if summary.incident_count > _INCIDENTS:
         more = f"  and {summary.incident_count - _INCIDENTS:,} milder; see --report"
@@ -223,7 +225,7 @@ def _incident_lines(summary: Summary) -> list[Text]:
 
 
 def _group_text(group: Group) -> Text:
-    """Its start, and then its worst record; or for several models, what they share."""
+    """Return its start, and then its worst record; or for several models, what they share."""
     lead, incident = group.lead, group.lead.incident
     severity = Text(f"  {incident.severity:<10}", _SEVERITY_STYLES[incident.severity])
     kind, pattern = _type_column(incident.type), incident.worst.pattern
@@ -235,7 +237,7 @@ def _group_text(group: Group) -> Text:
         start = None if group.start is None else moment(group.start)
         facts = [start, printable(group.title), length, pattern]
         names = [short(one.incident.model) for one in group.members]
-        more = f" and {len(names) - _MEMBERS:,} more" * (len(names) > _MEMBERS)
+        more = f" and {len(names) - _MEMBERS:,} more" if len(names) > _MEMBERS else ""
         below = [
             f"{names[0]}: {below[0]}" if below else names[0],
             ", ".join(names[:_MEMBERS]) + more,

@@ -36,5 +36,5 @@ def error_of(exception: KafkaException) -> KafkaError:
 
 
 def is_permanent(error: KafkaError) -> bool:
-    """Whether waiting will not help."""
+    """Return whether waiting will not help."""
     return error.fatal() or error.code() in _REFUSALS

@@ -27,7 +27,10 @@ class Lookback:
         return commit_of(answer)
 
     def batches(self, partition: PartitionId, offsets: range) -> Iterator[list[Message]]:
-        """The committed records at these offsets. It waits for a transaction that hides some."""
+        """Yield the committed records at these offsets.
+
+        It waits for a transaction that hides some.
+        """
         if not offsets:
             return
         find_leaders(self._consumer, partition.topic)

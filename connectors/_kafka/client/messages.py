@@ -94,7 +94,7 @@ class CloudEvents:
 
 
 def dead_letter(topic: str, record: Message, source: KafkaSource, reason: str) -> Outgoing:
-    """The record as it came, with the reason and its origin after its own headers."""
+    """Return the record as it came, with the reason and its origin after its own headers."""
     headers: Headers = [
         *headers_of(record),
         ("callout_reason", reason[:_LONGEST_REASON].encode(errors="backslashreplace")),
@@ -147,7 +147,10 @@ def arrival(message: Message) -> Arrival:
 
 
 def cut_short(message: Outgoing) -> Outgoing:
-    """A dead letter or a routed record with only its origin left. Other messages stay whole."""
+    """Return a dead letter or a routed record with only its origin left.
+
+    Other messages stay whole.
+    """
     headers = message.headers or [("", None)]
     if not (own := _OWN_HEADERS.get(headers[-1][0])):
         return message
@@ -164,7 +167,7 @@ def source_of(message: Message) -> KafkaSource:
 
 
 def headers_of(record: Message) -> Headers:
-    """A record's headers, or none if the client cannot read them: a name is not UTF-8."""
+    """Return a record's headers, or none if the client cannot read them: a name is not UTF-8."""
     try:
         headers = record.headers() or []
     except (SystemError, UnicodeDecodeError):

@@ -67,7 +67,7 @@ def landmark_of(message: Message) -> tuple[int, int]:
 
 
 def commit_of(committed: TopicPartition) -> Commit | None:
-    """None if the group has no offset for the partition."""
+    """Return None if the group has no offset for the partition."""
     if committed.offset < 0:
         return None
     counted = re.fullmatch(_METADATA + r"(\d+)", committed.metadata or "")

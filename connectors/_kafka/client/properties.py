@@ -16,7 +16,7 @@ _URL_CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
 
 
 def read_properties(file: Path | None, assignments: Iterable[str]) -> dict[str, str]:
-    """The properties of a file, overridden by `name=value` assignments.
+    """Return the properties of a file, overridden by `name=value` assignments.
 
     An error gives the place and never the text, which may be a password.
     """

@@ -54,13 +54,15 @@ class Topics:
         self._takes_requests: bool | None = None
 
     def require(self, topic: str) -> int:
-        """The number of partitions of a topic that has to exist."""
+        """Return the number of partitions of a topic that has to exist."""
         if count := self._await_partitions(self._admin, topic):
             return count
         raise StreamError(f'topic "{topic}" does not exist on {self._cluster.brokers}')
 
     def count(self, topic: str) -> int:
-        """Like `require`, but a topic that is missing is an outage to wait out."""
+        """Count the partitions as `require` does, but a topic that is missing is an outage to wait
+        out.
+        """
         if count := self._partitions(self._admin, topic):
             return count
         raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART, f'"{topic}" is missing'))
@@ -84,12 +86,12 @@ class Topics:
             )
 
     def message_limits(self, topics: Iterable[str]) -> dict[str, int]:
-        """The `max.message.bytes` of those topics whose configuration we may see."""
+        """Return the `max.message.bytes` of those topics whose configuration we may see."""
         limits = {topic: self._config(topic).get("max.message.bytes") for topic in topics}
         return {topic: int(limit) for topic, limit in limits.items() if limit}
 
     def ids(self, topics: list[str]) -> dict[str, str | None]:
-        """Each topic's id, or None if it is missing. Left out if the brokers do not say."""
+        """Return each topic's id, or None if it is missing. Left out if the brokers do not say."""
         ids: dict[str, str | None] = {}
         for topic, answer in self._describe(topics).items():
             try:
@@ -100,12 +102,12 @@ class Topics:
         return ids
 
     def id_of(self, topic: str) -> str | None:
-        """None if the brokers have no ids. Raises `KafkaException` if they do not answer."""
+        """Return None if the brokers have no ids. Raises `KafkaException` if they do not answer."""
         ids = [str(answer.result().topic_id) for answer in self._describe([topic]).values()]
         return ids[0] if ids and ids != [_NO_ID] else None
 
     def offsets(self, topic: str, partition: int) -> range:
-        """The offsets that a partition holds, those of open transactions included.
+        """Return the offsets that a partition holds, those of open transactions included.
 
         A `read_committed` consumer is told an end that stops at the oldest open transaction.
         """
@@ -159,7 +161,7 @@ class Topics:
             )
 
     def _create(self, topic: NewTopic) -> str | None:
-        """Why the topic was not created, or None if it now exists."""
+        """Return why the topic was not created, or None if it now exists."""
         if not self._has_controller(topic.topic):
             return "the cluster takes no admin requests"
         try:
@@ -172,7 +174,7 @@ class Topics:
         return None
 
     def _config(self, topic: str) -> dict[str, str]:
-        """A topic's configuration, or nothing where we may not see it."""
+        """Return a topic's configuration, or nothing where we may not see it."""
         if not self._has_controller(topic):
             return {}
         resource = ConfigResource(ResourceType.TOPIC, topic)
@@ -222,7 +224,7 @@ class TopicIds:
         self._look_at = 0.0
 
     def replaced(self, *, at_once: bool) -> set[str]:
-        """The topics that have gone or come since the last look.
+        """Return the topics that have gone or come since the last look.
 
         Look `at_once` before a commit: a reader goes on in a new topic as if it were the old.
         """

@@ -35,7 +35,10 @@ class Backlog:
         self._waiting = deque(one for one in self._waiting if one.partition not in partitions)
 
     def take(self, budget: int) -> list[Output]:
-        """The oldest output, of about `budget` bytes. One record's output is never divided."""
+        """Return the oldest output, of about `budget` bytes.
+
+        One record's output is never divided.
+        """
         taken: list[Output] = []
         while self._waiting and (budget > 0 or _have_one_cause(taken[-1], self._waiting[0])):
             taken.append(self._waiting.popleft())
@@ -43,7 +46,7 @@ class Backlog:
         return taken
 
     def first_causes(self) -> dict[PartitionId, int]:
-        """For each partition whose output still waits, the offset that a commit cannot pass."""
+        """Return the offset that no commit can pass, for each partition whose output waits."""
         return {output.partition: output.cause for output in reversed(self._waiting)}
 
 

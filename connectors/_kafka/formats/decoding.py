@@ -33,7 +33,7 @@ class Decoder:
     def decode(
         self, messages: Sequence[Message], settings: Settings
     ) -> tuple[Batch, list[Rejection]]:
-        """The batch of the messages that could be read, and why the others could not."""
+        """Return the batch of the messages that could be read, and why the others could not."""
         keys = list(map(Message.key, messages))
         are_names = settings.model_per_key or settings.upsert
         longest = max(map(len, filter(None, keys)), default=0) if are_names else 0
@@ -53,7 +53,7 @@ class Decoder:
         return _batch(kept, values, list(map(Message.key, kept)), settings), rejections
 
     def hint(self, rejected: Message) -> str:
-        """What to add to the reason why a record was rejected."""
+        """Return what to add to the reason why a record was rejected."""
         if CUT_HEADER in dict(headers_of(rejected)):
             return "; it was too large for the repartition topic"
         names_a_schema = (rejected.value() or b"").startswith(b"\x00")

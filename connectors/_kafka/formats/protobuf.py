@@ -34,7 +34,9 @@ def protobuf_reader(schema: str, imports: Mapping[str, str]) -> Callable[[BytesI
 
 
 def _message_path(payload: BytesIO) -> list[int]:
-    """Which message of the file follows: a count and as many indexes, each as Avro writes ints."""
+    """Return which message of the file follows: a count and as many indexes, each as Avro writes
+    ints.
+    """
 
     def number() -> int:
         value = fastavro.schemaless_reader(payload, "long")
@@ -63,7 +65,9 @@ def _plain(message: Any) -> object:
 
 
 def _unwrapped(message: Any) -> object:
-    """The one field of a wrapper, a `Struct` or a `ListValue`, or that which a `Value` has set."""
+    """Return the one field of a wrapper, a `Struct` or a `ListValue`, or that which a `Value` has
+    set.
+    """
     kind = message.DESCRIPTOR
     name = message.WhichOneof("kind") if kind.oneofs else kind.fields[0].name
     if name in (None, "null_value"):
@@ -103,7 +107,10 @@ def _timestamp(message: Any) -> object:
 
 
 def _any(message: Any) -> object:
-    """Its content if the schema has its type. If not, the record's other fields still count."""
+    """Return its content if the schema has its type.
+
+    If not, the record's other fields still count.
+    """
     try:
         inner = _parsed(message.DESCRIPTOR.file.pool, message.TypeName(), message.value)
     except KeyError:

@@ -47,7 +47,10 @@ class Registry:
         self._doubt: str | None = None
 
     def decode(self, message: Message) -> object:
-        """The decoded value. One that names no schema is left as it is, to be read as JSON."""
+        """Return the decoded value.
+
+        One that names no schema is left as it is, to be read as JSON.
+        """
         value = message.value()
         if not value:
             return value

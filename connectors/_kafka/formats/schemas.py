@@ -53,7 +53,9 @@ class Schemas:
         return self._ask(lambda: self._client.get_schema(schema_id, fmt=_FORMAT))
 
     def imports(self, schema: Schema) -> dict[str, str]:
-        """The text of each schema that this one refers to, by name, after those that it needs."""
+        """Return the text of each schema that this one refers to, by name, after those that it
+        needs.
+        """
         found: dict[str, str] = {}
         for reference in schema.references or ():
             imported = self._version(reference.subject or "", reference.version or 1)

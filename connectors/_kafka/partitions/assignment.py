@@ -81,7 +81,10 @@ class Assignment:
                 self._stop_reading(name)
 
     def renew_reader(self) -> None:
-        """For a topic that was made again: a client holds on to what it knew of the old one."""
+        """Start a new reader, since a topic was made again.
+
+        A client holds on to what it knew of the old one.
+        """
         self._reader.close()
         self._reader, self._reading = self._new_reader(), set()
 
@@ -116,7 +119,7 @@ class Assignment:
         return stranded
 
     def lag(self) -> dict[tuple[str, int], int]:
-        """The offsets that each partition has yet to read, as of the last fetch."""
+        """Return the offsets that each partition has yet to read, as of the last fetch."""
         lag: dict[tuple[str, int], int] = {}
         for name, partition in self.partitions.items():
             _, end = self._reader.get_watermark_offsets(TopicPartition(*name), cached=True)

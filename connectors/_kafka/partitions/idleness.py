@@ -52,7 +52,7 @@ class Idleness:
         self._rounds: list[_Round] = []
 
     def forget(self) -> None:
-        """For when a topic has been replaced."""
+        """Start over, since a topic has been replaced."""
         self._seen, self._rounds = {}, []
 
     def news(self, judged: Mapping[PartitionId, JudgedPartition], *, hurry: bool) -> list[Output]:

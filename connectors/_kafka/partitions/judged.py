@@ -74,7 +74,7 @@ class JudgedPartition(Partition):
         return time.monotonic() >= self._save_at
 
     def take_marks(self, marks: Iterable[Mark]) -> None:
-        """For a partition that has committed all. No replay repeats a mark, so it must be saved."""
+        """Apply marks, once all is committed. No replay repeats a mark, so it must be saved."""
         for mark in marks:
             if (offset := mark.message.offset() or 0) >= self._marks.get(mark.lane, 0):
                 self._marks[mark.lane], self.must_save = offset + 1, True
@@ -124,7 +124,7 @@ class JudgedPartition(Partition):
         return Output(self.name, cause, message, event)
 
     def _dead_letters(self, judged: Judged, decoder: Decoder) -> Iterator[Output]:
-        """One for a message, however many of its records were rejected."""
+        """Yield one for a message, however many of its records were rejected."""
         for offset, same in groupby(judged.outcome.rejections, attrgetter("place")):
             first, *others = same
             message = judged.rejected[offset]

@@ -91,7 +91,9 @@ class Partition(ABC):
         self.is_at_end = self._has_caught_up = True
 
     def prepare(self, outputs: list[Output], before: int | None) -> Step:
-        """What to commit with `outputs`, if that of the records from `before` on has to wait."""
+        """Return what to commit with `outputs`, if that of the records from `before` on has to
+        wait.
+        """
         offset = self.position if before is None else before
         records = self.progress.records + bisect_left(self._uncommitted, offset)
         progress = structs.replace(
@@ -118,7 +120,7 @@ class Partition(ABC):
         self.ledger.release()
 
     def changes(self) -> Iterator[Change]:
-        """The parts of a snapshot."""
+        """Return the parts of a snapshot."""
         return iter(())
 
     def mark_saved(self, seconds_taken: float) -> None:

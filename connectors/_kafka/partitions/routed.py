@@ -83,7 +83,7 @@ class RoutedInput(Partition):
         ]
 
     def _models(self, messages: Sequence[Message], decoder: Decoder) -> list[set[str]]:
-        """The models that each message concerns. One that concerns them all names none."""
+        """Return the models that each message concerns. One that concerns them all names none."""
         settings = self._settings.pipeline
         if not self._settings.routes_by_model:
             return [{DEFAULT_MODEL}] * len(messages)

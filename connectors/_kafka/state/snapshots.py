@@ -97,7 +97,7 @@ class Slot:
         self._chunks = self._found.keys() - {_MANIFEST, _PROGRESS}
 
     def progress(self) -> Progress | None:
-        """What `read` found."""
+        """Return what `read` found."""
         encoded = self._found.get(_PROGRESS)
         try:
             return None if encoded is None else msgspec.json.decode(encoded, type=Progress)
@@ -105,7 +105,7 @@ class Slot:
             raise SnapshotError(f"the saved progress is damaged: {error}") from None
 
     def take_snapshot(self) -> Snapshot | None:
-        """What `read` found, which the slot then no longer holds."""
+        """Return what `read` found, which the slot then no longer holds."""
         found, self._found = self._found, {}
         if _MANIFEST not in found:
             return None
@@ -124,7 +124,9 @@ class Slot:
     def write(
         self, at: Commit, changes: Iterable[Change], limits: Limits
     ) -> Iterator[tuple[list[Outgoing], bool]]:
-        """The messages that replace the snapshot, by transaction, and whether that is the last."""
+        """Yield the messages that replace the snapshot, by transaction, and whether that is the
+        last.
+        """
         parts: list[_Part] = []
         group, size = list[Outgoing](), 0
         for chunk in self._new_chunks(changes, parts, limits):
@@ -195,7 +197,7 @@ def _check(stored: _Manifest | _Part, chunks: Mapping[str, bytes]) -> None:
 
 
 def _split(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """The parts of format 1."""
+    """Yield the parts of format 1."""
     waiting = bytearray()
     for chunk in chunks:
         waiting += chunk

@@ -73,7 +73,10 @@ class Entry(Struct):
 
 
 def series_name(metric: str | None, labels: Iterable[tuple[str, object]]) -> str:
-    """As in `cpu,host=web1`. Different series get different names, however long they are."""
+    """Return a name such as `cpu,host=web1`.
+
+    Different series get different names, however long they are.
+    """
     pairs = [f"{_escaped(label)}={_escaped(value)}" for label, value in labels]
     name = ",".join([_escaped(metric), *pairs] if metric else pairs)
     if len(name) <= MAX_NAME_LENGTH:

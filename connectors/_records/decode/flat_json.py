@@ -44,7 +44,10 @@ def decode_json(data: bytes, most_bytes: int = MAX_RECORD_BYTES) -> object:
 
 
 def decode_objects(values: Sequence[Any]) -> Sequence[Record] | None:
-    """What `decode_json` gives for each, at less cost. None unless all are ordinary objects."""
+    """Return what `decode_json` gives for each, at less cost.
+
+    None unless all are ordinary objects.
+    """
     if set(map(type, values)) == {bytes} and max(map(len, values)) <= MAX_RECORD_BYTES:
         if sum(max(map(bytes.count, values, repeat(bracket))) for bracket in b"{[") > MAX_DEPTH:
             return None
@@ -117,7 +120,7 @@ def flatten(value: object) -> tuple[Record, dict[str, int]]:
 
 
 def flatten_alike(objects: Sequence[Record]) -> list[Record] | None:
-    """What `flatten` gives for each, a field at a time. None unless all have one shape."""
+    """Return what `flatten` gives for each, a field at a time. None unless all have one shape."""
     columns: dict[str, Sequence[Any]] = {}
 
     def add(parents: Sequence[Any], prefix: str) -> bool:

@@ -81,7 +81,7 @@ class TypedReader:
                 self._decoder = msgspec.json.Decoder(row)
 
     def read(self, values: Sequence[Any]) -> TypedMessages:
-        """As many of the first values as fit."""
+        """Return as many of the first values as fit."""
         rows: list[Any] = []
         if self._decoder:
             with suppress(ValueError, TypeError, msgspec.DecodeError):

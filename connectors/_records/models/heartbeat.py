@@ -106,7 +106,9 @@ class Heartbeats:
             yield heapq.heappop(waiting)[1:]
 
     def silent_time(self, name: str, silent_at: float) -> float | None:
-        """The time now, if a series that counts as silent from `silent_at` has fallen silent."""
+        """Return the time now, if a series that counts as silent from `silent_at` has fallen
+        silent.
+        """
         pulse, clock = self.state.pulses[name], self.state.clock
         if silent_at == math.inf:
             pulse.unasked = _RECORDS_BETWEEN_ASKING
@@ -149,6 +151,9 @@ class Heartbeats:
         return suspects
 
     def _has_witness(self, quiet: _Pulse) -> bool:
-        """Whether a series that ran beside it has gone on. One that follows it shows nothing."""
+        """Return whether a series that ran beside it has gone on.
+
+        One that follows it shows nothing.
+        """
         pulses = self.state.pulses.values()
         return any(other.first < quiet.last < other.previous for other in pulses)

@@ -230,8 +230,9 @@ class Model:
         if emitted:
             alerts = (e.seq for e, _, _ in emitted if e.alert and e.seq == e.at)
             seqs = sorted({*seqs, *alerts})
-        for seq in seqs if table.records else ():
-            self.traits.note(seq, table.records[rows[seq - first]])
+        if table.records:
+            for seq in seqs:
+                self.traits.note(seq, table.records[rows[seq - first]])
 
     def _tracked_keys(self) -> list[bytes | None]:
         self._forget_untracked()

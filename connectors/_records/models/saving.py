@@ -65,7 +65,10 @@ def _from_format_1(old: _Format1) -> Saved:
 
 
 def carried_over(saved: Saved, settings: Settings) -> IntakeState:
-    """The state for other settings. Raises `SnapshotError` if they give its records no meaning."""
+    """Return the state for other settings.
+
+    Raises `SnapshotError` if they give its records no meaning.
+    """
     before, state = saved.settings, saved.intake
     if state.fields is None:
         return state
@@ -83,7 +86,7 @@ def incompatible(before: Settings, now: Settings) -> SnapshotError:
 
 
 def _identity(settings: Settings, fields: FieldState) -> tuple[object, ...]:
-    """What says which model a record belongs to, and what a record is."""
+    """Return what says which model a record belongs to, and what a record is."""
     per = settings.fields.model_per
     if per == ONE_MODEL and fields.is_first_release:
         per = None  # It looked for no series anyway, and stored `partition` as this.
@@ -93,7 +96,7 @@ def _identity(settings: Settings, fields: FieldState) -> tuple[object, ...]:
 
 
 def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice | None:
-    """The choice under other options, if they select the features and the time that it has."""
+    """Return the choice under other options, if they select its features and its time."""
     roles = dict(choice.roles)
 
     for name, role in choice.roles.items():

@@ -114,7 +114,7 @@ class Choice(Struct, frozen=True):
         )
 
     def with_categories(self, names: Iterable[str]) -> Self:
-        """This choice, in which those of the fields that are text take part."""
+        """Return this choice, in which those of the fields that are text take part."""
         new = [n for n in names if self.roles[n] is Role.TEXT and roles.may_be_a_category(n)]
         new = new[: max(0, MAX_CATEGORIES - len(self.categories))]
         if not new:
@@ -123,13 +123,13 @@ class Choice(Struct, frozen=True):
         return structs.replace(self, roles=known, categories=_categories(known))
 
     def guessing(self, *guesses: str | None) -> Self:
-        """This choice, with those of the lines that it does not have yet."""
+        """Return this choice, with those of the lines that it does not have yet."""
         new = [printable(guess) for guess in guesses if guess and guess not in self.guesses]
         merged = tuple(dict.fromkeys([*self.guesses, *new]))[:_MOST_GUESSES]
         return self if merged == self.guesses else structs.replace(self, guesses=merged)
 
     def news(self, earlier: Self) -> list[str]:
-        """What to tell a user who knows of an earlier choice."""
+        """Return what to tell a user who knows of an earlier choice."""
         lines = [guess for guess in self.guesses if guess not in earlier.guesses]
         return [*lines, self.describe()] if self.used != earlier.used else lines
 
@@ -225,7 +225,9 @@ def _categories(known: dict[str, Role]) -> tuple[str, ...]:
 
 
 def _text_feature(found: dict[str, Role], columns: Columns) -> dict[str, Role]:
-    """The field that an edit distance compares: one named like a message, or the longest text."""
+    """Return the field that an edit distance compares: one named like a message, or the longest
+    text.
+    """
     texts = [name for name, role in found.items() if role is Role.TEXT]
     named = [name for name in found if plain(name) in roles.TEXT_NAMES and columns[name]]
     best = _best([name for name in named if found[name] is not Role.EXCLUDED], roles.TEXT_NAMES)
@@ -248,7 +250,7 @@ def _counter_feature(found: dict[str, Role]) -> dict[str, Role]:
 
 
 def _best_id(known: dict[str, Role]) -> str | None:
-    """A field that names the record itself, which `user_id` and `user.id` do not."""
+    """Return a field that names the record itself, which `user_id` and `user.id` do not."""
     candidates = [
         name
         for name, role in known.items()

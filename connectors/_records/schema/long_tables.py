@@ -57,7 +57,7 @@ def with_series(
     *,
     is_whole: bool,
 ) -> Choice:
-    """The choice with a model for each series, or with a note if that is in doubt."""
+    """Return the choice with a model for each series, or with a note if that is in doubt."""
     codes = _candidates(choice, records, settings)
     named = [name for name in codes if is_named_like_a_series(name)]
     has_time = ~np.isnan(times)
@@ -109,7 +109,7 @@ def is_named_like_a_series(name: str) -> bool:
 def _by_meaning(
     choice: Choice, read_values: Callable[[], Times], named: list[str], codes: dict[str, Codes]
 ) -> tuple[str, ...]:
-    """Where times show nothing: the columns that say what a value is, or that set its level."""
+    """Return the columns that say what a value is, or that set its level."""
     texts = tuple(name for name in named if choice.roles[name] is not Role.FEATURE)
     if _say_what_a_value_is(choice, texts):
         return texts
@@ -128,7 +128,7 @@ def _has_value(choice: Choice) -> bool:
 
 
 def _sets_the_level(groups: Codes, values: Times) -> bool:
-    """By ranks, which one outlier cannot sway."""
+    """Compare the groups by ranks, which one outlier cannot sway."""
     is_known = np.isfinite(values)
     groups, ranks = groups[is_known], np.unique(values[is_known], return_inverse=True)[1]
     means = np.bincount(groups, ranks) / np.maximum(1, np.bincount(groups))
@@ -136,7 +136,7 @@ def _sets_the_level(groups: Codes, values: Times) -> bool:
 
 
 def _candidates(choice: Choice, records: Sequence[Record], settings: Settings) -> dict[str, Codes]:
-    """The columns of a few recurring values, the likeliest first."""
+    """Return the columns of a few recurring values, the likeliest first."""
     may_spare_a_feature = len(choice.features) > 1 and not settings.fields.features
     found = {}
     for name, role in choice.roles.items():
@@ -188,7 +188,7 @@ def _best_split(
 
 
 def _joined(columns: list[Codes]) -> Codes:
-    """One code for each combination, numbered in the order of their first rows."""
+    """Return one code for each combination, numbered in the order of their first rows."""
     joined = np.zeros(len(columns[0]), dtype=np.int64)
     for codes in columns:
         pairs = joined * (codes.max() + 1) + codes

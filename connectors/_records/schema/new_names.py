@@ -32,7 +32,7 @@ class NewNames(Struct):
         return cls(dict.fromkeys(crowded, _FREE_ARRIVALS))
 
     def admit(self, series: str, names: list[str]) -> list[str]:
-        """Those of a record's new names that are to be given a role now."""
+        """Return those of a record's new names that are to be given a role now."""
         if series not in self.arrivals and len(self.arrivals) >= _MOST_SERIES:
             series = ""
         arrivals = self.arrivals.get(series, 0)

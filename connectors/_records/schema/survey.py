@@ -31,7 +31,10 @@ _MOST_AWAITED = 4096
 
 
 def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
-    """A message's records. Whatever is wrong with it is reported when it is read in earnest."""
+    """Return a message's records.
+
+    Whatever is wrong with it is reported when it is read in earnest.
+    """
     with suppress(RecordError):
         entries = envelopes.unwrap(envelopes.decode(value), fields)
         return [entry for entry in entries if entry.action == "insert"]
@@ -54,7 +57,10 @@ def first_part(sample: Sequence[Entry]) -> Sequence[Entry]:
 
 
 def usual_columns(sample: Sequence[Entry]) -> Columns:
-    """The fields that most records of a series have. Rarer ones are chosen as they appear."""
+    """Return the fields that most records of a series have.
+
+    Rarer ones are chosen as they appear.
+    """
     counts: defaultdict[str | None, Counter[str]] = defaultdict(Counter)
     for entry in sample:
         counts[entry.series].update(entry.record.keys())
@@ -96,7 +102,9 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
 
 
 def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
-    """Whether a live stream begins with turns of so many series that none has shown its step."""
+    """Return whether a live stream begins with turns of so many series that none has shown its
+    step.
+    """
     if not (settings.finds_series and SAMPLE_RECORDS <= len(sample) < _MOST_AWAITED):
         return False
     last = sample[-1]
@@ -107,7 +115,7 @@ def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
 
 
 def repeating_texts(sample: Sequence[Entry], choice: Choice) -> list[str]:
-    """The text fields, but for those that the sample shows to be new in nearly every record."""
+    """Return the text fields, but for those that are new in nearly every record."""
 
     def repeats(name: str) -> bool:
         values = list(map(str, _values(sample, name)))
@@ -117,7 +125,7 @@ def repeating_texts(sample: Sequence[Entry], choice: Choice) -> list[str]:
 
 
 def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:
-    """Of the vectors among the features."""
+    """Return the lengths of the vectors among the features."""
     counts = Counter(item for entry in first_part(sample) for item in entry.lengths.items())
     return {
         path: length
@@ -218,7 +226,7 @@ def _is_a_share(draft: Choice, name: str, values: list[str]) -> bool:
 
 
 def _rises(values: list[str]) -> bool:
-    """As a serial number does, under any name."""
+    """Return whether the values rise as a serial number does, under any name."""
     numbers = [int(value) for value in values if value.isdecimal() and len(value) < 20]
     is_rising = all(a < b for a, b in pairwise(numbers))
     return is_rising and len(numbers) == len(values) >= SAMPLE_RECORDS // 2

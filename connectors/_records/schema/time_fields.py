@@ -19,6 +19,7 @@ from ..values.roles import (
     are_six_digit_dates,
     has_time_name,
     is_mostly,
+    names_a_month,
 )
 from ..values.zones import UnknownZoneError
 from .choice import Choice, Columns
@@ -103,7 +104,7 @@ def counters(draft: Choice, columns: Columns) -> list[str]:
 
 
 def echoes(draft: Choice, columns: Columns) -> list[str]:
-    """The fields that only repeat a part of the time. Each new month would be an outlier."""
+    """Return the fields that only repeat a part of the time. Each new month would be an outlier."""
     names = list(_calendar(draft, columns).values())
     if len(names) < 2 and draft.time_field is None:
         return []
@@ -116,7 +117,7 @@ def echoes(draft: Choice, columns: Columns) -> list[str]:
 
 
 def parts(draft: Choice, columns: Columns) -> dict[str, str]:
-    """What to join: a date or a calendar's columns, and the time of day if that is apart."""
+    """Return what to join: a date or a calendar's columns, and the time of day if that is apart."""
     dates = columns[draft.time_field] if draft.time_field else []
     if any(map(times.has_clock, dates)):
         return {}
@@ -137,11 +138,13 @@ def parts(draft: Choice, columns: Columns) -> dict[str, str]:
 
 
 def compact_format(choice: Choice, columns: Columns) -> str | None:
-    """The pattern of a time or a date that is written as one number, such as 20240131."""
+    """Return the pattern of a time or a date that is written as one number, such as 20240131."""
     values = () if "year" in choice.time_parts else columns.get(choice.time_field or "", ())
     patterns = Counter(times.compact_format(to_number(value) or 0) for value in values)
     usual = next((one for one, count in patterns.items() if count >= 0.9 * len(values)), None)
-    return times.six_digit_format(values) if values and _has_six_digits(choice, columns) else usual
+    if values and _has_six_digits(choice, columns):
+        return times.six_digit_format(values, prefers_months=names_a_month(str(choice.time_field)))
+    return usual
 
 
 def with_clock_part(parts: dict[str, str], columns: Columns) -> dict[str, str]:
@@ -212,7 +215,9 @@ def _is_another_time(name: str, values: Sequence[object]) -> bool:
 
 
 def _follows_rows(values: Sequence[object]) -> bool:
-    """In either direction, and whichever of the day and the month comes first."""
+    """Return whether the times rise or fall with the rows, whichever of the day and the month comes
+    first.
+    """
     for order in ("dmy", "mdy"):
         seconds = []
         for value in values:
@@ -235,7 +240,9 @@ def _is_whole_or_a_word(value: object) -> bool:
 
 
 def _counts_the_years(draft: Choice, columns: Columns, name: str) -> bool:
-    """As in a yearly series, and not as the year in which each of some cars was built."""
+    """Return whether the years are those of a yearly series, and not the year in which each of some
+    cars was built.
+    """
     years = list(map(str, columns[name]))
     return draft.roles[name] in (Role.ROW_NUMBER, Role.COUNTER) or years == sorted(years)
 
@@ -243,7 +250,7 @@ def _counts_the_years(draft: Choice, columns: Columns, name: str) -> bool:
 def _calendar(
     draft: Choice, columns: Columns, wanted: Sequence[str] = tuple(_CALENDAR)
 ) -> dict[str, str]:
-    """The field for each of these parts, as far as there is no hole."""
+    """Return the field for each of these parts, as far as there is no hole."""
     found: dict[str, str] = {}
     for part in wanted:
         if not (name := _calendar_field(draft, columns, part, list(found.values()))):

@@ -23,7 +23,7 @@ from ..schema.choice import Choice
 from ..values.numbers import as_number, is_missing, plain_numbers, to_number, unpacked_decimal
 from ..values.quantities import amount
 from ..values.times import DayOrderError, is_date, joined_seconds, plain_seconds, to_seconds
-from ..values.zones import Repeated, UnknownZoneError
+from ..values.zones import UnknownZoneError, WallClock
 
 _LARGEST_ID = 2**63
 _LONGEST_WORD = 200  # Characters of a text that tell it from others.
@@ -39,12 +39,12 @@ class Columns:
         choice: Choice,
         *,
         takes_words: bool = False,
-        last_time: float | None = None,
+        clock: WallClock | None = None,
     ) -> None:
         self._records = records
         self.choice = choice
         self.problems: dict[int, str] = {}
-        self.last_time = last_time
+        self._clock = clock or WallClock()
         self._takes_words = takes_words
         self._words: defaultdict[str, dict[int, Word]] = defaultdict(dict)
 
@@ -61,7 +61,9 @@ class Columns:
         return values
 
     def labels(self) -> dict[str, list[object]]:
-        """Each category's values, and the words that `numbers` has found in a number's place."""
+        """Return each category's values, and the words that `numbers` has found in a number's
+        place.
+        """
         rows = range(len(self._records))
         words: dict[str, list[object]] = {
             name: list(map(found.get, rows)) for name, found in self._words.items()
@@ -97,12 +99,7 @@ class Columns:
         if self.choice.time_field is None:
             return np.full(len(self._records), np.nan)
         times = self._seconds(self.choice.time_field)
-        for row, own in enumerate(times) if self.choice.timezone else ():
-            if isinstance(own, Repeated) and self.last_time is not None:
-                times[row] = own.nearest(self.last_time)
-            if not math.isnan(own):
-                self.last_time = float(times[row])
-        return np.array(times)
+        return np.array(list(map(self._clock.read, times)) if self.choice.timezone else times)
 
     def _seconds(self, field: str) -> list[float]:
         parts, spelling, cells = self.choice.time_parts, self.choice.spelling, self._cells(field)
@@ -129,7 +126,9 @@ class Columns:
         return cells_of(self._records, name)
 
     def _plain_numbers(self) -> NDArray[np.float64] | None:
-        """In one pass over the records, if each has all the features as JSON's numbers."""
+        """Read the numbers in one pass over the records, if each has all the features as JSON's
+        numbers.
+        """
         features, records = self.choice.features, self._records
         if isinstance(records, TypedMessages):
             return records.numbers(len(features))
@@ -203,7 +202,7 @@ def cells_of(records: Sequence[Record], name: str) -> list[Any]:
 
 
 def as_name(cell: object) -> Id:
-    """A value as an id or as the name of a model."""
+    """Return a value as an id or as the name of a model."""
     if cell is None or (type(cell) is int and abs(cell) < _LARGEST_ID):
         return cell
     if isinstance(cell, float) and is_missing(cell):

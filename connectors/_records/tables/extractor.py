@@ -77,7 +77,10 @@ _Origin = tuple[int, bytes | None, float | None]  # A message's place, key and t
 
 
 def model_names(settings: Settings, value: object, key: bytes | None) -> set[str]:
-    """The models that `--model-per` gives a message's records. One that deletes concerns all."""
+    """Return the models that `--model-per` gives a message's records.
+
+    One that deletes concerns all.
+    """
     if value is None and key is not None:
         return set()
     try:
@@ -133,7 +136,7 @@ class Extractor:
         yield from self._end_table(self.state.choice)
 
     def _typed_run(self, values: Sequence[object], start: int) -> Sequence[Record]:
-        """The messages from here on that can be read the quick way, if they are enough."""
+        """Return the messages from here on that can be read the quick way, if they are enough."""
         choice, settled = self.state.choice, self._learner.settled
         is_ready = settled.issuperset(choice.features) and not choice.replaces
         if not is_ready or self._settings.model.metric == "levenshtein":
@@ -144,7 +147,7 @@ class Extractor:
         return run if len(run) >= min(_MESSAGES_AT_ONCE, len(values) - start) else ()
 
     def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
-        """The flat records, if `_read` would learn nothing from any of the messages."""
+        """Return the flat records, if `_read` would learn nothing from any of the messages."""
         learner = self._learner
         if self._are_flat_and_known(messages):
             return messages
@@ -246,10 +249,7 @@ class Extractor:
             yield from self._tabulate(rows, choice)
 
     def _tabulate(self, rows: Rows, choice: Choice) -> Iterator[Step]:
-        state = self.state
-        table, rejections, gaps, state.last_time = tabulate(
-            rows, choice, self._settings, state.last_time
-        )
+        table, rejections, gaps = tabulate(rows, choice, self._settings, self.state.clock)
         yield from rejections
         yield from gaps
         if table and (late := self.state.late_series):

@@ -18,6 +18,7 @@ from ..settings import Settings
 from ..values.names import fold, is_wanted
 from ..values.numbers import are_packed, is_missing, to_number
 from ..values.roles import Role, is_id
+from ..values.zones import WallClock
 from .columns import Columns
 from .late_series import LateSeries
 from .table import Rows, model_name, tabulate
@@ -46,8 +47,6 @@ class FieldState(Struct):
         Whether the models were begun by a release that took each message as one plain record.
     is_unordered
         Whether a look ahead has shown that the records are far from the order of their times.
-    last_time
-        Under `--timezone`, that of the latest record: an hour comes twice when the clocks go back.
     """
 
     choice: Choice
@@ -58,7 +57,7 @@ class FieldState(Struct):
     has_series: bool = False
     is_first_release: bool = False
     is_unordered: bool = False
-    last_time: float | None = None
+    clock: WallClock = field(default_factory=WallClock)
     texts: dict[str, list[str]] = {}
 
     @classmethod
@@ -97,7 +96,7 @@ class FieldLearner:
         self.settled = self._settled_names()
 
     def knows(self, records: Sequence[Record], lengths: dict[str, int]) -> bool:
-        """Whether there is nothing to study in these records, which have the same fields."""
+        """Return whether there is nothing to study in these records, which have the same fields."""
         roles, known = self.state.choice.roles, self.state.lengths
         return all(known.get(path) == length for path, length in lengths.items()) and all(
             roles.get(name) is Role.EMPTY and all(is_missing(record[name]) for record in records)
@@ -152,7 +151,8 @@ class FieldLearner:
             is_free = not (is_id(name) or (entry.envelope and entry.envelope.role(name)))
             if is_free and isinstance(value := entry.record[name], str) and not is_missing(value):
                 texts[name] = [*texts.get(name, ()), value[:_LONGEST_KEPT]]
-                found += [name] * are_packed(texts[name], is_row=True)
+                if are_packed(texts[name], is_row=True):
+                    found.append(name)
         return found
 
     def _kept_out(self, entry: Entry) -> set[str]:
@@ -175,7 +175,7 @@ class FieldLearner:
     def _open_questions(
         self, record: Record, kept_out: set[str]
     ) -> tuple[dict[str, list[object]], dict[str, int]]:
-        """The fields that this record gives a role to, and the doubts that it changes."""
+        """Return the fields that this record gives a role to, and the doubts that it changes."""
         choice = self.state.choice
         columns: dict[str, list[object]] = {}
         doubts: dict[str, int] = {}

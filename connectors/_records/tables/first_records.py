@@ -80,14 +80,14 @@ class FirstRecords:
         return self._hold(Message(value, place, key, timestamp, models))
 
     def release(self) -> tuple[Extractor, list[Step]]:
-        """The extractor for the rest of the stream, and what it makes of the held records."""
+        """Return the extractor for the stream, and what it makes of the held records."""
         check_names(self._settings, survey.names_in(self._sample), complete=False)
         extractor = Extractor(self._settings, self._surveyed())
         check_rules(self._settings, extractor.state.choice.features, complete=False)
         return extractor, list(self._untold(extractor, self.held))
 
     def completed(self, rejection: Rejection) -> Rejection:
-        """With its message and its cause, if it is that of a held record."""
+        """Return a rejection with its message and its cause, if it is that of a held record."""
         for message in self.held:
             if message.place == rejection.place and rejection.cause is None:
                 return structs.replace(rejection, message=message, cause=self.held[-1].place)

@@ -78,7 +78,7 @@ class Intake:
         return IntakeState(self._reader.state, [], intervals, self.watermarks.state)
 
     def waiting_places(self) -> set[int]:
-        """Of the records that no model has had yet."""
+        """Return the places of the records that no model has had yet."""
         held = {message.place for message in self.state.held}
         return held | self._intervals.places() if self._intervals else held
 
@@ -95,7 +95,7 @@ class Intake:
             yield from self._sorted_out(self._reader.extract(batch.part(start)), aside)
 
     def flush(self, aside: SetAside) -> Iterator[Table | Tombstone]:
-        """For the end of the input."""
+        """Decide on all that still waits, since the input has ended."""
         if isinstance(self._reader, FirstRecords):
             yield from self._release(self._reader, aside)
         if self._intervals:

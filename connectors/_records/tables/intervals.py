@@ -56,7 +56,7 @@ class _Open(Struct):
                 sums[at + 1] += 1
 
     def means(self) -> dict[str, float]:
-        """In a fixed order, since a sum of floats depends on it."""
+        """Add the lanes in a fixed order, since a sum of floats depends on it."""
         return {name: sum(sorted(own[::2])) / sum(own[1::2]) for name, own in self.sums.items()}
 
 
@@ -69,7 +69,9 @@ class _Series(Struct):
         That of its latest closed interval, which an empty one takes over.
     behind
         The time of its latest record, if it began long before the stream's time. Then its own
-        records close its intervals, until it has caught up.
+        records close its intervals, until it has caught up, or stops while the stream goes on.
+    heard_at
+        The stream's time at that record.
     """
 
     next: int
@@ -79,6 +81,7 @@ class _Series(Struct):
     last_count: int | None = None
     place: int | None = None
     behind: float | None = None
+    heard_at: float = 0.0
 
 
 class IntervalState(Struct):
@@ -114,6 +117,7 @@ class Intervals:
         self.state, self._watermarks, self._lane_of = state, watermarks, lane_of
         self.accepted = 0
         self._due = sorted((series.next, name) for name, series in state.series.items())
+        self._behind = {name: one for name, one in state.series.items() if one.behind is not None}
         self._closed: list[_Closed] = []
         self._rejections: list[Rejection] = []
         self._cause = 0
@@ -158,9 +162,8 @@ class Intervals:
     def flush(self) -> Iterator[Table | Rejection]:
         """Close each series at its own last record: the end of the input is no silence."""
         self._follow(self._watermarks.flush())
-        for name, series in self.state.series.items():
-            if series.behind is not None:
-                self._rejoin(name, series)
+        for name, series in list(self._behind.items()):
+            self._rejoin(name, series)
         self._close(math.inf)
         return self._results()
 
@@ -177,7 +180,11 @@ class Intervals:
                 self._rejections.append(
                     Rejection(held.place, problem, record, message, self._cause)
                 )
-        self._time = self._watermarks.state.time
+        before, self._time = self._time, self._watermarks.state.time
+        if self._behind and self._time // self._every != before // self._every:
+            for name, series in list(self._behind.items()):
+                if self._time > series.heard_at + self._pace.near:
+                    self._rejoin(name, series)
         if self._due and (self._due[0][0] + 1) * self._every + self._lateness <= self._time:
             self._close(self._end_by(self._time))
 
@@ -192,7 +199,7 @@ class Intervals:
         series = state.series.get(name)
         if series is None or (index < series.next and series.last_count is None):
             if series is None and time < self._time - self._pace.near:
-                series = state.series[name] = _Series(index, behind=time)
+                series = state.series[name] = self._behind[name] = _Series(index, behind=time)
             series = state.series.setdefault(name, _Series(index))
             series.next = index
             heapq.heappush(self._due, (index, name))
@@ -205,7 +212,7 @@ class Intervals:
         state.earliest, state.latest = min(state.earliest, time), max(state.latest, time)
         self.accepted += 1
         if series.behind is not None:
-            own, series.behind = min(time, series.behind), time
+            own, series.behind, series.heard_at = min(time, series.behind), time, self._time
             if own >= self._time - self._pace.reach:
                 self._rejoin(name, series)
             while series.behind is not None and series.open and series.next < self._end_by(own):
@@ -213,7 +220,7 @@ class Intervals:
         return None
 
     def _rejoin(self, name: str, series: _Series) -> None:
-        series.behind = None
+        self._behind.pop(name).behind = None
         heapq.heappush(self._due, (series.next, name))
 
     def _close(self, end: float) -> None:

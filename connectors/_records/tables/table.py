@@ -16,6 +16,7 @@ from ..errors import Gap, Rejection, quote
 from ..schema.choice import Choice
 from ..settings import Settings
 from ..values.roles import Role
+from ..values.zones import WallClock
 from .columns import Columns, as_name
 
 
@@ -83,7 +84,7 @@ class Table(Struct, frozen=True):
         )
 
     def row(self, row: int) -> object:
-        """One record as the library takes it."""
+        """Return one record as the library takes it."""
         if self.values.ndim == 1:
             return self.values[row]
         values = self.values[row].tolist()
@@ -95,7 +96,7 @@ class Table(Struct, frozen=True):
         return record
 
     def for_library(self) -> tuple[Any, tuple[str, ...] | None]:
-        """All the records as the library takes them, and the names of their columns."""
+        """Return all the records as the library takes them, and the names of their columns."""
         if self.values.ndim == 1:
             return self.values.tolist(), None
         if not self.labels:
@@ -117,7 +118,9 @@ class Table(Struct, frozen=True):
         return lacks_a_label or (self.values.ndim == 2 and bool(np.isnan(self.values[0]).any()))
 
     def narrowed(self) -> Self:
-        """Without the features that none of these records has: those of other models."""
+        """Return the table without the features that none of these records has: those of other
+        models.
+        """
         if not self.starts_with_a_gap:
             return self
         is_present = ~np.isnan(self.values).all(axis=0)
@@ -131,15 +134,14 @@ class Tabulated(NamedTuple):
     table: Table
     rejections: list[Rejection]
     gaps: list[Gap]
-    last_time: float | None
 
 
 def tabulate(
-    rows: Rows, choice: Choice, settings: Settings, last_time: float | None = None
+    rows: Rows, choice: Choice, settings: Settings, clock: WallClock | None = None
 ) -> Tabulated:
     """Read the chosen fields of each record, and set aside the records that cannot be used."""
     takes_words = settings.takes_text and settings.model.missing != "reject"
-    reader = Columns(rows.records, choice, takes_words=takes_words, last_time=last_time)
+    reader = Columns(rows.records, choice, takes_words=takes_words, clock=clock)
     is_text = settings.model.metric == "levenshtein"
     values = reader.texts() if is_text else reader.numbers()
     labels, empty = reader.labels(), set()
@@ -170,7 +172,6 @@ def tabulate(
         table,
         [Rejection(rows.places[row], problems[row], rows.records[row]) for row in sorted(problems)],
         [Gap(rows.places[row], rows.records[row]) for row in sorted(empty - problems.keys())],
-        reader.last_time,
     )
 
 
@@ -212,10 +213,11 @@ def _check_gaps(
     why = "haversine needs both coordinates" if settings.model.metric == "haversine" else None
     why = "--missing is reject" if settings.model.missing == "reject" else why
     in_series = {row for row, entry in rows.entries.items() if entry.series}
-    for row in np.flatnonzero(missing.any(axis=1)).tolist() if why else ():
-        if row not in in_series:  # Each series has features of its own, which its model checks.
-            name = choice.features[missing[row].argmax()]
-            reader.problems.setdefault(row, f"{quote(name)} is missing, and {why}")
+    if why:
+        for row in np.flatnonzero(missing.any(axis=1)).tolist():
+            if row not in in_series:  # Each series has features of its own, which its model checks.
+                name = choice.features[missing[row].argmax()]
+                reader.problems.setdefault(row, f"{quote(name)} is missing, and {why}")
     where = f" in {quote(choice.features[0])}" if len(choice.features) == 1 else ""
     empty = set()
     for row in np.flatnonzero(missing.all(axis=1)).tolist():

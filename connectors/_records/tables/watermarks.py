@@ -21,6 +21,7 @@ _FIRST_RECORDS = 64  # Their median starts a lane. No model speaks of so few.
 _LONG_AGO_STEPS = 1000  # Of the first records, those so far before the median are wrong.
 _GRACE = 8  # Records from before a gap that may still come after its end.
 _SHARE_OF_GAP = 8  # After a long gap, the new time must run for such a part of it to be believed.
+_SHARE_OF_RATE = 0.25  # And in that time, it must bring such a part of the usual records.
 _MOST_HELD = 10_000  # Then the majority decides. They are in memory, and in each snapshot.
 _WEIGHT_MEMORY = 2048  # Records, by which lanes outvote each other.
 
@@ -83,14 +84,24 @@ class _Doubt(Struct):
 
 
 class _Lane(Struct):
-    """`origin` is its first time plus all gaps since, which lanes with the same clock share.
+    """One lane's watermark, and what says whether its clock is right.
 
-    `ahead_since` is the others' time when this lane was first found to be far ahead of them.
+    Attributes
+    ----------
+    time, own
+        Its watermark, and how far its own records have brought that.
+    origin
+        Its `first` time plus all gaps since. Lanes with the same clock share it.
+    ahead_since
+        How far the others' records had come when this lane was first found far ahead of them.
     """
 
-    time: float = -math.inf
-    previous: float = -math.inf
-    origin: float = -math.inf
+    time: float
+    previous: float
+    origin: float
+    first: float
+    own: float = -math.inf
+    records: int = 0
     weight: float = 0.0
     doubt: _Doubt | None = None
     has_refused: bool = False
@@ -104,6 +115,7 @@ class WatermarkState(Struct):
     lanes: dict[str, _Lane] = {}
     has_lanes: bool = False
     knows_lanes: bool = False
+    has_news: bool = False  # Since all lanes last caught up.
     step: float = 0.0
     lateness: float = 0.0
 
@@ -128,9 +140,8 @@ class Watermarks:
     @property
     def is_waiting(self) -> bool:
         """Whether a `CaughtUp` might bring the stream's time forward."""
-        lanes, front = self.state.lanes.values(), self._front(self.by_lane)
-        is_outvoted = sum(lane.weight for lane in lanes) > 2 * _WEIGHT_MEMORY
-        return self.state.time < front or (is_outvoted and len(lanes) > 1)
+        state = self.state
+        return state.time < self._front(self.by_lane) or (state.has_news and len(state.lanes) > 1)
 
     def held(self) -> list[Held]:
         doubts = (lane.doubt for lane in self.state.lanes.values() if lane.doubt)
@@ -141,12 +152,12 @@ class Watermarks:
         self.state.time = max(self.state.time, time)
 
     def is_far(self, name: str, time: float) -> bool:
-        """Whether a record has to be held. One that is not can be used at once."""
+        """Return whether a record has to be held. One that is not can be used at once."""
         return time > self._lane(name).time + self._near
 
     def see(self, name: str, time: float, held: Held | None = None) -> list[Verdict]:
         lane = self._lane(name)
-        before = lane.time
+        before, self.state.has_news = lane.time, True
         verdicts = self._take(name, lane, time, held)
         if before <= self.state.time < lane.time:
             self._advance()
@@ -162,25 +173,30 @@ class Watermarks:
         then = {name: time for name, time in news.watermarks.items() if time is not None}
         busy = [then.get(name, -math.inf) for name in news.watermarks.keys() - set(news.lanes)]
         floor, origin = min([self._front(then), *busy]), self._usual_origin()
-        for name in news.lanes if floor > -math.inf else ():
-            lane = self._lane(name)
-            if lane.time <= floor + self._near:
-                lane.origin = origin
-            if lane.time < floor:
-                verdicts += self._lift(name, lane, floor)
+        if floor > -math.inf:
+            for name in news.lanes:
+                lane = self._lane(name)
+                if lane.time <= floor + self._near:
+                    lane.origin = origin
+                if lane.time < floor:
+                    verdicts += self._lift(name, lane, floor)
         if not busy:
             verdicts += self._outvote(then, news.before)
+            state.has_news = False
         state.knows_lanes = True
         self._advance()
         return verdicts
 
     def flush(self) -> list[Verdict]:
-        """For the end of the input."""
+        """Decide on all that still waits, since the input has ended."""
         return [one for name, lane in self.state.lanes.items() for one in self._settle(name, lane)]
 
     def _lane(self, name: str) -> _Lane:
         lanes, time = self.state.lanes, self.state.time
-        return lanes.get(name) or lanes.setdefault(name, _Lane(time, time, self._usual_origin()))
+        if name not in lanes:
+            origin = self._usual_origin()
+            lanes[name] = _Lane(time, time, origin if origin > -math.inf else time, time)
+        return lanes[name]
 
     def _advance(self) -> None:
         state = self.state
@@ -196,7 +212,7 @@ class Watermarks:
         if time >= lane.time - self._reach:
             # It takes two records in a row, so that one does not use up the others' lateness.
             lane.time, lane.previous = max(lane.time, min(time, lane.previous)), time
-            lane.weight += 1
+            lane.own, lane.records, lane.weight = lane.time, lane.records + 1, lane.weight + 1
             if doubt_now := lane.doubt:
                 doubt_now.on_time += 1
                 if doubt_now.on_time >= len(doubt_now.ahead) + _GRACE:
@@ -209,7 +225,10 @@ class Watermarks:
         if lane.time == -math.inf:
             return self._believe(name, lane, doubt) if count >= _FIRST_RECORDS else []
         gap, run = self._gap_and_run(lane, doubt)
-        has_run = run >= min(gap, max(self._near, gap / _SHARE_OF_GAP))
+        needed = self._needed(gap)
+        usual = needed * lane.records / max(self._near, lane.time - lane.first)
+        fewest = max(usual * _SHARE_OF_RATE, _GRACE if gap > self._near else 0)
+        has_run = run >= needed and count >= fewest
         is_full = count >= _MOST_HELD
         if (has_run and count > 2 * doubt.on_time) or (is_full and count > doubt.on_time):
             return self._believe(name, lane, doubt)
@@ -228,17 +247,18 @@ class Watermarks:
         if lane.time == -math.inf:
             spread = sorted(abs(time - middle) for time in times)[len(times) // 2]
             earliest = middle - max(_LONG_AGO_STEPS * self._pace.step, _SHARE_OF_GAP * spread)
-            lane.origin = min(time for time in times if time >= earliest)
+            lane.origin = lane.first = min(time for time in times if time >= earliest)
         elif (gap := self._gap_and_run(lane, doubt)[0]) > self._near:
             lane.origin += gap
-        lane.time, lane.previous, lane.doubt = middle, middle, None
+        lane.time = lane.previous = lane.own = middle
+        lane.doubt = None
         verdicts = []
         for time, held in doubt.ahead:
             if time > middle:
                 verdicts += self._take(name, lane, time, held)
             elif held:
                 verdicts.append(Verdict(held, name, time >= earliest))
-        lane.weight += len(times) / 2
+        lane.records, lane.weight = lane.records + len(times) // 2, lane.weight + len(times) / 2
         return verdicts
 
     def _refuse(self, name: str, lane: _Lane, latest: float) -> list[Verdict]:
@@ -251,8 +271,10 @@ class Watermarks:
     def _lift(self, name: str, lane: _Lane, time: float) -> list[Verdict]:
         doubt, verdicts = lane.doubt, []
         lane.time, lane.previous, lane.doubt = time, time, None
-        for own, held in doubt.ahead if doubt else ():
-            verdicts += self._take(name, lane, own, held)
+        lane.first = lane.first if lane.first > -math.inf else time
+        if doubt:
+            for own, held in doubt.ahead:
+                verdicts += self._take(name, lane, own, held)
         return verdicts
 
     def _settle(self, name: str, lane: _Lane) -> list[Verdict]:
@@ -260,9 +282,10 @@ class Watermarks:
         verdicts = []
         while doubt := lane.doubt:
             gap, run = self._gap_and_run(lane, doubt)
-            is_likely = gap <= lane.time - lane.origin and not lane.has_refused
+            is_likely = gap <= lane.time - lane.first and not lane.has_refused
             is_alone = len(doubt.ahead) > 2 * doubt.on_time
-            if lane.time == -math.inf or (is_alone and (is_likely or run >= self._near)):
+            has_run = run >= self._near and len(doubt.ahead) >= _GRACE
+            if lane.time == -math.inf or (is_alone and (is_likely or has_run)):
                 verdicts += self._believe(name, lane, doubt)
             else:
                 verdicts += self._refuse(name, lane, lane.time + self._near)
@@ -271,7 +294,7 @@ class Watermarks:
     def _outvote(self, then: dict[str, float], before: int) -> list[Verdict]:
         """No lane is behind, so one that stays far ahead while the others go on is wrong."""
         lanes, verdicts = self.state.lanes, []
-        front, origin = self._front(self.by_lane), self._usual_origin()
+        front, origin, heard = self._front(self.by_lane), self._usual_origin(), self._heard()
         share = _WEIGHT_MEMORY / max(_WEIGHT_MEMORY, sum(lane.weight for lane in lanes.values()))
         for name, lane in lanes.items():
             lane.weight *= share
@@ -280,18 +303,35 @@ class Watermarks:
             if max([then.get(name, -math.inf), *times]) <= front + self._near:
                 lane.ahead_since = None
             elif lane.ahead_since is None:
-                lane.ahead_since = front if front > -math.inf else None
-            elif front > lane.ahead_since + self._reach:
+                lane.ahead_since = heard if heard > -math.inf else None
+            elif heard > lane.ahead_since + self._reach:
                 verdicts += self._refuse(name, lane, front + self._near)
-                lane.time = lane.previous = min(lane.time, front)
-                lane.origin, lane.ahead_since = origin, None
+                lane.time = lane.previous = lane.own = min(lane.time, heard)
+                lane.origin, lane.ahead_since, lane.has_refused = origin, None, True
         return verdicts
 
     def _front(self, watermarks: dict[str, float]) -> float:
-        """Return the greatest watermark of the lanes whose clock is not ahead of most records'."""
-        latest, lanes = self._usual_origin() + self._near, self.state.lanes
-        times = (time for name, time in watermarks.items() if lanes[name].origin <= latest)
-        return max(times, default=-math.inf)
+        """Return how far time has come in any lane.
+
+        One whose clock seems ahead of most records' only shows how much time has passed. It is
+        believed once it has gone on for long without the others.
+        """
+        origin, heard, front = self._usual_origin(), self._heard(), -math.inf
+        for name, time in watermarks.items():
+            lane = self.state.lanes[name]
+            lead = lane.origin - origin
+            is_alone = time - lead - heard >= self._needed(lead) and not lane.has_refused
+            front = max(front, time if lead <= self._near or is_alone else time - lead)
+        return front
+
+    def _heard(self) -> float:
+        """Return how far the records of the lanes with the usual clock have come."""
+        latest, lanes = self._usual_origin() + self._near, self.state.lanes.values()
+        return max((lane.own for lane in lanes if lane.origin <= latest), default=-math.inf)
+
+    def _needed(self, gap: float) -> float:
+        """Return how long a clock has to run after a gap, to be believed."""
+        return min(gap, max(self._near, gap / _SHARE_OF_GAP))
 
     def _usual_origin(self) -> float:
         started = (lane for lane in self.state.lanes.values() if lane.origin > -math.inf)

@@ -34,7 +34,7 @@ def tables_by_model(steps: Iterable[Table | Tombstone]) -> dict[str, Table]:
 
 
 def _joined(tables: list[Table]) -> Table:
-    """One table, in which a feature is missing from the records before it appeared."""
+    """Return one table, in which a feature is missing from the records before it appeared."""
     columns = tables[-1].columns
     index = {name: column for column, name in enumerate(columns)}
     values = []

@@ -16,7 +16,7 @@ _NAMES_SHOWN = 12
 
 @lru_cache(MAX_FIELDS)
 def words(name: str) -> tuple[str, ...]:
-    """The words of the last part of a path: `meta.eventTime` has `event` and `time`."""
+    """Return the words of the last part of a path: `meta.eventTime` has `event` and `time`."""
     return tuple(word.lower() for word in _WORD.findall(name.rpartition(".")[2] or name))
 
 
@@ -36,17 +36,17 @@ def fold(name: str) -> str:
 
 
 def covers(asked: str, name: str) -> bool:
-    """Whether an option's name is this field, or an object around it, in any letter case."""
+    """Return whether an option's name is this field, or an object around it, in any letter case."""
     return f"{fold(name)}.".startswith(f"{fold(asked)}.")
 
 
 def is_named(name: str, asked: Iterable[str]) -> bool:
-    """Whether any of an option's names covers this field."""
+    """Return whether any of an option's names covers this field."""
     return any(covers(each, name) for each in asked)
 
 
 def is_wanted(name: str, fields: FieldSettings) -> bool:
-    """Whether `--features` and `--exclude` let a field be a feature."""
+    """Return whether `--features` and `--exclude` let a field be a feature."""
     is_asked = not fields.features or is_named(name, fields.features)
     return is_asked and not is_named(name, fields.exclude)
 
@@ -58,7 +58,10 @@ def find(asked: str, names: Collection[str]) -> str | None:
 
 
 def split(asked: str | None, names: Collection[str]) -> tuple[str, ...]:
-    """The fields that `A,B` means, as the records spell them. A field's name may hold a comma."""
+    """Return the fields that `A,B` means, as the records spell them.
+
+    A field's name may hold a comma.
+    """
     if not asked:
         return ()
     if whole := find(asked, names):
@@ -89,7 +92,7 @@ def check_names(settings: Settings, seen: Collection[str], *, complete: bool) ->
 
 
 def check_rules(settings: Settings, features: Sequence[str], *, complete: bool) -> None:
-    """Like `check_names`, for the rules by feature. They need the name as it is spelt."""
+    """Do as `check_names` does, for the rules by feature. They need the name as it is spelt."""
     if settings.every:
         features = [count_name(features), *features]
     model = settings.model
@@ -102,7 +105,7 @@ def check_rules(settings: Settings, features: Sequence[str], *, complete: bool) 
 
 
 def count_name(features: Collection[str]) -> str:
-    """Of the feature that `--every` adds."""
+    """Return the name of the feature that `--every` adds."""
     return "record_count" if "count" in features else "count"
 
 

@@ -39,7 +39,7 @@ _PLAIN_NUMBER = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in "
 
 
 def is_missing(value: object) -> bool:
-    """Whether a value is null, NaN or one of the ways to write "not available"."""
+    """Return whether a value is null, NaN or one of the ways to write "not available"."""
     if isinstance(value, str):
         return value.strip().lower() in _MISSING
     return value is None or (isinstance(value, float) and math.isnan(value))
@@ -60,7 +60,9 @@ def to_number(value: object, decimal: str = ".") -> float | None:
 
 
 def as_number(cell: object, name: str, decimal: str) -> float | None:
-    """Like `to_number`, but also `true`, and `12 kg` in a field whose name ends in that unit."""
+    """Read what `to_number` does, and also `true`, and `12 kg` in a field whose name ends in that
+    unit.
+    """
     number = to_number(cell, decimal)
     if number is not None or not isinstance(cell, str):
         return number
@@ -72,7 +74,7 @@ def as_number(cell: object, name: str, decimal: str) -> float | None:
 
 
 def plain_numbers(values: Sequence[Any], decimal: str) -> list[float] | None:
-    """What `to_number` gives for each value, if all are spelt so that `float` can read them."""
+    """Return what `to_number` gives for each value, if `float` can read them all."""
     types = set(map(type, values))
     if types == {str}:
         text = "".join(values)

@@ -21,14 +21,14 @@ _FEWEST_VALUES = 8  # Fewer are more likely names: 4G, 5xx, 16GB.
 
 
 def duration(text: str) -> float | None:
-    """In milliseconds."""
+    """Return the milliseconds of a text such as `1m3s`, or None."""
     if not _DURATION.fullmatch(text):
         return None
     return sum(float(number) * _MILLISECONDS_IN[unit] for number, unit in _SPAN.findall(text))
 
 
 def amount(cell: object, unit: str, decimal: str) -> float | None:
-    """The number of a cell in this unit, or None if it is no such quantity."""
+    """Return the number of a cell in this unit, or None if it is no such quantity."""
     readings = _readings(cell, decimal)
     if unit in readings:
         return readings[unit]
@@ -39,7 +39,7 @@ def amount(cell: object, unit: str, decimal: str) -> float | None:
 
 
 def shared_unit(values: Sequence[object], decimal: str) -> str | None:
-    """The unit in which nearly all of a field's values can be read."""
+    """Return the unit in which nearly all of a field's values can be read."""
     if len(set(map(str, values))) < _FEWEST_VALUES:
         return None
     counts = Counter(unit for value in values for unit in _readings(value, decimal))
@@ -50,7 +50,9 @@ def shared_unit(values: Sequence[object], decimal: str) -> str | None:
 
 
 def _readings(cell: object, decimal: str) -> dict[str, float]:
-    """By unit: the one that is written, and the one that its kind is converted to."""
+    """Return the number by unit: the one that is written, and the one that its kind is converted
+    to.
+    """
     if not isinstance(cell, str):
         return {}
     found, text = {}, cell.strip()

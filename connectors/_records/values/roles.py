@@ -102,7 +102,7 @@ SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
 
 
 def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
-    """The role of a field, given the values seen in it that are not missing."""
+    """Return the role of a field, given the values seen in it that are not missing."""
     if is_id(name) and not (plain(name) in _ID_WORDS and _are_fractions(values, decimal)):
         return Role.ID
     if not values:
@@ -135,8 +135,14 @@ def may_be_a_category(name: str) -> bool:
     return plain(name) not in TIME_NAMES
 
 
+def names_a_month(name: str) -> bool:
+    return not {"month", "period", "yyyymm"}.isdisjoint(words(name))
+
+
 def are_six_digit_dates(name: str, values: Sequence[object]) -> bool:
-    """As 240131 is under the name `trade_date`, and not under `orders_a_day`."""
+    """Return whether the values are dates, as 240131 is under the name `trade_date`, and not under
+    `orders_a_day`.
+    """
     is_named = _DATE_WORDS.intersection(words(name)[-1:]) and len(words(name)) <= 2
     return bool(is_named and min(len(str(v)) for v in values) >= 5 and six_digit_format(values))
 
@@ -147,7 +153,7 @@ def is_id(name: str) -> bool:
 
 
 def names_the_record(name: str) -> bool:
-    """As `order_number` does and `user_id` does not."""
+    """Return whether a field names its record, as `order_number` does and `user_id` does not."""
     spelt = plain(name.replace("#", " no"))
     return spelt in RECORD_ID_NAMES or bool(_DOCUMENT_NUMBER.fullmatch(spelt))
 

@@ -105,7 +105,8 @@ def to_seconds(value: object, spelling: Spelling = Spelling()) -> float:  # noqa
     if is_missing(value):
         return math.nan
     if time_format and time_format not in TIME_FORMATS:
-        text = str(value).strip().zfill(6 * (time_format in SIX_DIGIT_FORMATS))
+        text = str(value).strip()
+        text = text.zfill(6) if time_format in SIX_DIGIT_FORMATS else text
         return seconds_of(datetime.strptime(text, time_format), zone)
     number = to_number(value, decimal)
     if number is not None and math.isfinite(number) and not isinstance(value, bool):
@@ -114,7 +115,9 @@ def to_seconds(value: object, spelling: Spelling = Spelling()) -> float:  # noqa
 
 
 def plain_seconds(values: Sequence[Any], spelling: Spelling) -> list[float] | None:
-    """What `to_seconds` gives for each value, if all are in ISO 8601 or all are plain numbers."""
+    """Return what `to_seconds` gives for each value, if all are in ISO 8601 or all are plain
+    numbers.
+    """
     time_format, decimal, zone = spelling
     with suppress(TypeError, ValueError, OverflowError):
         if time_format is None and all(map(_ISO_START.match, values)):
@@ -130,12 +133,12 @@ def plain_seconds(values: Sequence[Any], spelling: Spelling) -> list[float] | No
 
 
 def is_date(value: object) -> bool:
-    """Whether a value is a date by its type or its spelling, which a bare number never is."""
+    """Return whether a value is a date by its type or its spelling. No bare number is."""
     return isinstance(value, date) or (isinstance(value, str) and _date_parts(value) is not None)
 
 
 def is_epoch(number: float) -> bool:
-    """Whether a number is a time of this century in seconds or a finer unit."""
+    """Return whether a number is a time of this century in seconds or a finer unit."""
     return any(_SECONDS_2000 <= number / unit < _SECONDS_2100 for unit in _PER_SECOND.values())
 
 
@@ -144,13 +147,13 @@ def may_be_excel_date(number: float) -> bool:
 
 
 def compact_format(number: float) -> str | None:
-    """The pattern of a date written as one number, such as 20240131, if it is one."""
+    """Return the pattern of a date written as one number, such as 20240131, if it is one."""
     match = _COMPACT.fullmatch(f"{number:.15g}")
     return "%Y%m%d" + "%H%M%S"[: len(match[1] or "")] if match else None
 
 
 def clock_seconds(value: object) -> float | None:
-    """The seconds since midnight of a time of day such as 14:30, 2:30:05 PM or 14.30.00."""
+    """Return the seconds since midnight of a time of day such as 14:30, 2:30:05 PM or 14.30.00."""
     match = _TIME_OF_DAY.fullmatch(str(value).strip().lower())
     if not match:
         return None
@@ -164,7 +167,7 @@ def clock_seconds(value: object) -> float | None:
 
 
 def bare_clock_seconds(value: object, part: str = "clock") -> float | None:
-    """Like `clock_seconds`, for what only its place shows to be one: 14, 0930 or 143005.
+    """Read a time of day where only its place shows to be one: 14, 0930 or 143005.
 
     The parts `hhmm` and `hhmmss` may have lost their leading zeros.
     """
@@ -202,15 +205,20 @@ def joined_seconds(cells: Mapping[str, object], spelling: Spelling) -> float:
     return in_zone(day + clock, None if has_own_zone else spelling.zone)
 
 
-def six_digit_format(values: Iterable[object]) -> str | None:
-    """Return the pattern of dates such as 240131: that by which the rows are closest in time."""
+def six_digit_format(values: Iterable[object], *, prefers_months: bool = False) -> str | None:
+    """Return the pattern of dates such as 240131: that by which the rows are fewest steps apart."""
     texts = [text.zfill(6) for text, _ in groupby(str(value).strip() for value in values)]
+    if not (texts and all(map(_SIX_DIGITS.fullmatch, texts))):
+        return None
     lengths = {}
-    for pattern in SIX_DIGIT_FORMATS if all(map(_SIX_DIGITS.fullmatch, texts)) else ():
+    for pattern in SIX_DIGIT_FORMATS:
         with suppress(ValueError):
             days = [datetime.strptime(text, pattern) for text in texts]
-            if days and all(1950 < day.year < 2100 for day in days):
-                lengths[pattern] = sum(abs(b - a).days for a, b in pairwise(days))
+            is_monthly = "%d" not in pattern
+            steps = [12 * day.year + day.month if is_monthly else day.toordinal() for day in days]
+            if all(1950 < day.year < 2100 for day in days):
+                length = sum(abs(b - a) for a, b in pairwise(steps))
+                lengths[pattern] = length, is_monthly != prefers_months
     return min(lengths, key=lengths.__getitem__, default=None)
 
 
@@ -219,12 +227,12 @@ def is_month(value: object) -> bool:
 
 
 def is_day(value: object) -> bool:
-    """Whether a value is a date, as text or as one number such as 20240131."""
+    """Return whether a value is a date, as text or as one number such as 20240131."""
     return is_date(value) or compact_format(to_number(value) or 0) == "%Y%m%d"
 
 
 def has_clock(value: object) -> bool:
-    """Whether a date comes with a time of day other than midnight."""
+    """Return whether a date comes with a time of day other than midnight."""
     parts = _date_parts(str(value)) or {}
     return any(int(parts.get(name) or 0) for name in ("hour", "minute", "second"))
 

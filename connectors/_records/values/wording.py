@@ -43,7 +43,7 @@ def moment(seconds: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In its two largest units, as in `2 h 5 min`."""
+    """Spell a duration in its two largest units, as in `2 h 5 min`."""
     if seconds < 60:
         return f"{readable(seconds, 2)} s"
     parts, left = [], round(seconds)
@@ -54,7 +54,7 @@ def duration(seconds: float) -> str:
 
 
 def blame(explanation: Explanation | None) -> dict[str, float]:
-    """The share of each field that the reason names. The lags of a shingle are one field."""
+    """Return the share of each field that the reason names. The lags of a shingle are one field."""
     shares: defaultdict[str, float] = defaultdict(float)
     for difference in _worth_naming(explanation):
         shares[_SHINGLE_LAG.sub("", str(difference.feature))] += difference.share
@@ -62,7 +62,10 @@ def blame(explanation: Explanation | None) -> dict[str, float]:
 
 
 def reasons(explanation: Explanation | None) -> list[str]:
-    """A phrase for each feature. Text and other objects have only their nearest normal record."""
+    """Return a phrase for each feature.
+
+    Text and other objects have only their nearest normal record.
+    """
     phrases = [str(difference) for difference in _worth_naming(explanation)]
     return phrases or ([str(explanation)] if explanation else [])
 

@@ -4,6 +4,8 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from msgspec import Struct
+
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_IN_UTC = _EPOCH.replace(tzinfo=UTC)
 # Hours from UTC. Where a name has several meanings, `--timezone` chooses another than this one.
@@ -28,9 +30,37 @@ class Repeated(float):
     __slots__ = ("later",)
     later: float
 
-    def nearest(self, previous: float) -> float:
-        """Return the one that follows on from the time of the record before."""
-        return self.later if abs(self.later - previous) <= abs(self - previous) else float(self)
+
+class WallClock(Struct):
+    """Follows the times of records, to tell which of a `Repeated` one's moments is meant.
+
+    It knows the latest two times that differ, and how many records in a row had each.
+    """
+
+    time: float | None = None
+    count: int = 0
+    time_before: float | None = None
+    count_before: int = 0
+
+    def read(self, time: float) -> float:
+        if isinstance(time, Repeated):
+            time = self._choose(float(time), time.later)
+        if time == self.time:
+            self.count += 1
+        elif time == time:
+            self.time_before, self.count_before = self.time, self.count
+            self.time, self.count = time, 1
+        return time
+
+    def _choose(self, first: float, later: float) -> float:
+        if self.time is None:
+            return first
+        near, far = (
+            (later, first) if abs(later - self.time) <= abs(first - self.time) else (first, later)
+        )
+        # Hourly records have this time twice in a row. The second round is then the other moment.
+        is_hourly = self.time_before is not None and self.time - self.time_before == far - near
+        return far if near == self.time and is_hourly and self.count >= self.count_before else near
 
 
 def seconds_of(moment: datetime, zone: str | None = None) -> float:
@@ -59,8 +89,9 @@ def in_named_zone(moment: datetime, name: str, zone: str | None) -> float:
 
 @lru_cache(256)
 def _offset(name: str, zone: str | None, month: datetime) -> float | None:
-    for moment in (month, month + _HALF_A_YEAR) if zone else ():
-        local = moment.replace(tzinfo=ZoneInfo(str(zone)))
-        if str(local.tzname()).lower() == name:
-            return (local.utcoffset() or timedelta()).total_seconds()
+    if zone:
+        for moment in (month, month + _HALF_A_YEAR):
+            local = moment.replace(tzinfo=ZoneInfo(str(zone)))
+            if str(local.tzname()).lower() == name:
+                return (local.utcoffset() or timedelta()).total_seconds()
     return 3600 * _OFFSETS[name] if name in _OFFSETS else None

@@ -63,10 +63,19 @@ def test_so_does_a_key_an_index_or_the_column_of_an_array(expected):
     assert Annotator().insert_many(cells, times="time", columns=frame.columns).events == expected
 
 
+def test_numbers_too_large_for_seconds_are_a_finer_unit_or_get_a_warning(expected):
+    frame = shop([1000 * int(seconds) for seconds in SECONDS])
+    assert Annotator().insert_many(frame, times="time").events == expected
+    with pytest.warns(UserWarning, match="taken for seconds"):
+        CallOut(time_field="time").learn_many(frame)
+
+
 def test_a_wrong_name_or_time_is_named_and_nothing_is_learned():
     annotator, frame = Annotator(), shop(SPELLINGS["text"])
     with pytest.raises(RecordError, match="did you mean 'time'"):
         annotator.insert_many(frame, times="Time")
+    with pytest.raises(RecordError, match="3 column names"):
+        annotator.insert_many(np.zeros((6, 4)), times="t", columns=["t", "a", "b"])
     frame.loc["r7", "time"] = "03/02/2026"
     with pytest.raises(RecordError, match=r"'03/02/2026'.*ISO 8601") as raised:
         annotator.insert_many(frame, times="time")

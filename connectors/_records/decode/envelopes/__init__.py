@@ -52,7 +52,7 @@ def decode(value: object) -> object:
 
 
 def unwrap(value: object, fields: FieldSettings) -> list[Entry]:
-    """The records of a decoded message, each flat. Raises `RecordError`."""
+    """Return the records of a decoded message, each flat. Raises `RecordError`."""
     return [flat(entry) for entry in _entries(value, fields)]
 
 
@@ -62,7 +62,7 @@ def flat(entry: Entry) -> Entry:
 
 
 def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:
-    """The records of a message in one of the known layouts, or None."""
+    """Return the records of a message in one of the known layouts, or None."""
     if not isinstance(value, dict) or _MARKS.isdisjoint(value):
         return None
     for producer, module in _PRODUCERS.items():
@@ -77,7 +77,7 @@ def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:
 
 
 def are_bare(messages: Sequence[Record], fields: FieldSettings) -> bool:
-    """Whether none of these messages, which have the same keys, is in a known layout."""
+    """Return whether none of these messages, which have the same keys, is in a known layout."""
     if _MARKS.isdisjoint(messages[0]):
         return True
     try:

@@ -61,7 +61,10 @@ def _under_a_key(message: Record, fields: FieldSettings) -> list[Entry] | None:
 
 
 def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
-    """Those of a series, each with its labels. An object with measures of its own is a record."""
+    """Return those of a series, each with its labels.
+
+    An object with measures of its own is a record.
+    """
     lists = [name for name, value in message.items() if isinstance(value, list)]
     points = next(filter(None, (rows.points(message, name) for name in lists)), None)
     if not points:
@@ -83,7 +86,7 @@ def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
 
 
 def _has_measure(point: object) -> bool:
-    """A number beside its time."""
+    """Return a number beside its time."""
     return isinstance(point, dict) and any(_has_number(v) for k, v in point.items() if k != "time")
 
 

@@ -109,15 +109,16 @@ def unwrap(message: Record, _: FieldSettings) -> list[Entry] | None:
 def _entries(metric: _Metric, shared: Record) -> Iterator[Entry]:
     numbers = metric.gauge or metric.sum
     data = numbers or metric.histogram or metric.exponential_histogram or metric.summary
-    for point in data.data_points if data else ():
-        if numbers:
-            values = {"value": point.as_int if point.as_double is None else point.as_double}
-        else:
-            values = {"count": point.count, "sum": point.sum}
-        if point.flags & _NO_RECORDED_VALUE:
-            values = dict.fromkeys(values)
-        labels = shared | point.labels
-        yield from series(_ENVELOPE, metric.name, labels, [(point.time_unix_nano, values)])
+    if data:
+        for point in data.data_points:
+            if numbers:
+                values = {"value": point.as_int if point.as_double is None else point.as_double}
+            else:
+                values = {"count": point.count, "sum": point.sum}
+            if point.flags & _NO_RECORDED_VALUE:
+                values = dict.fromkeys(values)
+            labels = shared | point.labels
+            yield from series(_ENVELOPE, metric.name, labels, [(point.time_unix_nano, values)])
 
 
 def _in_camel_case(value: Any) -> Any:

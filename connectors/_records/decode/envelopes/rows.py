@@ -13,7 +13,7 @@ _MOMENTS_KEYS = {"timestamps", "times", "time", "dates"}
 
 
 def header(parent: Record, width: int) -> list[str] | None:
-    """The names that an object gives to the columns of its rows, bare or as `{"name": ...}`."""
+    """Return the names that an object gives to its columns, bare or as `{"name": ...}`."""
     for names in map(parent.get, _HEADER_KEYS):
         if isinstance(names, list) and len(names) == width:
             names = [name.get("name") if isinstance(name, dict) else name for name in names]
@@ -23,7 +23,10 @@ def header(parent: Record, width: int) -> list[str] | None:
 
 
 def points(parent: Record, name: str) -> list[Any] | None:
-    """A member that lists the points of a series, as objects. Each point must have a time."""
+    """Return a member that lists the points of a series, as objects.
+
+    Each point must have a time.
+    """
     items = parent[name]
     if not (isinstance(items, list) and items):
         return None

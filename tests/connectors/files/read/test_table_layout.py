@@ -116,3 +116,10 @@ def test_a_workbook_of_the_old_kind(cli):
     assert (event["time"], event["id"]) == (TIMES[ODD_ROW].timestamp(), ODD_ROW + 2)
     assert event["source"]["line"] == ODD_ROW + 3
     assert pd.read_csv("out.csv").kw.tolist() == VALUES
+
+
+def test_a_whole_number_after_a_time_is_no_part_of_it(cli):
+    cells = [round(value) if row % 5 == 0 else value for row, value in enumerate(VALUES)]
+    rows = "".join(f"{time:%F %T},{cell}\n" for time, cell in zip(TIMES, cells, strict=True))
+    Path("data.csv").write_text(f"when,kw\n{rows}")
+    assert odd_one(cli("annotate data.csv"))["seq"] == ODD_ROW

@@ -105,3 +105,21 @@ def test_the_times_of_flags_are_in_the_same_zone(cli, zone_is_configured):
 
     assert alerts(f"--alert-from {before}") == 1
     assert alerts(f"--maintenance {before}/{after}") == 0
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("hosts", ["a", "abc"])
+def test_hourly_local_times_lose_no_hour_in_autumn(cli, hosts, step):
+    start, zone = datetime(2024, 10, 28, tzinfo=UTC), ZoneInfo("America/New_York")
+    times = [(start + timedelta(hours=hour)).astimezone(zone) for hour in range(ROWS)]
+    write_table("time,host,kw", [(f"{t:%F %R}", host, 5) for t in times for host in hosts][::step])
+    result = cli("annotate data.csv --timezone America/New_York --every 1h")
+    assert (result.exit_code, result.lines) == (0, [])
+
+
+def test_six_digits_may_be_a_month(cli):
+    months = [f"{1999 + row // 12}{row % 12 + 1:02}" for row in range(24, 168)]
+    write_table("date,kw", zip(months, [*VALUES[:143], VALUES[ODD_ROW]], strict=True))
+    assert (
+        odd_one(cli("annotate data.csv"))["time"] == datetime(2012, 12, 1, tzinfo=UTC).timestamp()
+    )

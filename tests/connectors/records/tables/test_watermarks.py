@@ -112,6 +112,14 @@ CLOCKS = {
         for at, count in [(0, 2), (1500, 1), (1500, 2), (1500, 1000), (-1, 2)]
         for shift in (YEAR, -YEAR)
     },
+    "two an hour ahead, and far apart": lambda records: with_a_batch(
+        with_a_batch(records, 1500, 1, HOUR + 720), 1500, 1, HOUR
+    ),
+    "a quarter of an hour, an hour ahead": lambda records: [
+        *records[:1500],
+        *(wrong(records[1500], HOUR + 60 * n) for n in range(15)),
+        *records[1500:],
+    ],
     "a batch an hour ahead": lambda records: with_a_batch(records, 1500, 300, HOUR),
     "two in five a year ahead": lambda records: with_a_share(records, 0.66, YEAR),
     "one in five an hour ahead": lambda records: with_a_share(records, 0.25, HOUR),
@@ -161,6 +169,22 @@ def test_a_series_that_begins_in_the_past_goes_by_its_own_time():
     run = Run(settings(), records)
     assert not run.rejected
     assert [e.time for e in run.events if e.alert and e.model == "web0"] == [START + 80 * 60]
+
+
+def test_a_series_with_a_slow_clock_is_missed_when_it_stops():
+    records = [
+        r | {"ts": r["ts"] - 900} if r["host"] == "web4" else r for r in readings(dies="web4")
+    ]
+    run = Run(settings(), [r for n, r in enumerate(records) if n > 200 or r["host"] != "web4"])
+    assert [e.time for e in run.events if e.alert and e.model == "web4"] == [START + 45 * 60]
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_records_that_are_far_apart_are_all_counted(cli, is_shuffled):
+    for seed in range(5):
+        times = random.Random(seed).sample(range(START, START + 3 * 86_400), 150)
+        write_lines({"ts": time} for time in (times if is_shuffled else sorted(times)))
+        assert cli("annotate data.jsonl --every 2m").exit_code == 0
 
 
 def delayed(records, lanes, seed):
@@ -220,6 +244,21 @@ def test_a_lane_with_a_wrong_clock_moves_no_other(shift):
     expected = Run(settings(), readings()).judged
     assert {key: one for key, one in run.judged.items() if key[0] != "lost"} == expected
     assert {record["host"] for record in run.rejected} == ({"lost"} if shift > 0 else set())
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+@pytest.mark.parametrize("minutes", [[*range(60), *range(90, 130)], range(20, 130)])
+def test_time_goes_on_with_the_one_small_lane_that_is_left(minutes, is_live):
+    records = readings(range(60)) + [r | {"host": "left"} for r in readings(minutes, 30)[::6]]
+    run = Run(settings(), [], [])
+    for minute in range(130):
+        now = [record for record in records if (record["ts"] - START) // 60 == minute]
+        run.feed(now, [int(record["host"] == "left") for record in now])
+        if is_live:
+            run.catch_up()
+    assert run.catch_up().catch_up().pipeline.watermarks.state.time > START + 128 * 60
+    assert {event.model for event in run.events if event.alert} >= set(HOSTS)
+    assert not run.rejected
 
 
 def test_a_rejected_record_keeps_its_fields_across_a_restart():
