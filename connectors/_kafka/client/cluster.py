@@ -46,7 +46,7 @@ class Cluster:
         self._token_callback = self._checked_token_callback()
 
     def connect(self, *, auto_create: bool = False) -> AdminClient:
-        """An admin client that has reached a broker, or a StreamError that says why not."""
+        """Return an admin client that has reached a broker, or a StreamError that says why not."""
         errors: list[KafkaError] = []
         required = {"error_cb": errors.append, "allow.auto.create.topics": auto_create}
         admin = self._client(AdminClient, {}, required)
@@ -66,7 +66,7 @@ class Cluster:
         )
 
     def member(self, group: str, required: Mapping[str, object]) -> Consumer:
-        """A consumer that will join `group`."""
+        """Return a consumer that will join `group`."""
         # By default a partition that is added to a topic would wait up to five minutes.
         defaults = {**_CONSUMER_DEFAULTS, "topic.metadata.refresh.interval.ms": 5000}
         if self.properties.get("group.protocol") != "consumer":
@@ -75,7 +75,7 @@ class Cluster:
         return self._client(Consumer, defaults, {**required, "group.id": group})
 
     def reader(self, group: str, required: Mapping[str, object] | None = None) -> Consumer:
-        """A consumer that is given its partitions by hand and reports their ends."""
+        """Return a consumer that is given its partitions by hand and reports their ends."""
         fixed = {
             "group.id": group,
             "group.instance.id": None,
@@ -88,12 +88,12 @@ class Cluster:
     def producer(
         self, on_failure: Callable[[KafkaError, Any], None], required: Mapping[str, object]
     ) -> Producer:
-        """A producer that calls `on_failure` with each message that it could not deliver."""
+        """Return a producer that calls `on_failure` with each message that it could not deliver."""
         reports = {"on_delivery": on_failure, "delivery.report.only.error": True}
         return self._client(Producer, _PRODUCER_DEFAULTS, {**reports, **required})
 
     def number(self, name: str, default: int) -> int:
-        """A property that the worker itself has to know."""
+        """Return a property that the worker itself has to know."""
         try:
             return int(str(self.properties.get(name, default)))
         except ValueError:
@@ -151,7 +151,9 @@ class Cluster:
             **{k: v for k, v in self.properties.items() if not k.startswith(REGISTRY_PREFIX)},
             "transactional.id": None,
             **({"oauth_cb": self._token} if self._token_callback else {}),
-            "logger": _ClientLog(self.hide),
+            "logger": _ClientLog(
+                self.hide, is_wanted=bool({"debug", "log_level"} & set(self.properties))
+            ),
             **required,
         }
         try:
@@ -167,10 +169,15 @@ def find_leaders(reader: Consumer, topic: str) -> None:
 
 
 class _ClientLog:
-    """Takes librdkafka's own log, which `-X debug=...` turns on."""
+    """Takes librdkafka's own log, which `-X debug=...` turns on.
 
-    def __init__(self, hide: Callable[[str], str]) -> None:
+    Without that it only repeats fatal errors, which the worker explains or recovers from.
+    """
+
+    def __init__(self, hide: Callable[[str], str], *, is_wanted: bool) -> None:
         self._hide = hide
+        self._is_wanted = is_wanted
 
     def log(self, _level: int, template: str, *values: object) -> None:
-        log.warning("%s", self._hide(template % values))
+        if self._is_wanted:
+            log.warning("%s", self._hide(template % values))

@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
-from confluent_kafka import KafkaError, Message, ThrottleEvent
+from confluent_kafka import KafkaError, KafkaException, Message, ThrottleEvent
 
 from ..client.cluster import Cluster
 from ..client.messages import Outgoing, produce
@@ -65,8 +66,12 @@ class Sender:
             produce(self.producer, message)
 
     def diagnose(self, *, has_hung: bool = False) -> str | None:
-        """Which limit made the commit fail, if any. Raises StreamError if nothing can help."""
-        self.producer.poll(0)  # For what the brokers have said of their quota.
+        """Return which limit made the commit fail, if any.
+
+        Raises StreamError if nothing can help.
+        """
+        with suppress(KafkaException):  # A dead producer raises its fatal error once more.
+            self.producer.poll(0)  # For what the brokers have said of their quota.
         for error, topic in self.refusals:
             if error.code() in _UNACCEPTABLE:
                 raise self._cluster.failure(f'cannot write to "{topic}"', error)

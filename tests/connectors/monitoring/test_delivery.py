@@ -210,7 +210,7 @@ def test_a_password_is_sent_as_basic_authentication_and_no_secret_is_logged(webh
     url = webhook.url.replace("//", "//me:p%40ss-secret@") + "/hook/secret?token=secret"
     with watching(url) as watcher:
         commit(watcher, opened(1))
-        eventually(lambda: len(webhook.requests) == 2)
+        eventually(lambda: webhook.accepted)
     path, headers = webhook.requests[0]
     assert path == "/hook/secret?token=secret"
     assert headers["Authorization"] == f"Basic {b64encode(b'me:p@ss-secret').decode()}"
