@@ -164,13 +164,12 @@ def kafka(
 
 
 def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
-    stop = Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log = logging.getLogger("stream_callout")
     log.setLevel(logging.INFO)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+    from stream_callout._stream.upkeep import prepare
 
     from .._kafka.client.errors import StreamError
     from .._kafka.worker import run_worker
@@ -178,6 +177,10 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
 
     try:
         with Monitor(monitoring, stream=settings.input) as monitor:
+            prepare()  # Until now a signal ends the process at once, and nothing is lost.
+            stop = Event()
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, lambda *_: stop.set())
             totals = run_worker(settings, monitor, stop)
     except StreamError as error:
         raise click.ClickException(str(error)) from None

@@ -28,8 +28,7 @@ def run_demo(console: Console) -> None:
         f'Records go to the Kafka topic "{INPUT}", a worker judges each as it arrives, and its '
         f'events come back from the topic "{OUTPUT}". The broker is the one built into librdkafka.'
     )
-    with console.status("Loading the detector"):
-        prepare()
+    prepare()
     with deployed() as deployment:
         with console.status("Starting the worker"):
             acts = [

@@ -1,12 +1,13 @@
 """Teaches Numba to read a bundle, to view a float's bits and to call a function pointer."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import (
     NativeValue,
     infer_getattr,
@@ -35,6 +36,18 @@ def numba_type(kind: Any, ndim: int = 0) -> Any:
     if ndim:
         return types.Array(from_dtype(np.dtype(kind)), ndim, "C")
     return BundleType(kind) if issubclass(kind, Bundle) else from_dtype(np.dtype(kind))
+
+
+def declare(function: Callable[..., Any], signature_for: Callable[[tuple[Any, ...]], Any]) -> None:
+    """Tell Numba how to type a call, from the types of its arguments."""
+
+    class _Typing(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            return signature_for(tuple(map(types.unliteral, args)))
+
+    infer_global(function, types.Function(_Typing))
 
 
 @register_model(BundleType)

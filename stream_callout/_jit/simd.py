@@ -17,7 +17,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .linking import declare
+from .lowering import declare
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

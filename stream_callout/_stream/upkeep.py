@@ -9,7 +9,7 @@ from .._alerts.rules import rules_for
 from .._alerts.weighing import weigh_from
 from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
-from .._jit.compiling import compile_entries
+from .._jit.compiling import load_entries
 from .._series.clock import FEWEST_TIMES
 from .._series.history import refit
 from .._series.starting import review_series
@@ -241,4 +241,4 @@ class Upkeep:
 
 def prepare() -> None:
     """Compile every kernel, or load it from disk, now rather than on first use."""
-    compile_entries()
+    load_entries()
