@@ -93,11 +93,13 @@ def shapes_tails(window: Window, slot: int) -> bool:
 @kernel
 def _fit(window: Window, tail: int) -> None:
     fences, sample, count = window.fences, window.scratch.numbers, 0
+    row, sign, points = tail // 2, 1 if tail % 2 else -1, window.tree.points
+    relation = row - window.space.numbers
     for slot in range(len(window.type)):
         if shapes_tails(window, slot):
-            sample[count] = _statistic(window, slot, tail)
-            count += not math.isnan(sample[count])
-    relation = tail // 2 - window.space.numbers
+            value = points[slot, row] if relation < 0 else fenced_value(window, slot, row)
+            sample[count] = sign * value
+            count += not math.isnan(value)
     step = fences.steps[relation] if relation >= 0 else _LEAST_STEP
     store_tail(fences.tails[tail], fit_tail(window, count, step, len(fences.tails), DEEPEST))
 

@@ -26,6 +26,7 @@ from .thresholds import calibrate_now
 from .whole_window_steps import UNLINKED, apply_each, flood
 
 _MOST_ROUNDS = 8  # each accepts one more layer of a tail
+_MANY_SUSPECTS, _NEXT_LAYER = 500, 2.0  # of so many, a round tries those under this excess
 _PARTS, _STEADY_PARTS = 16, 12  # of the window: a steady group is in most, and outages are not
 _DENSE_SHARE, _LOOSE_SHARE = 0.01, 0.03  # rarer groups are outliers, however they lie
 _FEWEST_OF_A_CLUSTER = 16  # or a twentieth of a young window
@@ -77,12 +78,15 @@ def judge_all(window: Window) -> None:
 
 def _accept_normal(window: Window, suspects: Ints) -> Ints:
     """Return the suspects that remain once no more prove normal."""
+    tried = suspects
     for _ in range(_MOST_ROUNDS):
         calibrate_now.run(window)
-        remaining = suspects[apply(window, suspects, steps.TRY) != steps.ACCEPTED]
-        suspects, accepted = remaining, len(suspects) - len(remaining)
-        if not accepted or not len(suspects):
+        accepted = apply(window, tried, steps.TRY) == steps.ACCEPTED
+        tried = suspects = suspects[window.tree.tags[suspects] == SUSPECT]
+        if not accepted.any() or not len(suspects):
             break
+        if len(suspects) > _MANY_SUSPECTS:
+            tried = suspects[window.excess[suspects] < _NEXT_LAYER]
     return suspects
 
 
