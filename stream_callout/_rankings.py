@@ -13,7 +13,7 @@ from ._state.window import Window
 from ._stream.event_objects import TYPES
 from ._stream.refinement import iterate
 from ._stream.stream import Stream
-from ._tree.building import LINK, NEIGHBOUR, measure_all
+from ._tree.building import NEIGHBOUR, measure_all
 from ._tree.tree import Tree, held_slots
 
 PAPER_PASSES = 10  # of refinement
@@ -48,7 +48,7 @@ class Rankings(Struct, frozen=True, eq=False):
 def make_rankings(
     window: Window, tree: Tree, overall: Floats, slots: Ints, ids: NDArray[Any]
 ) -> Rankings:
-    """Rank the records in `slots`. `tree` has its neighbours linked; `overall` is by slot."""
+    """Rank the records in `slots`. `overall` is by slot."""
     spread, types = window.thresholds.spread, window.type[slots]
     overall = overall[slots] / spread**2
     neighbour = np.zeros(len(tree.keys))
@@ -85,7 +85,6 @@ def rank_window(stream: Stream) -> Rankings:
         ids = np.fromiter(map(stream.ids.id_of, ids.tolist()), object, len(ids))
     inliers_first = slots[np.argsort(window.score[slots], kind="stable")]
     tree, overall = iterate(window.tree, inliers_first, PAPER_PASSES)
-    measure_all(tree, slots, LINK)
     rankings = make_rankings(window, tree, overall, slots, ids)
     stream.raise_from_distances()
     return rankings

@@ -27,7 +27,7 @@ _TREE = ("capacity", "root", "nodes", "fresh_node", "free_node")
 _TREE_BY_SLOT = ("keys", "points")
 _TREE_BY_NODE = ("level", "size", "count", "parent", "place", "representative", "radius")
 _TREE_BY_ENTRY = ("entries", "links")
-_TREE_BY_RECORD = ("link_distances", "offsets")
+_TREE_BY_RECORD = ("offsets",)
 
 
 def pack(array: NDArray[Any]) -> Array:

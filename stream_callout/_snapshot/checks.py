@@ -98,7 +98,7 @@ def _check_measures(tree: Tree, space: Space, density: Density | Window, metric:
     require(_within(tree.points, -_FARTHEST_POINT, _FARTHEST_POINT), "points are within reach")
     for measured in (getattr(density, name) for name in DENSITIES):
         require(len(measured) == len(tree.keys) and _are_sizes(measured), "spacings are distances")
-    for kept in (tree.radius, tree.offsets, tree.link_distances):
+    for kept in (tree.radius, tree.offsets):
         require(_within(kept, 0), "the tree keeps distances")
 
 

@@ -164,7 +164,7 @@ def _arrive(window: Window, batch: Batch) -> bool:
     _note_presence(window, given)
     tree.tags[slot] = INLIER
     set_time(window, slot, time)
-    attach(tree, slot, leaf, True)
+    attach(tree, slot, leaf)
     for category in range(tree.categories):
         count_record(window, slot, category)
     window.seq += 1

@@ -18,7 +18,7 @@ from .._tree.removal import remove
 from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .._verdicts.changes import announce, clear, flag, judge_again, make_inlier
-from .._verdicts.density import nearest_normal
+from .._verdicts.density import nearest_normal, neighbours_in_leaf
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers, leave
 from .._verdicts.rule import lift_score, lone_type
@@ -46,14 +46,14 @@ def set_time(window: Window, slot: int, time: float) -> None:
 
 
 @kernel
-def forget(window: Window, slot: int) -> tuple[int, int]:
-    """Empty a slot without an event. Returns its orphans, as `remove` does."""
+def forget(window: Window, slot: int) -> None:
+    """Empty a slot without an event."""
     tree = window.tree
     make_inlier(window, slot)
     set_time(window, slot, np.nan)
-    orphans = (NONE, NONE) if tree.leaf_of[slot] == NONE else remove(tree, slot)
+    if tree.leaf_of[slot] != NONE:
+        remove(tree, slot)
     tree.keys[slot], window.type[slot] = NONE, NORMAL
-    return orphans
 
 
 @kernel
@@ -193,15 +193,27 @@ def delete(window: Window, seq: int) -> None:
         return
     if window.type[slot] != NORMAL:
         report(window, slot, CLEARED, NONE)
-    cluster = window.cluster[slot]
-    orphans = forget(window, slot)
+    cluster, orphans = window.cluster[slot], (NONE, NONE)
+    if window.judging and not window.series.step and tree.leaf_of[slot] != NONE:
+        orphans = _orphans_of(window, slot)
+    forget(window, slot)
     if cluster != NONE and window.cluster_size[cluster] < SMALLEST_CLUSTER:
         _dissolve(window, cluster)
-    if not window.judging or window.series.step:
-        return
     for orphan in orphans:
         if orphan != NONE and window.type[orphan] == NORMAL and tree.tags[orphan] == INLIER:
             _review(window, orphan)
+
+
+@kernel
+def _orphans_of(window: Window, slot: int) -> tuple[int, int]:
+    """Return two of a record's neighbours that have none nearer than it, or else NONE."""
+    tree, first, second = window.tree, NONE, NONE
+    for other in neighbours_in_leaf(window, tree, slot, tree.leaf_of[slot]).slots:
+        if other not in (NONE, first, second) and second == NONE:
+            around = neighbours_in_leaf(window, tree, other, tree.leaf_of[other])
+            if around.slots[0] == slot:
+                first, second = other, first
+    return first, second
 
 
 @kernel

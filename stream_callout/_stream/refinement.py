@@ -169,7 +169,7 @@ def catch_up(window: Window, tree: Tree, space: Space, start: int) -> int:
         if slot <= window.size:
             leaf = descend(tree, slot)
             settle_in_leaf(window, tree, slot, leaf)
-            attach(tree, slot, leaf, True)
+            attach(tree, slot, leaf)
     return len(keys)
 
 

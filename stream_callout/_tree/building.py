@@ -4,10 +4,9 @@ import numpy as np
 
 from .._jit.bundle import Bundle, Floats, Ints
 from .._jit.compiling import Entry
-from .._jit.linking import kernel
 from .distances import distance, measure
-from .insertion import attach, descend, survey_leaf
-from .nodes import lacks_nodes, link_nearest
+from .insertion import attach, descend
+from .nodes import lacks_nodes
 from .scores import neighbour_distance, overall_distances
 from .search import Scratch, new_scratch
 from .tree import Tree, add_nodes, capacity_for, new_tree
@@ -24,41 +23,31 @@ class Sweep(Bundle):
 
 @Entry
 def fill_tree(tree: Tree, sweep: Sweep, start: int) -> int:
-    """Insert the records from `start` on, without neighbours. Stops early for lack of nodes."""
+    """Insert the records from `start` on. Stops early for lack of nodes."""
     for i in range(start, len(sweep.slots)):
         if lacks_nodes(tree):
             return i
-        attach(tree, sweep.slots[i], descend(tree, sweep.slots[i]), False)
+        attach(tree, sweep.slots[i], descend(tree, sweep.slots[i]))
     return len(sweep.slots)
 
 
-OVERALL, LINK, NEIGHBOUR, PAIRS = range(4)
+OVERALL, NEIGHBOUR, PAIRS = range(3)
 
 
 @Entry
 def measure_each(tree: Tree, sweep: Sweep, scratch: Scratch, what: int) -> None:
     """Take one measure of each record. These share an entry because each entry costs a compile.
 
-    OVERALL is the paper's overall score. LINK finds the nearest neighbour in the leaf, and
-    NEIGHBOUR is the distance to it. PAIRS is that within each two.
+    OVERALL is the paper's overall score. NEIGHBOUR is the distance to the nearest record of the
+    leaf, and PAIRS is that within each two.
     """
     for i, slot in enumerate(sweep.slots):
         if what == OVERALL:
             sweep.results[i] = overall_distances(tree, slot, tree.leaf_of[slot])
-        elif what == LINK:
-            link(tree, slot)
         elif what == NEIGHBOUR:
             sweep.results[i] = neighbour_distance(tree, slot, scratch)
         elif i % 2:
             sweep.results[i] = distance(tree, slot, sweep.slots[i - 1])
-
-
-@kernel
-def link(tree: Tree, slot: int) -> None:
-    """Leaves the leaf surveyed."""
-    leaf = tree.leaf_of[slot]
-    survey_leaf(tree, slot, leaf)
-    link_nearest(tree, leaf, tree.position[slot], tree.leaf_distances)
 
 
 def build(like: Tree, slots: Ints) -> Tree:
@@ -75,7 +64,7 @@ def build(like: Tree, slots: Ints) -> Tree:
 
 
 def fill(tree: Tree, slots: Ints) -> None:
-    """Insert the records in this order. Nearest neighbours are left to `measure_all` with LINK."""
+    """Insert the records in this order."""
     sweep, done = Sweep.empty(slots=slots), 0
     while (done := fill_tree.run(tree, sweep, done)) < len(slots):
         add_nodes(tree)

@@ -1,9 +1,8 @@
 """Inserts a record: `descend` and `survey_leaf` only look, and `attach` then changes the tree."""
 
 from .._jit.linking import kernel
-from .._jit.simd import LANES, at_most, lowest_bit, read
 from .distances import distance, measure, nearest_of
-from .nodes import link_nearest, put
+from .nodes import put
 from .split import split
 from .tree import NONE, Tree
 
@@ -30,21 +29,13 @@ def survey_leaf(tree: Tree, slot: int, leaf: int) -> None:
 
 
 @kernel
-def attach(tree: Tree, slot: int, leaf: int, keep_neighbours: bool) -> None:
-    """Add a record to the leaf that it descended to. To keep neighbours, survey the leaf first."""
+def attach(tree: Tree, slot: int, leaf: int) -> None:
+    """Add a record to the leaf that it descended to."""
     size = tree.size[leaf]
     put(tree, leaf, size, slot, NONE)
     tree.offsets[leaf, size] = tree.path[0]
     if size == 0:
         tree.representative[leaf], tree.radius[leaf] = slot, 0
-    if keep_neighbours:
-        distances, links, least = tree.leaf_distances, tree.links[leaf], tree.link_distances[leaf]
-        for start in range(0, size, LANES):
-            closer = at_most(read(distances, start), read(least, start))
-            while closer:
-                i, closer = start + lowest_bit(closer), closer & closer - 1
-                least[i], links[i] = distances[i], slot
-        link_nearest(tree, leaf, size, distances)
     tree.size[leaf] = size + 1
 
     node = leaf
@@ -55,5 +46,5 @@ def attach(tree: Tree, slot: int, leaf: int, keep_neighbours: bool) -> None:
         node = tree.parent[node]
     node = leaf
     while tree.size[node] > tree.capacity:
-        split(tree, node, keep_neighbours)
+        split(tree, node)
         node = tree.parent[node]

@@ -30,7 +30,6 @@ def check_tree(tree: Tree) -> None:
         if is_leaf:
             require(_close(tree.offsets[node, :size], offsets), "offsets are exact")
             require(_close(tree.radius[node], offsets.max()), "a leaf's radius is exact")
-            _check_neighbours(tree, node, records)
 
 
 def check_structure(tree: Tree) -> dict[int, Ints]:
@@ -60,8 +59,6 @@ def _check_node(tree: Tree, node: int, below: dict[int, Ints]) -> Ints:
     if tree.level[node] == 0:
         require((tree.leaf_of[entries] == node).all(), "records know their leaf")
         require((tree.position[entries] == np.arange(size)).all(), "records know their position")
-        require(size < 2 or (tree.leaf_of[links] == node).all(), "neighbours share a leaf")
-        require(((links >= NONE) & (links < len(tree.keys))).all(), "neighbours are records")
         below[node] = entries.astype(np.int64)
     else:
         require(((links >= 0) & (links < tree.fresh_node)).all(), "children are nodes")
@@ -72,19 +69,6 @@ def _check_node(tree: Tree, node: int, below: dict[int, Ints]) -> Ints:
         below[node] = np.concatenate([_check_node(tree, child, below) for child in links.tolist()])
     require(tree.count[node] == len(below[node]), "a node counts the records below it")
     return below[node]
-
-
-def _check_neighbours(tree: Tree, leaf: int, records: Ints) -> None:
-    size = len(records)
-    if size == 1:
-        return
-    pairs = distances_between(tree, records.repeat(size), np.tile(records, size)).reshape(size, -1)
-    np.fill_diagonal(pairs, np.inf)
-    links = tree.links[leaf, :size]
-    require(_close(tree.link_distances[leaf, :size], pairs.min(axis=1)), "its distance is least")
-    require(
-        _close(pairs[np.arange(size), tree.position[links]], pairs.min(axis=1)), "it is nearest"
-    )
 
 
 def _close(kept: Any, measured: Any) -> bool:

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from .._jit.bundle import Singles
 from .._jit.linking import kernel
-from .._jit.simd import LANES, at_most, lowest_bit, read
-from .distances import least_of, measure
+from .distances import measure
 from .tree import NONE, Tree
 
 
@@ -52,7 +50,6 @@ def put(tree: Tree, node: int, i: int, slot: int, link: int) -> None:
 @kernel
 def copy_entry(tree: Tree, source: int, i: int, target: int, j: int) -> None:
     put(tree, target, j, tree.entries[source, i], tree.links[source, i])
-    tree.link_distances[target, j] = tree.link_distances[source, i]
     tree.offsets[target, j] = tree.offsets[source, i]
 
 
@@ -84,24 +81,3 @@ def set_representative(tree: Tree, node: int, slot: int) -> None:
         if tree.representative[parent] != old:
             return
         node = parent
-
-
-@kernel
-def link_nearest(tree: Tree, leaf: int, i: int, distances: Singles) -> None:
-    """Record the nearest neighbour of a leaf's entry `i`, given its distances to all of them.
-
-    The newest wins a tie. It leaves the window last, so duplicates seldom need a new neighbour.
-    """
-    entries, keys, size = tree.entries[leaf], tree.keys, tree.size[leaf]
-    distances[i] = np.inf
-    nearest, least = NONE, least_of(distances, size)
-    tree.links[leaf, i], tree.link_distances[leaf, i] = NONE, least
-    if not least < np.inf:
-        return
-    for start in range(0, size, LANES):
-        ties = at_most(read(distances, start), least)
-        while ties:
-            other, ties = entries[start + lowest_bit(ties)], ties & ties - 1
-            if nearest == NONE or keys[other] > keys[nearest]:
-                nearest = other
-    tree.links[leaf, i] = nearest

@@ -4,13 +4,13 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .distances import measure, nearest_of
-from .nodes import close_node, drop_entry, link_nearest, set_representative
+from .nodes import close_node, drop_entry, set_representative
 from .tree import NONE, Tree
 
 
 @kernel
-def remove(tree: Tree, slot: int) -> tuple[int, int]:
-    """Take a record out, and return two whose nearest neighbour it was, or NONE. Few have more.
+def remove(tree: Tree, slot: int) -> None:
+    """Take a record out.
 
     An empty node is unlinked, and a root with one child gives way to it. Thin nodes are not
     merged: the next refinement rebuilds them.
@@ -23,7 +23,6 @@ def remove(tree: Tree, slot: int) -> tuple[int, int]:
     while node != NONE:
         tree.count[node] -= 1
         node = tree.parent[node]
-    orphans = _relink_orphans(tree, leaf, slot)
 
     node = leaf
     while tree.size[node] == 0 and node != tree.root:
@@ -46,15 +45,3 @@ def remove(tree: Tree, slot: int) -> tuple[int, int]:
         child = tree.links[tree.root, 0]
         close_node(tree, tree.root)
         tree.root, tree.parent[child] = child, NONE
-    return orphans
-
-
-@kernel
-def _relink_orphans(tree: Tree, leaf: int, slot: int) -> tuple[int, int]:
-    size, links, first, second = tree.size[leaf], tree.links[leaf], NONE, NONE
-    for i in range(size):
-        if links[i] == slot:
-            first, second = tree.entries[leaf, i], first
-            measure(tree, tree.entries[leaf, i], leaf, size, tree.distances)
-            link_nearest(tree, leaf, i, tree.distances)
-    return first, second

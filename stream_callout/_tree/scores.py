@@ -16,7 +16,7 @@ from .._jit.simd import (
     where_at_most,
     write,
 )
-from .distances import measure, nearest_of
+from .distances import least_of, measure, nearest_of
 from .search import ANY_TAG, EXACT, Scratch, search
 from .tree import NONE, Tree
 
@@ -57,12 +57,12 @@ def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
 
 @kernel
 def neighbour_distance(tree: Tree, slot: int, scratch: Scratch) -> float:
-    """Return the distance to the nearest record of its leaf; for one that is alone there, or in
-    none, of the tree.
-    """
+    """Return the distance to the nearest record of its leaf, or if there is none, of the tree."""
     leaf = tree.leaf_of[slot]
     if leaf != NONE and tree.size[leaf] > 1:
-        return np.float64(tree.link_distances[leaf, tree.position[slot]])
+        measure(tree, slot, leaf, tree.size[leaf], tree.distances)
+        tree.distances[tree.position[slot]] = np.inf
+        return np.float64(least_of(tree.distances, tree.size[leaf]))
     found = search(tree, slot, 1, np.inf, ANY_TAG, EXACT, scratch)
     return np.float64(found.distances[0]) if len(found.slots) else 0.0
 

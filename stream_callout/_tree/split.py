@@ -7,7 +7,7 @@ from .._jit.linking import kernel
 from .._jit.scratch import borrow_table, give_back
 from .._jit.simd import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .distances import measure, nearest_of
-from .nodes import copy_entry, drop_entry, link_nearest, open_node, put, set_representative
+from .nodes import copy_entry, drop_entry, open_node, put, set_representative
 from .tree import CALLBACK, NONE, Tree
 
 # Rows of `tree.spanning` and `tree.spans`, by entry. _ORDER lists the entries as they joined.
@@ -17,7 +17,7 @@ _SMALLEST_SIDE = 0.1
 
 
 @kernel
-def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
+def split(tree: Tree, node: int) -> None:
     """Move one side of the cut to a new sibling. The parent may be left overfull."""
     size, level = tree.size[node], tree.level[node]
     pairs = borrow_table(size, len(tree.distances))  # too large for every tree to keep one
@@ -26,8 +26,6 @@ def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
     _cut(tree, size)
     kept, moved = _centre(tree, node, 0, pairs), _centre(tree, node, 1, pairs)
     side = tree.spanning[_SIDE]
-    if level == 0 and keep_neighbours:
-        _relink_across_cut(tree, node, pairs)
     give_back(pairs)
 
     if node == tree.root:
@@ -48,17 +46,6 @@ def split(tree: Tree, node: int, keep_neighbours: bool) -> None:
     put(tree, parent, tree.size[parent], moved, sibling)
     tree.size[parent] += 1
     set_representative(tree, node, kept)
-
-
-@kernel
-def _relink_across_cut(tree: Tree, leaf: int, pairs: SingleTable) -> None:
-    size, side = tree.size[leaf], tree.spanning[_SIDE]
-    for i in range(size):
-        if side[tree.position[tree.links[leaf, i]]] != side[i]:
-            for j in range(len(tree.distances)):
-                is_fellow = j < size and side[j] == side[i]
-                tree.distances[j] = pairs[i, j] if is_fellow else np.inf
-            link_nearest(tree, leaf, i, tree.distances)
 
 
 @kernel

@@ -57,8 +57,7 @@ class Tree(Bundle):
 
     # By node and entry.
     entries: IntTable
-    links: IntTable  # above the leaves, the child; in a leaf, the nearest neighbour's slot
-    link_distances: SingleTable  # in a leaf, to that neighbour
+    links: IntTable  # above the leaves, the child
     offsets: SingleTable  # in a leaf, the distance to the representative
     blocks: SingleBlocks  # the entries' points, feature by feature
 
@@ -77,7 +76,7 @@ _BY_SLOT = {"keys": NONE, "tags": 0, "leaf_of": NONE, "position": 0}
 _BY_NODE = {"level": NONE} | dict.fromkeys(
     ("size", "count", "parent", "place", "representative", "radius"), 0
 )
-_BY_ENTRY = dict.fromkeys(("entries", "links", "link_distances", "offsets"), 0)
+_BY_ENTRY = dict.fromkeys(("entries", "links", "offsets"), 0)
 _SCRATCH_BY_NODE = dict.fromkeys(("stack", "stack_bounds"), 0)
 
 

@@ -12,7 +12,7 @@ from .._jit.bundle import Bundle, IntTable, Singles
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.window import INLIER, Window
-from .._tree.building import Sweep, link
+from .._tree.building import Sweep
 from .._tree.insertion import survey_leaf
 from .._tree.search import (
     ANY_TAG,
@@ -45,7 +45,7 @@ class Density(Bundle):
 
 
 def survey(tree: Tree) -> Density:
-    """Measure the records of a new tree, and give each its nearest neighbour."""
+    """Measure how closely the records of a new tree lie."""
     slots, scratch = held_slots(tree), new_scratch(_AROUND)
     density = Density(spacing=np.zeros(len(tree.keys)), around=np.zeros((len(tree.keys), _AROUND)))
     doubted = slots[np.argsort(tree.leaf_of[slots], kind="stable")]
@@ -75,7 +75,7 @@ def list_around(tree: Tree, density: Density, sweep: Sweep, scratch: Scratch, in
         if in_tree:
             found = search(tree, slot, _AROUND, np.inf, ANY_TAG, ROUGH, scratch)
         else:
-            link(tree, slot)
+            survey_leaf(tree, slot, tree.leaf_of[slot])
             found = search_leaf(tree, slot, tree.leaf_of[slot], _AROUND, scratch)
         density.spacing[slot], hits = neighbours_among(found).distance, len(found.slots)
         for i in range(_AROUND):

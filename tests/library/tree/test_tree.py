@@ -184,7 +184,7 @@ def test_identical_records_split_evenly():
     assert tree.size[tree.level == 0].min() >= tree.capacity // 3
 
 
-@pytest.mark.parametrize("field", ["radius", "count", "link_distances", "position", "blocks"])
+@pytest.mark.parametrize("field", ["radius", "count", "offsets", "position", "blocks"])
 def test_the_check_notices_damage(field):
     annotator = Annotator()
     annotator.insert_many(np.random.default_rng(0).normal(size=(300, 2)))
