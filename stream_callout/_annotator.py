@@ -143,9 +143,7 @@ class Annotator:
         return True  # an empty annotator is still an annotator
 
     def __contains__(self, id: Hashable) -> bool:
-        """Return whether `delete` would find a record: in the window, or an outlier remembered
-        beyond.
-        """
+        """Return whether a record is in the window, or is an outlier that is remembered."""
         with self._lock:
             return self._settled().knows(id)
 
@@ -214,9 +212,7 @@ class Annotator:
         self._stream.on_bands = callback
 
     def _allow_unknown_features(self) -> None:
-        """Skip the checks of names, for a caller that shares settings among models, and checks
-        their names itself.
-        """
+        """Skip the checks of features' names, for a caller that checks them itself."""
         self._stream.checks_names = False
 
     def _with_settings(self, settings: Settings) -> Self:
@@ -244,9 +240,7 @@ class Annotator:
         return self._stream
 
     def _glance(self) -> Stream:
-        """Return the stream for its counts, which a signal's handler may ask for in the middle of a
-        call.
-        """
+        """Return the stream without waiting. A signal's handler may ask during a call."""
         if self._stream.unfinished and not self._lock.locked():
             with self._lock:
                 self._settled()

@@ -30,8 +30,7 @@ def paper_rankings(
 
 
 def overall_scores(tree: Tree) -> Floats:
-    """Return by slot the distance to the closest root object times that to the foreign
-    representative.
+    """Multiply each slot's distances to the closest root object and foreign representative.
 
     The paper's text leaves an object's own leaf out of the foreign ones, and its formula does not.
     This follows the text, unless the leaf has no sibling.

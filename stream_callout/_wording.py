@@ -8,9 +8,7 @@ _SMALLEST_IN_FULL = 1e-4
 
 
 def readable(number: float, digits: int = _DIGITS) -> str:
-    """Spell a number with separators, every digit before the point, and `digits` in all if there
-    are fewer.
-    """
+    """Spell a number with separators. It gets `digits` digits, or all those before the point."""
     size = abs(number)
     if not _SMALLEST_IN_FULL <= size < _LARGEST_IN_FULL:
         return f"{number + 0:.{digits}g}"

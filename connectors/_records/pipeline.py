@@ -147,9 +147,7 @@ class Pipeline:
         yield from starmap(_saved_model, self._models.items())
 
     def save_changes(self) -> Iterator[tuple[str | None, bytes | None]]:
-        """Yield the parts of `save` by model, with None for one that is as restored or marked
-        saved.
-        """
+        """Yield the parts of `save` by model, with None for one that has not changed."""
         yield None, next(self.save())
         for name, model in self._models.items():
             yield name, _saved_model(name, model) if model.is_changed else None

@@ -193,9 +193,7 @@ class Charting:
 
 
 def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emission]) -> list[str]:
-    """Return the features to draw: first those behind the worst incidents, then behind most
-    outliers.
-    """
+    """Return the features to draw: those of the worst incidents, then those of most outliers."""
     shares: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for rank, peak in enumerate(peaks, 1):
         for name, share in blame(peak.event.explanation).items():
@@ -207,9 +205,7 @@ def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emissi
 
 
 def _series_step(rows: Rows, x: Floats) -> float | None:
-    """Return None unless a line should join the records: they have a band, or come at a steady
-    step.
-    """
+    """Return None unless a line should join the records, as with a band or a steady step."""
     steps = np.abs(np.diff(x[~np.isnan(x)]))
     step = float(np.median(steps)) if steps.size else 0.0
     is_steady = np.count_nonzero(np.abs(np.abs(np.diff(rows.times)) - step) < step / 5) > len(x) / 2

@@ -165,9 +165,7 @@ class History:
 
 
 def _by_feature(bands: list[Bands], first_seq: int, size: int) -> dict[str, Floats]:
-    """Return for each feature three rows of `size` records: the value as judged, and its normal
-    range.
-    """
+    """Return three rows for each feature: its value as judged, and both ends of its range."""
     by_feature: dict[str, Floats] = {}
     for start, labels, *planes in bands:
         rows = np.arange(len(planes[0])) + start - first_seq

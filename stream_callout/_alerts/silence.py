@@ -24,7 +24,7 @@ def fall_silent(window: Window, now: float) -> None:
     series, slot = window.series, _latest_slot(window)
     if now < series.silent_at or slot == NONE:
         return
-    if _is_excused(window, now) or _is_excused(window, now - series.patience):
+    if _is_expected(window, now) or _is_expected(window, now - series.patience):
         series.silent_at = now + series.step
         return
     event: Any = window.events[open_event(window, RAISED, window.tree.keys[slot])]
@@ -51,9 +51,7 @@ def end_silence(window: Window, time: float) -> None:
 
 @kernel
 def _latest_slot(window: Window) -> int:
-    """Return the slot of the latest normal record, so that the silence's events are the only ones
-    about it.
-    """
+    """Return the slot of the latest normal record, which no other event is about."""
     for seq in range(window.seq - 1, max(-1, window.seq - 1 - window.size), -1):
         slot = seq % (window.size + 1)
         if (
@@ -66,10 +64,8 @@ def _latest_slot(window: Window) -> int:
 
 
 @kernel
-def _is_excused(window: Window, time: float) -> bool:
-    """Return whether it is planned, or no record came at this time on most days or in the last
-    weeks.
-    """
+def _is_expected(window: Window, time: float) -> bool:
+    """Return whether the silence is planned, or is usual at this time of the day or week."""
     series, slot = window.series, slot_at(window, time)
     days = empty_days = 0
     for ago in range(1, DAYS + 1):

@@ -140,9 +140,7 @@ class Features:
     def _first_rows(
         self, table: Table, start: int, among: Container[Hashable] | None = None
     ) -> dict[Hashable, int]:
-        """Return the row, from `start` on, in which each feature that has no column first has a
-        value.
-        """
+        """Return the row in which each new feature first has a value, from `start` on."""
         rows = {}
         for column, name in enumerate(self._names_of(table)):
             if name not in self._column_of and (among is None or name in among):

@@ -41,9 +41,7 @@ def read_snapshot(data: bytes, function: DistanceFunction | None) -> Stream:
 
 
 def to_pickled(stream: Stream) -> dict[str, Any]:
-    """Return a snapshot too, with what belongs to the user left to pickle, which can store any
-    object.
-    """
+    """Return a snapshot that leaves the user's objects to pickle, which can store any."""
     metric = stream.upkeep.metric
     return {
         "snapshot": _seal(save_model(stream, None)),

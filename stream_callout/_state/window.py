@@ -135,9 +135,7 @@ EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a sile
 
 
 def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
-    """Return a window around an empty tree, with as many slots as that has, no features or
-    `max_age`.
-    """
+    """Return a window with the slots of an empty tree. It has no features or `max_age` yet."""
     window = Window.empty(size=size, memory=memory, max_age=np.inf, calibrate_at=NEVER)
     window.tree, window.space, window.fences, window.series = tree, NO_SPACE, NO_FENCES, NO_SERIES
     window.rules, window.tallies = rules, NO_TALLIES

@@ -42,9 +42,7 @@ _WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
 
 
 def memory_for(size: int) -> int:
-    """Return the slots for what is remembered beyond a window: enough for a trickle, and quick to
-    scan.
-    """
+    """Return the slots for remembered outliers: enough for a trickle, and quick to scan."""
     return max(4, min(size // 16, 256))
 
 

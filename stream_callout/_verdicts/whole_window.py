@@ -139,8 +139,7 @@ def _linked_groups(window: Window, slots: Ints) -> list[Ints]:
 
 
 def _is_loose_cluster(window: Window, slots: Ints) -> bool:
-    """Return whether these lie far more loosely than normal records, and so would never be
-    accepted.
+    """Return whether these lie so loosely that they would never be accepted one by one.
 
     Noise does that too. It surrounds the normal records, unless those are mere copies.
     """
@@ -171,7 +170,7 @@ def absorb_crowd(window: Window) -> None:
 def _absorb(window: Window, slots: Ints) -> None:
     if not window.series.step:  # a series tells of its own changes
         apply(window, slots[[window.tree.keys[slots].argmax()]], steps.ABSORB)
-    apply(window, slots, steps.VOUCH)
+    apply(window, slots, steps.MAKE_INLIER)
 
 
 def _unflagged(window: Window) -> Ints:

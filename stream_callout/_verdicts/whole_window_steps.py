@@ -16,7 +16,7 @@ from .event_rows import UNKNOWN, lacks_room, report
 from .micro_clusters import find_peers, gather
 from .rule import judge, lift_score
 
-SCORE, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, VOUCH, IMPUTE = range(10)
+SCORE, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE = range(10)
 ACCEPTED = -1.0
 UNLINKED = 16  # a tag, for as long as `flood` has not reached a record
 
@@ -49,7 +49,7 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
             clear(window, slot)
         elif step == ABSORB:
             report(window, slot, ABSORBED, NONE)
-        elif step == VOUCH:
+        elif step == MAKE_INLIER:
             make_inlier(window, slot)
         else:
             load(window, slot, window.values[slot])

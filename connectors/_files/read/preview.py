@@ -67,9 +67,7 @@ def preview(
 
 
 def _number_fields(columns: Columns, settings: Settings) -> list[str]:
-    """Return the fields that may be features and have their numbers as text, with either decimal
-    mark.
-    """
+    """Return the possible features whose numbers are text, with either decimal mark."""
     names = []
     for name, values in columns.items():
         texts = [value for value in values if isinstance(value, str)]

@@ -259,9 +259,7 @@ def _is_one_column(lines: dict[int, str], delimiter: str) -> bool:
 
 
 def _find_header(split: _Split) -> tuple[int, int]:
-    """Return the line that has names where those below have values, or 0, and the table's first
-    line.
-    """
+    """Return the number of the header's line, or 0 if it has none, and of the table's first."""
     rows, first = split.rows, min(split.rows)
     if _is_numbered(rows[first]):
         return first, first

@@ -73,8 +73,7 @@ class Membership:
                 self._cluster.warn(error)
 
     def credentials(self) -> object | None:
-        """Return what the broker needs to fence a former member, or None if we know that we are
-        one.
+        """Return what lets the broker fence a former member, or None if we know we are one.
 
         A client whose session has expired forgets its member id, and a broker does not check a
         transaction that names no member.

@@ -60,9 +60,7 @@ class Topics:
         raise StreamError(f'topic "{topic}" does not exist on {self._cluster.brokers}')
 
     def count(self, topic: str) -> int:
-        """Count the partitions as `require` does, but a topic that is missing is an outage to wait
-        out.
-        """
+        """Count the partitions. Unlike `require`, wait for a topic that is missing."""
         if count := self._partitions(self._admin, topic):
             return count
         raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART, f'"{topic}" is missing'))

@@ -34,9 +34,7 @@ def protobuf_reader(schema: str, imports: Mapping[str, str]) -> Callable[[BytesI
 
 
 def _message_path(payload: BytesIO) -> list[int]:
-    """Return which message of the file follows: a count and as many indexes, each as Avro writes
-    ints.
-    """
+    """Return the indexes that pick a message from the file. They are Avro ints, after a count."""
 
     def number() -> int:
         value = fastavro.schemaless_reader(payload, "long")
@@ -65,9 +63,7 @@ def _plain(message: Any) -> object:
 
 
 def _unwrapped(message: Any) -> object:
-    """Return the one field of a wrapper, a `Struct` or a `ListValue`, or that which a `Value` has
-    set.
-    """
+    """Return the field that holds the content of a wrapper, `Struct`, `ListValue` or `Value`."""
     kind = message.DESCRIPTOR
     name = message.WhichOneof("kind") if kind.oneofs else kind.fields[0].name
     if name in (None, "null_value"):

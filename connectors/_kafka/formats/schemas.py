@@ -53,9 +53,7 @@ class Schemas:
         return self._ask(lambda: self._client.get_schema(schema_id, fmt=_FORMAT))
 
     def imports(self, schema: Schema) -> dict[str, str]:
-        """Return the text of each schema that this one refers to, by name, after those that it
-        needs.
-        """
+        """Return the schemas that this one refers to, by name. Each follows those it needs."""
         found: dict[str, str] = {}
         for reference in schema.references or ():
             imported = self._version(reference.subject or "", reference.version or 1)

@@ -91,9 +91,7 @@ class Partition(ABC):
         self.is_at_end = self._has_caught_up = True
 
     def prepare(self, outputs: list[Output], before: int | None) -> Step:
-        """Return what to commit with `outputs`, if that of the records from `before` on has to
-        wait.
-        """
+        """Return what to commit with `outputs`. Records from `before` on have to wait."""
         offset = self.position if before is None else before
         records = self.progress.records + bisect_left(self._uncommitted, offset)
         progress = structs.replace(

@@ -124,9 +124,7 @@ class Slot:
     def write(
         self, at: Commit, changes: Iterable[Change], limits: Limits
     ) -> Iterator[tuple[list[Outgoing], bool]]:
-        """Yield the messages that replace the snapshot, by transaction, and whether that is the
-        last.
-        """
+        """Yield a new snapshot's messages by transaction, with True for the last one."""
         parts: list[_Part] = []
         group, size = list[Outgoing](), 0
         for chunk in self._new_chunks(changes, parts, limits):

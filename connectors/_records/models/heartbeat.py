@@ -106,9 +106,7 @@ class Heartbeats:
             yield heapq.heappop(waiting)[1:]
 
     def silent_time(self, name: str, silent_at: float) -> float | None:
-        """Return the time now, if a series that counts as silent from `silent_at` has fallen
-        silent.
-        """
+        """Return the stream's time, if a series is silent now that was due by `silent_at`."""
         pulse, clock = self.state.pulses[name], self.state.clock
         if silent_at == math.inf:
             pulse.unasked = _RECORDS_BETWEEN_ASKING

@@ -225,9 +225,7 @@ def _categories(known: dict[str, Role]) -> tuple[str, ...]:
 
 
 def _text_feature(found: dict[str, Role], columns: Columns) -> dict[str, Role]:
-    """Return the field that an edit distance compares: one named like a message, or the longest
-    text.
-    """
+    """Return the field for an edit distance: one named like a message, or the longest text."""
     texts = [name for name, role in found.items() if role is Role.TEXT]
     named = [name for name in found if plain(name) in roles.TEXT_NAMES and columns[name]]
     best = _best([name for name in named if found[name] is not Role.EXCLUDED], roles.TEXT_NAMES)

@@ -102,9 +102,7 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
 
 
 def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
-    """Return whether a live stream begins with turns of so many series that none has shown its
-    step.
-    """
+    """Return whether so many series take turns that none has shown its step yet."""
     if not (settings.finds_series and SAMPLE_RECORDS <= len(sample) < _MOST_AWAITED):
         return False
     last = sample[-1]

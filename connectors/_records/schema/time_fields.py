@@ -215,9 +215,7 @@ def _is_another_time(name: str, values: Sequence[object]) -> bool:
 
 
 def _follows_rows(values: Sequence[object]) -> bool:
-    """Return whether the times rise or fall with the rows, whichever of the day and the month comes
-    first.
-    """
+    """Return whether the times are in order, with either the day or the month first."""
     for order in ("dmy", "mdy"):
         seconds = []
         for value in values:
@@ -240,9 +238,7 @@ def _is_whole_or_a_word(value: object) -> bool:
 
 
 def _counts_the_years(draft: Choice, columns: Columns, name: str) -> bool:
-    """Return whether the years are those of a yearly series, and not the year in which each of some
-    cars was built.
-    """
+    """Return whether the years are a series' times, unlike the years in which cars were built."""
     years = list(map(str, columns[name]))
     return draft.roles[name] in (Role.ROW_NUMBER, Role.COUNTER) or years == sorted(years)
 

@@ -61,9 +61,7 @@ class Columns:
         return values
 
     def labels(self) -> dict[str, list[object]]:
-        """Return each category's values, and the words that `numbers` has found in a number's
-        place.
-        """
+        """Return each category's values, and the words that `numbers` found among numbers."""
         rows = range(len(self._records))
         words: dict[str, list[object]] = {
             name: list(map(found.get, rows)) for name, found in self._words.items()
@@ -126,9 +124,7 @@ class Columns:
         return cells_of(self._records, name)
 
     def _plain_numbers(self) -> NDArray[np.float64] | None:
-        """Read the numbers in one pass over the records, if each has all the features as JSON's
-        numbers.
-        """
+        """Read the numbers in one pass, if every record has every feature as a JSON number."""
         features, records = self.choice.features, self._records
         if isinstance(records, TypedMessages):
             return records.numbers(len(features))

@@ -118,9 +118,7 @@ class Table(Struct, frozen=True):
         return lacks_a_label or (self.values.ndim == 2 and bool(np.isnan(self.values[0]).any()))
 
     def narrowed(self) -> Self:
-        """Return the table without the features that none of these records has: those of other
-        models.
-        """
+        """Return the table without the features that only other models' records have."""
         if not self.starts_with_a_gap:
             return self
         is_present = ~np.isnan(self.values).all(axis=0)

@@ -60,9 +60,7 @@ def to_number(value: object, decimal: str = ".") -> float | None:
 
 
 def as_number(cell: object, name: str, decimal: str) -> float | None:
-    """Read what `to_number` does, and also `true`, and `12 kg` in a field whose name ends in that
-    unit.
-    """
+    """Do as `to_number` does. Also read `true`, and `12 kg` in a field named for that unit."""
     number = to_number(cell, decimal)
     if number is not None or not isinstance(cell, str):
         return number

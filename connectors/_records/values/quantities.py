@@ -50,9 +50,7 @@ def shared_unit(values: Sequence[object], decimal: str) -> str | None:
 
 
 def _readings(cell: object, decimal: str) -> dict[str, float]:
-    """Return the number by unit: the one that is written, and the one that its kind is converted
-    to.
-    """
+    """Return the number in the unit that is written, and in the usual unit of its kind."""
     if not isinstance(cell, str):
         return {}
     found, text = {}, cell.strip()

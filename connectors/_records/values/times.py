@@ -115,9 +115,7 @@ def to_seconds(value: object, spelling: Spelling = Spelling()) -> float:  # noqa
 
 
 def plain_seconds(values: Sequence[Any], spelling: Spelling) -> list[float] | None:
-    """Return what `to_seconds` gives for each value, if all are in ISO 8601 or all are plain
-    numbers.
-    """
+    """Convert all values as `to_seconds` does, if all are ISO 8601 or all are plain numbers."""
     time_format, decimal, zone = spelling
     with suppress(TypeError, ValueError, OverflowError):
         if time_format is None and all(map(_ISO_START.match, values)):

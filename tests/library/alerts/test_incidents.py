@@ -58,7 +58,7 @@ def test_an_outage_at_the_same_hour_as_yesterdays_alerts():
     assert_told(alerts(values, times), *outages)
 
 
-def test_an_outage_that_was_absorbed_and_ended_does_not_vouch():
+def test_an_outage_that_was_absorbed_and_ended_does_not_make_the_next_normal():
     times = clock(8, 2 * MINUTE)
     values, outages = level(len(times)), [during(times, 3, 7, 11), during(times, 5, 22, 1)]
     values[np.concatenate(outages)] -= 220
@@ -135,7 +135,7 @@ def test_an_incident_across_the_end_of_the_warm_up_alerts_once():
 
 
 @with_and_without_times
-def test_an_outage_in_the_warm_up_does_not_vouch(times):
+def test_an_outage_in_the_warm_up_does_not_make_the_next_normal(times):
     values, outages = level(N), [range(55, 67), range(480, 492)]
     values[np.concatenate(outages)] = 0
     assert_told(alerts(values, times), *outages)

@@ -80,7 +80,7 @@ def test_a_small_shift_is_told_once_it_has_lasted():
     assert_told(alerts(values, TIMES), shifted)
 
 
-def test_a_leak_does_not_excuse_itself():
+def test_a_leak_does_not_make_itself_normal():
     values = level(N)
     values[AT:] += 0.8 * np.arange(N - AT)
     assert within(alerts(values, TIMES), range(AT, AT + 200))

@@ -204,7 +204,7 @@ def test_a_value_that_stays_alerts_once():
     assert strays <= 3
 
 
-def test_bursts_of_a_value_do_not_vouch_for_the_next():
+def test_bursts_of_a_value_do_not_make_the_next_normal():
     rows = [{"load": load, "state": "up"} for load in level(7000)]
     bursts = [range(start, start + 6) for start in range(600, 7000, 650)]
     for row in np.concatenate(bursts):

@@ -71,9 +71,7 @@ def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
 
 
 def _flattened(row: Record, fields: FieldSettings) -> Entry:
-    """Read a row after the transformation `ExtractNewRecordState`, whose own fields start with
-    `__`.
-    """
+    """Read a row that `ExtractNewRecordState` has flattened. Its own fields start with `__`."""
     table = _table({name.removeprefix("__"): row[name] for name in row if name.startswith("__")})
     id_ = _id(row, table, fields.id_field)
     is_deleted = row.get("__op") == "d" or row.get("__deleted") in (True, "true")
