@@ -83,7 +83,7 @@ class Bundle:
         put(self, "table", table)
         put(self, "cells", table.data)
         put(self, "_floats", self.cells.cast("B").cast("d"))
-        put(self, "address", _address_of(table))
+        put(self, "address", address_of(table))
         for name, value in values.items():
             setattr(self, name, value)
 
@@ -100,7 +100,7 @@ class Bundle:
             value = np.ascontiguousarray(value, kind)
             if value.ndim != ndim:
                 raise ValueError(f"{name} must have {ndim} dimensions, not {value.ndim}")
-            _HEADERS[ndim].pack_into(self.cells, 8 * offset, _address_of(value), *value.shape)
+            _HEADERS[ndim].pack_into(self.cells, 8 * offset, address_of(value), *value.shape)
         elif isinstance(value, Bundle):
             self.cells[offset] = value.address
         object.__setattr__(self, name, value)
@@ -125,12 +125,12 @@ class Bundle:
         array = np.zeros(shape, kind)
         if fill:
             array.fill(fill)
-        _HEADERS[ndim].pack_into(self.cells, 8 * offset, _address_of(array), *shape)
+        _HEADERS[ndim].pack_into(self.cells, 8 * offset, address_of(array), *shape)
         self.__dict__[name] = array
         return array
 
 
-def _address_of(array: NDArray[Any]) -> int:
+def address_of(array: NDArray[Any]) -> int:
     try:  # several times faster than `array.ctypes`, but not for read-only arrays
         return ctypes.addressof(_NO_BYTES.from_buffer(array))
     except (TypeError, ValueError):

@@ -93,17 +93,24 @@ def _cell(builder: Any, table: Any, offset: int, value_type: Any) -> Any:
     return builder.bitcast(builder.gep(table, [_CELL(offset)]), value_type.as_pointer())
 
 
+def _load_fixed(builder: Any, table: Any, offset: int, value_type: Any) -> Any:
+    """Load an address or a length. Only Python changes those, so a kernel need read each once."""
+    value = builder.load(_cell(builder, table, offset, value_type))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 def _load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
     array_type = numba_type(field.kind, field.ndim)
     array = context.make_array(array_type)(context, builder)
     cells = range(field.offset + 1, field.offset + 1 + field.ndim)
-    shape = [builder.load(_cell(builder, table, i, _CELL)) for i in cells]
+    shape = [_load_fixed(builder, table, i, _CELL) for i in cells]
     strides = [_CELL(np.dtype(field.kind).itemsize)]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     context.populate_array(
         array,
-        data=builder.load(_cell(builder, table, field.offset, array.data.type)),
+        data=_load_fixed(builder, table, field.offset, array.data.type),
         shape=cgutils.pack_array(builder, shape),
         strides=cgutils.pack_array(builder, strides),
         itemsize=strides[-1],
@@ -118,6 +125,8 @@ def _get_field(context: Any, builder: Any, bundle_type: BundleType, table: Any, 
     if field.ndim:
         return _load_array(context, builder, table, field)
     value_type = context.get_value_type(numba_type(field.kind))
+    if issubclass(field.kind, Bundle):
+        return _load_fixed(builder, table, field.offset, value_type)
     return builder.load(_cell(builder, table, field.offset, value_type))
 
 

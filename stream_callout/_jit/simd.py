@@ -8,18 +8,23 @@ LLVM maps these to whatever vectors the processor has, with the same results on 
 vectors.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
 
+from .bundle import address_of
 from .lowering import declare
 
 LANES = 16
+NUMBER_MASK = 511  # enough for the entries of a node; it changes a float by under 1 in 16,000
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 
@@ -35,6 +40,14 @@ _LANES = _LanesType("Lanes")
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes_type: _LanesType) -> None:
         super().__init__(manager, lanes_type, _VECTOR)
+
+
+def aligned_rows(rows: int, length: int) -> list[NDArray[np.float32]]:
+    """Return rows that each start at a cache line, where vectors are quickest to write and read."""
+    stride = LANES * math.ceil(length / LANES)
+    room = np.zeros(rows * stride + LANES, np.float32)
+    first = -address_of(room) // room.itemsize % LANES
+    return [room[start : start + length] for start in range(first, first + rows * stride, stride)]
 
 
 def _primitive(result: Any, exact: int = 0) -> Callable[[Callable[..., Any]], Any]:
@@ -154,6 +167,15 @@ def square_root(builder: Any, vector: Any) -> Any:
     return _call(builder, "llvm.sqrt.v16f32", vector)
 
 
+@_primitive(_LANES, exact=1)
+def numbered(builder: Any, start: Any, vector: Any) -> Any:
+    """Put `start`, `start + 1` and so on in the last bits of the lanes, under `NUMBER_MASK`."""
+    first = builder.insert_element(_INDICES(None), builder.trunc(start, ir.IntType(32)), _index(0))
+    numbers = builder.add(_shuffle(builder, first, [0] * LANES), _INDICES(list(range(LANES))))
+    kept = builder.and_(builder.bitcast(vector, _INDICES), _INDICES([~NUMBER_MASK] * LANES))
+    return builder.bitcast(builder.or_(kept, numbers), _VECTOR)
+
+
 @_primitive(types.float32)
 def least_lane(builder: Any, vector: Any) -> Any:
     return _fold(builder, vector, lambda kept, other: lesser(builder, kept, other))
@@ -169,6 +191,11 @@ def at_most(builder: Any, vector: Any, limit: Any) -> Any:
     """Return the lanes that are at most `limit`, as the bits of an integer."""
     mask = builder.bitcast(builder.fcmp_ordered("<=", vector, limit), ir.IntType(LANES))
     return builder.zext(mask, ir.IntType(64))
+
+
+@_primitive(types.int64, exact=1)
+def count_bits(builder: Any, mask: Any) -> Any:
+    return _call(builder, "llvm.ctpop.i64", mask)
 
 
 @_primitive(types.int64, exact=1)

@@ -26,6 +26,8 @@ def review_series(window: Window, wanted: bool | str) -> None:
     if not is_forced and (not wanted or not 0 < len(window.kinds) <= _WIDEST):
         window.series = NO_SERIES
         return
+    if not (is_forced or series.step) and np.isnan(window.time).all():
+        return
     slots = held_slots(window.tree)
     if len(slots) < FEWEST_TIMES:
         return

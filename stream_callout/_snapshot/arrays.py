@@ -22,7 +22,6 @@ class Array(Struct, array_like=True):
 
 Fields = dict[str, int | float | Array]
 
-_SPACE = ("shape", "unit", "step", "numbers", "source", "centre", "axes", "codes", "weights")
 _TREE = ("capacity", "root", "nodes", "fresh_node", "free_node")
 _TREE_BY_SLOT = ("keys", "points")
 _TREE_BY_NODE = ("level", "size", "count", "parent", "place", "representative", "radius")
@@ -55,12 +54,12 @@ def load_fields(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any 
 
 
 def save_space(space: Space) -> Fields:
-    return save_fields(space, _SPACE)
+    return save_fields(space, Space.fields)
 
 
 def load_space(saved: Fields, features: int) -> Space:
     space = Space()
-    load_fields(space, saved, _SPACE)
+    load_fields(space, saved, Space.fields)
     sizes = len(space.source), len(space.centre), len(space.axes)
     fits = sizes == (2, 3, 0) if space.shape == GLOBE else len(set(sizes)) == 1
     require(0 <= space.numbers <= len(space.source), "numbers come before categories")
@@ -68,6 +67,7 @@ def load_space(saved: Fields, features: int) -> Space:
     rows = np.append(space.axes["first"], space.axes["last"])
     require(len(space.codes) == len(space.weights), "each value of a category has a weight")
     require(((rows >= 0) & (rows <= len(space.codes))).all(), "categories have their values")
+    require(not len(space.outline) or space.outline.shape == (sizes[1], 2), "the outline fits")
     require(fits and ((space.source >= 0) & (space.source < features)).all(), "scales fit features")
     return space
 
@@ -82,6 +82,7 @@ def load_fences(saved: Fields, space: Space) -> Fences:
         not rows + len(fences.tails) or fences.tails.shape == (rows, TAILS_SHAPE[1]),
         "each fence has its tails",
     )
+    require(len(fences.unfitted) == len(fences.tails), "each tail has its count")
     require(not rows or (space.shape == PLAIN and numbers == space.numbers), "fences fit the space")
     return fences
 

@@ -12,7 +12,17 @@ from .._features.words import Words
 from .._settings import DistanceFunction
 from .._state.embedding import FARTHEST
 from .._state.events import AVERAGE, DIFFERENCE, EXPLAINED_FEATURES, ITSELF
-from .._state.space import AXIS, NO_FENCES, NO_TALLIES, NUMBER, UNDECIDED, WORD, Fences, new_tallies
+from .._state.space import (
+    AXIS,
+    NO_FENCES,
+    NO_SPACE,
+    NO_TALLIES,
+    NUMBER,
+    UNDECIDED,
+    WORD,
+    Fences,
+    new_tallies,
+)
 from .._state.window import NEVER, OUTLIER, Thresholds, new_thresholds
 from .._stream.stream import Stream
 from .._tree.tree import NONE
@@ -49,6 +59,7 @@ def load_format_2(
     categories = len(unpack(saved.space["source"], np.int64)) - cast(int, saved.space["numbers"])
     saved.refinement, saved.schedule["swap_at"] = None, NEVER
     saved.thresholds = save_fields(new_thresholds(), Thresholds.fields)
+    saved.space |= save_fields(NO_SPACE, ["outline"])
     saved.fences = save_fields(NO_FENCES, Fences.fields)
     saved.tallies = save_tallies(new_tallies(categories))
     series, saved.series = saved.series, None

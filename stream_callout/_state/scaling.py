@@ -11,7 +11,6 @@ from .space import DIRECTION, GLOBE, PLAIN, TEXT, Space
 from .weights import add_categories
 
 EARTH_RADIUS_KM = 6371.0088
-_SAME_SCALE = 0.25  # in deviations, and as a logarithm: a heavy tail's varies so much by chance
 _TINY = 1e-300
 _ORDERING_RECORDS = np.sqrt(np.arange(2, 66))  # unlike weights for the first records
 
@@ -51,17 +50,6 @@ def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: b
     if len(categories):
         add_categories(space, values, categories)
     return space
-
-
-def are_alike(old: Space, new: Space) -> bool:
-    """Return whether each feature has about the same centre and scale in both."""
-    if old.shape != PLAIN or set(old.source.tolist()) != set(new.source.tolist()):
-        return False
-    was, now = old.source.argsort(), new.source.argsort()
-    before, after = old.axes["factor"][was], new.axes["factor"][now]
-    with np.errstate(all="ignore"):
-        moves = np.append((old.centre[was] - new.centre[now]) * after, np.log(before / after))
-    return not (np.abs(moves) > _SAME_SCALE).any()
 
 
 def _order_by_content(space: Space, columns: Floats) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, record_type
+from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, record_type
 from .._jit.linking import kernel
 
 PLAIN, DIRECTION, GLOBE = range(3)
@@ -42,6 +42,7 @@ class Space(Bundle):
     source: Ints  # the feature that it comes from
     centre: Floats
     axes: Annotated[NDArray[np.void], AXIS, 1]
+    outline: FloatTable  # of the records that it was fitted to, as `outline_of` gives it
 
     codes: Floats  # rising within each category
     weights: Floats
@@ -54,6 +55,7 @@ class Fences(Bundle):
     relations: FloatTable  # a weight for each number; that of the number which it predicts is 1
     on_values: Flags  # by relation: whether it is between values, where points are bent
     steps: Floats  # by relation, the least that it can tell apart
+    unfitted: Places  # by tail, the records that have come far into it since it was fitted
 
 
 class Tallies(Bundle):

@@ -200,5 +200,5 @@ def _allocate_events(window: Window, rows: int) -> None:
 def verdict_arrays(window: Window) -> list[NDArray[Any]]:
     """Return all that upkeep writes into, rather than replaces."""
     names = (BY_FEATURE | BY_SLOT | BY_CLUSTER).keys() - {"values", "time"}
-    fitted = window.thresholds.tails, window.fences.tails
+    fitted = window.thresholds.tails, window.fences.tails, window.fences.unfitted
     return [window.tree.tags, *fitted, *(getattr(window, name) for name in names)]

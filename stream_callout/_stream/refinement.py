@@ -11,7 +11,7 @@ from .._jit.compiling import Entry
 from .._state.embedding import embed, embed_all
 from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
-from .._state.space import NO_FENCES, NO_SPACE, NUMBER, Fences, Space, new_tallies
+from .._state.space import NO_FENCES, NO_SPACE, NUMBER, PLAIN, Fences, Space, new_tallies
 from .._state.tallies import count_window
 from .._state.window import INLIER, OUTLIER, Batch, Window
 from .._tree.building import OVERALL, build, measure_all
@@ -22,6 +22,7 @@ from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slot
 from .._verdicts.density import DENSITIES, Density, settle_in_leaf, survey
 from .._verdicts.fences import fit_fences, plan_fences
 from .arrival import PRESENT_SHARE
+from .drift import outline_of
 
 
 class Refined(NamedTuple):
@@ -83,6 +84,8 @@ class Refinement:
             slots = held_slots(tree)
             slots = slots[(self._tags[slots] == INLIER) & (self._imputed[slots] == 0)]
             fences = plan_fences(space, tree.points[slots], self._values[slots])
+            if space.shape == PLAIN and space is not NO_SPACE:
+                space.outline = outline_of(tree)
         return Refined(tree, space, fences, survey(tree))
 
     def embed(self) -> tuple[Tree, Space, Ints]:

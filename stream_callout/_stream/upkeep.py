@@ -14,7 +14,6 @@ from .._series.clock import FEWEST_TIMES
 from .._series.history import refit
 from .._series.starting import review_series
 from .._settings import SMALLEST_WINDOW, Settings
-from .._state.scaling import are_alike
 from .._state.window import (
     FEWEST_JUDGED,
     NEVER,
@@ -32,12 +31,14 @@ from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.whole_window import absorb_crowd, judge_all, rescore, review_groups
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_events
 from .background import Job
+from .drift import has_moved
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
 from .series_verdicts import is_fit_due
 from .undo import Undo
 
 _FIRST_SLOTS, _FEW_SLOTS = 72, 100  # so few triple, since a step costs more than they do
 _SMALL_TREE = 4096  # numbers
+_TURNS_WHILE_STILL = 4  # one in so many is taken anyway, for new relations and thinned leaves
 _WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
 
 
@@ -131,18 +132,16 @@ class Upkeep:
         if seq >= schedule.judge_at:
             self._start_judging()
         if self.refinement and seq >= schedule.swap_at:
-            refined = self.refinement.take()
-            is_full = window.seq > window.size and self.settings.refine_every is None
-            if is_full and are_alike(window.space, refined.space):
-                schedule.refine_at += self._interval()  # nothing drifts, so the next can wait
-            self._swap(refined)
+            self._swap(self.refinement.take())
         if seq >= schedule.review_at:
             schedule.review_at = seq + max(SHORTEST_INTERVAL, self.held // 2)
             self.review_series()
             if window.judging and (not window.series.step or window.series.is_orderless):
                 review_groups(window)
         if seq >= schedule.refine_at:
-            self._refine()
+            if self._needs_refinement():
+                self._refine()
+            self.plan_refinement()
         self.make_room()
 
     def _warm_up(self, first: int) -> None:
@@ -204,21 +203,25 @@ class Upkeep:
         growing = window.seq + max(1, (_WARM_UP_GROWTH - 1) * self.held)
         self.window.schedule.rebuild_at = NEVER if window.judging else growing
 
+    def _needs_refinement(self) -> bool:
+        if self.settings.refine_every or has_moved(self.window):
+            return True
+        return self.window.seq // self._interval() % _TURNS_WHILE_STILL == 0
+
     def _refine(self) -> None:
         # A thread gains nothing for a Python function, which needs the GIL, nor for a small tree.
         if self.distances or self.held * self.window.space.numbers <= _SMALL_TREE:
             self.rebuild()
         elif not self.refinement:
             # Long enough for the thread to finish, short enough to leave little to catch up on.
-            lag = max(1, min(self.held, self._interval()) // 2)
+            lag = max(1, 3 * min(self.held, self._interval()) // 4)
             self.refinement = Job(self._copy_window().run).start()
             self.window.schedule.swap_at = self.window.seq + lag
-        self.plan_refinement()
 
     def _interval(self) -> int:
-        """Return the records between refinements: two windows' worth, and fewer early on."""
-        patience = 2 if self.distances else 1
-        steady = self.settings.refine_every or 2 * patience * max(self.held, 64)
+        """Return the records between refinements: twice as many as are held, unless it is set."""
+        patience = 4 if self.distances else 2
+        steady = self.settings.refine_every or patience * max(self.held, 64)
         return min(steady, patience * self.window.seq)
 
     def plan_refinement(self) -> None:

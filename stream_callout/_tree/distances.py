@@ -41,8 +41,12 @@ def distance(tree: Tree, a: int, b: int) -> np.float32:
         return np.float32(measured)
     if tree.metric == MATRIX:
         return np.float32(tree.points[a, b])
-    total = np.float32(0)
-    for feature in range(tree.points.shape[1]):
+    total, width = np.float32(0), tree.points.shape[1]
+    simple = 0 if tree.metric in (MANHATTAN, CHEBYSHEV) else width - tree.categories
+    for feature in range(simple):
+        gap = tree.points[a, feature] - tree.points[b, feature]
+        total += gap * gap
+    for feature in range(simple, width):
         gap = gap_along(tree, a, b, feature)
         if tree.metric == MANHATTAN:
             total += gap

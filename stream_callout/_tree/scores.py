@@ -85,21 +85,29 @@ def distance_to_bulk(tree: Tree, slot: int, scratch: Scratch) -> float:
         nearest = lesser(nearest, read(reaches, start))
         farthest = greater(farthest, read(reaches, start))
 
-    # Bisect for the radius that holds them: counting vectorises, and sorting does not.
+    # Narrow down the radius that holds them: counting vectorises, and sorting does not.
     low, high = bits(least_lane(nearest)), bits(abs(least_lane(filled(0) - farthest)))
     while high - low > _PRECISION:
-        middle, inside = np.int32((low + high) >> 1), filled(0)
-        for start in range(0, count, LANES):
-            weight = read(weights, start)
-            inside = inside + where_at_most(read(reaches, start), from_bits(middle), weight, 0)
-        enough = sum_of_lanes(inside) >= wanted
-        low, high = low if enough else middle, middle if enough else high
+        quarter, too_small = (high - low + 3) >> 2, 0
+        for part in range(1, 4):  # the processor does these three at once
+            too_small += _weight_within(scratch, count, low + part * quarter) < wanted
+        low += too_small * quarter
+        high = low + quarter
 
     # The mean is that radius, less what the nearer ones fall short of it.
-    radius, short = from_bits(low), filled(0)
+    radius, short = from_bits(np.int32(low)), filled(0)
     for start in range(0, count, LANES):
         short = short + read(weights, start) * greater(0, filled(radius) - read(reaches, start))
     return max(0.0, np.float64(radius) - np.float64(sum_of_lanes(short)) / wanted)
+
+
+@kernel
+def _weight_within(scratch: Scratch, count: int, radius_bits: int) -> float:
+    radius, inside = from_bits(np.int32(radius_bits)), filled(0)
+    for start in range(0, count, LANES):
+        weight = read(scratch.numbers, start)
+        inside = inside + where_at_most(read(scratch.distances, start), radius, weight, 0)
+    return np.float64(sum_of_lanes(inside))
 
 
 @kernel

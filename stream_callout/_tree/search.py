@@ -6,7 +6,21 @@ import numpy as np
 
 from .._jit.bundle import Bundle, Places, Singles
 from .._jit.linking import kernel
-from .._jit.simd import LANES, at_most, lowest_bit, read, write
+from .._jit.lowering import bits
+from .._jit.simd import (
+    LANES,
+    NUMBER_MASK,
+    aligned_rows,
+    at_most,
+    filled,
+    least_lane,
+    lesser,
+    lowest_bit,
+    numbered,
+    read,
+    where_at_most,
+    write,
+)
 from .distances import distance, measure, nearest_of
 from .tree import CALLBACK, NONE, Tree
 
@@ -29,9 +43,8 @@ class Scratch(Bundle):
 
 
 def new_scratch(records: int) -> Scratch:
-    scratch = Scratch()
-    scratch.allocate(dict.fromkeys(Scratch.fields, 0), records + LANES)
-    return scratch
+    distances, numbers = aligned_rows(2, records + LANES)
+    return Scratch(slots=np.zeros(len(numbers), np.int32), distances=distances, numbers=numbers)
 
 
 class Found(NamedTuple):
@@ -92,18 +105,21 @@ def search(
 @kernel
 def search_leaf(tree: Tree, slot: int, leaf: int, k: int, scratch: Scratch) -> Found:
     """Return the `k` nearest other records of a surveyed leaf; of the tree, if the leaf has few."""
-    size, distances = tree.size[leaf], tree.distances
+    size, distances, keys = tree.size[leaf], tree.leaf_distances, tree.distances
     if size <= NEIGHBOURS:
         return search(tree, slot, k, np.inf, ANY_TAG, EXACT, scratch)
+    # A key is a distance with its position, so one pass finds the next nearest and where it is.
     for start in range(0, size, LANES):
-        write(distances, start, read(tree.leaf_distances, start))
-    if tree.leaf_of[slot] == leaf:
-        distances[tree.position[slot]] = np.inf
-    hits = min(k, size - 1)
-    for i in range(hits):
-        nearest = nearest_of(distances, size)
-        scratch.slots[i], scratch.distances[i] = tree.entries[leaf, nearest], distances[nearest]
-        distances[nearest] = np.inf
+        write(keys, start, numbered(start, lesser(_FINITE, read(distances, start))))
+    hits, key = 0, np.float32(-1)
+    while hits < min(k, size - 1):
+        least = filled(np.inf)
+        for start in range(0, size, LANES):
+            least = lesser(least, where_at_most(read(keys, start), key, np.inf, read(keys, start)))
+        key = least_lane(least)
+        i = bits(key) & NUMBER_MASK
+        scratch.slots[hits], scratch.distances[hits] = tree.entries[leaf, i], distances[i]
+        hits += tree.entries[leaf, i] != slot
     return Found(scratch.slots[:hits], scratch.distances[:hits])
 
 

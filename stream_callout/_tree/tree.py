@@ -19,7 +19,7 @@ from .._jit.bundle import (
     Singles,
     SingleTable,
 )
-from .._jit.simd import LANES
+from .._jit.simd import LANES, aligned_rows
 
 NONE = -1
 EUCLIDEAN, MANHATTAN, CHEBYSHEV, ARC, MATRIX, CALLBACK = range(6)
@@ -94,7 +94,7 @@ def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) ->
     tree.allocate(_BY_NODE | _SCRATCH_BY_NODE, nodes)
     tree.allocate(_BY_ENTRY, nodes, width)
     tree.allocate({"blocks": 0}, nodes, points.shape[1] if metric < MATRIX else 0, width)
-    tree.allocate({"root_distances": 0, "leaf_distances": 0, "distances": 0}, width)
+    tree.root_distances, tree.leaf_distances, tree.distances = aligned_rows(3, width)
     tree.allocate({"spanning": 0, "spans": 0}, 4, width)
     tree.allocate({"path": 0}, MAX_HEIGHT)
     tree.level[0], tree.parent[0] = 0, NONE

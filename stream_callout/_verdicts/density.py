@@ -31,6 +31,7 @@ _OWN_SHARE = 0.25  # of a local spacing; the rest is inherited, so it averages a
 _AROUND = 12  # as it does in a new tree
 _DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # searches cost several times those in a leaf
 _MISPLACED = 0.9  # of its spacing in its leaf, or less, is a record's true one
+_SLACK = 1.001  # a leaf sorts its distances only nearly
 _ODDEST = 1e30  # still fits in single precision
 DENSITIES = "spacing", "local", "oddness"
 
@@ -41,26 +42,31 @@ class Density(Bundle):
     spacing: Singles
     local: Singles
     oddness: Singles
-    around: IntTable  # scratch
+
+    # Scratch.
+    around: IntTable  # a column of the nearest records
+    reach: Singles  # within which those lie, so a search for nearer ones need go no farther
 
 
 def survey(tree: Tree) -> Density:
     """Measure how closely the records of a new tree lie."""
     slots, scratch = held_slots(tree), new_scratch(_AROUND)
-    density = Density(spacing=np.zeros(len(tree.keys)), around=np.zeros((len(tree.keys), _AROUND)))
+    density = Density()
+    density.allocate({"spacing": 0, "reach": 0}, len(tree.keys))
+    density.allocate({"around": 0}, _AROUND, len(tree.keys))
     doubted = slots[np.argsort(tree.leaf_of[slots], kind="stable")]
     for in_tree in range(_MOST_ROUNDS + 1):
         before = density.spacing[doubted]
         list_around.run(tree, density, Sweep.empty(slots=doubted), scratch, in_tree)
-        density.local = density.spacing[density.around].mean(axis=1)
-        typical = density.local[density.around[:, :NEIGHBOURS]].mean(axis=1, dtype=float)
+        density.local = density.spacing.take(density.around).mean(axis=0)
+        typical = density.local.take(density.around[:NEIGHBOURS]).mean(axis=0, dtype=float)
         density.oddness = (density.spacing / np.where(typical, typical, np.inf)).clip(max=_ODDEST)
         were_misplaced = 2 * (density.spacing[doubted] < _MISPLACED * before).sum() > len(doubted)
         if not len(slots) or (in_tree and not were_misplaced):
             break
-        # The oddest and the sparsest may only be in the wrong leaf.
-        doubted = slots[_highest(density.oddness[slots]) | _highest(density.spacing[slots])]
-    density.allocate({"around": 0}, 0, 0)
+        # The oddest, and those with the farthest neighbours, may only be in the wrong leaf.
+        doubted = slots[_highest(density.oddness[slots]) | _highest(density.reach[slots])]
+    density.lengthen({"around": 0, "reach": 0}, 0)
     return density
 
 
@@ -73,13 +79,16 @@ def _highest(values: Singles) -> NDArray[np.bool_]:
 def list_around(tree: Tree, density: Density, sweep: Sweep, scratch: Scratch, in_tree: int) -> None:
     for slot in sweep.slots:
         if in_tree:
-            found = search(tree, slot, _AROUND, np.inf, ANY_TAG, ROUGH, scratch)
+            found = search(tree, slot, _AROUND, density.reach[slot], ANY_TAG, ROUGH, scratch)
+            if len(found.slots) < NEIGHBOURS:
+                continue  # a rough search may pass over the record's own leaf
         else:
             survey_leaf(tree, slot, tree.leaf_of[slot])
             found = search_leaf(tree, slot, tree.leaf_of[slot], _AROUND, scratch)
         density.spacing[slot], hits = neighbours_among(found).distance, len(found.slots)
+        density.reach[slot] = _SLACK * found.distances[-1] if hits else 0.0
         for i in range(_AROUND):
-            density.around[slot, i] = found.slots[i % hits] if hits else slot
+            density.around[i, slot] = found.slots[i if i < hits else i % hits] if hits else slot
 
 
 @kernel

@@ -23,6 +23,7 @@ _UNEXPLAINED = 0.1  # the most of a number's variance that a relation may leave
 _FLAG_LIKE = 0.5  # a step in deviations, beyond which a number takes part in no relation
 _WIDEST, _MOST_RELATIONS = 128, 32  # each relation costs a record a pass over its numbers
 _RECORDS_A_WEIGHT, _FITTED_RECORDS = 8, 2048  # fewer fit noise, and more add nothing
+_MOVING_SHARE = DEEPEST / 4  # of the records: fewer hardly move the last step of a tail
 _TRIMMED_SHARE = 0.03  # of the records, which may be faults that have not been found yet
 
 
@@ -42,7 +43,9 @@ def plan_fences(space: Space, points: SingleTable, values: Floats) -> Fences:
     relations, steps = map(np.concatenate, zip(of_points, of_values, strict=True))
     on_values = np.arange(len(steps)) >= len(of_points[0])
     tails = np.full((2 * (space.numbers + len(steps)), TAILS_SHAPE[1]), np.inf)
-    return Fences(tails=tails, relations=relations, on_values=on_values, steps=steps)
+    fences = Fences(tails=tails, relations=relations, on_values=on_values, steps=steps)
+    fences.allocate({"unfitted": 0}, len(tails))
+    return fences
 
 
 def _relations(numbers: Floats, free: Ints, steps: Floats) -> tuple[Floats, Floats]:
@@ -77,10 +80,13 @@ def fit_fences(window: Window) -> None:
 
 @kernel
 def follow(window: Window, slot: int) -> None:
-    """Fit again each tail that a learned record is far into, as happens where the stream drifts."""
-    for i, tail in enumerate(window.fences.tails):
+    """Fit a tail again once enough records have come far into it, as where the stream drifts."""
+    fences, held = window.fences, window.tree.count[window.tree.root]
+    for i, tail in enumerate(fences.tails):
         if _statistic(window, slot, i) > (tail[START] + tail[THRESHOLD]) / 2:
-            _fit(window, i)
+            fences.unfitted[i] += 1
+            if fences.unfitted[i] >= _MOVING_SHARE * held:
+                _fit(window, i)
 
 
 @kernel
@@ -97,11 +103,12 @@ def _fit(window: Window, tail: int) -> None:
     relation = row - window.space.numbers
     for slot in range(len(window.type)):
         if shapes_tails(window, slot):
-            value = points[slot, row] if relation < 0 else fenced_value(window, slot, row)
+            value = points[slot, row] if relation < 0 else _unexplained(window, slot, relation)
             sample[count] = sign * value
             count += not math.isnan(value)
     step = fences.steps[relation] if relation >= 0 else _LEAST_STEP
     store_tail(fences.tails[tail], fit_tail(window, count, step, len(fences.tails), DEEPEST))
+    fences.unfitted[tail] = 0
 
 
 @kernel
@@ -113,17 +120,22 @@ def _statistic(window: Window, slot: int, tail: int) -> float:
 @kernel
 def fenced_value(window: Window, slot: int, row: int) -> float:
     """Return what a row's fence is around. NaN if it does not apply to this record."""
-    point, relations = window.tree.points[slot], window.fences.relations
-    numbers = relations.shape[1]
-    if row < numbers:
-        return np.float64(point[row])
-    total, weights = 0.0, relations[row - numbers]
-    if window.fences.on_values[row - numbers]:
-        for i in range(numbers):
-            value = window.values[slot, window.space.source[i]]
+    if row < window.space.numbers:
+        return np.float64(window.tree.points[slot, row])
+    return _unexplained(window, slot, row - window.space.numbers)
+
+
+@kernel
+def _unexplained(window: Window, slot: int, relation: int) -> float:
+    total, weights = 0.0, window.fences.relations[relation]
+    if window.fences.on_values[relation]:
+        values, source = window.values[slot], window.space.source
+        for i in range(len(weights)):
+            value = values[source[i]]
             total += weights[i] * value if abs(value) < FARTHEST else np.nan
     else:
-        for i in range(numbers):
+        point = window.tree.points[slot]
+        for i in range(len(weights)):
             total += weights[i] * point[i]
     return np.nan if window.imputed[slot] else total
 

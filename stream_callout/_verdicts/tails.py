@@ -113,11 +113,11 @@ def quantile(values: Singles, count: int, share: float) -> float:
     wanted, high = int(share * (count - 1)) + 1, np.int64(bits(np.float32(np.inf)))
     low = -high
     while high - low > _PRECISION:
-        middle, inside = (low + high) >> 1, simd.filled(0)
+        middle, inside = (low + high) >> 1, 0
         limit = math.copysign(from_bits(np.int32(abs(middle))), middle)
         for start in range(0, count, simd.LANES):
-            inside = inside + simd.where_at_most(simd.read(values, start), limit, 1, 0)
-        low, high = (low, middle) if simd.sum_of_lanes(inside) >= wanted else (middle, high)
+            inside += simd.count_bits(simd.at_most(simd.read(values, start), limit))
+        low, high = (low, middle) if inside >= wanted else (middle, high)
     greatest, limit = simd.filled(-np.inf), math.copysign(from_bits(np.int32(abs(high))), high)
     for start in range(0, count, simd.LANES):
         part = simd.read(values, start)

@@ -125,8 +125,9 @@ def _measure_pairs(window: Window) -> float:
     count = min(_PAIRS_OF_A_FUNCTION if tree.metric == CALLBACK else _PAIRS, len(pairs) - LANES)
     least = np.inf
     for i in range(count):  # multiples of the plastic number's inverse powers fill a square evenly
-        first = int(i * 0.7548776662466927 % 1 * normal)
-        second = (first + 1 + int(i * 0.5698402909980532 % 1 * (normal - 1))) % normal
+        across, down = i * 0.7548776662466927, i * 0.5698402909980532
+        first = int((across - int(across)) * normal)
+        second = (first + 1 + int((down - int(down)) * (normal - 1))) % normal
         pairs[i] = distance(tree, slots[first], slots[second])
         least = min(least, pairs[i]) if pairs[i] else least
     is_rounded = distinct <= (1 - _ROUNDED_SHARE) * everyone and least < np.inf

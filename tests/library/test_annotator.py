@@ -25,6 +25,8 @@ SETTINGS = [
     {"window": 400, "refine_every": 0, "metric": "angular"},
 ]
 
+IN_BACKGROUND = 1400  # records: a smaller tree is refined at once, without a thread
+
 
 def same(first, second):
     return np.array_equal(first.scores, second.scores) and first.events == second.events
@@ -72,10 +74,10 @@ def test_events_tell_a_consistent_story():
 
 
 def test_a_slow_refinement_changes_nothing(monkeypatch):
-    prompt = Annotator(500).insert_many(eventful())
+    prompt = Annotator(refine_every=IN_BACKGROUND).insert_many(eventful())
     run = Refinement.run
     monkeypatch.setattr(Refinement, "run", lambda self: time.sleep(0.02) or run(self))
-    assert same(Annotator(500).insert_many(eventful()), prompt)
+    assert same(Annotator(refine_every=IN_BACKGROUND).insert_many(eventful()), prompt)
 
 
 def test_threads_may_share_an_annotator():
@@ -88,7 +90,7 @@ def test_threads_may_share_an_annotator():
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_forked_process_goes_on_from_the_middle_of_a_refinement():
-    annotator, X = Annotator(), eventful()
+    annotator, X = Annotator(refine_every=IN_BACKGROUND), eventful()
     while annotator._stream.upkeep.refinement is None:
         annotator.insert(X[annotator.seq])
     rest, context = X[annotator.seq :], multiprocessing.get_context("fork")

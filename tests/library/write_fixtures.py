@@ -18,7 +18,7 @@ COLUMNS = ["amount", "items"]
 
 
 def feed(learn):
-    """Up to the middle of a refinement, with a remembered outlier and a micro-cluster of three."""
+    """Leave a remembered outlier and a micro-cluster of three."""
     X = noise(270, 2)
     X[140], X[250:253] = 50, -40
     learn([dict(zip(COLUMNS, row, strict=True)) for row in X.tolist()], map(str, range(270)))

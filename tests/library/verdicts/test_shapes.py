@@ -56,6 +56,15 @@ def test_the_wrong_rows_are_found_and_outscore_the_normal(name, n, judge):
     assert result.scores[found].min() > np.quantile(normal, 0.995)
 
 
+@pytest.mark.parametrize("name", ["tight beside loose", "tight and wide"])
+def test_a_leaf_that_mixes_two_clusters_hides_no_outlier_of_the_tighter(name):
+    missed = 0
+    for seed in range(30):
+        X, rows = planted(SHAPES[name], 2500, seed=seed)
+        missed += len(set(rows) - {event.id for event in streamed(X).events})
+    assert missed <= 3
+
+
 def test_each_of_many_topics_is_normal():
     X, _ = planted(shapes.embeddings, 3000, features=256, topics=15)
     assert len(verdicts(streamed(X, metric="angular").events)) < 30
