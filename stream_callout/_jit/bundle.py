@@ -46,7 +46,6 @@ class Field(NamedTuple):
 
 
 _NO_FIELD = Field(-1, None, 0)
-_NO_BYTES: Any = ctypes.c_char * 0
 _HEADERS = [struct.Struct(f"{1 + ndim}q") for ndim in range(4)]
 
 
@@ -131,10 +130,11 @@ class Bundle:
 
 
 def address_of(array: NDArray[Any]) -> int:
-    try:  # several times faster than `array.ctypes`, but not for read-only arrays
-        return ctypes.addressof(_NO_BYTES.from_buffer(array))
-    except (TypeError, ValueError):
-        return array.ctypes.data
+    """Return `array.ctypes.data`, many times faster and without the memory that a buffer takes.
+
+    NumPy's binary interface puts it right after the object's header, where `PyArray_DATA` reads it.
+    """
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
 
 
 def _number(offset: int, kind: type) -> property:

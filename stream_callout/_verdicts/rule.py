@@ -64,7 +64,7 @@ def judge(window: Window, slot: int, bulk: float, around: Neighbours) -> Verdict
         if isolation < window.spacing[slot]:  # its neighbours were in another leaf
             settle(window, slot, isolation, typical)
         odd = _excess_among(window, slot, neighbours, typical)
-        if not odd:
+        if not odd or window.tree.is_huge:
             break
     if odd or remote:
         beyond_tail = _excess_beyond_tail(window, nearest, isolation)
