@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/stream-callout demo
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
