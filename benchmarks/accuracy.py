@@ -151,7 +151,7 @@ def false_alarms(_: Options) -> None:
     streams = {
         "Gaussian": lambda width: rng.normal(size=(n, width)),
         "Correlated Gaussian": lambda width: rng.normal(rng.normal(size=(n, 1)), 0.2, (n, width)),
-        "TypedMessages": lambda width: rng.random((n, width)),
+        "Uniform": lambda width: rng.random((n, width)),
         "Log-normal (σ = 0.75)": lambda width: rng.lognormal(0, 0.75, (n, width)),  # noqa: RUF001
         "Counts (Poisson, mean 4)": lambda width: rng.poisson(4, (n, width)),
         "Drifting Gaussian": lambda width: rng.normal(np.arange(n)[:, None] / 2000, 1, (n, width)),
