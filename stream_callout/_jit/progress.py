@@ -24,7 +24,7 @@ class _Progress(Listener):
         if not self._begun:
             remedy = "at every start, until NUMBA_CACHE_DIR names a writable folder"
             logging.getLogger("stream_callout").warning(
-                "Compiling stream-callout's kernels. That takes up to a minute, %s.",
+                "Compiling stream-callout's kernels. That takes a minute or so, %s.",
                 "only this once" if self._is_kept else remedy,
             )
         self.show(f"Compiling: {len(self._begun) / len(self._names):.0%}")

@@ -118,7 +118,7 @@ class Settings(_Positional, frozen=True, kw_only=True):
         int | None,
         Setting(
             whole_number(0).or_none(),
-            "Records between rebuilds of the tree: by default two to eight windows; 0, never.",
+            "Records between rebuilds of the tree: by default two windows or more; 0, never.",
         ),
     ] = None
     cooldown: Annotated[

@@ -68,6 +68,7 @@ def load_space(saved: Fields, features: int) -> Space:
     require(len(space.codes) == len(space.weights), "each value of a category has a weight")
     require(((rows >= 0) & (rows <= len(space.codes))).all(), "categories have their values")
     require(not len(space.outline) or space.outline.shape == (sizes[1], 2), "the outline fits")
+    require(space.outliers >= 0, "the outliers are a count")
     require(fits and ((space.source >= 0) & (space.source < features)).all(), "scales fit features")
     return space
 

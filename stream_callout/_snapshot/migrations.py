@@ -59,7 +59,7 @@ def load_format_2(
     categories = len(unpack(saved.space["source"], np.int64)) - cast(int, saved.space["numbers"])
     saved.refinement, saved.schedule["swap_at"] = None, NEVER
     saved.thresholds = save_fields(new_thresholds(), Thresholds.fields)
-    saved.space |= save_fields(NO_SPACE, ["outline"])
+    saved.space |= save_fields(NO_SPACE, ["outline", "outliers", "seq"])
     saved.fences = save_fields(NO_FENCES, Fences.fields)
     saved.tallies = save_tallies(new_tallies(categories))
     series, saved.series = saved.series, None

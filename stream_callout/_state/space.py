@@ -42,7 +42,11 @@ class Space(Bundle):
     source: Ints  # the feature that it comes from
     centre: Floats
     axes: Annotated[NDArray[np.void], AXIS, 1]
-    outline: FloatTable  # of the records that it was fitted to, as `outline_of` gives it
+
+    # The window that it was fitted to.
+    outline: FloatTable  # by coordinate, the centre and the width of the normal records
+    outliers: int
+    seq: int
 
     codes: Floats  # rising within each category
     weights: Floats

@@ -22,7 +22,7 @@ from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slot
 from .._verdicts.density import DENSITIES, Density, settle_in_leaf, survey
 from .._verdicts.fences import fit_fences, plan_fences
 from .arrival import PRESENT_SHARE
-from .drift import outline_of
+from .drift import note_outline
 
 
 class Refined(NamedTuple):
@@ -85,7 +85,7 @@ class Refinement:
             slots = slots[(self._tags[slots] == INLIER) & (self._imputed[slots] == 0)]
             fences = plan_fences(space, tree.points[slots], self._values[slots])
             if space.shape == PLAIN and space is not NO_SPACE:
-                space.outline = outline_of(tree)
+                note_outline(space, tree)
         return Refined(tree, space, fences, survey(tree))
 
     def embed(self) -> tuple[Tree, Space, Ints]:

@@ -204,9 +204,9 @@ class Upkeep:
         self.window.schedule.rebuild_at = NEVER if window.judging else growing
 
     def _needs_refinement(self) -> bool:
-        if self.settings.refine_every or has_moved(self.window):
-            return True
-        return self.window.seq // self._interval() % _TURNS_WHILE_STILL == 0
+        window = self.window
+        is_overdue = window.seq - window.space.seq >= _TURNS_WHILE_STILL * self._interval()
+        return bool(self.settings.refine_every) or is_overdue or has_moved(window)
 
     def _refine(self) -> None:
         # A thread gains nothing for a Python function, which needs the GIL, nor for a small tree.

@@ -13,6 +13,7 @@ from .._jit.simd import (
     aligned_rows,
     at_most,
     filled,
+    greater,
     least_lane,
     lesser,
     lowest_bit,
@@ -32,6 +33,7 @@ EXACT, ROUGH = False, True  # a rough search is many times as quick in a large t
 _SLACK = 1e-3
 _ROUGH_LEAVES = 64  # about all that the default window has
 _FINITE = 3e38  # leaves out the padding
+_TINY = 1e-37  # not denormal, since some libraries make the processor take those for 0
 
 
 class Scratch(Bundle):
@@ -110,7 +112,8 @@ def search_leaf(tree: Tree, slot: int, leaf: int, k: int, scratch: Scratch) -> F
         return search(tree, slot, k, np.inf, ANY_TAG, EXACT, scratch)
     # A key is a distance with its position, so one pass finds the next nearest and where it is.
     for start in range(0, size, LANES):
-        write(keys, start, numbered(start, lesser(_FINITE, read(distances, start))))
+        bounded = greater(_TINY, lesser(_FINITE, read(distances, start)))
+        write(keys, start, numbered(start, bounded))
     hits, key = 0, np.float32(-1)
     while hits < min(k, size - 1):
         least = filled(np.inf)

@@ -119,7 +119,11 @@ def _clusters_among(window: Window, slots: Ints) -> list[Ints]:
     # A record's distance to a typical normal one is about half a spread more than to the bulk.
     remote = (window.thresholds.tails[BULK, THRESHOLD] + 0.5) * window.thresholds.spread
     groups = (group for group in _linked_groups(window, slots) if len(group) >= enough)
-    clusters = [group for group in groups if _distance_from_normal(window, group) < remote]
+    clusters = [
+        group
+        for group in groups
+        if len(group) > CLUSTER_SHARE * held or _distance_from_normal(window, group) < remote
+    ]
     rest = np.setdiff1d(slots, np.concatenate([slots[:0], *clusters]))
     if len(rest) >= max(2 * fewest, _LOOSE_SHARE * held) and _is_loose_cluster(window, rest):
         clusters.append(rest)

@@ -1,5 +1,9 @@
 """When a window is refined, and what a refinement measures."""
 
+import platform
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -56,6 +60,56 @@ def test_scales_follow_a_quiet_change_within_four_windows(change, start):
         points = window.tree.points[held_slots(window.tree), window.space.source == 0]
         assert abs(points.mean()) < 0.2
         assert 0.7 < points.std() < 1.4
+
+
+@pytest.mark.parametrize("share", [0.01, 0.2])
+@pytest.mark.parametrize("start", [8, 10, 12, 14])
+def test_a_constant_that_becomes_a_flag_is_learned_within_five_windows(share, start):
+    rng = np.random.default_rng(start)
+    X = rng.normal(size=((start + 6) * WINDOW, 4))
+    X[:, 3] = (np.arange(len(X)) >= start * WINDOW) & (rng.random(len(X)) < share)
+    events = filled(X[:-WINDOW]).insert_many(X[-WINDOW:]).events
+    assert sum(event.action == "raised" for event in events) < 10
+
+
+@pytest.mark.parametrize("start", [0, 3, 7])
+def test_a_steady_fifth_of_the_stream_becomes_normal_however_far_it_is(start):
+    rng = np.random.default_rng(start)
+    X = rng.normal(size=((start + 3) * WINDOW, 4))
+    X[(np.arange(len(X)) >= start * WINDOW) & (rng.random(len(X)) < 0.2), 3] += 30
+    events = filled(X[:-WINDOW]).insert_many(X[-WINDOW:]).events
+    assert sum(event.action == "raised" for event in events) < 10
+
+
+def test_a_window_whose_size_wavers_is_refined_all_the_same():
+    rng, annotator, since, longest = np.random.default_rng(0), Annotator(max_age=800), 0, 0
+    times = np.cumsum(rng.exponential(size=200_000))
+    for part in np.split(times, 500):
+        tree = annotator._stream.window.tree
+        annotator.insert_many(rng.normal(size=(len(part), 2)), times=part)
+        since = since + len(part) if annotator._stream.window.tree is tree else 0
+        longest = max(longest, since)
+    assert longest < 11 * 800
+
+
+FLUSHING = """
+import ctypes, numpy as np, stream_callout
+X = np.random.default_rng(0).integers(3, size=(3000, 2))
+usual = stream_callout.Annotator().insert_many(X).scores
+libm, modes = ctypes.CDLL("libm.so.6"), (ctypes.c_uint32 * 8)()
+libm.fegetenv(modes)
+modes[7] |= 0x8040
+libm.fesetenv(modes)
+assert np.float32(1e-40) * np.float32(1) == 0
+assert np.allclose(stream_callout.Annotator().insert_many(X).scores, usual)
+"""
+
+
+@pytest.mark.skipif(
+    (platform.libc_ver()[0], platform.machine()) != ("glibc", "x86_64"), reason="sets x86's modes"
+)
+def test_copies_are_found_in_a_process_that_flushes_denormal_numbers():
+    subprocess.run([sys.executable, "-c", FLUSHING], check=True, timeout=300)
 
 
 def test_a_given_interval_is_kept_though_nothing_moves():
