@@ -42,7 +42,7 @@ def _belongs(one: Listed, group: Group, fleet: Fleet) -> bool:
 
 
 def _span(one: Listed, fleet: Fleet) -> tuple[float, float, float]:
-    """Return its start, its length and the slack: in time, or else by place in the input."""
+    """Return an incident's start, length and slack: in time, or else by place in the input."""
     incident, places = one.incident, one.news.places
     if incident.start is None:
         return places.first, places.last - places.first, _SLACK_STEPS * len(fleet.traits)

@@ -68,7 +68,7 @@ class Tables:
         return [row, tag("tr", opener, class_="members")]
 
     def _incident(self, number: str | None, one: Listed) -> Markup:
-        """Return its start, and the place, reason and fields of its worst record."""
+        """Show an incident's start, and the place, reason and fields of its worst record."""
         incident, rank = one.incident, self._ranks[one]
         cells = [
             _severity(number, one),

@@ -37,5 +37,5 @@ class Ids:
         return np.fromiter(map(self.name, ids or [None] * count, seqs), np.int64, count)
 
     def only(self, seqs: NDArray[np.int64]) -> "Ids":
-        """Return those of the given records, which are in rising order."""
+        """Return the ids of the given records, which are in rising order."""
         return Ids((seq, self.by_seq[seq]) for seq in seqs.tolist() if seq in self.by_seq)

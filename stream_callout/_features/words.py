@@ -40,7 +40,7 @@ class Words:
         return self.texts.get(value, value)
 
     def only(self, *tables: Floats) -> "Words":
-        """Return those whose codes are in these tables."""
+        """Return the words whose codes are in these tables."""
         codes = np.unique(np.concatenate([table[table >= WORD] for table in tables])).tolist()
         return Words((code, self.texts[code]) for code in codes if code in self.texts)
 

@@ -85,7 +85,7 @@ def _truth(value: Any) -> bool:
 
 
 def by_feature(kind: Kind) -> Kind:
-    """Return one value for all features, or a dict. As text, `name=value` with commas between."""
+    """Allow one value for all features, or a dict. As text, `name=value` with commas between."""
 
     def plain(value: Any) -> Any:
         if not isinstance(value, Mapping):

@@ -46,7 +46,7 @@ def _load_one(saved: tuple[Any, ...]) -> OutlierEvent | Incident:
 
 
 def _save_event(event: OutlierEvent) -> tuple[Any, ...]:
-    """Return the ids are kept apart, since they may be of any type."""
+    """Return an event without its ids. Those are kept apart, since they may be of any type."""
     why = event.explanation
     blank = structs.replace(
         event, id=None, explanation=why and structs.replace(why, nearest_id=None)

@@ -80,5 +80,5 @@ def new_tallies(rows: int) -> Tallies:
 
 @kernel
 def identity_of(value: float) -> float:
-    """Return the same for all spellings of a text."""
+    """Return a code that is the same for all spellings of a text."""
     return math.floor(value / SPELLINGS) * SPELLINGS if value >= WORD else value

@@ -124,7 +124,7 @@ def drop_oldest(window: Window) -> None:
 
 @kernel
 def _memory_slot(window: Window, is_for_mark: bool) -> int:
-    """Return the next in turn.
+    """Return the next slot for a remembered record.
 
     Marks keep theirs, until they have half and another mark needs one.
     """

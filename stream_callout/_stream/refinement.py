@@ -72,7 +72,7 @@ class Refinement:
         self._imputed, self._judges = window.imputed.copy(), judges
 
     def run(self) -> Refined:
-        """Return one pass, from the order of the scores that the records have."""
+        """Build a new tree in one pass, inserting the records in the order of their scores."""
         started = time.perf_counter()
         like, space, slots = self.embed()
         tree = build(like, slots[np.argsort(self._score[slots], kind="stable")])

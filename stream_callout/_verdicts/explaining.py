@@ -163,7 +163,7 @@ def _value_of(window: Window, slot: int, i: int) -> float:
 def _set_range(window: Window, slot: int, reference: int, i: int, row: Any, is_local: bool) -> bool:
     """Set the range of all normal records, or what is normal beside `reference`.
 
-    Returns if it was that.
+    Returns whether it set the second.
     """
     space, least, most = window.space, window.least[row.feature], window.most[row.feature]
     if least > most or row.expected >= WORD:

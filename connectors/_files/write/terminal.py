@@ -225,7 +225,7 @@ def _incident_lines(summary: Summary) -> list[Text]:
 
 
 def _group_text(group: Group) -> Text:
-    """Return its start, and then its worst record; or for several models, what they share."""
+    """Describe a group by its start, and its worst record or what its models share."""
     lead, incident = group.lead, group.lead.incident
     severity = Text(f"  {incident.severity:<10}", _SEVERITY_STYLES[incident.severity])
     kind, pattern = _type_column(incident.type), incident.worst.pattern

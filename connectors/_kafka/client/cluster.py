@@ -46,7 +46,7 @@ class Cluster:
         self._token_callback = self._checked_token_callback()
 
     def connect(self, *, auto_create: bool = False) -> AdminClient:
-        """Return an admin client that has reached a broker, or a StreamError that says why not."""
+        """Return an admin client that has reached a broker. A `StreamError` says why none has."""
         errors: list[KafkaError] = []
         required = {"error_cb": errors.append, "allow.auto.create.topics": auto_create}
         admin = self._client(AdminClient, {}, required)

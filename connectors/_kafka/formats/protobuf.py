@@ -103,7 +103,7 @@ def _timestamp(message: Any) -> object:
 
 
 def _any(message: Any) -> object:
-    """Return its content if the schema has its type.
+    """Return the content of an `Any`, if the schema has its type.
 
     If not, the record's other fields still count.
     """

@@ -59,14 +59,12 @@ class Idleness:
         wait = _HURRIED_SECONDS if hurry else _SECONDS_BETWEEN_LOOKS
         if not self._settings.repartition or time.monotonic() < self._looked_at + wait:
             return []
-        earlier, self._seen = (
-            self._seen,
-            {
-                name: _Seen(partition.watermarks.by_lane, partition.position)
-                for name, partition in judged.items()
-                if partition.watermarks.is_waiting
-            },
-        )
+        earlier = self._seen
+        self._seen = {
+            name: _Seen(partition.watermarks.by_lane, partition.position)
+            for name, partition in judged.items()
+            if partition.watermarks.is_waiting
+        }
         try:
             return list(self._look(earlier, judged)) if earlier and self._seen else []
         except KafkaException:  # Time stands still until the brokers answer.

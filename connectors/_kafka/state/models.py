@@ -114,16 +114,16 @@ class RoutedModels(Models):
         self._sweep_at = _ORIGINS_BETWEEN_SWEEPS
         super().__init__(settings, partition, parts)
         if parts is None:
-            self.keep_lanes_apart()
+            self._keep_lanes_apart()
 
     def adopt(self, settings: Settings) -> list[str]:
         """Format 2 has known no lanes, so its records are replayed as one, and only then apart."""
         changes = super().adopt(settings)
         self.is_outdated = not self.pipeline.watermarks.state.has_lanes
-        self.keep_lanes_apart()
+        self._keep_lanes_apart()
         return changes
 
-    def keep_lanes_apart(self) -> None:
+    def _keep_lanes_apart(self) -> None:
         self.pipeline.watermarks.state.has_lanes = True
 
     @property

@@ -97,14 +97,13 @@ def _in_new_topic(found: Findings, last: Progress, needs_history: bool) -> Resum
     """Deleting a topic deletes its offsets. So a commit here is an operator's, or was mirrored."""
     commit, start, what = found.commit, found.held.start, "was deleted and made again"
     snapshot = found.snapshot if needs_history else None
-    missed, replay = last.records - (snapshot.records or 0) if snapshot else 0, range(0)
+    missed = last.records - (snapshot.records or 0) if snapshot else 0
+    replay = range(0)
     if commit and commit.offset <= found.held.stop and not found.is_commit_stale:
         start = commit.offset
         if commit.records is not None:
-            what, replay = (
-                "is a copy of the one before",
-                range(max(found.held.start, start - missed), start),
-            )
+            what = "is a copy of the one before"
+            replay = range(max(found.held.start, start - missed), start)
     warnings = [f"the topic {what}; reading it from offset {start}"]
     if missed := missed - len(replay):
         warnings.append(f"the models go on without the last {missed} records of the old topic")

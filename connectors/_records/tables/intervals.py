@@ -173,10 +173,8 @@ class Intervals:
             if is_believed:
                 problem = self._count(held.model, held.time, held.values.items(), held.place, lane)
             if problem:
-                record, message = (
-                    msgspec.json.decode(held.json),
-                    Message(held.json, held.place, held.key),
-                )
+                record = msgspec.json.decode(held.json)
+                message = Message(held.json, held.place, held.key)
                 self._rejections.append(
                     Rejection(held.place, problem, record, message, self._cause)
                 )
@@ -240,10 +238,8 @@ class Intervals:
     def _close_next(self, name: str, series: _Series) -> None:
         """A series that has been empty for long has ended. Any later record begins it anew."""
         place = self._cause if series.place is None else series.place
-        interval, start = (
-            series.open.pop(series.next, None) or _Open(place),
-            series.next * self._every,
-        )
+        interval = series.open.pop(series.next, None) or _Open(place)
+        start = series.next * self._every
         series.records, series.place = series.records + interval.count, interval.place
         series.empty = 0 if interval.count else series.empty + 1
         series.next += 1

@@ -140,7 +140,7 @@ def names_a_month(name: str) -> bool:
 
 
 def are_six_digit_dates(name: str, values: Sequence[object]) -> bool:
-    """Return whether the values are dates. 240131 is as `trade_date`, but not as `orders`."""
+    """Return whether the values are dates. 240131 is one in `trade_date`, but not in `orders`."""
     is_named = _DATE_WORDS.intersection(words(name)[-1:]) and len(words(name)) <= 2
     return bool(is_named and min(len(str(v)) for v in values) >= 5 and six_digit_format(values))
 

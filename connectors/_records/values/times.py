@@ -165,7 +165,7 @@ def clock_seconds(value: object) -> float | None:
 
 
 def bare_clock_seconds(value: object, part: str = "clock") -> float | None:
-    """Read a time of day where only its place shows to be one: 14, 0930 or 143005.
+    """Read a bare number that is known to be a time of day: 14, 0930 or 143005.
 
     The parts `hhmm` and `hhmmss` may have lost their leading zeros.
     """

@@ -61,7 +61,7 @@ def _under_a_key(message: Record, fields: FieldSettings) -> list[Entry] | None:
 
 
 def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
-    """Return those of a series, each with its labels.
+    """Return the points of a series, each with its labels.
 
     An object with measures of its own is a record.
     """
@@ -86,7 +86,7 @@ def _points(message: Record, fields: FieldSettings) -> list[Entry] | None:
 
 
 def _has_measure(point: object) -> bool:
-    """Return a number beside its time."""
+    """Return whether a point has a number beside its time."""
     return isinstance(point, dict) and any(_has_number(v) for k, v in point.items() if k != "time")
 
 

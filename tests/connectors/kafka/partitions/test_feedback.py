@@ -24,11 +24,7 @@ def mark(stream, *marks):
     stream.produce(map(json.dumps, marks), topic=stream.feedback)
 
 
-@pytest.mark.parametrize("routing", [(), ("--repartition",)], ids=["in place", "repartitioned"])
-def test_a_mark_resolves_its_alert_and_outlasts_a_crash_and_the_window(stream, webhook, routing):
-    stream.create(partitions=2)
-    options = (*STATIC, *routing, "--feedback-topic", stream.feedback, "--window", 256)
-    stream.produce([*calm(300), FAR_AWAY], partition=1)
+def mark_the_first_alert_and_crash(stream, webhook, options):
     worker = stream.start(*options, "--webhook", webhook.url)
     wait_until(lambda: webhook.accepted)
 
@@ -37,6 +33,14 @@ def test_a_mark_resolves_its_alert_and_outlasts_a_crash_and_the_window(stream, w
     wait_until(lambda: len(webhook.accepted) == 2)
     worker.kill()
     assert webhook.accepted[1]["reason"] == "cleared"
+
+
+@pytest.mark.parametrize("routing", [(), ("--repartition",)], ids=["in place", "repartitioned"])
+def test_a_mark_resolves_its_alert_and_outlasts_a_crash_and_the_window(stream, webhook, routing):
+    stream.create(partitions=2)
+    options = (*STATIC, *routing, "--feedback-topic", stream.feedback, "--window", 256)
+    stream.produce([*calm(300), FAR_AWAY], partition=1)
+    mark_the_first_alert_and_crash(stream, webhook, options)
     stream.produce([*calm(600, seed=1), FAR_AWAY, *calm(100, seed=2), ELSEWHERE], partition=1)
     stream.run(*options)
     assert story(stream) == [("raised", 300), ("cleared", 300), ("raised", 1002)]
@@ -123,14 +127,7 @@ def test_a_mark_resolves_a_silence_for_good(stream, webhook):
     stream.create()
     produce(range(300), ["web", "db"])
     produce(range(300, 360), ["web"])
-    worker = stream.start(*options, "--webhook", webhook.url)
-    wait_until(lambda: webhook.accepted)
-
-    mark(stream, webhook.accepted[0]["labels"])
-
-    wait_until(lambda: len(webhook.accepted) == 2)
-    worker.kill()
-    assert webhook.accepted[1]["reason"] == "cleared"
+    mark_the_first_alert_and_crash(stream, webhook, options)
     produce(range(360, 500), ["web"])
     produce(range(500, 510), ["web", "db"])
     stream.run(*options)

@@ -1,32 +1,21 @@
 """On a real broker, a delay is neither lateness nor silence, and a wrong clock costs itself."""
 
 import json
-import random
 import signal
 
 import pytest
 
+from tests.connectors.fleets import HOSTS, loads
 from tests.connectors.kafka.harness import STATIC, wait_until, without_ids
 
 START, YEAR = 1_767_225_600, 365 * 86_400
-HOSTS = [f"web{n}" for n in range(6)]
 QUICK = ("-X", "session.timeout.ms=6000", "-X", "heartbeat.interval.ms=300")
 EVEN = ("-X", "partition.assignment.strategy=range")  # So each worker routes one partition.
 
 
 def readings(minutes, hosts=HOSTS, step=10):
     """web0's load leaps in minute 300."""
-    return [
-        {"ts": START + 60 * minute + second, "host": host}
-        | {
-            "load": 900
-            if (host, minute) == ("web0", 300)
-            else random.Random(f"{host}{minute}{second}").uniform(40, 60)
-        }
-        for minute in minutes
-        for second in range(0, 60, step)
-        for host in hosts
-    ]
+    return loads(START, minutes, hosts, step, leap=300)
 
 
 def produce(stream, records, partition_of=lambda n, record: HOSTS.index(record["host"]) % 3):

@@ -12,25 +12,16 @@ from stream_callout.connectors._records.tables.extractor import Batch
 from stream_callout.connectors._records.tables.watermarks import CaughtUp
 
 from tests.connectors.exports import piped, write_lines
+from tests.connectors.fleets import HOSTS, loads
 
 START, HOUR, YEAR = 1_700_000_040, 3600, 365 * 86_400
-HOSTS, LANES = [f"web{n}" for n in range(6)], ["in/0", "in/1", "in/2"]
+LANES = ["in/0", "in/1", "in/2"]
 
 
 def readings(minutes=range(100), step=10, dies=None):
     """Each host at a steady step. web0's load leaps in minute 80, and one may stop in minute 60."""
-    return [
-        {"ts": START + 60 * minute + second, "host": host}
-        | {
-            "load": 900
-            if (host, minute) == ("web0", 80)
-            else random.Random(f"{host}{minute}{second}").uniform(40, 60)
-        }
-        for minute in minutes
-        for second in range(0, 60, step)
-        for host in HOSTS
-        if host != dies or minute < 60
-    ]
+    records = loads(START, minutes, HOSTS, step, leap=80)
+    return [one for one in records if one["host"] != dies or one["ts"] < START + HOUR]
 
 
 def settings(every=60.0, per="host"):
