@@ -139,3 +139,17 @@ def test_without_the_extra_the_message_names_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "opentelemetry.proto.metrics.v1.metrics_pb2", None)
     with pytest.raises(RecordError, match='install the extra "otlp"'):
         envelopes.decode(metrics(0, 1))
+
+
+def test_a_worker_without_the_extra_names_it_and_loses_no_record(stream, tmp_path):
+    (tmp_path / "opentelemetry.py").touch()  # Hides the real package.
+    values = [metrics(n, 10) for n in range(ROWS)]
+    stream.create()
+    stream.produce(values)
+
+    log = stream.run(env={"PYTHONPATH": str(tmp_path)}, installed=True)
+
+    letters = stream.read(stream.dead_letters)
+    assert [letter.value() for letter in letters] == values
+    assert b'install the extra "otlp"' in dict(letters[0].headers())["callout_reason"]
+    assert 'install the extra "otlp"' in log
