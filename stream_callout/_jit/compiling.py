@@ -1,17 +1,21 @@
 """Compiles kernels on first use, and keeps the machine code on disk."""
 
+import gc
 import hashlib
 import threading
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, Generic, ParamSpec, TypeVar, get_type_hints
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from numba import njit
+from numba.core.event import Listener, install_listener
 
-from .linking import OPTIONS, kernels
-from .lowering import numba_type
-from .progress import telling_progress
+from .helper import helper_process
+from .linking import OPTIONS, lowering_steps, share_through
+from .lowering import argument_types
+from .progress import with_progress
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,12 +41,63 @@ class Entry(Generic[P, R]):
 def load_entries() -> None:
     """Load every entry from disk, or compile it, so that none stalls a stream later."""
     with _lock:
-        dispatchers = {entry: _dispatcher(entry) for entry in _entries if not entry.dispatcher}
-        is_kept = all(dispatcher.stats.cache_path for dispatcher in dispatchers.values())
-        with telling_progress([*kernels, *(one.function for one in dispatchers)], is_kept):
-            for entry, dispatcher in dispatchers.items():
-                entry.run = dispatcher.compile(_signature(entry.function))
-                entry.dispatcher = dispatcher
+        with suppress(_NotOnDiskError), install_listener("numba:compile", _OnlyFromDisk()):
+            for entry in _waiting():
+                _load(entry)
+        if _waiting():
+            _compile()
+
+
+class _NotOnDiskError(Exception):
+    pass
+
+
+class _OnlyFromDisk(Listener):
+    def on_start(self, event: Any) -> None:
+        if any(event.data["dispatcher"].py_func is entry.function for entry in _entries):
+            raise _NotOnDiskError
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+def _compile() -> None:
+    """Do the steps from the front, while a second process does them from the back.
+
+    Each finds what the other has done: kernels in a shared folder, and entries in Numba's cache.
+    """
+    is_kept = bool(_dispatcher(_waiting()[0]).stats.cache_path)
+    modules = [entry.function.__module__ for entry in _waiting()] if is_kept else []
+    was_collecting = gc.isenabled()
+    try:
+        gc.disable()  # the compiler makes millions of objects
+        with helper_process(_help, modules) as folder, share_through(folder):
+            for step in with_progress([*lowering_steps(), *_loading_steps()], is_kept):
+                step()
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _help(folder: Path) -> None:
+    gc.disable()
+    with share_through(folder):
+        for step in [*reversed(lowering_steps()), *reversed(_loading_steps())]:
+            step()
+
+
+def _waiting() -> list[Entry[Any, Any]]:
+    return [entry for entry in _entries if not entry.dispatcher]
+
+
+def _loading_steps() -> list[Callable[[], object]]:
+    """The entries of the upper layers take longest, so they come first."""
+    return [partial(_load, entry) for entry in reversed(_waiting())]
+
+
+def _load(entry: Entry[Any, Any]) -> None:
+    dispatcher = _dispatcher(entry)
+    entry.run, entry.dispatcher = dispatcher.compile(argument_types(entry.function)), dispatcher
 
 
 def _dispatcher(entry: Entry[Any, Any]) -> Any:
@@ -52,11 +107,6 @@ def _dispatcher(entry: Entry[Any, Any]) -> Any:
         return njit(cache=True, nogil=True, **OPTIONS)(entry.function)
     except RuntimeError:  # no folder is writable
         return njit(nogil=True, **OPTIONS)(entry.function)
-
-
-def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
-    hints = get_type_hints(function)
-    return tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
 @cache

@@ -1,7 +1,8 @@
 """Teaches Numba to read a bundle, to view a float's bits and to call a function pointer."""
 
 from collections.abc import Callable
-from typing import Any
+from inspect import get_annotations, isclass
+from typing import Annotated, Any, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -36,6 +37,19 @@ def numba_type(kind: Any, ndim: int = 0) -> Any:
     if ndim:
         return types.Array(from_dtype(np.dtype(kind)), ndim, "C")
     return BundleType(kind) if issubclass(kind, Bundle) else from_dtype(np.dtype(kind))
+
+
+def argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
+    """Return the type of each argument by its annotation, or None where that does not tell."""
+    hints = get_annotations(function)
+    return tuple(_type_of(hint) for name, hint in hints.items() if name != "return")
+
+
+def _type_of(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        return numba_type(*hint.__metadata__)
+    is_known = hint in (int, float, bool) or (isclass(hint) and issubclass(hint, Bundle))
+    return numba_type(hint) if is_known else None
 
 
 def declare(function: Callable[..., Any], signature_for: Callable[[tuple[Any, ...]], Any]) -> None:

@@ -1,19 +1,27 @@
 """Lets kernels call each other at a fraction of Numba's usual compile time.
 
 Numba optimises and emits each function together with all that it calls, so a deep call chain is
-compiled many times over. A kernel here stays unoptimised IR until an entry links it. That needs
-private parts of Numba, so importing this fails if they are not as expected.
+compiled many times over. A kernel here is only *lowered* to LLVM's bitcode, until an entry links
+it. That needs private parts of Numba, so importing this fails if they are not as expected.
 """
 
+import hashlib
+import os
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from inspect import signature
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from llvmlite.binding import parse_bitcode
 from numba import types
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 from numba.extending import lower_builtin
 
 from .lowering import declare
@@ -21,7 +29,25 @@ from .lowering import declare
 _PARAMETERS = "typingctx targetctx func args return_type flags locals library pipeline_class"
 
 
-class _UnoptimisedLibrary(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
+    """Holds one kernel, and only the names of the kernels that it needs."""
+
+    needs: tuple[str, ...] = ()
+
+    def add_linking_library(self, library: Any) -> None:
+        if not isinstance(library, _KernelLibrary):
+            super().add_linking_library(library)
+        elif library.name not in self.needs:
+            self.needs += (library.name,)
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Do as Numba does, but not for mere declarations."""
+        ll_module.data_layout = self._codegen._data_layout
+        for function in ll_module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -29,21 +55,57 @@ class _UnoptimisedLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-_OVERRIDDEN = (name for name in vars(_UnoptimisedLibrary) if not name.startswith("__"))
+_OVERRIDDEN = (name for name, member in vars(_KernelLibrary).items() if callable(member))
 if not all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN):
     raise ImportError("Numba's code libraries have changed")
 if list(signature(compile_extra).parameters) != _PARAMETERS.split():
     raise ImportError("Numba's compiler has changed")
+if not isinstance(JITCPUCodegen("probe")._function_pass_manager(), tuple):
+    raise ImportError("Numba's optimiser has changed")
+
+
+class _Lowered(NamedTuple):
+    name: str
+    signature: Any
+    description: Any
+    bitcode: bytes
+    needs: tuple[str, ...]  # the kernels that it calls, and those that they call
+
+
+class _Store(dict[str, _Lowered]):
+    """Lowered kernels by name. Two processes share them through a private `folder`."""
+
+    folder: Path | None = None
+
+    def __missing__(self, name: str) -> _Lowered:
+        if not (self.folder and (self.folder / name).exists()):
+            raise KeyError(name)
+        lowered: _Lowered = pickle.loads((self.folder / name).read_bytes())
+        self.update({need: self[need] for need in lowered.needs})  # while the folder is there
+        return self.setdefault(name, lowered)
+
+    def add(self, lowered: _Lowered) -> None:
+        """If both have lowered a kernel, both must call it by the same symbol. The first counts."""
+        if not self.folder:
+            self[lowered.name] = lowered
+            return
+        draft = self.folder / f"{lowered.name}.{os.getpid()}"
+        draft.write_bytes(dumps(lowered))
+        with suppress(FileExistsError):
+            os.link(draft, self.folder / lowered.name)
+
+
+store = _Store()
 
 
 def link_quickly(function: Callable[..., Any], /) -> object:
-    declare(function, lambda arguments: _lower(function, tuple(map(_widened, arguments))).signature)
+    declare(function, lambda arguments: lower(function, tuple(map(_widened, arguments))).signature)
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lowered = _lower(function, signature.args)
-        context.add_linking_libs([lowered.library])
-        return context.call_internal(builder, lowered.fndesc, signature, args)
+        lowered = lower(function, signature.args)
+        context.add_linking_libs([_library(name) for name in (lowered.name, *lowered.needs)])
+        return context.call_internal(builder, lowered.description, signature, args)
 
     return function
 
@@ -56,10 +118,27 @@ def _widened(kind: Any) -> Any:
 
 
 @cache
-def _lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+@global_compiler_lock
+def lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Lowered:
+    call = f"{function.__module__}.{function.__name__}{arguments}"
+    name = hashlib.sha256(call.encode()).hexdigest()
+    with suppress(KeyError):
+        return store[name]
     flags: Any = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model = False, "numpy"
     typing, target = cpu_target.typing_context, cpu_target.target_context
-    library = _UnoptimisedLibrary(target.codegen(), function.__name__)
-    return compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    library = _KernelLibrary(target.codegen(), name)
+    result = compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    result.fndesc.typemap = result.fndesc.calltypes = None  # large, and no caller needs them
+    *_, bitcode = library.serialize_using_bitcode()
+    store.add(_Lowered(name, result.signature, result.fndesc, bitcode, library.needs))
+    return store[name]
+
+
+@cache
+def _library(name: str) -> _KernelLibrary:
+    library = _KernelLibrary(cpu_target.target_context.codegen(), name)
+    library._final_module = parse_bitcode(store[name].bitcode)
+    library._finalize_final_module()
+    return library
