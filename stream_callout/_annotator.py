@@ -223,7 +223,18 @@ class Annotator:
 
     def _score(self, x: Any, time: Any = None) -> float:
         with self._lock:
-            return self._settled().score_one(x, time)
+            stream = self._settled() if self._stream.unfinished else self._stream  # saves a call
+            return stream.score_one(x, time)
+
+    def _learn_scored(self, x: Any) -> News | None:
+        """Learn the record that `_score` was last given. Return None if `x` is another."""
+        with self._lock:
+            stream = self._stream
+            if stream.unfinished or not stream.learn_scored(x):
+                return None
+            if not (stream.untold or stream.has_news()):
+                return ()
+        return self._change(as_news, Stream.collect)
 
     def _score_many(self, X: Any, times: Any = None) -> NDArray[np.float64]:
         with self._lock:
@@ -278,6 +289,11 @@ def _annotation(score: float, news: News, stream: Stream) -> Annotation:
                 break
             return Annotation(score, event.type, events, event.explanation, incidents)
     return Annotation(score, None, events, None, incidents)
+
+
+def as_news(_: object, news: News, __: Stream) -> News:
+    """Events and incidents stay in one order."""
+    return news
 
 
 def _annotations(X: Any, scores: Floats, news: News, stream: Stream) -> Annotations:

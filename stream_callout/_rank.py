@@ -103,7 +103,7 @@ def rank_with_progress(
         matrix = _read_matrix(X)
         unit = matrix.max(initial=0) or 1.0
         window = _new_window(MATRIX, (matrix / unit).astype(np.float32), rules)
-        window.space = Space.empty(unit=unit)
+        window.space = Space(unit=unit)
     else:
         table = read_table(X, columns, features.words)
         window = _new_window(found.code, np.zeros((len(table.values), 0), np.float32), rules)
@@ -124,11 +124,11 @@ def rank_with_progress(
     swap_in(window, last.finish(tree, space))
     tree.is_huge = len(slots) > _MANY_ROWS
     calibrate_now.run(window)
-    rescore(window)
+    bulk = rescore(window)
     on_progress(2 / 3)
     if len(slots) >= FEWEST_JUDGED:
+        judge_all(window, bulk)
         calibrate_now.run(window)
-        judge_all(window)
         weigh_from.run(window, 0)
     if method == "paper":
         orders = paper_rankings(like, slots, space.unit, max_iterations)

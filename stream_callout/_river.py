@@ -10,8 +10,7 @@ from typing import Any, Self
 from msgspec import structs
 from river import base
 
-from ._alerts.incidents import News
-from ._annotator import Annotator
+from ._annotator import Annotator, as_news
 from ._errors import RecordError
 from ._events import Annotation, Incident, OutlierEvent
 from ._settings import DECLARED, Settings, lists_settings, takes
@@ -106,8 +105,11 @@ class CallOut(base.AnomalyDetector):
         if self.id_field is not None or self.time_field is not None:
             x, own_id, own_time = self._split(x)
             id, time = own_id if id is None else id, own_time if time is None else time
-        self._undelivered += self._annotator._change(_news, Stream.learn_one, x, id, time)
-        if self._undelivered:
+        annotator = self._annotator
+        if id is not None or time is not None or (news := annotator._learn_scored(x)) is None:
+            news = annotator._change(as_news, Stream.learn_one, x, id, time)
+        if news or self._undelivered:
+            self._undelivered += news
             self._deliver()
 
     def score_one(self, x: Any) -> float:
@@ -124,19 +126,19 @@ class CallOut(base.AnomalyDetector):
 
     def delete_one(self, id: Hashable) -> None:
         """Unlearn the record with this id, which by default is its position in the stream."""
-        self._undelivered += self._annotator._change(_news, Stream.delete, id)
+        self._undelivered += self._annotator._change(as_news, Stream.delete, id)
         self._deliver()
 
     def mark_normal(self, id: Hashable) -> None:
         """Clear the outlier with this id, and let records like it stay quiet from now on."""
-        self._undelivered += self._annotator._change(_news, Stream.mark_normal, id)
+        self._undelivered += self._annotator._change(as_news, Stream.mark_normal, id)
         self._deliver()
 
     def learn_many(self, X: Any, ids: Iterable[Hashable] | None = None, times: Any = None) -> None:
         """Learn the rows of a pandas or Polars frame, in order."""
         X, own_ids, own_times = self._split_many(X)
         ids, times = own_ids if ids is None else ids, own_times if times is None else times
-        self._undelivered += self._annotator._change(_news, Stream.learn, X, ids, times, None)
+        self._undelivered += self._annotator._change(as_news, Stream.learn, X, ids, times, None)
         self._deliver()
 
     def score_many(self, X: Any) -> Any:
@@ -150,7 +152,7 @@ class CallOut(base.AnomalyDetector):
 
     def flush(self) -> None:
         """End the warm-up early and judge its records, as at the end of a short stream."""
-        self._undelivered += self._annotator._change(_news, Stream.flush)
+        self._undelivered += self._annotator._change(as_news, Stream.flush)
         self._deliver()
 
     def clone(
@@ -205,8 +207,3 @@ class CallOut(base.AnomalyDetector):
                 if not isinstance(callback, BuiltinFunctionType):  # which a signal lets finish
                     waiting.appendleft(news)
                 raise
-
-
-def _news(_: object, news: News, __: Stream) -> News:
-    """Events and incidents stay in one order."""
-    return news

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,16 @@ def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
     limits = []
     if settings.direction or settings.min_change:
         limits = [_limits(settings, name) for name in names for _ in range(settings.shingle)]
+    return _rules(settings.sensitivity, settings.maintenance, settings.timezone, tuple(limits))
+
+
+@lru_cache(64)
+def _rules(sensitivity: float, maintenance: Any, timezone: str | None, limits: Any) -> Rules:
+    """Nothing changes rules, so models share them."""
     return Rules(
-        sensitivity=settings.sensitivity,
-        maintenance=np.array(settings.maintenance, float).reshape(-1, 2),
-        clocks=clock_changes(settings.timezone),
+        sensitivity=sensitivity,
+        maintenance=np.array(maintenance, float).reshape(-1, 2),
+        clocks=clock_changes(timezone),
         limits=np.reshape(limits, (-1, 3)),
     )
 

@@ -13,7 +13,7 @@ from .._errors import RecordError
 from .._jit.bundle import Floats
 from .._settings import Settings
 from .._state.space import DIRECTION, GLOBE, LISTED, NUMBER, PLAIN, TEXT, UNDECIDED, WORD
-from .._state.window import BY_FEATURE, GONE, Window
+from .._state.window import GONE, Window, set_features
 from .inputs import MOST_FEATURES, Table, describe
 from .words import Words
 
@@ -25,6 +25,11 @@ _STRICT = "with missing='reject', every record needs the features of the first"
 
 class Features:
     """A model's features. Each has `shingle` columns in the window: its values, oldest first."""
+
+    __slots__ = (
+        *("names", "named", "labels", "recent", "words", "are_plain"),
+        *("_column_of", "_settings", "_shape", "_strict"),
+    )
 
     def __init__(self, settings: Settings, shape: int) -> None:
         self._shape = shape
@@ -48,7 +53,8 @@ class Features:
         """Return the window's columns in an order that does not depend on that of a dict's keys."""
         if self._shape == GLOBE:
             return np.array(_latitude_first(self.names)[: len(self.names)], np.int64)
-        return np.argsort([repr(label) for label in self.labels], kind="stable")
+        labels = self.labels
+        return np.array(sorted(range(len(labels)), key=lambda i: repr(labels[i])), np.int64)
 
     def check(self, table: Table, window: Window) -> None:
         """Raise if the model cannot take one of these records."""
@@ -151,6 +157,8 @@ class Features:
 
     def _unused(self, window: Window) -> list[int]:
         """Return the features that vanished long ago, whose columns a new one may take."""
+        if not self.names:
+            return []
         gone = window.presence < GONE / window.size
         gone[window.space.source] = False
         columns = np.flatnonzero(gone.reshape(-1, self._settings.shingle).all(axis=1))
@@ -161,15 +169,13 @@ class Features:
         names, size, displaced = list(self.names), self._settings.shingle, set()
         if names:  # the order of a table's columns depends on how the stream was cut
             new = sorted(new, key=repr)
-        values = window.values.copy()  # so that the step can be taken back
-        reused = self._unused(window)[: len(new)] if names else []
-        window.lengthen(BY_FEATURE, size * (len(names) + len(new) - len(reused)))
+        reused = self._unused(window)[: len(new)]
+        set_features(window, size * (len(names) + len(new) - len(reused)))
         for column in reused:
             displaced.add(names[column])
             names[column], new = new[0], new[1:]
-            values[:, column * size : (column + 1) * size] = np.nan
+            window.values[:, column * size : (column + 1) * size] = np.nan
             window.kinds[column * size : (column + 1) * size] = UNDECIDED
-        window.values = _widened(values, size * len(new))
         self.restore(names + new, table.names is not None, _widened(self.recent, len(new)))
         return displaced
 
@@ -189,9 +195,9 @@ class Features:
         return int(table.kinds[rows, column][present.argmax()])
 
     def _decide_kinds(self, table: Table, rows: slice, window: Window) -> None:
-        if window.kinds.all():
+        if UNDECIDED not in window.kinds.tobytes():
             return
-        kinds = window.kinds.reshape(-1, self._settings.shingle).copy()
+        kinds = window.kinds.reshape(-1, self._settings.shingle).copy()  # so it can be taken back
         for column, name in enumerate(self._names_of(table)):
             if name in self._column_of and kinds[self._column_of[name], 0] == UNDECIDED:
                 kinds[self._column_of[name]] = self._kind_for(name, table, column, rows)
@@ -199,7 +205,7 @@ class Features:
 
     def _check_kinds(self, table: Table, names: list[Hashable], window: Window) -> None:
         """Text among numbers is a fault of the input, and so is a number among text."""
-        if table.kinds is None and TEXT not in window.kinds:
+        if table.kinds is None and TEXT not in window.kinds.tobytes():
             return
         known = dict(zip(self.names, window.kinds[:: self._settings.shingle].tolist(), strict=True))
         wanted = np.array(
@@ -241,7 +247,7 @@ def _label(name: Hashable, lag: int, shingle: int) -> str | int:
 
 
 def _widened(table: Floats, columns: int) -> Floats:
-    return np.hstack([table, np.full((len(table), columns), np.nan)])
+    return np.concatenate([table, np.full((len(table), columns), np.nan)], axis=1)
 
 
 def _latitude_first(names: list[Hashable]) -> list[int]:

@@ -9,6 +9,8 @@ from .._tree.tree import NONE
 
 
 class Ids:
+    __slots__ = ("_seq_of", "by_seq")
+
     def __init__(self, pairs: Iterable[tuple[int, Hashable]] = ()) -> None:
         self.by_seq = dict(pairs)
         self._seq_of = {id_: seq for seq, id_ in self.by_seq.items()}

@@ -23,6 +23,8 @@ class Word(str):
 class Words:
     """The texts of the codes in use."""
 
+    __slots__ = ("_codes", "texts")
+
     def __init__(self, pairs: Iterable[tuple[float, str]] = ()) -> None:
         self.texts = dict(pairs)
         self._codes: dict[str, float] = {}

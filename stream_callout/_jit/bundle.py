@@ -7,11 +7,15 @@ table of its numbers and of its arrays' addresses and shapes. Python owns the ar
 
 import ctypes
 import struct
+from array import array
+from functools import lru_cache
 from inspect import get_annotations
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .blocks import Block, Layout, Memory, address_of, lay_out
 
 Flags = Annotated[NDArray[np.int8], np.int8, 1]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
@@ -37,117 +41,150 @@ def record_type(whole: str = "", real: str = "", short: str = "", **arrays: int)
     )
 
 
+class _Sized(NamedTuple):
+    dimensions: tuple[str | int, ...] = ()
+    fill: float = 0
+
+
+def sized(*dimensions: str | int, fill: float = 0) -> Any:
+    """Declare an array that `Bundle.resize` makes. Each dimension is a name or a fixed length."""
+    return _Sized(dimensions, fill)
+
+
 class Field(NamedTuple):
     """Where a field starts in the table, and what it is. Only an array has dimensions."""
 
     offset: int
     kind: Any
     ndim: int
+    owner: int  # for an array or a bundle, its place in `Bundle.owners`
+    dimensions: tuple[str | int, ...]
+    fill: float
 
 
-_NO_FIELD = Field(-1, None, 0)
+_FLOAT = struct.Struct("d")
 _HEADERS = [struct.Struct(f"{1 + ndim}q") for ndim in range(4)]
 
 
 class Bundle:
-    """Subclasses declare their fields as annotations: `int`, `float`, an array or a bundle."""
+    """Subclasses declare their fields as annotations: `int`, `float`, an array or a bundle.
 
-    __slots__ = ("__dict__", "__weakref__", "_floats", "address", "cells", "table")
-    table: NDArray[np.int64]
-    cells: memoryview
-    address: int
-    _floats: "memoryview[float]"
+    A field may have a default. Without one, a number is 0 and an array has no elements.
+    """
+
+    __slots__ = ("address", "owners", "table")
+    table: "array[int]"
+    address: int  # of the table
+    owners: list[Any]  # of the memory that the table points to: blocks, arrays and bundles
     fields: ClassVar[dict[str, Field]]
-    _table_size: ClassVar[int]
-    _empty_arrays: ClassVar[dict[str, NDArray[Any]]]
+    _first_table: ClassVar["array[int]"]
+    _first_owners: ClassVar[list[Any]]
 
     def __init_subclass__(cls) -> None:
-        cls.fields, offset = {}, 0
-        hints = get_annotations(cls)
-        for name in hints:
-            _, kind, ndim = get_args(hints[name]) or (None, hints[name], 0)
-            cls.fields[name] = Field(offset, kind, ndim)
-            if kind in (int, float):
-                setattr(cls, name, _number(offset, kind))
-            offset += 1 + ndim
-        cls._table_size = offset
-        cls._empty_arrays = {
-            name: np.empty((0,) * field.ndim, field.kind)
-            for name, field in cls.fields.items()
-            if field.ndim
-        }
+        cls.fields, cls._first_table, cls._first_owners, defaults = {}, array("q"), [], {}
+        for name, hint in get_annotations(cls).items():
+            _, kind, ndim = get_args(hint) or (None, hint, 0)
+            declared = vars(cls).get(name, _Sized())
+            if not isinstance(declared, _Sized):
+                defaults[name], declared = declared, _Sized()
+            field = Field(len(cls._first_table), kind, ndim, len(cls._first_owners), *declared)
+            cls.fields[name] = field
+            cls._first_table.extend([0] * (1 + ndim))
+            if kind not in (int, float):
+                cls._first_owners.append(np.empty((0,) * ndim, kind) if ndim else None)
+            setattr(cls, name, _array(name, field) if ndim else _single(field))
+        first = cls(**defaults)
+        cls._first_table, cls._first_owners = first.table, first.owners
 
     def __init__(self, **values: Any) -> None:
-        table, put = np.zeros(self._table_size, np.int64), object.__setattr__
-        put(self, "table", table)
-        put(self, "cells", table.data)
-        put(self, "_floats", self.cells.cast("B").cast("d"))
-        put(self, "address", address_of(table))
+        self.table, self.owners = self._first_table[:], self._first_owners[:]
+        self.address = self.table.buffer_info()[0]
         for name, value in values.items():
             setattr(self, name, value)
-
-    @classmethod
-    def empty(cls, **values: Any) -> Self:
-        """Return a bundle whose arrays have no elements, but for those given."""
-        bundle = cls(**values)
-        vars(bundle).update(cls._empty_arrays | vars(bundle))  # the table says so already
-        return bundle
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        offset, kind, ndim = self.fields.get(name, _NO_FIELD)
-        if ndim:
-            value = np.ascontiguousarray(value, kind)
-            if value.ndim != ndim:
-                raise ValueError(f"{name} must have {ndim} dimensions, not {value.ndim}")
-            _HEADERS[ndim].pack_into(self.cells, 8 * offset, address_of(value), *value.shape)
-        elif isinstance(value, Bundle):
-            self.cells[offset] = value.address
-        object.__setattr__(self, name, value)
 
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
         raise TypeError("a bundle holds addresses, so it cannot be copied or pickled")
 
-    def allocate(self, fills: dict[str, Any], *shape: int) -> None:
-        """Give each name a new array of this shape, filled with its value."""
-        for name, fill in fills.items():
-            self._renew(name, fill, shape)
+    def resize(self, **lengths: int) -> Self:
+        """Move into one new block each array whose dimensions are all among these.
 
-    def lengthen(self, fills: dict[str, Any], length: int) -> None:
-        """Give the named arrays `length` rows, filling any new ones."""
-        for name, fill in fills.items():
-            old = getattr(self, name)[:length]
-            self._renew(name, fill, (length, *old.shape[1:]))[: len(old)] = old
+        An array keeps its rows, unless their shape changes. New rows get its `fill`.
+        """
+        layout, moves = _plan(type(self), *lengths.items())  # type: ignore[arg-type]
+        block, table, owners = Block(layout), self.table, self.owners
+        for name, offset, owner, fill, start, shape in moves:
+            address, end = block.address + start, offset + 1 + len(shape)
+            if fill:
+                block.array(name).fill(fill)
+            if table[offset + 1] and table[offset + 2 : end] == shape[1:] and shape[0]:
+                row = layout.parts[name].size // shape[0]
+                ctypes.memmove(address, table[offset], row * min(shape[0], table[offset + 1]))
+            table[offset], table[offset + 1 : end], owners[owner] = address, shape, block
+        return self
 
-    def _renew(self, name: str, fill: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-        """Assignment without its checks, since a small model spends most of its time here."""
-        offset, kind, ndim = self.fields[name]
-        array = np.zeros(shape, kind)
-        if fill:
-            array.fill(fill)
-        _HEADERS[ndim].pack_into(self.cells, 8 * offset, address_of(array), *shape)
-        self.__dict__[name] = array
-        return array
+    def locate(self, name: str) -> tuple[Block, int]:
+        """Return the block of an array that `resize` has made, and the byte at which it starts."""
+        block: Block = self.owners[self.fields[name].owner]
+        return block, block.skipped + block.parts[name].start
 
-
-def address_of(array: NDArray[Any]) -> int:
-    """Return `array.ctypes.data`, many times faster and without the memory that a buffer takes.
-
-    NumPy's binary interface puts it right after the object's header, where `PyArray_DATA` reads it.
-    """
-    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+    def memory_of(self, name: str) -> Memory:
+        """Return the block that holds an array, or else the array itself."""
+        memory: Memory = self.owners[self.fields[name].owner]
+        return memory
 
 
-def _number(offset: int, kind: type) -> property:
-    def get_int(bundle: Bundle) -> int:
-        return bundle.cells[offset]
+@lru_cache(256)
+def _plan(bundle: type[Bundle], *lengths: tuple[str, int]) -> tuple[Layout, list[tuple[Any, ...]]]:
+    """Work out a `resize` once, since many models go through the same sizes."""
+    given: dict[str | int, int] = {name: int(length) for name, length in lengths}
+    chosen = {
+        name: field
+        for name, field in bundle.fields.items()
+        if given.keys() & field.dimensions
+        and all(one in given or isinstance(one, int) for one in field.dimensions)
+    }
+    layout = lay_out(
+        (name, tuple(int(given.get(one, one)) for one in field.dimensions), np.dtype(field.kind))
+        for name, field in chosen.items()
+    )
+    return layout, [
+        (name, field.offset, field.owner, field.fill, part.start, array("q", part.shape))
+        for (name, field), part in zip(chosen.items(), layout.parts.values(), strict=True)
+    ]
 
-    def set_int(bundle: Bundle, value: int) -> None:
-        bundle.cells[offset] = value
 
-    def get_float(bundle: Bundle) -> float:
-        return bundle._floats[offset]
+def _array(name: str, field: Field) -> property:
+    offset, kind, ndim, place, *_ = field
 
-    def set_float(bundle: Bundle, value: Any) -> None:
-        bundle._floats[offset] = value
+    def get(bundle: Bundle) -> Any:
+        owner = bundle.owners[place]
+        return owner.array(name) if type(owner) is Block else owner
 
-    return property(get_int, set_int) if kind is int else property(get_float, set_float)
+    def put(bundle: Bundle, value: Any) -> None:
+        value = np.ascontiguousarray(value, kind)
+        if value.ndim != ndim:
+            raise ValueError(f"{name} must have {ndim} dimensions, not {value.ndim}")
+        _HEADERS[ndim].pack_into(bundle.table, 8 * offset, address_of(value), *value.shape)
+        bundle.owners[place] = value
+
+    return property(get, put)
+
+
+def _single(field: Field) -> property:
+    """Return the property of a number or of a bundle."""
+    offset, place = field.offset, field.owner
+
+    def put_int(bundle: Bundle, value: int) -> None:
+        bundle.table[offset] = value
+
+    def put_bundle(bundle: Bundle, value: Bundle) -> None:
+        bundle.table[offset], bundle.owners[place] = value.address, value
+
+    if field.kind is int:
+        return property(lambda bundle: bundle.table[offset], put_int)
+    if field.kind is float:
+        return property(
+            lambda bundle: _FLOAT.unpack_from(bundle.table, 8 * offset)[0],
+            lambda bundle, value: _FLOAT.pack_into(bundle.table, 8 * offset, value),
+        )
+    return property(lambda bundle: bundle.owners[place], put_bundle)

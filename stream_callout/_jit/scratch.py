@@ -1,5 +1,6 @@
 """Scratch space for the length of a call. Kernels run without Numba's own memory management."""
 
+import ctypes
 from typing import Any
 
 from llvmlite import ir
@@ -43,5 +44,15 @@ def _give_back(typing_context: Any, table: Any) -> Any:
     return types.void(_TABLE), generate
 
 
+@intrinsic
+def _this_thread(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.IntType(8 * ctypes.sizeof(ctypes.c_ulong))
+        return builder.zext(_call_c(builder, "PyThread_get_thread_ident", kind), _SIZE)
+
+    return types.int64(), generate
+
+
+this_thread: Any = _this_thread  # as `threading.get_ident`
 borrow_table: Any = _borrow_table  # of so many rows and columns, filled with zeros
 give_back: Any = _give_back

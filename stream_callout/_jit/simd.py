@@ -8,19 +8,15 @@ LLVM maps these to whatever vectors the processor has, with the same results on 
 vectors.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
 
-from .bundle import address_of
 from .lowering import declare
 
 LANES = 16
@@ -40,14 +36,6 @@ _LANES = _LanesType("Lanes")
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes_type: _LanesType) -> None:
         super().__init__(manager, lanes_type, _VECTOR)
-
-
-def aligned_rows(rows: int, length: int) -> list[NDArray[np.float32]]:
-    """Return rows that each start at a cache line, where vectors are quickest to write and read."""
-    stride = LANES * math.ceil(length / LANES)
-    room = np.zeros(rows * stride + LANES, np.float32)
-    first = -address_of(room) // room.itemsize % LANES
-    return [room[start : start + length] for start in range(first, first + rows * stride, stride)]
 
 
 def _primitive(result: Any, exact: int = 0) -> Callable[[Callable[..., Any]], Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
-from .._state.series import BLOCKS, STILL, TESTS, Series
+from .._state.series import BLOCKS, FIT, FORECAST, READING, STILL, TESTS, Series
 from .calendar import Calendar
 from .clock import FEWEST_TIMES, SLOTS_A_DAY, day_of
 from .forecasting import Past, cap, forecast
@@ -22,7 +22,7 @@ _SLOW_COUNT = 16  # a smaller constant may be a state, of which any change matte
 def fit(series: Series) -> None:
     """Fit every track. Forecasts are kept from two hours back, for late records."""
     series.forecast_from = max(0, series.fitted - min(day_of(series), SLOTS_A_DAY) // 12 - 1)
-    series.allocate({"readings": 0}, len(series.sources))
+    series.readings = np.zeros(len(series.sources), READING)
     _make_room(series)
     fit_tracks(series, np.arange(len(series.tracks)))
 
@@ -49,9 +49,8 @@ def fit_tracks(series: Series, tracks: Ints) -> None:
 
 def _make_room(series: Series) -> None:
     tracks, slots = series.history.shape[:2]
-    series.allocate({"fits": 0}, tracks)
-    series.allocate({"trails": 0}, tracks, *TRAIL_SHAPE)
-    series.allocate({"forecasts": 0}, tracks, slots + 1 - series.forecast_from)
+    series.fits, series.trails = np.zeros(tracks, FIT), np.zeros((tracks, *TRAIL_SHAPE))
+    series.forecasts = np.zeros((tracks, slots + 1 - series.forecast_from), FORECAST)
     series.fits["thresholds"], series.fits["units"], series.fits["newest"] = np.inf, 1, -1
 
 
@@ -65,7 +64,7 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     tested = slice(max(0, end - max(_TESTED_DAYS * day, TESTED_SLOTS)), end)
     known = ever[ever.searchsorted(tested.start) :]
     result["known"] = len(ever)
-    series.allocate({"views": np.nan}, TESTS, len(mean))
+    series.views = np.full((TESTS, len(mean)), np.nan, np.float32)
     if len(known) < FEWEST_TIMES - 2 or not track["tested_sides"]:  # a counter starts with two less
         slots["below"], slots["above"], slots["noise"] = -np.inf, np.inf, 1
         replay.run(series, 0)

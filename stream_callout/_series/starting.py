@@ -8,7 +8,7 @@ from .._jit.bundle import Ints
 from .._state.embedding import FAR
 from .._state.series import NO_SERIES, SUMMARY, Series
 from .._state.window import OUTLIER, Window
-from .._tree.tree import NONE, held_slots
+from .._tree.tree import held_slots
 from .clock import DAY, FEWEST_TIMES, LEAP, local_time, slot_at, step_of
 from .fitting import fit
 from .history import choose_tracks, refit
@@ -46,7 +46,7 @@ def review_series(window: Window, wanted: bool | str) -> None:
 
 
 def new_series(step: float, by_position: bool) -> Series:
-    series = Series.empty(step=step, by_position=by_position, silenced=NONE, silent_at=np.inf)
+    series = Series(step=step, by_position=by_position)
     series.per_day = 0 if by_position else round(DAY / step)
     series.width = DAY / series.per_day if series.per_day else step
     series.patience = SILENT_STEPS * step
@@ -62,7 +62,7 @@ def start_history(window: Window, slots: Ints) -> None:
     records = sorted(zip(times[is_near].tolist(), slots[is_near].tolist(), strict=True))
     series.time = records[0][0]
     series.start = local_time(window, series.time) - series.width / 2
-    series.allocate({"history": 0}, 0, slot_at(window, records[-1][0]) + 1, len(SUMMARY))
+    series.history = np.zeros((0, slot_at(window, records[-1][0]) + 1, len(SUMMARY)), np.float32)
     choose_tracks(window, days=0)
     fit(series)
     for time, slot in records:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle
 from .._state.space import GLOBE, PLAIN, TAILS_SHAPE, Fences, Space, Tallies, new_tallies
+from .._tree.distances import is_compact
 from .._tree.invariants import check_structure, require
 from .._tree.tree import MATRIX, NONE, Tree, capacity_for, new_tree
 
@@ -46,11 +47,13 @@ def save_fields(bundle: Bundle, names: Iterable[str], where: Any = slice(None)) 
 def load_fields(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any = None) -> None:
     for name in names:
         field = bundle.fields[name]
-        value = unpack(saved[name], field.kind) if field.ndim else saved[name]
-        if where is None:
-            setattr(bundle, name, value)
-        else:
+        value: Any = unpack(saved[name], field.kind) if field.ndim else saved[name]
+        if where is not None:
             getattr(bundle, name)[where] = value
+        elif field.ndim and getattr(bundle, name).shape == value.shape:
+            getattr(bundle, name)[:] = value  # it stays in its block
+        else:
+            setattr(bundle, name, value)
 
 
 def save_space(space: Space) -> Fields:
@@ -74,7 +77,8 @@ def load_space(saved: Fields, features: int) -> Space:
 
 
 def load_fences(saved: Fields, space: Space) -> Fences:
-    fences = Fences()
+    tails, relations = (len(unpack(saved[name], float)) for name in ("tails", "relations"))
+    fences = Fences().resize(tails=tails, relations=relations, numbers=space.numbers)
     load_fields(fences, saved, Fences.fields)
     relations, numbers = fences.relations.shape
     require(len(fences.on_values) == len(fences.steps) == relations, "relations are described")
@@ -129,7 +133,7 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     require(capacity_for(0) <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits")
     points = np.zeros((saved["slots"], len(space.centre)), np.float32)
     nodes = len(unpack(saved["level"], np.int64))
-    tree = new_tree(like.metric, saved["capacity"], points, nodes + 8)
+    tree = new_tree(like.metric, saved["capacity"], points, nodes + 4)
     tree.callback, tree.categories = like.callback, len(space.source) - space.numbers
     load_fields(tree, saved, _TREE)
     load_fields(tree, saved, _TREE_BY_SLOT, unpack(saved["used"], np.int64))
@@ -141,7 +145,7 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
 
     records = tree.entries[in_leaves]
     tree.leaf_of[records], tree.position[records] = np.nonzero(in_leaves)
-    if tree.metric < MATRIX:
+    if tree.metric < MATRIX and not is_compact(tree):
         tree.blocks.transpose(0, 2, 1)[in_use] = points[tree.entries[in_use]]
     check_structure(tree)
     return tree

@@ -19,6 +19,7 @@ from .._state.events import (
 from .._state.space import LISTED, TAILS_SHAPE, UNDECIDED, Space
 from .._state.window import (
     BY_FEATURE,
+    DENSITIES,
     INLIER,
     MARKED,
     NEVER,
@@ -31,7 +32,7 @@ from .._stream.stream import Stream
 from .._stream.upkeep import Upkeep
 from .._tree.invariants import require
 from .._tree.tree import ARC, NONE, Tree, held_slots
-from .._verdicts.density import DENSITIES, Density
+from .._verdicts.density import Density
 
 _LARGEST_COUNT = 2**60  # leaves room to count on
 _SIZES = 1e-100, 1e100  # any ratio of single-precision distances; a product of two stays finite

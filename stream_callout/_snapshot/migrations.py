@@ -23,10 +23,9 @@ from .._state.space import (
     Fences,
     new_tallies,
 )
-from .._state.window import NEVER, OUTLIER, Thresholds, new_thresholds
+from .._state.window import DENSITIES, NEVER, OUTLIER, Thresholds, new_thresholds
 from .._stream.stream import Stream
 from .._tree.tree import NONE
-from .._verdicts.density import DENSITIES
 from .arrays import Fields, pack, save_fields, save_tallies, unpack
 from .incidents import save_incidents
 from .model import SavedModel, load_model

@@ -11,20 +11,21 @@ from .._features.words import Words
 from .._settings import DistanceFunction, Settings
 from .._state.space import Fences
 from .._state.window import (
-    BY_CLUSTER,
     BY_FEATURE,
     BY_SLOT,
+    DENSITIES,
     Schedule,
     Thresholds,
     Window,
-    add_slots,
     index_times,
+    resize_window,
+    set_features,
 )
 from .._stream.background import Job
 from .._stream.refinement import Refined
 from .._stream.stream import Stream
 from .._tree.tree import NONE
-from .._verdicts.density import DENSITIES, Density
+from .._verdicts.density import Density
 from .arrays import (
     Array,
     Fields,
@@ -152,9 +153,8 @@ def load_model(saved: SavedModel, own: dict[str, Any], function: DistanceFunctio
 def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: int) -> None:
     window.space = load_space(saved.space, width)
     window.tree = tree = load_tree(saved.tree, window.tree, window.space, most_slots)
-    window.lengthen(BY_SLOT | BY_CLUSTER, 0)  # a snapshot may have fewer slots than a new window
-    window.values = np.empty((0, width))
-    add_slots(window, len(tree.keys))
+    resize_window(window, len(tree.keys))
+    set_features(window, width)
     used = tree.keys != NONE
     load_fields(window, saved.detector, _OF_WINDOW)
     load_fields(window, saved.detector, BY_SLOT, used)

@@ -38,8 +38,8 @@ def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: b
     is_category = kinds[features] >= TEXT
     numbers, categories = features[~is_category], features[is_category]
     columns = values.T[numbers]
-    space = Space.empty(shape=shape, unit=1.0, numbers=len(numbers), source=numbers)
-    space.allocate({"centre": 0, "axes": 0}, len(numbers))
+    space = Space(shape=shape, numbers=len(numbers)).resize(coordinates=len(numbers))
+    space.source[:] = numbers
     if shape == DIRECTION:
         with np.errstate(all="ignore"):
             columns = np.nan_to_num(columns / np.nanmax(np.abs(columns), axis=0, initial=_TINY))
@@ -67,4 +67,4 @@ def _globe(values: Floats, features: NDArray[np.int64]) -> Space:
     latitude, longitude = np.radians(np.median(values[:, features], axis=0))
     ring = math.cos(latitude)
     centre = [ring * math.cos(longitude), ring * math.sin(longitude), math.sin(latitude)]
-    return Space.empty(shape=GLOBE, unit=EARTH_RADIUS_KM, source=features, centre=centre, numbers=2)
+    return Space(shape=GLOBE, unit=EARTH_RADIUS_KM, source=features, centre=centre, numbers=2)

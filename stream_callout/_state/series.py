@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle, FloatBlocks, SingleBlocks, SingleTable, record_type
+from .._tree.tree import NONE
 
 # A slot of the history sums up its records. Roughness is their mean change from the one before.
 MEAN, LEAST, MOST, ROUGHNESS = SUMMARY = range(4)
@@ -78,8 +79,8 @@ class Series(Bundle):
     time: float  # of the latest record
     late: int  # records in a row that were behind it
     patience: float  # how long a gap is no silence yet
-    silent_at: float
-    silenced: int  # the seq that a silence was told of, or NONE
+    silent_at: float = np.inf
+    silenced: int = NONE  # the seq that a silence was told of, or NONE
 
     start: float  # the local time at which slot 0 begins
     width: float  # of a slot, in seconds
@@ -105,4 +106,4 @@ class Series(Bundle):
     lead: int  # and the feature that is farthest out
 
 
-NO_SERIES = Series.empty(silenced=-1, silent_at=np.inf)
+NO_SERIES = Series()

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, record_type
+from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, record_type, sized
 from .._jit.linking import kernel
 
 PLAIN, DIRECTION, GLOBE = range(3)
@@ -34,14 +34,13 @@ class Space(Bundle):
     """Turns a record's values into the point that the tree holds."""
 
     shape: int
-    unit: float  # a distance in the tree, times this, is what the user is told
+    unit: float = 1.0  # a distance in the tree, times this, is what the user is told
     step: float  # the largest of the axes' steps
     numbers: int  # how many coordinates come before those of categories
 
-    # By coordinate.
-    source: Ints  # the feature that it comes from
-    centre: Floats
-    axes: Annotated[NDArray[np.void], AXIS, 1]
+    source: Ints = sized("coordinates")  # the feature that it comes from
+    centre: Floats = sized("coordinates")
+    axes: Annotated[NDArray[np.void], AXIS, 1] = sized("coordinates")
 
     # The window that it was fitted to.
     outline: FloatTable  # by coordinate, the centre and the width of the normal records
@@ -55,11 +54,11 @@ class Space(Bundle):
 class Fences(Bundle):
     """The range of each number, and then of what each relation leaves unexplained."""
 
-    tails: FloatTable  # by row, a `Tail` downwards and then one upwards
-    relations: FloatTable  # a weight for each number; that of the number which it predicts is 1
-    on_values: Flags  # by relation: whether it is between values, where points are bent
-    steps: Floats  # by relation, the least that it can tell apart
-    unfitted: Places  # by tail, the records that have come far into it since it was fitted
+    tails: FloatTable = sized("tails", TAILS_SHAPE[1], fill=np.inf)  # two a row: down, then up
+    relations: FloatTable = sized("relations", "numbers")  # the number that it predicts weighs 1
+    on_values: Flags = sized("relations")  # whether it is between values, where points are bent
+    steps: Floats = sized("relations")  # the least that it can tell apart
+    unfitted: Places = sized("tails")  # the records that have come far into it since its fit
 
 
 class Tallies(Bundle):
@@ -70,7 +69,7 @@ class Tallies(Bundle):
     spare: Annotated[NDArray[np.void], COUNT, 1]  # scratch, for a tally of some of the records
 
 
-NO_SPACE, NO_FENCES, NO_TALLIES = Space.empty(unit=1.0), Fences.empty(), Tallies.empty()
+NO_SPACE, NO_FENCES, NO_TALLIES = Space(), Fences(), Tallies()
 
 
 def new_tallies(rows: int) -> Tallies:

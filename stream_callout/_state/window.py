@@ -4,13 +4,11 @@ The window is a ring of `size + 1` slots, so the next record's slot is always fr
 ring come a few slots for outliers that are remembered beyond the window.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles
-from .._tree.search import Scratch, new_scratch
+from .._jit.blocks import Memory
+from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles, sized
+from .._tree.scratch import Scratch, scratch_for
 from .._tree.tree import NONE, Tree, reserve_slots
 from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
 from .series import NO_SERIES, Series
@@ -24,13 +22,14 @@ CLUSTER_SHARE = 0.1  # of the records: a group that is larger is normal
 NEVER = 2**62
 GONE = 0.1  # records in a window: a feature that is rarer has vanished
 FEWEST_JUDGED = 4  # a record and its three neighbours
+DENSITIES = "spacing", "local", "oddness"
 
 
 class Thresholds(Bundle):
     """What the verdict rule has learned of the distances in the window."""
 
-    tails: FloatTable  # a `Tail` in each of the rows ISOLATION, ODDNESS and BULK
-    spread: float  # the typical distance between two records
+    tails: FloatTable = sized("tests", TAILS_SHAPE[1])  # a `Tail` of ISOLATION, ODDNESS and BULK
+    spread: float = np.inf  # the typical distance between two records
     step: float  # of rounded data, else 0
     unusual: float  # an oddness that one record in twenty has
     sparse: float  # and such a spacing
@@ -41,11 +40,11 @@ class Thresholds(Bundle):
 class Schedule(Bundle):
     """The `seq` at which each piece of upkeep is next due."""
 
-    judge_at: int
-    rebuild_at: int
-    refine_at: int
-    swap_at: int
-    review_at: int
+    judge_at: int = NEVER
+    rebuild_at: int = NEVER
+    refine_at: int = NEVER
+    swap_at: int = NEVER
+    review_at: int = NEVER
 
 
 class Rules(Bundle):
@@ -59,16 +58,16 @@ class Rules(Bundle):
 
 class Window(Bundle):
     tree: Tree
-    space: Space
-    fences: Fences
-    tallies: Tallies
+    space: Space = NO_SPACE
+    fences: Fences = NO_FENCES
+    tallies: Tallies = NO_TALLIES
     thresholds: Thresholds
     schedule: Schedule
     rules: Rules
-    series: Series
+    series: Series = NO_SERIES
     size: int  # the most records that it holds
     memory: int  # how many slots follow the ring
-    max_age: float  # infinite if there is none
+    max_age: float = np.inf
 
     seq: int  # of the next record
     arriving: int  # seq of the record that is being inserted, or last was
@@ -79,89 +78,89 @@ class Window(Bundle):
     crowd_end: int  # the seq of the latest
     remembered: int  # so far; the next memory slot follows from it
     has_marks: int
-    calibrate_at: int
+    scored_leaf: int = NONE  # of a normal record that has just been scored
+    calibrate_at: int = NEVER
     pause_at: int  # the seq at which Python has work to do
     pause_below: int  # and the number of records held under which it has
 
-    # By feature.
-    kinds: Flags
-    presence: Floats  # the share of recent records that had it
-    least: Floats  # among normal records
-    most: Floats
+    kinds: Flags = sized("features")
+    presence: Floats = sized("features")  # the share of recent records that had it
+    least: Floats = sized("features", fill=np.inf)  # among normal records
+    most: Floats = sized("features", fill=-np.inf)
 
-    # By slot.
-    values: FloatTable
-    imputed: Flags
-    time: Floats
-    type: Flags
-    score: Floats
-    excess: Singles  # of an outlier, as `_verdicts/tails.py` defines it
-    spacing: Singles  # the mean distance to the nearest few records of any kind
-    local: Singles  # the typical spacing around it
-    oddness: Singles  # its spacing, over the typical one around its neighbours
-    cluster: Places  # a row of the next three
+    values: FloatTable = sized("records", "columns", fill=np.nan)  # by slot and feature
+    time: Floats = sized("slots", fill=np.nan)
+    score: Floats = sized("slots")
+    imputed: Flags = sized("slots")
+    type: Flags = sized("slots", fill=NORMAL)
+    excess: Singles = sized("slots")  # of an outlier, as `_verdicts/tails.py` defines it
+    spacing: Singles = sized("slots")  # the mean distance to the nearest few records of any kind
+    local: Singles = sized("slots")  # the typical spacing around it
+    oddness: Singles = sized("slots")  # its spacing, over the typical one around its neighbours
+    cluster: Places = sized("slots", fill=NONE)  # a row of the next three
 
-    cluster_name: Ints
-    cluster_size: Places
-    cluster_latest: Ints
+    cluster_name: Ints = sized("clusters")
+    cluster_latest: Ints = sized("clusters")
+    cluster_size: Places = sized("clusters")
     earliest: Floats  # under max_age, a tournament tree over `time`
 
-    events: EventRows
-    differences: DifferenceRows  # by event
+    events: EventRows = sized("events")
+    differences: DifferenceRows = sized("events", EXPLAINED_FEATURES)
     pending: int  # events written
-    latest_differences: DifferenceRows  # in a series, those of the last two outliers
-    peers: Ints  # scratch
+    latest_differences: DifferenceRows = sized("latest", EXPLAINED_FEATURES)  # in a series
+    peers: Ints = sized("peers")  # scratch
     scratch: Scratch
 
 
 class Batch(Bundle):
     """Records on their way in, and what each was found to be."""
 
-    values: FloatTable
-    times: Floats
-    replaces: Ints  # the seq of a record to delete first, or NONE
-    scores: Floats
+    times: Floats = sized("rows")
+    replaces: Ints = sized("rows")  # the seq of a record to delete first, or NONE
+    values: FloatTable = sized("rows", "features")
+    scores: Floats = sized("rows")
     bands: FloatTable  # if wanted: for each feature, the value as judged, and what is normal
     mode: int
     done: int
 
 
-BY_FEATURE = {"kinds": 0, "presence": 0, "least": np.inf, "most": -np.inf}
-BY_SLOT = {"values": np.nan, "time": np.nan, "type": NORMAL, "cluster": NONE} | dict.fromkeys(
-    ("imputed", "score", "excess", "spacing", "local", "oddness"), 0
-)
-BY_CLUSTER = dict.fromkeys(("cluster_name", "cluster_size", "cluster_latest"), 0)
+BY_FEATURE = "kinds", "presence", "least", "most"
+BY_SLOT = "values", "time", "type", "cluster", "imputed", "score", "excess", *DENSITIES
+BY_CLUSTER = "cluster_name", "cluster_size", "cluster_latest"
 EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a silence
+_KEEPS_EVENT_ROWS = 1024  # slots: beside so many, the rows of an arrival's events weigh little
 
 
 def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
     """Return a window with the slots of an empty tree. It has no features or `max_age` yet."""
-    window = Window.empty(size=size, memory=memory, max_age=np.inf, calibrate_at=NEVER)
-    window.tree, window.space, window.fences, window.series = tree, NO_SPACE, NO_FENCES, NO_SERIES
-    window.rules, window.tallies = rules, NO_TALLIES
-    window.thresholds = new_thresholds()
-    window.schedule = Schedule(**dict.fromkeys(Schedule.fields, NEVER))
-    window.allocate({"peers": 0}, MOST_PEERS)
-    window.allocate({"latest_differences": 0}, 2, EXPLAINED_FEATURES)
-    _allocate_events(window, EVENTS_OF_ARRIVAL)
-    _lengthen(window, len(tree.keys))
+    window = Window(tree=tree, size=size, memory=memory, rules=rules)
+    window.thresholds, window.schedule = new_thresholds(), Schedule()
+    resize_window(window, len(tree.points))
     return window
 
 
 def new_thresholds() -> Thresholds:
-    return Thresholds(spread=np.inf, tails=np.zeros(TAILS_SHAPE))
+    return Thresholds().resize(tests=TAILS_SHAPE[0])
 
 
 def add_slots(window: Window, slots: int) -> None:
     reserve_slots(window.tree, slots)
-    _lengthen(window, slots)
+    resize_window(window, slots)
     index_times(window)
 
 
-def _lengthen(window: Window, slots: int) -> None:
-    window.lengthen(BY_SLOT, slots)
-    window.lengthen(BY_CLUSTER, clusters_for(slots))
-    window.scratch = new_scratch(slots)
+def resize_window(window: Window, slots: int) -> None:
+    """Upkeep copies the first block before each step, so the values are in one of their own."""
+    window.resize(slots=slots, clusters=clusters_for(slots), latest=2, peers=MOST_PEERS)
+    window.resize(records=slots, columns=len(window.kinds))
+    window.scratch = scratch_for(window.tree)
+
+
+def set_features(window: Window, count: int) -> None:
+    """Give the window so many features. It keeps those that it has, but in new arrays."""
+    kept = window.values
+    window.resize(features=count)
+    window.resize(records=len(kept), columns=count).values[:, : kept.shape[1]] = kept
 
 
 def clusters_for(slots: int) -> int:
@@ -182,23 +181,24 @@ def index_times(window: Window) -> None:
 
 
 def add_room_for_events(window: Window) -> None:
-    window.lengthen({"events": 0, "differences": 0}, 4 * len(window.events))
+    window.resize(events=max(EVENTS_OF_ARRIVAL, 4 * len(window.events)))
 
 
 def empty_events(window: Window) -> None:
-    """Forget the events written so far, and give back the room that a burst of them took."""
-    if len(window.events) > 4 * (EVENTS_OF_ARRIVAL + window.pending):
-        _allocate_events(window, 4 * EVENTS_OF_ARRIVAL + window.pending)
+    """Forget the events written so far, and give back the room that is unlikely to be needed."""
+    if len(window.time) < _KEEPS_EVENT_ROWS:
+        window.resize(events=0)
+    elif len(window.events) > 4 * (EVENTS_OF_ARRIVAL + window.pending):
+        window.resize(events=4 * EVENTS_OF_ARRIVAL + window.pending)
     window.pending = 0
 
 
-def _allocate_events(window: Window, rows: int) -> None:
-    window.allocate({"events": 0}, rows)
-    window.allocate({"differences": 0}, rows, EXPLAINED_FEATURES)
-
-
-def verdict_arrays(window: Window) -> list[NDArray[Any]]:
+def memory_of_verdicts(window: Window) -> list[Memory]:
     """Return all that upkeep writes into, rather than replaces."""
-    names = (BY_FEATURE | BY_SLOT | BY_CLUSTER).keys() - {"values", "time"}
-    fitted = window.thresholds.tails, window.fences.tails, window.fences.unfitted
-    return [window.tree.tags, *fitted, *(getattr(window, name) for name in names)]
+    return [
+        window.memory_of("score"),  # and so all that is by slot or by cluster, but the values
+        window.memory_of("least"),  # and all that is by feature
+        window.tree.memory_of("tags"),
+        window.thresholds.memory_of("tails"),
+        window.fences.memory_of("tails"),
+    ]

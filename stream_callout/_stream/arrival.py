@@ -10,24 +10,18 @@ from .._alerts.weighing import weigh
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._series.assessing import assess, time_of
-from .._series.describing import is_like_a_mark, kind_of
-from .._state.embedding import load
-from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL, RAISED
+from .._series.assessing import time_of
+from .._state.events import COLLECTIVE, LOCAL, NO_PATTERN, NORMAL, RAISED
 from .._state.tallies import count_record
 from .._state.window import EVENTS_OF_ARRIVAL, INLIER, OUTLIER, Batch, Window
-from .._tree.insertion import attach, descend
+from .._tree.insertion import attach
 from .._tree.nodes import lacks_nodes
-from .._tree.scores import distance_to_bulk
-from .._tree.search import ROUGH, Neighbours
+from .._tree.scratch import is_of_another_thread
 from .._tree.tree import CALLBACK, NONE
 from .._verdicts.changes import announce, flag, reconsider
-from .._verdicts.density import nearest_normal, settle_in_leaf
 from .._verdicts.event_rows import UNKNOWN, lacks_room, report
 from .._verdicts.fences import follow, shapes_tails
-from .._verdicts.gross import gross_excess
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
-from .._verdicts.rule import PEER_REACH, is_near_mark, judge, lift_score
 from .._verdicts.thresholds import calibrate, count_as_normal
 from .departure import (
     EVENTS_OF_DELETION,
@@ -39,6 +33,7 @@ from .departure import (
     ring_slot,
     set_time,
 )
+from .examination import Finding, examine, keep_for_learning
 from .series_verdicts import (
     announce_in_series,
     describe_in_series,
@@ -62,15 +57,20 @@ def advance(window: Window, batch: Batch) -> bool:
     DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
     serves all, as each costs a compile.
     """
-    while not _is_due(window):
+    while True:
+        # What SCORE has found holds only until anything else happens.
+        scored_leaf, window.scored_leaf = window.scored_leaf, NONE
+        if _is_due(window):
+            return True
         row, mode = batch.done, batch.mode
         if window.seq >= window.calibrate_at:
             calibrate(window)
             continue
         if row == len(batch.scores):
+            window.scored_leaf = scored_leaf
             return False
-        if lacks_room_for_events(window, batch):
-            break
+        if batch.replaces[row] != NONE and lacks_room_for_events(window, batch):
+            return True
         if mode == LEARN:
             window.arriving = window.seq
         if batch.replaces[row] != NONE:
@@ -85,11 +85,10 @@ def advance(window: Window, batch: Batch) -> bool:
             if mode == FLUSH:
                 end_warm_up(window)
             batch.done += 1
-        elif _arrive(window, batch):
+        elif _arrive(window, batch, scored_leaf):
             batch.done += 1
         else:
-            break
-    return True
+            return True
 
 
 @kernel
@@ -99,6 +98,7 @@ def _is_due(window: Window) -> bool:
     held = tree.count[tree.root]
     return bool(
         window.seq >= window.pause_at
+        or is_of_another_thread(window.scratch)
         or held < window.pause_below
         or is_crowded(window)
         or lacks_nodes(tree)
@@ -128,8 +128,11 @@ def lacks_room_for_events(window: Window, batch: Batch) -> bool:
 
 
 @kernel
-def _arrive(window: Window, batch: Batch) -> bool:
-    """Score, judge and perhaps learn one record. False if the distance function failed on it."""
+def _arrive(window: Window, batch: Batch, scored_leaf: int) -> bool:
+    """Score, judge and perhaps learn one record. False if Python must act first.
+
+    That is so if there is no room for its events, or if the distance function failed on it.
+    """
     tree, row, slot = window.tree, batch.done, ring_slot(window, window.seq)
     given, time = batch.values[row], batch.times[row]
     batch.scores[row] = 0.0
@@ -137,106 +140,89 @@ def _arrive(window: Window, batch: Batch) -> bool:
         _pass_over(window, batch)
         return True
     tree.keys[slot] = window.seq
-    load(window, slot, given)
-    leaf = descend(tree, slot)
-    bulk = distance_to_bulk(tree, slot, window.scratch)
-    window.score[slot], window.excess[slot] = bulk / window.thresholds.spread, 0.0
-    around = settle_in_leaf(window, tree, slot, leaf)
-    outlier_type, pattern, nearest, reach = _judge(window, slot, bulk, around, given, time)
-    if outlier_type != NORMAL:
-        lift_score(window, slot, nearest)
+    finding = examine(window, slot, given, time, scored_leaf)
+    if tree.failed or (_may_tell(window, batch, finding) and lacks_room(window, EVENTS_OF_ARRIVAL)):
+        tree.keys[slot], tree.failed = NONE, 0  # the tree is unharmed
+        return False
     batch.scores[row] = window.score[slot]
     if len(batch.bands) and window.series.step:
         note_bands(window, time_of(window, time), batch.bands[row])
-    if batch.mode == LEARN and not tree.failed:
+    if batch.mode == LEARN:
         end_silence(window, time)
+    if batch.mode == LEARN and not in_maintenance(window.rules, time):
+        _learn(window, slot, given, time, finding)
+        return True
 
-    if batch.mode != LEARN or tree.failed or in_maintenance(window.rules, time):
-        is_told = batch.mode == PEEK or (batch.mode == LEARN and outlier_type != NORMAL)
-        if is_told and not tree.failed:
-            _foretell(window, slot, outlier_type, pattern, nearest, reach, time)
-        tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
-        failed, tree.failed = tree.failed, 0  # the tree is unharmed
-        if not failed:
-            _pass_over(window, batch)
-        return not failed
+    if batch.mode == SCORE:
+        keep_for_learning(window, slot, finding)
+    elif batch.mode == PEEK or finding.type != NORMAL:
+        _foretell(window, slot, finding, time)
+    tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
+    failed, tree.failed = tree.failed, 0
+    if not failed:
+        _pass_over(window, batch)
+    return not failed
 
+
+@kernel
+def _learn(window: Window, slot: int, given: Floats, time: float, finding: Finding) -> None:
+    tree = window.tree
     _note_presence(window, given)
     tree.tags[slot] = INLIER
     set_time(window, slot, time)
-    attach(tree, slot, leaf)
+    attach(tree, slot, finding.leaf)
     for category in range(tree.categories):
         count_record(window, slot, category)
     window.seq += 1
     first = window.pending
-    if outlier_type != NORMAL:
-        flag(window, slot, outlier_type)
-        if pattern == NO_PATTERN:
-            announce(window, slot, nearest, find_peers(window, slot, reach))
+    if finding.type != NORMAL:
+        flag(window, slot, finding.type)
+        if finding.pattern == NO_PATTERN:
+            announce(window, slot, finding.nearest, find_peers(window, slot, finding.reach))
         else:
-            announce_in_series(window, slot, nearest, pattern)
+            announce_in_series(window, slot, finding.nearest, finding.pattern)
         weigh(window, first)
         if shapes_tails(window, slot):
             follow(window, slot)
     else:
         if count_as_normal(window, slot):
             follow(window, slot)
-        for other in around.slots:
-            if other != NONE and window.type[other] == LOCAL and tree.tags[other] == OUTLIER:
+        for other in finding.around:
+            if _is_local_outlier(window, other):
                 reconsider(window, other)
     if window.series.step:
         learn_in_series(window, slot, given)
     drop_oldest(window)
-    return True
 
 
 @kernel
-def _judge(
-    window: Window, slot: int, bulk: float, around: Neighbours, given: Floats, time: float
-) -> tuple[int, int, int, float]:
-    """Return the type short of collective, the pattern, the nearest normal record and a reach."""
-    series = window.series
-    outlier_type, pattern, excess = GLOBAL, NO_PATTERN, 0.0
-    if series.step:
-        excess = assess(window, given, time_of(window, time))
-        if excess and window.has_marks and is_like_a_mark(window, time_of(window, time)):
-            return NORMAL, NO_PATTERN, NONE, 0.0
-        if excess:
-            outlier_type, pattern = kind_of(series)
-    elif not window.judging:
-        excess = gross_excess(window, slot)
-    if excess:
-        window.excess[slot] = excess
-        (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
-        if series.step or not is_near_mark(window, slot, isolation / 2):
-            return outlier_type, pattern, nearest, PEER_REACH * isolation
-    if not window.judging:
-        return NORMAL, NO_PATTERN, NONE, 0.0
-    outlier_type, nearest, reach = judge(window, slot, bulk, around)
-    return outlier_type, NO_PATTERN, nearest, reach
+def _may_tell(window: Window, batch: Batch, finding: Finding) -> bool:
+    """Return whether a record may cause events. A small model has no room for them until then."""
+    may_tell = finding.type != NORMAL or window.series.step != 0 or batch.mode == PEEK
+    for other in finding.around:
+        may_tell |= _is_local_outlier(window, other)
+    return may_tell and batch.mode != SCORE
 
 
 @kernel
-def _foretell(
-    window: Window,
-    slot: int,
-    outlier_type: int,
-    pattern: int,
-    nearest: int,
-    reach: float,
-    time: float,
-) -> None:
+def _is_local_outlier(window: Window, slot: int) -> bool:
+    return bool(slot != NONE and window.type[slot] == LOCAL and window.tree.tags[slot] == OUTLIER)
+
+
+@kernel
+def _foretell(window: Window, slot: int, finding: Finding, time: float) -> None:
     """Report a record that is not learned."""
-    if outlier_type == NORMAL:
+    if finding.type == NORMAL:
         window.type[slot] = NORMAL
         report(window, slot, RAISED, UNKNOWN)
         return
-    peers = find_peers(window, slot, reach) if pattern == NO_PATTERN else peers_in_run(window, slot)
-    window.type[slot] = COLLECTIVE if peers >= SMALLEST_CLUSTER - 1 else outlier_type
+    is_in_series = finding.pattern != NO_PATTERN
+    peers = peers_in_run(window, slot) if is_in_series else find_peers(window, slot, finding.reach)
+    window.type[slot] = COLLECTIVE if peers >= SMALLEST_CLUSTER - 1 else finding.type
     window.time[slot] = time
-    report(window, slot, RAISED, nearest)
-    if pattern != NO_PATTERN:
-        describe_in_series(window, window.pending - 1, pattern, time_of(window, time))
+    report(window, slot, RAISED, finding.nearest)
+    if is_in_series:
+        describe_in_series(window, window.pending - 1, finding.pattern, time_of(window, time))
 
 
 @kernel

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from .._jit.bundle import Floats
+from .._jit.compiling import Entry
 from .._state.space import Space
 from .._state.window import INLIER, OUTLIER, Window
 from .._tree.tree import NONE, Tree, capacity_for
 from .arrival import PRESENT_SHARE
 
+_MEAN, _WIDTH = range(2)
 _MOVED = 0.15  # deviations, and as a logarithm: several times what chance does in a full window
 _FARTHEST = 3.0  # deviations, so that a heavy tail does not pass for drift
 _LEAST_WIDTH = 0.02  # deviations, so that a rare flag does not either
@@ -17,22 +18,29 @@ _COUNT_MOVED = 2.0  # in the square root of a count, which chance moves by about
 
 
 def note_outline(space: Space, tree: Tree) -> None:
-    """Keep with new scales what their records looked like."""
-    space.outline, space.outliers = _outline_of(tree), _outliers_in(tree)
-    space.seq = int(tree.keys.max()) + 1
+    """Keep with scales what the records of a tree look like."""
+    space.outline = np.zeros((tree.points.shape[1], 2))
+    _fill_outline.run(space, tree)
 
 
-def _outliers_in(tree: Tree) -> int:
-    return int(np.count_nonzero((tree.leaf_of != NONE) & (tree.tags == OUTLIER)))
-
-
-def _outline_of(tree: Tree) -> Floats:
-    """Return each coordinate's mean among the normal records, and the logarithm of its width."""
-    points = tree.points[(tree.leaf_of != NONE) & (tree.tags == INLIER)]
-    columns = np.array(points.T.clip(-_FARTHEST, _FARTHEST), float, order="C")
-    means = columns.sum(axis=1) / max(len(points), 1)
-    widths = np.abs(columns - means[:, None]).sum(axis=1) / max(len(points), 1)
-    return np.stack([means, np.log(widths + _LEAST_WIDTH)], axis=1)
+@Entry
+def _fill_outline(space: Space, tree: Tree) -> None:
+    """Write each coordinate's mean among the normal records, and the logarithm of its width."""
+    normal = 0
+    for slot, tag in enumerate(tree.tags):
+        space.seq = max(space.seq, tree.keys[slot] + 1)
+        if tree.leaf_of[slot] != NONE:
+            normal, space.outliers = normal + (tag == INLIER), space.outliers + (tag == OUTLIER)
+    outline, weight = space.outline, 1 / max(normal, 1)
+    for part in (_MEAN, _WIDTH):
+        for slot, point in enumerate(tree.points):
+            if tree.leaf_of[slot] != NONE and tree.tags[slot] == INLIER:
+                for i, coordinate in enumerate(point):
+                    near = min(max(coordinate, -_FARTHEST), _FARTHEST)
+                    gap = abs(near - outline[i, _MEAN])
+                    outline[i, part] += weight * (near if part == _MEAN else gap)
+    for row in outline:
+        row[_WIDTH] = math.log(row[_WIDTH] + _LEAST_WIDTH)
 
 
 def has_moved(window: Window) -> bool:
@@ -42,7 +50,9 @@ def has_moved(window: Window) -> bool:
         return True
     if (window.presence[space.source] < PRESENT_SHARE).any():
         return True
+    now = Space()
+    note_outline(now, tree)
     # A change whose records are all raised leaves the normal ones as they were.
-    if abs(math.sqrt(_outliers_in(tree)) - math.sqrt(space.outliers)) > _COUNT_MOVED:
+    if abs(math.sqrt(now.outliers) - math.sqrt(space.outliers)) > _COUNT_MOVED:
         return True
-    return bool((np.abs(_outline_of(tree) - space.outline) > _MOVED).any())
+    return bool((np.abs(now.outline - space.outline) > _MOVED).any())

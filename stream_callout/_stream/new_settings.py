@@ -15,10 +15,9 @@ from .._state.window import (
     OUTLIER,
     Batch,
     Window,
-    clusters_for,
     index_times,
+    resize_window,
 )
-from .._tree.search import new_scratch
 from .._tree.tree import NONE, capacity_for, new_tree
 from .arrival import SCORE
 from .stream import Stream
@@ -56,7 +55,7 @@ def adjust(stream: Stream, settings: Settings) -> None:
     else:
         window.schedule.judge_at = min(window.schedule.judge_at, window.warm_from + window.size)
     upkeep.make_room()
-    upkeep.run(Batch.empty(mode=SCORE))
+    upkeep.run(Batch(mode=SCORE))
 
 
 def _move_records(window: Window, size: int) -> None:
@@ -79,19 +78,18 @@ def _move_records(window: Window, size: int) -> None:
 
     moved = new_tree(tree.metric, capacity_for(0), np.zeros((slots, 0), np.float32))
     moved.callback, moved.keys[new], moved.tags[new] = tree.callback, tree.keys[old], tree.tags[old]
-    for name, fill in BY_SLOT.items():
-        kept = getattr(window, name)
-        window.allocate({name: fill}, slots, *kept.shape[1:])
-        getattr(window, name)[new] = kept[old]
+    kept = {name: getattr(window, name) for name in (*BY_SLOT, *BY_CLUSTER)}
+    window.tree, window.size, window.memory = moved, size, memory
+    resize_window(window, 0)
+    resize_window(window, slots)
+    for name in BY_SLOT:
+        getattr(window, name)[new] = kept[name][old]
     members = np.flatnonzero(window.cluster != NONE)
     rows, window.cluster[members], sizes = np.unique(
         window.cluster[members], return_inverse=True, return_counts=True
     )
+    window.cluster_size[:] = 0
     for name in BY_CLUSTER:
-        kept = getattr(window, name)[rows]
-        window.allocate({name: 0}, clusters_for(slots))
-        getattr(window, name)[: len(rows)] = sizes if name == "cluster_size" else kept
-    window.tree, window.size, window.memory = moved, size, memory
-    window.scratch = new_scratch(slots)
+        getattr(window, name)[: len(rows)] = sizes if name == "cluster_size" else kept[name][rows]
     window.outliers = int((tree.tags[held] == OUTLIER).sum())
     window.remembered = len(remembered)

@@ -13,13 +13,13 @@ from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
 from .._state.space import NO_FENCES, NO_SPACE, NUMBER, PLAIN, Fences, Space, new_tallies
 from .._state.tallies import count_window
-from .._state.window import INLIER, OUTLIER, Batch, Window
+from .._state.window import DENSITIES, INLIER, OUTLIER, Batch, Window
 from .._tree.building import OVERALL, build, measure_all
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
 from .._tree.removal import remove
 from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slots
-from .._verdicts.density import DENSITIES, Density, settle_in_leaf, survey
+from .._verdicts.density import Density, settle_in_leaf, survey
 from .._verdicts.fences import fit_fences, plan_fences
 from .arrival import PRESENT_SHARE
 from .drift import note_outline
@@ -91,13 +91,12 @@ class Refinement:
     def embed(self) -> tuple[Tree, Space, Ints]:
         """Renew the scales. Return the slots that a tree can be built on, and those in use."""
         slots = np.flatnonzero(self._keys[: self._size + 1] != NONE)
-        like = Tree(metric=self._metric, callback=self._callback, tags=self._tags)
-        like.keys = self._keys.copy()  # catching up changes them, and this may be run again
+        like = Tree(metric=self._metric, callback=self._callback, keys=self._keys, tags=self._tags)
         if self._unscaled:
             space, like.points = self._unscaled
             return like, space, slots
         space = self._fit(slots[np.argsort(self._keys[slots])])
-        like.allocate({"points": 0}, len(self._keys), len(space.centre))
+        like.points = np.zeros((len(self._keys), len(space.centre)), np.float32)
         like.categories = len(space.source) - space.numbers
         embed_all.run(space, Batch(values=self._values), like)
         return like, space, slots
@@ -120,7 +119,7 @@ def swap_in(window: Window, refined: Refined) -> None:
     tree, slots = refined.tree, len(window.tree.keys)
     if len(tree.keys) < slots:
         reserve_slots(tree, slots)
-    tree.tags = window.tree.tags
+    tree.tags[:] = window.tree.tags
     for name in DENSITIES:
         measured = getattr(refined.density, name)
         getattr(window, name)[: len(measured)] = measured

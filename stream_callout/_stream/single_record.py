@@ -1,77 +1,97 @@
 """The fast path for one plain record: no arrays are made for it."""
 
-import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from math import isfinite, nan
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._features.columns import Features
-from .._jit.bundle import Flags
+from .._features.times import read_time
+from .._features.words import Words
 from .._state.space import LISTED, TEXT
 from .._state.window import Batch
 from .._tree.tree import NONE
+from .arrival import LEARN
 
 _MODE, _DONE = Batch.fields["mode"].offset, Batch.fields["done"].offset
+_read_score = struct.Struct("d").unpack_from
+
+
+class _Format(NamedTuple):
+    """How a model's records look. Models with the same features share it."""
+
+    values_of: dict[type, Callable[[Any], Sequence[Any]]]  # by the type of a record
+    texts: list[tuple[int, int]]  # the position and the kind of each feature that may hold text
+    write: Callable[..., None]
+
+
+@lru_cache(256)
+def _format_of(names: tuple[Hashable, ...], named: bool, kinds: bytes) -> _Format:
+    values_of: dict[type, Any] = {list: tuple, tuple: tuple, np.ndarray: np.ndarray.tolist}
+    if named:
+        values_of[dict] = itemgetter(*names) if len(names) > 1 else lambda x: (x[names[0]],)
+    texts = [(i, kind) for i, kind in enumerate(kinds) if kind in (TEXT, LISTED)]
+    row = struct.Struct(f"d q {len(names)}d")  # `times`, `replaces` and `values` lie side by side
+    return _Format(values_of, texts, row.pack_into)
 
 
 class SingleRecord:
-    """Takes a record that has a fitting value for each known feature, and nothing else."""
+    """A batch of one record, which has a fitting value for each known feature and nothing else."""
 
-    def __init__(self, features: Features, kinds: Flags) -> None:
-        self.kinds, self._features, names = kinds, features, features.names
-        self._width = len(names) if names and features.are_plain and kinds.all() else -1
-        self._texts = [(i, kind) for i, kind in enumerate(kinds.tolist()) if kind in (TEXT, LISTED)]
-        self._pick: Callable[[Any], Any] | None = None
-        if features.named and names:
-            self._pick = itemgetter(*names) if len(names) > 1 else lambda x: (x[names[0]],)
-        self._pack = struct.Struct(f"{len(names)}d").pack_into
-        self.batch = batch = Batch.empty(
-            values=np.zeros((1, len(names))), times=[math.nan], replaces=[NONE], scores=[0.0]
-        )
-        # Views, because NumPy is slow to index.
-        self._values, self._cells = batch.values.data, batch.cells
-        self.times: Any = batch.times.data
-        self.replaces: Any = batch.replaces.data
-        self.scores: Any = batch.scores.data
+    __slots__ = (
+        *("batch", "scored", "_width", "_values_of", "_texts", "_write"),
+        *("_table", "_block", "_row_at", "_score_at"),
+    )
 
-    def load(self, x: Any, mode: int) -> bool:
+    def __init__(self, names: list[Hashable], named: bool, kinds: bytes) -> None:
+        self._values_of, self._texts, self._write = _format_of(tuple(names), named, kinds)
+        self.batch = Batch().resize(rows=1, features=len(names))
+        self.scored: dict[Any, Any] | None = None  # a copy of the record, if it was only scored
+        self._width, self._table = len(names), self.batch.table
+        self._block, self._row_at = self.batch.locate("times")
+        _, self._score_at = self.batch.locate("scores")
+
+    def load(self, x: Any, time: Any, mode: int, words: Words) -> bool:
         """Return whether the record can take this path.
 
         If not, the general one says what is wrong.
         """
-        kind = type(x)
+        self.scored = None
         try:
-            if kind is dict and self._pick:
-                values = self._pick(x)
-            elif kind is np.ndarray:
-                values = x.tolist()
-            elif kind is list or kind is tuple:
-                values = x
-            else:
-                return False
-            if len(x) != self._width:
-                return False
+            values = self._values_of[type(x)](x)
             if self._texts:
-                values = self._coded(values)
-            elif not math.isfinite(sum(values)):
+                values = self._coded(values, words)
+            elif not isfinite(sum(values)):
                 return False
-            self._pack(self._values, 0, *values)
-        except (KeyError, TypeError, ValueError, OverflowError, struct.error):
+            seconds = nan if time is None else read_time(time)
+            self._write(self._block, self._row_at, seconds, NONE, *values)
+        except (LookupError, TypeError, ValueError, OverflowError, struct.error):
             return False
-        self._cells[_MODE], self._cells[_DONE], self.replaces[0] = mode, 0, NONE
-        return True
+        table = self._table
+        table[_MODE], table[_DONE] = mode, 0
+        return len(x) == self._width
 
-    def _coded(self, given: Any) -> list[Any]:
-        numbers, code_of = list(given), self._features.words.code_of
-        values = numbers.copy()
+    def load_again(self, x: Any) -> bool:
+        """Return whether `x` is the record that was last scored, and if so load it to be learned."""
+        is_same = type(x) is dict and x == self.scored
+        if is_same:
+            self._table[_MODE], self._table[_DONE] = LEARN, 0
+        return is_same
+
+    def score(self) -> float:
+        score: float = _read_score(self._block, self._score_at)[0]
+        return score
+
+    def _coded(self, given: Sequence[Any], words: Words) -> list[Any]:
+        numbers, values = list(given), list(given)
         for i, kind in self._texts:
             if type(values[i]) is str:
-                values[i], numbers[i] = code_of(values[i]), 0
+                values[i], numbers[i] = words.code_of(values[i]), 0
             elif kind == TEXT:
                 raise ValueError
-        if not math.isfinite(sum(numbers)):
+        if not isfinite(sum(numbers)):
             raise ValueError
         return values

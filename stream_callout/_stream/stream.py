@@ -1,6 +1,5 @@
 """Takes callers' records through the window: ids, features and objects in, events out."""
 
-import math
 import reprlib
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
@@ -24,14 +23,15 @@ from .._features.inputs import (
 )
 from .._features.metrics import check_settings, find_metric
 from .._features.named_in_settings import check_named_features
-from .._features.times import read_time, read_times, split_times, warn_of_unused_times
+from .._features.times import read_times, split_times, warn_of_unused_times
 from .._features.words import Words
 from .._jit.bundle import Floats, Ints
-from .._settings import DEFAULTS, Settings
+from .._settings import Settings
 from .._state.events import NORMAL
-from .._state.space import PLAIN
-from .._state.window import Batch, empty_events
+from .._state.space import UNDECIDED
+from .._state.window import Batch, add_room_for_events, empty_events
 from .._tree.tree import NONE
+from .._verdicts.event_rows import lacks_room
 from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
 from .event_objects import tell_events, tell_normal
 from .series_verdicts import BAND
@@ -42,10 +42,8 @@ from .upkeep import Upkeep
 _ROWS_AT_ONCE = 1024
 _OBJECTS_AT_ONCE = 16
 _KEPT_IDS = 1.5  # times the slots, before those of departed records are swept up
-_NO_ROWS = Batch.empty(mode=SCORE)
-
 _FEW_WORDS = 1024
-_TAKES_NONE = SingleRecord(Features(DEFAULTS, PLAIN), np.zeros(0, np.int8))
+_NO_ROWS = Batch(mode=SCORE)
 
 
 class Bands(NamedTuple):
@@ -61,6 +59,11 @@ class Bands(NamedTuple):
 class Stream:
     """One model. Call `settle` before anything else if `unfinished` is set."""
 
+    __slots__ = (
+        *("upkeep", "window", "features", "ids", "incidents", "untold", "unfinished"),
+        *("checks_names", "on_bands", "_undo", "_single"),
+    )
+
     def __init__(self, settings: Settings) -> None:
         metric = find_metric(settings.metric)
         check_settings(settings, metric)
@@ -73,7 +76,7 @@ class Stream:
         self.unfinished: Batch | None = None  # between calls, what an exception cut short
         self.checks_names = True
         self.on_bands: Callable[[Bands], object] | None = None
-        self._single = _TAKES_NONE
+        self._single: SingleRecord | None = None
 
     def settle(self) -> None:
         """Take back the step that an exception cut short, and finish the rows that were begun."""
@@ -89,21 +92,34 @@ class Stream:
         self.unfinished = None
 
     def learn_one(self, x: Any, id_: Hashable, time: Any) -> float:
-        single = self._single
-        if single.kinds is not self.window.kinds and self.features.names:
-            single = self._single = SingleRecord(self.features, self.window.kinds)
-        if self.on_bands or not single.load(x, LEARN):
+        single = self._single or self._new_single()
+        if self.on_bands or not (single and single.load(x, time, LEARN, self.features.words)):
             with _alone():
                 return float(self.learn([x], None if id_ is None else [id_], [time], None)[0])
-        single.times[0] = math.nan if time is None else read_time(time)
         if id_ is not None or self.ids.by_seq:
             id_, self.unfinished = read_id(id_), _NO_ROWS
-            single.replaces[0] = self.ids.name(id_, self.window.seq)
+            single.batch.replaces[0] = self.ids.name(id_, self.window.seq)
         self.unfinished = single.batch
         self.upkeep.run(single.batch)
         self.unfinished = None
-        score: float = single.scores[0]
-        return score
+        return single.score()
+
+    def learn_scored(self, x: Any) -> bool:
+        """Learn the record that was last scored without reading it again. False for any other."""
+        single = self._single
+        if not single or self.ids.by_seq or self.on_bands or not single.load_again(x):
+            return False
+        self.unfinished = single.batch
+        self.upkeep.run(single.batch)
+        self.unfinished = None
+        return True
+
+    def _new_single(self) -> SingleRecord | None:
+        """Return the fast path, once it is known what each feature holds."""
+        features, kinds = self.features, self.window.kinds.tobytes()
+        if features.names and features.are_plain and UNDECIDED not in kinds:
+            self._single = SingleRecord(features.names, features.named, kinds)
+        return self._single
 
     def learn(
         self, records: Any, ids: Any, times: Any, columns: Iterable[Hashable] | None
@@ -133,16 +149,16 @@ class Stream:
         return scores
 
     def score_one(self, x: Any, time: Any) -> float:
-        single, seconds = self._single, math.nan if time is None else read_time(time)
         if self.features.words.texts:
             self._forget_unused_words()
-        if single.kinds is self.window.kinds and single.load(x, SCORE):
-            single.times[0] = seconds
+        single = self._single or self._new_single()
+        if single and single.load(x, time, SCORE, self.features.words):
             self.upkeep.run(single.batch)
-            score: float = single.scores[0]
-            return score
+            if time is None and type(x) is dict:
+                single.scored = x.copy()
+            return single.score()
         with _alone():
-            return float(self.look([x], SCORE, [seconds]).scores[0])
+            return float(self.look([x], SCORE, [time]).scores[0])
 
     def look(self, records: Any, mode: int, times: Any) -> Batch:
         """Score records without learning them. Under PEEK, a record leaves its event behind."""
@@ -163,9 +179,9 @@ class Stream:
     def peek(self, x: Any, time: Any) -> Annotation:
         self.collect()
         window, known = self.window, (self.features, self.ids.by_seq)
-        self.unfinished = Batch.empty(mode=PEEK)
+        self.unfinished = Batch(mode=PEEK)
         with _alone():
-            looked = self.look([x], PEEK, [math.nan if time is None else read_time(time)])
+            looked = self.look([x], PEEK, [time])
         kind, why = None, None
         if window.pending and window.events[0]["type"] == NORMAL:
             why = tell_normal(window, *known, looked.bands[0])
@@ -186,42 +202,54 @@ class Stream:
         self._finish(Batch(replaces=[seq], scores=[0.0], mode=MARK))
 
     def fall_silent(self, now: float) -> None:
-        self.collect()
+        self._make_room_for_silence()
         fall_silent.run(self.window, now)
 
     def accept_silence(self) -> None:
-        self.collect()
+        self._make_room_for_silence()
         accept_silence.run(self.window)
+
+    def _make_room_for_silence(self) -> None:
+        self.collect()
+        if lacks_room(self.window, 1):
+            with self._step(self.window):
+                add_room_for_events(self.window)
 
     def flush(self) -> None:
         self._finish(Batch(replaces=[NONE], scores=[0.0], mode=FLUSH))
 
     def collect(self) -> None:
         """Move the window's events to `untold`, and let go of what only departed records had."""
-        if self._has_news() or self.ids.by_seq or self.upkeep.distances:
+        if self.has_news() or self.ids.by_seq or self.upkeep.distances:
             self._collect_events()
         if self.features.words.texts:
             self._forget_unused_words()
 
-    def _has_news(self) -> bool:
+    def has_news(self) -> bool:
         window, incidents = self.window, self.incidents
         return bool(window.pending or (incidents.runs and window.seq > incidents.due))
 
     def _collect_events(self) -> None:
         window = self.window
-        if self._has_news():
+        if self.has_news():
             events = tell_events(window, self.features, self.ids.by_seq)
             incidents, news = self.incidents.after(events, window.seq - 1, self.upkeep.settings)
-            unfinished, self.unfinished = self.unfinished, _NO_ROWS
-            with self._undo.step(self, window):
+            with self._step(self, window):
                 self.incidents, self.untold = incidents, [*self.untold, news]
                 empty_events(window)
-            self.unfinished = unfinished
         distances = self.upkeep.distances
         kept = len(distances.objects if distances else self.ids.by_seq)
         kept = max(kept, len(self.incidents.members))
         if kept and kept > _KEPT_IDS * len(window.tree.keys):
             self.forget_untracked()
+
+    @contextmanager
+    def _step(self, *owners: object) -> Iterator[None]:
+        """Change these as one step, which `settle` takes back if it is cut short."""
+        unfinished, self.unfinished = self.unfinished, _NO_ROWS
+        with self._undo.step(*owners):
+            yield
+        self.unfinished = unfinished
 
     def words_in_use(self) -> Words:
         window = self.window
@@ -230,7 +258,7 @@ class Stream:
 
     def _forget_unused_words(self) -> None:
         if len(self.features.words.texts) > _KEPT_IDS * self.window.values.size + _FEW_WORDS:
-            self.features.words = self.words_in_use()
+            self._single, self.features.words = None, self.words_in_use()
 
     def knows(self, id_: Hashable) -> bool:
         seq, keys = self.ids.seq_of(id_, self.window.seq), self.window.tree.keys
@@ -290,6 +318,7 @@ class Stream:
             yield part, features.shingle(features.arrange(read, part), remember=True)
 
     def take_up_features(self) -> None:
+        self._single = None
         self.upkeep.feature_order = self.features.order()
         if self.upkeep.settings.direction or self.upkeep.settings.min_change:
             self.window.rules = rules_for(self.upkeep.settings, self.features.names)

@@ -4,26 +4,30 @@ A signal can raise between any two instructions of Python, but never inside a ke
 change that takes several instructions is a step, which counts only once it has ended.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-from numpy.typing import NDArray
-
+from .._jit.blocks import Memory
 from .._jit.bundle import Bundle
 
 
 class Undo:
     """Use as `with undo.step(...):`. Steps do not nest."""
 
-    def __init__(self) -> None:
-        self._attributes: list[tuple[dict[str, Any], dict[str, Any]]] = []
-        self._contents: list[tuple[NDArray[Any], NDArray[Any]]] = []
+    __slots__ = ("_saved",)
 
-    def step(self, *owners: object, arrays: Iterable[NDArray[Any]] = ()) -> Self:
-        """The step may rebind the attributes of `owners`, and write into `arrays`."""
-        tables = [owner.table for owner in owners if isinstance(owner, Bundle)]
-        attributes = [(vars(owner), vars(owner).copy()) for owner in owners]
-        self._attributes, self._contents = attributes, [(a, a.copy()) for a in (*tables, *arrays)]
+    def __init__(self) -> None:
+        self._saved: Sequence[tuple[Any, Any]] = ()
+
+    def step(self, *owners: Any, memory: Iterable[Memory] = ()) -> Self:
+        """The step may rebind the fields or the slots of `owners`, and write into `memory`."""
+        saved: list[tuple[Any, Any]] = [(contents, contents.copy()) for contents in memory]
+        for owner in owners:
+            if isinstance(owner, Bundle):
+                saved += (owner.table, owner.table[:]), (owner.owners, owner.owners[:])
+            else:
+                saved.append((owner, {name: getattr(owner, name) for name in owner.__slots__}))
+        self._saved = saved
         return self
 
     def __enter__(self) -> None:
@@ -31,12 +35,14 @@ class Undo:
 
     def __exit__(self, error_type: object, *_: object) -> None:
         if error_type is None:
-            self._attributes, self._contents = [], []
+            self._saved = ()
 
     def roll_back(self) -> None:
         """If this is cut short too, it can be called again."""
-        for attributes, saved in self._attributes:
-            attributes.update(saved)
-        for array, contents in self._contents:
-            array[...] = contents
-        self._attributes, self._contents = [], []
+        for target, before in self._saved:
+            if isinstance(before, dict):
+                for name, value in before.items():
+                    setattr(target, name, value)
+            else:
+                target[:] = before
+        self._saved = ()

@@ -3,6 +3,8 @@
 All upkeep falls at fixed record counts, so the output depends on the input alone.
 """
 
+from threading import get_ident
+
 import numpy as np
 
 from .._alerts.rules import rules_for
@@ -22,10 +24,11 @@ from .._state.window import (
     add_room_for_events,
     add_slots,
     index_times,
+    memory_of_verdicts,
     new_window,
-    verdict_arrays,
 )
 from .._tree.nodes import lacks_nodes
+from .._tree.scratch import scratch_for
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.whole_window import absorb_crowd, judge_all, rescore, review_groups
@@ -37,6 +40,7 @@ from .series_verdicts import is_fit_due
 from .undo import Undo
 
 _FIRST_SLOTS, _FEW_SLOTS = 72, 100  # so few triple, since a step costs more than they do
+_NO_FEATURES = np.zeros(0, np.int64)
 _SMALL_TREE = 4096  # numbers
 _TURNS_WHILE_STILL = 4  # one in so many is taken anyway, for new relations and thinned leaves
 _WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
@@ -53,6 +57,11 @@ def _slots_for(seq: int, size: int, memory: int) -> int:
 
 
 class Upkeep:
+    __slots__ = (
+        *("settings", "metric", "window", "distances", "feature_order", "undo"),
+        *("refinement", "refinement_seconds"),
+    )
+
     def __init__(self, settings: Settings, metric: Metric) -> None:
         self.settings, self.metric = settings, metric
         memory = memory_for(settings.window)
@@ -63,7 +72,7 @@ class Upkeep:
         self.window.max_age = settings.max_age_seconds
         index_times(self.window)
         self.distances = metric.function and FunctionDistances(metric.function, self.window)
-        self.feature_order: Ints = np.zeros(0, np.int64)
+        self.feature_order: Ints = _NO_FEATURES
         self.undo = Undo()
         self.refinement: Job[Refined] | None = None
         self.refinement_seconds = 0.0
@@ -86,6 +95,9 @@ class Upkeep:
     def _attend(self, batch: Batch) -> None:
         """Do whatever the kernels have stopped for, as a step that can be taken back."""
         window = self.window
+        if window.scratch.thread not in (0, get_ident()):
+            window.scratch = scratch_for(window.tree)
+            return
         if window.tree.failed:  # the distance function has left the tree wrong
             window.schedule.rebuild_at = window.pause_at = window.seq
         self.raise_failure()
@@ -109,7 +121,7 @@ class Upkeep:
         owners = [self, window, window.tree, window.thresholds, window.schedule]
         if series.step:
             owners.append(series)
-        return self.undo.step(*owners, arrays=verdict_arrays(window))
+        return self.undo.step(*owners, memory=memory_of_verdicts(window))
 
     def make_room(self) -> None:
         """Have a slot for the next record, and say when Python is next needed."""
@@ -157,12 +169,10 @@ class Upkeep:
         window, schedule = self.window, self.window.schedule
         schedule.judge_at = schedule.rebuild_at = NEVER
         if not window.series.step or window.series.first_seq > window.warm_from:
-            rescore(window)
-            calibrate_now.run(window)
-            first = window.pending
+            bulk, first = rescore(window), window.pending
             if window.outliers:
                 review_groups(window)
-            judge_all(window)
+            judge_all(window, bulk)
             weigh_from.run(window, first)
         window.judging = 1
         calibrate_now.run(window)

@@ -8,7 +8,7 @@ from .distances import distance, measure
 from .insertion import attach, descend
 from .nodes import lacks_nodes
 from .scores import neighbour_distance, overall_distances
-from .search import Scratch, new_scratch
+from .scratch import Scratch, new_scratch
 from .tree import Tree, add_nodes, capacity_for, new_tree
 
 _FEW_RECORDS = 128  # room for so many costs less than growing to it
@@ -51,21 +51,21 @@ def measure_each(tree: Tree, sweep: Sweep, scratch: Scratch, what: int) -> None:
 
 
 def build(like: Tree, slots: Ints) -> Tree:
-    """Return a new tree of these records, inserted in this order. It shares the slots of `like`."""
+    """Return a new tree of these records, inserted in this order. It has the slots of `like`."""
     capacity = capacity_for(len(slots))
     nodes = (
         4 + 5 * max(len(slots), _FEW_RECORDS) // (2 * capacity) if len(slots) > 1 else 4
     )  # leaves are 2/5 full
     tree = new_tree(like.metric, capacity, like.points, nodes)
-    tree.callback, tree.keys, tree.tags = like.callback, like.keys, like.tags
-    tree.categories = like.categories
+    tree.keys[:], tree.tags[:] = like.keys, like.tags
+    tree.callback, tree.categories = like.callback, like.categories
     fill(tree, slots)
     return tree
 
 
 def fill(tree: Tree, slots: Ints) -> None:
     """Insert the records in this order."""
-    sweep, done = Sweep.empty(slots=slots), 0
+    sweep, done = Sweep(slots=slots), 0
     while (done := fill_tree.run(tree, sweep, done)) < len(slots):
         add_nodes(tree)
 

@@ -72,7 +72,7 @@ def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
 
     While `tree.partial` is set, a feature that the record lacks (NaN) is left out.
     """
-    metric, point, block = tree.metric, tree.points[slot], tree.blocks[node]
+    metric, point, block = tree.metric, tree.points[slot], tree.blocks[_block_of(tree, node, count)]
     numbers, is_euclidean = len(block) - tree.categories, metric not in (MANHATTAN, CHEBYSHEV)
     simple = numbers if is_euclidean and not tree.partial else 0
     for start in range(0, count, LANES):
@@ -94,6 +94,23 @@ def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
     if metric >= ARC:
         for i in range(count):
             out[i] = _arc(out[i]) if metric == ARC else distance(tree, slot, tree.entries[node, i])
+
+
+@kernel
+def is_compact(tree: Tree) -> bool:
+    return len(tree.blocks) == 1
+
+
+@kernel
+def _block_of(tree: Tree, node: int, count: int) -> int:
+    """Return which block holds the points of a node's first `count` entries."""
+    if not is_compact(tree):
+        return node
+    block, points, entries = tree.blocks[0], tree.points, tree.entries[node]
+    for feature in range(len(block)):
+        for i in range(count):
+            block[feature, i] = points[np.uint32(entries[i]), feature]
+    return 0
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._jit.bundle import Ints
 from .building import distances_between
+from .distances import is_compact
 from .tree import MATRIX, MAX_HEIGHT, NONE, Tree, held_slots
 
 _ROUNDING = 1e-3
@@ -20,7 +21,7 @@ def check_tree(tree: Tree) -> None:
     """The structure, and all that is kept about distances."""
     for node, records in check_structure(tree).items():
         size, is_leaf = tree.size[node], tree.level[node] == 0
-        if tree.metric < MATRIX:
+        if tree.metric < MATRIX and not is_compact(tree):
             points = tree.points[tree.entries[node, :size]]
             require((tree.blocks[node, :, :size] == points.T).all(), "blocks mirror the points")
         if not size or (node == tree.root and not is_leaf):

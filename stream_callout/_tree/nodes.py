@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._jit.linking import kernel
-from .distances import measure
+from .distances import is_compact, measure
 from .tree import NONE, Tree
 
 
@@ -37,9 +37,10 @@ def close_node(tree: Tree, node: int) -> None:
 @kernel
 def put(tree: Tree, node: int, i: int, slot: int, link: int) -> None:
     """Write entry `i` of a node, and tell the record or the child where it is."""
-    block, point = tree.blocks[node], tree.points[slot]
-    for feature in range(len(block)):
-        block[feature, i] = point[feature]
+    if not is_compact(tree):
+        block, point = tree.blocks[node], tree.points[slot]
+        for feature in range(len(block)):
+            block[feature, i] = point[feature]
     tree.entries[node, i], tree.links[node, i] = slot, link
     if tree.level[node] == 0:
         tree.leaf_of[slot], tree.position[slot] = node, i

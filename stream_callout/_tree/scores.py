@@ -17,7 +17,8 @@ from .._jit.simd import (
     write,
 )
 from .distances import least_of, measure, nearest_of
-from .search import ANY_TAG, EXACT, Scratch, search
+from .scratch import Scratch
+from .search import ANY_TAG, EXACT, search
 from .tree import NONE, Tree
 
 BULK_SHARE = 0.1

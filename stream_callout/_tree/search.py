@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit.bundle import Bundle, Places, Singles
+from .._jit.bundle import Places, Singles
 from .._jit.linking import kernel
 from .._jit.lowering import bits
 from .._jit.simd import (
     LANES,
     NUMBER_MASK,
-    aligned_rows,
     at_most,
     filled,
     greater,
@@ -23,6 +22,7 @@ from .._jit.simd import (
     write,
 )
 from .distances import distance, measure, nearest_of
+from .scratch import Scratch
 from .tree import CALLBACK, NONE, Tree
 
 NEIGHBOURS = 3
@@ -34,19 +34,6 @@ _SLACK = 1e-3
 _ROUGH_LEAVES = 64  # about all that the default window has
 _FINITE = 3e38  # leaves out the padding
 _TINY = 1e-37  # not denormal, since some libraries make the processor take those for 0
-
-
-class Scratch(Bundle):
-    """Room that a caller lends to a kernel, which can allocate none."""
-
-    slots: Places
-    distances: Singles
-    numbers: Singles
-
-
-def new_scratch(records: int) -> Scratch:
-    distances, numbers = aligned_rows(2, records + LANES)
-    return Scratch(slots=np.zeros(len(numbers), np.int32), distances=distances, numbers=numbers)
 
 
 class Found(NamedTuple):

@@ -10,9 +10,8 @@ from .distances import measure, nearest_of
 from .nodes import copy_entry, drop_entry, open_node, put, set_representative
 from .tree import CALLBACK, NONE, Tree
 
-# Rows of `tree.spanning` and `tree.spans`, by entry. _ORDER lists the entries as they joined.
-_ORDER, _BEHIND, _SIDE = range(3)
-_EDGE, _TOWARDS, _FRONTIER, _FARTHEST = range(4)
+# The rows of the table that a split works in, by entry. _ORDER lists the entries as they joined.
+_ORDER, _BEHIND, _SIDE, _EDGE, _TOWARDS, _FRONTIER, _FARTHEST, _ROWS = range(8)
 _SMALLEST_SIDE = 0.1
 
 
@@ -20,13 +19,13 @@ _SMALLEST_SIDE = 0.1
 def split(tree: Tree, node: int) -> None:
     """Move one side of the cut to a new sibling. The parent may be left overfull."""
     size, level = tree.size[node], tree.level[node]
-    pairs = borrow_table(size, len(tree.distances))  # too large for every tree to keep one
+    work = borrow_table(_ROWS + size, len(tree.distances))  # too large for every tree to keep
+    pairs, side = work[_ROWS:], work[_SIDE]
     _measure_pairs(tree, node, pairs)
-    _span(tree, size, pairs)
-    _cut(tree, size)
-    kept, moved = _centre(tree, node, 0, pairs), _centre(tree, node, 1, pairs)
-    side = tree.spanning[_SIDE]
-    give_back(pairs)
+    _span(work, pairs)
+    _cut(work, size)
+    kept = tree.entries[node, _centre(work, pairs, 0)]
+    moved = tree.entries[node, _centre(work, pairs, 1)]
 
     if node == tree.root:
         tree.root = open_node(tree, level + 1)
@@ -41,6 +40,7 @@ def split(tree: Tree, node: int) -> None:
             tree.size[sibling] += 1
             drop_entry(tree, node, i)
     tree.count[node] -= tree.count[sibling]
+    give_back(work)
 
     set_representative(tree, sibling, moved)
     put(tree, parent, tree.size[parent], moved, sibling)
@@ -59,10 +59,10 @@ def _measure_pairs(tree: Tree, node: int, pairs: SingleTable) -> None:
 
 
 @kernel
-def _span(tree: Tree, size: int, pairs: SingleTable) -> None:
+def _span(work: SingleTable, pairs: SingleTable) -> None:
     """Prim's algorithm. A tie goes to the entry that joined last, so duplicates form a chain."""
-    order, towards = tree.spanning[_ORDER], tree.spans[_TOWARDS]
-    edge, frontier = tree.spans[_EDGE], tree.spans[_FRONTIER]
+    size, order, towards = len(pairs), work[_ORDER], work[_TOWARDS]
+    edge, frontier = work[_EDGE], work[_FRONTIER]
     for start in range(0, size, LANES):
         write(frontier, start, first_lanes(size - start, np.inf, np.nan))
     newest = 0
@@ -77,38 +77,38 @@ def _span(tree: Tree, size: int, pairs: SingleTable) -> None:
 
 
 @kernel
-def _cut(tree: Tree, size: int) -> None:
+def _cut(work: SingleTable, size: int) -> None:
     """Cut the longest edge that leaves each side enough entries; of equal ones, the most even.
 
     The Slim-tree paper leaves "enough" open. A star has no such edge: it is halved instead.
     """
-    order, towards = tree.spanning[_ORDER], tree.spans[_TOWARDS]
-    behind, side, edge = tree.spanning[_BEHIND], tree.spanning[_SIDE], tree.spans[_EDGE]
+    order, towards = work[_ORDER], work[_TOWARDS]
+    behind, side, edge = work[_BEHIND], work[_SIDE], work[_EDGE]
     for i in range(size):
         behind[i] = 1
     enough = max(min(2, size // 2), int(_SMALLEST_SIDE * size))
     cut, longest, evenness = NONE, np.float32(-1), 0
     for step in range(size - 1, 0, -1):
-        i = order[step]
+        i = int(order[step])
         behind[int(towards[i])] += behind[i]
-        smaller = min(behind[i], size - behind[i])
+        smaller = int(min(behind[i], size - behind[i]))
         better = edge[i] > longest or (edge[i] == longest and smaller > evenness)
         if smaller >= enough and better:
             cut, longest, evenness = i, edge[i], smaller
     side[0] = 0
     for step in range(1, size):
-        i = order[step]
+        i = int(order[step])
         side[i] = 2 * step >= size if cut == NONE else i == cut or side[int(towards[i])] == 1
 
 
 @kernel
-def _centre(tree: Tree, node: int, which: int, pairs: SingleTable) -> int:
-    """Return the record of one side whose farthest fellow is nearest."""
-    size, side, farthest = tree.size[node], tree.spanning[_SIDE], tree.spans[_FARTHEST]
+def _centre(work: SingleTable, pairs: SingleTable, which: int) -> int:
+    """Return the entry of one side whose farthest fellow is nearest."""
+    size, side, farthest = len(pairs), work[_SIDE], work[_FARTHEST]
     for i in range(len(farthest)):
         farthest[i] = 0 if i < size and side[i] == which else np.inf
     for j in range(size):
         if side[j] == which:
             for start in range(0, size, LANES):
                 write(farthest, start, greater(read(farthest, start), read(pairs[j], start)))
-    return int(tree.entries[node, nearest_of(farthest, size)])
+    return nearest_of(farthest, size)

@@ -18,12 +18,15 @@ from .._jit.bundle import (
     SingleBlocks,
     Singles,
     SingleTable,
+    sized,
 )
-from .._jit.simd import LANES, aligned_rows
+from .._jit.simd import LANES
 
 NONE = -1
 EUCLIDEAN, MANHATTAN, CHEBYSHEV, ARC, MATRIX, CALLBACK = range(6)
 MAX_HEIGHT = 32
+# Up to here, blocks would be a third of a model's memory and save it a microsecond a record.
+_COMPACT_CAPACITY, _COMPACT_COORDINATES = 31, 16
 
 
 class Tree(Bundle):
@@ -35,49 +38,37 @@ class Tree(Bundle):
     categories: int  # how many of the last coordinates are categories
     capacity: int
     root: int
-    nodes: int  # in use
-    fresh_node: int  # the first that was never used
-    free_node: int  # the head of a list, linked through `parent`
+    nodes: int = 1  # in use
+    fresh_node: int = 1  # the first that was never used
+    free_node: int = NONE  # the head of a list, linked through `parent`
 
-    # By slot.
-    points: SingleTable
-    keys: Ints  # the record's position in the stream, or NONE in an empty slot
-    tags: Flags  # bits that a search can select by
-    leaf_of: Places
-    position: Shorts
+    points: SingleTable  # by slot; trees of the same records share them
+    keys: Ints = sized("slots", fill=NONE)  # the record's position in the stream, or NONE
+    tags: Flags = sized("slots")  # bits that a search can select by
+    leaf_of: Places = sized("slots", fill=NONE)
+    position: Shorts = sized("slots")
 
-    # By node.
-    level: Ints  # 0 for a leaf, NONE when free
-    size: Ints
-    count: Ints  # of the records below
-    parent: Ints
-    place: Ints  # among the parent's entries
-    representative: Ints
-    radius: Singles  # exact in a leaf, an upper bound above
+    level: Ints = sized("nodes", fill=NONE)  # 0 for a leaf, NONE when free
+    size: Ints = sized("nodes")
+    count: Ints = sized("nodes")  # of the records below
+    parent: Ints = sized("nodes")
+    place: Ints = sized("nodes")  # among the parent's entries
+    representative: Ints = sized("nodes")
+    radius: Singles = sized("nodes")  # exact in a leaf, an upper bound above
 
-    # By node and entry.
-    entries: IntTable
-    links: IntTable  # above the leaves, the child
-    offsets: SingleTable  # in a leaf, the distance to the representative
-    blocks: SingleBlocks  # the entries' points, feature by feature
+    entries: IntTable = sized("nodes", "entries")
+    links: IntTable = sized("nodes", "entries")  # above the leaves, the child
+    offsets: SingleTable = sized("nodes", "entries")  # in a leaf, to the representative
+    # The entries' points, feature by feature. A compact tree has one block, for any node.
+    blocks: SingleBlocks = sized("blocks", "coordinates", "entries")
 
     # Scratch.
-    path: Singles  # by level, the distance to the representative that a descent chose
-    root_distances: Singles
-    leaf_distances: Singles
-    distances: Singles
-    spanning: IntTable
-    spans: SingleTable
-    stack: Ints
-    stack_bounds: Singles
-
-
-_BY_SLOT = {"keys": NONE, "tags": 0, "leaf_of": NONE, "position": 0}
-_BY_NODE = {"level": NONE} | dict.fromkeys(
-    ("size", "count", "parent", "place", "representative", "radius"), 0
-)
-_BY_ENTRY = dict.fromkeys(("entries", "links", "offsets"), 0)
-_SCRATCH_BY_NODE = dict.fromkeys(("stack", "stack_bounds"), 0)
+    path: Singles = sized("levels")  # the distance to the representative that a descent chose
+    root_distances: Singles = sized("entries")
+    leaf_distances: Singles = sized("entries")
+    distances: Singles = sized("entries")
+    stack: Ints = sized("nodes")
+    stack_bounds: Singles = sized("nodes")
 
 
 def capacity_for(records: int) -> int:
@@ -87,29 +78,34 @@ def capacity_for(records: int) -> int:
 
 def new_tree(metric: int, capacity: int, points: SingleTable, nodes: int = 4) -> Tree:
     """Return an empty tree with a slot for each row of `points`, which it does not copy."""
-    slots, width = len(points), LANES * math.ceil((capacity + 1) / LANES)  # one more, to split
-    tree = Tree(metric=metric, capacity=capacity, nodes=1, fresh_node=1, free_node=NONE)
-    tree.points = points
-    tree.allocate(_BY_SLOT, slots)
-    tree.allocate(_BY_NODE | _SCRATCH_BY_NODE, nodes)
-    tree.allocate(_BY_ENTRY, nodes, width)
-    tree.allocate({"blocks": 0}, nodes, points.shape[1] if metric < MATRIX else 0, width)
-    tree.root_distances, tree.leaf_distances, tree.distances = aligned_rows(3, width)
-    tree.allocate({"spanning": 0, "spans": 0}, 4, width)
-    tree.allocate({"path": 0}, MAX_HEIGHT)
+    tree = Tree(metric=metric, capacity=capacity, points=points).resize(slots=len(points))
+    _reserve_nodes(tree, nodes)
     tree.level[0], tree.parent[0] = 0, NONE
     return tree
 
 
 def reserve_slots(tree: Tree, slots: int) -> None:
-    tree.lengthen(_BY_SLOT | {"points": 0}, slots)
+    points, kept = np.zeros((slots, tree.points.shape[1]), np.float32), tree.points[:slots]
+    points[: len(kept)] = kept
+    tree.resize(slots=slots).points = points
 
 
 def add_nodes(tree: Tree) -> None:
     """Make room after a kernel has stopped for lack of nodes."""
-    nodes = len(tree.level) * 5 // 4 + 6
-    tree.lengthen(_BY_NODE | _BY_ENTRY | _SCRATCH_BY_NODE | {"blocks": 0}, nodes)
+    _reserve_nodes(tree, len(tree.level) * 5 // 4 + 2)
+
+
+def _reserve_nodes(tree: Tree, nodes: int) -> None:
+    coordinates = tree.points.shape[1] if tree.metric < MATRIX else 0
+    is_compact = tree.capacity <= _COMPACT_CAPACITY and coordinates <= _COMPACT_COORDINATES
+    tree.resize(
+        nodes=nodes,
+        entries=LANES * math.ceil((tree.capacity + 1) / LANES),  # one more, to split
+        blocks=1 if is_compact else nodes,
+        coordinates=coordinates,
+        levels=MAX_HEIGHT,
+    )
 
 
 def held_slots(tree: Tree) -> Ints:
-    return np.flatnonzero(tree.leaf_of != NONE)
+    return np.not_equal(tree.leaf_of, NONE).nonzero()[0]

@@ -6,26 +6,25 @@ Outlier Factor (Breunig et al., 2000).
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, IntTable, Singles
+from .._jit.bundle import Bundle, IntTable, Singles, sized
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.window import INLIER, Window
-from .._tree.building import Sweep
 from .._tree.insertion import survey_leaf
+from .._tree.scratch import Scratch, scratch_for
 from .._tree.search import (
     ANY_TAG,
     NEIGHBOURS,
     ROUGH,
+    Found,
     Neighbours,
-    Scratch,
     neighbours_among,
-    new_scratch,
     search,
     search_leaf,
 )
-from .._tree.tree import NONE, Tree, held_slots
+from .._tree.tree import NONE, Tree
+from .tails import quantile
 
 _OWN_SHARE = 0.25  # of a local spacing; the rest is inherited, so it averages about a dozen records
 _AROUND = 12  # as it does in a new tree
@@ -33,68 +32,103 @@ _DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # searches cost several times those in a 
 _MISPLACED = 0.9  # of its spacing in its leaf, or less, is a record's true one
 _SLACK = 1.001  # a leaf sorts its distances only nearly
 _ODDEST = 1e30  # still fits in single precision
-DENSITIES = "spacing", "local", "oddness"
 
 
 class Density(Bundle):
     """By slot, as in `Window`."""
 
-    spacing: Singles
-    local: Singles
-    oddness: Singles
+    spacing: Singles = sized("slots")
+    local: Singles = sized("slots")
+    oddness: Singles = sized("slots")
 
     # Scratch.
-    around: IntTable  # a column of the nearest records
-    reach: Singles  # within which those lie, so a search for nearer ones need go no farther
+    around: IntTable = sized("slots", _AROUND)  # the nearest records
+    reach: Singles = sized("slots")  # within which those lie, so a search need go no farther
 
 
 def survey(tree: Tree) -> Density:
     """Measure how closely the records of a new tree lie."""
-    slots, scratch = held_slots(tree), new_scratch(_AROUND)
-    density = Density()
-    density.allocate({"spacing": 0, "reach": 0}, len(tree.keys))
-    density.allocate({"around": 0}, _AROUND, len(tree.keys))
-    doubted = slots[np.argsort(tree.leaf_of[slots], kind="stable")]
-    for in_tree in range(_MOST_ROUNDS + 1):
-        before = density.spacing[doubted]
-        list_around.run(tree, density, Sweep.empty(slots=doubted), scratch, in_tree)
-        density.local = density.spacing.take(density.around).mean(axis=0)
-        typical = density.local.take(density.around[:NEIGHBOURS]).mean(axis=0, dtype=float)
-        density.oddness = (density.spacing / np.where(typical, typical, np.inf)).clip(max=_ODDEST)
-        were_misplaced = 2 * (density.spacing[doubted] < _MISPLACED * before).sum() > len(doubted)
-        if not len(slots) or (in_tree and not were_misplaced):
-            break
-        # The oddest, and those with the farthest neighbours, may only be in the wrong leaf.
-        doubted = slots[_highest(density.oddness[slots]) | _highest(density.reach[slots])]
-    density.lengthen({"around": 0, "reach": 0}, 0)
+    density = Density().resize(slots=len(tree.points))
+    _survey.run(tree, density, scratch_for(tree))
     return density
 
 
-def _highest(values: Singles) -> NDArray[np.bool_]:
-    beaten = int((1 - _DOUBTED_SHARE) * (len(values) - 1))
-    return values > float(np.partition(values, beaten)[beaten])
-
-
 @Entry
-def list_around(tree: Tree, density: Density, sweep: Sweep, scratch: Scratch, in_tree: int) -> None:
-    for slot in sweep.slots:
-        if in_tree:
-            found = search(tree, slot, _AROUND, density.reach[slot], ANY_TAG, ROUGH, scratch)
-            if len(found.slots) < NEIGHBOURS:
-                continue  # a rough search may pass over the record's own leaf
-        else:
-            survey_leaf(tree, slot, tree.leaf_of[slot])
-            found = search_leaf(tree, slot, tree.leaf_of[slot], _AROUND, scratch)
-        density.spacing[slot], hits = neighbours_among(found).distance, len(found.slots)
-        density.reach[slot] = _SLACK * found.distances[-1] if hits else 0.0
-        for i in range(_AROUND):
-            density.around[i, slot] = found.slots[i if i < hits else i % hits] if hits else slot
+def _survey(tree: Tree, density: Density, scratch: Scratch) -> None:
+    """Look around each record in its leaf, and then around the doubtful ones in the whole tree."""
+    for leaf in range(tree.fresh_node):
+        if tree.level[leaf] == 0:
+            for slot in tree.entries[leaf, : tree.size[leaf]]:
+                survey_leaf(tree, slot, leaf)
+                _note_around(density, slot, search_leaf(tree, slot, leaf, _AROUND, scratch))
+    _compare_spacings(tree, density)
+    for _ in range(_MOST_ROUNDS):
+        were_misplaced = _search_doubtful(tree, density, scratch)
+        _compare_spacings(tree, density)
+        if not were_misplaced:
+            break
 
 
 @kernel
-def mean_at(by_slot: Singles, neighbours: Neighbours) -> float:
+def _search_doubtful(tree: Tree, density: Density, scratch: Scratch) -> bool:
+    """The oddest, and those with the farthest neighbours, may only be in the wrong leaf.
+
+    Returns whether most of them were.
+    """
+    odd, far = _highest(tree, density.oddness, scratch), _highest(tree, density.reach, scratch)
+    doubted = misplaced = 0
+    for slot in range(len(tree.leaf_of)):
+        before, reach = density.spacing[slot], density.reach[slot]
+        if density.oddness[slot] > odd or reach > far:
+            found = search(tree, slot, _AROUND, reach, ANY_TAG, ROUGH, scratch)
+            if len(found.slots) >= NEIGHBOURS:  # a rough search may pass over the record's own leaf
+                _note_around(density, slot, found)
+            doubted += 1
+            misplaced += density.spacing[slot] < _MISPLACED * before
+    return 2 * misplaced > doubted
+
+
+@kernel
+def _highest(tree: Tree, by_slot: Singles, scratch: Scratch) -> float:
+    """Return the value beyond which a record is doubted."""
+    count = 0
+    for slot in range(len(by_slot)):
+        scratch.numbers[count] = by_slot[slot]
+        count += tree.leaf_of[slot] != NONE
+    return quantile(scratch.numbers, count, 1 - _DOUBTED_SHARE) if count else np.inf
+
+
+@kernel
+def _note_around(density: Density, slot: int, found: Found) -> None:
+    density.spacing[slot], hits = neighbours_among(found).distance, len(found.slots)
+    density.reach[slot] = _SLACK * found.distances[-1] if hits else 0.0
+    for i in range(_AROUND):
+        density.around[slot, i] = found.slots[i if i < hits else i % hits] if hits else slot
+
+
+@kernel
+def _compare_spacings(tree: Tree, density: Density) -> None:
+    for slot, around in enumerate(density.around):
+        if tree.leaf_of[slot] != NONE:
+            total = np.float32(0)
+            for other in around:
+                total += density.spacing[other]
+            density.local[slot] = total / np.float32(_AROUND)
+    for slot, around in enumerate(density.around):
+        if tree.leaf_of[slot] != NONE:
+            typical = mean_at(density.local, (around[0], around[1], around[2]))
+            density.oddness[slot] = _oddness_of(density.spacing[slot], typical)
+
+
+@kernel
+def _oddness_of(spacing: float, typical: float) -> float:
+    return min(spacing / typical, _ODDEST) if typical else 0.0  # 0 among copies
+
+
+@kernel
+def mean_at(by_slot: Singles, neighbours: tuple[int, int, int]) -> float:
     total = 0.0
-    for other in neighbours.slots:
+    for other in neighbours:
         total += 0.0 if other == NONE else by_slot[other]
     return total / NEIGHBOURS
 
@@ -110,7 +144,7 @@ def nearest_normal(window: Window, slot: int, is_rough: bool) -> Neighbours:
 def settle(window: Window, slot: int, spacing: float, typical: float) -> None:
     """Note the density at a record, given the typical spacing around its neighbours."""
     window.spacing[slot] = spacing
-    window.oddness[slot] = min(spacing / typical, _ODDEST) if typical else 0.0  # 0 among copies
+    window.oddness[slot] = _oddness_of(spacing, typical)
     window.local[slot] = typical + _OWN_SHARE * (spacing - typical)
 
 
@@ -124,5 +158,5 @@ def neighbours_in_leaf(window: Window, tree: Tree, slot: int, leaf: int) -> Neig
 def settle_in_leaf(window: Window, tree: Tree, slot: int, leaf: int) -> Neighbours:
     """Survey the leaf, note the record's density, and return its neighbours there."""
     around = neighbours_in_leaf(window, tree, slot, leaf)
-    settle(window, slot, around.distance, mean_at(window.local, around))
+    settle(window, slot, around.distance, mean_at(window.local, around.slots))
     return around

@@ -12,7 +12,7 @@ from .._jit.bundle import Floats, Ints, SingleTable
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST
-from .._state.space import NO_FENCES, PLAIN, TAILS_SHAPE, Fences, Space
+from .._state.space import NO_FENCES, PLAIN, Fences, Space
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
 from .tails import DEEPEST, START, THRESHOLD, excess_in, fit_tail, store_tail
@@ -41,10 +41,10 @@ def plan_fences(space: Space, points: SingleTable, values: Floats) -> Fences:
         if axes["bend"][free].any():  # a total sums amounts, and not their logarithms
             of_values = _relations(values[rows], free, np.zeros(space.numbers))
     relations, steps = map(np.concatenate, zip(of_points, of_values, strict=True))
-    on_values = np.arange(len(steps)) >= len(of_points[0])
-    tails = np.full((2 * (space.numbers + len(steps)), TAILS_SHAPE[1]), np.inf)
-    fences = Fences(tails=tails, relations=relations, on_values=on_values, steps=steps)
-    fences.allocate({"unfitted": 0}, len(tails))
+    tails = 2 * (space.numbers + len(steps))
+    fences = Fences().resize(tails=tails, relations=len(steps), numbers=space.numbers)
+    fences.relations[:], fences.steps[:] = relations, steps
+    fences.on_values[len(of_points[0]) :] = True
     return fences
 
 

@@ -60,7 +60,7 @@ def judge(window: Window, slot: int, bulk: float, around: Neighbours) -> Verdict
         nearest, isolation = neighbours.slots[0], neighbours.distance
         if nearest == NONE:
             return normal
-        typical = mean_at(window.local, neighbours)
+        typical = mean_at(window.local, neighbours.slots)
         if isolation < window.spacing[slot]:  # its neighbours were in another leaf
             settle(window, slot, isolation, typical)
         odd = _excess_among(window, slot, neighbours, typical)

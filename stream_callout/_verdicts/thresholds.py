@@ -7,7 +7,6 @@ import numpy as np
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._jit.simd import LANES
 from .._state.axes import CLIPPED_SHARE
 from .._state.events import NORMAL
 from .._state.space import BULK, ISOLATION, ODDNESS, WORD
@@ -122,7 +121,7 @@ def _measure_pairs(window: Window) -> float:
         normal += is_held & (tree.tags[slot] == INLIER) & (window.spacing[slot] <= widest)
     if held < FEWEST_JUDGED or normal < 2:
         return -1.0
-    count = min(_PAIRS_OF_A_FUNCTION if tree.metric == CALLBACK else _PAIRS, len(pairs) - LANES)
+    count = min(_PAIRS_OF_A_FUNCTION if tree.metric == CALLBACK else _PAIRS, len(tree.keys))
     least = np.inf
     for i in range(count):  # multiples of the plastic number's inverse powers fill a square evenly
         across, down = i * 0.7548776662466927, i * 0.5698402909980532

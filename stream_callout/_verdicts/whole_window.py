@@ -34,60 +34,72 @@ _LOOSER, _COPIES = 4, 100  # times the spacing of normal records; by the second,
 
 
 def apply(window: Window, slots: Ints, step: int, given: Floats | None = None) -> Floats:
-    sweep = Sweep(slots=slots, results=np.zeros(len(slots)) if given is None else given)
-    done = 0
-    while (done := apply_each.run(window, sweep, step, done)) < len(slots):
-        add_room_for_events(window)
-    return sweep.results
+    results, done = np.zeros(len(slots)) if given is None else given, 0
+    if len(slots):
+        sweep = Sweep(slots=slots, results=results)
+        while (done := apply_each.run(window, sweep, step, done)) < len(slots):
+            add_room_for_events(window)
+    return results
 
 
-def rescore(window: Window) -> None:
-    """Score the records that have no verdict yet against the window as it is now."""
-    slots = _unflagged(window)
-    window.score[slots] = apply(window, slots, steps.SCORE)
+def rescore(window: Window) -> Floats:
+    """Score the records that have no verdict yet. Return their distances to the bulk, by slot."""
+    slots, bulk = _unflagged(window), np.zeros(len(window.score))
+    bulk[slots] = apply(window, slots, steps.BULK)
+    window.score[slots] = bulk[slots] / window.thresholds.spread
+    calibrate_now.run(window)
+    return bulk
 
 
-def judge_all(window: Window) -> None:
-    """Judge records that have all counted as normal so far.
+def judge_all(window: Window, bulk: Floats) -> None:
+    """Judge records that have all counted as normal so far. `bulk` is from `rescore`.
 
     The most remote become suspects, and are accepted again from the inside out. So is a group of
     them that is a cluster in its own right. The rest are outliers.
     """
-    tree, slots = window.tree, _unflagged(window)
-    told_lone = np.flatnonzero((window.type == LOCAL) | (window.type == GLOBAL))  # gross, or older
-    slots = slots[np.argsort(window.score[slots], kind="stable")]
-    is_suspect = window.oddness[slots] > window.thresholds.unusual
-    is_suspect |= window.spacing[slots] > window.thresholds.sparse
+    slots, limits = _unflagged(window), window.thresholds
+    tags, types = window.tree.tags, window.type
+    [told_lone] = ((types == LOCAL) | (types == GLOBAL)).nonzero()  # gross, or older
+    slots = slots[window.score[slots].argsort(kind="stable")]
+    is_suspect = ((window.oddness > limits.unusual) | (window.spacing > limits.sparse))[slots]
     is_suspect[int((1 - CLUSTER_SHARE) * len(slots)) :] = True
-    is_suspect[~is_suspect] = apply(window, slots[~is_suspect], steps.TRY) != steps.ACCEPTED
+    others = slots[~is_suspect]
+    is_suspect[~is_suspect] = apply(window, others, steps.TRY, bulk[others]) != steps.ACCEPTED
     suspects = slots[is_suspect]
-    tree.tags[suspects] = SUSPECT
-    suspects = _accept_normal(window, suspects)
+    tags[suspects] = SUSPECT
+    suspects = _accept_normal(window, suspects, bulk)
     for cluster in _clusters_among(window, suspects):
-        tree.tags[cluster] = INLIER
-    suspects = _accept_normal(window, suspects[tree.tags[suspects] == SUSPECT])
-
-    reach = apply(window, suspects, steps.FLAG)
-    outliers = np.flatnonzero(reach != steps.ACCEPTED)
-    outliers = outliers[np.argsort(tree.keys[suspects[outliers]])]
-    calibrate_now.run(window)
-    nearest = apply(window, suspects[outliers], steps.GATHER, reach[outliers])
-    apply(window, suspects[outliers], steps.RAISE, nearest)
-    apply(window, told_lone[window.type[told_lone] == COLLECTIVE], steps.RETYPE)
+        tags[cluster] = INLIER
+    suspects = _accept_normal(window, suspects[tags[suspects] == SUSPECT], bulk)
+    if len(suspects):
+        _raise(window, suspects, bulk)
+        apply(window, told_lone[types[told_lone] == COLLECTIVE], steps.RETYPE)
 
 
-def _accept_normal(window: Window, suspects: Ints) -> Ints:
+def _accept_normal(window: Window, suspects: Ints, bulk: Floats) -> Ints:
     """Return the suspects that remain once no more prove normal."""
     tried = suspects
     for _ in range(_MOST_ROUNDS):
-        calibrate_now.run(window)
-        accepted = apply(window, tried, steps.TRY) == steps.ACCEPTED
-        tried = suspects = suspects[window.tree.tags[suspects] == SUSPECT]
-        if not accepted.any() or not len(suspects):
+        if not len(suspects):
             break
-        if len(suspects) > _MANY_SUSPECTS:
-            tried = suspects[window.excess[suspects] < _NEXT_LAYER]
+        calibrate_now.run(window)
+        apply(window, tried, steps.TRY, bulk[tried])
+        before, suspects = len(suspects), suspects[window.tree.tags[suspects] == SUSPECT]
+        if len(suspects) == before:
+            break
+        are_many = len(suspects) > _MANY_SUSPECTS
+        tried = suspects[window.excess[suspects] < _NEXT_LAYER] if are_many else suspects
     return suspects
+
+
+def _raise(window: Window, suspects: Ints, bulk: Floats) -> None:
+    """Give the last suspects their verdicts, and write the events in the order of the records."""
+    reach = apply(window, suspects, steps.FLAG, bulk[suspects])
+    outliers = np.flatnonzero(reach != steps.ACCEPTED)
+    outliers = outliers[np.argsort(window.tree.keys[suspects[outliers]])]
+    calibrate_now.run(window)
+    nearest = apply(window, suspects[outliers], steps.GATHER, reach[outliers])
+    apply(window, suspects[outliers], steps.RAISE, nearest)
 
 
 def review_groups(window: Window) -> None:
@@ -178,8 +190,8 @@ def _absorb(window: Window, slots: Ints) -> None:
 
 
 def _unflagged(window: Window) -> Ints:
-    slots = held_slots(window.tree)
-    return np.extract((window.type[slots] == NORMAL) & (window.tree.tags[slots] < MARKED), slots)
+    tree = window.tree
+    return np.flatnonzero((tree.leaf_of != NONE) & (window.type == NORMAL) & (tree.tags < MARKED))
 
 
 def _tagged(window: Window, tag: int) -> Ints:

@@ -16,7 +16,7 @@ from .event_rows import UNKNOWN, lacks_room, report
 from .micro_clusters import find_peers, gather
 from .rule import judge, lift_score
 
-SCORE, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE = range(10)
+BULK, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE = range(10)
 ACCEPTED = -1.0
 UNLINKED = 16  # a tag, for as long as `flood` has not reached a record
 
@@ -25,16 +25,20 @@ UNLINKED = 16  # a tag, for as long as `flood` has not reached a record
 def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
     """Apply one step to each record from `start` on. Stops early for lack of room for events.
 
-    TRY lets a record count as normal if it proves to be, and gives ACCEPTED. FLAG also flags one
-    that does not, and gives the reach of its peers, which GATHER takes. That gives the nearest
-    normal record, which RAISE takes. The rest do as they are named.
+    BULK gives the distance to the bulk, which TRY and FLAG take. TRY lets a record count as normal
+    if it proves to be, and gives ACCEPTED. FLAG also flags one that does not, and gives the reach
+    of its peers, which GATHER takes. That gives the nearest normal record, which RAISE takes. The
+    rest do as they are named.
     """
     for i in range(start, len(sweep.slots)):
-        if lacks_room(window, 1):
+        if step in (RAISE, RETYPE, CLEAR, ABSORB) and lacks_room(window, 1):
             return i
         slot = sweep.slots[i]
-        if step <= FLAG:
-            sweep.results[i] = _examine(window, slot, step)
+        if step == BULK:
+            descend(window.tree, slot)
+            sweep.results[i] = distance_to_bulk(window.tree, slot, window.scratch)
+        elif step in (TRY, FLAG):
+            sweep.results[i] = _examine(window, slot, sweep.results[i], step)
         elif step == GATHER:
             nearest = nearest_normal(window, slot, EXACT).slots[0]
             lift_score(window, slot, nearest)
@@ -57,12 +61,8 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
 
 
 @kernel
-def _examine(window: Window, slot: int, step: int) -> float:
+def _examine(window: Window, slot: int, bulk: float, step: int) -> float:
     tree = window.tree
-    descend(tree, slot)
-    bulk = distance_to_bulk(tree, slot, window.scratch)
-    if step == SCORE:
-        return bulk / window.thresholds.spread
     around = neighbours_in_leaf(window, tree, slot, tree.leaf_of[slot])
     outlier_type, _, reach = judge(window, slot, bulk, around)
     if outlier_type == NORMAL:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_callout._jit.bundle import address_of
+from stream_callout._jit.blocks import address_of
 
 ARRAYS = {
     "its own": np.zeros((3, 5)),

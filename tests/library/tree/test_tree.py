@@ -11,7 +11,8 @@ from stream_callout._snapshot.checks import check_verdicts
 from stream_callout._tree import building
 from stream_callout._tree.building import NEIGHBOUR, OVERALL, measure_all
 from stream_callout._tree.invariants import check_tree
-from stream_callout._tree.search import ALL, ANY_TAG, EXACT, Scratch, new_scratch, search
+from stream_callout._tree.scratch import Scratch, new_scratch
+from stream_callout._tree.search import ALL, ANY_TAG, EXACT, search
 from stream_callout._tree.tree import Tree, held_slots
 
 
@@ -187,7 +188,7 @@ def test_identical_records_split_evenly():
 @pytest.mark.parametrize("field", ["radius", "count", "offsets", "position", "blocks"])
 def test_the_check_notices_damage(field):
     annotator = Annotator()
-    annotator.insert_many(np.random.default_rng(0).normal(size=(300, 2)))
+    annotator.insert_many(np.random.default_rng(0).normal(size=(500, 2)))  # too many to be compact
     tree = annotator._stream.window.tree
     getattr(tree, field)[tree.leaf_of[5]] += 1
     with pytest.raises(ValueError, match="does not hold"):

@@ -7,7 +7,7 @@ from scipy import stats
 from stream_callout import Annotator
 from stream_callout._jit.compiling import Entry
 from stream_callout._state.window import Window
-from stream_callout._tree.search import new_scratch
+from stream_callout._tree.scratch import new_scratch
 from stream_callout._verdicts.tails import CHANCE, DEEPEST, THRESHOLD, excess_in, fit_tail, quantile
 
 
