@@ -4,16 +4,16 @@ import logging
 import re
 import reprlib
 from collections.abc import Container, Hashable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from .._errors import RecordError
-from .._jit.bundle import Floats
+from .._jit.bundle import Floats, Ints
 from .._settings import Settings
 from .._state.space import DIRECTION, GLOBE, LISTED, NUMBER, PLAIN, TEXT, UNDECIDED, WORD
-from .._state.window import GONE, Window, set_features
+from .._state.window import GONE, Window, resize_window
 from .inputs import MOST_FEATURES, Table, describe
 from .words import Words
 
@@ -28,7 +28,7 @@ class Features:
 
     __slots__ = (
         *("names", "named", "labels", "recent", "words", "are_plain"),
-        *("_column_of", "_settings", "_shape", "_strict"),
+        *("_column_of", "_order", "_settings", "_shape", "_strict"),
     )
 
     def __init__(self, settings: Settings, shape: int) -> None:
@@ -45,16 +45,13 @@ class Features:
     def restore(self, names: list[Hashable], named: bool, recent: Floats) -> None:
         self.names, self.named = names, named
         self.recent = recent  # the records that the next shingle starts with
-        self._column_of = {name: column for column, name in enumerate(names)}
-        lags = range(self._settings.shingle - 1, -1, -1)
-        self.labels = [_label(name, lag, len(lags)) for name in names for lag in lags]
+        self._column_of, self.labels, self._order = _index(self._settings.shingle, *names)
 
-    def order(self) -> NDArray[np.int64]:
+    def order(self) -> Ints:
         """Return the window's columns in an order that does not depend on that of a dict's keys."""
         if self._shape == GLOBE:
             return np.array(_latitude_first(self.names)[: len(self.names)], np.int64)
-        labels = self.labels
-        return np.array(sorted(range(len(labels)), key=lambda i: repr(labels[i])), np.int64)
+        return self._order
 
     def check(self, table: Table, window: Window) -> None:
         """Raise if the model cannot take one of these records."""
@@ -170,7 +167,9 @@ class Features:
         if names:  # the order of a table's columns depends on how the stream was cut
             new = sorted(new, key=repr)
         reused = self._unused(window)[: len(new)]
-        set_features(window, size * (len(names) + len(new) - len(reused)))
+        kept = window.values
+        resize_window(window, len(kept), size * (len(names) + len(new) - len(reused)))
+        window.values[:, : kept.shape[1]] = kept
         for column in reused:
             displaced.add(names[column])
             names[column], new = new[0], new[1:]
@@ -238,6 +237,14 @@ class Features:
         for row, column in np.argwhere(present != [name in needed for name in names])[:1].tolist():
             state = "new" if present[row, column] else "missing"
             raise RecordError(f"{describe(names[column])} is {state}; {why}", row)
+
+
+@lru_cache(64, typed=True)
+def _index(shingle: int, *names: Hashable) -> tuple[dict[Hashable, int], list[str | int], Ints]:
+    """Return the features' columns, the labels and their order. Models share them, unchanged."""
+    labels = [_label(name, lag, shingle) for name in names for lag in reversed(range(shingle))]
+    order = np.argsort([repr(label) for label in labels], kind="stable")
+    return {name: column for column, name in enumerate(names)}, labels, order
 
 
 def _label(name: Hashable, lag: int, shingle: int) -> str | int:

@@ -27,29 +27,33 @@ class Part(NamedTuple):
 class Layout(NamedTuple):
     parts: dict[str, Part]
     size: int
+    alignment: int
 
 
 def lay_out(arrays: Iterable[tuple[str, tuple[int, ...], np.dtype[Any]]]) -> Layout:
     """Place arrays, each given by its name, shape and type, one after the other."""
-    parts, end = {}, 0
+    parts, end, widest = {}, 0, 1
     for name, shape, dtype in arrays:
         # Kernels read single precision as vectors, which are quickest from the start of a line.
-        start = end + -end % (_CACHE_LINE if dtype == np.float32 else dtype.alignment)
+        alignment = _CACHE_LINE if dtype == np.float32 else dtype.alignment
+        start, widest = end + -end % alignment, max(widest, alignment)
         parts[name] = Part(shape, dtype, start, math.prod(shape) * dtype.itemsize)
         end = start + parts[name].size
-    return Layout(parts, end)
+    return Layout(parts, end, widest)
 
 
 class Block(bytearray):
     """Is filled with zeros at first. Its arrays keep it alive."""
 
-    __slots__ = ("address", "parts", "skipped")
+    __slots__ = ("parts", "skipped")
 
     def __init__(self, layout: Layout) -> None:
-        super().__init__(layout.size + _CACHE_LINE)
-        first = ctypes.addressof(ctypes.c_char.from_buffer(self))
-        self.parts, self.skipped = layout.parts, -first % _CACHE_LINE
-        self.address = first + self.skipped
+        super().__init__(layout.size + layout.alignment)
+        self.parts, self.skipped = layout.parts, -self.address % layout.alignment
+
+    @property
+    def address(self) -> int:
+        return ctypes.addressof(ctypes.c_char.from_buffer(self))
 
     def array(self, name: str) -> NDArray[Any]:
         shape, dtype, start, _ = self.parts[name]

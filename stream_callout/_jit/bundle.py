@@ -66,7 +66,14 @@ _FLOAT = struct.Struct("d")
 _HEADERS = [struct.Struct(f"{1 + ndim}q") for ndim in range(4)]
 
 
-class Bundle:
+class _WithoutDict(type):
+    """Gives each subclass empty `__slots__`, so that a misspelt field is an error."""
+
+    def __new__(cls, name: str, bases: tuple[type, ...], members: dict[str, Any]) -> "_WithoutDict":
+        return super().__new__(cls, name, bases, {"__slots__": ()} | members)
+
+
+class Bundle(metaclass=_WithoutDict):
     """Subclasses declare their fields as annotations: `int`, `float`, an array or a bundle.
 
     A field may have a default. Without one, a number is 0 and an array has no elements.
@@ -110,10 +117,11 @@ class Bundle:
 
         An array keeps its rows, unless their shape changes. New rows get its `fill`.
         """
-        layout, moves = _plan(type(self), *lengths.items())  # type: ignore[arg-type]
+        layout, moves = _plan(type(self), *lengths.items())
         block, table, owners = Block(layout), self.table, self.owners
+        first = block.address + block.skipped
         for name, offset, owner, fill, start, shape in moves:
-            address, end = block.address + start, offset + 1 + len(shape)
+            address, end = first + start, offset + 1 + len(shape)
             if fill:
                 block.array(name).fill(fill)
             if table[offset + 1] and table[offset + 2 : end] == shape[1:] and shape[0]:

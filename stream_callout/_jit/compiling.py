@@ -13,7 +13,7 @@ from numba import njit
 from numba.core.event import Listener, install_listener
 
 from .helper import helper_process
-from .linking import OPTIONS, lowering_steps, share_through
+from .linking import OPTIONS, drop_bitcode, lowering_steps, share_through, without_compiler
 from .lowering import argument_types
 from .progress import with_progress
 
@@ -41,7 +41,8 @@ class Entry(Generic[P, R]):
 def load_entries() -> None:
     """Load every entry from disk, or compile it, so that none stalls a stream later."""
     with _lock:
-        with suppress(_NotOnDiskError), install_listener("numba:compile", _OnlyFromDisk()):
+        only_from_disk = install_listener("numba:compile", _OnlyFromDisk())
+        with suppress(_NotOnDiskError), without_compiler(), only_from_disk:
             for entry in _waiting():
                 _load(entry)
         if _waiting():
@@ -98,6 +99,7 @@ def _loading_steps() -> list[Callable[[], object]]:
 def _load(entry: Entry[Any, Any]) -> None:
     dispatcher = _dispatcher(entry)
     entry.run, entry.dispatcher = dispatcher.compile(argument_types(entry.function)), dispatcher
+    drop_bitcode(dispatcher)
 
 
 def _dispatcher(entry: Entry[Any, Any]) -> Any:

@@ -1,7 +1,7 @@
 """Lets kernels call each other."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +23,8 @@ try:
 except (ImportError, AttributeError):  # Numba's public way takes many times as long to compile
     _quick = None
 _link = _quick.link_quickly if _quick else register_jitable(**OPTIONS)
+without_compiler = _quick.without_compiler if _quick else nullcontext
+drop_bitcode = _quick.drop_bitcode if _quick else lambda dispatcher: None
 
 
 def kernel(function: Function) -> Function:

@@ -8,8 +8,8 @@ it. That needs private parts of Numba, so importing this fails if they are not a
 import hashlib
 import os
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from inspect import signature
 from pathlib import Path
@@ -60,7 +60,7 @@ if not all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN):
     raise ImportError("Numba's code libraries have changed")
 if list(signature(compile_extra).parameters) != _PARAMETERS.split():
     raise ImportError("Numba's compiler has changed")
-if not isinstance(JITCPUCodegen("probe")._function_pass_manager(), tuple):
+if not all(hasattr(JITCPUCodegen, name) for name in ("_function_pass_manager", "_pass_builder")):
     raise ImportError("Numba's optimiser has changed")
 
 
@@ -96,6 +96,27 @@ class _Store(dict[str, _Lowered]):
 
 
 store = _Store()
+
+
+@contextmanager
+def without_compiler() -> Iterator[None]:
+    """Keep Numba from loading its compiler along with cached code. That takes 60 MB and a second.
+
+    Kernels need nothing of it, since they run without Numba's memory management.
+    """
+    target: Any = cpu_target.target_context
+    with global_compiler_lock:
+        try:
+            target.refresh = lambda: None
+            yield
+        finally:
+            vars(target).pop("refresh", None)
+
+
+def drop_bitcode(dispatcher: Any) -> None:
+    """Numba keeps 20 MB of it for functions that would call an entry. None does."""
+    for compiled in dispatcher.overloads.values():
+        compiled.library._shared_module = None
 
 
 def link_quickly(function: Callable[..., Any], /) -> object:

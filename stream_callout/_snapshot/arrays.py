@@ -113,6 +113,7 @@ def load_tallies(saved: Fields, space: Space) -> Tallies:
 
 def save_tree(tree: Tree) -> Fields:
     used, in_use = np.flatnonzero(tree.keys != NONE), _entries_in_use(tree)
+    in_leaves = in_use & (tree.level == 0)[:, None]
     slots: Fields = {"slots": len(tree.keys), "used": pack(used)}
     return (
         slots
@@ -120,7 +121,7 @@ def save_tree(tree: Tree) -> Fields:
         | save_fields(tree, _TREE_BY_SLOT, used)
         | save_fields(tree, _TREE_BY_NODE, slice(tree.fresh_node))
         | save_fields(tree, _TREE_BY_ENTRY, in_use)
-        | save_fields(tree, _TREE_BY_RECORD, in_use & (tree.level == 0)[:, None])
+        | save_fields(tree, _TREE_BY_RECORD, tree.entries[in_leaves])
     )
 
 
@@ -141,9 +142,9 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     in_use = _entries_in_use(tree)
     in_leaves = in_use & (tree.level == 0)[:, None]
     load_fields(tree, saved, _TREE_BY_ENTRY, in_use)
-    load_fields(tree, saved, _TREE_BY_RECORD, in_leaves)
 
     records = tree.entries[in_leaves]
+    load_fields(tree, saved, _TREE_BY_RECORD, records)
     tree.leaf_of[records], tree.position[records] = np.nonzero(in_leaves)
     if tree.metric < MATRIX and not is_compact(tree):
         tree.blocks.transpose(0, 2, 1)[in_use] = points[tree.entries[in_use]]

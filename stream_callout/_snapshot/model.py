@@ -19,11 +19,11 @@ from .._state.window import (
     Window,
     index_times,
     resize_window,
-    set_features,
 )
 from .._stream.background import Job
 from .._stream.refinement import Refined
 from .._stream.stream import Stream
+from .._tree.invariants import require
 from .._tree.tree import NONE
 from .._verdicts.density import Density
 from .arrays import (
@@ -153,8 +153,7 @@ def load_model(saved: SavedModel, own: dict[str, Any], function: DistanceFunctio
 def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: int) -> None:
     window.space = load_space(saved.space, width)
     window.tree = tree = load_tree(saved.tree, window.tree, window.space, most_slots)
-    resize_window(window, len(tree.keys))
-    set_features(window, width)
+    resize_window(window, len(tree.keys), width)
     used = tree.keys != NONE
     load_fields(window, saved.detector, _OF_WINDOW)
     load_fields(window, saved.detector, BY_SLOT, used)
@@ -166,7 +165,8 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
     load_fields(window.thresholds, saved.thresholds, Thresholds.fields)
     window.tallies = load_tallies(saved.tallies, window.space)
     clusters, sizes = np.unique(window.cluster[window.cluster != NONE], return_counts=True)
-    window.cluster_size[clusters] = sizes
+    require(clusters.max(initial=0) < most_slots + 4, "micro-clusters have rows")
+    window.resize(clusters=clusters.max(initial=0) + 1).cluster_size[clusters] = sizes
     load_fields(window, saved.detector, _OF_CLUSTER, clusters)
     index_times(window)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._jit.bundle import Bundle, Floats, FloatTable
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .embedding import FAR, ROUNDING, bent
+from .embedding import FAR, ROUNDING, bent, count_below
 from .space import PLAIN, WORD, Space
 from .window import FEWEST_JUDGED
 
@@ -33,12 +33,12 @@ def fit_axes(space: Space, ordered: Columns, scale: int) -> None:
     """Fill `centre` and `axes`. The columns are bent in place."""
     nearly_constant = 0
     for row in ordered.values:
-        column = row[: np.searchsorted(row, WORD)]  # words and gaps come last
+        column = row[: count_below(row, WORD)]  # words and gaps come last
         nearly_constant += len(column) and 0 < _exceptions_in(column)[0] <= _clipped(len(column))
     widest = 0.0
     for i in range(len(ordered.values)):
         axis: Any = space.axes[i]
-        column = ordered.values[i][: np.searchsorted(ordered.values[i], WORD)]
+        column = ordered.values[i][: count_below(ordered.values[i], WORD)]
         if scale and len(column):  # the commonest prices of a list may hide its tail
             axis.bend = _bend_for(column, len(column), ordered.spare)
             axis.bend = axis.bend or _bend_for(column, _clipped(len(column)) + 1, ordered.spare)

@@ -76,11 +76,21 @@ def value_at(space: Space, i: int, coordinate: float) -> float:
 
 
 @kernel
+def count_below(rising: Floats, limit: float) -> int:
+    """Do as `np.searchsorted` does. Numba's own makes each process load SciPy."""
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if rising[middle] < limit else (low, middle)
+    return low
+
+
+@kernel
 def _place_category(space: Space, i: int, code: float) -> float:
     axis: Any = space.axes[i]
     if math.isnan(code) or not axis.factor:
         return 0.0
-    row = axis.first + np.searchsorted(space.codes[axis.first : axis.last], code)
+    row = axis.first + count_below(space.codes[axis.first : axis.last], code)
     if row < axis.last and space.codes[row] == code:
         weight, identity = space.weights[row], row - axis.first
     else:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._jit.blocks import Memory
 from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles, sized
+from .._jit.linking import kernel
 from .._tree.scratch import Scratch, scratch_for
 from .._tree.tree import NONE, Tree, reserve_slots
 from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
@@ -88,7 +89,9 @@ class Window(Bundle):
     least: Floats = sized("features", fill=np.inf)  # among normal records
     most: Floats = sized("features", fill=-np.inf)
 
-    values: FloatTable = sized("records", "columns", fill=np.nan)  # by slot and feature
+    latest_differences: DifferenceRows = sized("latest", EXPLAINED_FEATURES)  # in a series
+    peers: Ints = sized("peers")  # scratch
+
     time: Floats = sized("slots", fill=np.nan)
     score: Floats = sized("slots")
     imputed: Flags = sized("slots")
@@ -97,7 +100,8 @@ class Window(Bundle):
     spacing: Singles = sized("slots")  # the mean distance to the nearest few records of any kind
     local: Singles = sized("slots")  # the typical spacing around it
     oddness: Singles = sized("slots")  # its spacing, over the typical one around its neighbours
-    cluster: Places = sized("slots", fill=NONE)  # a row of the next three
+    cluster: Places = sized("slots", fill=NONE)  # a row of the clusters
+    values: FloatTable = sized("slots", "features", fill=np.nan)
 
     cluster_name: Ints = sized("clusters")
     cluster_latest: Ints = sized("clusters")
@@ -107,8 +111,6 @@ class Window(Bundle):
     events: EventRows = sized("events")
     differences: DifferenceRows = sized("events", EXPLAINED_FEATURES)
     pending: int  # events written
-    latest_differences: DifferenceRows = sized("latest", EXPLAINED_FEATURES)  # in a series
-    peers: Ints = sized("peers")  # scratch
     scratch: Scratch
 
 
@@ -135,7 +137,7 @@ def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
     """Return a window with the slots of an empty tree. It has no features or `max_age` yet."""
     window = Window(tree=tree, size=size, memory=memory, rules=rules)
     window.thresholds, window.schedule = new_thresholds(), Schedule()
-    resize_window(window, len(tree.points))
+    resize_window(window, len(tree.points), features=0)
     return window
 
 
@@ -145,27 +147,14 @@ def new_thresholds() -> Thresholds:
 
 def add_slots(window: Window, slots: int) -> None:
     reserve_slots(window.tree, slots)
-    resize_window(window, slots)
+    resize_window(window, slots, len(window.kinds))
     index_times(window)
 
 
-def resize_window(window: Window, slots: int) -> None:
-    """Upkeep copies the first block before each step, so the values are in one of their own."""
-    window.resize(slots=slots, clusters=clusters_for(slots), latest=2, peers=MOST_PEERS)
-    window.resize(records=slots, columns=len(window.kinds))
+def resize_window(window: Window, slots: int, features: int) -> None:
+    """With another number of features, the values are lost."""
+    window.resize(slots=slots, features=features, latest=2, peers=MOST_PEERS)
     window.scratch = scratch_for(window.tree)
-
-
-def set_features(window: Window, count: int) -> None:
-    """Give the window so many features. It keeps those that it has, but in new arrays."""
-    kept = window.values
-    window.resize(features=count)
-    window.resize(records=len(kept), columns=count).values[:, : kept.shape[1]] = kept
-
-
-def clusters_for(slots: int) -> int:
-    """Outliers seldom fill over a quarter of a window, and most micro-clusters have three."""
-    return slots // 3 + 4
 
 
 def index_times(window: Window) -> None:
@@ -180,8 +169,23 @@ def index_times(window: Window) -> None:
         window.earliest = np.concatenate([[np.inf], *reversed(levels)])
 
 
+@kernel
+def lacks_room(window: Window, events: int) -> bool:
+    """Return whether so many events would not fit, or the micro-clusters that they may found."""
+    return window.pending + events > len(window.events) or _lacks_clusters(window)
+
+
+@kernel
+def _lacks_clusters(window: Window) -> bool:
+    """A new micro-cluster takes the first row that is free, so the last are seldom in use."""
+    sizes = window.cluster_size
+    return bool(len(sizes) < 2 or sizes[-1] or sizes[-2])  # a deletion may found two
+
+
 def add_room_for_events(window: Window) -> None:
     window.resize(events=max(EVENTS_OF_ARRIVAL, 4 * len(window.events)))
+    if _lacks_clusters(window):
+        window.resize(clusters=2 * len(window.cluster_size) + 4)
 
 
 def empty_events(window: Window) -> None:
@@ -195,9 +199,10 @@ def empty_events(window: Window) -> None:
 
 def memory_of_verdicts(window: Window) -> list[Memory]:
     """Return all that upkeep writes into, rather than replaces."""
+    block, values_at = window.locate("values")
     return [
-        window.memory_of("score"),  # and so all that is by slot or by cluster, but the values
-        window.memory_of("least"),  # and all that is by feature
+        np.frombuffer(block, np.uint8, values_at),  # all the rest that is by slot or by feature
+        window.memory_of("cluster_size"),
         window.tree.memory_of("tags"),
         window.thresholds.memory_of("tails"),
         window.fences.memory_of("tails"),

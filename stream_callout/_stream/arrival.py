@@ -13,13 +13,13 @@ from .._jit.linking import kernel
 from .._series.assessing import time_of
 from .._state.events import COLLECTIVE, LOCAL, NO_PATTERN, NORMAL, RAISED
 from .._state.tallies import count_record
-from .._state.window import EVENTS_OF_ARRIVAL, INLIER, OUTLIER, Batch, Window
+from .._state.window import EVENTS_OF_ARRIVAL, INLIER, OUTLIER, Batch, Window, lacks_room
 from .._tree.insertion import attach
 from .._tree.nodes import lacks_nodes
 from .._tree.scratch import is_of_another_thread
 from .._tree.tree import CALLBACK, NONE
 from .._verdicts.changes import announce, flag, reconsider
-from .._verdicts.event_rows import UNKNOWN, lacks_room, report
+from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.fences import follow, shapes_tails
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
 from .._verdicts.thresholds import calibrate, count_as_normal

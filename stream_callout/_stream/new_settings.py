@@ -80,8 +80,8 @@ def _move_records(window: Window, size: int) -> None:
     moved.callback, moved.keys[new], moved.tags[new] = tree.callback, tree.keys[old], tree.tags[old]
     kept = {name: getattr(window, name) for name in (*BY_SLOT, *BY_CLUSTER)}
     window.tree, window.size, window.memory = moved, size, memory
-    resize_window(window, 0)
-    resize_window(window, slots)
+    resize_window(window, 0, len(window.kinds))
+    resize_window(window, slots, len(window.kinds))
     for name in BY_SLOT:
         getattr(window, name)[new] = kept[name][old]
     members = np.flatnonzero(window.cluster != NONE)

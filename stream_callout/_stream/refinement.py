@@ -13,7 +13,7 @@ from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
 from .._state.space import NO_FENCES, NO_SPACE, NUMBER, PLAIN, Fences, Space, new_tallies
 from .._state.tallies import count_window
-from .._state.window import DENSITIES, INLIER, OUTLIER, Batch, Window
+from .._state.window import DENSITIES, INLIER, OUTLIER, Batch, Window, resize_window
 from .._tree.building import OVERALL, build, measure_all
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
@@ -186,7 +186,8 @@ def fill_newcomers(window: Window) -> None:
     slots = slots[window.tree.keys[slots] != NONE]
     for feature in np.flatnonzero(is_new):
         column = window.values[slots, feature]
-        lacking, values = slots[np.isnan(column)], window.values.copy()
+        lacking = slots[np.isnan(column)]
         if len(lacking) < len(slots):
-            values[lacking, feature] = np.resize(column[~np.isnan(column)], len(lacking))
-            window.values, window.imputed[lacking] = values, True
+            resize_window(window, *window.values.shape)  # a step may write only into a copy
+            window.values[lacking, feature] = np.resize(column[~np.isnan(column)], len(lacking))
+            window.imputed[lacking] = True

@@ -75,7 +75,7 @@ class SingleRecord:
         return len(x) == self._width
 
     def load_again(self, x: Any) -> bool:
-        """Return whether `x` is the record that was last scored, and if so load it to be learned."""
+        """Return whether `x` is the record that was last scored. If so, load it to be learned."""
         is_same = type(x) is dict and x == self.scored
         if is_same:
             self._table[_MODE], self._table[_DONE] = LEARN, 0

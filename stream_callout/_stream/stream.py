@@ -29,9 +29,8 @@ from .._jit.bundle import Floats, Ints
 from .._settings import Settings
 from .._state.events import NORMAL
 from .._state.space import UNDECIDED
-from .._state.window import Batch, add_room_for_events, empty_events
+from .._state.window import Batch, add_room_for_events, empty_events, lacks_room
 from .._tree.tree import NONE
-from .._verdicts.event_rows import lacks_room
 from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
 from .event_objects import tell_events, tell_normal
 from .series_verdicts import BAND

@@ -11,7 +11,8 @@ from .scores import neighbour_distance, overall_distances
 from .scratch import Scratch, new_scratch
 from .tree import Tree, add_nodes, capacity_for, new_tree
 
-_FEW_RECORDS = 128  # room for so many costs less than growing to it
+_FILLED = 0.4  # of its capacity, in a typical leaf
+_FEW_RECORDS = 160  # room for so many costs less than growing to it
 
 
 class Sweep(Bundle):
@@ -53,10 +54,8 @@ def measure_each(tree: Tree, sweep: Sweep, scratch: Scratch, what: int) -> None:
 def build(like: Tree, slots: Ints) -> Tree:
     """Return a new tree of these records, inserted in this order. It has the slots of `like`."""
     capacity = capacity_for(len(slots))
-    nodes = (
-        4 + 5 * max(len(slots), _FEW_RECORDS) // (2 * capacity) if len(slots) > 1 else 4
-    )  # leaves are 2/5 full
-    tree = new_tree(like.metric, capacity, like.points, nodes)
+    records = max(len(slots), _FEW_RECORDS) if len(slots) > 1 else 0
+    tree = new_tree(like.metric, capacity, like.points, 4 + int(records / (_FILLED * capacity)))
     tree.keys[:], tree.tags[:] = like.keys, like.tags
     tree.callback, tree.categories = like.callback, like.categories
     fill(tree, slots)

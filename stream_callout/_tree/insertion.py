@@ -33,7 +33,7 @@ def attach(tree: Tree, slot: int, leaf: int) -> None:
     """Add a record to the leaf that it descended to."""
     size = tree.size[leaf]
     put(tree, leaf, size, slot, NONE)
-    tree.offsets[leaf, size] = tree.path[0]
+    tree.offsets[slot] = tree.path[0]
     if size == 0:
         tree.representative[leaf], tree.radius[leaf] = slot, 0
     tree.size[leaf] = size + 1

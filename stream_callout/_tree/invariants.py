@@ -29,7 +29,7 @@ def check_tree(tree: Tree) -> None:
         offsets = distances_between(tree, np.full(len(records), tree.representative[node]), records)
         require(offsets.max() <= tree.radius[node] * (1 + _ROUNDING), "a radius covers its node")
         if is_leaf:
-            require(_close(tree.offsets[node, :size], offsets), "offsets are exact")
+            require(_close(tree.offsets[records], offsets), "offsets are exact")
             require(_close(tree.radius[node], offsets.max()), "a leaf's radius is exact")
 
 

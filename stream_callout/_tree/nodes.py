@@ -51,7 +51,6 @@ def put(tree: Tree, node: int, i: int, slot: int, link: int) -> None:
 @kernel
 def copy_entry(tree: Tree, source: int, i: int, target: int, j: int) -> None:
     put(tree, target, j, tree.entries[source, i], tree.links[source, i])
-    tree.offsets[target, j] = tree.offsets[source, i]
 
 
 @kernel
@@ -68,12 +67,15 @@ def set_representative(tree: Tree, node: int, slot: int) -> None:
     old = tree.representative[node]
     while True:
         tree.representative[node] = slot
-        size, distances = tree.size[node], tree.offsets[node]
+        size, distances = tree.size[node], tree.distances
         measure(tree, slot, node, size, distances)
         radius = np.float32(0)
         for i in range(size):
-            below = tree.radius[tree.links[node, i]] if tree.level[node] else np.float32(0)
-            radius = max(radius, distances[i] + below)
+            if tree.level[node]:
+                radius = max(radius, distances[i] + tree.radius[tree.links[node, i]])
+            else:
+                radius = max(radius, distances[i])
+                tree.offsets[tree.entries[node, i]] = distances[i]
         tree.radius[node] = radius
         parent = tree.parent[node]
         if parent == NONE:

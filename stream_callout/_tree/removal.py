@@ -16,7 +16,7 @@ def remove(tree: Tree, slot: int) -> None:
     merged: the next refinement rebuilds them.
     """
     leaf, position = tree.leaf_of[slot], tree.position[slot]
-    was_farthest = tree.offsets[leaf, position] >= tree.radius[leaf]
+    was_farthest = tree.offsets[slot] >= tree.radius[leaf]
     drop_entry(tree, leaf, position)
     tree.leaf_of[slot] = NONE
     node = leaf
@@ -37,8 +37,8 @@ def remove(tree: Tree, slot: int) -> None:
         set_representative(tree, node, tree.entries[node, nearest_of(tree.distances, size)])
     elif node == leaf and was_farthest:
         radius = np.float32(0)
-        for i in range(size):
-            radius = max(radius, tree.offsets[leaf, i])
+        for other in tree.entries[leaf, :size]:
+            radius = max(radius, tree.offsets[other])
         tree.radius[leaf] = radius
 
     while tree.level[tree.root] and tree.size[tree.root] == 1:

@@ -129,8 +129,8 @@ def _measure_candidates(tree: Tree, slot: int, leaf: int, limit: float, tags: in
     size, distances = tree.size[leaf], tree.distances
     centre = distance(tree, slot, tree.representative[leaf]) if size else np.float32(0)
     for i in range(len(distances)):
-        other, offset = tree.entries[leaf, i], tree.offsets[leaf, i]
-        bound = abs(centre - offset) - _SLACK * (centre + offset)
+        other = tree.entries[leaf, i]
+        bound = abs(centre - tree.offsets[other]) - _SLACK * (centre + tree.offsets[other])
         is_candidate = i < size and bound <= limit and tree.tags[other] & tags != 0
         distances[i] = distance(tree, slot, other) if is_candidate else np.inf
 

@@ -46,6 +46,7 @@ class Tree(Bundle):
     keys: Ints = sized("slots", fill=NONE)  # the record's position in the stream, or NONE
     tags: Flags = sized("slots")  # bits that a search can select by
     leaf_of: Places = sized("slots", fill=NONE)
+    offsets: Singles = sized("slots")  # the distance to the leaf's representative
     position: Shorts = sized("slots")
 
     level: Ints = sized("nodes", fill=NONE)  # 0 for a leaf, NONE when free
@@ -58,7 +59,6 @@ class Tree(Bundle):
 
     entries: IntTable = sized("nodes", "entries")
     links: IntTable = sized("nodes", "entries")  # above the leaves, the child
-    offsets: SingleTable = sized("nodes", "entries")  # in a leaf, to the representative
     # The entries' points, feature by feature. A compact tree has one block, for any node.
     blocks: SingleBlocks = sized("blocks", "coordinates", "entries")
 
@@ -92,7 +92,7 @@ def reserve_slots(tree: Tree, slots: int) -> None:
 
 def add_nodes(tree: Tree) -> None:
     """Make room after a kernel has stopped for lack of nodes."""
-    _reserve_nodes(tree, len(tree.level) * 5 // 4 + 2)
+    _reserve_nodes(tree, len(tree.level) * 5 // 4)
 
 
 def _reserve_nodes(tree: Tree, nodes: int) -> None:

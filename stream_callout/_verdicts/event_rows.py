@@ -20,11 +20,6 @@ UNKNOWN = -2
 
 
 @kernel
-def lacks_room(window: Window, events: int) -> bool:
-    return window.pending + events > len(window.events)
-
-
-@kernel
 def open_event(window: Window, action: int, seq: int) -> int:
     """Write an event that says nothing more yet, and return its row."""
     event: Any = window.events[window.pending]

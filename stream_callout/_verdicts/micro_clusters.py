@@ -60,8 +60,6 @@ def gather(window: Window, slot: int, count: int) -> tuple[int, bool]:
         cluster = 0
         while window.cluster_size[cluster]:
             cluster += 1
-            if cluster == len(window.cluster_size):
-                return 0, False
         window.cluster_name[cluster] = first
     for i in range(recruits + 1):
         member = peers[i] if i < recruits else slot

@@ -4,7 +4,7 @@ from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import load
 from .._state.events import ABSORBED, NORMAL, RAISED, RETYPED
-from .._state.window import INLIER, SUSPECT, Window
+from .._state.window import INLIER, SUSPECT, Window, lacks_room
 from .._tree.building import Sweep
 from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
@@ -12,7 +12,7 @@ from .._tree.search import ALL, EXACT, search
 from .._tree.tree import NONE
 from .changes import clear, flag, make_inlier
 from .density import nearest_normal, neighbours_in_leaf
-from .event_rows import UNKNOWN, lacks_room, report
+from .event_rows import UNKNOWN, report
 from .micro_clusters import find_peers, gather
 from .rule import judge, lift_score
 
@@ -31,7 +31,7 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
     rest do as they are named.
     """
     for i in range(start, len(sweep.slots)):
-        if step in (RAISE, RETYPE, CLEAR, ABSORB) and lacks_room(window, 1):
+        if step in (GATHER, RAISE, RETYPE, CLEAR, ABSORB) and lacks_room(window, 1):
             return i
         slot = sweep.slots[i]
         if step == BULK:

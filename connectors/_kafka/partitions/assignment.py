@@ -22,7 +22,7 @@ from .partition import Partition
 from .routed import RoutedInput, merge
 
 _SMALLEST_BATCH, _LARGEST_BATCH = 500, 20_000
-_BATCH_SECONDS = 3
+_BATCH_SECONDS = 0.5
 _RESTORE_THREADS = 4
 # A restore that takes longer is stuck, and the other inputs go on without its records.
 _MERGE_PATIENCE_SECONDS = 5

@@ -1,10 +1,9 @@
 """One annotator, and the origin of each record that it still knows."""
 
 import time
-from array import array
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..decode.entry import Id, key_text
 from ..errors import Rejection
 from ..settings import Settings
 from ..tables.table import Table
+from .origins import Origins
 from .traits import Traits
 
 _FEW_ROWS = 6  # So many single inserts cost as much as starting a batch does.
@@ -69,16 +69,14 @@ class Model:
     def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
         self.adopt(annotator)
         self._upsert = upsert
-        self._seqs = array("q")  # Rising. The three below run in step with it.
-        self.places = array("q")
-        self._keys: list[bytes | None] = []
-        self._ids: list[Id] = []
-        self._has_ids = False
-        self._seqs_by_key: dict[bytes | None, list[int]] = {}
-        self._indexed = 0
+        self._origins = Origins()
         self.changed_incidents: list[tuple[Incident, int]] = []
         self.traits = Traits()
         self.pause, self._heard_at = 0.0, time.monotonic()
+
+    @property
+    def places(self) -> Sequence[int]:
+        return self._origins.places
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
@@ -88,7 +86,7 @@ class Model:
         self, table: Table, rows: Sequence[int] | None = None
     ) -> Iterable[Learned | Rejection]:
         """Learn these rows in order, or all. One that the annotator refuses costs only itself."""
-        if len(self._seqs) > self._most_origins:
+        if len(self._origins.seqs) > self._most_origins:
             self._forget_untracked()
         self._upsert |= table.replaces
         before, self._heard_at = self._heard_at, time.monotonic()
@@ -106,11 +104,11 @@ class Model:
 
     def mark_normal(self, seq: int) -> list[Emitted]:
         """Raises `KeyError` if the annotator does not know the record."""
-        index = self._index(seq)
-        if index < 0 or self._seqs[index] != seq:
+        origins, index = self._origins, self._origins.index(seq)
+        if index < 0 or origins.seqs[index] != seq:
             raise KeyError(seq)
-        key = self._keys[index] if self._upsert else None
-        if key and self._seqs_of(key)[-1] != seq:  # Another record has taken its place.
+        key = origins.keys[index] if self._upsert else None
+        if key and origins.seqs_of(key)[-1] != seq:  # Another record has taken its place.
             raise KeyError(seq)
         events = self.annotator.mark_normal(_handle(key) if key else seq)
         self.is_changed = True
@@ -135,21 +133,20 @@ class Model:
 
     def save(self) -> SavedModel:
         self._forget_untracked()
-        annotator = self.annotator.to_bytes()
-        seqs, places = self._seqs.tolist(), self.places.tolist()
-        return SavedModel(annotator, seqs, places, self._keys, self._ids, self._upsert, self.traits)
+        origins = self._origins
+        columns = list(origins.seqs), origins.places.tolist(), list(origins.keys), list(origins.ids)
+        return SavedModel(self.annotator.to_bytes(), *columns, self._upsert, self.traits)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
-        model._seqs.extend(saved.seqs)
-        model._note_origins(saved.places, saved.keys, saved.ids)
+        model._origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
         model.traits, model.is_changed = saved.traits, False
         return model
 
     def _learn_each(self, table: Table, rows: Sequence[int]) -> list[Learned | Rejection]:
         steps: list[Learned | Rejection] = []
-        annotator, first, keys = self.annotator, self.annotator.seq, self._keys
+        annotator, first = self.annotator, self.annotator.seq
         learned: list[int] = []
         scores, emitted = [], []
         for row in rows:
@@ -163,11 +160,7 @@ class Model:
                 steps.append(table.rejection(row, error.reason))
                 continue
             self.is_changed = True
-            self._seqs.append(first + len(learned))
-            self.places.append(table.places[row])
-            keys.append(keys[-1] if keys and keys[-1] == key else key)  # A key is held once.
-            self._ids.append(own := table.ids[row])
-            self._has_ids |= own is not None
+            self._origins.add(first + len(learned), [table.places[row]], [key], [table.ids[row]])
             learned.append(row)
             scores.append(annotation.score)
             if annotation.events or annotation.incidents:
@@ -210,8 +203,8 @@ class Model:
             times=None if np.isnan(table.times).all() else table.times,
             columns=columns,
         )
-        self._seqs.extend(range(first, first + len(table)))
-        self._note_origins(table.places, table.keys, table.ids)
+        self.is_changed = True
+        self._origins.add(first, table.places, table.keys, table.ids)
         causes = table.causes or table.places
         emitted = [
             self.emitted(event, causes[max(0, event.at - first)]) for event in annotations.events
@@ -234,53 +227,27 @@ class Model:
             for seq in seqs:
                 self.traits.note(seq, table.records[rows[seq - first]])
 
-    def _tracked_keys(self) -> list[bytes | None]:
+    def _tracked_keys(self) -> Iterable[bytes | None]:
         self._forget_untracked()
-        return self._keys
+        return self._origins.keys
 
     def _handles(self, key: bytes | None) -> Iterable[Hashable]:
-        seqs = self._seqs_of(key)
+        seqs = self._origins.seqs_of(key)
         return [_handle(key)] if seqs and key and self._upsert else seqs
 
-    def _note_origins(self, places: list[int], keys: list[bytes | None], ids: list[Id]) -> None:
-        self.is_changed = True
-        self.places.fromlist(places)
-        has_one_key = bool(keys) and keys.count(keys[0]) == len(keys)  # Then it is held once.
-        self._keys += keys[:1] * len(keys) if has_one_key else keys
-        self._ids += ids
-        self._has_ids |= ids.count(None) < len(ids)
-
     def _forget_untracked(self) -> None:
-        seqs = np.array(self._seqs, dtype=np.int64)
-        is_kept = np.isin(seqs, self.annotator._tracked_seqs())
-        is_kept[-1:] = True  # An event's `at` can be the newest record, even if that is deleted.
-        kept = is_kept.tolist()
-        self._seqs = array("q", seqs[is_kept].tobytes())
-        self.places = array("q", compress(self.places, kept))
-        self._keys = list(compress(self._keys, kept))
-        self._ids = list(compress(self._ids, kept))
-        self._seqs_by_key, self._indexed = {}, 0
-
-    def _index(self, seq: int) -> int:
-        return bisect_right(self._seqs, seq) - 1
-
-    def _seqs_of(self, key: bytes | None) -> list[int]:
-        # Indexed on demand, so that a stream without tombstones pays nothing for them.
-        for index in range(self._indexed, len(self._keys)):
-            self._seqs_by_key.setdefault(self._keys[index], []).append(self._seqs[index])
-        self._indexed = len(self._keys)
-        return self._seqs_by_key.get(key, [])
+        self._origins = self._origins.only(self.annotator._tracked_seqs())
 
     def _traced(self, changes: Changes, cause: int) -> list[Emitted]:
         self.changed_incidents += [(incident, cause) for incident in changes.incidents]
         return [self.emitted(event, cause) for event in changes]
 
     def place_of(self, seq: int) -> int:
-        return self.places[self._index(seq)]
+        return self._origins.places[self._origins.index(seq)]
 
     def emitted(self, event: OutlierEvent, cause: int) -> Emitted:
         place = self.place_of(event.seq)
-        has_user_ids = self._has_ids or self._upsert  # Or else a record's id is its seq already.
+        has_user_ids = self._origins.has_ids or self._upsert  # Or else ids are seqs already.
         return Emitted(self._with_user_ids(event) if has_user_ids else event, place, cause)
 
     def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
@@ -292,15 +259,15 @@ class Model:
 
     def _seq_of(self, handle: Hashable, at: int) -> int | None:
         if isinstance(handle, str):
-            seqs = self._seqs_of(handle.encode("latin-1"))
+            seqs = self._origins.seqs_of(handle.encode("latin-1"))
             return seqs[bisect_right(seqs, at) - 1]
         return handle if isinstance(handle, int) else None
 
     def _user_id(self, seq: int | None) -> Id:
         if seq is None:
             return None
-        index = self._index(seq)
-        own, key = self._ids[index], self._keys[index]
+        index = self._origins.index(seq)
+        own, key = self._origins.ids[index], self._origins.keys[index]
         if own is not None:
             return own
         return key_text(key) if key and self._upsert else seq
