@@ -4,7 +4,7 @@ import numpy as np
 
 from ._jit.bundle import Floats, Ints
 from ._tree.building import build, distances_to_entries
-from ._tree.tree import Tree
+from ._tree.tree import Tree, records_of
 
 
 def paper_rankings(
@@ -76,7 +76,7 @@ def knee_radius(radii: Floats) -> float:
 
 def _leaves(tree: Tree) -> list[tuple[int, Ints]]:
     leaves = np.flatnonzero((tree.level == 0) & (tree.size > 0)).tolist()
-    return [(leaf, tree.entries[leaf, : tree.size[leaf]].astype(np.int64)) for leaf in leaves]
+    return [(leaf, records_of(tree, leaf)) for leaf in leaves]
 
 
 def _descending(objects: Ints, scores: Floats) -> Ints:

@@ -10,7 +10,7 @@ from .._settings import DistanceFunction, Settings
 from .._state.space import DIRECTION, GLOBE, PLAIN
 from .._state.window import Window
 from .._tree.distances import ASK_AGAIN
-from .._tree.tree import ARC, CALLBACK, CHEBYSHEV, EUCLIDEAN, MANHATTAN, MATRIX
+from .._tree.tree import ARC, CALLBACK, CHEBYSHEV, EUCLIDEAN, MANHATTAN, MATRIX, record_at
 
 _LONGEST = 1e30
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
@@ -82,7 +82,7 @@ class FunctionDistances:
             return
         tree = self._window.tree
         held = tree.size[tree.root]
-        other = self.objects[tree.keys[tree.entries[tree.root, 0]]] if held else records[0]
+        other = self.objects[tree.keys[record_at(tree, tree.root, 0)]] if held else records[0]
         for row, record in enumerate(records):
             try:
                 _checked(self._function(record, other))

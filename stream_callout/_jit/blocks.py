@@ -16,12 +16,11 @@ _CACHE_LINE = 64  # bytes
 
 
 class Part(NamedTuple):
-    """One array of a block. `start` and `size` are in bytes."""
+    """One array of a block. `start` is in bytes."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     start: int
-    size: int
 
 
 class Layout(NamedTuple):
@@ -37,8 +36,8 @@ def lay_out(arrays: Iterable[tuple[str, tuple[int, ...], np.dtype[Any]]]) -> Lay
         # Kernels read single precision as vectors, which are quickest from the start of a line.
         alignment = _CACHE_LINE if dtype == np.float32 else dtype.alignment
         start, widest = end + -end % alignment, max(widest, alignment)
-        parts[name] = Part(shape, dtype, start, math.prod(shape) * dtype.itemsize)
-        end = start + parts[name].size
+        parts[name] = Part(shape, dtype, start)
+        end = start + math.prod(shape) * dtype.itemsize
     return Layout(parts, end, widest)
 
 
@@ -56,7 +55,7 @@ class Block(bytearray):
         return ctypes.addressof(ctypes.c_char.from_buffer(self))
 
     def array(self, name: str) -> NDArray[Any]:
-        shape, dtype, start, _ = self.parts[name]
+        shape, dtype, start = self.parts[name]
         return np.ndarray(shape, dtype, self, self.skipped + start)
 
 

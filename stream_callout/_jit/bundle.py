@@ -6,6 +6,7 @@ table of its numbers and of its arrays' addresses and shapes. Python owns the ar
 """
 
 import ctypes
+import math
 import struct
 from array import array
 from functools import lru_cache
@@ -117,17 +118,16 @@ class Bundle(metaclass=_WithoutDict):
 
         An array keeps its rows, unless their shape changes. New rows get its `fill`.
         """
-        layout, moves = _plan(type(self), *lengths.items())
-        block, table, owners = Block(layout), self.table, self.owners
+        plan = _plan(type(self), *lengths.items())
+        block, table, owners = Block(plan.layout), self.table, self.owners
         first = block.address + block.skipped
-        for name, offset, owner, fill, start, shape in moves:
-            address, end = first + start, offset + 1 + len(shape)
-            if fill:
-                block.array(name).fill(fill)
-            if table[offset + 1] and table[offset + 2 : end] == shape[1:] and shape[0]:
-                row = layout.parts[name].size // shape[0]
-                ctypes.memmove(address, table[offset], row * min(shape[0], table[offset + 1]))
-            table[offset], table[offset + 1 : end], owners[owner] = address, shape, block
+        for name, fill in plan.fills:
+            block.array(name).fill(fill)
+        for offset, owner, start, shape, lengths_at, row_bytes in plan.moves:
+            if table[offset + 1] and table[lengths_at][1:] == shape[1:]:
+                kept = row_bytes * min(shape[0], table[offset + 1])
+                ctypes.memmove(first + start, table[offset], kept)
+            table[offset], table[lengths_at], owners[owner] = first + start, shape, block
         return self
 
     def locate(self, name: str) -> tuple[Block, int]:
@@ -141,8 +141,14 @@ class Bundle(metaclass=_WithoutDict):
         return memory
 
 
+class _Plan(NamedTuple):
+    layout: Layout
+    fills: list[tuple[str, float]]
+    moves: list[tuple[int, int, int, "array[int]", slice, int]]
+
+
 @lru_cache(256)
-def _plan(bundle: type[Bundle], *lengths: tuple[str, int]) -> tuple[Layout, list[tuple[Any, ...]]]:
+def _plan(bundle: type[Bundle], *lengths: tuple[str, int]) -> _Plan:
     """Work out a `resize` once, since many models go through the same sizes."""
     given: dict[str | int, int] = {name: int(length) for name, length in lengths}
     chosen = {
@@ -155,10 +161,14 @@ def _plan(bundle: type[Bundle], *lengths: tuple[str, int]) -> tuple[Layout, list
         (name, tuple(int(given.get(one, one)) for one in field.dimensions), np.dtype(field.kind))
         for name, field in chosen.items()
     )
-    return layout, [
-        (name, field.offset, field.owner, field.fill, part.start, array("q", part.shape))
-        for (name, field), part in zip(chosen.items(), layout.parts.values(), strict=True)
-    ]
+    plan = _Plan(layout, [(name, field.fill) for name, field in chosen.items() if field.fill], [])
+    for field, (shape, dtype, start) in zip(chosen.values(), layout.parts.values(), strict=True):
+        lengths_at = slice(field.offset + 1, field.offset + 1 + field.ndim)
+        row_bytes = math.prod(shape[1:]) * dtype.itemsize
+        plan.moves.append(
+            (field.offset, field.owner, start, array("q", shape), lengths_at, row_bytes)
+        )
+    return plan
 
 
 def _array(name: str, field: Field) -> property:

@@ -15,7 +15,7 @@ from numba.core.event import Listener, install_listener
 from .helper import helper_process
 from .linking import OPTIONS, drop_bitcode, lowering_steps, share_through, without_compiler
 from .lowering import argument_types
-from .progress import with_progress
+from .progress import run_with_progress
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -68,13 +68,14 @@ def _compile() -> None:
     Each finds what the other has done: kernels in a shared folder, and entries in Numba's cache.
     """
     is_kept = bool(_dispatcher(_waiting()[0]).stats.cache_path)
-    modules = [entry.function.__module__ for entry in _waiting()] if is_kept else []
+    modules = [entry.function.__module__ for entry in _waiting()]
+    ours = [name for name in modules if name.startswith("stream_callout.")]  # and not the tests'
+    steps = [*(lowering_steps() if ours else ()), *_loading_steps()]
     was_collecting = gc.isenabled()
     try:
         gc.disable()  # the compiler makes millions of objects
-        with helper_process(_help, modules) as folder, share_through(folder):
-            for step in with_progress([*lowering_steps(), *_loading_steps()], is_kept):
-                step()
+        with helper_process(_help, ours if is_kept else []) as folder, share_through(folder):
+            run_with_progress(steps, is_kept)
     finally:
         if was_collecting:
             gc.enable()

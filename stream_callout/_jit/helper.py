@@ -5,23 +5,23 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from subprocess import DEVNULL, Popen
+from shutil import rmtree
+from subprocess import DEVNULL, PIPE, Popen
 from tempfile import TemporaryDirectory
-
-_PACKAGE = __name__.partition(".")[0]
+from threading import Thread
 
 
 @contextmanager
 def helper_process(work: Callable[[Path], object], modules: list[str]) -> Iterator[Path | None]:
     """Have it import these modules, and call `work` with a private folder. Yield that folder.
 
-    Yields None where no such process can run, or none would help.
+    Yields None if there are no modules, or if no such process can run on a core of its own.
     """
-    ours, folder = [name for name in modules if name.startswith(f"{_PACKAGE}.")], None
+    folder = None
     with ExitStack() as stack:
-        if ours and _has_spare_core() and _is_plain_python():
+        if modules and _has_spare_core() and _is_plain_python():
             with suppress(OSError):
-                folder = _start(work, ours, stack)
+                folder = _start(work, modules, stack)
         yield folder
 
 
@@ -31,13 +31,21 @@ def _start(work: Callable[[Path], object], modules: list[str], stack: ExitStack)
     os.link(folder / "probe", folder / "link")  # kernels are shared so, if the file system can
     code = (
         "import sys; folder, *sys.path = sys.argv[1:];"
-        f" import pathlib, {', '.join([*modules, work.__module__])};"
-        f" {work.__module__}.{work.__name__}(pathlib.Path(folder))"
+        f" import {', '.join([*modules, work.__module__])};"
+        f" {__name__}._serve({work.__module__}.{work.__name__}, folder)"
     )
     command = [sys.executable, "-c", code, str(folder), *map(str, sys.path)]
-    process = stack.enter_context(Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
+    process = stack.enter_context(Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL))
     stack.callback(process.kill)
     return folder
+
+
+def _serve(work: Callable[[Path], object], folder: str) -> None:
+    """Work until the first process ends this one. If that is killed itself, tidy up for it."""
+    Thread(target=work, args=[Path(folder)], daemon=True).start()
+    sys.stdin.read()
+    rmtree(folder, ignore_errors=True)
+    os._exit(0)
 
 
 def _has_spare_core() -> bool:

@@ -2,13 +2,10 @@
 
 import logging
 import sys
-from collections.abc import Iterator
-from typing import TypeVar
-
-Step = TypeVar("Step")
+from collections.abc import Callable
 
 
-def with_progress(steps: list[Step], is_kept: bool) -> Iterator[Step]:
+def run_with_progress(steps: list[Callable[[], object]], is_kept: bool) -> None:
     remedy = "at every start, until NUMBA_CACHE_DIR names a writable folder"
     logging.getLogger("stream_callout").warning(
         "Compiling stream-callout's kernels. That takes half a minute or so, %s.",
@@ -17,7 +14,7 @@ def with_progress(steps: list[Step], is_kept: bool) -> Iterator[Step]:
     try:
         for done, step in enumerate(steps):
             _show(f"Compiling: {done / len(steps):.0%}")
-            yield step
+            step()
     finally:
         _show("")
 

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle
+from .._jit.bundle import Bundle, Ints, Places
 from .._state.space import GLOBE, PLAIN, TAILS_SHAPE, Fences, Space, Tallies, new_tallies
 from .._tree.distances import is_compact
 from .._tree.invariants import check_structure, require
@@ -26,7 +26,6 @@ Fields = dict[str, int | float | Array]
 _TREE = ("capacity", "root", "nodes", "fresh_node", "free_node")
 _TREE_BY_SLOT = ("keys", "points")
 _TREE_BY_NODE = ("level", "size", "count", "parent", "place", "representative", "radius")
-_TREE_BY_ENTRY = ("entries", "links")
 _TREE_BY_RECORD = ("offsets",)
 
 
@@ -112,16 +111,19 @@ def load_tallies(saved: Fields, space: Space) -> Tallies:
 
 
 def save_tree(tree: Tree) -> Fields:
-    used, in_use = np.flatnonzero(tree.keys != NONE), _entries_in_use(tree)
-    in_leaves = in_use & (tree.level == 0)[:, None]
+    """The stored `entries` are all records. Above the leaves, `links` has the children."""
+    used = np.flatnonzero(tree.keys != NONE)
+    nodes, places = _entries_in_use(tree)
+    entries, is_inner = tree.entries[nodes, places], tree.level[nodes] > 0
+    records, links = _records_at(tree, nodes, places), np.where(is_inner, entries, np.int32(NONE))
     slots: Fields = {"slots": len(tree.keys), "used": pack(used)}
     return (
         slots
         | save_fields(tree, _TREE)
         | save_fields(tree, _TREE_BY_SLOT, used)
         | save_fields(tree, _TREE_BY_NODE, slice(tree.fresh_node))
-        | save_fields(tree, _TREE_BY_ENTRY, in_use)
-        | save_fields(tree, _TREE_BY_RECORD, tree.entries[in_leaves])
+        | {"entries": pack(records), "links": pack(links)}
+        | save_fields(tree, _TREE_BY_RECORD, records[~is_inner])
     )
 
 
@@ -133,24 +135,33 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     require(saved["slots"] <= most_slots, "the slots fit the window")
     require(capacity_for(0) <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits")
     points = np.zeros((saved["slots"], len(space.centre)), np.float32)
-    nodes = len(unpack(saved["level"], np.int64))
-    tree = new_tree(like.metric, saved["capacity"], points, nodes + 4)
+    used_nodes = len(unpack(saved["level"], np.int64))
+    tree = new_tree(like.metric, saved["capacity"], points, used_nodes + 4)
     tree.callback, tree.categories = like.callback, len(space.source) - space.numbers
     load_fields(tree, saved, _TREE)
     load_fields(tree, saved, _TREE_BY_SLOT, unpack(saved["used"], np.int64))
-    load_fields(tree, saved, _TREE_BY_NODE, slice(nodes))
-    in_use = _entries_in_use(tree)
-    in_leaves = in_use & (tree.level == 0)[:, None]
-    load_fields(tree, saved, _TREE_BY_ENTRY, in_use)
-
-    records = tree.entries[in_leaves]
-    load_fields(tree, saved, _TREE_BY_RECORD, records)
-    tree.leaf_of[records], tree.position[records] = np.nonzero(in_leaves)
-    if tree.metric < MATRIX and not is_compact(tree):
-        tree.blocks.transpose(0, 2, 1)[in_use] = points[tree.entries[in_use]]
+    load_fields(tree, saved, _TREE_BY_NODE, slice(used_nodes))
+    nodes, places = _entries_in_use(tree)
+    records, links = (unpack(saved[name], np.int32) for name in ("entries", "links"))
+    in_leaf = tree.level[nodes] == 0
+    tree.entries[nodes, places] = np.where(in_leaf, records, links)
+    held = records[in_leaf]
+    load_fields(tree, saved, _TREE_BY_RECORD, held)
+    tree.leaf_of[held], tree.position[held] = nodes[in_leaf], places[in_leaf]
     check_structure(tree)
+    require(np.array_equal(_records_at(tree, nodes, places), records), "entries stand for records")
+    if tree.metric < MATRIX and not is_compact(tree):
+        tree.blocks[nodes, :, places] = points[records]
     return tree
 
 
-def _entries_in_use(tree: Tree) -> NDArray[np.bool_]:
-    return np.arange(tree.entries.shape[1]) < np.where(tree.level == NONE, 0, tree.size)[:, None]
+def _entries_in_use(tree: Tree) -> tuple[Ints, ...]:
+    """Return the node of each, and its place in that node."""
+    sizes = np.where(tree.level == NONE, 0, tree.size)
+    return np.nonzero(np.arange(tree.entries.shape[1]) < sizes[:, None])
+
+
+def _records_at(tree: Tree, nodes: Ints, places: Ints) -> Places:
+    records, is_inner = tree.entries[nodes, places], tree.level[nodes] > 0
+    records[is_inner] = tree.representative[records[is_inner]]
+    return records

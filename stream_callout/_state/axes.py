@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit.bundle import Bundle, Floats, FloatTable
+from .._jit.bundle import Bundle, Floats, FloatTable, sized
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .embedding import FAR, ROUNDING, bent, count_below
@@ -20,17 +20,20 @@ _NARROW = 2  # over a smaller ratio of amounts, a logarithm is all but straight
 _OVERBENT = 1.25  # the lower tail over the upper, in logarithms
 _LOWEST_BEND = 1 / 256  # of the small values, which leaves room below them for one far too small
 _REFUNDS = 0.2  # a number with more values of the other sign is no amount
+_MARKING_RECORDS = 64  # two features seldom agree in so many
 _WIDEST_GAP = 8  # times the mean gap between values: a wider one parts two clusters
 
 
 class Columns(Bundle):
-    values: FloatTable  # a row a feature
-    spare: Floats  # as long as a row
+    arrived: FloatTable  # a row a feature, in the order of the records
+    values: FloatTable  # the same rows, each in rising order
+    spare: Floats = sized("records")
+    marks: Floats = sized("features")  # tell the features apart by their content alone
 
 
 @Entry
 def fit_axes(space: Space, ordered: Columns, scale: int) -> None:
-    """Fill `centre` and `axes`. The columns are bent in place."""
+    """Fill the space's `centre` and `axes`, and the `marks`. The `values` are bent in place."""
     nearly_constant = 0
     for row in ordered.values:
         column = row[: count_below(row, WORD)]  # words and gaps come last
@@ -60,6 +63,9 @@ def fit_axes(space: Space, ordered: Columns, scale: int) -> None:
             axis.step = axis.step / axis.factor / space.unit if space.shape == PLAIN else 0.0
             axis.factor = 1 / max(space.unit, 1e-300)
         space.step = max(space.step, axis.step)
+        for row, value in enumerate(ordered.arrived[i, :_MARKING_RECORDS]):
+            scaled = (value - space.centre[i]) * axis.factor
+            ordered.marks[i] += 0.0 if math.isnan(scaled) else scaled * math.sqrt(row + 2)
 
 
 @kernel

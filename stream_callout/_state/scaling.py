@@ -12,7 +12,6 @@ from .weights import add_categories
 
 EARTH_RADIUS_KM = 6371.0088
 _TINY = 1e-300
-_ORDERING_RECORDS = np.sqrt(np.arange(2, 66))  # unlike weights for the first records
 
 
 def values_for_scales(
@@ -36,31 +35,22 @@ def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: b
     if shape == GLOBE:
         return _globe(values, features)
     is_category = kinds[features] >= TEXT
-    numbers, categories = features[~is_category], features[is_category]
+    numbers = features[~is_category]
     columns = values.T[numbers]
     space = Space(shape=shape, numbers=len(numbers)).resize(coordinates=len(numbers))
-    space.source[:] = numbers
     if shape == DIRECTION:
         with np.errstate(all="ignore"):
             columns = np.nan_to_num(columns / np.nanmax(np.abs(columns), axis=0, initial=_TINY))
             columns /= np.maximum(np.sqrt(np.sort(columns**2, axis=0).sum(axis=0)), _TINY)
-    ordered = Columns(values=np.sort(columns, axis=1), spare=np.empty(len(values)))
+    ordered = Columns(arrived=columns, values=np.sort(columns, axis=1))
+    ordered.resize(records=len(values), features=len(numbers))
     fit_axes.run(space, ordered, int(scale and shape == PLAIN))
-    _order_by_content(space, columns)
-    if len(categories):
-        add_categories(space, values, categories)
+    # Sums round by the order of their terms, so that order must not be the caller's.
+    order, centre, axes = ordered.marks.argsort(kind="stable"), space.centre, space.axes
+    space.source[:], centre[:], axes[:] = numbers[order], centre[order], axes.take(order)
+    if len(numbers) < len(features):
+        add_categories(space, values, features[is_category])
     return space
-
-
-def _order_by_content(space: Space, columns: Floats) -> None:
-    """Sums round by the order of their terms, so that order must not be the caller's."""
-    first = columns[:, : len(_ORDERING_RECORDS)]
-    with np.errstate(all="ignore"):
-        scaled = (first - space.centre[:, None]) * space.axes["factor"][:, None]
-        scaled[np.isnan(scaled)] = 0
-        order = (scaled * _ORDERING_RECORDS[: first.shape[1]]).sum(axis=1).argsort(kind="stable")
-    for by_coordinate in (space.source, space.centre, space.axes):
-        by_coordinate[:] = by_coordinate[order]
 
 
 def _globe(values: Floats, features: NDArray[np.int64]) -> Space:

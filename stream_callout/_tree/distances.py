@@ -26,7 +26,7 @@ from .._jit.simd import (
     where_at_most,
     write,
 )
-from .tree import ARC, CALLBACK, CHEBYSHEV, MANHATTAN, MATRIX, Tree
+from .tree import ARC, CALLBACK, CHEBYSHEV, MANHATTAN, MATRIX, Tree, record_at
 
 ASK_AGAIN = -1.0  # from a distance function that was interrupted
 
@@ -93,7 +93,8 @@ def measure(tree: Tree, slot: int, node: int, count: int, out: Singles) -> None:
         write(out, start, first_lanes(count - start, total, np.inf))
     if metric >= ARC:
         for i in range(count):
-            out[i] = _arc(out[i]) if metric == ARC else distance(tree, slot, tree.entries[node, i])
+            other = record_at(tree, node, i)
+            out[i] = _arc(out[i]) if metric == ARC else distance(tree, slot, other)
 
 
 @kernel
@@ -106,10 +107,10 @@ def _block_of(tree: Tree, node: int, count: int) -> int:
     """Return which block holds the points of a node's first `count` entries."""
     if not is_compact(tree):
         return node
-    block, points, entries = tree.blocks[0], tree.points, tree.entries[node]
+    block = tree.blocks[0]
     for feature in range(len(block)):
         for i in range(count):
-            block[feature, i] = points[np.uint32(entries[i]), feature]
+            block[feature, i] = tree.points[np.uint32(record_at(tree, node, i)), feature]
     return 0
 
 

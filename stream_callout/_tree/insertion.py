@@ -17,7 +17,7 @@ def descend(tree: Tree, slot: int) -> int:
     while tree.level[node]:
         measure(tree, slot, node, tree.size[node], distances)
         nearest = nearest_of(distances, tree.size[node])
-        node = tree.links[node, nearest]
+        node = tree.entries[node, nearest]
         tree.path[tree.level[node]] = distances[nearest]
         distances = tree.distances
     return node
@@ -32,7 +32,7 @@ def survey_leaf(tree: Tree, slot: int, leaf: int) -> None:
 def attach(tree: Tree, slot: int, leaf: int) -> None:
     """Add a record to the leaf that it descended to."""
     size = tree.size[leaf]
-    put(tree, leaf, size, slot, NONE)
+    put(tree, leaf, size, slot)
     tree.offsets[slot] = tree.path[0]
     if size == 0:
         tree.representative[leaf], tree.radius[leaf] = slot, 0

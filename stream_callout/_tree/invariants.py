@@ -7,7 +7,7 @@ import numpy as np
 from .._jit.bundle import Ints
 from .building import distances_between
 from .distances import is_compact
-from .tree import MATRIX, MAX_HEIGHT, NONE, Tree, held_slots
+from .tree import MATRIX, MAX_HEIGHT, NONE, Tree, held_slots, records_of
 
 _ROUNDING = 1e-3
 
@@ -22,7 +22,7 @@ def check_tree(tree: Tree) -> None:
     for node, records in check_structure(tree).items():
         size, is_leaf = tree.size[node], tree.level[node] == 0
         if tree.metric < MATRIX and not is_compact(tree):
-            points = tree.points[tree.entries[node, :size]]
+            points = tree.points[records_of(tree, node)]
             require((tree.blocks[node, :, :size] == points.T).all(), "blocks mirror the points")
         if not size or (node == tree.root and not is_leaf):
             continue
@@ -55,19 +55,20 @@ def check_structure(tree: Tree) -> dict[int, Ints]:
 def _check_node(tree: Tree, node: int, below: dict[int, Ints]) -> Ints:
     size = tree.size[node]
     require((node != tree.root) <= size <= tree.capacity, "a node is neither empty nor overfull")
-    entries, links = tree.entries[node, :size], tree.links[node, :size]
-    require(not size or tree.representative[node] in entries, "a representative is an entry")
+    entries = tree.entries[node, :size]
+    limit = tree.fresh_node if tree.level[node] else len(tree.keys)
+    require(((entries >= 0) & (entries < limit)).all(), "entries are nodes or slots")
+    is_represented = not size or tree.representative[node] in records_of(tree, node)
+    require(is_represented, "a representative is an entry")
     if tree.level[node] == 0:
         require((tree.leaf_of[entries] == node).all(), "records know their leaf")
         require((tree.position[entries] == np.arange(size)).all(), "records know their position")
         below[node] = entries.astype(np.int64)
     else:
-        require(((links >= 0) & (links < tree.fresh_node)).all(), "children are nodes")
-        require((tree.level[links] == tree.level[node] - 1).all(), "all leaves are equally deep")
-        require((tree.parent[links] == node).all(), "children know their parent")
-        require((tree.place[links] == np.arange(size)).all(), "children know their place")
-        require((tree.representative[links] == entries).all(), "entries represent the children")
-        below[node] = np.concatenate([_check_node(tree, child, below) for child in links.tolist()])
+        require((tree.level[entries] == tree.level[node] - 1).all(), "leaves are equally deep")
+        require((tree.parent[entries] == node).all(), "children know their parent")
+        require((tree.place[entries] == np.arange(size)).all(), "children know their place")
+        below[node] = np.concatenate([_check_node(tree, child, below) for child in entries])
     require(tree.count[node] == len(below[node]), "a node counts the records below it")
     return below[node]
 

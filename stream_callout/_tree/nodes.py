@@ -4,7 +4,7 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .distances import is_compact, measure
-from .tree import NONE, Tree
+from .tree import NONE, Tree, record_at
 
 
 @kernel
@@ -35,29 +35,24 @@ def close_node(tree: Tree, node: int) -> None:
 
 
 @kernel
-def put(tree: Tree, node: int, i: int, slot: int, link: int) -> None:
+def put(tree: Tree, node: int, i: int, entry: int) -> None:
     """Write entry `i` of a node, and tell the record or the child where it is."""
+    tree.entries[node, i] = entry
+    if tree.level[node] == 0:
+        tree.leaf_of[entry], tree.position[entry] = node, i
+    else:
+        tree.parent[entry], tree.place[entry] = node, i
     if not is_compact(tree):
-        block, point = tree.blocks[node], tree.points[slot]
+        block, point = tree.blocks[node], tree.points[record_at(tree, node, i)]
         for feature in range(len(block)):
             block[feature, i] = point[feature]
-    tree.entries[node, i], tree.links[node, i] = slot, link
-    if tree.level[node] == 0:
-        tree.leaf_of[slot], tree.position[slot] = node, i
-    else:
-        tree.parent[link], tree.place[link] = node, i
-
-
-@kernel
-def copy_entry(tree: Tree, source: int, i: int, target: int, j: int) -> None:
-    put(tree, target, j, tree.entries[source, i], tree.links[source, i])
 
 
 @kernel
 def drop_entry(tree: Tree, node: int, i: int) -> None:
     last = tree.size[node] - 1
     if i != last:
-        copy_entry(tree, node, last, node, i)
+        put(tree, node, i, tree.entries[node, last])
     tree.size[node] = last
 
 
@@ -72,7 +67,7 @@ def set_representative(tree: Tree, node: int, slot: int) -> None:
         radius = np.float32(0)
         for i in range(size):
             if tree.level[node]:
-                radius = max(radius, distances[i] + tree.radius[tree.links[node, i]])
+                radius = max(radius, distances[i] + tree.radius[tree.entries[node, i]])
             else:
                 radius = max(radius, distances[i])
                 tree.offsets[tree.entries[node, i]] = distances[i]
@@ -80,7 +75,7 @@ def set_representative(tree: Tree, node: int, slot: int) -> None:
         parent = tree.parent[node]
         if parent == NONE:
             return
-        put(tree, parent, tree.place[node], slot, node)
+        put(tree, parent, tree.place[node], node)
         if tree.representative[parent] != old:
             return
         node = parent

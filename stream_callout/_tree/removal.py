@@ -5,7 +5,7 @@ import numpy as np
 from .._jit.linking import kernel
 from .distances import measure, nearest_of
 from .nodes import close_node, drop_entry, set_representative
-from .tree import NONE, Tree
+from .tree import NONE, Tree, record_at
 
 
 @kernel
@@ -34,7 +34,7 @@ def remove(tree: Tree, slot: int) -> None:
     if size and tree.representative[node] == slot:
         # The entry nearest to the old representative is about as central, and cheap to find.
         measure(tree, slot, node, size, tree.distances)
-        set_representative(tree, node, tree.entries[node, nearest_of(tree.distances, size)])
+        set_representative(tree, node, record_at(tree, node, nearest_of(tree.distances, size)))
     elif node == leaf and was_farthest:
         radius = np.float32(0)
         for other in tree.entries[leaf, :size]:
@@ -42,6 +42,6 @@ def remove(tree: Tree, slot: int) -> None:
         tree.radius[leaf] = radius
 
     while tree.level[tree.root] and tree.size[tree.root] == 1:
-        child = tree.links[tree.root, 0]
+        child = tree.entries[tree.root, 0]
         close_node(tree, tree.root)
         tree.root, tree.parent[child] = child, NONE

@@ -19,7 +19,7 @@ from .._jit.simd import (
 from .distances import least_of, measure, nearest_of
 from .scratch import Scratch
 from .search import ANY_TAG, EXACT, search
-from .tree import NONE, Tree
+from .tree import NONE, Tree, record_at
 
 BULK_SHARE = 0.1
 # The bulk is measured on the first level of the tree that has this many entries.
@@ -37,7 +37,7 @@ def overall_distances(tree: Tree, slot: int, leaf: int) -> float:
     root, distances = tree.root, tree.distances
     measure(tree, slot, root, tree.size[root], distances)
     nearest = nearest_of(distances, tree.size[root])
-    if tree.entries[root, nearest] == slot:
+    if record_at(tree, root, nearest) == slot:
         if tree.size[root] == 1:
             return 0.0
         distances[nearest] = np.inf
@@ -121,7 +121,7 @@ def _gather_level(tree: Tree, slot: int, reaches: Singles, weights: Singles) -> 
         below, entries = end, 0
         for index in range(start, below):
             for i in range(tree.size[nodes[index]]):
-                nodes[end] = tree.links[nodes[index], i]
+                nodes[end] = tree.entries[nodes[index], i]
                 entries += tree.size[nodes[end]]
                 end += 1
         start = below
@@ -129,12 +129,12 @@ def _gather_level(tree: Tree, slot: int, reaches: Singles, weights: Singles) -> 
     count = 0
     for index in range(start, end):
         node, distances = nodes[index], tree.root_distances
-        size, links, counts = tree.size[node], tree.links[node], tree.count
+        size, children, counts = tree.size[node], tree.entries[node], tree.count
         if node != tree.root:
             distances = tree.distances
             measure(tree, slot, node, size, distances)
         own_reaches, own_weights, is_leaf = reaches[count:], weights[count:], not tree.level[node]
         for i in range(size):
-            own_reaches[i], own_weights[i] = distances[i], 1 if is_leaf else counts[links[i]]
+            own_reaches[i], own_weights[i] = distances[i], 1 if is_leaf else counts[children[i]]
         count += size
     return count

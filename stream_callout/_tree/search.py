@@ -128,10 +128,12 @@ def _measure_candidates(tree: Tree, slot: int, leaf: int, limit: float, tags: in
     """Do as `measure` does, but spare a Python function the records that cannot be hits."""
     size, distances = tree.size[leaf], tree.distances
     centre = distance(tree, slot, tree.representative[leaf]) if size else np.float32(0)
-    for i in range(len(distances)):
+    for i in range(size, len(distances)):
+        distances[i] = np.inf
+    for i in range(size):
         other = tree.entries[leaf, i]
         bound = abs(centre - tree.offsets[other]) - _SLACK * (centre + tree.offsets[other])
-        is_candidate = i < size and bound <= limit and tree.tags[other] & tags != 0
+        is_candidate = bound <= limit and tree.tags[other] & tags != 0
         distances[i] = distance(tree, slot, other) if is_candidate else np.inf
 
 
@@ -157,7 +159,7 @@ def _push_children(tree: Tree, node: int, depth: int, limit: float, is_rough: bo
     nearest = nearest_of(distances, size)
     least = distances[nearest] if is_rough else np.float32(np.inf)
     for i in range(size):
-        child = tree.links[node, i]
+        child = tree.entries[node, i]
         bound = distances[i] * (1 - _SLACK) - tree.radius[child] * (1 + _SLACK)
         bound = max(bound, distances[i] - least)
         stack[depth], bounds[depth] = child, bound

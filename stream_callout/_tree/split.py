@@ -7,8 +7,8 @@ from .._jit.linking import kernel
 from .._jit.scratch import borrow_table, give_back
 from .._jit.simd import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .distances import measure, nearest_of
-from .nodes import copy_entry, drop_entry, open_node, put, set_representative
-from .tree import CALLBACK, NONE, Tree
+from .nodes import drop_entry, open_node, put, set_representative
+from .tree import CALLBACK, NONE, Tree, record_at
 
 # The rows of the table that a split works in, by entry. _ORDER lists the entries as they joined.
 _ORDER, _BEHIND, _SIDE, _EDGE, _TOWARDS, _FRONTIER, _FARTHEST, _ROWS = range(8)
@@ -24,26 +24,26 @@ def split(tree: Tree, node: int) -> None:
     _measure_pairs(tree, node, pairs)
     _span(work, pairs)
     _cut(work, size)
-    kept = tree.entries[node, _centre(work, pairs, 0)]
-    moved = tree.entries[node, _centre(work, pairs, 1)]
+    kept = record_at(tree, node, _centre(work, pairs, 0))
+    moved = record_at(tree, node, _centre(work, pairs, 1))
 
     if node == tree.root:
         tree.root = open_node(tree, level + 1)
         tree.size[tree.root], tree.count[tree.root] = 1, tree.count[node]
         tree.representative[tree.root] = tree.representative[node]
-        put(tree, tree.root, 0, tree.representative[node], node)
+        put(tree, tree.root, 0, node)
     sibling, parent = open_node(tree, level), tree.parent[node]
     for i in range(size - 1, -1, -1):
         if side[i]:
-            tree.count[sibling] += tree.count[tree.links[node, i]] if level else 1
-            copy_entry(tree, node, i, sibling, tree.size[sibling])
+            tree.count[sibling] += tree.count[tree.entries[node, i]] if level else 1
+            put(tree, sibling, tree.size[sibling], tree.entries[node, i])
             tree.size[sibling] += 1
             drop_entry(tree, node, i)
     tree.count[node] -= tree.count[sibling]
     give_back(work)
 
     set_representative(tree, sibling, moved)
-    put(tree, parent, tree.size[parent], moved, sibling)
+    put(tree, parent, tree.size[parent], sibling)
     tree.size[parent] += 1
     set_representative(tree, node, kept)
 
@@ -52,7 +52,7 @@ def split(tree: Tree, node: int) -> None:
 def _measure_pairs(tree: Tree, node: int, pairs: SingleTable) -> None:
     size, costly = tree.size[node], tree.metric == CALLBACK
     for i in range(size):
-        measure(tree, tree.entries[node, i], node, i + 1 if costly else size, pairs[i])
+        measure(tree, record_at(tree, node, i), node, i + 1 if costly else size, pairs[i])
         if costly:
             for j in range(i):
                 pairs[j, i] = pairs[i, j]

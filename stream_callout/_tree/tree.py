@@ -1,7 +1,8 @@
 """The Slim-tree's storage (Traina et al., 2000).
 
 A record lives in a numbered slot. A node is a row of entries: records in a leaf, and above that
-the representatives of its children. A node's own representative is one of its entries.
+its children, each of which stands for its representative. A node's own representative is one of
+those that its entries stand for.
 """
 
 import math
@@ -20,6 +21,7 @@ from .._jit.bundle import (
     SingleTable,
     sized,
 )
+from .._jit.linking import kernel
 from .._jit.simd import LANES
 
 NONE = -1
@@ -57,8 +59,7 @@ class Tree(Bundle):
     representative: Ints = sized("nodes")
     radius: Singles = sized("nodes")  # exact in a leaf, an upper bound above
 
-    entries: IntTable = sized("nodes", "entries")
-    links: IntTable = sized("nodes", "entries")  # above the leaves, the child
+    entries: IntTable = sized("nodes", "entries")  # slots in a leaf, and above that nodes
     # The entries' points, feature by feature. A compact tree has one block, for any node.
     blocks: SingleBlocks = sized("blocks", "coordinates", "entries")
 
@@ -105,6 +106,19 @@ def _reserve_nodes(tree: Tree, nodes: int) -> None:
         coordinates=coordinates,
         levels=MAX_HEIGHT,
     )
+
+
+@kernel
+def record_at(tree: Tree, node: int, i: int) -> int:
+    """Return the slot of the record that a node's entry stands for."""
+    entry = tree.entries[node, i]
+    return int(tree.representative[entry] if tree.level[node] else entry)
+
+
+def records_of(tree: Tree, node: int) -> Ints:
+    """Return `record_at` for all of a node's entries."""
+    entries = tree.entries[node, : tree.size[node]].astype(np.int64)
+    return tree.representative[entries] if tree.level[node] else entries
 
 
 def held_slots(tree: Tree) -> Ints:

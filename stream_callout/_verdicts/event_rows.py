@@ -11,7 +11,7 @@ from .._tree.distances import distance, measure
 from .._tree.insertion import descend
 from .._tree.scores import neighbour_distance, overall_distances
 from .._tree.search import EXACT
-from .._tree.tree import NONE
+from .._tree.tree import NONE, record_at
 from .density import nearest_normal
 from .explaining import explain
 from .rule import reach_around
@@ -81,7 +81,7 @@ def _reference(window: Window, slot: int, nearest: int) -> int:
     root, least = tree.root, np.inf
     measure(tree, slot, root, tree.size[root], tree.distances)
     for i in range(tree.size[root]):
-        other = tree.entries[root, i]
+        other = record_at(tree, root, i)
         is_typical = tree.tags[other] == INLIER and window.score[other] <= typical
         if is_typical and tree.distances[i] < least:
             nearest, least = other, tree.distances[i]

@@ -48,7 +48,8 @@ def test_a_new_process_loads_the_kernels_and_nothing_that_it_does_not_need():
         "import sys, stream_callout as sc\n"
         "print('numba' in sys.modules)\n"
         "sc.Annotator().insert_many(range(200))\n"
-        "print({'kneed', 'river', 'stream_callout.connectors'} & set(sys.modules))"
+        "needless = {'kneed', 'river', 'scipy.linalg', 'stream_callout.connectors'}\n"
+        "print(needless & set(sys.modules))"
     )
     assert result.stdout == "False\nset()\n"
     assert "Compiling" not in result.stderr

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from stream_callout import _paper, rank
 from stream_callout._synthetic import gaussian_testbed
 from stream_callout._tree import building
+from stream_callout._tree.tree import records_of
 from tests.library.streams import hamming, noise, requests
 
 
@@ -28,7 +29,7 @@ def by_definition(tree, d):
     """Each object's overall score and normalised 1nn distance, and the knee radius."""
 
     def objects_in(node):
-        return tree.entries[node, : tree.size[node]].tolist()
+        return records_of(tree, node).tolist()
 
     def to_neighbour(i):
         return min((d[i, j] for j in objects_in(tree.leaf_of[i]) if j != i), default=0)

@@ -23,7 +23,7 @@ _CONSUMER_DEFAULTS = {
     # assigned partition wait half a second for the fetch that is under way.
     "fetch.queue.backoff.ms": 10,
     "fetch.wait.max.ms": 100,
-    "queued.min.messages": 20_000,  # One batch ahead is enough; the default holds five.
+    "queued.min.messages": 10_000,  # Enough to keep a worker busy, in a tenth of the default.
 }
 _PRODUCER_DEFAULTS = {
     "compression.type": "zstd",

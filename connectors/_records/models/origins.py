@@ -34,7 +34,7 @@ class _Column(Generic[Value]):
     def extend(self, values: Sequence[Value]) -> None:
         if len(self._values) > 1:
             self._values += values
-        elif values:
+        elif values and values != self._values:
             first = self._values[0] if self._values else values[0]
             self._values = [first] if values.count(first) == len(values) else [*self, *values]
         self._length += len(values)
@@ -52,8 +52,8 @@ class Origins:
         keys: Sequence[bytes | None] = (),
         ids: Sequence[Id] = (),
     ) -> None:
-        has_gaps = not seqs or seqs[-1] - seqs[0] >= len(seqs)
-        self.seqs = array("q", seqs) if has_gaps else range(seqs[0], seqs[-1] + 1)
+        unbroken = range(seqs[0], seqs[-1] + 1) if seqs else range(0)
+        self.seqs = unbroken if len(unbroken) == len(seqs) else array("q", seqs)
         self.places, self.keys, self.ids = array("q", places), _Column(keys), _Column(ids)
         self.has_ids = ids.count(None) < len(ids)
         self._seqs_by_key: dict[bytes | None, list[int]] = {}
@@ -61,14 +61,14 @@ class Origins:
 
     def add(self, first: int, places: list[int], keys: list[bytes | None], ids: list[Id]) -> None:
         """Note records whose seqs go on from `first`, the one after the latest."""
-        if isinstance(self.seqs, range) or not self.seqs:
+        if isinstance(self.seqs, range):
             self.seqs = range(first - len(self.seqs), first + len(places))
         else:
             self.seqs.extend(range(first, first + len(places)))
         self.places.fromlist(places)
         self.keys.extend(keys)
         self.ids.extend(ids)
-        self.has_ids |= ids.count(None) < len(ids)
+        self.has_ids = self.has_ids or ids.count(None) < len(ids)
 
     def only(self, tracked: NDArray[np.int64]) -> "Origins":
         """Return those of these records, and of the newest, which an event's `at` can name."""

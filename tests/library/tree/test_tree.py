@@ -13,7 +13,7 @@ from stream_callout._tree.building import NEIGHBOUR, OVERALL, measure_all
 from stream_callout._tree.invariants import check_tree
 from stream_callout._tree.scratch import Scratch, new_scratch
 from stream_callout._tree.search import ALL, ANY_TAG, EXACT, search
-from stream_callout._tree.tree import Tree, held_slots
+from stream_callout._tree.tree import Tree, held_slots, records_of
 
 
 @Entry
@@ -60,7 +60,7 @@ class State:
         np.fill_diagonal(self.distances, np.inf)
 
     def entries(self, node):
-        return self.tree.entries[node, : self.tree.size[node]]
+        return records_of(self.tree, node)
 
     def overall(self, slot):
         tree, node = self.tree, self.tree.leaf_of[slot]
@@ -69,7 +69,7 @@ class State:
             return closest_root_object**2
         while tree.size[tree.parent[node]] == 1:
             node = tree.parent[node]
-        siblings = tree.links[tree.parent[node], : tree.size[tree.parent[node]]]
+        siblings = tree.entries[tree.parent[node], : tree.size[tree.parent[node]]]
         foreign = [tree.representative[other] for other in siblings if other != node]
         return closest_root_object * self.distances[slot, foreign].min()
 
