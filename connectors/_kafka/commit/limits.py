@@ -7,7 +7,7 @@ from ..client.messages import Outgoing, cut_short
 from ..client.topics import DEFAULT_MESSAGE_BYTES
 
 # A transaction's bytes. The first fits the default timeout under a quota of 256 KiB/s; past the
-# most, larger ones are no faster.
+# most, larger ones are hardly faster, and each is in memory several times.
 _LEAST_BUDGET, _FIRST_BUDGET, _MOST_BUDGET = 16 << 10, 1 << 20, 2 << 20
 # A broker lets ten seconds' quota through before it throttles, so a leap would overshoot.
 _GROWTH = 1.25

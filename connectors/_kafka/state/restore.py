@@ -3,6 +3,7 @@
 import logging
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
+from functools import partial
 from threading import Event
 
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -90,8 +91,8 @@ class Restore:
         commit = lookback.commit(self._name)
         home = PartitionId(settings.state, number % topics.count(settings.state))
         slot = Slot(*home, f"{settings.group}/{topic}/{number}/")
-        batches = lookback.batches(home, topics.offsets(*home))
-        slot.read((one.key(), one.value()) for batch in batches for one in batch)
+        scan = partial(lookback.batches, home, topics.offsets(*home))
+        slot.read(lambda: ((one.key(), one.value()) for batch in scan() for one in batch))
         held = topics.offsets(topic, number)
         found = Findings(commit, held, topics.id_of(topic), self._first_offset(held))
         try:

@@ -11,7 +11,7 @@ Format 1 has neither, and no list: the manifest's chunks are the parts, each aft
 
 import hashlib
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import count
 
 import msgspec
@@ -27,6 +27,9 @@ FORMAT_VERSION = 3
 
 _MANIFEST, _PROGRESS, _ALERTS = "manifest", "progress", "alerts/"
 _LENGTH_BYTES = 8
+_BYTES_OF_ONE_SCAN = 32 << 20  # Less is not worth the time of a second.
+
+Messages = Iterable[tuple[bytes | None, bytes | None]]
 
 # A model's name, or None for another part; and its bytes, or None if those that are stored hold.
 Change = tuple[str | None, bytes | None]
@@ -83,18 +86,34 @@ class Slot:
         """Whether each model is stored by itself, and need not be written until it changes."""
         return bool(self._models)
 
-    def read(self, messages: Iterable[tuple[bytes | None, bytes | None]]) -> None:
-        """Pick this slot's content from the keys and values of the state partition."""
+    def read(self, scan: Callable[[], Messages]) -> None:
+        """Pick this slot's content from the keys and values of the state partition.
+
+        Until it is compacted, that holds earlier snapshots too. So of a large state the first scan
+        only finds out which chunks are still in use, and a second takes those.
+        """
+        room, wanted = _BYTES_OF_ONE_SCAN, set[str]()
+        for name, value in self._own(scan()):
+            live = self.alerts if name.startswith(_ALERTS) else self._found
+            if value is None:
+                live.pop(name.removeprefix(_ALERTS), None)
+                wanted.discard(name)
+            elif live is self.alerts or name in (_MANIFEST, _PROGRESS):
+                live[name.removeprefix(_ALERTS)] = value
+            elif (room := room - len(value)) >= 0:
+                live[name] = value
+            else:
+                wanted.add(name)
+        if wanted:
+            chunks = self._own(scan())
+            self._found |= {name: chunk for name, chunk in chunks if chunk and name in wanted}
+        self._chunks = self._found.keys() - {_MANIFEST, _PROGRESS}
+
+    def _own(self, messages: Messages) -> Iterator[tuple[str, bytes | None]]:
         prefix = self._prefix.encode()
         for key, value in messages:
             if key is not None and key.startswith(prefix):
-                name = key.removeprefix(prefix).decode(errors="replace")
-                live = self.alerts if name.startswith(_ALERTS) else self._found
-                if value is None:
-                    live.pop(name.removeprefix(_ALERTS), None)
-                else:
-                    live[name.removeprefix(_ALERTS)] = value
-        self._chunks = self._found.keys() - {_MANIFEST, _PROGRESS}
+                yield key.removeprefix(prefix).decode(errors="replace"), value
 
     def progress(self) -> Progress | None:
         """Return what `read` found."""

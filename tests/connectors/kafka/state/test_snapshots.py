@@ -7,6 +7,7 @@ import random
 import pytest
 from stream_callout.connectors._kafka.client.offsets import Commit
 from stream_callout.connectors._kafka.commit.limits import Limits
+from stream_callout.connectors._kafka.state import snapshots
 from stream_callout.connectors._kafka.state.snapshots import Slot
 
 from stream_callout import SnapshotError
@@ -35,7 +36,7 @@ def written(*arguments, **options):
 
 
 def read(slot, topic):
-    slot.read(topic)
+    slot.read(lambda: topic)
     snapshot = slot.take_snapshot()
     return snapshot and (snapshot.offset, snapshot.records, list(snapshot.parts))
 
@@ -50,7 +51,9 @@ def live(topic):
     return [(key, value) for key, value in dict(topic).items() if value is not None]
 
 
-def test_a_writer_may_die_after_any_message_and_leave_a_whole_snapshot():
+@pytest.mark.parametrize("one_scan", [0, 600_000, 1 << 30])
+def test_a_writer_may_die_after_any_message_and_leave_a_whole_snapshot(monkeypatch, one_scan):
+    monkeypatch.setattr(snapshots, "_BYTES_OF_ONE_SCAN", one_scan)
     writer = slot()
     first, second = written(writer, OLD), written(writer, NEW, unchanged=["valve"])
     manifest = [key for key, _ in second].index(b"group/topic/0/manifest")
