@@ -1,7 +1,11 @@
 """Speed and memory, on an otherwise idle machine: python -m benchmarks.speed DATA"""
 
 import math
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Mapping
@@ -181,6 +185,16 @@ def memory(options: Options) -> None:
     )
 
 
+def first_run(_: Options) -> None:
+    """A new process that judges its first records, with an empty cache and then with a full one."""
+    code = "from stream_callout import Annotator; Annotator().insert_many(range(200))"
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        start = partial(subprocess.run, [sys.executable, "-c", code], env=environment, check=True)
+        seconds = [f"{_seconds(start):.1f} s" for _ in range(2)]
+    print_table(["The first start, which compiles", "Each later start"], [seconds])
+
+
 def _shuttle(options: Options) -> Floats:
     return read_sets(options.data / "detection", "shuttle2")[0].rows
 
@@ -218,4 +232,4 @@ def _rounded(rate: float) -> str:
 if __name__ == "__main__":
     prepare()
     tables = throughput, series, many_models, ranking, awkward_streams, latency, distance_calls
-    run(__doc__, *tables, memory)
+    run(__doc__, *tables, memory, first_run)

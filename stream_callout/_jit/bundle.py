@@ -3,6 +3,8 @@
 Numba passes a named tuple by value, so each call between kernels would copy every array's header
 and each call from Python would check every array's type. A bundle is passed as one pointer, to a
 table of its numbers and of its arrays' addresses and shapes. Python owns the arrays.
+
+An array is either assigned, or made by `resize` in a block that it shares with others.
 """
 
 import ctypes
@@ -144,7 +146,7 @@ class Bundle(metaclass=_WithoutDict):
 class _Plan(NamedTuple):
     layout: Layout
     fills: list[tuple[str, float]]
-    moves: list[tuple[int, int, int, "array[int]", slice, int]]
+    moves: list[tuple[int, int, int, "array[int]", slice, int]]  # plain tuples unpack faster
 
 
 @lru_cache(256)

@@ -101,7 +101,7 @@ class Window(Bundle):
     local: Singles = sized("slots")  # the typical spacing around it
     oddness: Singles = sized("slots")  # its spacing, over the typical one around its neighbours
     cluster: Places = sized("slots", fill=NONE)  # a row of the clusters
-    values: FloatTable = sized("slots", "features", fill=np.nan)
+    values: FloatTable = sized("slots", "features", fill=np.nan)  # last: see `memory_of_verdicts`
 
     cluster_name: Ints = sized("clusters")
     cluster_latest: Ints = sized("clusters")
@@ -115,7 +115,10 @@ class Window(Bundle):
 
 
 class Batch(Bundle):
-    """Records on their way in, and what each was found to be."""
+    """Records on their way in, and what each was found to be.
+
+    `SingleRecord` writes the first three arrays at once, so they stay in this order.
+    """
 
     times: Floats = sized("rows")
     replaces: Ints = sized("rows")  # the seq of a record to delete first, or NONE
@@ -201,7 +204,7 @@ def memory_of_verdicts(window: Window) -> list[Memory]:
     """Return all that upkeep writes into, rather than replaces."""
     block, values_at = window.locate("values")
     return [
-        np.frombuffer(block, np.uint8, values_at),  # all the rest that is by slot or by feature
+        np.frombuffer(block, np.uint8, values_at),  # all by slot or by feature, but the values
         window.memory_of("cluster_size"),
         window.tree.memory_of("tags"),
         window.thresholds.memory_of("tails"),

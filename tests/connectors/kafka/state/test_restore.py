@@ -2,9 +2,14 @@
 
 import json
 import signal
+from contextlib import closing
+from threading import Event
 
 import numpy as np
 import pytest
+from stream_callout.connectors._kafka.client.cluster import Cluster
+from stream_callout.connectors._kafka.client.lookback import Lookback
+from stream_callout.connectors._kafka.client.offsets import PartitionId
 
 from tests.connectors.kafka.harness import FAR_AWAY, STATIC, records, take, wait_until
 
@@ -34,6 +39,16 @@ def test_a_snapshot_of_several_megabytes_restores(stream):
 
     assert "restored at offset 3500" in stream.run()
     assert stream.by_model() == stream.uninterrupted()
+
+
+def test_a_second_scan_of_a_partition_reads_all_of_it_again(stream):
+    values = take(records(), 50)
+    stream.create()
+    stream.produce(values)
+    with closing(Lookback(Cluster(stream.client), stream.group, Event())) as lookback:
+        for _ in range(5):
+            batches = lookback.batches(PartitionId(stream.input, 0), range(50))
+            assert [message.value() for batch in batches for message in batch] == values
 
 
 def test_replay_on_a_topic_written_transactionally(stream):
