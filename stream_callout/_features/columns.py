@@ -45,7 +45,9 @@ class Features:
     def restore(self, names: list[Hashable], named: bool, recent: Floats) -> None:
         self.names, self.named = names, named
         self.recent = recent  # the records that the next shingle starts with
-        self._column_of, self.labels, self._order = _index(self._settings.shingle, *names)
+        size = self._settings.shingle
+        labels = [_label(name, lag, size) for name in names for lag in reversed(range(size))]
+        self._column_of, self.labels, self._order = _index(tuple(names), *labels)
 
     def order(self) -> Ints:
         """Return the window's columns in an order that does not depend on that of a dict's keys."""
@@ -240,11 +242,12 @@ class Features:
 
 
 @lru_cache(64, typed=True)
-def _index(shingle: int, *names: Hashable) -> tuple[dict[Hashable, int], list[str | int], Ints]:
+def _index(
+    names: tuple[Hashable, ...], *labels: str | int
+) -> tuple[dict[Hashable, int], list[str | int], Ints]:
     """Return the features' columns, the labels and their order. Models share them, unchanged."""
-    labels = [_label(name, lag, shingle) for name in names for lag in reversed(range(shingle))]
     order = np.argsort([repr(label) for label in labels], kind="stable")
-    return {name: column for column, name in enumerate(names)}, labels, order
+    return {name: column for column, name in enumerate(names)}, list(labels), order
 
 
 def _label(name: Hashable, lag: int, shingle: int) -> str | int:

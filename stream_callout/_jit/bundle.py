@@ -4,7 +4,7 @@ Numba passes a named tuple by value, so each call between kernels would copy eve
 and each call from Python would check every array's type. A bundle is passed as one pointer, to a
 table of its numbers and of its arrays' addresses and shapes. Python owns the arrays.
 
-An array is either assigned, or made by `resize` in a block that it shares with others.
+An array is either assigned, or made by `resize` in an arena that it shares with others.
 """
 
 import ctypes
@@ -18,7 +18,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import Block, Layout, Memory, address_of, lay_out
+from .arena import Arena, Layout, Storage, address_of, lay_out
 
 Flags = Annotated[NDArray[np.int8], np.int8, 1]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
@@ -85,7 +85,7 @@ class Bundle(metaclass=_WithoutDict):
     __slots__ = ("address", "owners", "table")
     table: "array[int]"
     address: int  # of the table
-    owners: list[Any]  # of the memory that the table points to: blocks, arrays and bundles
+    owners: list[Any]  # of the memory that the table points to: arenas, arrays and bundles
     fields: ClassVar[dict[str, Field]]
     _first_table: ClassVar["array[int]"]
     _first_owners: ClassVar[list[Any]]
@@ -116,31 +116,31 @@ class Bundle(metaclass=_WithoutDict):
         raise TypeError("a bundle holds addresses, so it cannot be copied or pickled")
 
     def resize(self, **lengths: int) -> Self:
-        """Move into one new block each array whose dimensions are all among these.
+        """Move into one new arena each array whose dimensions are all among these.
 
         An array keeps its rows, unless their shape changes. New rows get its `fill`.
         """
         plan = _plan(type(self), *lengths.items())
-        block, table, owners = Block(plan.layout), self.table, self.owners
-        first = block.address + block.skipped
+        arena, table, owners = Arena(plan.layout), self.table, self.owners
+        first = arena.address + arena.skipped
         for name, fill in plan.fills:
-            block.array(name).fill(fill)
+            arena.array(name).fill(fill)
         for offset, owner, start, shape, lengths_at, row_bytes in plan.moves:
             if table[offset + 1] and table[lengths_at][1:] == shape[1:]:
                 kept = row_bytes * min(shape[0], table[offset + 1])
                 ctypes.memmove(first + start, table[offset], kept)
-            table[offset], table[lengths_at], owners[owner] = first + start, shape, block
+            table[offset], table[lengths_at], owners[owner] = first + start, shape, arena
         return self
 
-    def locate(self, name: str) -> tuple[Block, int]:
-        """Return the block of an array that `resize` has made, and the byte at which it starts."""
-        block: Block = self.owners[self.fields[name].owner]
-        return block, block.skipped + block.parts[name].start
+    def locate(self, name: str) -> tuple[Arena, int]:
+        """Return the arena of an array that `resize` has made, and the byte at which it starts."""
+        arena: Arena = self.owners[self.fields[name].owner]
+        return arena, arena.skipped + arena.parts[name].start
 
-    def memory_of(self, name: str) -> Memory:
-        """Return the block that holds an array, or else the array itself."""
-        memory: Memory = self.owners[self.fields[name].owner]
-        return memory
+    def storage_of(self, name: str) -> Storage:
+        """Return the arena that holds an array, or else the array itself."""
+        storage: Storage = self.owners[self.fields[name].owner]
+        return storage
 
 
 class _Plan(NamedTuple):
@@ -178,7 +178,7 @@ def _array(name: str, field: Field) -> property:
 
     def get(bundle: Bundle) -> Any:
         owner = bundle.owners[place]
-        return owner.array(name) if type(owner) is Block else owner
+        return owner.array(name) if type(owner) is Arena else owner
 
     def put(bundle: Bundle, value: Any) -> None:
         value = np.ascontiguousarray(value, kind)

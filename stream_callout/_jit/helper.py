@@ -27,8 +27,6 @@ def helper_process(work: Callable[[Path], object], modules: list[str]) -> Iterat
 
 def _start(work: Callable[[Path], object], modules: list[str], stack: ExitStack) -> Path:
     folder = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
-    (folder / "probe").touch()
-    os.link(folder / "probe", folder / "link")  # kernels are shared so, if the file system can
     code = (
         "import sys; folder, *sys.path = sys.argv[1:];"
         f" import {', '.join([*modules, work.__module__])};"

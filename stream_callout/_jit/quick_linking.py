@@ -86,13 +86,17 @@ class _Store(dict[str, _Lowered]):
 
     def add(self, lowered: _Lowered) -> None:
         """If both have lowered a kernel, both must call it by the same symbol. The first counts."""
+        try:
+            if self.folder:
+                draft = self.folder / f"{lowered.name}.{os.getpid()}"
+                draft.write_bytes(dumps(lowered))
+                os.link(draft, self.folder / lowered.name)
+        except FileExistsError:
+            pass
+        except OSError:  # as when the disk is full, or has no hard links
+            self.folder = None
         if not self.folder:
             self[lowered.name] = lowered
-            return
-        draft = self.folder / f"{lowered.name}.{os.getpid()}"
-        draft.write_bytes(dumps(lowered))
-        with suppress(FileExistsError):
-            os.link(draft, self.folder / lowered.name)
 
 
 store = _Store()

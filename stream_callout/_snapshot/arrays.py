@@ -50,7 +50,7 @@ def load_fields(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any 
         if where is not None:
             getattr(bundle, name)[where] = value
         elif field.ndim and getattr(bundle, name).shape == value.shape:
-            getattr(bundle, name)[:] = value  # it stays in its block
+            getattr(bundle, name)[:] = value  # it stays in its arena
         else:
             setattr(bundle, name, value)
 

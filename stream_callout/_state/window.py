@@ -6,7 +6,7 @@ ring come a few slots for outliers that are remembered beyond the window.
 
 import numpy as np
 
-from .._jit.blocks import Memory
+from .._jit.arena import Storage
 from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles, sized
 from .._jit.linking import kernel
 from .._tree.scratch import Scratch, scratch_for
@@ -90,7 +90,7 @@ class Window(Bundle):
     most: Floats = sized("features", fill=-np.inf)
 
     latest_differences: DifferenceRows = sized("latest", EXPLAINED_FEATURES)  # in a series
-    peers: Ints = sized("peers")  # scratch
+    peers: Ints = sized("peers")  # of the outlier at hand, or the neighbours of a scored record
 
     time: Floats = sized("slots", fill=np.nan)
     score: Floats = sized("slots")
@@ -101,7 +101,7 @@ class Window(Bundle):
     local: Singles = sized("slots")  # the typical spacing around it
     oddness: Singles = sized("slots")  # its spacing, over the typical one around its neighbours
     cluster: Places = sized("slots", fill=NONE)  # a row of the clusters
-    values: FloatTable = sized("slots", "features", fill=np.nan)  # last: see `memory_of_verdicts`
+    values: FloatTable = sized("slots", "features", fill=np.nan)  # last: see `storage_of_verdicts`
 
     cluster_name: Ints = sized("clusters")
     cluster_latest: Ints = sized("clusters")
@@ -133,7 +133,7 @@ BY_FEATURE = "kinds", "presence", "least", "most"
 BY_SLOT = "values", "time", "type", "cluster", "imputed", "score", "excess", *DENSITIES
 BY_CLUSTER = "cluster_name", "cluster_size", "cluster_latest"
 EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a silence
-_KEEPS_EVENT_ROWS = 1024  # slots: beside so many, the rows of an arrival's events weigh little
+_FEW_SLOTS = 1024  # a smaller window keeps no spare event rows, which would be much of its size
 
 
 def new_window(tree: Tree, size: int, memory: int, rules: Rules) -> Window:
@@ -185,28 +185,30 @@ def _lacks_clusters(window: Window) -> bool:
     return bool(len(sizes) < 2 or sizes[-1] or sizes[-2])  # a deletion may found two
 
 
-def add_room_for_events(window: Window) -> None:
-    window.resize(events=max(EVENTS_OF_ARRIVAL, 4 * len(window.events)))
+def add_room(window: Window) -> None:
+    """Add rows for micro-clusters if those are lacking, and else for events."""
     if _lacks_clusters(window):
         window.resize(clusters=2 * len(window.cluster_size) + 4)
+    else:
+        window.resize(events=max(EVENTS_OF_ARRIVAL, 4 * len(window.events)))
 
 
 def empty_events(window: Window) -> None:
     """Forget the events written so far, and give back the room that is unlikely to be needed."""
-    if len(window.time) < _KEEPS_EVENT_ROWS:
+    if len(window.time) < _FEW_SLOTS:
         window.resize(events=0)
     elif len(window.events) > 4 * (EVENTS_OF_ARRIVAL + window.pending):
         window.resize(events=4 * EVENTS_OF_ARRIVAL + window.pending)
     window.pending = 0
 
 
-def memory_of_verdicts(window: Window) -> list[Memory]:
+def storage_of_verdicts(window: Window) -> list[Storage]:
     """Return all that upkeep writes into, rather than replaces."""
-    block, values_at = window.locate("values")
+    arena, values_at = window.locate("values")
     return [
-        np.frombuffer(block, np.uint8, values_at),  # all by slot or by feature, but the values
-        window.memory_of("cluster_size"),
-        window.tree.memory_of("tags"),
-        window.thresholds.memory_of("tails"),
-        window.fences.memory_of("tails"),
+        np.frombuffer(arena, np.uint8, values_at),  # all by slot or by feature, but the values
+        window.storage_of("cluster_size"),
+        window.tree.storage_of("tags"),
+        window.thresholds.storage_of("tails"),
+        window.fences.storage_of("tails"),
     ]

@@ -69,7 +69,7 @@ def advance(window: Window, batch: Batch) -> bool:
         if row == len(batch.scores):
             window.scored_leaf = scored_leaf
             return False
-        if batch.replaces[row] != NONE and lacks_room_for_events(window, batch):
+        if batch.replaces[row] != NONE and lacks_room_for_row(window, batch):
             return True
         if mode == LEARN:
             window.arriving = window.seq
@@ -119,7 +119,7 @@ def is_crowded(window: Window) -> bool:
 
 
 @kernel
-def lacks_room_for_events(window: Window, batch: Batch) -> bool:
+def lacks_room_for_row(window: Window, batch: Batch) -> bool:
     if batch.replaces[batch.done] == NONE:
         return lacks_room(window, EVENTS_OF_ARRIVAL)
     return lacks_room(

@@ -14,7 +14,7 @@ from .._features.words import Words
 from .._state.space import LISTED, TEXT
 from .._state.window import Batch
 from .._tree.tree import NONE
-from .arrival import LEARN
+from .arrival import LEARN, SCORE
 
 _MODE, _DONE = Batch.fields["mode"].offset, Batch.fields["done"].offset
 _read_score = struct.Struct("d").unpack_from
@@ -42,16 +42,16 @@ class SingleRecord:
     """A batch of one record, which has a fitting value for each known feature and nothing else."""
 
     __slots__ = (
-        *("batch", "scored", "_width", "_values_of", "_texts", "_write"),
-        *("_table", "_block", "_row_at", "_score_at"),
+        *("batch", "_scored", "_width", "_values_of", "_texts", "_write"),
+        *("_table", "_arena", "_row_at", "_score_at"),
     )
 
     def __init__(self, names: list[Hashable], named: bool, kinds: bytes) -> None:
         self._values_of, self._texts, self._write = _format_of(tuple(names), named, kinds)
         self.batch = Batch().resize(rows=1, features=len(names))
-        self.scored: dict[Any, Any] | None = None  # a copy of the record, if it was only scored
+        self._scored: dict[Any, Any] | None = None  # a copy of the record, until it is learned
         self._width, self._table = len(names), self.batch.table
-        self._block, self._row_at = self.batch.locate("times")
+        self._arena, self._row_at = self.batch.locate("times")
         _, self._score_at = self.batch.locate("scores")
 
     def load(self, x: Any, time: Any, mode: int, words: Words) -> bool:
@@ -59,39 +59,46 @@ class SingleRecord:
 
         If not, the general one says what is wrong.
         """
-        self.scored = None
+        self._scored = None
         try:
-            values = self._values_of[type(x)](x)
+            numbers = values = self._values_of[type(x)](x)
             if self._texts:
-                values = self._coded(values, words)
-            elif not isfinite(sum(values)):
+                numbers, values = self._coded(values, words)
+            if not isfinite(total := sum(numbers)):
                 return False
             seconds = nan if time is None else read_time(time)
-            self._write(self._block, self._row_at, seconds, NONE, *values)
+            self._write(self._arena, self._row_at, seconds, NONE, *values)
         except (LookupError, TypeError, ValueError, OverflowError, struct.error):
             return False
+        if len(x) != self._width:
+            return False
+        # With such a total, no value is an array that could change while we keep it.
+        if mode == SCORE and time is None and type(x) is dict and type(total) in (float, int):
+            self._scored = x.copy()
         table = self._table
         table[_MODE], table[_DONE] = mode, 0
-        return len(x) == self._width
+        return True
 
     def load_again(self, x: Any) -> bool:
         """Return whether `x` is the record that was last scored. If so, load it to be learned."""
-        is_same = type(x) is dict and x == self.scored
-        if is_same:
-            self._table[_MODE], self._table[_DONE] = LEARN, 0
-        return is_same
+        try:
+            if type(x) is not dict or x != self._scored:
+                return False
+        except Exception:  # as from pandas' NA, which is neither equal nor unequal
+            return False
+        self._scored, self._table[_MODE], self._table[_DONE] = None, LEARN, 0
+        return True
 
     def score(self) -> float:
-        score: float = _read_score(self._block, self._score_at)[0]
+        score: float = _read_score(self._arena, self._score_at)[0]
         return score
 
-    def _coded(self, given: Sequence[Any], words: Words) -> list[Any]:
+    def _coded(self, given: Sequence[Any], words: Words) -> tuple[list[Any], list[Any]]:
+        """Return the values with 0 for each text, and with its code."""
         numbers, values = list(given), list(given)
         for i, kind in self._texts:
             if type(values[i]) is str:
                 values[i], numbers[i] = words.code_of(values[i]), 0
             elif kind == TEXT:
                 raise ValueError
-        if not isfinite(sum(numbers)):
-            raise ValueError
-        return values
+        return numbers, values

@@ -29,7 +29,7 @@ from .._jit.bundle import Floats, Ints
 from .._settings import Settings
 from .._state.events import NORMAL
 from .._state.space import UNDECIDED
-from .._state.window import Batch, add_room_for_events, empty_events, lacks_room
+from .._state.window import Batch, add_room, empty_events, lacks_room
 from .._tree.tree import NONE
 from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
 from .event_objects import tell_events, tell_normal
@@ -153,8 +153,6 @@ class Stream:
         single = self._single or self._new_single()
         if single and single.load(x, time, SCORE, self.features.words):
             self.upkeep.run(single.batch)
-            if time is None and type(x) is dict:
-                single.scored = x.copy()
             return single.score()
         with _alone():
             return float(self.look([x], SCORE, [time]).scores[0])
@@ -210,9 +208,9 @@ class Stream:
 
     def _make_room_for_silence(self) -> None:
         self.collect()
-        if lacks_room(self.window, 1):
+        while lacks_room(self.window, 1):
             with self._step(self.window):
-                add_room_for_events(self.window)
+                add_room(self.window)
 
     def flush(self) -> None:
         self._finish(Batch(replaces=[NONE], scores=[0.0], mode=FLUSH))

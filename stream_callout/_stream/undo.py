@@ -7,7 +7,7 @@ change that takes several instructions is a step, which counts only once it has 
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-from .._jit.blocks import Memory
+from .._jit.arena import Storage
 from .._jit.bundle import Bundle
 
 
@@ -19,9 +19,9 @@ class Undo:
     def __init__(self) -> None:
         self._saved: Sequence[tuple[Any, Any]] = ()
 
-    def step(self, *owners: Any, memory: Iterable[Memory] = ()) -> Self:
-        """The step may rebind the fields or the slots of `owners`, and write into `memory`."""
-        saved: list[tuple[Any, Any]] = [(contents, contents.copy()) for contents in memory]
+    def step(self, *owners: Any, storage: Iterable[Storage] = ()) -> Self:
+        """The step may rebind the fields or the slots of `owners`, and write into `storage`."""
+        saved: list[tuple[Any, Any]] = [(contents, contents.copy()) for contents in storage]
         for owner in owners:
             if isinstance(owner, Bundle):
                 saved += (owner.table, owner.table[:]), (owner.owners, owner.owners[:])

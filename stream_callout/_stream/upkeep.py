@@ -3,8 +3,6 @@
 All upkeep falls at fixed record counts, so the output depends on the input alone.
 """
 
-from threading import get_ident
-
 import numpy as np
 
 from .._alerts.rules import rules_for
@@ -21,18 +19,18 @@ from .._state.window import (
     NEVER,
     Batch,
     Schedule,
-    add_room_for_events,
+    add_room,
     add_slots,
     index_times,
-    memory_of_verdicts,
     new_window,
+    storage_of_verdicts,
 )
 from .._tree.nodes import lacks_nodes
-from .._tree.scratch import scratch_for
+from .._tree.scratch import is_of_another_thread, scratch_for
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.whole_window import absorb_crowd, judge_all, rescore, review_groups
-from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_events
+from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_row
 from .background import Job
 from .drift import has_moved
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
@@ -95,7 +93,7 @@ class Upkeep:
     def _attend(self, batch: Batch) -> None:
         """Do whatever the kernels have stopped for, as a step that can be taken back."""
         window = self.window
-        if window.scratch.thread not in (0, get_ident()):
+        if is_of_another_thread(window.scratch):
             window.scratch = scratch_for(window.tree)
             return
         if window.tree.failed:  # the distance function has left the tree wrong
@@ -112,8 +110,8 @@ class Upkeep:
                 refit(window)
             elif lacks_nodes(window.tree):
                 add_nodes(window.tree)
-            elif batch.done < len(batch.scores) and lacks_room_for_events(window, batch):
-                add_room_for_events(window)
+            elif batch.done < len(batch.scores) and lacks_room_for_row(window, batch):
+                add_room(window)
             self.raise_failure()
 
     def step(self) -> Undo:
@@ -121,7 +119,7 @@ class Upkeep:
         owners = [self, window, window.tree, window.thresholds, window.schedule]
         if series.step:
             owners.append(series)
-        return self.undo.step(*owners, memory=memory_of_verdicts(window))
+        return self.undo.step(*owners, storage=storage_of_verdicts(window))
 
     def make_room(self) -> None:
         """Have a slot for the next record, and say when Python is next needed."""

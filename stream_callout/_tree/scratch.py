@@ -1,11 +1,10 @@
-"""Room that a caller lends to a kernel, which can allocate none."""
+"""Room to work in, which a caller lends to a kernel."""
 
 from functools import lru_cache
-from threading import get_ident
 
 from .._jit.bundle import Bundle, Places, Singles, sized
+from .._jit.c_calls import this_thread
 from .._jit.linking import kernel
-from .._jit.scratch import this_thread
 from .._jit.simd import LANES
 from .tree import CALLBACK, Tree
 
@@ -32,7 +31,7 @@ def scratch_for(tree: Tree) -> Scratch:
     """
     slots = len(tree.points)
     is_small = slots <= _SHARED_RECORDS and tree.metric != CALLBACK
-    return _shared_in(get_ident()) if is_small else new_scratch(slots)
+    return _shared_in(this_thread()) if is_small else new_scratch(slots)
 
 
 @kernel

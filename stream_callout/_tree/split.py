@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._jit.bundle import SingleTable
+from .._jit.c_calls import borrow_table, give_back
 from .._jit.linking import kernel
-from .._jit.scratch import borrow_table, give_back
 from .._jit.simd import LANES, first_lanes, greater, lesser, read, where_at_most, write
 from .distances import measure, nearest_of
 from .nodes import drop_entry, open_node, put, set_representative

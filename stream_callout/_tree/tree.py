@@ -63,8 +63,9 @@ class Tree(Bundle):
     # The entries' points, feature by feature. A compact tree has one block, for any node.
     blocks: SingleBlocks = sized("blocks", "coordinates", "entries")
 
+    path: Singles = sized("levels")  # the distance to each representative of the latest descent
+
     # Scratch.
-    path: Singles = sized("levels")  # the distance to the representative that a descent chose
     root_distances: Singles = sized("entries")
     leaf_distances: Singles = sized("entries")
     distances: Singles = sized("entries")

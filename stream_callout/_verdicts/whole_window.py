@@ -16,7 +16,7 @@ from .._state.window import (
     OUTLIER,
     SUSPECT,
     Window,
-    add_room_for_events,
+    add_room,
 )
 from .._tree.building import Sweep, distances_between
 from .._tree.tree import NONE, held_slots
@@ -38,7 +38,7 @@ def apply(window: Window, slots: Ints, step: int, given: Floats | None = None) -
     if len(slots):
         sweep = Sweep(slots=slots, results=results)
         while (done := apply_each.run(window, sweep, step, done)) < len(slots):
-            add_room_for_events(window)
+            add_room(window)
     return results
 
 

@@ -27,7 +27,7 @@ FORMAT_VERSION = 3
 
 _MANIFEST, _PROGRESS, _ALERTS = "manifest", "progress", "alerts/"
 _LENGTH_BYTES = 8
-_BYTES_OF_ONE_SCAN = 32 << 20  # Less is not worth the time of a second.
+_BYTES_OF_ONE_SCAN = 32 << 20  # To hold so much costs less than to scan twice.
 
 Messages = Iterable[tuple[bytes | None, bytes | None]]
 

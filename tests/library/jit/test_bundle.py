@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_callout._jit.blocks import address_of
+from stream_callout._jit.arena import address_of
 from stream_callout._jit.bundle import Bundle, Flags, FloatTable, Singles, sized
 from stream_callout._jit.compiling import Entry
 

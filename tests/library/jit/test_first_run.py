@@ -28,7 +28,10 @@ from numba.core import compiler
 original = compiler.compile_extra
 compiler.compile_extra = lambda *args, **keywords: original(*args, **keywords)
 """
-WITHOUT_A_HELPER = "import sys; sys.executable = '/no/such/python'"
+OBSTACLES = {
+    "no Python": "import sys; sys.executable = '/no/such/python'",
+    "no hard links": "import os; os.link = lambda *paths: os.mkdir('/no/such/folder')",
+}
 
 
 def run(code, **environment):
@@ -37,8 +40,10 @@ def run(code, **environment):
     return output.splitlines()
 
 
-def test_a_helper_that_cannot_start_changes_nothing(tmp_path):
-    assert run(WITHOUT_A_HELPER + SCORE_A_TREE, NUMBA_CACHE_DIR=str(tmp_path)) == run(SCORE_A_TREE)
+@pytest.mark.parametrize("obstacle", OBSTACLES)
+def test_a_helper_that_cannot_help_changes_nothing(tmp_path, obstacle):
+    hindered = run(OBSTACLES[obstacle] + SCORE_A_TREE, NUMBA_CACHE_DIR=str(tmp_path))
+    assert hindered == run(SCORE_A_TREE)
 
 
 @pytest.mark.skipif(os.cpu_count() == 1, reason="one core has no helper")

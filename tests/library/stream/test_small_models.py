@@ -1,6 +1,8 @@
 """What small models share or go without changes none of their output."""
 
 import math
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -39,6 +41,15 @@ def test_models_that_move_between_threads_do_not_disturb_each_other():
     for X, own in zip(streams, zip(*parts, strict=True), strict=True):
         scores, events = zip(*own, strict=True)
         assert (np.concatenate(scores).tolist(), sum(events, ())) == outcome(Annotator(500), X)
+
+
+def test_a_model_runs_where_threading_reports_greenlets():
+    code = (
+        "import _thread, threading, stream_callout._jit.compiling\n"
+        "threading.get_ident = _thread.get_ident = lambda: 1  # as gevent does\n"
+        "print(stream_callout.Annotator().insert([1.0, 2.0]).score)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=300) == b"0.0\n"
 
 
 def test_a_distance_function_may_use_another_model():

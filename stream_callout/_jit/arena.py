@@ -1,7 +1,7 @@
 """Several arrays in one piece of memory.
 
 A small model has over a hundred arrays. As NumPy objects they would take more room than their
-contents, and would lie far apart. So a block holds only bytes, and makes an array when asked.
+contents, and would lie far apart. So an arena holds only bytes, and makes an array when asked.
 """
 
 import ctypes
@@ -16,7 +16,7 @@ _CACHE_LINE = 64  # bytes
 
 
 class Part(NamedTuple):
-    """One array of a block. `start` is in bytes."""
+    """One array of an arena. `start` is in bytes."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -41,7 +41,7 @@ def lay_out(arrays: Iterable[tuple[str, tuple[int, ...], np.dtype[Any]]]) -> Lay
     return Layout(parts, end, widest)
 
 
-class Block(bytearray):
+class Arena(bytearray):
     """Is filled with zeros at first. Its arrays keep it alive."""
 
     __slots__ = ("parts", "skipped")
@@ -59,7 +59,7 @@ class Block(bytearray):
         return np.ndarray(shape, dtype, self, self.skipped + start)
 
 
-Memory = Block | NDArray[Any]
+Storage = Arena | NDArray[Any]
 
 
 def address_of(array: NDArray[Any]) -> int:

@@ -1,4 +1,4 @@
-"""Scratch space for the length of a call. Kernels run without Numba's own memory management."""
+"""What kernels need from C, since they run without Numba's own memory management."""
 
 import ctypes
 from typing import Any
@@ -6,8 +6,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin
 
+from .lowering import declare
+
+_THREAD_ID = "PyThread_get_thread_ident"
+_thread_id = ctypes.PYFUNCTYPE(ctypes.c_ulong)((_THREAD_ID, ctypes.pythonapi))
 _TABLE = types.Array(types.float32, 2, "C")
 _SIZE, _ADDRESS = ir.IntType(64), ir.FloatType().as_pointer()
 
@@ -44,15 +48,19 @@ def _give_back(typing_context: Any, table: Any) -> Any:
     return types.void(_TABLE), generate
 
 
-@intrinsic
-def _this_thread(typing_context: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.IntType(8 * ctypes.sizeof(ctypes.c_ulong))
-        return builder.zext(_call_c(builder, "PyThread_get_thread_ident", kind), _SIZE)
-
-    return types.int64(), generate
+def this_thread() -> int:
+    """Return the same id in Python and in kernels. `threading.get_ident` may be a greenlet's."""
+    return int(_thread_id())
 
 
-this_thread: Any = _this_thread  # as `threading.get_ident`
+declare(this_thread, lambda arguments: types.int64())
+
+
+@lower_builtin(this_thread)
+def _this_thread(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = ir.IntType(8 * ctypes.sizeof(ctypes.c_ulong))
+    return builder.zext(_call_c(builder, _THREAD_ID, kind), _SIZE)
+
+
 borrow_table: Any = _borrow_table  # of so many rows and columns, filled with zeros
 give_back: Any = _give_back
