@@ -46,8 +46,10 @@ def test_models_that_move_between_threads_do_not_disturb_each_other():
 def test_a_model_runs_where_threading_reports_greenlets():
     code = (
         "import _thread, threading, stream_callout._jit.compiling\n"
+        "real = threading.get_ident\n"
         "threading.get_ident = _thread.get_ident = lambda: 1  # as gevent does\n"
-        "print(stream_callout.Annotator().insert([1.0, 2.0]).score)"
+        "print(stream_callout.Annotator().insert([1.0, 2.0]).score)\n"
+        "threading.get_ident = _thread.get_ident = real  # or Python waits for its main thread"
     )
     assert subprocess.check_output([sys.executable, "-c", code], timeout=300) == b"0.0\n"
 
