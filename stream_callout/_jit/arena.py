@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_CACHE_LINE = 64  # bytes
+CACHE_LINE = 64  # bytes
 
 
 class Part(NamedTuple):
@@ -34,7 +34,7 @@ def lay_out(arrays: Iterable[tuple[str, tuple[int, ...], np.dtype[Any]]]) -> Lay
     parts, end, widest = {}, 0, 1
     for name, shape, dtype in arrays:
         # Kernels read single precision as vectors, which are quickest from the start of a line.
-        alignment = _CACHE_LINE if dtype == np.float32 else dtype.alignment
+        alignment = CACHE_LINE if dtype == np.float32 else dtype.alignment
         start, widest = end + -end % alignment, max(widest, alignment)
         parts[name] = Part(shape, dtype, start)
         end = start + math.prod(shape) * dtype.itemsize

@@ -114,7 +114,7 @@ def _load_fixed(builder: Any, table: Any, offset: int, value_type: Any) -> Any:
     return value
 
 
-def _load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
+def load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
     array_type = numba_type(field.kind, field.ndim)
     array = context.make_array(array_type)(context, builder)
     cells = range(field.offset + 1, field.offset + 1 + field.ndim)
@@ -130,14 +130,14 @@ def _load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
         itemsize=strides[-1],
         meminfo=None,
     )
-    return array._getvalue()
+    return array
 
 
 @lower_getattr_generic(BundleType)
 def _get_field(context: Any, builder: Any, bundle_type: BundleType, table: Any, name: str) -> Any:
     field = bundle_type.bundle.fields[name]
     if field.ndim:
-        return _load_array(context, builder, table, field)
+        return load_array(context, builder, table, field)._getvalue()
     value_type = context.get_value_type(numba_type(field.kind))
     if issubclass(field.kind, Bundle):
         return _load_fixed(builder, table, field.offset, value_type)

@@ -10,10 +10,13 @@ from .._alerts.weighing import weigh
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
+from .._jit.prefetching import prefetch
 from .._series.assessing import time_of
+from .._series.clock import FEWEST_TIMES
 from .._state.events import COLLECTIVE, LOCAL, NO_PATTERN, NORMAL, RAISED
 from .._state.tallies import count_record
-from .._state.window import EVENTS_OF_ARRIVAL, INLIER, OUTLIER, Batch, Window, lacks_room
+from .._state.window import EVENTS_OF_ARRIVAL, INLIER, NEVER, OUTLIER, Batch, Window, lacks_room
+from .._tree.distances import is_compact
 from .._tree.insertion import attach
 from .._tree.nodes import lacks_nodes
 from .._tree.scratch import is_of_another_thread
@@ -57,6 +60,8 @@ def advance(window: Window, batch: Batch) -> bool:
     DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
     serves all, as each costs a compile.
     """
+    if is_compact(window.tree):
+        _prefetch_model(window)
     while True:
         # What SCORE has found holds only until anything else happens.
         scored_leaf, window.scored_leaf = window.scored_leaf, NONE
@@ -89,6 +94,16 @@ def advance(window: Window, batch: Batch) -> bool:
             batch.done += 1
         else:
             return True
+
+
+@kernel
+def _prefetch_model(window: Window) -> None:
+    slot = ring_slot(window, window.seq)
+    prefetch(window, slot)
+    prefetch(window.tree, slot)
+    prefetch(window.space, slot)
+    prefetch(window.fences, slot)
+    prefetch(window.thresholds, slot)
 
 
 @kernel
@@ -170,6 +185,9 @@ def _learn(window: Window, slot: int, given: Floats, time: float, finding: Findi
     _note_presence(window, given)
     tree.tags[slot] = INLIER
     set_time(window, slot, time)
+    if window.schedule.review_at == NEVER and not math.isnan(time):  # this may be a series
+        window.schedule.review_at = window.seq + FEWEST_TIMES
+        window.pause_at = min(window.pause_at, window.schedule.review_at)
     attach(tree, slot, finding.leaf)
     for category in range(tree.categories):
         count_record(window, slot, category)

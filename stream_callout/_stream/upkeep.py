@@ -158,7 +158,8 @@ class Upkeep:
         length = min(max(self.settings.warmup, SMALLEST_WINDOW), self.settings.window)
         schedule = self.window.schedule
         schedule.refine_at = schedule.swap_at = NEVER
-        schedule.review_at = first + FEWEST_TIMES
+        may_be_series = self.settings.series is True or self.window.series.step
+        schedule.review_at = first + FEWEST_TIMES if may_be_series else NEVER  # until a time comes
         schedule.judge_at, schedule.rebuild_at = first + length, first + 1
         self.window.judging, self.window.warm_from, self.refinement = 0, first, None
         self.window.calibrate_at = NEVER

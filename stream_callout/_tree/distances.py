@@ -107,10 +107,15 @@ def _block_of(tree: Tree, node: int, count: int) -> int:
     """Return which block holds the points of a node's first `count` entries."""
     if not is_compact(tree):
         return node
-    block = tree.blocks[0]
+    block, entries = tree.blocks[0], tree.entries[node]
     for feature in range(len(block)):
-        for i in range(count):
-            block[feature, i] = tree.points[np.uint32(record_at(tree, node, i)), feature]
+        row, column = block[feature], tree.points[:, feature]
+        if tree.level[node]:
+            for i in range(count):
+                row[i] = column[np.uint32(tree.representative[np.uint32(entries[i])])]
+        else:
+            for i in range(count):
+                row[i] = column[np.uint32(entries[i])]
     return 0
 
 
