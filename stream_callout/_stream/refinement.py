@@ -134,10 +134,8 @@ def swap_in(window: Window, refined: Refined) -> None:
 
 def _carry_tallies(window: Window, earlier: Space) -> None:
     """Each category keeps its tally. One that has none yet starts it from the window."""
-    old, tallied = (
-        window.tallies,
-        earlier.source[earlier.numbers :][: len(window.tallies.totals)].tolist(),
-    )
+    old = window.tallies
+    tallied = earlier.source[earlier.numbers :][: len(old.totals)].tolist()
     categories = window.space.source[window.space.numbers :].tolist()
     if categories == tallied:
         return

@@ -77,3 +77,12 @@ def test_each_of_many_rings_gets_its_own_micro_cluster(restarts):
     assert list(verdicts(events).values()) == ["collective"] * 75
     assert {event.cluster for event in events} - {None} == set(range(3000, 3075, 3))
     check_stream(annotator._stream)
+
+
+@pytest.mark.parametrize("untimed", [0, 5, 30])
+def test_a_series_starts_in_the_warm_up_even_if_the_first_records_have_no_time(untimed):
+    annotator = Annotator()
+    for seq, x in enumerate(noise(100)):
+        annotator.insert(x, time=None if seq < untimed else 60.0 * seq)
+        annotator = Annotator.from_bytes(annotator.to_bytes())
+    assert annotator._step == 60
