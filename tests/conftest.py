@@ -1,6 +1,13 @@
+import signal
 import zlib
 
 pytest_plugins = ["tests.services.kafka_fixtures"]
+
+
+def pytest_configure():
+    """A shell's background job ignores Ctrl-C, and the programs under test would inherit that."""
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_sessionstart(session):
