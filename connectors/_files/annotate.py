@@ -4,8 +4,6 @@ import math
 import time
 from collections.abc import Iterator
 
-from stream_callout._stream.upkeep import prepare
-
 from .._monitoring.alerts import is_history
 from .._monitoring.monitor import Monitor
 from .._monitoring.settings import MonitorSettings
@@ -42,7 +40,7 @@ def annotate_file(
         annotation = _Annotation(
             run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
         )
-        prepare()  # Ctrl-C stops a first compilation at once.
+        run.load_kernels()  # Ctrl-C stops a first compilation at once.
         monitor.set_ready(True)
         with Interrupts() as interrupts:
             for reading in interrupts.until_stopped(run.readings()):

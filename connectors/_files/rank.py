@@ -44,6 +44,7 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
         tables = tables_by_model(_read(run, extractor))
         if len(tables) > settings.max_models:
             raise too_many_models(settings)
+        run.load_kernels()
         counts: Counter[OutlierType] = Counter()
         done, total = 0, sum(map(len, tables.values()))
 

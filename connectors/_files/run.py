@@ -6,6 +6,8 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
+from stream_callout._stream.upkeep import prepare
+
 from .._records.errors import InputError, quote
 from .._records.models.outcome import Outcome
 from .._records.schema.choice import Choice
@@ -67,6 +69,11 @@ class FileRun:
             self.report = cleanup.enter_context(closing(report))
         self._incidents = job.incidents and cleanup.enter_context(job.incidents.open("wb"))
         self.announce(self.source.fields.choice)
+
+    def load_kernels(self) -> None:
+        """A first compilation shows its own progress, so the bar makes way for it."""
+        with self.terminal.without_bar():
+            prepare()
 
     def readings(self) -> Iterator[Reading]:
         count = 0

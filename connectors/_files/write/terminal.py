@@ -5,6 +5,7 @@ import stat
 import sys
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Self
 
 import msgspec
@@ -84,6 +85,12 @@ class Terminal:
     def __exit__(self, *exception: object) -> None:
         if not self._progress.disable:
             self._progress.stop()
+
+    @contextmanager
+    def without_bar(self) -> Iterator[None]:
+        self.__exit__()
+        yield
+        self.__enter__()
 
     def advance(self, doing: str, records: int, done: float = 0, total: int | None = None) -> None:
         """Each stage gets a bar of its own, which without a `total` only shows activity."""

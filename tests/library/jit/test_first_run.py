@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -71,21 +72,31 @@ def test_a_numba_with_other_insides_gives_the_same_results(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "arguments", ["annotate data.csv", "kafka --brokers 127.0.0.1:1 --input a --output b --group c"]
+    "arguments",
+    [
+        "annotate data.csv",
+        "rank data.csv",
+        "kafka --brokers 127.0.0.1:1 --input a --output b --group c",
+    ],
 )
 def test_a_terminal_sees_progress_and_the_first_ctrl_c_ends_it(tmp_path, arguments):
     (tmp_path / "data.csv").write_text("x\n1\n2\n")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}
     screen, device = pty.openpty()
     with subprocess.Popen(
-        [*COMMAND, *arguments.split()], stderr=device, cwd=tmp_path, env=environment
+        [*COMMAND, *arguments.split()], stdout=device, stderr=device, cwd=tmp_path, env=environment
     ) as process:
         os.close(device)
         shown = b""
         while b"Compiling: 2%" not in shown:
             shown += os.read(screen, 1000)
         process.send_signal(signal.SIGINT)
-        assert process.wait(120) != 0
+        with suppress(OSError):  # That is how Linux ends a terminal's output.
+            while os.read(screen, 1000):
+                pass
     os.close(screen)
+    assert process.returncode != 0
+    progress = shown[shown.index(b"Compiling: 0%") : shown.index(b"Compiling: 2%")]
+    assert b"\n" not in progress
     assert shown.count(b"only this once") == 1
     assert not list(tmp_path.glob("cache/*/*advance*"))
