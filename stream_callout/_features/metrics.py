@@ -103,13 +103,15 @@ class FunctionDistances:
         # No exception can cross a kernel. A generator resumes inside its `try`, so it also catches
         # the KeyboardInterrupt that a function would get on entry.
         function, objects, window = self._function, self.objects, self._window
-        distance = 0.0
+        distance, storage = 0.0, None
         while True:
             try:
                 while True:
                     slots = yield distance
                     if self._failure is None:
-                        key = window.tree.keys.item
+                        tree = window.tree
+                        if tree.storage_of("keys") is not storage:  # a new view is slow to make
+                            key, storage = tree.keys.item, tree.storage_of("keys")
                         pair = objects[key(slots >> 32)], objects[key(slots & 0xFFFFFFFF)]
                         distance = _checked(function(*pair))
             except GeneratorExit:
