@@ -7,15 +7,15 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/stream-callout demo
 
-test: .venv/installed-test
+test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
 
-lint: .venv/installed-test .venv/installed-lint
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict stream_callout connectors
 
-broker: .venv/installed-test
+broker: .venv/installed-dev
 	$(BIN)/python -m tests.services.kafka_broker
 
 $(BIN)/python:
@@ -26,7 +26,7 @@ $(BIN)/python:
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/python
-	@echo "Installing stream-callout and its '$*' extra into .venv"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	@echo "Installing stream-callout and its tools for tests and lint into .venv"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test,lint]'
 	@touch $@ .venv/installed
