@@ -28,6 +28,7 @@ _MALFORMED = (
     RecursionError,
     TypeError,
     ValueError,
+    struct.error,
 )
 
 

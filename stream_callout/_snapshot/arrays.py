@@ -76,7 +76,8 @@ def load_space(saved: Fields, features: int) -> Space:
 
 
 def load_fences(saved: Fields, space: Space) -> Fences:
-    tails, relations = (len(unpack(saved[name], float)) for name in ("tails", "relations"))
+    # Count cells, not rows: a damaged shape could claim billions of rows that are empty.
+    tails, relations = (unpack(saved[n], Fences.fields[n].kind).size for n in ("unfitted", "steps"))
     fences = Fences().resize(tails=tails, relations=relations, numbers=space.numbers)
     load_fields(fences, saved, Fences.fields)
     relations, numbers = fences.relations.shape
@@ -135,7 +136,7 @@ def load_tree(saved: Any, like: Tree, space: Space, most_slots: int) -> Tree:
     require(saved["slots"] <= most_slots, "the slots fit the window")
     require(capacity_for(0) <= saved["capacity"] <= capacity_for(most_slots), "the capacity fits")
     points = np.zeros((saved["slots"], len(space.centre)), np.float32)
-    used_nodes = len(unpack(saved["level"], np.int64))
+    used_nodes = unpack(saved["level"], np.int64).size
     tree = new_tree(like.metric, saved["capacity"], points, used_nodes + 4)
     tree.callback, tree.categories = like.callback, len(space.source) - space.numbers
     load_fields(tree, saved, _TREE)

@@ -101,6 +101,7 @@ def test_a_pickle_is_not_opened():
         lambda body: body["space"].update(source=body["tree"]["used"]),
         lambda body: body["detector"].update(seq=3),
         lambda body: body["detector"].pop("values"),
+        lambda body: body["thresholds"].update(spread=body["tree"]["used"]),
         lambda body: body["settings"].update(window=-1),
         lambda body: body.update(users_own=["eval", "1"]),
     ],
@@ -109,6 +110,14 @@ def test_a_good_checksum_does_not_excuse_a_bad_structure(snapshot, edit):
     assert Annotator.from_bytes(resealed(snapshot)).seq == 470
     with pytest.raises(SnapshotError, match="malformed"):
         Annotator.from_bytes(resealed(snapshot, edit=edit))
+
+
+def test_empty_rows_are_refused_before_memory_is_taken_for_them(snapshot):
+    def claim_rows(body):
+        body["fences"]["relations"] = [[2**50, 0], b""]
+
+    with pytest.raises(SnapshotError, match="relations are described"):
+        Annotator.from_bytes(resealed(snapshot, edit=claim_rows))
 
 
 @every_format
