@@ -1,6 +1,7 @@
 # Each target sets up what it needs in .venv. PYTHON picks the interpreter: 3.11 to 3.13.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 
 .PHONY: demo test lint broker
 
@@ -23,10 +24,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	@echo "Installing stream-callout into .venv"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@$(INSTALL) --quiet --editable .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing stream-callout and its tools for tests and lint into .venv"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test,lint]'
+	@$(INSTALL) --quiet --editable '.[test,lint]'
 	@touch $@ .venv/installed

@@ -1,3 +1,4 @@
+import gc
 import signal
 import zlib
 
@@ -22,3 +23,8 @@ def pytest_collection_modifyitems(config, items):
     """Mix the files, so that some processes compute while others wait for Kafka."""
     if hasattr(config, "workerinput"):
         items.sort(key=lambda item: zlib.crc32(item.nodeid.partition("::")[0].encode()))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the millions of objects that the imports have made."""
+    gc.freeze()

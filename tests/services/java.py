@@ -1,21 +1,23 @@
 """Running the services that come from Maven."""
 
 import fcntl
+import os
 import re
 import shutil
 import subprocess
 from pathlib import Path
 
 # The optimising compiler would take a core for minutes.
-JAVA = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+FRUGAL = ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+JAVA = ["java", "-Xmx512m", *FRUGAL]
 
 
 def has_java_and_maven():
     return _java_version() >= 17 and bool(shutil.which("mvn"))
 
 
-def run(*command):
-    result = subprocess.run(command, capture_output=True, text=True)
+def run(*command, environment=None):
+    result = subprocess.run(command, capture_output=True, text=True, env=environment)
     if result.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{result.stdout}{result.stderr}")
 
@@ -24,7 +26,8 @@ def maven(*arguments):
     """One at a time, or two test processes would download into the same files."""
     with Path(__file__).open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        run("mvn", "--quiet", "--batch-mode", *arguments)
+        environment = {"MAVEN_OPTS": " ".join(FRUGAL), **os.environ}
+        run("mvn", "--quiet", "--batch-mode", *arguments, environment=environment)
 
 
 def _java_version():
