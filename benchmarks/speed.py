@@ -148,7 +148,7 @@ def distance_calls(options: Options) -> None:
     annotator.insert_many(rows)
     print_table(
         ["Distance calls a record", "A scan of the window"],
-        [[f"{calls / len(rows):.0f}", annotator.window]],
+        [[f"{calls / len(rows):.0f}", f"{annotator.window:,}"]],
     )
 
 
