@@ -1,8 +1,6 @@
 """The command as a real process: on a live pipe, on a terminal and under signals."""
 
 import json
-import os
-import pty
 import random
 import re
 import select
@@ -10,10 +8,11 @@ import signal
 import subprocess
 import sys
 import zlib
-from contextlib import suppress
 from subprocess import PIPE
 
 import pytest
+
+from tests.services.terminal import on_a_terminal
 
 COMMAND = [sys.executable, "-c", "from stream_callout.connectors._cli import main; main()"]
 PATIENCE = 120  # Seconds. The first run compiles.
@@ -54,14 +53,7 @@ def test_a_terminal_gets_words_and_none_of_the_input_s_escapes(tmp_path):
     id_ = "[bold]\x1b]0;title\x07"
     records = ({"id": f"{id_}{row}", "v": value} for row, value in enumerate(VALUES))
     path.write_text("".join(json.dumps(record) + "\n" for record in records))
-    screen, device = pty.openpty()
-    with subprocess.Popen([*COMMAND, "annotate", path], stdout=device, stderr=device):
-        os.close(device)
-        shown = b""
-        with suppress(OSError):
-            while chunk := os.read(screen, 65536):
-                shown += chunk
-    os.close(screen)
+    shown, _ = on_a_terminal([*COMMAND, "annotate", path])
     text = re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", shown.decode())
     assert re.search(r"raised +global +line 129 +id \[bold\]\\x1b\]0;title", text)
     assert "v is 1,000, " in text

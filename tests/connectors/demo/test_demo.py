@@ -1,12 +1,9 @@
 """The demo, in a pipe and on a terminal."""
 
 import os
-import pty
 import re
-import signal
 import subprocess
 from collections import Counter
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -18,6 +15,7 @@ from stream_callout.connectors._kafka.client.errors import StreamError
 
 from stream_callout import Annotator, OutlierType
 from tests.connectors.kafka.harness import COMMAND, PATIENCE_SECONDS
+from tests.services.terminal import on_a_terminal
 
 VERDICTS = ["global", "local", "collective", "normal"]
 
@@ -74,27 +72,15 @@ def test_the_outage_in_the_series_alerts_with_what_was_expected_at_that_hour(pip
 
 
 def test_a_terminal_gets_a_live_picture_and_its_cursor_back_after_ctrl_c():
-    screen, terminal = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "PYTHONIOENCODING": "utf-8"}
-    shown = b""
-    with subprocess.Popen(
-        [COMMAND, "demo"], stdout=terminal, stderr=terminal, env=environment
-    ) as process:
-        os.close(terminal)
-        while b"retyped" not in shown:
-            shown += os.read(screen, 1 << 16)
-        process.send_signal(signal.SIGINT)
-        with suppress(OSError):  # That is how Linux ends a terminal's output.
-            while more := os.read(screen, 1 << 16):
-                shown += more
-    os.close(screen)
+    shown, status = on_a_terminal([COMMAND, "demo"], b"retyped", env=environment)
 
     text = shown.decode(errors="replace")
     assert re.search("[\u2801-\u28ff]", text)
     assert len(set(re.findall(r"([\d,]+) records", text))) > 1
     assert text.rindex("\x1b[?25h") > text.rindex("\x1b[?25l")
     assert "Traceback" not in text
-    assert process.returncode == 1
+    assert status == 1
 
 
 def test_a_worker_that_fails_ends_the_demo_with_its_reason(monkeypatch):

@@ -1,14 +1,13 @@
 """A process that finds no compiled code on disk."""
 
 import os
-import pty
-import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 
 import pytest
+
+from tests.services.terminal import on_a_terminal
 
 COMMAND = [sys.executable, "-c", "from stream_callout.connectors._cli import main; main()"]
 # Only the tree's kernels, since all would take minutes in Numba's public way.
@@ -82,20 +81,9 @@ def test_a_numba_with_other_insides_gives_the_same_results(tmp_path):
 def test_a_terminal_sees_progress_and_the_first_ctrl_c_ends_it(tmp_path, arguments):
     (tmp_path / "data.csv").write_text("x\n1\n2\n")
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}
-    screen, device = pty.openpty()
-    with subprocess.Popen(
-        [*COMMAND, *arguments.split()], stdout=device, stderr=device, cwd=tmp_path, env=environment
-    ) as process:
-        os.close(device)
-        shown = b""
-        while b"Compiling: 2%" not in shown:
-            shown += os.read(screen, 1000)
-        process.send_signal(signal.SIGINT)
-        with suppress(OSError):  # That is how Linux ends a terminal's output.
-            while os.read(screen, 1000):
-                pass
-    os.close(screen)
-    assert process.returncode != 0
+    command = [*COMMAND, *arguments.split()]
+    shown, status = on_a_terminal(command, b"Compiling: 2%", cwd=tmp_path, env=environment)
+    assert status != 0
     progress = shown[shown.index(b"Compiling: 0%") : shown.index(b"Compiling: 2%")]
     assert b"\n" not in progress
     assert shown.count(b"only this once") == 1
