@@ -110,7 +110,7 @@ def _block_of(tree: Tree, node: int, count: int) -> int:
     block, entries = tree.blocks[0], tree.entries[node]
     for feature in range(len(block)):
         row, column = block[feature], tree.points[:, feature]
-        if tree.level[node]:
+        if tree.level[node]:  # as `record_at` does, but with the branch outside the loop
             for i in range(count):
                 row[i] = column[np.uint32(tree.representative[np.uint32(entries[i])])]
         else:
