@@ -54,6 +54,7 @@ def adjust(stream: Stream, settings: Settings) -> None:
         upkeep.plan_refinement()
     else:
         window.schedule.judge_at = min(window.schedule.judge_at, window.warm_from + window.size)
+        upkeep.plan_first_review()
     upkeep.make_room()
     upkeep.run(Batch(mode=SCORE))
 

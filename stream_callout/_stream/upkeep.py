@@ -157,12 +157,18 @@ class Upkeep:
     def _warm_up(self, first: int) -> None:
         length = min(max(self.settings.warmup, SMALLEST_WINDOW), self.settings.window)
         schedule = self.window.schedule
-        schedule.refine_at = schedule.swap_at = NEVER
-        may_be_series = self.settings.series is True or self.window.series.step
-        schedule.review_at = first + FEWEST_TIMES if may_be_series else NEVER  # until a time comes
+        schedule.refine_at = schedule.swap_at = schedule.review_at = NEVER
+        self.plan_first_review()
         schedule.judge_at, schedule.rebuild_at = first + length, first + 1
         self.window.judging, self.window.warm_from, self.refinement = 0, first, None
         self.window.calibrate_at = NEVER
+
+    def plan_first_review(self) -> None:
+        """Plan it if this may be a series. Otherwise the first record with a time does so."""
+        window = self.window
+        may_be_series = self.settings.series is True or window.series.step
+        if may_be_series and window.schedule.review_at == NEVER:
+            window.schedule.review_at = window.seq + FEWEST_TIMES
 
     def _start_judging(self) -> None:
         window, schedule = self.window, self.window.schedule
