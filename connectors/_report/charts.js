@@ -3,6 +3,17 @@
 const MARKERS = { global: "diamond", local: "triangle", collective: "circle" };
 const LANE_HEIGHT = 34;
 const canDrag = matchMedia("(pointer: fine)").matches; // A finger's drag must scroll the page.
+const HOUR = 3_600_000; // milliseconds
+
+// If the pointer rests for 300 ms after it goes down, Bokeh sees a long press and ignores the drag
+// or click that follows. No chart uses long presses, and Bokeh has no public setting for them.
+function turnOffLongPresses() {
+  try {
+    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = HOUR;
+  } catch (error) {
+    console.warn("With this version of Bokeh, a slow drag or click may be ignored.", error);
+  }
+}
 
 const column = (data) => new Bokeh.ColumnDataSource({ data });
 const field = (name) => ({ field: name });

@@ -89,6 +89,7 @@ function setUpModel(model, section, axis) {
 
 async function main() {
   document.body.classList.add("scripted");
+  turnOffLongPresses();
   const { axis, models, lanes } = await unpack(document.getElementById("data"));
   const ways = models.map((model, n) => {
     return setUpModel(model, document.getElementById(`model-${n}`), AXES[axis]);

@@ -1,5 +1,7 @@
 """The page as Chromium shows it, under its own content security policy."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -98,11 +100,13 @@ def test_every_outlier_is_in_sight_where_its_record_lies(visit, path, screen):
     assert np.ptp(shown_seqs(chart)) == pytest.approx((end - start) / 2)
 
 
-def test_a_drag_zooms_all_of_a_models_charts_and_hovering_explains(visit, path):
+@pytest.mark.parametrize("pause_ms", [0, 600])  # Bokeh's long press begins at 300 ms.
+def test_a_drag_zooms_all_of_a_models_charts_and_hovering_explains(visit, path, pause_ms):
     page = visit(written(path, [troubled()]))
     other, chart = drawn(page, "#model-0 [data-chart='1']"), drawn(page, FIRST_CHART)
     page.mouse.move(*on_screen(chart, time_of(800), 10))
     page.mouse.down()
+    page.wait_for_timeout(pause_ms)
     page.mouse.move(*on_screen(chart, time_of(1000), 10), steps=4)
     page.mouse.up()
     assert shown_seqs(other) == pytest.approx([800, 1000], abs=20)
@@ -115,14 +119,14 @@ def test_a_drag_zooms_all_of_a_models_charts_and_hovering_explains(visit, path):
     assert np.ptp(shown_seqs(other)) > 2000
 
 
-@pytest.mark.parametrize("screen", ["desktop", "phone"])
-def test_the_overview_leads_to_each_model(visit, path, screen):
+@pytest.mark.parametrize(("screen", "pause_ms"), [("desktop", 0), ("desktop", 600), ("phone", 0)])
+def test_the_overview_leads_to_each_model(visit, path, screen, pause_ms):
     calm = outcome([scored(NOISE, model="calm")])
     page = visit(written(path, [calm, troubled("web-1")]), screen)
     assert rows(page, "incidents")[0][4].startswith("web-1")
     overview = drawn(page, "#overview")
     assert pixels(overview, "warning")[:, 0].max() < pixels(overview, "critical")[:, 0].min()
-    point = page.touchscreen.tap if screen == "phone" else page.mouse.click
+    point = page.touchscreen.tap if screen == "phone" else partial(page.mouse.click, delay=pause_ms)
     point(*on_screen(overview, time_of(1000), 1.5))
     page.wait_for_selector("#model-1[open] [data-chart='0'].ready")
     assert page.inner_text("#model-1 summary") == "calm 0 incidents, 0 outliers, 2,000 records"
