@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from stream_callout.connectors._demo.streams import traffic
 
-from stream_callout import Annotator
-from stream_callout._stream.stream import Bands
+from stream_callout._hosting import Bands, HostedAnnotator
 
 from .accuracy import LABELS, labels_after
 from .data import Floats
@@ -25,7 +24,7 @@ def draw_records(axes: Axes) -> None:
     clusters = np.vstack([rng.normal((0, 0), 0.25, (700, 2)), rng.normal((11, 3), 1.7, (900, 2))])
     outliers = [[(-2.2, -2.2), (19, 17)], rng.normal((-1, 13), 0.2, (8, 2))]
     rows = np.vstack([rng.permutation(clusters), *outliers])
-    labels = labels_after(Annotator().insert_many(rows).events, len(rows))
+    labels = labels_after(HostedAnnotator().insert_many(rows).events, len(rows))
     axes.scatter(*rows.T, 4, GREY, linewidths=0)
     captions = {
         "global": ("far from everything", (-32, -26)),
@@ -38,10 +37,10 @@ def draw_records(axes: Axes) -> None:
 
 
 def draw_series(axes: Axes) -> None:
-    stream, annotator = traffic(), Annotator()
+    stream, annotator = traffic(), HostedAnnotator()
     times, values = np.array([[*record.values()] for record in stream.records]).T
     bands: list[Bands] = []
-    annotator._on_bands = bands.append
+    annotator.send_bands_to(bands.append)
     labels = labels_after(annotator.insert_many(values, times=times).events, len(values))
     shown = slice(stream.first_shown - len(values), None)
     low, high = (np.vstack([getattr(b, side) for b in bands])[shown, 0] for side in ("low", "high"))

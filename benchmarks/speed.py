@@ -15,7 +15,7 @@ from itertools import cycle
 import numpy as np
 
 from stream_callout import Annotator, rank
-from stream_callout._stream.upkeep import prepare
+from stream_callout._hosting import prepare
 
 from . import rivals
 from .data import Floats, Options, print_table, read_sets, run

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Hashable, Iterable
-from copy import copy
 from datetime import datetime
 from functools import partial
 from itertools import chain
@@ -19,8 +18,7 @@ from ._rankings import Rankings, rank_window
 from ._settings import DistanceFunction, Settings, lists_settings, takes
 from ._snapshot import from_pickled, read_snapshot, to_pickled, write_snapshot
 from ._stream.arrival import SCORE
-from ._stream.new_settings import adjust
-from ._stream.stream import Bands, Stream
+from ._stream.stream import Stream
 
 Result = TypeVar("Result")
 
@@ -97,18 +95,18 @@ class Annotator:
 
         Like that of `mark_normal` and `flush`, the tuple has the attribute `incidents`.
         """
-        return self._change(_changes, Stream.delete, id)
+        return self._change(as_changes, Stream.delete, id)
 
     def mark_normal(self, id: Hashable) -> Changes:
         """Clear an outlier, with its micro-cluster, and let records like it stay quiet from now on.
 
         Raises `KeyError` unless `id in self`.
         """
-        return self._change(_changes, Stream.mark_normal, id)
+        return self._change(as_changes, Stream.mark_normal, id)
 
     def flush(self) -> Changes:
         """End the warm-up early and judge its records, as at the end of a short file."""
-        return self._change(_changes, Stream.flush)
+        return self._change(as_changes, Stream.flush)
 
     def rankings(self) -> Rankings:
         """Return the four rankings of the window now, by id. Changes nothing."""
@@ -157,69 +155,6 @@ class Annotator:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._adopt(from_pickled(state))
-
-    @property
-    def _refinement_seconds(self) -> float:
-        return self._stream.upkeep.refinement_seconds
-
-    def _tracked_seqs(self) -> NDArray[np.int64]:
-        """Return the records that a later event can be about or refer to, in rising order."""
-        stream = self._glance()
-        runs = [run for run in stream.incidents.runs if run.worst]
-        seqs = [seq for run in runs for seq in (run.id, run.last, run.nearest) if seq >= 0]
-        seqs += [run.worst.seq for run in runs if run.worst]
-        return np.union1d(stream.tracked_seqs(), np.array(seqs, np.int64))
-
-    def _open_incidents(self) -> list[tuple[Incident, float | None]]:
-        """Return each as it is now, with the time of its latest outlier."""
-        return [
-            (run.as_incident(self.seq - 1, None), run.end) for run in self._stream.incidents.open
-        ]
-
-    @property
-    def _may_have_incidents(self) -> bool:
-        return bool(self._stream.incidents.runs)
-
-    @property
-    def _step(self) -> float | None:
-        """The step in seconds, if the records are judged as a series."""
-        return self._stream.window.series.step or None
-
-    @property
-    def _silent_at(self) -> float:
-        """The stream's time from which `_fall_silent` may have something to tell."""
-        return self._stream.window.series.silent_at
-
-    def _fall_silent(self, now: float) -> Changes:
-        """Say that the stream's time has come to `now` without a record for this model."""
-        return self._change(_changes, Stream.fall_silent, now)
-
-    @property
-    def _silence(self) -> int:
-        """The id of the silence that is open, or -1."""
-        return self._stream.window.series.silenced
-
-    def _accept_silence(self) -> Changes:
-        return self._change(_changes, Stream.accept_silence)
-
-    @property
-    def _on_bands(self) -> Callable[[Bands], object] | None:
-        """Is given the normal ranges of the records that are inserted into a series."""
-        return self._stream.on_bands
-
-    @_on_bands.setter
-    def _on_bands(self, callback: Callable[[Bands], object] | None) -> None:
-        self._stream.on_bands = callback
-
-    def _allow_unknown_features(self) -> None:
-        """Skip the checks of features' names, for a caller that checks them itself."""
-        self._stream.checks_names = False
-
-    def _with_settings(self, settings: Settings) -> Self:
-        """Return a copy that goes on under these. Raises `ValueError` if its records cannot."""
-        changed = copy(self)
-        adjust(changed._stream, settings)
-        return changed
 
     def _score(self, x: Any, time: Any = None) -> float:
         with self._lock:
@@ -300,7 +235,7 @@ def _annotations(X: Any, scores: Floats, news: News, stream: Stream) -> Annotati
     return Annotations(scores, *_sorted_out(news), Rows.of(X, stream.window.seq - len(scores)))
 
 
-def _changes(_: None, news: News, __: Stream) -> Changes:
+def as_changes(_: None, news: News, __: Stream) -> Changes:
     events, incidents = _sorted_out(news)
     changes = Changes(events)
     changes.incidents = incidents

@@ -169,7 +169,7 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
     log.setLevel(logging.INFO)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
-    from stream_callout._stream.upkeep import prepare
+    from stream_callout._hosting import prepare
 
     from .._kafka.client.errors import StreamError
     from .._kafka.worker import run_worker

@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.panel import Panel
 
 from stream_callout import Action, OutlierType
-from stream_callout._stream.upkeep import prepare
+from stream_callout._hosting import prepare
 
 from . import streams, view
 from .deployment import INPUT, OUTPUT, Deployment, Received, deployed

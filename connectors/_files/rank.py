@@ -8,7 +8,7 @@ from itertools import islice, starmap
 from msgspec import Struct, structs
 
 from stream_callout import OutlierEvent, OutlierType, Rankings, RecordError
-from stream_callout._rank import rank_with_progress
+from stream_callout._hosting import rank_with_progress
 
 from .._records.decode.entry import Id
 from .._records.errors import Gap, Rejection

@@ -6,7 +6,7 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
-from stream_callout._stream.upkeep import prepare
+from stream_callout._hosting import prepare
 
 from .._records.errors import InputError, quote
 from .._records.models.outcome import Outcome

@@ -8,7 +8,7 @@ from threading import Event
 
 from confluent_kafka import KafkaException
 
-from stream_callout._stream.upkeep import prepare
+from stream_callout._hosting import prepare
 
 from .._monitoring.monitor import Monitor
 from .._records.errors import InputError

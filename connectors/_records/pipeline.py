@@ -11,7 +11,7 @@ from typing import Self
 import msgspec
 
 from stream_callout import SnapshotError
-from stream_callout._stream.stream import Bands
+from stream_callout._hosting import Bands
 
 from .decode.entry import key_text
 from .errors import Rejection
@@ -83,7 +83,7 @@ class Pipeline:
     @property
     def refinement_seconds(self) -> float:
         """A running total over all models, for metrics. It is not saved."""
-        held = sum(model.annotator._refinement_seconds for model in self._models.values())
+        held = sum(model.annotator.refinement_seconds for model in self._models.values())
         return self._evicted_refinement_seconds + held
 
     def traits(self) -> dict[str, dict[str, str]]:
@@ -118,7 +118,7 @@ class Pipeline:
         Raises `KeyError` if the model or the record is unknown.
         """
         outcome, model = Outcome(), self._models[name]
-        if seq == model.annotator._silence >= 0:
+        if seq == model.annotator.silence >= 0:
             self._heartbeats.forget(name)
             self._emit(name, model.accept_silence(), outcome)
         else:
@@ -131,7 +131,7 @@ class Pipeline:
         if settings.for_library != self.settings.for_library:
             try:
                 annotators = [
-                    m.annotator._with_settings(settings.for_library) for m in self._models.values()
+                    m.annotator.with_settings(settings.for_library) for m in self._models.values()
                 ]
             except ValueError:
                 raise incompatible(self.settings, settings) from None
@@ -234,7 +234,7 @@ class Pipeline:
                 self._make_room(table, row, waiting, outcome)
                 self._models[name] = model = Model.new(self.settings)
                 if self._on_bands:
-                    model.annotator._on_bands = partial(self._on_bands, name)
+                    model.annotator.send_bands_to(partial(self._on_bands, name))
             waiting[name].append(row)
             if is_watched and own is not None and time == time:
                 for quiet in self._hear(name, time, table.places[row]):
@@ -264,13 +264,13 @@ class Pipeline:
             cause = (table.causes or table.places)[row]
             outcome.news += self._sourcing(oldest).ended("displaced", cause)
             evicted = self._models.pop(oldest)
-            self._evicted_refinement_seconds += evicted.annotator._refinement_seconds
+            self._evicted_refinement_seconds += evicted.annotator.refinement_seconds
             self._heartbeats.forget(oldest)
             outcome.evicted += 1
 
     def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
         model = self._models[name]
-        if (now := self._heartbeats.silent_time(name, model.annotator._silent_at)) is not None:
+        if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
             self._emit(name, model.fall_silent(now, cause), outcome)
 
     def _insert(self, name: str, table: Table, rows: list[int] | None, outcome: Outcome) -> None:
@@ -304,7 +304,7 @@ class Pipeline:
         """Tell of the open incidents of each model that has had records."""
         firsts = {part.model: part.first_seq for part in reversed(outcome.scored)}
         for name, first_seq in firsts.items():
-            if name in self._models and self._models[name].annotator._may_have_incidents:
+            if name in self._models and self._models[name].annotator.may_have_incidents:
                 cause = outcome.scored[-1].whole.places[-1]
                 outcome.news += self._sourcing(name).ongoing(first_seq, cause)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_callout import Action, OutlierType
-from stream_callout._stream.stream import Bands
+from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome, ScoredTable

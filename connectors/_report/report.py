@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
-from stream_callout._stream.stream import Bands
+from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome

@@ -60,7 +60,7 @@ class Stream:
 
     __slots__ = (
         *("upkeep", "window", "features", "ids", "incidents", "untold", "unfinished"),
-        *("checks_names", "on_bands", "_undo", "_single"),
+        *("checks_names", "on_bands", "_undo", "_single", "_scores"),
     )
 
     def __init__(self, settings: Settings) -> None:
@@ -76,6 +76,7 @@ class Stream:
         self.checks_names = True
         self.on_bands: Callable[[Bands], object] | None = None
         self._single: SingleRecord | None = None
+        self._scores: Floats | None = None  # of the records that a call is learning
 
     def settle(self) -> None:
         """Take back the step that an exception cut short, and finish the rows that were begun."""
@@ -88,7 +89,14 @@ class Stream:
         self.unfinished = _NO_ROWS
         self.collect()
         self.forget_untracked()  # which includes the names of rows that were never begun
-        self.unfinished = None
+        self.unfinished = self._scores = None
+
+    def abandon(self) -> Floats | None:
+        """Instead of `settle`, give up what was cut short. Return that call's scores, if any."""
+        self._undo.roll_back()
+        batch, self.unfinished = self.unfinished, None
+        is_single = self._single is not None and batch is self._single.batch
+        return batch.scores if batch and is_single else self._scores
 
     def learn_one(self, x: Any, id_: Hashable, time: Any) -> float:
         single = self._single or self._new_single()
@@ -131,7 +139,8 @@ class Stream:
             categories = self.upkeep.settings.categories
             warn_of_unused_times(read, seconds, self.features.words, categories)
         names, first = read_ids(ids, count), self.window.seq
-        scores, parts = np.zeros(count), self._parts(read)
+        self._scores = scores = np.zeros(count)
+        parts = self._parts(read)
         try:
             while self.window.seq - first < count:
                 self._collect_events()  # while the labels are those that the events refer to
@@ -145,6 +154,7 @@ class Stream:
         except RecordError as error:
             error.row = min(self.window.seq - first, count - 1)
             raise
+        self._scores = None
         return scores
 
     def score_one(self, x: Any, time: Any) -> float:

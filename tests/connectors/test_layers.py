@@ -1,6 +1,7 @@
 """Each folder of the connectors imports only those below it. docs/architecture.md lists them."""
 
 import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -46,3 +47,14 @@ def test_each_folder_imports_only_those_below_it(place):
     ]
     assert imports
     assert [(path, name) for path, name in imports if height(name) > height(path)] == []
+
+
+def test_the_library_is_used_through_its_declared_interface():
+    """Ruff refuses private members. The others here are plain data, or the demo's."""
+    allowed = {"_hosting", "_events", "_settings", "_wording", "_synthetic"}
+    used = {
+        name
+        for path in CONNECTORS.rglob("*.py")
+        for name in re.findall(r"stream_callout(?:\.| import )(_\w+)", path.read_text())
+    }
+    assert "_hosting" in used <= allowed

@@ -63,7 +63,7 @@ class Reader(Struct, frozen=True):
             return self._archive(file or self._spooled(chunks))
         if options.format == "parquet" or (start == _PARQUET_MAGIC and not options.format):
             return read_parquet(file or self._spooled(chunks))
-        return self._text(text.decode(chunks, options.encoding, self.note))
+        return self.as_text(text.decode(chunks, options.encoding, self.note))
 
     def _spooled(self, chunks: Iterator[bytes]) -> IO[bytes]:
         spool = self.cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -74,7 +74,7 @@ class Reader(Struct, frozen=True):
         return structs.replace(self, options=structs.replace(self.options, **options))
 
     def _sheet(self, texts: Iterator[str]) -> Content:
-        return self._with(format="csv", delimiter=",", part=None)._text(texts)
+        return self._with(format="csv", delimiter=",", part=None).as_text(texts)
 
     def _archive(self, file: IO[bytes]) -> Content:
         archive, part = archives.open_archive(file), self.options.part
@@ -89,7 +89,7 @@ class Reader(Struct, frozen=True):
         inner = structs.replace(inner, name=member.filename, is_in_archive=True)
         return inner.read(archives.unpack(archive, member))
 
-    def _text(self, texts: Iterator[str]) -> Content:
+    def as_text(self, texts: Iterator[str]) -> Content:
         options = self.options
         above = options.header_line or 0
         head, texts = text.head(texts, above + self.head_lines, above + _MOST_HEAD_LINES)

@@ -10,8 +10,9 @@ import numpy as np
 from msgspec import Struct, field, structs
 from numpy.typing import NDArray
 
-from stream_callout import Annotator, Incident, OutlierEvent, RecordError
+from stream_callout import Incident, OutlierEvent, RecordError
 from stream_callout._events import Changes
+from stream_callout._hosting import HostedAnnotator
 
 from ..decode.entry import Id, key_text
 from ..errors import Rejection
@@ -66,7 +67,7 @@ class Model:
         The longest recent wait for records, by the wall clock. It has no part in any output.
     """
 
-    def __init__(self, annotator: Annotator, *, upsert: bool) -> None:
+    def __init__(self, annotator: HostedAnnotator, *, upsert: bool) -> None:
         self.adopt(annotator)
         self._upsert = upsert
         self._origins = Origins()
@@ -80,7 +81,7 @@ class Model:
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
-        return cls(Annotator(**structs.asdict(settings.for_library)), upsert=settings.upsert)
+        return cls(HostedAnnotator(**structs.asdict(settings.for_library)), upsert=settings.upsert)
 
     def insert(
         self, table: Table, rows: Sequence[int] | None = None
@@ -116,15 +117,15 @@ class Model:
 
     def accept_silence(self) -> list[Emitted]:
         self.is_changed = True
-        return self._traced(self.annotator._accept_silence(), self.places[-1])
+        return self._traced(self.annotator.accept_silence(), self.places[-1])
 
     def fall_silent(self, now: float, cause: int) -> list[Emitted]:
         self.is_changed = True
-        return self._traced(self.annotator._fall_silent(now), cause)
+        return self._traced(self.annotator.fall_silent(now), cause)
 
-    def adopt(self, annotator: Annotator) -> None:
+    def adopt(self, annotator: HostedAnnotator) -> None:
         """Go on with an annotator that has the same records, under other settings."""
-        annotator._allow_unknown_features()  # A rule may be for another model's feature.
+        annotator.allow_unknown_features()  # A rule may be for another model's feature.
         self.annotator, self._most_origins, self.is_changed = annotator, 2 * annotator.window, True
 
     def flush(self) -> list[Emitted]:
@@ -139,7 +140,7 @@ class Model:
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
-        model = cls(Annotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
+        model = cls(HostedAnnotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
         model._origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
         model.traits, model.is_changed = saved.traits, False
         return model
@@ -236,7 +237,7 @@ class Model:
         return [_handle(key)] if seqs and key and self._upsert else seqs
 
     def _forget_untracked(self) -> None:
-        self._origins = self._origins.only(self.annotator._tracked_seqs())
+        self._origins = self._origins.only(self.annotator.tracked_seqs())
 
     def _traced(self, changes: Changes, cause: int) -> list[Emitted]:
         self.changed_incidents += [(incident, cause) for incident in changes.incidents]

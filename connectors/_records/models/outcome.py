@@ -115,14 +115,14 @@ class Sourcing(NamedTuple):
         """Return the open incidents, after a batch of records from `first_seq` on."""
         return [
             structs.replace(self._news(incident, cause, time), has_grown=incident.last >= first_seq)
-            for incident, time in self.model.annotator._open_incidents()
+            for incident, time in self.model.annotator.open_incidents()
         ]
 
     def ended(self, ending: Ending, cause: int) -> list[IncidentNews]:
         """Return the open incidents as ended, for a model that will get no more records."""
         return [
             self._news(structs.replace(one, status="ended", end=time, ending=ending), cause, time)
-            for one, time in self.model.annotator._open_incidents()
+            for one, time in self.model.annotator.open_incidents()
         ]
 
     def _news(self, incident: Incident, cause: int, time: float | None) -> IncidentNews:
@@ -133,7 +133,7 @@ class Sourcing(NamedTuple):
             Places(model.place_of(incident.id), place, model.place_of(incident.last)),
             cause,
             time,
-            step=model.annotator._step or 0.0,
+            step=model.annotator.step or 0.0,
             pause=model.pause,
             traits=model.traits.at(incident.at, self.roles),
         )

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Struct, field, structs
 
 from stream_callout import SnapshotError
-from stream_callout._snapshot.migrations import FORMER_COOLDOWN
+from stream_callout._hosting import FORMER_COOLDOWN
 
 from ..schema.choice import Choice
 from ..settings import ONE_MODEL, FieldSettings, Settings

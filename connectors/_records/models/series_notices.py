@@ -1,6 +1,6 @@
 """Tells the user whether records are judged as a series, which each model decides for itself."""
 
-from stream_callout import Annotator
+from stream_callout._hosting import HostedAnnotator
 
 from ..errors import quote
 
@@ -13,9 +13,9 @@ class SeriesNotices:
     def __init__(self) -> None:
         self._told: set[bool] = set()
 
-    def about(self, name: str | None, annotator: Annotator, decided_at: int) -> list[str]:
+    def about(self, name: str | None, annotator: HostedAnnotator, decided_at: int) -> list[str]:
         """A model that is no series may yet become one, until it has `decided_at` records."""
-        step = annotator._step
+        step = annotator.step
         is_series = step is not None
         if is_series in self._told or not (is_series or annotator.seq >= decided_at):
             return []

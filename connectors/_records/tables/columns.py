@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_callout._features.words import Word
+from stream_callout._hosting import Word
 
 from ..decode.entry import Id
 from ..decode.flat_json import Record

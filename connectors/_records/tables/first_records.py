@@ -12,7 +12,8 @@ from contextlib import suppress
 
 from msgspec import structs
 
-from stream_callout import Annotator, RecordError
+from stream_callout import RecordError
+from stream_callout._hosting import HostedAnnotator
 from stream_callout._settings import SMALLEST_WINDOW
 
 from ..decode import envelopes
@@ -151,7 +152,7 @@ class EarlyAlerts:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._waiting: defaultdict[Hashable, list[dict[str, float]]] = defaultdict(list)
-        self._models: dict[Hashable, Annotator] = {}
+        self._models: dict[Hashable, HostedAnnotator] = {}
 
     def stands_out(self, entry: Entry, key: bytes | None = None) -> bool:
         """Note a record, and say whether its model would raise it during the warm-up."""
@@ -169,8 +170,10 @@ class EarlyAlerts:
             if len(waiting) < SMALLEST_WINDOW:  # Most would-be models never get so far.
                 return False
             size, sensitivity = 2 * survey.SAMPLE_RECORDS, self._settings.model.sensitivity
-            self._models[name] = Annotator(size, warmup=size, sensitivity=sensitivity, series=False)
-            self._models[name]._allow_unknown_features()
+            self._models[name] = HostedAnnotator(
+                size, warmup=size, sensitivity=sensitivity, series=False
+            )
+            self._models[name].allow_unknown_features()
         with suppress(RecordError):
             return bool(self._models[name].insert_many(self._waiting.pop(name)).events)
         return False

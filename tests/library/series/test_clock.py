@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stream_callout import Annotator
+from stream_callout._hosting import HostedAnnotator
 from tests.library.metrics import (
     DAY,
     HOUR,
@@ -52,11 +52,11 @@ IRREGULAR = {
 
 
 def judge_a_spike(disturb, **settings):
-    values, annotator = level(N), Annotator(**settings)
+    values, annotator = level(N), HostedAnnotator(**settings)
     values[SPIKE] = 400
     events = feed(annotator, values, disturb(steady(N, 45), np.random.default_rng(0)))
     assert_told(alerts_in(events), [SPIKE])
-    return annotator._step, within(events, [SPIKE])[0].pattern
+    return annotator.step, within(events, [SPIKE])[0].pattern
 
 
 @pytest.mark.parametrize("name", STEADY)
@@ -75,9 +75,9 @@ def at_random(times, rng):
 
 def test_one_number_at_uneven_times_is_a_series_and_a_table_of_orders_is_not():
     assert judge_a_spike(at_random) == (pytest.approx(45, rel=0.3), "spike")
-    annotator = Annotator()
+    annotator = HostedAnnotator()
     feed(annotator, level(N, 0, [3]), at_random(None, np.random.default_rng(0)))
-    assert annotator._step is None
+    assert annotator.step is None
 
 
 def test_the_setting_overrides_the_times():
@@ -93,16 +93,17 @@ def test_a_late_record_is_judged_too():
 
 
 def test_a_new_step_is_followed():
-    annotator, times = Annotator(), np.append(steady(1500, 300), steady(9000, 30) + 1500 * 300)
+    annotator = HostedAnnotator()
+    times = np.append(steady(1500, 300), steady(9000, 30) + 1500 * 300)
     feed(annotator, level(len(times)), times)
-    assert annotator._step == pytest.approx(30)
+    assert annotator.step == pytest.approx(30)
 
 
 def test_months_are_steady_enough():
     sales = level(200) + np.arange(200)
     sales[180] -= 150
     frame = pd.DataFrame({"sales": sales}, pd.date_range("2005-01", periods=200, freq="MS"))
-    assert_told(alerts_in(Annotator().insert_many(frame).events), [180])
+    assert_told(alerts_in(HostedAnnotator().insert_many(frame).events), [180])
 
 
 def on_the_clock_of(zone, times):

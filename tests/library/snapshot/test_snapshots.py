@@ -8,7 +8,8 @@ from uuid import UUID
 import numpy as np
 import pytest
 
-from stream_callout import Annotator, SnapshotError
+from stream_callout import SnapshotError
+from stream_callout._hosting import HostedAnnotator
 from stream_callout._snapshot import VERSION
 from tests.library.metrics import alerts_in, assert_told, during, feed
 from tests.library.streams import eventful, hamming, noise, requests, resealed, story, verdicts
@@ -19,17 +20,17 @@ every_format = pytest.mark.parametrize("version", range(1, VERSION + 1))
 
 @pytest.fixture(scope="module")
 def snapshot():
-    annotator = Annotator(200)
+    annotator = HostedAnnotator(200)
     annotator.insert_many(eventful(470))
     return annotator.to_bytes()
 
 
 def test_a_snapshot_is_exact_at_every_step_of_a_refinement():
-    X, annotator, refining = np.tile(eventful(420), 12), Annotator(160), 0
-    whole = Annotator(160)
+    X, annotator, refining = np.tile(eventful(420), 12), HostedAnnotator(160), 0
+    whole = HostedAnnotator(160)
     expected, events = whole.insert_many(X).events, ()
     for x in X:
-        annotator = Annotator.from_bytes(annotator.to_bytes())
+        annotator = HostedAnnotator.from_bytes(annotator.to_bytes())
         refining += annotator._stream.upkeep.refinement is not None
         events += annotator.insert(x).events
     assert refining > 10
@@ -40,14 +41,14 @@ def test_a_snapshot_is_exact_at_every_step_of_a_refinement():
 def test_ids_keep_their_types():
     ids = [2**80, -1.5, b"\xff", "é\ud800", ("a", (1, None)), frozenset({3}), UUID(int=5)]
     ids += [Decimal("1.10"), date(2024, 2, 29), datetime(2024, 1, 1, tzinfo=UTC)]
-    annotator = Annotator()
+    annotator = HostedAnnotator()
     annotator.insert_many(noise(len(ids)), ids)
-    restored = Annotator.from_bytes(annotator.to_bytes()).rankings().ids
+    restored = HostedAnnotator.from_bytes(annotator.to_bytes()).rankings().ids
     assert [(type(id_), id_) for id_ in restored] == [(type(id_), id_) for id_ in ids]
 
 
 def test_other_objects_need_pickle():
-    annotator = Annotator()
+    annotator = HostedAnnotator()
     annotator.insert([1.0], id=Fraction(1, 3))
     with pytest.raises(SnapshotError, match="cannot hold a Fraction"):
         annotator.to_bytes()
@@ -55,11 +56,11 @@ def test_other_objects_need_pickle():
 
 
 def test_a_distance_function_is_passed_again():
-    annotator = Annotator(metric=hamming)
+    annotator = HostedAnnotator(metric=hamming)
     annotator.insert_many(requests(150) + [np.array(list(line)) for line in requests(9, seed=1)])
     with pytest.raises(SnapshotError, match="pass it as `metric`"):
-        Annotator.from_bytes(annotator.to_bytes())
-    copies = Annotator.from_bytes(annotator.to_bytes(), hamming), copy.deepcopy(annotator)
+        HostedAnnotator.from_bytes(annotator.to_bytes())
+    copies = HostedAnnotator.from_bytes(annotator.to_bytes(), hamming), copy.deepcopy(annotator)
     expected = annotator.insert("something else entirely")
     assert expected.type == "global"
     assert [other.insert("something else entirely") for other in copies] == [expected] * 2
@@ -68,7 +69,7 @@ def test_a_distance_function_is_passed_again():
 def test_a_cut_off_snapshot_is_refused(snapshot):
     for length in (0, 5, 17, 18, len(snapshot) // 2, len(snapshot) - 1):
         with pytest.raises(SnapshotError, match="cut off"):
-            Annotator.from_bytes(snapshot[:length])
+            HostedAnnotator.from_bytes(snapshot[:length])
 
 
 def test_an_altered_snapshot_is_refused(snapshot):
@@ -76,19 +77,19 @@ def test_an_altered_snapshot_is_refused(snapshot):
         altered = bytearray(snapshot)
         altered[position] ^= 4
         with pytest.raises(SnapshotError):
-            Annotator.from_bytes(altered)
+            HostedAnnotator.from_bytes(altered)
     with pytest.raises(SnapshotError, match="altered"):
-        Annotator.from_bytes(snapshot + b"\n")
+        HostedAnnotator.from_bytes(snapshot + b"\n")
 
 
 def test_a_newer_snapshot_says_to_upgrade(snapshot):
     with pytest.raises(SnapshotError, match="newer release"):
-        Annotator.from_bytes(resealed(snapshot, VERSION + 1))
+        HostedAnnotator.from_bytes(resealed(snapshot, VERSION + 1))
 
 
 def test_a_pickle_is_not_opened():
     with pytest.raises(SnapshotError, match="not a stream-callout snapshot"):
-        Annotator.from_bytes(pickle.dumps(Annotator()))
+        HostedAnnotator.from_bytes(pickle.dumps(HostedAnnotator()))
 
 
 @pytest.mark.parametrize(
@@ -107,9 +108,9 @@ def test_a_pickle_is_not_opened():
     ],
 )
 def test_a_good_checksum_does_not_excuse_a_bad_structure(snapshot, edit):
-    assert Annotator.from_bytes(resealed(snapshot)).seq == 470
+    assert HostedAnnotator.from_bytes(resealed(snapshot)).seq == 470
     with pytest.raises(SnapshotError, match="malformed"):
-        Annotator.from_bytes(resealed(snapshot, edit=edit))
+        HostedAnnotator.from_bytes(resealed(snapshot, edit=edit))
 
 
 def test_empty_rows_are_refused_before_memory_is_taken_for_them(snapshot):
@@ -117,12 +118,12 @@ def test_empty_rows_are_refused_before_memory_is_taken_for_them(snapshot):
         body["fences"]["relations"] = [[2**50, 0], b""]
 
     with pytest.raises(SnapshotError, match="relations are described"):
-        Annotator.from_bytes(resealed(snapshot, edit=claim_rows))
+        HostedAnnotator.from_bytes(resealed(snapshot, edit=claim_rows))
 
 
 @every_format
 def test_a_stored_snapshot_of_vectors_opens_whole(version):
-    annotator = Annotator.from_bytes((FOLDER / f"vectors-{version}.snapshot").read_bytes())
+    annotator = HostedAnnotator.from_bytes((FOLDER / f"vectors-{version}.snapshot").read_bytes())
     assert (annotator.seq, len(annotator), annotator.window) == (270, 128, 128)
     assert list(annotator.rankings().ids) == list(map(str, range(142, 270)))
     (joined,) = annotator.insert({"items": -40, "amount": -40}).events
@@ -133,7 +134,7 @@ def test_a_stored_snapshot_of_vectors_opens_whole(version):
 
 
 def test_a_young_model_of_format_1_opens_and_ends_its_warm_up():
-    annotator = Annotator.from_bytes((FOLDER / "young-1.snapshot").read_bytes())
+    annotator = HostedAnnotator.from_bytes((FOLDER / "young-1.snapshot").read_bytes())
     assert (annotator.seq, len(annotator)) == (5, 5)
     X = noise(300, seed=1)
     X[200] = 40
@@ -142,7 +143,7 @@ def test_a_young_model_of_format_1_opens_and_ends_its_warm_up():
 
 @every_format
 def test_a_stored_snapshot_of_strings_opens_whole(version):
-    annotator = Annotator.from_bytes((FOLDER / f"strings-{version}.snapshot").read_bytes())
+    annotator = HostedAnnotator.from_bytes((FOLDER / f"strings-{version}.snapshot").read_bytes())
     assert (annotator.seq, len(annotator)) == (100, 64)
     assert annotator.peek(requests(100)[-1]).type is None
     assert annotator.peek("something else entirely").type == "global"
@@ -151,8 +152,8 @@ def test_a_stored_snapshot_of_strings_opens_whole(version):
 @pytest.mark.parametrize("version", range(2, VERSION + 1))
 def test_a_stored_series_keeps_its_cycles(version):
     """Its window holds half a day, so the weekend, the job and the counter's day come from them."""
-    annotator = Annotator.from_bytes((FOLDER / f"series-{version}.snapshot").read_bytes())
-    assert (annotator.seq, len(annotator), annotator._step) == (3600, 64, 600)
+    annotator = HostedAnnotator.from_bytes((FOLDER / f"series-{version}.snapshot").read_bytes())
+    assert (annotator.seq, len(annotator), annotator.step) == (3600, 64, 600)
     times, rows = shop(32)
     outage, no_job, stall = (
         during(times, 25, 15, 1),
@@ -166,7 +167,7 @@ def test_a_stored_series_keeps_its_cycles(version):
 
 @pytest.mark.parametrize("version", range(2, VERSION + 1))
 def test_a_stored_snapshot_of_a_table_knows_its_categories(version):
-    annotator = Annotator.from_bytes((FOLDER / f"table-{version}.snapshot").read_bytes())
+    annotator = HostedAnnotator.from_bytes((FOLDER / f"table-{version}.snapshot").read_bytes())
     assert (annotator.seq, len(annotator)) == (1500, 256)
     countries = ("Chile", "PERU ", "Fiji", "Andorra")
     types = [annotator.peek({"amount": 0, "country": country}).type for country in countries]

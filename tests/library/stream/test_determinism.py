@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from stream_callout import Annotator
+from stream_callout._hosting import HostedAnnotator
 from tests.library.metrics import DAY, MONDAY, service
 from tests.library.streams import verdicts
 
@@ -28,7 +28,7 @@ SETTINGS = pytest.mark.parametrize(
 
 def play(settings, cuts, between=lambda annotator: annotator):
     """In batches that end at the cuts. After each 400 records, a mark and a silence."""
-    annotator, scores, events = Annotator(**settings), [], ()
+    annotator, scores, events = HostedAnnotator(**settings), [], ()
     for end in sorted({*cuts, *range(400, N, 400), N}):
         rows = slice(annotator.seq, end)
         if end == annotator.seq + 1:
@@ -41,7 +41,7 @@ def play(settings, cuts, between=lambda annotator: annotator):
         if end % 400 == 0:
             for id in [event.id for event in events if event.id in annotator][-1:]:
                 events += annotator.mark_normal(id)
-            events += annotator._fall_silent(TIMES[end] + DAY)
+            events += annotator.fall_silent(TIMES[end] + DAY)
         annotator = between(annotator)
     return scores, events
 
@@ -60,7 +60,10 @@ def test_the_size_of_batches_and_peeking_change_nothing(settings):
 @SETTINGS
 @pytest.mark.parametrize(
     "restart",
-    [lambda old: Annotator.from_bytes(old.to_bytes()), lambda old: pickle.loads(pickle.dumps(old))],
+    [
+        lambda old: HostedAnnotator.from_bytes(old.to_bytes()),
+        lambda old: pickle.loads(pickle.dumps(old)),
+    ],
     ids=["snapshot", "pickle"],
 )
 def test_a_restart_at_any_moment_changes_nothing(restart, settings):

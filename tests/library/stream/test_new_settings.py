@@ -2,7 +2,7 @@
 
 import pytest
 
-from stream_callout import Annotator
+from stream_callout._hosting import HostedAnnotator
 from stream_callout._settings import Settings
 from stream_callout._snapshot.checks import check_stream
 from stream_callout._tree.invariants import check_tree
@@ -22,7 +22,7 @@ from tests.library.streams import story
 
 
 def trained(n=1500, **settings):
-    annotator = Annotator(**settings)
+    annotator = HostedAnnotator(**settings)
     feed(annotator, level(n, 0, [2]))
     return annotator
 
@@ -43,14 +43,14 @@ def trained(n=1500, **settings):
     ids=str,
 )
 def test_the_next_outage_is_told_with_no_warm_up_and_no_storm(changes, series):
-    times, annotator = clock(9, 5 * MINUTE), Annotator(series=series)
+    times, annotator = clock(9, 5 * MINUTE), HostedAnnotator(series=series)
     values, outage = traffic(times), during(times, 7, 15, 1)
     values[outage] = 150 if series else -900
     feed(annotator, values, times, until=outage[0] - 10)
-    changed = annotator._with_settings(Settings(series=series, **changes))
+    changed = annotator.with_settings(Settings(series=series, **changes))
     check_tree(changed._stream.window.tree)
     check_stream(changed._stream)
-    restored = Annotator.from_bytes(changed.to_bytes())
+    restored = HostedAnnotator.from_bytes(changed.to_bytes())
     events = feed(changed, values, times)
     assert_told(alerts_in(events), outage, strays=2)
     assert feed(restored, values, times) == events
@@ -59,13 +59,13 @@ def test_the_next_outage_is_told_with_no_warm_up_and_no_storm(changes, series):
 def test_the_original_is_left_as_it_was():
     annotator = trained()
     before = annotator.to_bytes()
-    annotator._with_settings(Settings(100, sensitivity=2)).insert([0, 0])
+    annotator.with_settings(Settings(100, sensitivity=2)).insert([0, 0])
     assert annotator.to_bytes() == before
 
 
 @pytest.mark.parametrize("window", [100, 3000])
 def test_a_new_window_keeps_the_latest_records_and_fills_up(window):
-    changed = trained(window=600)._with_settings(Settings(window))
+    changed = trained(window=600).with_settings(Settings(window))
     assert changed.rankings().ids.tolist() == list(range(1500 - min(window, 600), 1500))
     feed(changed, level(5000, 1, [2]))
     assert len(changed) == changed.window == window
@@ -76,7 +76,7 @@ def test_outliers_and_marks_outlast_a_smaller_window():
     annotator.insert_many([[900, 250], [250, 900]], ["fine", "wrong"])
     annotator.mark_normal("fine")
     feed(annotator, level(2000, 1, [2]))
-    changed = annotator._with_settings(Settings(200))
+    changed = annotator.with_settings(Settings(200))
     assert changed.peek([900, 250]).type is None
     assert story(changed.delete("wrong"), "wrong") == [("cleared", "global")]
 
@@ -84,19 +84,19 @@ def test_outliers_and_marks_outlast_a_smaller_window():
 def test_a_new_sensitivity_and_a_new_rule_apply_at_once():
     annotator, mild = trained(), [250 + 6 * 8, 250]
     assert annotator.peek(mild).type
-    assert annotator._with_settings(Settings(sensitivity=0.2)).peek(mild).type is None
-    events = annotator._with_settings(Settings(direction="down")).insert([900, 250]).events
+    assert annotator.with_settings(Settings(sensitivity=0.2)).peek(mild).type is None
+    events = annotator.with_settings(Settings(direction="down")).insert([900, 250]).events
     assert [event.alert for event in events] == [False]
 
 
 def test_a_series_is_turned_on_and_off():
-    times, annotator = clock(2, MINUTE), Annotator(series=False)
+    times, annotator = clock(2, MINUTE), HostedAnnotator(series=False)
     values = level(len(times))
     values[2010] = 500
     feed(annotator, values, times, until=2000)
-    on = annotator._with_settings(Settings())
+    on = annotator.with_settings(Settings())
     assert within(feed(on, values, times), [2010])[0].pattern == "spike"
-    assert on._with_settings(Settings(series=False))._step is None
+    assert on.with_settings(Settings(series=False)).step is None
 
 
 @pytest.mark.parametrize(
@@ -104,4 +104,4 @@ def test_a_series_is_turned_on_and_off():
 )
 def test_what_gives_the_records_their_meaning_cannot_change(name, value):
     with pytest.raises(ValueError, match=name):
-        trained(200)._with_settings(Settings(**{name: value}))
+        trained(200).with_settings(Settings(**{name: value}))

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from stream_callout import Annotator
+from stream_callout._hosting import HostedAnnotator
 from stream_callout._settings import Settings
 from stream_callout._snapshot.checks import check_stream
 from stream_callout._tree import tree
@@ -82,16 +83,16 @@ def test_each_of_many_rings_gets_its_own_micro_cluster(restarts):
 
 @pytest.mark.parametrize("untimed", [0, 5, 30])
 def test_a_series_starts_in_the_warm_up_even_if_the_first_records_have_no_time(untimed):
-    annotator = Annotator()
+    annotator = HostedAnnotator()
     for seq, x in enumerate(noise(100)):
         annotator.insert(x, time=None if seq < untimed else 60.0 * seq)
-        annotator = Annotator.from_bytes(annotator.to_bytes())
-    assert annotator._step == 60
+        annotator = HostedAnnotator.from_bytes(annotator.to_bytes())
+    assert annotator.step == 60
 
 
 def test_a_series_that_is_asked_for_in_the_warm_up_starts_in_it():
-    annotator, rows = Annotator(), noise(60)
+    annotator, rows = HostedAnnotator(), noise(60)
     annotator.insert_many(rows[:20])
-    annotator = annotator._with_settings(Settings(series=True))
+    annotator = annotator.with_settings(Settings(series=True))
     annotator.insert_many(rows[20:])
     assert annotator._stream.window.series.by_position

@@ -93,7 +93,7 @@ def churn(metric, seed):
     rng, records = np.random.default_rng(seed), []
     annotator = Annotator(150, metric=metric, scale=False, warmup=30, refine_every=170)
     for step in range(900):
-        held = annotator._tracked_seqs()
+        held = annotator._stream.tracked_seqs()
         if len(held) and rng.random() < (0.9 if 400 <= step < 620 else 0.15):
             annotator.delete(int(rng.choice(held)))
         else:

@@ -1,0 +1,98 @@
+"""All that the connectors use of a model, beyond the public names. It is not public itself."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from ._annotator import Annotator, as_changes
+from ._events import Annotations, Changes, Incident
+from ._features.words import Word
+from ._jit.bundle import Ints
+from ._rank import rank_with_progress
+from ._settings import Settings
+from ._snapshot.migrations import FORMER_COOLDOWN
+from ._stream.new_settings import adjust
+from ._stream.stream import Bands, Stream
+from ._stream.upkeep import prepare
+
+__all__ = ["FORMER_COOLDOWN", "Bands", "HostedAnnotator", "Word", "prepare", "rank_with_progress"]
+
+
+class HostedAnnotator(Annotator):
+    """An annotator in a program that runs many, keeps their time and reports on them."""
+
+    @property
+    def refinement_seconds(self) -> float:
+        """A running total, which is not saved."""
+        return self._stream.upkeep.refinement_seconds
+
+    @property
+    def failed_fits(self) -> int:
+        """How often a metric of a series has kept its last fit. It is not saved."""
+        return self._stream.upkeep.failed_fits
+
+    @property
+    def step(self) -> float | None:
+        """The step in seconds, if the records are judged as a series."""
+        return self._stream.window.series.step or None
+
+    def tracked_seqs(self) -> Ints:
+        """Return the records that a later event can be about or refer to, in rising order."""
+        stream = self._glance()
+        runs = [run for run in stream.incidents.runs if run.worst]
+        seqs = [seq for run in runs for seq in (run.id, run.last, run.nearest) if seq >= 0]
+        seqs += [run.worst.seq for run in runs if run.worst]
+        return np.union1d(stream.tracked_seqs(), np.array(seqs, np.int64))
+
+    @property
+    def may_have_incidents(self) -> bool:
+        return bool(self._stream.incidents.runs)
+
+    def open_incidents(self) -> list[tuple[Incident, float | None]]:
+        """Return each as it is now, with the time of its latest outlier."""
+        return [
+            (run.as_incident(self.seq - 1, None), run.end) for run in self._stream.incidents.open
+        ]
+
+    @property
+    def silent_at(self) -> float:
+        """The stream's time from which `fall_silent` may have something to tell."""
+        return self._stream.window.series.silent_at
+
+    @property
+    def silence(self) -> int:
+        """The id of the silence that is open, or -1."""
+        return self._stream.window.series.silenced
+
+    def fall_silent(self, now: float) -> Changes:
+        """Say that the stream's time has come to `now` without a record for this model."""
+        return self._change(as_changes, Stream.fall_silent, now)
+
+    def accept_silence(self) -> Changes:
+        return self._change(as_changes, Stream.accept_silence)
+
+    def send_bands_to(self, receiver: Callable[[Bands], object]) -> None:
+        """Have it given the normal ranges of the records that are inserted into a series."""
+        self._stream.on_bands = receiver
+
+    def allow_unknown_features(self) -> None:
+        """Skip the checks of features' names, for a caller that checks them itself."""
+        self._stream.checks_names = False
+
+    def with_settings(self, settings: Settings) -> Self:
+        """Return a copy that goes on under these. Raises `ValueError` if its records cannot."""
+        changed = copy(self)
+        adjust(changed._stream, settings)
+        return changed
+
+    def abandon(self, first_seq: int) -> Annotations:
+        """Return what a call had done when it failed. It began at `first_seq`.
+
+        The model can then be asked about itself, but must take no more records.
+        """
+        scores = self._stream.abandon()
+        judged = np.zeros(0) if scores is None else scores[: self.seq - first_seq]
+        changes = self._change(as_changes, Stream.collect)
+        return Annotations(judged, tuple(changes), changes.incidents)
