@@ -1,9 +1,13 @@
 """Makes all that follows from the history: each track's forecast, habits and thresholds."""
 
+import logging
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
-from .._state.series import BLOCKS, FIT, FORECAST, READING, STILL, TESTS, Series
+from .._state.series import BLOCKS, FIT, FORECAST, MEAN, READING, STILL, TESTS, Series
 from .calendar import Calendar
 from .clock import FEWEST_TIMES, SLOTS_A_DAY, day_of
 from .forecasting import Past, cap, forecast
@@ -12,6 +16,7 @@ from .thresholds import allow_for_crowd, calibrate
 from .views import TRAIL_SHAPE, replay
 
 _TESTED_DAYS, TESTED_SLOTS = 16, 768  # rivals and thresholds rest on the longer of these
+GROWTH, FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the lesser of these
 _SMALL = 0.05  # of an amount's mean
 _OFTEN_STILL = 1 / 3  # of the slots: such a value has a grain, and cannot be called stuck
 _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents, and no grain
@@ -30,21 +35,48 @@ def fit(series: Series) -> None:
 def fit_tracks(series: Series, tracks: Ints) -> None:
     """Fit these tracks. This only replaces arrays, and so it can be taken back."""
     fits, trails, forecasts = series.fits.copy(), series.trails.copy(), series.forecasts.copy()
-    calendars: dict[int, Calendar] = {}
+    calendar_to = cache(partial(_calendar_of, series))
     # A replay needs a forecast of the whole history. So each track in turn is a series of its own.
     alone = Series(step=series.step, width=series.width, per_day=series.per_day, slot=series.slot)
     alone.by_position = series.by_position
     for track, end in zip(tracks.tolist(), series.tracks["fitted"][tracks].tolist(), strict=True):
-        if end not in calendars and 0 < 2 * series.per_day <= end:
-            calendars[end] = Calendar(series, end)
         alone.tracks, alone.history = series.tracks[track, None], series.history[track, None]
-        _make_room(alone)
-        with np.errstate(all="ignore"):
-            _fit_track(alone, end, calendars.get(end))
+        series.failed_fits += not _fit_or_keep_last(alone, end, calendar_to)
         fits[track], trails[track] = alone.fits[0], alone.trails[0]
         forecasts[track] = alone.forecasts[0, series.forecast_from :]
     series.fits, series.trails, series.forecasts = fits, trails, forecasts
     allow_for_crowd(series)
+
+
+def _calendar_of(series: Series, end: int) -> Calendar | None:
+    return Calendar(series, end) if 0 < 2 * series.per_day <= end else None
+
+
+def _fit_or_keep_last(
+    series: Series, end: int, calendar_to: Callable[[int], Calendar | None]
+) -> bool:
+    """Fit a series' only track. If that fails, make its last fit again, and return False.
+
+    A snapshot holds no fit, so the last one has to follow from the history alone.
+    """
+    tried = end
+    while True:
+        _make_room(series)
+        series.fits["known"] = np.count_nonzero(~np.isnan(series.history[0, :end, MEAN]))
+        try:
+            with np.errstate(all="ignore"):
+                _fit_track(series, tried, calendar_to(tried))
+        except (ArithmeticError, LookupError, ValueError):
+            if not tried:
+                raise
+            if tried == end:
+                logging.getLogger("stream_callout").exception(
+                    "Feature %d of a series could not be fitted, and keeps its last fit.",
+                    series.tracks["feature"][0],
+                )
+            tried = max(int(tried / (1 + GROWTH)), tried - FIT_DAYS * day_of(series))
+        else:
+            return tried == end
 
 
 def _make_room(series: Series) -> None:
@@ -63,7 +95,6 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     day, ever = day_of(series), (mean == mean).nonzero()[0]
     tested = slice(max(0, end - max(_TESTED_DAYS * day, TESTED_SLOTS)), end)
     known = ever[ever.searchsorted(tested.start) :]
-    result["known"] = len(ever)
     series.views = np.full((TESTS, len(mean)), np.nan, np.float32)
     if len(known) < FEWEST_TIMES - 2 or not track["tested_sides"]:  # a counter starts with two less
         slots["below"], slots["above"], slots["noise"] = -np.inf, np.inf, 1
@@ -89,6 +120,8 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     slots[-1] = week["expected"][-1], below.min(), above.max(), noise.max(), -np.inf, -np.inf
     replay.run(series, 0)
     calibrate(series, past, foreseen.strays, known)
+    if np.isnan(slots["expected"] + slots["noise"]).any() or np.isnan(result["thresholds"]).any():
+        raise FloatingPointError("the forecast has gaps")
     if is_often_still:
         result["thresholds"][STILL] = np.inf
 

@@ -99,6 +99,8 @@ def _error_of(expected: Floats, past: Past) -> float:
     """Return the sum of the errors. The worst few are capped, since they may be absurd."""
     errors = abs(past.mean[past.tested] - expected[past.tested])
     errors = errors[errors == errors]
+    if not len(errors):  # as for a cycle, when a pause has left no whole day to learn it from
+        return np.inf
     usual = int(0.998 * (len(errors) - 1))
     return float(np.minimum(errors, np.partition(errors, usual)[usual]).sum())
 

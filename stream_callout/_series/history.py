@@ -12,11 +12,10 @@ from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, SOURCE, SUMMARY, TRACK
 from .._state.window import GONE, Window
 from .._tree.tree import NONE
 from .clock import DAY, LEAP, SLOTS_A_DAY, day_of, slot_at
-from .fitting import TESTED_SLOTS, fit, fit_tracks
+from .fitting import FIT_DAYS, GROWTH, TESTED_SLOTS, fit, fit_tracks
 
 _FINE_SLOTS = 2048  # so many slots may be narrower than five minutes
 _KEPT_DAYS, _MOST_KEPT = 64, 6400  # two months, as far as those slots allow
-_GROWTH, _FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the lesser of these
 _LEAST_RISES, _FALLS_A_RISE = 3, 0.08  # of a counter
 _USUAL_FALLS = 1.5  # a week, in a gauge that mostly rises and is then emptied
 
@@ -39,7 +38,7 @@ def refit(window: Window) -> None:
     series.start += dropped * series.width
     kept, slots = series.history[:, : series.slot + 1], np.arange(series.slot + 1) - dropped
     series.slot = series.fitted = now - dropped
-    interval = max(min(round(_GROWTH * series.fitted), _FIT_DAYS * day_of(series)), 2)
+    interval = max(min(round(GROWTH * series.fitted), FIT_DAYS * day_of(series)), 2)
     series.due = series.fitted + interval
     if series.fitted < 2 * series.per_day < series.due:  # from when a daily cycle can be seen
         series.due = 2 * series.per_day

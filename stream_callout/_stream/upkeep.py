@@ -57,7 +57,7 @@ def _slots_for(seq: int, size: int, memory: int) -> int:
 class Upkeep:
     __slots__ = (
         *("settings", "metric", "window", "distances", "feature_order", "undo"),
-        *("refinement", "refinement_seconds", "failed_fits"),
+        *("refinement", "refinement_seconds"),
     )
 
     def __init__(self, settings: Settings, metric: Metric) -> None:
@@ -73,7 +73,7 @@ class Upkeep:
         self.feature_order: Ints = _NO_FEATURES
         self.undo = Undo()
         self.refinement: Job[Refined] | None = None
-        self.refinement_seconds, self.failed_fits = 0.0, 0
+        self.refinement_seconds = 0.0
         self._warm_up(first=settings.shingle - 1)
         self.make_room()
 
