@@ -161,16 +161,6 @@ class Annotator:
             stream = self._settled() if self._stream.unfinished else self._stream  # saves a call
             return stream.score_one(x, time)
 
-    def _learn_scored(self, x: Any) -> News | None:
-        """Learn the record that `_score` was last given. Return None if `x` is another."""
-        with self._lock:
-            stream = self._stream
-            if stream.unfinished or not stream.learn_scored(x):
-                return None
-            if not (stream.untold or stream.has_news()):
-                return ()
-        return self._change(as_news, Stream.collect)
-
     def _score_many(self, X: Any, times: Any = None) -> NDArray[np.float64]:
         with self._lock:
             return self._settled().look(X, SCORE, times).scores

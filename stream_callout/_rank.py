@@ -16,6 +16,8 @@ from ._features.inputs import MOST_FEATURES, Table, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
 from ._features.named_in_settings import check_named_features
 from ._jit.bundle import Floats, Ints
+from ._judges.whole_window import apply, judge_all, rescore
+from ._judges.whole_window_steps import IMPUTE
 from ._paper import paper_rankings
 from ._rankings import PAPER_PASSES, Rankings, make_rankings
 from ._settings import DEFAULTS, RANKING_METHODS, DistanceFunction, Settings
@@ -26,8 +28,6 @@ from ._stream.event_objects import TYPES, tell_events
 from ._stream.refinement import Refinement, iterate, swap_in
 from ._tree.tree import MATRIX, NONE, held_slots, new_tree
 from ._verdicts.thresholds import calibrate_now
-from ._verdicts.whole_window import apply, judge_all, rescore
-from ._verdicts.whole_window_steps import IMPUTE
 
 _MANY_ROWS, _FEWEST_PASSES = 100_000, 3  # beyond, exact searches and more trees are not worth it
 

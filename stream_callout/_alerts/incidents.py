@@ -9,11 +9,12 @@ from msgspec.structs import force_setattr
 
 from .._events import Action, Ending, Incident, OutlierEvent
 from .._settings import Settings
+from .._state.events import EventRow
 from .._state.window import NEVER
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .runs import Run, Streak
-from .weighing import CRITICAL_URGENCY, Weight
+from .weighing import CRITICAL_URGENCY
 
 News = tuple[OutlierEvent | Incident, ...]
 
@@ -32,7 +33,7 @@ class Incidents(Struct):
     due: int = NEVER
 
     def after(
-        self, events: Iterable[tuple[OutlierEvent, Weight]], newest: int, settings: Settings
+        self, events: Iterable[tuple[OutlierEvent, EventRow]], newest: int, settings: Settings
     ) -> tuple[Self, News]:
         """Return the state after these events and the record `newest`, and the news in order.
 
@@ -41,7 +42,7 @@ class Incidents(Struct):
         state = type(self)(list(map(copy, self.runs)), self.members.copy(), copy(self.streak))
         news: list[OutlierEvent | Incident] = []
         at = NONE
-        for event, weight in events:
+        for event, row in events:
             if event.at != at:
                 news += state._end_calm_runs(event.at - 1, at)
             at = event.at
@@ -49,9 +50,9 @@ class Incidents(Struct):
             if event.pattern == "silent":
                 news.append(state._follow_silence(event))
             elif event.action is Action.RAISED:
-                news += state._admit(event, weight, settings)
+                news += state._admit(event, row, settings)
             else:
-                news += state._revise(event, weight)
+                news += state._revise(event, row)
         news += state._end_calm_runs(newest, at)
         state.due = min((run.until for run in state.runs), default=NEVER)
         return state, tuple(news)
@@ -65,18 +66,18 @@ class Incidents(Struct):
         members = {seq: self.members[seq] for seq in seqs if seq in self.members}
         return type(self)(self.runs, members, self.streak, self.due)
 
-    def _admit(self, event: OutlierEvent, weight: Weight, settings: Settings) -> list[Incident]:
+    def _admit(self, event: OutlierEvent, row: EventRow, settings: Settings) -> list[Incident]:
         self.members.pop(event.seq, None)
-        if not weight.urgency:
+        if not row.urgency:
             return []
         self.streak = streak = self.streak or Streak()
-        counts, seq = streak.add(event, weight), event.seq
-        is_lone = not event.pattern and streak.length < SMALLEST_CLUSTER
-        trickle = self._run_of(weight.like) if is_lone else None
-        if trickle and trickle.is_rushed(seq - weight.like):
+        counts, seq = streak.add(event, row), event.seq
+        is_lone = not row.is_excursion and streak.length < SMALLEST_CLUSTER
+        trickle = self._run_of(row.like) if is_lone else None
+        if trickle and trickle.is_rushed(seq - row.like):
             trickle, is_lone = None, False
         run = trickle or self._run_at(seq)
-        is_worse = bool(run and run.severity and counts and run.is_worse_with(event, weight))
+        is_worse = bool(run and run.severity and counts and run.is_worse_with(event, row))
         news = []
         if run is None or (run.ending and is_worse):
             if not counts:
@@ -87,11 +88,11 @@ class Incidents(Struct):
             run = Run(seq, seq, event.time, calm_at=seq, gap=gap, follows_echo=bool(run))
             self.runs.append(run)
 
-        run.prolong(event, weight, settings, counts=counts, is_lone=is_lone)
-        run.add(event, weight)
+        run.prolong(event, row, settings, counts=counts, is_lone=is_lone)
+        run.add(event, row)
         is_enough = max(len(run.untagged) + 1, streak.length) >= settings.min_records
         if is_worse if run.severity else is_enough:
-            self._alert(run, event, weight)
+            self._alert(run, event, row)
             news.append(run.as_incident(event.at, None))
         if not run.severity:
             run.untagged = (*run.untagged, seq)
@@ -100,17 +101,17 @@ class Incidents(Struct):
             force_setattr(event, "incident", run.id)
         return news
 
-    def _alert(self, run: Run, event: OutlierEvent, weight: Weight) -> None:
-        is_critical = run.urgency >= CRITICAL_URGENCY and not weight.is_tentative
+    def _alert(self, run: Run, event: OutlierEvent, row: EventRow) -> None:
+        is_critical = run.urgency >= CRITICAL_URGENCY and not row.is_tentative
         force_setattr(event, "alert", True)
         force_setattr(event, "severity", "critical" if is_critical else "warning")
         run.severity = "critical" if is_critical else run.severity or "warning"
         run.alerts, run.told_at, run.told_urgency = run.alerts + 1, event.seq, run.urgency
-        run.told_feature, run.told_change = weight.lead, weight.change
+        run.told_feature, run.told_change = row.lead, row.change
         self.members |= dict.fromkeys(run.untagged, run.id)
         run.untagged = ()
 
-    def _revise(self, event: OutlierEvent, weight: Weight) -> list[Incident]:
+    def _revise(self, event: OutlierEvent, row: EventRow) -> list[Incident]:
         """Follow an outlier that is retyped, cleared or absorbed."""
         force_setattr(event, "incident", self.members.get(event.seq))
         run = self._run_at(event.seq) if event.incident is None else self._run_of(event.seq)
@@ -121,12 +122,12 @@ class Incidents(Struct):
         is_latest = run.last - event.seq < SMALLEST_CLUSTER  # or other outliers of it go on
         if event.action is Action.ABSORBED and run.severity and is_latest:
             news = self._end(run, event.at, "absorbed")
-            run.become_echo()
+            run.become_echo(row)
             self.runs.append(run)
             return news
         if event.incident is not None or not run.severity:
-            run.revise(event, weight)
-            if weight.is_marked:
+            run.revise(event, row)
+            if row.is_marked:
                 return self._end(run, event.at, "cleared")
             if not run.outliers:
                 run.until = event.at  # unless the record that replaces this one is an outlier too

@@ -7,9 +7,9 @@ from msgspec import Struct
 from .._events import Action, Ending, Incident, OutlierEvent, OutlierType, Severity
 from .._series.clock import DAY, HOUR
 from .._settings import Settings
+from .._state.events import EventRow
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
-from .weighing import Weight
 
 # By default a run ends after so many calm records, or in a slow series after so many hours.
 _CALM_RECORDS, _FEWEST_CALM, _CALM_HOURS = 32, 4, 6
@@ -48,7 +48,7 @@ class Run(Struct, gc=False):
     cooldown: int = 0
     calm_at: int = NONE  # any outlier up to here belongs to it
     until: int = NONE  # and up to here, a lone one that is like its own
-    gap: int = 0  # the longest between two like outliers, or in a series between any two
+    gap: int = 0  # the longest between two like outliers, or in an excursion between any two
     follows_echo: bool = False  # then it may flicker from its start
     pace: float = 0.0  # the usual gap of a trickle
     rush: int = 0  # how many gaps in a row have been far shorter
@@ -62,19 +62,19 @@ class Run(Struct, gc=False):
     told_feature: int = NONE
     told_change: float = 0.0
 
-    def add(self, event: OutlierEvent, weight: Weight) -> None:
+    def add(self, event: OutlierEvent, row: EventRow) -> None:
         self.outliers += 1
         self.collective += event.type is OutlierType.COLLECTIVE
-        self.urgency = max(self.urgency, weight.urgency)
-        self.features |= weight.features
+        self.urgency = max(self.urgency, row.urgency)
+        self.features |= row.features
         if event.seq >= self.last:
             self.last, self.end = event.seq, event.time
         if self.worst is None or event.score > self.worst.score:
-            self.worst, self.nearest = event, weight.nearest
-        if self._is_turn(event, weight):
+            self.worst, self.nearest = event, row.nearest
+        if self._is_turn(event, row):
             self.turned_at = event.seq
 
-    def revise(self, event: OutlierEvent, weight: Weight) -> None:
+    def revise(self, event: OutlierEvent, row: EventRow) -> None:
         """Follow one of its outliers that is retyped or cleared."""
         is_collective = event.type is OutlierType.COLLECTIVE
         if event.action is Action.CLEARED:
@@ -83,7 +83,7 @@ class Run(Struct, gc=False):
         elif event.action is Action.RETYPED:
             self.collective += 1 if is_collective else -1
             if self.worst and self.worst.seq == event.seq:
-                self.worst, self.nearest = event, weight.nearest
+                self.worst, self.nearest = event, row.nearest
 
     def is_rushed(self, gap: int) -> bool:
         """Note the gap before a like outlier. Return whether they come too fast for a trickle."""
@@ -95,7 +95,7 @@ class Run(Struct, gc=False):
     def prolong(
         self,
         event: OutlierEvent,
-        weight: Weight,
+        row: EventRow,
         settings: Settings,
         *,
         counts: bool,
@@ -103,46 +103,46 @@ class Run(Struct, gc=False):
     ) -> None:
         """Put off its end for an outlier that is about to be added. A mild stray does not."""
         seq, given = event.seq, settings.cooldown
-        self.cooldown = default_cooldown(weight.step) if given is None else given
+        self.cooldown = default_cooldown(row.step) if given is None else given
         last, wait = max(seq, self.last), 0
         if seq <= self.calm_at and (counts or seq == self.last + 1):
             self.calm_at = max(self.calm_at, seq + self.cooldown)
-        if event.pattern:  # a series that flickers has calms that end nothing
+        if row.is_excursion:  # a value that flickers has calms that end nothing
             self.gap = max(self.gap, seq - self.last - 1) if given is None else 0
             may_flicker = self.outliers >= _LONG_RUN or self.follows_echo
             lull = _PATIENCE * min(self.gap, self.cooldown) if may_flicker else 0
             self.calm_at = max(self.calm_at, last + lull)
         elif is_lone:
-            gap = 0 if weight.like == NONE else seq - weight.like
+            gap = 0 if row.like == NONE else seq - row.like
             self.gap, self.pace = max(self.gap, gap - 1), self.pace or float(gap)
             wait = min(_PATIENCE * self.gap, max(2 * self.gap, settings.window))
         else:
             self.gap, self.pace, self.rush = 0, 0.0, 0
         self.until = max(self.calm_at, last + wait)
 
-    def become_echo(self) -> None:
-        """It has been absorbed. A series may still flicker while its model catches up."""
+    def become_echo(self, row: EventRow) -> None:
+        """It has been absorbed. A value may still flicker while its model catches up."""
         self.ending, self.gap = "absorbed", 0
-        if self.worst and self.worst.pattern and self.outliers > _LONG_RUN:
+        if row.is_excursion and self.outliers > _LONG_RUN:
             self.gap = self.cooldown
         self.calm_at = self.until = max(self.calm_at, self.last + _PATIENCE * self.gap)
 
-    def is_worse_with(self, event: OutlierEvent, weight: Weight) -> bool:
+    def is_worse_with(self, event: OutlierEvent, row: EventRow) -> bool:
         """Return whether it is much farther out, is out in one more feature, or has turned."""
         quiet = event.seq - self.told_at
         # Each alert makes the next turn wait longer, or a job would page at every start. A jump
         # the other way, or in another feature, may be an outage, and does not wait for that.
-        is_new_jump = weight.is_sudden and not self._growth(weight) > 0
+        is_new_jump = row.is_sudden and not self._growth(row) > 0
         wait = self.cooldown * (1 if is_new_jump else self.alerts**2)
-        if self._is_turn(event, weight) and min(quiet, event.seq - self.turned_at) > wait:
+        if self._is_turn(event, row) and min(quiet, event.seq - self.turned_at) > wait:
             return True
-        growth = abs(self._growth(weight))
-        least_growth = _WORSE_CHANGE if event.pattern else _PLAINLY_MORE
-        if weight.urgency >= _WORSE * self.told_urgency and not growth < least_growth:
+        growth = abs(self._growth(row))
+        least_growth = _WORSE_CHANGE if row.is_excursion else _PLAINLY_MORE
+        if row.urgency >= _WORSE * self.told_urgency and not growth < least_growth:
             return True
-        if growth >= _WORSE_CHANGE and weight.urgency > self.told_urgency:
+        if growth >= _WORSE_CHANGE and row.urgency > self.told_urgency:
             return True
-        return bool(weight.are_few and weight.features & ~self.features and quiet > self.cooldown)
+        return bool(row.are_few and row.features & ~self.features and quiet > self.cooldown)
 
     def as_incident(self, at: int, ending: Ending | None) -> Incident:
         assert self.worst
@@ -161,14 +161,14 @@ class Run(Struct, gc=False):
             ending=ending,
         )
 
-    def _growth(self, weight: Weight) -> float:
+    def _growth(self, row: EventRow) -> float:
         """Return how the change in the feature that last alerted has grown, or NaN."""
-        if weight.lead != self.told_feature:
+        if row.lead != self.told_feature:
             return math.nan
-        return weight.change / self.told_change if self.told_change else weight.change * math.inf
+        return row.change / self.told_change if self.told_change else row.change * math.inf
 
-    def _is_turn(self, event: OutlierEvent, weight: Weight) -> bool:
-        return bool(weight.is_sudden or (event.pattern and self._growth(weight) < 0))
+    def _is_turn(self, event: OutlierEvent, row: EventRow) -> bool:
+        return bool(row.is_sudden or (row.is_excursion and self._growth(row) < 0))
 
 
 class Streak(Struct, gc=False):
@@ -180,14 +180,14 @@ class Streak(Struct, gc=False):
     strays: float = 0.0
     stray_urgency: float = 0.0
 
-    def add(self, event: OutlierEvent, weight: Weight) -> bool:
+    def add(self, event: OutlierEvent, row: EventRow) -> bool:
         """Return whether the outlier is reason enough for a run. Mild ones in a row add up."""
         if event.seq != self.last + 1:
             self.length, self.urgency = 0, 0.0
-        is_usual = self._is_usual_stray(event.seq, weight.urgency) and not event.pattern
+        is_usual = self._is_usual_stray(event.seq, row.urgency) and not row.is_excursion
         self.last, self.length = event.seq, self.length + 1
-        self.urgency += weight.urgency
-        return bool(weight.founds or self.urgency >= 1) and not is_usual
+        self.urgency += row.urgency
+        return bool(row.founds or self.urgency >= 1) and not is_usual
 
     def _is_usual_stray(self, seq: int, urgency: float) -> bool:
         """Where outliers are sprinkled all through the stream, one more like them is no news."""

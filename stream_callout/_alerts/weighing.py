@@ -1,11 +1,11 @@
 """How urgent each outlier is. From that, `incidents` decides whether a person is told."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.events import NEARBY, NO_PATTERN, RAISED, RELATED
+from .._state.events import NEARBY, RAISED, RELATED
 from .._state.window import NEVER, Window
 from .._tree.tree import NONE
 from .rules import is_muted
@@ -13,23 +13,6 @@ from .rules import is_muted
 CRITICAL_URGENCY = 3.0
 _LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
 _CROWD_GAP = 64  # records
-
-
-class Weight(NamedTuple):
-    """The last fields of an event's row, which says what each means."""
-
-    nearest: int
-    founds: int
-    like: int
-    is_sudden: int
-    is_tentative: int
-    is_marked: int
-    lead: int
-    features: int
-    are_few: int
-    urgency: float
-    change: float
-    step: float
 
 
 @Entry
@@ -47,7 +30,7 @@ def weigh(window: Window, start: int) -> None:
             continue
         window.crowd = window.crowd + 1 if event.seq - window.crowd_end <= _CROWD_GAP else 1
         window.crowd_end = event.seq
-        is_only_gross = event.pattern != NO_PATTERN and event.excess <= 1
+        is_only_gross = event.excess <= 1
         if is_only_gross or is_muted(window, differences):
             continue
         lead = differences[0]
@@ -62,8 +45,8 @@ def weigh(window: Window, start: int) -> None:
 
 @kernel
 def _excess_that_alerts(window: Window, event: Any) -> float:
-    """The excesses of a series and of the warm-up allow for chance already."""
-    if event.pattern != NO_PATTERN or window.schedule.judge_at < NEVER:
+    """The excesses of an excursion and of the warm-up allow for chance already."""
+    if event.is_excursion or window.schedule.judge_at < NEVER:
         return 1.0
     decades = math.log10(min(max(window.seq, 1e3), 1e7) / 1e3)
     return _LEAST_EXCESS + _EXCESS_A_DECADE * decades

@@ -10,6 +10,7 @@ An array is either assigned, or made by `resize` in an arena that it shares with
 import ctypes
 import math
 import struct
+import sys
 from array import array
 from functools import lru_cache
 from inspect import get_annotations
@@ -31,6 +32,12 @@ FloatBlocks = Annotated[NDArray[np.float64], np.float64, 3]
 Singles = Annotated[NDArray[np.float32], np.float32, 1]
 SingleTable = Annotated[NDArray[np.float32], np.float32, 2]
 SingleBlocks = Annotated[NDArray[np.float32], np.float32, 3]
+FINITE = sys.float_info.max  # as a bound of a stored field
+
+
+def row_type(row: type[tuple[Any, ...]]) -> np.dtype[Any]:
+    """Return the type in which kernels write what Python reads as this named tuple."""
+    return np.dtype(list(get_annotations(row).items()), align=True)
 
 
 def record_type(whole: str = "", real: str = "", short: str = "", **arrays: int) -> np.dtype[Any]:
@@ -44,14 +51,25 @@ def record_type(whole: str = "", real: str = "", short: str = "", **arrays: int)
     )
 
 
-class _Sized(NamedTuple):
+class _Declared(NamedTuple):
     dimensions: tuple[str | int, ...] = ()
     fill: float = 0
+    bounds: tuple[float, float] | None = None
 
 
 def sized(*dimensions: str | int, fill: float = 0) -> Any:
     """Declare an array that `Bundle.resize` makes. Each dimension is a name or a fixed length."""
-    return _Sized(dimensions, fill)
+    return _Declared(dimensions, fill)
+
+
+def stored(
+    *dimensions: str | int, fill: float = 0, least: float = -math.inf, most: float = math.inf
+) -> Any:
+    """Declare a field that snapshots hold, and check against these bounds. See `sized`.
+
+    For a number, `fill` is its default. A value may be NaN only if the fill is.
+    """
+    return _Declared(dimensions, fill, (least, most))
 
 
 class Field(NamedTuple):
@@ -63,6 +81,7 @@ class Field(NamedTuple):
     owner: int  # for an array or a bundle, its place in `Bundle.owners`
     dimensions: tuple[str | int, ...]
     fill: float
+    bounds: tuple[float, float] | None  # if it is stored
 
 
 _FLOAT = struct.Struct("d")
@@ -94,9 +113,11 @@ class Bundle(metaclass=_WithoutDict):
         cls.fields, cls._first_table, cls._first_owners, defaults = {}, array("q"), [], {}
         for name, hint in get_annotations(cls).items():
             _, kind, ndim = get_args(hint) or (None, hint, 0)
-            declared = vars(cls).get(name, _Sized())
-            if not isinstance(declared, _Sized):
-                defaults[name], declared = declared, _Sized()
+            declared = vars(cls).get(name, _Declared())
+            if not isinstance(declared, _Declared):
+                defaults[name], declared = declared, _Declared()
+            elif kind in (int, float):
+                defaults[name] = declared.fill
             field = Field(len(cls._first_table), kind, ndim, len(cls._first_owners), *declared)
             cls.fields[name] = field
             cls._first_table.extend([0] * (1 + ndim))
@@ -114,6 +135,15 @@ class Bundle(metaclass=_WithoutDict):
 
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
         raise TypeError("a bundle holds addresses, so it cannot be copied or pickled")
+
+    @classmethod
+    def stored_by(cls, dimension: str | None = None) -> list[str]:
+        """Return the stored fields that have a row for each of `dimension`, or else all of them."""
+        return [
+            name
+            for name, field in cls.fields.items()
+            if field.bounds and dimension in (None, *field.dimensions[:1])
+        ]
 
     def resize(self, **lengths: int) -> Self:
         """Move into one new arena each array whose dimensions are all among these.

@@ -12,8 +12,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 from numba import njit
 from numba.core.event import Listener, install_listener
 
-from .helper import helper_process
-from .linking import OPTIONS, drop_bitcode, lowering_steps, share_through, without_compiler
+from .linking import OPTIONS, drop_bitcode, lowering_steps, without_compiler
 from .lowering import argument_types
 from .progress import run_with_progress
 
@@ -63,38 +62,20 @@ class _OnlyFromDisk(Listener):
 
 
 def _compile() -> None:
-    """Do the steps from the front, while a second process does them from the back.
-
-    Each finds what the other has done: kernels in a shared folder, and entries in Numba's cache.
-    """
     is_kept = bool(_dispatcher(_waiting()[0]).stats.cache_path)
-    modules = [entry.function.__module__ for entry in _waiting()]
-    ours = [name for name in modules if name.startswith("stream_callout.")]  # and not the tests'
-    steps = [*(lowering_steps() if ours else ()), *_loading_steps()]
+    is_ours = any(entry.function.__module__.startswith("stream_callout.") for entry in _waiting())
+    steps = [*(lowering_steps() if is_ours else ()), *(partial(_load, one) for one in _waiting())]
     was_collecting = gc.isenabled()
     try:
         gc.disable()  # the compiler makes millions of objects
-        with helper_process(_help, ours if is_kept else []) as folder, share_through(folder):
-            run_with_progress(steps, is_kept)
+        run_with_progress(steps, is_kept)
     finally:
         if was_collecting:
             gc.enable()
 
 
-def _help(folder: Path) -> None:
-    gc.disable()
-    with share_through(folder):
-        for step in [*reversed(lowering_steps()), *reversed(_loading_steps())]:
-            step()
-
-
 def _waiting() -> list[Entry[Any, Any]]:
     return [entry for entry in _entries if not entry.dispatcher]
-
-
-def _loading_steps() -> list[Callable[[], object]]:
-    """The entries of the upper layers take longest, so they come first."""
-    return [partial(_load, entry) for entry in reversed(_waiting())]
 
 
 def _load(entry: Entry[Any, Any]) -> None:

@@ -1,9 +1,8 @@
 """Lets kernels call each other."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -35,18 +34,6 @@ def kernel(function: Function) -> Function:
 
 
 def lowering_steps() -> list[Callable[[], object]]:
-    """Return a step for each kernel whose annotations say enough to lower it ahead of its calls."""
+    """Return a step for each kernel that can be lowered ahead of its calls, to show progress."""
     calls = [(function, argument_types(function)) for function in _kernels]
     return [partial(_quick.lower, *call) for call in calls if _quick and all(call[1])]
-
-
-@contextmanager
-def share_through(folder: Path | None) -> Iterator[None]:
-    """Share lowered kernels with another process that has the same folder."""
-    if _quick:
-        _quick.store.folder = folder
-    try:
-        yield
-    finally:
-        if _quick:
-            _quick.store.folder = None

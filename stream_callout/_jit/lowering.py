@@ -1,4 +1,4 @@
-"""Teaches Numba to read a bundle, to view a float's bits and to call a function pointer."""
+"""Teaches Numba to use a bundle, to view a float's bits and to call a function pointer."""
 
 from collections.abc import Callable
 from inspect import get_annotations, isclass
@@ -13,6 +13,7 @@ from numba.extending import (
     NativeValue,
     infer_getattr,
     intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -114,7 +115,7 @@ def _load_fixed(builder: Any, table: Any, offset: int, value_type: Any) -> Any:
     return value
 
 
-def load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
+def _load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
     array_type = numba_type(field.kind, field.ndim)
     array = context.make_array(array_type)(context, builder)
     cells = range(field.offset + 1, field.offset + 1 + field.ndim)
@@ -137,7 +138,7 @@ def load_array(context: Any, builder: Any, table: Any, field: Field) -> Any:
 def _get_field(context: Any, builder: Any, bundle_type: BundleType, table: Any, name: str) -> Any:
     field = bundle_type.bundle.fields[name]
     if field.ndim:
-        return load_array(context, builder, table, field)._getvalue()
+        return _load_array(context, builder, table, field)._getvalue()
     value_type = context.get_value_type(numba_type(field.kind))
     if issubclass(field.kind, Bundle):
         return _load_fixed(builder, table, field.offset, value_type)
@@ -149,6 +150,25 @@ def _set_number(context: Any, builder: Any, signature: Any, args: Any, name: str
     field = signature.args[0].bundle.fields[name]
     value = context.cast(builder, args[1], signature.args[1], numba_type(field.kind))
     builder.store(value, _cell(builder, args[0], field.offset, value.type))
+
+
+def copy_slot(bundle: Bundle, source: int, target: int) -> None:
+    """In a kernel, copy a row of each stored array that has one for each slot."""
+
+
+declare(copy_slot, lambda arguments: types.none(arguments[0], types.int64, types.int64))
+
+
+@lower_builtin(copy_slot, BundleType, types.int64, types.int64)
+def _copy_slot(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    bundle, (table, *slots) = signature.args[0].bundle, args
+    for name in bundle.stored_by("slots"):
+        array = _load_array(context, builder, table, bundle.fields[name])
+        data = builder.bitcast(array.data, cgutils.voidptr_t)
+        row_bytes = builder.extract_value(array.strides, 0)
+        source, target = (builder.gep(data, [builder.mul(slot, row_bytes)]) for slot in slots)
+        cgutils.raw_memcpy(builder, target, source, row_bytes, 1)
+    return context.get_dummy_value()
 
 
 @intrinsic

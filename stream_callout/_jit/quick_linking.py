@@ -6,13 +6,10 @@ it. That needs private parts of Numba, so importing this fails if they are not a
 """
 
 import hashlib
-import os
-import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from inspect import signature
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from llvmlite.binding import parse_bitcode
@@ -21,7 +18,6 @@ from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Flags, compile_extra
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.serialize import dumps
 from numba.extending import lower_builtin
 
 from .lowering import declare
@@ -72,34 +68,7 @@ class _Lowered(NamedTuple):
     needs: tuple[str, ...]  # the kernels that it calls, and those that they call
 
 
-class _Store(dict[str, _Lowered]):
-    """Lowered kernels by name. Two processes share them through a private `folder`."""
-
-    folder: Path | None = None
-
-    def __missing__(self, name: str) -> _Lowered:
-        if not (self.folder and (self.folder / name).exists()):
-            raise KeyError(name)
-        lowered: _Lowered = pickle.loads((self.folder / name).read_bytes())
-        self.update({need: self[need] for need in lowered.needs})  # while the folder is there
-        return self.setdefault(name, lowered)
-
-    def add(self, lowered: _Lowered) -> None:
-        """If both have lowered a kernel, both must call it by the same symbol. The first counts."""
-        try:
-            if self.folder:
-                draft = self.folder / f"{lowered.name}.{os.getpid()}"
-                draft.write_bytes(dumps(lowered))
-                os.link(draft, self.folder / lowered.name)
-        except FileExistsError:
-            pass
-        except OSError:  # as when the disk is full, or has no hard links
-            self.folder = None
-        if not self.folder:
-            self[lowered.name] = lowered
-
-
-store = _Store()
+_store: dict[str, _Lowered] = {}  # by name
 
 
 @contextmanager
@@ -147,8 +116,6 @@ def _widened(kind: Any) -> Any:
 def lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Lowered:
     call = f"{function.__module__}.{function.__name__}{arguments}"
     name = hashlib.sha256(call.encode()).hexdigest()
-    with suppress(KeyError):
-        return store[name]
     flags: Any = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model = False, "numpy"
@@ -157,13 +124,13 @@ def lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Lowered:
     result = compile_extra(typing, target, function, arguments, None, flags, {}, library)
     result.fndesc.typemap = result.fndesc.calltypes = None  # large, and no caller needs them
     *_, bitcode = library.serialize_using_bitcode()
-    store.add(_Lowered(name, result.signature, result.fndesc, bitcode, library.needs))
-    return store[name]
+    _store[name] = _Lowered(name, result.signature, result.fndesc, bitcode, library.needs)
+    return _store[name]
 
 
 @cache
 def _library(name: str) -> _KernelLibrary:
     library = _KernelLibrary(cpu_target.target_context.codegen(), name)
-    library._final_module = parse_bitcode(store[name].bitcode)
+    library._final_module = parse_bitcode(_store[name].bitcode)
     library._finalize_final_module()
     return library

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
-from .._state.series import BLOCKS, FIT, FORECAST, MEAN, READING, STILL, TESTS, Series
+from .._state.series import BLOCKS, FIT, FORECAST, MEAN, READING, STILL, TAILS, Series
 from .calendar import Calendar
 from .clock import FEWEST_TIMES, SLOTS_A_DAY, day_of
 from .forecasting import Past, cap, forecast
@@ -95,7 +95,7 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     day, ever = day_of(series), (mean == mean).nonzero()[0]
     tested = slice(max(0, end - max(_TESTED_DAYS * day, TESTED_SLOTS)), end)
     known = ever[ever.searchsorted(tested.start) :]
-    series.views = np.full((TESTS, len(mean)), np.nan, np.float32)
+    series.views = np.full((TAILS, len(mean)), np.nan, np.float32)
     if len(known) < FEWEST_TIMES - 2 or not track["tested_sides"]:  # a counter starts with two less
         slots["below"], slots["above"], slots["noise"] = -np.inf, np.inf, 1
         replay.run(series, 0)

@@ -8,11 +8,11 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, Series
+from .._state.series import LARGEST, LEAST, MEAN, MOST, ROUGHNESS, Series
 from .._state.space import WORD
 from .._state.window import Window
-from .assessing import LARGEST, number_in, value_of
 from .clock import FEWEST_TIMES, LEAP, day_of, slot_at
+from .samples import number_in, value_of
 from .views import follow
 
 SILENT_STEPS = 5

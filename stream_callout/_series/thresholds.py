@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._jit.bundle import Floats, Ints, SingleTable
-from .._state.series import BLOCKS, DOWN, LONG, SHORT, SINGLE, STILL, SUDDEN, TESTS, Series
+from .._state.series import BLOCKS, DOWN, LONG, SHORT, SINGLE, STILL, SUDDEN, TAILS, Series
 from .._verdicts.tails import CHANCE
 from .calendar import Calendar
 from .clock import DAY, HOUR
@@ -57,7 +57,7 @@ def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
     age = (past.tested.stop - known[0]) * series.width
     if series.per_day > 1 and age < _YOUTH:  # it may be on a cycle that is yet to show
         wanders = median(abs(views[2 * SHORT])) > 1
-        doubt = np.full(TESTS, _YOUTH_DOUBT * max(1 - age / (_YOUTH if wanders else DAY), 0))
+        doubt = np.full(TAILS, _YOUTH_DOUBT * max(1 - age / (_YOUTH if wanders else DAY), 0))
         doubt[_JUMPS] *= wanders
         thresholds, units = thresholds + doubt * units, (1 + doubt) * units
     for view in (SINGLE, SHORT, LONG):

@@ -47,6 +47,11 @@ def load_fields(bundle: Bundle, saved: Fields, names: Iterable[str], where: Any 
     for name in names:
         field = bundle.fields[name]
         value: Any = unpack(saved[name], field.kind) if field.ndim else saved[name]
+        if field.bounds and not np.dtype(field.kind).names:
+            is_fit = (field.bounds[0] <= value) & (value <= field.bounds[1])
+            require(
+                np.all(is_fit | (np.isnan(value) & np.isnan(field.fill))), f"{name} is in range"
+            )
         if where is not None:
             getattr(bundle, name)[where] = value
         elif field.ndim and getattr(bundle, name).shape == value.shape:

@@ -1,4 +1,4 @@
-"""What must hold of a window before compiled code may index it."""
+"""What must hold of a window before compiled code may index it, beyond each field's bounds."""
 
 from typing import Any
 
@@ -16,11 +16,11 @@ from .._state.events import (
     THIS_WEEKDAY,
     UNCHANGED,
 )
-from .._state.space import LISTED, TAILS_SHAPE, UNDECIDED, Space
+from .._state.space import TAILS_SHAPE, Space
 from .._state.window import (
-    BY_FEATURE,
     DENSITIES,
     INLIER,
+    LARGEST_COUNT,
     MARKED,
     NEVER,
     OUTLIER,
@@ -34,7 +34,6 @@ from .._tree.invariants import require
 from .._tree.tree import ARC, NONE, Tree, held_slots
 from .._verdicts.density import Density
 
-_LARGEST_COUNT = 2**60  # leaves room to count on
 _SIZES = 1e-100, 1e100  # any ratio of single-precision distances; a product of two stays finite
 _FARTHEST_POINT = 2 * FARTHEST
 
@@ -56,9 +55,7 @@ def check_stream(stream: Stream) -> None:
     require(recent.shape[1:] == (len(features.names),), "recent records have every feature")
     require(len(recent) == min(window.seq, shingle - 1), "recent records fill a shingle")
     require(not (upkeep.distances and features.names), "objects have no features")
-    require(not np.isinf(recent).any() and not np.isinf(window.values).any(), "values are finite")
-    require(not np.isinf(window.time).any(), "times are finite")
-    require(_within(window.presence, 0, 2), "presences are shares")
+    require(not np.isinf(recent).any(), "recent values are finite")
     require(_are_sizes(window.score) and _are_sizes(window.excess), "scores are distances")
     is_plain = upkeep.metric.code < ARC and shingle == 1
     require(is_plain or not window.series.step, "only plain numbers are a series")
@@ -67,30 +64,26 @@ def check_stream(stream: Stream) -> None:
     distances = np.hstack([np.ravel(getattr(limits, name)) for name in Thresholds.fields])
     require(_within(distances, 0) and limits.spread > _SIZES[0], "thresholds are distances")
     require(limits.ceiling <= _SIZES[1], "normal scores are distances")
-    require(window.has_marks in (0, 1), "it has marks or not")
-    crowd = np.array([window.crowd, window.crowd_end])
-    require(_within(crowd, 0, _LARGEST_COUNT), "a crowd counts records")
 
 
 def _check_schedule(upkeep: Upkeep) -> None:
     window, schedule = upkeep.window, upkeep.window.schedule
     due = np.array([getattr(schedule, name) for name in Schedule.fields])
     require(_within(due, 0, NEVER), "upkeep has its times")
-    require(window.judging in (0, 1), "it is judging or not")
     require(bool(window.judging) == (schedule.judge_at == NEVER), "only a warm-up has an end")
     require((upkeep.refinement is None) == (schedule.swap_at == NEVER), "a refinement has a time")
     require(not (upkeep.refinement and upkeep.distances), "a function is refined in line")
     may_refine = window.judging and upkeep.settings.refine_every != 0
     require(may_refine or schedule.refine_at == NEVER, "refinement is planned only where it runs")
     require(window.judging or window.calibrate_at == NEVER, "tails wait too")
-    require(0 <= window.pause_below <= window.size, "the window can shrink")
+    require(window.pause_below <= window.size, "the window can shrink")
 
 
 def _check_measures(tree: Tree, space: Space, density: Density | Window, metric: Metric) -> None:
     """A distance that is not a number would be nobody's nearest, and so leave an index unset."""
     require(space.shape == metric.shape or not len(space.centre), "the space fits the metric")
     require(np.isfinite([*space.centre, space.unit, space.step]).all(), "centres are finite")
-    require(_within(space.axes["jump"], 0, _LARGEST_COUNT**0.5), "jumps are within reach")
+    require(_within(space.axes["jump"], 0, LARGEST_COUNT**0.5), "jumps are within reach")
     scales = np.concatenate([space.axes[name] for name in ("factor", "bend", "step")])
     require(_within(scales, 0, np.finfo(float).max), "scales are finite")
     weights = np.append(space.weights, space.axes["factor"][space.numbers :])
@@ -105,10 +98,8 @@ def _check_measures(tree: Tree, space: Space, density: Density | Window, metric:
 
 def _check_features(window: Window) -> None:
     width, told = window.values.shape[1], window.latest_differences
-    require(
-        all(len(getattr(window, name)) == width for name in BY_FEATURE), "features are described"
-    )
-    require(_within(window.kinds, UNDECIDED, LISTED), "each feature is of a kind")
+    lengths = {len(getattr(window, name)) for name in Window.stored_by("features")}
+    require(lengths == {width}, "features are described")
     require(told.shape == (2, EXPLAINED_FEATURES), "the last outliers are explained")
     used = told[told["share"] != 0]
     require(_within(used["feature"], 0, width - 1), "explanations name features")
@@ -137,8 +128,6 @@ def check_verdicts(window: Window) -> None:
     keys, tags, types = tree.keys[slots], tree.tags[slots], window.type[slots]
     in_window, clusters = slots < ring, window.cluster[slots]
     require(len(tree.keys) < ring or len(tree.keys) == ring + window.memory, "slots are whole")
-    counters = np.array([window.seq, window.remembered, window.warm_from])
-    require(_within(counters, 0, _LARGEST_COUNT), "counters are counts")
     _check_ring(tree, window)
     require(len(np.unique(keys)) == len(keys), "no record is there twice")
     require(len(tree.keys) >= min(ring, window.seq - window.warm_from), "each record had a slot")
@@ -147,7 +136,6 @@ def check_verdicts(window: Window) -> None:
         np.isin(tags, [INLIER, INLIER | MARKED, OUTLIER]).all(),
         "each record is an inlier or an outlier",
     )
-    require(((types >= NORMAL) & (types <= COLLECTIVE)).all(), "each record has a type")
     require((types[tags == OUTLIER] != NORMAL).all(), "no outlier is normal")
     require(window.outliers == (tags[in_window] == OUTLIER).sum(), "outliers are counted")
     members = (tags == OUTLIER) & (types == COLLECTIVE)

@@ -11,8 +11,6 @@ from .._features.words import Words
 from .._settings import DistanceFunction, Settings
 from .._state.space import Fences
 from .._state.window import (
-    BY_FEATURE,
-    BY_SLOT,
     DENSITIES,
     Schedule,
     Thresholds,
@@ -45,11 +43,8 @@ from .checks import check_stream
 from .incidents import load_incidents, load_news, save_incidents, save_news
 from .series import SavedSeries, load_series, save_series
 
-_OF_WINDOW = (
-    *("seq", "judging", "outliers", "remembered", "has_marks", "warm_from", "crowd", "crowd_end"),
-    *("calibrate_at", "pause_below", "latest_differences", *BY_FEATURE),
-)
-_OF_CLUSTER = ("cluster_name", "cluster_latest")
+_BY_SLOT, _BY_CLUSTER = Window.stored_by("slots"), Window.stored_by("clusters")
+_WHOLE = [name for name in Window.stored_by() if name not in _BY_SLOT + _BY_CLUSTER]
 
 
 class SavedRefinement(Struct):
@@ -112,10 +107,10 @@ def save_model(stream: Stream, users_own: Any) -> SavedModel:
         schedule=save_fields(window.schedule, Schedule.fields),
         named=stream.features.named,
         recent=pack(stream.features.recent),
-        detector=save_fields(window, _OF_WINDOW)
-        | save_fields(window, BY_SLOT, used)
+        detector=save_fields(window, _WHOLE)
+        | save_fields(window, _BY_SLOT, used)
         | save_fields(window.tree, ["tags"], used)
-        | save_fields(window, _OF_CLUSTER, clusters),
+        | save_fields(window, _BY_CLUSTER, clusters),
         tallies=save_tallies(window.tallies),
         thresholds=save_fields(window.thresholds, Thresholds.fields),
         space=save_space(window.space),
@@ -155,8 +150,8 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
     window.tree = tree = load_tree(saved.tree, window.tree, window.space, most_slots)
     resize_window(window, len(tree.keys), width)
     used = tree.keys != NONE
-    load_fields(window, saved.detector, _OF_WINDOW)
-    load_fields(window, saved.detector, BY_SLOT, used)
+    load_fields(window, saved.detector, _WHOLE)
+    load_fields(window, saved.detector, _BY_SLOT, used)
     load_fields(tree, saved.detector, ["tags"], used)
     window.fences, window.series = (
         load_fences(saved.fences, window.space),
@@ -167,7 +162,7 @@ def _restore_window(window: Window, saved: SavedModel, width: int, most_slots: i
     clusters, sizes = np.unique(window.cluster[window.cluster != NONE], return_counts=True)
     require(clusters.max(initial=0) < most_slots + 4, "micro-clusters have rows")
     window.resize(clusters=clusters.max(initial=0) + 1).cluster_size[clusters] = sizes
-    load_fields(window, saved.detector, _OF_CLUSTER, clusters)
+    load_fields(window, saved.detector, _BY_CLUSTER, clusters)
     index_times(window)
 
 

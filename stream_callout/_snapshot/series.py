@@ -3,20 +3,12 @@
 import numpy as np
 from msgspec import Struct
 
-from .._series.assessing import LARGEST
 from .._series.clock import DAY
 from .._series.fitting import fit
 from .._series.starting import new_series
 from .._state.series import NO_SERIES, ROUGHNESS, SUMMARY, Series
 from .._tree.invariants import require
-from .._tree.tree import NONE
 from .arrays import Fields, load_fields, save_fields
-
-_FIELDS = (
-    *("is_steady", "is_orderless", "first_seq", "time", "late", "patience", "silent_at"),
-    *("silenced", "start", "width", "per_day", "slot", "fitted", "due", "sources", "tracks"),
-    "history",
-)
 
 
 class SavedSeries(Struct):
@@ -30,7 +22,8 @@ class SavedSeries(Struct):
 def save_series(series: Series) -> SavedSeries | None:
     if not series.step:
         return None
-    return SavedSeries(series.step, bool(series.by_position), save_fields(series, _FIELDS))
+    fields = save_fields(series, Series.stored_by())
+    return SavedSeries(series.step, bool(series.by_position), fields)
 
 
 def load_series(saved: SavedSeries | None, features: int) -> Series:
@@ -39,17 +32,13 @@ def load_series(saved: SavedSeries | None, features: int) -> Series:
     require(1e-9 <= saved.step <= 1e12, "a series has a step")
     series = new_series(saved.step, saved.by_position)
     finest = series.per_day
-    load_fields(series, saved.fields, _FIELDS)
+    load_fields(series, saved.fields, Series.stored_by())
     tracks, history, sources = series.tracks, series.history, len(series.sources)
     require(min(finest, 1) <= series.per_day <= finest, "slots are no narrower than the step")
     require(series.width == (DAY / series.per_day if finest else series.step), "they fill a day")
-    require(abs(series.time) < np.inf and abs(series.start) < np.inf, "a series has a time")
-    require(series.silenced >= NONE and series.late >= 0, "its silence and lateness fit")
-    require({series.is_steady, series.is_orderless} <= {0, 1}, "it is of a kind")
     require(history.shape[::2] == (len(tracks), len(SUMMARY)), "each track has a history")
-    require(0 <= series.fitted <= series.slot < history.shape[1], "the history has the newest slot")
+    require(series.fitted <= series.slot < history.shape[1], "the history has the newest slot")
     require(series.fitted < series.due <= history.shape[1], "it has room until the next fit")
-    require(not (abs(history) > 2 * LARGEST).any(), "its values are within reach")
     require(not (history[..., ROUGHNESS] < 0).any(), "its changes are sizes")
     require((np.isnan(history) == np.isnan(history[..., :1])).all(), "its slots are whole")
     require(0 < sources <= min(features, len(tracks)), "each source is a feature")

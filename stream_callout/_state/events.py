@@ -1,11 +1,12 @@
 """Events as the kernels write them: rows of numbers, which Python turns into objects."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import record_type
+from .._jit.bundle import row_type
+from .._tree.tree import NONE
 
 NORMAL, LOCAL, GLOBAL, COLLECTIVE = range(4)
 RAISED, RETYPED, CLEARED, ABSORBED = range(4)
@@ -16,32 +17,57 @@ ALL_RECORDS, UNSEEN, NEARBY, RELATED, CATEGORY, LATELY, THIS_HOUR, THIS_WEEKDAY 
 ITSELF, INCREASE, AVERAGE, AVERAGE_INCREASE, UNCHANGED = range(5)
 EXPLAINED_FEATURES = 3
 
-EVENT = np.dtype(
-    record_type(
-        whole="action type seq at cluster size pattern",
-        real="time score overall isolation distance excess",
-    ).descr
-    # What `_alerts` decides by.
-    + record_type(
-        whole=(
-            "nearest "  # the seq of the normal record that it is explained by, or NONE
-            "founds "  # a micro-cluster that is far from everything
-            "like "  # the seq of the latest outlier like it, or NONE
-            "is_sudden "  # in a series: it is far from the last few records
-            "is_tentative "  # the series is too young to call it critical
-            "is_marked "  # it is cleared because a person says so
-            "lead features "  # the feature that is farthest out, and a bit for each that is far out
-            "are_few"  # so few are out that they do not take turns in the explanation
-        ),
-        real=(
-            "urgency "  # its excess, over that which alerts
-            "change step"  # in the lead; and of a series with times, else 0
-        ),
-    ).descr
-)
-DIFFERENCE = record_type(
-    whole="feature context aspect given",  # `given` is the category that the context names
-    real="value expected share low high given_value change",
-)
+
+class EventRow(NamedTuple):
+    """The first fields are those of `OutlierEvent`. The rest are what `_alerts` decides by."""
+
+    action: int = RAISED
+    type: int = NORMAL
+    seq: int = NONE
+    at: int = NONE
+    cluster: int = NONE
+    size: int = 0  # of the cluster
+    pattern: int = NO_PATTERN
+    time: float = np.nan
+    score: float = 0.0
+    overall: float = 0.0
+    isolation: float = 0.0
+    nearest: int = NONE  # the seq of the normal record that it is explained by
+    distance: float = 0.0  # to that
+
+    excess: float = 0.0
+    urgency: float = 0.0  # its excess, over that which alerts
+    founds: int = 0  # a micro-cluster that is far from everything
+    like: int = NONE  # the seq of the latest outlier like it
+    is_excursion: int = 0  # of a value from its course: it belongs with the outliers around it
+    is_sudden: int = 0  # it is far from the last few records
+    is_tentative: int = 0  # too little has been seen to call it critical
+    is_marked: int = 0  # it is cleared because a person says so
+    lead: int = NONE  # the feature that is farthest out
+    change: float = 0.0  # in that
+    features: int = 0  # a bit for each that is far out
+    are_few: int = 0  # so few are out that they do not take turns in the explanation
+    step: float = 0.0  # the seconds from one record to the next, if that is known
+
+
+class DifferenceRow(NamedTuple):
+    """One feature of an explanation. Snapshots hold some, so the order of its fields stays."""
+
+    feature: int = NONE
+    context: int = ALL_RECORDS
+    aspect: int = ITSELF
+    given: int = NONE  # the category that the context names
+    value: float = 0.0
+    expected: float = 0.0
+    share: float = 0.0
+    low: float = np.nan
+    high: float = np.nan
+    given_value: float = 0.0
+    change: float = np.nan
+
+
+EVENT, DIFFERENCE = row_type(EventRow), row_type(DifferenceRow)
+BLANK_EVENT = np.array([EventRow()], EVENT)
+BLANK_DIFFERENCE = np.array([DifferenceRow()], DIFFERENCE)
 EventRows = Annotated[NDArray[np.void], EVENT, 1]
 DifferenceRows = Annotated[NDArray[np.void], DIFFERENCE, 2]

@@ -5,7 +5,15 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, FloatBlocks, SingleBlocks, SingleTable, record_type
+from .._jit.bundle import (
+    FINITE,
+    Bundle,
+    FloatBlocks,
+    SingleBlocks,
+    SingleTable,
+    record_type,
+    stored,
+)
 from .._tree.tree import NONE
 
 # A slot of the history sums up its records. Roughness is their mean change from the one before.
@@ -15,9 +23,10 @@ MEAN, LEAST, MOST, ROUGHNESS = SUMMARY = range(4)
 VIEWS = 5
 SINGLE, SUDDEN, SHORT, SHIFT, LONG = range(VIEWS)
 UP, DOWN = range(2)
-STILL = VIEWS * 2  # one more test, after that of each view on each side
-TESTS = STILL + 1
+STILL = VIEWS * 2  # one more tail, after that of each view on each side
+TAILS = STILL + 1
 BLOCKS = 64  # that the tested part of a history is cut in
+LARGEST = 1e37  # still fits in single precision
 
 # A feature's values as they come.
 SOURCE = record_type(
@@ -52,8 +61,8 @@ FIT = record_type(
         "least most "  # of the normal values, at any time of day
         "floor ceiling"  # the natural limits
     ),
-    thresholds=TESTS,
-    units=TESTS,  # how much beyond its threshold adds 1 to an excess
+    thresholds=TAILS,
+    units=TAILS,  # how much beyond its threshold adds 1 to an excess
     statistics=VIEWS,  # of the record that is being judged, and what each is compared with
     bases=VIEWS,
     excesses=BLOCKS,  # the greatest in each
@@ -65,7 +74,11 @@ FORECAST = record_type(
 )
 # A feature of the record that is being judged.
 READING = record_type(
-    whole="track test undoes_reset is_gross is_sudden",
+    whole=(
+        "track "  # that is farthest out, or NONE if the feature has no number
+        "test in_view "  # the row of the test that it failed, and in which view
+        "undoes_reset is_gross is_sudden is_plain"
+    ),
     real="value excess",
 )
 
@@ -73,25 +86,25 @@ READING = record_type(
 class Series(Bundle):
     step: float  # in seconds, or 0 if the records are not judged as a series
     by_position: int  # set if `seq` stands in for the time
-    is_steady: int  # set unless the records come at uneven times
-    is_orderless: int  # set if no feature follows from its past
-    first_seq: int  # of the first record that it judged
-    time: float  # of the latest record
-    late: int  # records in a row that were behind it
-    patience: float  # how long a gap is no silence yet
-    silent_at: float = np.inf
-    silenced: int = NONE  # the seq that a silence was told of, or NONE
+    is_steady: int = stored(least=0, most=1)  # set unless the records come at uneven times
+    is_orderless: int = stored(least=0, most=1)  # set if no feature follows from its past
+    first_seq: int = stored()  # of the first record that it judged
+    time: float = stored(least=-FINITE, most=FINITE)  # of the latest record
+    late: int = stored(least=0)  # records in a row that were behind it
+    patience: float = stored()  # how long a gap is no silence yet
+    silent_at: float = stored(fill=np.inf)
+    silenced: int = stored(fill=NONE, least=NONE)  # the seq that a silence was told of
 
-    start: float  # the local time at which slot 0 begins
-    width: float  # of a slot, in seconds
-    per_day: int  # slots, or 0 if the series has no days
-    slot: int  # the newest
-    fitted: int  # the slot in which all tracks were last fitted
-    due: int  # and that in which they are next
+    start: float = stored(least=-FINITE, most=FINITE)  # the local time at which slot 0 begins
+    width: float = stored()  # of a slot, in seconds
+    per_day: int = stored()  # slots, or 0 if the series has no days
+    slot: int = stored()  # the newest
+    fitted: int = stored(least=0)  # the slot in which all tracks were last fitted
+    due: int = stored()  # and that in which they are next
     wants_fit: int
-    sources: Annotated[NDArray[np.void], SOURCE, 1]
-    tracks: Annotated[NDArray[np.void], TRACK, 1]
-    history: SingleBlocks  # by track and slot
+    sources: Annotated[NDArray[np.void], SOURCE, 1] = stored()
+    tracks: Annotated[NDArray[np.void], TRACK, 1] = stored()
+    history: SingleBlocks = stored(fill=np.nan, least=-2 * LARGEST, most=2 * LARGEST)  # by track
 
     # The rest follows from the above.
     fits: Annotated[NDArray[np.void], FIT, 1]
@@ -99,12 +112,11 @@ class Series(Bundle):
     forecast_from: int
     failed_fits: int  # since it was started or loaded
     trails: FloatBlocks  # by track: rings of what the latest slots showed
-    views: SingleTable  # while fitting: by test and slot
+    views: SingleTable  # while fitting: by tail and slot
     crowd: float  # the excess that one feature needs, since there are several
     several: float  # and the doublings of their excesses that features need together
     readings: Annotated[NDArray[np.void], READING, 1]
     needs: float  # the excess from which a feature counts in the latest verdict
-    lead: int  # and the feature that is farthest out
 
 
 NO_SERIES = Series()

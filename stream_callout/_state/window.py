@@ -7,13 +7,34 @@ ring come a few slots for outliers that are remembered beyond the window.
 import numpy as np
 
 from .._jit.arena import Storage
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, Singles, sized
+from .._jit.bundle import (
+    FINITE,
+    Bundle,
+    Flags,
+    Floats,
+    FloatTable,
+    Ints,
+    Places,
+    Singles,
+    sized,
+    stored,
+)
 from .._jit.linking import kernel
 from .._tree.scratch import Scratch, scratch_for
 from .._tree.tree import NONE, Tree, reserve_slots
-from .events import EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
+from .events import COLLECTIVE, EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
 from .series import NO_SERIES, Series
-from .space import NO_FENCES, NO_SPACE, NO_TALLIES, TAILS_SHAPE, Fences, Space, Tallies
+from .space import (
+    LISTED,
+    NO_FENCES,
+    NO_SPACE,
+    NO_TALLIES,
+    TAILS_SHAPE,
+    UNDECIDED,
+    Fences,
+    Space,
+    Tallies,
+)
 
 # The tree's tags. Only an inlier counts as a normal neighbour: a record that is normal or absorbed.
 # One that a person has marked as normal is an inlier too, and is remembered.
@@ -21,6 +42,7 @@ INLIER, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
 MOST_PEERS = 8
 CLUSTER_SHARE = 0.1  # of the records: a group that is larger is normal
 NEVER = 2**62
+LARGEST_COUNT = 2**60  # in a snapshot, which leaves room to count on
 GONE = 0.1  # records in a window: a feature that is rarer has vanished
 FEWEST_JUDGED = 4  # a record and its three neighbours
 DENSITIES = "spacing", "local", "oddness"
@@ -70,41 +92,42 @@ class Window(Bundle):
     memory: int  # how many slots follow the ring
     max_age: float = np.inf
 
-    seq: int  # of the next record
+    seq: int = stored(least=0, most=LARGEST_COUNT)  # of the next record
     arriving: int  # seq of the record that is being inserted, or last was
-    judging: int  # 0 during the warm-up
-    warm_from: int  # seq of the first record of the latest warm-up
-    outliers: int  # in the window, and not absorbed
-    crowd: int  # outliers with only short calms between them, whatever the user's rules say
-    crowd_end: int  # the seq of the latest
-    remembered: int  # so far; the next memory slot follows from it
-    has_marks: int
-    scored_leaf: int = NONE  # of a normal record that has just been scored
-    calibrate_at: int = NEVER
+    judging: int = stored(least=0, most=1)  # 0 during the warm-up
+    warm_from: int = stored(least=0, most=LARGEST_COUNT)  # the first seq of the latest warm-up
+    outliers: int = stored()  # in the window, and not absorbed
+    # Outliers with only short calms between them, whatever the user's rules say; and the latest.
+    crowd: int = stored(least=0, most=LARGEST_COUNT)
+    crowd_end: int = stored(least=0, most=LARGEST_COUNT)
+    remembered: int = stored(least=0, most=LARGEST_COUNT)  # so far; that gives the next slot
+    has_marks: int = stored(least=0, most=1)
+    calibrate_at: int = stored(fill=NEVER)
     pause_at: int  # the seq at which Python has work to do
-    pause_below: int  # and the number of records held under which it has
+    pause_below: int = stored(least=0)  # and the number of records held under which it has
 
-    kinds: Flags = sized("features")
-    presence: Floats = sized("features")  # the share of recent records that had it
-    least: Floats = sized("features", fill=np.inf)  # among normal records
-    most: Floats = sized("features", fill=-np.inf)
+    kinds: Flags = stored("features", least=UNDECIDED, most=LISTED)
+    presence: Floats = stored("features", least=0, most=2)  # the share of recent records with it
+    least: Floats = stored("features", fill=np.inf)  # among normal records
+    most: Floats = stored("features", fill=-np.inf)
 
-    latest_differences: DifferenceRows = sized("latest", EXPLAINED_FEATURES)  # in a series
-    peers: Ints = sized("peers")  # of the outlier at hand, or the neighbours of a scored record
+    latest_differences: DifferenceRows = stored("latest", EXPLAINED_FEATURES)  # in a series
+    peers: Ints = sized("peers")  # room for the peers of one outlier
 
-    time: Floats = sized("slots", fill=np.nan)
-    score: Floats = sized("slots")
-    imputed: Flags = sized("slots")
-    type: Flags = sized("slots", fill=NORMAL)
-    excess: Singles = sized("slots")  # of an outlier, as `_verdicts/tails.py` defines it
-    spacing: Singles = sized("slots")  # the mean distance to the nearest few records of any kind
-    local: Singles = sized("slots")  # the typical spacing around it
-    oddness: Singles = sized("slots")  # its spacing, over the typical one around its neighbours
-    cluster: Places = sized("slots", fill=NONE)  # a row of the clusters
-    values: FloatTable = sized("slots", "features", fill=np.nan)  # last: see `storage_of_verdicts`
+    time: Floats = stored("slots", fill=np.nan, least=-FINITE, most=FINITE)
+    score: Floats = stored("slots", least=0)
+    imputed: Flags = stored("slots")
+    type: Flags = stored("slots", least=NORMAL, most=COLLECTIVE)
+    excess: Singles = stored("slots", least=0)  # of an outlier, as `_verdicts/tails.py` defines it
+    spacing: Singles = stored("slots")  # the mean distance to the nearest few records of any kind
+    local: Singles = stored("slots")  # the typical spacing around it
+    oddness: Singles = stored("slots")  # its spacing, over the typical one around its neighbours
+    cluster: Places = stored("slots", fill=NONE, least=NONE)  # a row of the clusters
+    # The last by slot: see `storage_of_verdicts`.
+    values: FloatTable = stored("slots", "features", fill=np.nan, least=-FINITE, most=FINITE)
 
-    cluster_name: Ints = sized("clusters")
-    cluster_latest: Ints = sized("clusters")
+    cluster_name: Ints = stored("clusters")
+    cluster_latest: Ints = stored("clusters")
     cluster_size: Places = sized("clusters")
     earliest: Floats  # under max_age, a tournament tree over `time`
 
@@ -129,9 +152,6 @@ class Batch(Bundle):
     done: int
 
 
-BY_FEATURE = "kinds", "presence", "least", "most"
-BY_SLOT = "values", "time", "type", "cluster", "imputed", "score", "excess", *DENSITIES
-BY_CLUSTER = "cluster_name", "cluster_size", "cluster_latest"
 EVENTS_OF_ARRIVAL = MOST_PEERS + 2  # its own, its peers', and the end of a silence
 _FEW_SLOTS = 1024  # a smaller window keeps no spare event rows, which would be much of its size
 
@@ -170,6 +190,23 @@ def index_times(window: Window) -> None:
         while len(levels[-1]) > 1:
             levels.append(levels[-1].reshape(-1, 2).min(axis=1))
         window.earliest = np.concatenate([[np.inf], *reversed(levels)])
+
+
+@kernel
+def ring_slot(window: Window, seq: int) -> int:
+    return seq % (window.size + 1)
+
+
+@kernel
+def slot_of(window: Window, seq: int) -> int:
+    """Return the slot of a record that is held or remembered, and else NONE."""
+    keys, slot = window.tree.keys, ring_slot(window, seq)
+    if slot < len(keys) and keys[slot] == seq:
+        return slot
+    for slot in range(window.size + 1, len(keys)):
+        if keys[slot] == seq:
+            return slot
+    return NONE
 
 
 @kernel

@@ -10,21 +10,24 @@ from .._alerts.weighing import weigh
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._jit.prefetching import prefetch
-from .._series.assessing import time_of
+from .._judges import choice as judge
+from .._judges.of_series import note_bands
 from .._series.clock import FEWEST_TIMES
-from .._state.events import COLLECTIVE, LOCAL, NO_PATTERN, NORMAL, RAISED
+from .._state.embedding import load
+from .._state.events import COLLECTIVE, NORMAL, RAISED
 from .._state.tallies import count_record
-from .._state.window import EVENTS_OF_ARRIVAL, INLIER, NEVER, OUTLIER, Batch, Window, lacks_room
-from .._tree.distances import is_compact
-from .._tree.insertion import attach
+from .._state.window import EVENTS_OF_ARRIVAL, INLIER, NEVER, Batch, Window, lacks_room, ring_slot
+from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
+from .._tree.scores import distance_to_bulk
 from .._tree.scratch import is_of_another_thread
 from .._tree.tree import CALLBACK, NONE
-from .._verdicts.changes import announce, flag, reconsider
+from .._verdicts.changes import raise_outlier
+from .._verdicts.density import settle_in_leaf
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.fences import follow, shapes_tails
-from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers
+from .._verdicts.findings import Case, Finding
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .._verdicts.thresholds import calibrate, count_as_normal
 from .departure import (
     EVENTS_OF_DELETION,
@@ -33,17 +36,7 @@ from .departure import (
     end_warm_up,
     make_way,
     mark_normal,
-    ring_slot,
     set_time,
-)
-from .examination import Finding, examine, keep_for_learning
-from .series_verdicts import (
-    announce_in_series,
-    describe_in_series,
-    is_fit_due,
-    learn_in_series,
-    note_bands,
-    peers_in_run,
 )
 
 LEARN, SCORE, PEEK, DELETE, MARK, FLUSH = range(6)
@@ -60,11 +53,7 @@ def advance(window: Window, batch: Batch) -> bool:
     DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
     serves all, as each costs a compile.
     """
-    if is_compact(window.tree):
-        _prefetch_model(window)
     while True:
-        # What SCORE has found holds only until anything else happens.
-        scored_leaf, window.scored_leaf = window.scored_leaf, NONE
         if _is_due(window):
             return True
         row, mode = batch.done, batch.mode
@@ -72,7 +61,6 @@ def advance(window: Window, batch: Batch) -> bool:
             calibrate(window)
             continue
         if row == len(batch.scores):
-            window.scored_leaf = scored_leaf
             return False
         if batch.replaces[row] != NONE and lacks_room_for_row(window, batch):
             return True
@@ -90,20 +78,10 @@ def advance(window: Window, batch: Batch) -> bool:
             if mode == FLUSH:
                 end_warm_up(window)
             batch.done += 1
-        elif _arrive(window, batch, scored_leaf):
+        elif _arrive(window, batch):
             batch.done += 1
         else:
             return True
-
-
-@kernel
-def _prefetch_model(window: Window) -> None:
-    slot = ring_slot(window, window.seq)
-    prefetch(window, slot)
-    prefetch(window.tree, slot)
-    prefetch(window.space, slot)
-    prefetch(window.fences, slot)
-    prefetch(window.thresholds, slot)
 
 
 @kernel
@@ -117,7 +95,7 @@ def _is_due(window: Window) -> bool:
         or held < window.pause_below
         or is_crowded(window)
         or lacks_nodes(tree)
-        or is_fit_due(window)
+        or judge.is_fit_due(window)
         or tree.failed
     )
 
@@ -143,7 +121,7 @@ def lacks_room_for_row(window: Window, batch: Batch) -> bool:
 
 
 @kernel
-def _arrive(window: Window, batch: Batch, scored_leaf: int) -> bool:
+def _arrive(window: Window, batch: Batch) -> bool:
     """Score, judge and perhaps learn one record. False if Python must act first.
 
     That is so if there is no room for its events, or if the distance function failed on it.
@@ -155,22 +133,25 @@ def _arrive(window: Window, batch: Batch, scored_leaf: int) -> bool:
         _pass_over(window, batch)
         return True
     tree.keys[slot] = window.seq
-    finding = examine(window, slot, given, time, scored_leaf)
-    if tree.failed or (_may_tell(window, batch, finding) and lacks_room(window, EVENTS_OF_ARRIVAL)):
+    leaf, case = _place(window, slot, given)
+    finding = judge.find(window, case, given, time)
+    # A small model has no room for events until it needs it.
+    may_tell = finding.type != NORMAL or batch.mode == PEEK or judge.may_revise(window, case)
+    if tree.failed or (may_tell and batch.mode != SCORE and lacks_room(window, EVENTS_OF_ARRIVAL)):
         tree.keys[slot], tree.failed = NONE, 0  # the tree is unharmed
         return False
-    batch.scores[row] = window.score[slot]
-    if len(batch.bands) and window.series.step:
-        note_bands(window, time_of(window, time), batch.bands[row])
+    batch.scores[row] = window.score[slot] = finding.score
+    window.excess[slot] = finding.excess
+    if len(batch.bands):
+        note_bands(window, time, batch.bands[row])
     if batch.mode == LEARN:
         end_silence(window, time)
     if batch.mode == LEARN and not in_maintenance(window.rules, time):
-        _learn(window, slot, given, time, finding)
+        _hold(window, slot, leaf, given, time)
+        _learn(window, case, given, finding)
         return True
 
-    if batch.mode == SCORE:
-        keep_for_learning(window, slot, finding)
-    elif batch.mode == PEEK or finding.type != NORMAL:
+    if batch.mode == PEEK or (batch.mode == LEARN and finding.type != NORMAL):
         _foretell(window, slot, finding, time)
     tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
     failed, tree.failed = tree.failed, 0
@@ -180,7 +161,18 @@ def _arrive(window: Window, batch: Batch, scored_leaf: int) -> bool:
 
 
 @kernel
-def _learn(window: Window, slot: int, given: Floats, time: float, finding: Finding) -> None:
+def _place(window: Window, slot: int, given: Floats) -> tuple[int, Case]:
+    """Find a record's leaf and its score as a normal record. Nothing changes outside its slot."""
+    load(window, slot, given)
+    leaf = descend(window.tree, slot)
+    bulk = distance_to_bulk(window.tree, slot, window.scratch)
+    window.score[slot] = bulk / window.thresholds.spread
+    around = settle_in_leaf(window, window.tree, slot, leaf)
+    return leaf, Case(slot, bulk, around, window.spacing[slot])
+
+
+@kernel
+def _hold(window: Window, slot: int, leaf: int, given: Floats, time: float) -> None:
     tree = window.tree
     _note_presence(window, given)
     tree.tags[slot] = INLIER
@@ -188,43 +180,23 @@ def _learn(window: Window, slot: int, given: Floats, time: float, finding: Findi
     if window.schedule.review_at == NEVER and not math.isnan(time):  # this may be a series
         window.schedule.review_at = window.seq + FEWEST_TIMES
         window.pause_at = min(window.pause_at, window.schedule.review_at)
-    attach(tree, slot, finding.leaf)
+    attach(tree, slot, leaf)
     for category in range(tree.categories):
         count_record(window, slot, category)
     window.seq += 1
-    first = window.pending
+
+
+@kernel
+def _learn(window: Window, case: Case, given: Floats, finding: Finding) -> None:
+    slot, first = case.slot, window.pending
     if finding.type != NORMAL:
-        flag(window, slot, finding.type)
-        if finding.pattern == NO_PATTERN:
-            announce(window, slot, finding.nearest, find_peers(window, slot, finding.reach))
-        else:
-            announce_in_series(window, slot, finding.nearest, finding.pattern)
-        weigh(window, first)
-        if shapes_tails(window, slot):
-            follow(window, slot)
-    else:
-        if count_as_normal(window, slot):
-            follow(window, slot)
-        for other in finding.around:
-            if _is_local_outlier(window, other):
-                reconsider(window, other)
-    if window.series.step:
-        learn_in_series(window, slot, given)
+        raise_outlier(window, slot, finding, judge.peers_of(window, slot, finding))
+        judge.give_reason(window, slot, finding, first)
+    if count_as_normal(window, slot) if finding.type == NORMAL else shapes_tails(window, slot):
+        follow(window, slot)
+    judge.learn(window, case, given)
+    weigh(window, first)
     drop_oldest(window)
-
-
-@kernel
-def _may_tell(window: Window, batch: Batch, finding: Finding) -> bool:
-    """Return whether a record may cause events. A small model has no room for them until then."""
-    may_tell = finding.type != NORMAL or window.series.step != 0 or batch.mode == PEEK
-    for other in finding.around:
-        may_tell |= _is_local_outlier(window, other)
-    return may_tell and batch.mode != SCORE
-
-
-@kernel
-def _is_local_outlier(window: Window, slot: int) -> bool:
-    return bool(slot != NONE and window.type[slot] == LOCAL and window.tree.tags[slot] == OUTLIER)
 
 
 @kernel
@@ -234,13 +206,10 @@ def _foretell(window: Window, slot: int, finding: Finding, time: float) -> None:
         window.type[slot] = NORMAL
         report(window, slot, RAISED, UNKNOWN)
         return
-    is_in_series = finding.pattern != NO_PATTERN
-    peers = peers_in_run(window, slot) if is_in_series else find_peers(window, slot, finding.reach)
-    window.type[slot] = COLLECTIVE if peers >= SMALLEST_CLUSTER - 1 else finding.type
-    window.time[slot] = time
+    is_collective = len(judge.peers_of(window, slot, finding).slots) >= SMALLEST_CLUSTER - 1
+    window.type[slot], window.time[slot] = COLLECTIVE if is_collective else finding.type, time
     report(window, slot, RAISED, finding.nearest)
-    if is_in_series:
-        describe_in_series(window, window.pending - 1, finding.pattern, time_of(window, time))
+    judge.give_reason(window, slot, finding, window.pending - 1)
 
 
 @kernel

@@ -4,33 +4,31 @@ import numpy as np
 
 from .._alerts.weighing import weigh
 from .._jit.linking import kernel
+from .._jit.lowering import copy_slot
+from .._judges import choice as judge
+from .._series.marks import keep_as_judged
 from .._state.events import CLEARED, GLOBAL, NORMAL, RETYPED
-from .._state.space import WORD
 from .._state.window import (
     EVENTS_OF_ARRIVAL,
     FEWEST_JUDGED,
-    INLIER,
     MARKED,
     OUTLIER,
     Window,
+    ring_slot,
+    slot_of,
 )
 from .._tree.removal import remove
 from .._tree.search import EXACT
 from .._tree.tree import NONE
-from .._verdicts.changes import announce, clear, flag, judge_again, make_inlier
-from .._verdicts.density import nearest_normal, neighbours_in_leaf
+from .._verdicts.changes import clear, make_inlier
+from .._verdicts.density import nearest_normal
 from .._verdicts.event_rows import UNKNOWN, report
-from .._verdicts.micro_clusters import SMALLEST_CLUSTER, find_peers, leave
-from .._verdicts.rule import lift_score, lone_type
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER, leave
+from .._verdicts.rule import lone_type
 
 # Of a larger micro-cluster only the last members are remembered, so that it crowds out no others.
 _REMEMBERED_MEMBERS = 16
 EVENTS_OF_DELETION = SMALLEST_CLUSTER + 2 * EVENTS_OF_ARRIVAL  # it may leave two orphans
-
-
-@kernel
-def ring_slot(window: Window, seq: int) -> int:
-    return seq % (window.size + 1)
 
 
 @kernel
@@ -109,15 +107,12 @@ def drop_oldest(window: Window) -> None:
     if (isolated and is_few) or tree.tags[slot] & MARKED:
         target = _memory_slot(window, tree.tags[slot] & MARKED != 0)
         forget(window, target)
-        for i in range(window.values.shape[1]):
-            window.values[target, i] = window.values[slot, i]
+        copy_slot(window, slot, target)
         for i in range(tree.points.shape[1]):
             tree.points[target, i] = tree.points[slot, i]
         tree.keys[target], tree.tags[target] = tree.keys[slot], tree.tags[slot]
-        window.excess[target], window.imputed[target] = window.excess[slot], window.imputed[slot]
-        window.type[target], window.score[target] = window.type[slot], window.score[slot]
         window.spacing[target] = window.local[target] = window.oddness[target] = 0
-        window.cluster[target], window.cluster[slot] = cluster, NONE
+        window.cluster[slot] = NONE
         set_time(window, target, window.time[slot])
     forget(window, slot)
 
@@ -145,24 +140,13 @@ def _memory_slot(window: Window, is_for_mark: bool) -> int:
 
 
 @kernel
-def _slot_of(window: Window, seq: int) -> int:
-    keys, slot = window.tree.keys, ring_slot(window, seq)
-    if slot < len(keys) and keys[slot] == seq:
-        return slot
-    for slot in range(window.size + 1, len(keys)):
-        if keys[slot] == seq:
-            return slot
-    return NONE
-
-
-@kernel
 def mark_normal(window: Window, seq: int) -> None:
     """Clear a record and its micro-cluster, and keep it as a normal neighbour for good."""
-    slot = _slot_of(window, seq)
+    slot = slot_of(window, seq)
     if slot == NONE or window.type[slot] == NORMAL:
         return
     cluster = window.cluster[slot]
-    _keep_as_judged(window, slot)
+    keep_as_judged(window, slot)
     for member in range(len(window.cluster)):
         if member == slot or (cluster != NONE and window.cluster[member] == cluster):
             clear(window, member)
@@ -174,46 +158,22 @@ def mark_normal(window: Window, seq: int) -> None:
 
 
 @kernel
-def _keep_as_judged(window: Window, slot: int) -> None:
-    """A counter never has the same value again, so its mark keeps the increase."""
-    before = _slot_of(window, window.tree.keys[slot] - 1) if window.tree.keys[slot] else NONE
-    if before == NONE:
-        return
-    for track in window.series.tracks:
-        feature = track["feature"]
-        if track["is_increase"] and window.values[before, feature] < WORD:
-            window.values[slot, feature] -= window.values[before, feature]
-
-
-@kernel
 def delete(window: Window, seq: int) -> None:
     """Delete a record, if it is still known, and review the verdicts that rested on it."""
-    tree, slot = window.tree, _slot_of(window, seq)
+    slot = slot_of(window, seq)
     if slot == NONE:
         return
     if window.type[slot] != NORMAL:
         report(window, slot, CLEARED, NONE)
-    cluster, orphans = window.cluster[slot], (NONE, NONE)
-    if window.judging and not window.series.step and tree.leaf_of[slot] != NONE:
-        orphans = _orphans_of(window, slot)
+    cluster, orphans = window.cluster[slot], judge.forget(window, slot)
     forget(window, slot)
     if cluster != NONE and window.cluster_size[cluster] < SMALLEST_CLUSTER:
         _dissolve(window, cluster)
+    first = window.pending
     for orphan in orphans:
-        if orphan != NONE and window.type[orphan] == NORMAL and tree.tags[orphan] == INLIER:
-            _review(window, orphan)
-
-
-@kernel
-def _orphans_of(window: Window, slot: int) -> tuple[int, int]:
-    """Return two of a record's neighbours that have none nearer than it, or else NONE."""
-    tree, first, second = window.tree, NONE, NONE
-    for other in neighbours_in_leaf(window, tree, slot, tree.leaf_of[slot]).slots:
-        if other not in (NONE, first, second) and second == NONE:
-            around = neighbours_in_leaf(window, tree, other, tree.leaf_of[other])
-            if around.slots[0] == slot:
-                first, second = other, first
-    return first, second
+        if orphan != NONE:
+            judge.review(window, orphan)
+    weigh(window, first)
 
 
 @kernel
@@ -224,15 +184,3 @@ def _dissolve(window: Window, cluster: int) -> None:
             isolation = nearest_normal(window, slot, EXACT).distance
             window.type[slot] = lone_type(window, isolation)
             report(window, slot, RETYPED, UNKNOWN)
-
-
-@kernel
-def _review(window: Window, slot: int) -> None:
-    """Raise a record that only the deleted one had kept company."""
-    outlier_type, nearest, reach = judge_again(window, slot)
-    if outlier_type != NORMAL:
-        flag(window, slot, outlier_type)
-        lift_score(window, slot, nearest)
-        first = window.pending
-        announce(window, slot, nearest, find_peers(window, slot, reach))
-        weigh(window, first)

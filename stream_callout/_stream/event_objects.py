@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
 
-from .._alerts.weighing import Weight
 from .._events import (
     Action,
     Explanation,
@@ -16,6 +14,7 @@ from .._events import (
 )
 from .._features.columns import Features
 from .._jit.bundle import Floats
+from .._judges.of_series import BAND
 from .._state.events import (
     ALL_RECORDS,
     AVERAGE,
@@ -33,11 +32,12 @@ from .._state.events import (
     THIS_WEEKDAY,
     UNCHANGED,
     UNSEEN,
+    DifferenceRow,
+    EventRow,
 )
 from .._state.space import WORD
 from .._state.window import Window
 from .._tree.tree import NONE
-from .series_verdicts import BAND
 
 TYPES = {LOCAL: OutlierType.LOCAL, GLOBAL: OutlierType.GLOBAL, COLLECTIVE: OutlierType.COLLECTIVE}
 _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
@@ -59,34 +59,32 @@ _ASPECTS = {
 
 def tell_events(
     window: Window, features: Features, ids: Mapping[int, Hashable]
-) -> Iterator[tuple[OutlierEvent, Weight]]:
+) -> Iterator[tuple[OutlierEvent, EventRow]]:
     """Read the window's events. None of them alerts yet."""
     id_of, count = ids.get, window.pending
-    for row, differences in zip(
-        window.events[:count].tolist(), window.differences[:count].tolist(), strict=True
-    ):
-        action, kind, seq, at, cluster, size, pattern = row[:7]
-        time, score, overall, isolation, distance = row[7:12]
-        weight, explanation = Weight._make(row[13:]), None
-        if weight.nearest >= 0:
-            told = [_tell(one, differences, features) for one in differences if one[0] >= 0]
-            explanation = Explanation(id_of(weight.nearest, weight.nearest), distance, tuple(told))
+    rows = map(EventRow._make, window.events[:count].tolist())
+    for row, differences in zip(rows, window.differences[:count].tolist(), strict=True):
+        explanation, overall = None, row.overall
+        if row.nearest != NONE:
+            named = [one for one in map(DifferenceRow._make, differences) if one.feature != NONE]
+            told = tuple([_tell(one, named, features) for one in named])
+            explanation = Explanation(id_of(row.nearest, row.nearest), row.distance, told)
         event = OutlierEvent(
-            _ACTIONS[action],
-            TYPES[kind],
-            id_of(seq, seq),
-            seq,
-            time if time == time else None,
-            at,
-            score,
-            PaperScores(overall, overall * isolation, overall / (1 + isolation)),
-            cluster if size else None,
-            size or None,
-            False,
-            explanation,
-            pattern=_PATTERNS[pattern],
+            action=_ACTIONS[row.action],
+            type=TYPES[row.type],
+            id=id_of(row.seq, row.seq),
+            seq=row.seq,
+            time=None if math.isnan(row.time) else row.time,
+            at=row.at,
+            score=row.score,
+            scores=PaperScores(overall, overall * row.isolation, overall / (1 + row.isolation)),
+            cluster=row.cluster if row.size else None,
+            cluster_size=row.size or None,
+            alert=False,
+            explanation=explanation,
+            pattern=_PATTERNS[row.pattern],
         )
-        yield event, weight
+        yield event, row
 
 
 def tell_normal(
@@ -109,25 +107,22 @@ def tell_normal(
             value, expected = values[feature], usual[feature]
             low, high = window.least.item(feature), window.most.item(feature)
         low = low if low <= high and value < WORD else math.nan
-        row = feature, context, aspect, NONE, value, expected, 0.0, low, high, 0.0, 0.0
+        row = DifferenceRow(feature, context, aspect, NONE, value, expected, low=low, high=high)
         if value == value and expected == expected:
             told.append(_tell(row, [], features))
     return Explanation(ids.get(nearest, nearest), float(event["distance"]), tuple(told))
 
 
-def _tell(row: tuple[Any, ...], rows: list[Any], features: Features) -> FeatureDifference:
-    feature, context, aspect, given, value, expected, share, low, high, given_value, _ = row
-    labels, text_of, words = features.labels, features.words.text_of, _CONTEXTS.get(context)
-    if context == RELATED:
-        others = [labels[other[0]] for other in rows if other[0] not in (feature, NONE)]
+def _tell(row: DifferenceRow, rows: list[DifferenceRow], features: Features) -> FeatureDifference:
+    labels, text_of, words = features.labels, features.words.text_of, _CONTEXTS.get(row.context)
+    if row.context == RELATED:
+        others = [labels[other.feature] for other in rows if other is not row]
         names = [name if isinstance(name, str) else f"feature {name}" for name in others]
         words = f"given {' and '.join(names) or 'the other features'}"
-    elif context == CATEGORY:
-        words = f"where {labels[given]} is {text_of(given_value)!r}"
-    elif aspect:
-        words = f"{words}{_ASPECTS[aspect]}"
-    if low != low:
-        low = high = None
-    if value >= WORD or expected >= WORD:
-        value, expected = text_of(value), text_of(expected)
-    return FeatureDifference(labels[feature], value, expected, share, low, high, words)
+    elif row.context == CATEGORY:
+        words = f"where {labels[row.given]} is {text_of(row.given_value)!r}"
+    elif row.aspect:
+        words = f"{words}{_ASPECTS[row.aspect]}"
+    low, high = (None, None) if math.isnan(row.low) else (row.low, row.high)
+    value, expected = text_of(row.value), text_of(row.expected)
+    return FeatureDifference(labels[row.feature], value, expected, row.share, low, high, words)

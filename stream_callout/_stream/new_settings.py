@@ -8,8 +8,6 @@ from .._settings import Settings
 from .._state.events import GLOBAL
 from .._state.series import NO_SERIES
 from .._state.window import (
-    BY_CLUSTER,
-    BY_SLOT,
     MARKED,
     NEVER,
     OUTLIER,
@@ -79,18 +77,19 @@ def _move_records(window: Window, size: int) -> None:
 
     moved = new_tree(tree.metric, capacity_for(0), np.zeros((slots, 0), np.float32))
     moved.callback, moved.keys[new], moved.tags[new] = tree.callback, tree.keys[old], tree.tags[old]
-    kept = {name: getattr(window, name) for name in (*BY_SLOT, *BY_CLUSTER)}
+    by_slot, by_cluster = Window.stored_by("slots"), Window.stored_by("clusters")
+    kept = {name: getattr(window, name) for name in by_slot + by_cluster}
     window.tree, window.size, window.memory = moved, size, memory
     resize_window(window, 0, len(window.kinds))
     resize_window(window, slots, len(window.kinds))
-    for name in BY_SLOT:
+    for name in by_slot:
         getattr(window, name)[new] = kept[name][old]
     members = np.flatnonzero(window.cluster != NONE)
     rows, window.cluster[members], sizes = np.unique(
         window.cluster[members], return_inverse=True, return_counts=True
     )
-    window.cluster_size[:] = 0
-    for name in BY_CLUSTER:
-        getattr(window, name)[: len(rows)] = sizes if name == "cluster_size" else kept[name][rows]
+    window.cluster_size[:] = np.pad(sizes, (0, len(window.cluster_size) - len(rows)))
+    for name in by_cluster:
+        getattr(window, name)[: len(rows)] = kept[name][rows]
     window.outliers = int((tree.tags[held] == OUTLIER).sum())
     window.remembered = len(remembered)

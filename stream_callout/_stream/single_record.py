@@ -14,7 +14,6 @@ from .._features.words import Words
 from .._state.space import LISTED, TEXT
 from .._state.window import Batch
 from .._tree.tree import NONE
-from .arrival import LEARN, SCORE
 
 _MODE, _DONE = Batch.fields["mode"].offset, Batch.fields["done"].offset
 _read_score = struct.Struct("d").unpack_from
@@ -42,14 +41,13 @@ class SingleRecord:
     """A batch of one record, which has a fitting value for each known feature and nothing else."""
 
     __slots__ = (
-        *("batch", "_scored", "_width", "_values_of", "_texts", "_write"),
+        *("batch", "_width", "_values_of", "_texts", "_write"),
         *("_table", "_arena", "_row_at", "_score_at"),
     )
 
     def __init__(self, names: list[Hashable], named: bool, kinds: bytes) -> None:
         self._values_of, self._texts, self._write = _format_of(tuple(names), named, kinds)
         self.batch = Batch().resize(rows=1, features=len(names))
-        self._scored: dict[Any, Any] | None = None  # a copy of the record, until it is learned
         self._width, self._table = len(names), self.batch.table
         self._arena, self._row_at = self.batch.locate("times")
         _, self._score_at = self.batch.locate("scores")
@@ -59,12 +57,11 @@ class SingleRecord:
 
         If not, the general one says what is wrong.
         """
-        self._scored = None
         try:
             numbers = values = self._values_of[type(x)](x)
             if self._texts:
                 numbers, values = self._coded(values, words)
-            if not isfinite(total := sum(numbers)):
+            if not isfinite(sum(numbers)):
                 return False
             seconds = nan if time is None else read_time(time)
             self._write(self._arena, self._row_at, seconds, NONE, *values)
@@ -72,21 +69,8 @@ class SingleRecord:
             return False
         if len(x) != self._width:
             return False
-        # With such a total, no value is an array that could change while we keep it.
-        if mode == SCORE and time is None and type(x) is dict and type(total) in (float, int):
-            self._scored = x.copy()
         table = self._table
         table[_MODE], table[_DONE] = mode, 0
-        return True
-
-    def load_again(self, x: Any) -> bool:
-        """Return whether `x` is the record that was last scored. If so, load it to be learned."""
-        try:
-            if type(x) is not dict or x != self._scored:
-                return False
-        except Exception:  # as from pandas' NA, which is neither equal nor unequal
-            return False
-        self._scored, self._table[_MODE], self._table[_DONE] = None, LEARN, 0
         return True
 
     def score(self) -> float:

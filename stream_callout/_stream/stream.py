@@ -26,6 +26,7 @@ from .._features.named_in_settings import check_named_features
 from .._features.times import read_times, split_times, warn_of_unused_times
 from .._features.words import Words
 from .._jit.bundle import Floats, Ints
+from .._judges.of_series import BAND
 from .._settings import Settings
 from .._state.events import NORMAL
 from .._state.space import UNDECIDED
@@ -33,7 +34,6 @@ from .._state.window import Batch, add_room, empty_events, lacks_room
 from .._tree.tree import NONE
 from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
 from .event_objects import tell_events, tell_normal
-from .series_verdicts import BAND
 from .single_record import SingleRecord
 from .upkeep import Upkeep
 
@@ -110,16 +110,6 @@ class Stream:
         self.upkeep.run(single.batch)
         self.unfinished = None
         return single.score()
-
-    def learn_scored(self, x: Any) -> bool:
-        """Learn the record that was last scored without reading it again. False for any other."""
-        single = self._single
-        if not single or self.ids.by_seq or self.on_bands or not single.load_again(x):
-            return False
-        self.unfinished = single.batch
-        self.upkeep.run(single.batch)
-        self.unfinished = None
-        return True
 
     def _new_single(self) -> SingleRecord | None:
         """Return the fast path, once it is known what each feature holds."""

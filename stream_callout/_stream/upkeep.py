@@ -10,6 +10,8 @@ from .._alerts.weighing import weigh_from
 from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
 from .._jit.compiling import load_entries
+from .._judges import choice as judge
+from .._judges.whole_window import absorb_crowd, judge_all, rescore, review_groups
 from .._series.clock import FEWEST_TIMES
 from .._series.history import refit
 from .._series.starting import review_series
@@ -29,12 +31,10 @@ from .._tree.nodes import lacks_nodes
 from .._tree.scratch import is_of_another_thread, scratch_for
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
-from .._verdicts.whole_window import absorb_crowd, judge_all, rescore, review_groups
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_row
 from .background import Job
 from .drift import has_moved
 from .refinement import Refined, Refinement, fill_newcomers, swap_in
-from .series_verdicts import is_fit_due
 from .undo import Undo
 
 _FIRST_SLOTS, _FEW_SLOTS = 72, 100  # so few triple, since a step costs more than they do
@@ -106,7 +106,7 @@ class Upkeep:
                 self._shrink()
             elif window.seq >= window.pause_at:
                 self._keep_schedule()
-            elif is_fit_due(window):
+            elif judge.is_fit_due(window):
                 refit(window)
             elif lacks_nodes(window.tree):
                 add_nodes(window.tree)
@@ -115,10 +115,8 @@ class Upkeep:
             self.raise_failure()
 
     def step(self) -> Undo:
-        window, series = self.window, self.window.series
-        owners = [self, window, window.tree, window.thresholds, window.schedule]
-        if series.step:
-            owners.append(series)
+        window = self.window
+        owners = self, window, window.tree, window.thresholds, window.schedule, window.series
         return self.undo.step(*owners, storage=storage_of_verdicts(window))
 
     def make_room(self) -> None:
@@ -146,7 +144,7 @@ class Upkeep:
         if seq >= schedule.review_at:
             schedule.review_at = seq + max(SHORTEST_INTERVAL, self.held // 2)
             self.review_series()
-            if window.judging and (not window.series.step or window.series.is_orderless):
+            if window.judging and judge.knows_groups(window):
                 review_groups(window)
         if seq >= schedule.refine_at:
             if self._needs_refinement():
@@ -173,7 +171,7 @@ class Upkeep:
     def _start_judging(self) -> None:
         window, schedule = self.window, self.window.schedule
         schedule.judge_at = schedule.rebuild_at = NEVER
-        if not window.series.step or window.series.first_seq > window.warm_from:
+        if not judge.has_judged_warm_up(window):
             bulk, first = rescore(window), window.pending
             if window.outliers:
                 review_groups(window)

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._jit.linking import kernel
+from .._state.embedding import value_at
+from .._state.events import CATEGORY, UNSEEN
 from .._state.tallies import count_value, place_of, value_of
 from .._state.window import CLUSTER_SHARE, INLIER, NEVER, Window
 from .._tree.tree import NONE
-from .fences import shapes_tails
+from .explaining import fill
+from .fences import shapes_tails, worst_breach
+from .findings import Case, Evidence, Surroundings, Test
 from .tails import CHANCE, DEEPEST, excess_in, excess_of, fit_tail
 
 _NEWS_RECORDS = 500  # a value is news if so many records would hardly bring one like it
@@ -26,6 +30,43 @@ _FEWEST_OF_A_VALUE = 30  # to know its pairs and the tails of its numbers from
 _LEAST_STEP = 0.03  # deviations: where a value has had one price, a few percent more is no news
 _FEW_RANGES = 48  # numbers times categories, up to which every record is checked against all
 _SCANNED = 8192  # records; `rank` may have millions
+
+
+@kernel
+def _doubts(window: Window, case: Case) -> bool:
+    return worst_novelty(window, case.slot, case.around.slots[0])[0] > 0
+
+
+@kernel
+def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
+    """All records with a new value are peers, however their numbers differ."""
+    excess, _, given = worst_novelty(window, case.slot, near.nearest)
+    is_new_value = excess > 0 and given == NONE
+    return Evidence(excess, 0.0, near.isolation if is_new_value else 0.0, is_new_value)
+
+
+@kernel
+def _reason(window: Window, slot: int, nearest: int, rows: Any) -> bool:
+    """A number that is odd for all records is not told as odd for its category."""
+    space, row = window.space, rows[0]
+    excess, odd, given = worst_novelty(window, slot, nearest)
+    if not excess or (odd < space.numbers and 0 <= worst_breach(window, slot)[1] < space.numbers):
+        return False
+    if odd >= space.numbers:
+        usual = _usual_record(window, slot, odd, given)
+        fill(window, slot, odd, row, window.values[usual, space.source[odd]])
+    else:
+        least, mean, most = _range_for(window, slot, odd, given)
+        fill(window, slot, odd, row, value_at(space, odd, mean))
+        row.low, row.high = value_at(space, odd, least), value_at(space, odd, most)
+    row.share, row.context = 1.0, UNSEEN
+    if given != NONE:
+        row.context, row.given = CATEGORY, space.source[given]
+        row.given_value = window.values[slot, row.given]
+    return True
+
+
+TEST = Test(_doubts, _evidence, _reason)
 
 
 @kernel
@@ -139,7 +180,7 @@ def _excess_of_pair(window: Window, slot: int, field: int, given: int) -> float:
 
 
 @kernel
-def usual_record(window: Window, slot: int, field: int, given: int) -> int:
+def _usual_record(window: Window, slot: int, field: int, given: int) -> int:
     """Return a record with the field's commonest value, among those that have the given one."""
     usual, least = slot, np.inf
     for other in _others(window):
@@ -151,7 +192,7 @@ def usual_record(window: Window, slot: int, field: int, given: int) -> int:
 
 
 @kernel
-def range_for(window: Window, slot: int, number: int, given: int) -> tuple[float, float, float]:
+def _range_for(window: Window, slot: int, number: int, given: int) -> tuple[float, float, float]:
     """Return the least, mean and greatest of a coordinate, in normal records with the given value.
 
     It stops once the range holds the record's own.
@@ -171,7 +212,7 @@ def range_for(window: Window, slot: int, number: int, given: int) -> tuple[float
 def _excess_of_number(window: Window, slot: int, number: int, given: int) -> float:
     """Judge a number among the records with the given value, if theirs is a narrow range."""
     points, sample = window.tree.points, window.scratch.numbers
-    least, _, most = range_for(window, slot, number, given)
+    least, _, most = _range_for(window, slot, number, given)
     if least <= points[slot, number] <= most or least > most:
         return 0.0
     side, edge = (1, most) if points[slot, number] > most else (-1, -least)

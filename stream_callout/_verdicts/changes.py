@@ -8,10 +8,9 @@ from .._state.window import INLIER, OUTLIER, Window
 from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
 from .._tree.tree import NONE
-from .density import settle_in_leaf
 from .event_rows import UNKNOWN, report
-from .micro_clusters import gather, latest_of, leave
-from .rule import Verdict, judge
+from .findings import Finding
+from .micro_clusters import Peers, gather, latest_of, leave
 
 
 @kernel
@@ -21,15 +20,17 @@ def flag(window: Window, slot: int, outlier_type: int) -> None:
 
 
 @kernel
-def announce(window: Window, slot: int, nearest: int, peers: int) -> None:
-    """Raise a flagged record, and retype those of its `peers` that form a micro-cluster with it."""
+def raise_outlier(window: Window, slot: int, finding: Finding, peers: Peers) -> None:
+    """Raise a record, and retype those of its `peers` that form a micro-cluster with it."""
+    window.score[slot], window.excess[slot] = finding.score, finding.excess
+    flag(window, slot, finding.type)
     event: Any = window.events[window.pending]
-    is_isolated, like = window.type[slot] == GLOBAL, latest_of(window, peers)
-    recruits, founded = gather(window, slot, peers)
-    report(window, slot, RAISED, nearest)
-    event.founds, event.like = founded and is_isolated, like
-    for i in range(recruits):
-        report(window, window.peers[i], RETYPED, UNKNOWN)
+    like = latest_of(window, peers.slots)
+    recruits, founded = gather(window, slot, peers.slots)
+    report(window, slot, RAISED, finding.nearest)
+    event.founds, event.like = founded and finding.type == GLOBAL, like
+    for recruit in recruits:
+        report(window, recruit, RETYPED, UNKNOWN)
 
 
 @kernel
@@ -51,19 +52,3 @@ def make_inlier(window: Window, slot: int) -> None:
     if tree.tags[slot] == OUTLIER and tree.leaf_of[slot] != NONE:
         window.outliers -= 1
     tree.tags[slot] = INLIER
-
-
-@kernel
-def judge_again(window: Window, slot: int) -> Verdict:
-    """`judge` a record that is in the tree, among the records there now."""
-    tree = window.tree
-    descend(tree, slot)
-    bulk = distance_to_bulk(tree, slot, window.scratch)
-    return judge(window, slot, bulk, settle_in_leaf(window, tree, slot, tree.leaf_of[slot]))
-
-
-@kernel
-def reconsider(window: Window, slot: int) -> None:
-    """Clear a local outlier if normal records have since come near it. In a series none have."""
-    if not window.series.step and judge_again(window, slot).type == NORMAL:
-        clear(window, slot)

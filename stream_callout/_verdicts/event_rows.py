@@ -2,19 +2,17 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._jit.linking import kernel
-from .._state.events import EXPLAINED_FEATURES, NO_PATTERN
-from .._state.window import INLIER, Window
-from .._tree.distances import distance, measure
+from .._state.events import BLANK_DIFFERENCE, BLANK_EVENT, EXPLAINED_FEATURES
+from .._state.window import Window
+from .._tree.distances import distance
 from .._tree.insertion import descend
 from .._tree.scores import neighbour_distance, overall_distances
 from .._tree.search import EXACT
-from .._tree.tree import NONE, record_at
+from .._tree.tree import NONE
 from .density import nearest_normal
-from .explaining import explain
-from .rule import reach_around
+from .explaining import reference_for
+from .rule import explain
 
 UNKNOWN = -2
 
@@ -22,20 +20,13 @@ UNKNOWN = -2
 @kernel
 def open_event(window: Window, action: int, seq: int) -> int:
     """Write an event that says nothing more yet, and return its row."""
-    event: Any = window.events[window.pending]
+    row = window.pending
+    window.events[row], window.pending = BLANK_EVENT[0], row + 1
     for rank in range(EXPLAINED_FEATURES):
-        difference: Any = window.differences[window.pending, rank]
-        difference.feature = difference.given = NONE
-        difference.context = difference.aspect = 0
-        difference.value = difference.expected = difference.low = difference.high = 0.0
-        difference.share = difference.given_value = difference.change = 0.0
-    window.pending += 1
+        window.differences[row, rank] = BLANK_DIFFERENCE[0]
+    event: Any = window.events[row]
     event.action, event.seq, event.at = action, seq, max(window.seq - 1, window.arriving)
-    event.pattern, event.size, event.urgency = NO_PATTERN, 0, 0.0
-    event.founds = event.is_sudden = event.is_tentative = event.is_marked = 0
-    event.nearest = event.like = event.cluster = NONE
-    event.score = event.overall = event.isolation = event.distance = event.excess = 0.0
-    return window.pending - 1
+    return row
 
 
 @kernel
@@ -61,28 +52,7 @@ def report(window: Window, slot: int, action: int, nearest: int) -> None:
     if nearest == UNKNOWN:
         nearest = nearest_normal(window, slot, EXACT).slots[0]
     if nearest != NONE:
-        reference = _reference(window, slot, nearest)
+        reference = reference_for(window, slot, nearest)
         event.nearest = tree.keys[reference]
         event.distance = distance(tree, slot, reference) * window.space.unit
         explain(window, slot, nearest, reference, window.differences[window.pending - 1])
-
-
-@kernel
-def _reference(window: Window, slot: int, nearest: int) -> int:
-    """Return the record to explain an outlier by.
-
-    That is the nearest normal one, unless it is just as far out and was only let off. The
-    difference from it would say nothing, so the nearest typical representative is taken.
-    """
-    tree, typical = window.tree, 1.0  # a score
-    reach = reach_around(window, window.local[nearest])
-    if window.score[nearest] <= typical or distance(tree, slot, nearest) > reach:
-        return nearest
-    root, least = tree.root, np.inf
-    measure(tree, slot, root, tree.size[root], tree.distances)
-    for i in range(tree.size[root]):
-        other = record_at(tree, root, i)
-        is_typical = tree.tags[other] == INLIER and window.score[other] <= typical
-        if is_typical and tree.distances[i] < least:
-            nearest, least = other, tree.distances[i]
-    return nearest

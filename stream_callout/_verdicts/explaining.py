@@ -1,4 +1,4 @@
-"""Names the features that make a record an outlier, each with the range that would be normal."""
+"""What every reason is made of, and the reason by distance for a test that has none of its own."""
 
 import math
 from typing import Any
@@ -7,38 +7,35 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import value_at
-from .._state.events import ALL_RECORDS, CATEGORY, ITSELF, NEARBY, RELATED, UNSEEN
+from .._state.events import ALL_RECORDS, ITSELF, NEARBY
 from .._state.space import GLOBE, PLAIN, WORD
-from .._state.window import Window
-from .._tree.distances import distance, gap_along
-from .._tree.tree import MANHATTAN, NONE
-from .categories import range_for, usual_record, worst_novelty
-from .fences import fenced_value, worst_breach
-from .gross import size_of
-from .rule import reach_around
-from .tails import START, THRESHOLD
+from .._state.window import INLIER, Window
+from .._tree.distances import distance, gap_along, measure
+from .._tree.tree import MANHATTAN, NONE, record_at
+from .isolation import reach_around
 
-_FAR_OUTSIDE = 0.25  # widths beyond its range, a value says more than the relation that it breaks
 _WIDEST_PART = 0.75  # of the way to an outlier that another test than its isolation has raised
-_PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on any feature
 
 
 @kernel
-def explain(window: Window, slot: int, nearest: int, reference: int, rows: Any) -> None:
-    """Fill the `rows` of an event, by what it breaks or else by how it differs from `reference`."""
-    novelty, odd, given = worst_novelty(window, slot, nearest)
-    _, fence = worst_breach(window, slot)
-    is_relation = fence >= window.space.numbers
-    if novelty and (odd >= window.space.numbers or fence == NONE or is_relation):
-        _explain_novelty(window, slot, odd, given, rows[0])
-    elif is_relation and size_of(window, slot, False) < _FAR_OUTSIDE:
-        _explain_relation(window, slot, fence, rows)
-    else:
-        _explain_distance(window, slot, reference, rows)
-    for row in rows:
-        if row.feature != NONE and window.least[row.feature] >= 0:  # as amounts never are negative
-            row.expected = max(row.expected, 0.0)
-            row.low, row.high = 0.0 if row.low < 0 else row.low, 0.0 if row.high < 0 else row.high
+def reference_for(window: Window, slot: int, nearest: int) -> int:
+    """Return the record to explain an outlier by.
+
+    That is the nearest normal one, unless it is just as far out and was only let off. The
+    difference from it would say nothing, so the nearest typical representative is taken.
+    """
+    tree, typical = window.tree, 1.0  # a score
+    reach = reach_around(window, window.local[nearest])
+    if window.score[nearest] <= typical or distance(tree, slot, nearest) > reach:
+        return nearest
+    root, least = tree.root, np.inf
+    measure(tree, slot, root, tree.size[root], tree.distances)
+    for i in range(tree.size[root]):
+        other = record_at(tree, root, i)
+        is_typical = tree.tags[other] == INLIER and window.score[other] <= typical
+        if is_typical and tree.distances[i] < least:
+            nearest, least = other, tree.distances[i]
+    return nearest
 
 
 @kernel
@@ -51,7 +48,7 @@ def offer(rows: Any, candidate: int, part: float) -> None:
 
 
 @kernel
-def _fill(window: Window, slot: int, coordinate: int, row: Any, expected: float) -> None:
+def fill(window: Window, slot: int, coordinate: int, row: Any, expected: float) -> None:
     row.feature = window.space.source[coordinate]
     row.value, row.expected = window.values[slot, row.feature], expected
     row.low = row.high = row.change = np.nan
@@ -61,62 +58,7 @@ def _fill(window: Window, slot: int, coordinate: int, row: Any, expected: float)
 
 
 @kernel
-def _explain_novelty(window: Window, slot: int, odd: int, given: int, row: Any) -> None:
-    space = window.space
-    if odd >= space.numbers:
-        usual = usual_record(window, slot, odd, given)
-        _fill(window, slot, odd, row, window.values[usual, space.source[odd]])
-    else:
-        least, mean, most = range_for(window, slot, odd, given)
-        _fill(window, slot, odd, row, value_at(space, odd, mean))
-        row.low, row.high = value_at(space, odd, least), value_at(space, odd, most)
-    row.share, row.context = 1.0, UNSEEN
-    if given != NONE:
-        row.context, row.given = CATEGORY, space.source[given]
-        row.given_value = window.values[slot, row.given]
-
-
-@kernel
-def _explain_relation(window: Window, slot: int, fence_row: int, rows: Any) -> None:
-    """Any of its features may be the wrong one. Each gets the value that would mend it."""
-    space, tails = window.space, window.fences.tails
-    down, up = tails[2 * fence_row], tails[2 * fence_row + 1]
-    on_values = window.fences.on_values[fence_row - space.numbers]
-    weights, total = window.fences.relations[fence_row - space.numbers], 0.0
-    for i, feature in enumerate(space.source[: space.numbers]):
-        width = window.most[feature] - window.least[feature] if on_values else 1.0
-        total += (weights[i] * width) ** 2
-        offer(rows, i, (weights[i] * width) ** 2)
-    residual, lead = fenced_value(window, slot, fence_row), rows[0].share
-    for row in rows:
-        i = row.feature
-        if i == NONE or row.share < _PART_OF_A_RELATION**2 * lead:
-            row.feature = NONE
-            continue
-        _fill(
-            window,
-            slot,
-            i,
-            row,
-            _mended(window, slot, fence_row, i, residual - (up[START] - down[START]) / 2),
-        )
-        first = _mended(window, slot, fence_row, i, residual + down[THRESHOLD])
-        second = _mended(window, slot, fence_row, i, residual - up[THRESHOLD])
-        row.low, row.high = min(first, second), max(first, second)
-        row.share, row.context = row.share / total, RELATED
-
-
-@kernel
-def _mended(window: Window, slot: int, fence_row: int, i: int, surplus: float) -> float:
-    space = window.space
-    change = surplus / window.fences.relations[fence_row - space.numbers, i]
-    if window.fences.on_values[fence_row - space.numbers]:
-        return np.float64(window.values[slot, space.source[i]] - change)
-    return value_at(space, i, window.tree.points[slot, i] - change)
-
-
-@kernel
-def _explain_distance(window: Window, slot: int, reference: int, rows: Any) -> None:
+def explain_distance(window: Window, slot: int, reference: int, rows: Any) -> None:
     """Explain by the largest shares of the distance.
 
     A category is named only if it has the largest.
@@ -133,7 +75,7 @@ def _explain_distance(window: Window, slot: int, reference: int, rows: Any) -> N
         i = row.feature
         if i == NONE:
             break
-        _fill(window, slot, i, row, _value_of(window, reference, i))
+        fill(window, slot, i, row, _value_of(window, reference, i))
         row.share /= total
         if i < space.numbers:
             is_local &= _set_range(window, slot, reference, i, row, is_local)

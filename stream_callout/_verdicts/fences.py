@@ -5,16 +5,21 @@ So each number has a fence on either side, and so has what each relation leaves 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._jit.bundle import Floats, Ints, SingleTable
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.embedding import FARTHEST
+from .._state.embedding import FARTHEST, value_at
+from .._state.events import RELATED
 from .._state.space import NO_FENCES, PLAIN, Fences, Space
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
+from .explaining import fill, offer
+from .findings import Case, Evidence, Surroundings, Test
+from .gross import size_of
 from .tails import DEEPEST, START, THRESHOLD, excess_in, fit_tail, store_tail
 
 _LEAST_STEP = 0.7  # deviations: no number is taken to have a shorter tail than a Gaussian
@@ -25,6 +30,8 @@ _WIDEST, _MOST_RELATIONS = 128, 32  # each relation costs a record a pass over i
 _RECORDS_A_WEIGHT, _FITTED_RECORDS = 8, 2048  # fewer fit noise, and more add nothing
 _MOVING_SHARE = DEEPEST / 4  # of the records: fewer hardly move the last step of a tail
 _TRIMMED_SHARE = 0.03  # of the records, which may be faults that have not been found yet
+_FAR_OUTSIDE = 0.25  # widths beyond its range, a value says more than the relation that it breaks
+_PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on any feature
 
 
 def plan_fences(space: Space, points: SingleTable, values: Floats) -> Fences:
@@ -113,12 +120,12 @@ def _fit(window: Window, tail: int) -> None:
 
 @kernel
 def _statistic(window: Window, slot: int, tail: int) -> float:
-    value = fenced_value(window, slot, tail // 2)
+    value = _fenced_value(window, slot, tail // 2)
     return value if tail % 2 else -value
 
 
 @kernel
-def fenced_value(window: Window, slot: int, row: int) -> float:
+def _fenced_value(window: Window, slot: int, row: int) -> float:
     """Return what a row's fence is around. NaN if it does not apply to this record."""
     if row < window.space.numbers:
         return np.float64(window.tree.points[slot, row])
@@ -150,7 +157,64 @@ def worst_breach(window: Window, slot: int) -> tuple[float, int]:
     for row in range(len(tails) // 2):
         if row == window.space.numbers and worst[0]:
             break
-        value = fenced_value(window, slot, row)
+        value = _fenced_value(window, slot, row)
         excess = max(excess_in(tails[2 * row], -value), excess_in(tails[2 * row + 1], value))
         worst = (excess, row) if excess > worst[0] else worst
     return worst
+
+
+@kernel
+def _doubts(window: Window, case: Case) -> bool:
+    return worst_breach(window, case.slot)[0] > 0
+
+
+@kernel
+def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
+    return Evidence(worst_breach(window, case.slot)[0], 0.0, 0.0, False)
+
+
+@kernel
+def _reason(window: Window, slot: int, nearest: int, rows: Any) -> bool:
+    """A number beyond its own fence shows in the distance, and needs no reason from here."""
+    _, fence = worst_breach(window, slot)
+    is_told = fence >= window.space.numbers and size_of(window, slot, False) < _FAR_OUTSIDE
+    if is_told:
+        _explain_relation(window, slot, fence, rows)
+    return is_told
+
+
+TEST = Test(_doubts, _evidence, _reason)
+
+
+@kernel
+def _explain_relation(window: Window, slot: int, fence_row: int, rows: Any) -> None:
+    """Any of its features may be the wrong one. Each gets the value that would mend it."""
+    space, tails = window.space, window.fences.tails
+    down, up = tails[2 * fence_row], tails[2 * fence_row + 1]
+    on_values = window.fences.on_values[fence_row - space.numbers]
+    weights, total = window.fences.relations[fence_row - space.numbers], 0.0
+    for i, feature in enumerate(space.source[: space.numbers]):
+        width = window.most[feature] - window.least[feature] if on_values else 1.0
+        total += (weights[i] * width) ** 2
+        offer(rows, i, (weights[i] * width) ** 2)
+    residual, lead = _fenced_value(window, slot, fence_row), rows[0].share
+    for row in rows:
+        i = row.feature
+        if i == NONE or row.share < _PART_OF_A_RELATION**2 * lead:
+            row.feature = NONE
+            continue
+        usual = _mended(window, slot, fence_row, i, residual - (up[START] - down[START]) / 2)
+        fill(window, slot, i, row, usual)
+        first = _mended(window, slot, fence_row, i, residual + down[THRESHOLD])
+        second = _mended(window, slot, fence_row, i, residual - up[THRESHOLD])
+        row.low, row.high = min(first, second), max(first, second)
+        row.share, row.context = row.share / total, RELATED
+
+
+@kernel
+def _mended(window: Window, slot: int, fence_row: int, i: int, surplus: float) -> float:
+    space = window.space
+    change = surplus / window.fences.relations[fence_row - space.numbers, i]
+    if window.fences.on_values[fence_row - space.numbers]:
+        return np.float64(window.values[slot, space.source[i]] - change)
+    return value_at(space, i, window.tree.points[slot, i] - change)

@@ -7,6 +7,7 @@ from .._state.window import Window
 from .._tree.search import ROUGH
 from .._tree.tree import ARC
 from .density import nearest_normal
+from .findings import Case, Evidence, Surroundings, Test
 from .tails import excess_beyond_edge
 
 _FEWEST = 10  # records, before which anything may come
@@ -16,10 +17,23 @@ COLLAPSE = 4  # an amount that falls to such a part of its least is out, however
 
 
 @kernel
-def gross_excess(window: Window, slot: int) -> float:
-    tree, spread = window.tree, window.thresholds.spread
+def _doubts(window: Window, case: Case) -> bool:
+    return gross_excess(window, case) > 0
+
+
+@kernel
+def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
+    return Evidence(gross_excess(window, case), 0.0, 0.0, False)
+
+
+TEST = Test(_doubts, _evidence)
+
+
+@kernel
+def gross_excess(window: Window, case: Case) -> float:
+    tree, spread, slot = window.tree, window.thresholds.spread, case.slot
     normal, size = tree.count[tree.root] - window.outliers, size_of(window, slot, True)
-    if tree.metric >= ARC and not window.judging and window.spacing[slot] > spread:
+    if tree.metric >= ARC and not window.judging and case.spacing > spread:
         size = nearest_normal(window, slot, ROUGH).distance / (2 * spread)
     if normal < _FEWEST or not size:
         return 0.0

@@ -1,5 +1,8 @@
 """Membership of micro-clusters."""
 
+from typing import NamedTuple
+
+from .._jit.bundle import Ints
 from .._jit.linking import kernel
 from .._state.events import COLLECTIVE
 from .._state.window import MOST_PEERS, OUTLIER, Window
@@ -10,9 +13,15 @@ from .._tree.tree import NONE
 SMALLEST_CLUSTER = 3
 
 
+class Peers(NamedTuple):
+    """A view, which holds until others are looked for. A kernel cannot return a bare array."""
+
+    slots: Ints
+
+
 @kernel
-def find_peers(window: Window, slot: int, reach: float) -> int:
-    """Put the other outliers within reach in `peers`: the window's, then the remembered."""
+def find_peers(window: Window, slot: int, reach: float) -> Peers:
+    """Return the other outliers within reach: the window's, then the remembered."""
     tree, peers = window.tree, window.peers
     found = search(tree, slot, MOST_PEERS, reach, OUTLIER, EXACT, window.scratch).slots
     count = len(found)
@@ -24,14 +33,14 @@ def find_peers(window: Window, slot: int, reach: float) -> int:
         if tree.tags[other] == OUTLIER and distance(tree, slot, other) <= reach:
             peers[count] = other
             count += 1
-    return count
+    return Peers(peers[:count])
 
 
 @kernel
-def latest_of(window: Window, count: int) -> int:
+def latest_of(window: Window, peers: Ints) -> int:
     """Return the seq of the latest of the `peers` and of their micro-clusters' members, or NONE."""
     latest = NONE
-    for peer in window.peers[:count]:
+    for peer in peers:
         cluster = window.cluster[peer]
         seq = window.tree.keys[peer] if cluster == NONE else window.cluster_latest[cluster]
         latest = max(latest, seq)
@@ -39,17 +48,16 @@ def latest_of(window: Window, count: int) -> int:
 
 
 @kernel
-def gather(window: Window, slot: int, count: int) -> tuple[int, bool]:
+def gather(window: Window, slot: int, peers: Ints) -> tuple[Ints, bool]:
     """Put an outlier in a micro-cluster, if it has enough `peers`, along with those in none yet.
 
-    Returns how many peers were recruited, now first in `peers`, and whether the cluster is new.
+    Returns the peers that were recruited, in place of `peers`, and whether the cluster is new.
     """
-    peers, keys = window.peers, window.tree.keys
-    if count < SMALLEST_CLUSTER - 1:
-        return 0, False
+    keys = window.tree.keys
+    if len(peers) < SMALLEST_CLUSTER - 1:
+        return peers[:0], False
     cluster, recruits, first = NONE, 0, keys[slot]
-    for i in range(count):
-        peer = peers[i]
+    for peer in peers:
         if window.cluster[peer] == NONE:
             peers[recruits], first = peer, min(first, keys[peer])
             recruits += 1
@@ -66,7 +74,7 @@ def gather(window: Window, slot: int, count: int) -> tuple[int, bool]:
         window.type[member], window.cluster[member] = COLLECTIVE, cluster
     window.cluster_size[cluster] += recruits + 1
     window.cluster_latest[cluster] = keys[slot]
-    return recruits, founded
+    return peers[:recruits], founded
 
 
 @kernel

@@ -55,7 +55,10 @@ def test_a_new_process_loads_the_kernels_and_nothing_that_it_does_not_need():
     assert "Compiling" not in result.stderr
 
 
-LAYERS = ["snapshot", "stream", "features", "alerts", "series", "verdicts", "state", "tree", "jit"]
+LAYERS = [
+    *("snapshot", "stream", "features", "alerts", "judges"),
+    *("series", "verdicts", "state", "tree", "jit"),
+]
 # They import no folder, so any may import them.
 PLAIN_DATA = {"_errors", "_events", "_settings", "_wording"}
 LIBRARY = Path(stream_callout.__file__).parent

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -28,39 +27,12 @@ from numba.core import compiler
 original = compiler.compile_extra
 compiler.compile_extra = lambda *args, **keywords: original(*args, **keywords)
 """
-OBSTACLES = {
-    "no Python": "import sys; sys.executable = '/no/such/python'",
-    "no hard links": "import os; os.link = lambda *paths: os.mkdir('/no/such/folder')",
-}
 
 
 def run(code, **environment):
     command = [sys.executable, "-c", code]
     output = subprocess.check_output(command, env=os.environ | environment, text=True)
     return output.splitlines()
-
-
-@pytest.mark.parametrize("obstacle", OBSTACLES)
-def test_a_helper_that_cannot_help_changes_nothing(tmp_path, obstacle):
-    hindered = run(OBSTACLES[obstacle] + SCORE_A_TREE, NUMBA_CACHE_DIR=str(tmp_path))
-    assert hindered == run(SCORE_A_TREE)
-
-
-@pytest.mark.skipif(os.cpu_count() == 1, reason="one core has no helper")
-def test_the_helper_tidies_up_after_a_process_that_is_killed(tmp_path):
-    def wait_until(condition):
-        deadline = time.monotonic() + 120
-        while not condition():
-            assert time.monotonic() < deadline
-            time.sleep(0.1)
-
-    shared = tmp_path / "temporary"
-    shared.mkdir()
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(shared)}
-    with subprocess.Popen([sys.executable, "-c", SCORE_A_TREE], env=environment) as process:
-        wait_until(lambda: len(list(shared.glob("*/*"))) > 2)
-        process.kill()
-    wait_until(lambda: not list(shared.iterdir()))
 
 
 def test_a_numba_with_other_insides_gives_the_same_results(tmp_path):

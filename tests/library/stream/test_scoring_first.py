@@ -1,11 +1,10 @@
-"""Scoring a record before it is learned saves work, and changes nothing."""
+"""Scoring a record before it is learned changes nothing."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from stream_callout import CallOut, RecordError
-from tests.library.streams import eventful, noise
+from stream_callout import CallOut
+from tests.library.streams import eventful
 
 
 def records(seed):
@@ -56,39 +55,3 @@ def test_whatever_happens_between_the_two_calls(seed, settings):
     news, state = play(seed, settings, scores_first=True)
     assert len(news) > 20
     assert (news, state) == play(seed, settings, scores_first=False)
-
-
-def test_a_record_that_is_learned_twice_is_examined_anew():
-    once, twice = CallOut(), CallOut()
-    for a, b, _ in eventful(400).tolist():
-        twice.score_one({"a": a, "b": b})
-        for model in (once, once, twice, twice):
-            model.learn_one({"a": a, "b": b})
-    assert twice._annotator.to_bytes() == once._annotator.to_bytes()
-
-
-@pytest.fixture
-def warm():
-    events = []
-    model = CallOut(on_event=events.append)
-    model.learn_many([{"a": a, "b": b} for a, b in noise(300, 2).tolist()])
-    events.clear()
-    return model, events
-
-
-def test_values_that_cannot_be_compared_are_treated_as_ever(warm):
-    model, _ = warm
-    model.score_one({"a": 1.0, "b": 0.5})
-    with pytest.raises(RecordError, match="not a number"):
-        model.learn_one({"a": np.ones(2), "b": 0.5})
-    model.score_one({"a": 1.0, "b": 0.5})
-    model.learn_one({"a": pd.NA, "b": 0.5})
-    assert model._annotator.seq == 301
-
-
-def test_a_value_that_changes_in_place_is_learned_as_it_is_then(warm):
-    (model, events), record = warm, {"a": np.array(0.5), "b": 0.5}
-    model.score_one(record)
-    record["a"][...] = 1e6
-    model.learn_one(record)
-    assert [(event.seq, event.type) for event in events] == [(300, "global")]

@@ -10,11 +10,13 @@ from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
 from .._tree.search import ALL, EXACT, search
 from .._tree.tree import NONE
-from .changes import clear, flag, make_inlier
-from .density import nearest_normal, neighbours_in_leaf
-from .event_rows import UNKNOWN, report
-from .micro_clusters import find_peers, gather
-from .rule import judge, lift_score
+from .._verdicts.changes import clear, flag, make_inlier
+from .._verdicts.density import nearest_normal, neighbours_in_leaf
+from .._verdicts.event_rows import UNKNOWN, report
+from .._verdicts.findings import Case
+from .._verdicts.micro_clusters import find_peers, gather
+from .._verdicts.rule import lifted_score
+from .choice import find_held
 
 BULK, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE = range(10)
 ACCEPTED = -1.0
@@ -41,9 +43,9 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
             sweep.results[i] = _examine(window, slot, sweep.results[i], step)
         elif step == GATHER:
             nearest = nearest_normal(window, slot, EXACT).slots[0]
-            lift_score(window, slot, nearest)
+            window.score[slot] = lifted_score(window, slot, window.excess[slot], nearest)
             if window.cluster[slot] == NONE:
-                gather(window, slot, find_peers(window, slot, sweep.results[i]))
+                gather(window, slot, find_peers(window, slot, sweep.results[i]).slots)
             sweep.results[i] = nearest
         elif step == RAISE:
             report(window, slot, RAISED, int(sweep.results[i]))
@@ -64,13 +66,14 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
 def _examine(window: Window, slot: int, bulk: float, step: int) -> float:
     tree = window.tree
     around = neighbours_in_leaf(window, tree, slot, tree.leaf_of[slot])
-    outlier_type, _, reach = judge(window, slot, bulk, around)
-    if outlier_type == NORMAL:
+    finding = find_held(window, Case(slot, bulk, around, window.spacing[slot]))
+    if finding.type == NORMAL:
         window.tree.tags[slot] = INLIER
         return ACCEPTED
+    window.excess[slot] = finding.excess
     if step == FLAG:
-        flag(window, slot, outlier_type)
-    return reach
+        flag(window, slot, finding.type)
+    return finding.reach
 
 
 @Entry

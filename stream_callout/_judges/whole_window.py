@@ -20,9 +20,10 @@ from .._state.window import (
 )
 from .._tree.building import Sweep, distances_between
 from .._tree.tree import NONE, held_slots
+from .._verdicts.tails import THRESHOLD
+from .._verdicts.thresholds import calibrate_now
 from . import whole_window_steps as steps
-from .tails import THRESHOLD
-from .thresholds import calibrate_now
+from .choice import tells_own_changes
 from .whole_window_steps import UNLINKED, apply_each, flood
 
 _MOST_ROUNDS = 8  # each accepts one more layer of a tail
@@ -184,7 +185,7 @@ def absorb_crowd(window: Window) -> None:
 
 
 def _absorb(window: Window, slots: Ints) -> None:
-    if not window.series.step:  # a series tells of its own changes
+    if not tells_own_changes(window):
         apply(window, slots[[window.tree.keys[slots].argmax()]], steps.ABSORB)
     apply(window, slots, steps.MAKE_INLIER)
 

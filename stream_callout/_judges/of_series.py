@@ -1,0 +1,225 @@
+"""Judges a record by what is expected at its moment. Outliers in a row are one micro-cluster.
+
+What has no course in time, such as a category, is left to the tests of records.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit.bundle import Floats
+from .._jit.linking import kernel
+from .._series import learning
+from .._series.assessing import assess, describe, kind_of
+from .._series.marks import is_like_a_mark
+from .._series.samples import PLAIN_EXCESS, time_of
+from .._series.surprise import range_of
+from .._state.events import (
+    ABSORBED,
+    COLLECTIVE,
+    EXPLAINED_FEATURES,
+    GLOBAL,
+    LATELY,
+    LOCAL,
+    NO_PATTERN,
+    NORMAL,
+    RAISED,
+    RUN,
+    SPIKE,
+)
+from .._state.series import SHORT, SINGLE, SUDDEN, Series
+from .._state.window import OUTLIER, Window, ring_slot
+from .._tree.search import ROUGH
+from .._tree.tree import NONE
+from .._verdicts.categories import worst_novelty
+from .._verdicts.changes import flag, make_inlier
+from .._verdicts.density import nearest_normal
+from .._verdicts.event_rows import UNKNOWN, report
+from .._verdicts.findings import Case, Finding, as_normal
+from .._verdicts.gross import size_of
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER, Peers, find_peers
+from .._verdicts.rule import GROSS, as_outlier, is_near_mark, lifted_score, take_tests
+from .._verdicts.thresholds import note_normal_ranges
+
+BAND = 4  # numbers
+_RUN_GAP = 3  # records from one member of a run to the next
+
+
+@kernel
+def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
+    slot, time = case.slot, time_of(window, time)
+    excess, lead = assess(window, given, time)
+    if not excess:
+        return find_held(window, case) if window.judging else as_normal(window, slot)
+    if window.has_marks and is_like_a_mark(window, time):
+        return as_normal(window, slot)
+    kind, pattern = kind_of(window.series, lead)
+    nearest = nearest_normal(window, slot, ROUGH).slots[0]
+    return as_outlier(window, slot, excess, kind, pattern, nearest, 0.0)
+
+
+@kernel
+def find_held(window: Window, case: Case) -> Finding:
+    """Judge what is left once a record's numbers have passed for their moment."""
+    slot = case.slot
+    if _is_judged_as_record(window, slot):
+        return take_tests(window, case)
+    if not window.tree.categories or case.around.slots[0] == NONE:
+        return as_normal(window, slot)
+    (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
+    novelty, odd, given = worst_novelty(window, slot, nearest)
+    if odd < window.space.numbers or is_near_mark(window, slot, isolation):
+        return as_normal(window, slot)
+    kind = GLOBAL if given == NONE else LOCAL
+    return as_outlier(window, slot, novelty, kind, NO_PATTERN, nearest, isolation)
+
+
+@kernel
+def _is_judged_as_record(window: Window, slot: int) -> bool:
+    """In a series without order, ordinary numbers may still be odd together, or lie in a gap."""
+    series = window.series
+    if window.tree.keys[slot] < series.first_seq:
+        return True
+    if not series.is_orderless or window.score[slot] > GROSS or size_of(window, slot, False):
+        return False
+    for feature in range(len(series.sources)):
+        fit, value = series.fits[feature], window.values[slot, feature]
+        if fit["context"] and (
+            fit["context"] != LATELY or value < fit["least"] or fit["most"] < value
+        ):
+            return False
+    return True
+
+
+@kernel
+def peers_of(window: Window, slot: int, finding: Finding) -> Peers:
+    if finding.pattern == NO_PATTERN:
+        return find_peers(window, slot, finding.reach)
+    return _run_before(window, slot)
+
+
+@kernel
+def _run_before(window: Window, slot: int) -> Peers:
+    """Return the last two outliers, latest first, as far as they lead up to this record."""
+    tree, count = window.tree, 0
+    seq = member = tree.keys[slot]
+    while count < SMALLEST_CLUSTER - 1 and seq > max(0, member - _RUN_GAP):
+        seq -= 1
+        other = ring_slot(window, seq)
+        if tree.keys[other] == seq and tree.tags[other] == OUTLIER:
+            window.peers[count], member = other, seq
+            count += 1
+    return Peers(window.peers[:count])
+
+
+@kernel
+def give_reason(window: Window, slot: int, finding: Finding, row: int) -> None:
+    if finding.pattern == NO_PATTERN:
+        return
+    event: Any = window.events[row]
+    is_run = event.type == COLLECTIVE and finding.pattern == SPIKE
+    event.pattern, event.is_excursion = RUN if is_run else finding.pattern, 1
+    describe(window, _time_at(window, slot), window.differences[row])
+    reading: Any = window.series.readings[window.differences[row, 0]["feature"]]
+    event.founds, event.is_sudden = 0, reading.is_sudden
+    event.is_tentative = _is_tentative(window.series, reading)
+    if window.tree.leaf_of[slot] != NONE:
+        _pass_on_reasons(window, slot, row)
+
+
+@kernel
+def _pass_on_reasons(window: Window, slot: int, first: int) -> None:
+    """Those that an outlier retypes keep the reasons that they were raised with."""
+    latest = window.latest_differences
+    for i in range(first + 1, window.pending):
+        window.events[i]["pattern"] = RUN
+        earlier = _run_before(window, slot).slots[0]
+        age = 0 if window.events[i]["seq"] == window.tree.keys[earlier] else 1
+        if not latest[age, 0]["share"]:
+            continue
+        for rank in range(EXPLAINED_FEATURES):
+            window.differences[i, rank] = latest[age, rank]
+            if not latest[age, rank]["share"]:
+                window.differences[i, rank]["feature"] = NONE
+    for rank in range(EXPLAINED_FEATURES):
+        latest[1, rank] = latest[0, rank]
+        latest[0, rank] = window.differences[first, rank]
+
+
+@kernel
+def _is_tentative(series: Series, reading: Any) -> bool:
+    """Return whether it may be the first sunrise: a constant's first change, or a gradual one."""
+    if reading.track == NONE or series.slot >= series.per_day:
+        return False
+    fit: Any = series.fits[reading.track]
+    return bool(fit.is_constant or abs(fit.bases[SUDDEN]) > fit.thresholds[2 * SHORT])
+
+
+@kernel
+def learn(window: Window, slot: int, given: Floats) -> None:
+    _raise_false_reset(window)
+    is_outlier = window.type[slot] != NORMAL
+    if not is_outlier and _has_caught_up(window.series):
+        for latest in _run_before(window, slot).slots[:1]:
+            _absorb_run(window, latest)
+    learning.learn(window, given, _time_at(window, slot), is_outlier)
+
+
+@kernel
+def _has_caught_up(series: Series) -> bool:
+    """Return whether a track has just been fitted, and the last few slots are normal now."""
+    is_new = False
+    for track in range(len(series.tracks)):
+        fit: Any = series.fits[track]
+        is_new |= series.tracks[track]["fitted"] >= series.slot
+        if abs(fit.bases[SUDDEN]) > fit.thresholds[2 * SHORT + (fit.bases[SUDDEN] < 0)]:
+            return False
+    return is_new
+
+
+@kernel
+def _absorb_run(window: Window, latest: int) -> None:
+    """A change has lasted, and so its run becomes normal in the window too."""
+    run = window.cluster[latest]
+    if run != NONE:
+        report(window, latest, ABSORBED, NONE)
+        window.events[window.pending - 1]["is_excursion"] = 1
+        for member in range(len(window.cluster)):
+            if window.cluster[member] == run:
+                make_inlier(window, member)
+
+
+@kernel
+def _raise_false_reset(window: Window) -> None:
+    """A counter that fell, and then goes on from where it was, was not reset: it was wrong."""
+    slot, is_undone = ring_slot(window, window.seq - 2), False
+    for feature in range(len(window.series.readings)):
+        is_undone |= window.series.readings[feature]["undoes_reset"] > 0
+    if is_undone and window.tree.keys[slot] == window.seq - 2 and window.type[slot] == NORMAL:
+        flag(window, slot, GLOBAL)
+        note_normal_ranges(window)
+        window.excess[slot] = PLAIN_EXCESS
+        window.score[slot] = lifted_score(window, slot, PLAIN_EXCESS, NONE)
+        report(window, slot, RAISED, UNKNOWN)
+        event: Any = window.events[window.pending - 1]
+        event.pattern, event.is_excursion = SPIKE, 1
+
+
+@kernel
+def _time_at(window: Window, slot: int) -> float:
+    if window.series.by_position:
+        return float(window.tree.keys[slot])
+    return time_of(window, window.time[slot])
+
+
+@kernel
+def note_bands(window: Window, time: float, out: Floats) -> None:
+    """Write for each feature the value as judged, its normal range and the expected value."""
+    time = time_of(window, time)
+    for feature in range(len(window.series.readings)):
+        if window.series.readings[feature]["track"] != NONE:
+            band = out[BAND * feature :]
+            band[0] = window.series.readings[feature]["value"]
+            expected, low, high = range_of(window, feature, time, SINGLE)
+            if high - low < np.inf:
+                band[1], band[2], band[3] = low, high, expected
