@@ -93,7 +93,8 @@ class Explanation(Struct, frozen=True, gc=False):
 
     def __str__(self) -> str:
         nearest = f"nearest normal record: {self.nearest_id}, at distance {readable(self.distance)}"
-        return "; ".join([*map(str, self.features), nearest])
+        has_nearest = self.nearest_id is not None or not self.features
+        return "; ".join([*map(str, self.features), *[nearest] * has_nearest])
 
 
 class _ByKeyword(Struct, frozen=True, gc=False, kw_only=True):
@@ -238,8 +239,9 @@ class Annotations(Struct, frozen=True, eq=False):
         """Return a row for each record, on the input's index. Polars input gives a Polars frame.
 
         `score` is the score on arrival. `type` and `reason` are the verdict at the end of the
-        batch, and are missing for a normal record. `alert`, `severity` and `incident` are as in
-        the record's events. Events about the records of earlier batches are left out.
+        batch, and are missing for a normal record, but an alert keeps its reason. `alert`,
+        `severity` and `incident` are as in the record's events. Events about the records of earlier
+        batches are left out.
         """
         rows = self._rows
         types, severities, incidents, reasons = (
@@ -249,8 +251,9 @@ class Annotations(Struct, frozen=True, eq=False):
             if (row := event.seq - rows.first_seq) < 0 or event.action is Action.ABSORBED:
                 continue
             types[row] = None if event.action is Action.CLEARED else event.type.value
-            reasons[row] = event.explanation and str(event.explanation)
             severities[row] = event.severity or severities[row]
+            if event.explanation or not severities[row]:
+                reasons[row] = event.explanation and str(event.explanation)
             incidents[row] = event.incident
         columns = {
             "score": self.scores,

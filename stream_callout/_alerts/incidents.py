@@ -71,13 +71,15 @@ class Incidents(Struct):
         if not row.urgency:
             return []
         self.streak = streak = self.streak or Streak()
-        counts, seq = streak.add(event, row), event.seq
+        counts, seq = streak.add(event, row, settings.sensitivity), event.seq
         is_lone = not row.is_excursion and streak.length < SMALLEST_CLUSTER
         trickle = self._run_of(row.like) if is_lone else None
         if trickle and trickle.is_rushed(seq - row.like):
             trickle, is_lone = None, False
         run = trickle or self._run_at(seq)
-        is_worse = bool(run and run.severity and counts and run.is_worse_with(event, row))
+        is_worse = bool(
+            run and run.severity and counts and run.is_worse_with(event, row, settings.sensitivity)
+        )
         news = []
         if run is None or (run.ending and is_worse):
             if not counts:

@@ -15,6 +15,7 @@ from .._tree.tree import NONE
 
 _SIGNS = {None: 0.0, "up": 1.0, "down": -1.0}
 _MATTERS = 0.25  # of the leading feature's share: a lesser one is no reason to alert
+_KEENEST = 1e3  # a sensitivity that raises all it can. Far beyond, a tail's arithmetic overflows.
 
 
 def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
@@ -29,7 +30,7 @@ def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
 def _rules(sensitivity: float, maintenance: Any, timezone: str | None, limits: Any) -> Rules:
     """Nothing changes rules, so models share them."""
     return Rules(
-        sensitivity=sensitivity,
+        sensitivity=min(max(sensitivity, 1 / _KEENEST), _KEENEST),
         maintenance=np.array(maintenance, float).reshape(-1, 2),
         clocks=clock_changes(timezone),
         limits=np.reshape(limits, (-1, 3)),

@@ -30,6 +30,15 @@ def default_cooldown(step: float) -> int:
     return int(min(_CALM_RECORDS, max(_FEWEST_CALM, records)))
 
 
+def outranks(urgency: float, other: float, sensitivity: float) -> bool:
+    """Return whether one would still alert at a sensitivity that is plainly too low for the other.
+
+    Then the other must not hide it, or a higher sensitivity would tell less.
+    """
+    least = max(other, 1.0)
+    return urgency >= min(_PLAINLY_MORE * least, sensitivity) > least
+
+
 class Run(Struct, gc=False):
     """Its positions are values of `seq`."""
 
@@ -105,6 +114,8 @@ class Run(Struct, gc=False):
         seq, given = event.seq, settings.cooldown
         self.cooldown = default_cooldown(row.step) if given is None else given
         last, wait = max(seq, self.last), 0
+        if outranks(self.told_urgency, row.urgency, settings.sensitivity) and seq > self.last + 1:
+            return
         if seq <= self.calm_at and (counts or seq == self.last + 1):
             self.calm_at = max(self.calm_at, seq + self.cooldown)
         if row.is_excursion:  # a value that flickers has calms that end nothing
@@ -127,8 +138,16 @@ class Run(Struct, gc=False):
             self.gap = self.cooldown
         self.calm_at = self.until = max(self.calm_at, self.last + _PATIENCE * self.gap)
 
-    def is_worse_with(self, event: OutlierEvent, row: EventRow) -> bool:
+    def is_worse_with(self, event: OutlierEvent, row: EventRow, sensitivity: float) -> bool:
         """Return whether it is much farther out, is out in one more feature, or has turned."""
+        if outranks(row.urgency, self.told_urgency, sensitivity):
+            return True
+        if (
+            self.worst
+            and event.score >= _WORSE * self.worst.score
+            and row.lead != self.told_feature
+        ):
+            return True
         quiet = event.seq - self.told_at
         # Each alert makes the next turn wait longer, or a job would page at every start. A jump
         # the other way, or in another feature, may be an outage, and does not wait for that.
@@ -180,22 +199,23 @@ class Streak(Struct, gc=False):
     strays: float = 0.0
     stray_urgency: float = 0.0
 
-    def add(self, event: OutlierEvent, row: EventRow) -> bool:
+    def add(self, event: OutlierEvent, row: EventRow, sensitivity: float) -> bool:
         """Return whether the outlier is reason enough for a run. Mild ones in a row add up."""
         if event.seq != self.last + 1:
             self.length, self.urgency = 0, 0.0
-        is_usual = self._is_usual_stray(event.seq, row.urgency) and not row.is_excursion
+        is_stray = not self.length and row.excess >= sensitivity  # as it would be by default
+        is_usual = self._is_usual_stray(event.seq, row.urgency, is_stray) and not row.is_excursion
         self.last, self.length = event.seq, self.length + 1
         self.urgency += row.urgency
         return bool(row.founds or self.urgency >= 1) and not is_usual
 
-    def _is_usual_stray(self, seq: int, urgency: float) -> bool:
+    def _is_usual_stray(self, seq: int, urgency: float, is_stray: bool) -> bool:
         """Where outliers are sprinkled all through the stream, one more like them is no news."""
         most = _WORSE * self.stray_urgency / self.strays if self.strays else math.inf
         kept = math.exp(-abs(seq - self.last) / _STRAY_RECORDS)
         self.strays, self.stray_urgency = self.strays * kept, self.stray_urgency * kept
         share = min(self.strays / _STRAY_RECORDS, 0.5)
-        if not self.length:
+        if is_stray:
             self.strays += 1
             self.stray_urgency += min(most, urgency)
         chance = min(share ** (self.length + 1), (1 - share) ** abs(seq - self.last))

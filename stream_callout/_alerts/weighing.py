@@ -35,8 +35,6 @@ def weigh(window: Window, start: int) -> None:
             continue
         lead = differences[0]
         event.urgency = event.excess / _excess_that_alerts(window, event)
-        if lead.expected == 0 and lead.change == 1:  # a first error is far out for being the first
-            event.urgency = min(event.urgency, 1.0)
         event.lead, event.change = lead.feature, lead.change
         event.features = _features_out(differences)
         event.are_few = lead.share > 0.5 or not _features_out(differences[-1:])

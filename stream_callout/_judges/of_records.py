@@ -2,7 +2,7 @@
 
 from .._jit.linking import kernel
 from .._state.events import GLOBAL, LOCAL, NO_PATTERN, NORMAL
-from .._state.window import INLIER, OUTLIER, Window
+from .._state.window import OUTLIER, Window, may_be_raised
 from .._tree.insertion import descend
 from .._tree.scores import distance_to_bulk
 from .._tree.search import ROUGH
@@ -79,7 +79,7 @@ def forget(window: Window, slot: int) -> tuple[int, int]:
 @kernel
 def review(window: Window, slot: int) -> None:
     """Raise a record that only a deleted one had kept company."""
-    if window.type[slot] == NORMAL and window.tree.tags[slot] == INLIER:
+    if may_be_raised(window, slot):
         finding = _find_again(window, slot)
         if finding.type != NORMAL:
             raise_outlier(window, slot, finding, find_peers(window, slot, finding.reach))

@@ -27,14 +27,15 @@ from .._state.events import (
     RUN,
     SPIKE,
 )
-from .._state.series import SHORT, SINGLE, SUDDEN, Series
-from .._state.window import OUTLIER, Window, ring_slot
+from .._state.series import SHORT, SUDDEN, Series
+from .._state.window import OUTLIER, Window, may_be_raised, ring_slot, slot_of
 from .._tree.search import ROUGH
 from .._tree.tree import NONE
 from .._verdicts.categories import worst_novelty
 from .._verdicts.changes import flag, make_inlier
 from .._verdicts.density import nearest_normal
 from .._verdicts.event_rows import UNKNOWN, report
+from .._verdicts.explaining import erase
 from .._verdicts.findings import Case, Finding, as_normal
 from .._verdicts.gross import size_of
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, Peers, find_peers
@@ -192,17 +193,26 @@ def _absorb_run(window: Window, latest: int) -> None:
 @kernel
 def _raise_false_reset(window: Window) -> None:
     """A counter that fell, and then goes on from where it was, was not reset: it was wrong."""
-    slot, is_undone = ring_slot(window, window.seq - 2), False
+    slot, counter = slot_of(window, max(window.seq - 2, 0)), NONE
     for feature in range(len(window.series.readings)):
-        is_undone |= window.series.readings[feature]["undoes_reset"] > 0
-    if is_undone and window.tree.keys[slot] == window.seq - 2 and window.type[slot] == NORMAL:
-        flag(window, slot, GLOBAL)
-        note_normal_ranges(window)
-        window.excess[slot] = PLAIN_EXCESS
-        window.score[slot] = lifted_score(window, slot, PLAIN_EXCESS, NONE)
-        report(window, slot, RAISED, UNKNOWN)
-        event: Any = window.events[window.pending - 1]
-        event.pattern, event.is_excursion = SPIKE, 1
+        counter = feature if window.series.readings[feature]["undoes_reset"] else counter
+    if counter == NONE or slot == NONE or not may_be_raised(window, slot):
+        return
+    source: Any = window.series.sources[counter]
+    if window.values[slot, counter] != source.raw:  # that record lacks the counter
+        return
+    flag(window, slot, GLOBAL)
+    note_normal_ranges(window)
+    window.excess[slot] = PLAIN_EXCESS
+    window.score[slot] = lifted_score(window, slot, PLAIN_EXCESS, NONE)
+    report(window, slot, RAISED, UNKNOWN)
+    event: Any = window.events[window.pending - 1]
+    event.pattern, event.is_excursion = SPIKE, 1
+    rows: Any = window.differences[window.pending - 1]
+    erase(rows)
+    row = rows[0]
+    row.feature, row.context, row.share, row.value = counter, LATELY, 1.0, source.raw
+    row.expected, row.change = source.fell_from, source.raw - source.fell_from
 
 
 @kernel
@@ -220,6 +230,6 @@ def note_bands(window: Window, time: float, out: Floats) -> None:
         if window.series.readings[feature]["track"] != NONE:
             band = out[BAND * feature :]
             band[0] = window.series.readings[feature]["value"]
-            expected, low, high = range_of(window, feature, time, SINGLE)
+            expected, low, high = range_of(window, feature, time)
             if high - low < np.inf:
                 band[1], band[2], band[3] = low, high, expected

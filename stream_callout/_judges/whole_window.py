@@ -59,6 +59,7 @@ def judge_all(window: Window, bulk: Floats) -> None:
     them that is a cluster in its own right. The rest are outliers.
     """
     slots, limits = _unflagged(window), window.thresholds
+    slots = slots[window.is_vouched_for[slots] == 0]
     tags, types = window.tree.tags, window.type
     [told_lone] = ((types == LOCAL) | (types == GLOBAL)).nonzero()  # gross, or older
     slots = slots[window.score[slots].argsort(kind="stable")]

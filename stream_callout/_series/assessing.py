@@ -8,11 +8,11 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._jit.tables import by_row
-from .._state.events import BLANK_DIFFERENCE, LATELY
+from .._state.events import LATELY
 from .._state.series import Series
 from .._state.window import Window
 from .._tree.tree import NONE
-from .._verdicts.explaining import offer
+from .._verdicts.explaining import erase, offer
 from . import stillness, surprise, text
 from .clock import slot_at
 from .samples import PLAIN_EXCESS, Sample, number_in, value_of
@@ -51,9 +51,9 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
         if reading.excess > 1:
             doublings += math.log2(reading.excess)
             plain = PLAIN_EXCESS if reading.is_plain else plain
+    series.needs = series.crowd if worst > series.crowd and not plain else 1.0
     if worst < 1:
         return 0.0, NONE
-    series.needs = series.crowd if worst > series.crowd and not plain else 1.0
     excess = max(worst / series.crowd, doublings / series.several, plain)
     return excess if excess > 1 else float(series.readings[lead]["is_gross"]), lead
 
@@ -95,8 +95,7 @@ def counts(series: Series, reading: Any) -> bool:
 def describe(window: Window, time: float, rows: Any) -> None:
     """Fill the `rows` of an event with the features that are farthest out."""
     series, total = window.series, 0.0
-    for rank in range(len(rows)):
-        rows[rank] = BLANK_DIFFERENCE[0]
+    erase(rows)
     for feature in range(len(series.readings)):
         if counts(series, series.readings[feature]):
             excess = max(series.readings[feature]["excess"], 1.0)

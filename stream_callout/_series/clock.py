@@ -24,10 +24,10 @@ LEAP = 64  # steps. A record that is so far from the others may have a wrong tim
 _LAST_YEAR = 2100
 
 
-def step_of(times: Floats, series: Series) -> tuple[float, bool]:
-    """Return the step of times in their order of arrival, or 0, and whether it is steady.
+def step_of(times: Floats, series: Series, fewest: int) -> tuple[float, bool]:
+    """Return the step of at least so many times, or 0, and whether it is steady.
 
-    The step of a series stays while it roughly holds.
+    They are in their order of arrival. The step of a series stays while it roughly holds.
     """
     known, current = times[~np.isnan(times)], 0.0 if series.by_position else series.step
     if np.count_nonzero(known[1:] < known[:-1]) > _MOST_STRAYS * len(known):
@@ -35,7 +35,7 @@ def step_of(times: Floats, series: Series) -> tuple[float, bool]:
     known = np.sort(known)
     gaps = np.sort(known[1:] - known[:-1])
     apart = gaps[gaps.searchsorted(0, side="right") :]
-    if len(known) < FEWEST_TIMES or 2 * len(known) < len(times) or not len(apart):
+    if len(known) < fewest or 2 * len(known) < len(times) or not len(apart):
         return 0.0, False
     if series.is_steady and _share_near(apart, current) >= _STILL_STEADY_SHARE:
         return current, True

@@ -7,9 +7,9 @@ from functools import cache, partial
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
-from .._state.series import BLOCKS, FIT, FORECAST, MEAN, READING, STILL, TAILS, Series
+from .._state.series import BLOCKS, FIT, FORECAST, LONGEST_VIEW, MEAN, READING, STILL, TAILS, Series
 from .calendar import Calendar
-from .clock import FEWEST_TIMES, SLOTS_A_DAY, day_of
+from .clock import FEWEST_TIMES, day_of
 from .forecasting import Past, cap, forecast
 from .medians import median, quantiles
 from .thresholds import allow_for_crowd, calibrate
@@ -21,12 +21,11 @@ _SMALL = 0.05  # of an amount's mean
 _OFTEN_STILL = 1 / 3  # of the slots: such a value has a grain, and cannot be called stuck
 _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents, and no grain
 _TRIFLES = 1e-3, 2e-5  # shares of a constant, and of a counter that seldom moves
-_SLOW_COUNT = 16  # a smaller constant may be a state, of which any change matters
 
 
 def fit(series: Series) -> None:
-    """Fit every track. Forecasts are kept from two hours back, for late records."""
-    series.forecast_from = max(0, series.fitted - min(day_of(series), SLOTS_A_DAY) // 12 - 1)
+    """Fit every track. Forecasts are kept from a little way back, for late records and reasons."""
+    series.forecast_from = max(0, series.fitted - LONGEST_VIEW)
     series.readings = np.zeros(len(series.sources), READING)
     _make_room(series)
     fit_tracks(series, np.arange(len(series.tracks)))
@@ -132,6 +131,4 @@ def _grain_of(least: Floats, most: Floats, height: float) -> float:
     moves, blocks = changes.nonzero()[0], min(BLOCKS, len(most) // 2)
     if np.count_nonzero(np.bincount(moves * blocks // len(most))) > _OFTEN_MOVES * blocks:
         return float(quantiles(changes[None, moves], 0.6, 0.8, 0.95).mean())
-    usual = abs(median(most))
-    is_count = (usual == 0 or usual >= _SLOW_COUNT) and not (changes % 1).any()
-    return max(float(is_count), _TRIFLES[0] * usual, _TRIFLES[1] * abs(height))
+    return max(_TRIFLES[0] * abs(median(most)), _TRIFLES[1] * abs(height))

@@ -4,7 +4,6 @@ from typing import Any
 
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
-from .._state.series import SINGLE
 from .._state.space import WORD
 from .._state.window import MARKED, Window, slot_of
 from .._tree.tree import NONE
@@ -29,7 +28,7 @@ def _is_like(window: Window, marked: Floats, time: float) -> bool:
         if counts(window.series, reading) and reading.value != marked[feature]:
             if reading.track == NONE:
                 return False
-            expected, low, high = range_of(window, feature, time, SINGLE)
+            expected, low, high = range_of(window, feature, time)
             nearer = min(abs(reading.value - expected), abs(marked[feature] - expected))
             allowed = min(expected - low, high - expected) + ALIKE * nearer
             if not abs(reading.value - marked[feature]) <= allowed:

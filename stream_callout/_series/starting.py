@@ -29,10 +29,11 @@ def review_series(window: Window, wanted: bool | str) -> None:
     if not (is_forced or series.step) and np.isnan(window.time).all():
         return
     slots = held_slots(window.tree)
-    if len(slots) < FEWEST_TIMES:
+    fewest = min(FEWEST_TIMES, window.size) if is_forced else FEWEST_TIMES
+    if len(slots) < fewest:
         return
     slots = slots[window.tree.keys[slots].argsort()]
-    step, is_steady = step_of(window.time[slots], series)
+    step, is_steady = step_of(window.time[slots], series, fewest)
     ordered = _ordered_share(window, slots[-_ORDERLESS_SAMPLE:]) if step or is_forced else 0.0
     is_metric = is_steady or len(window.kinds) == 1 or ordered > 0.5 or step == series.step
     if not (is_forced or (step and is_metric)):

@@ -28,7 +28,7 @@ def _kind(series: Series, feature: int) -> tuple[int, int]:
 
 @kernel
 def _reason(window: Window, time: float, row: Any) -> None:
-    row.expected, row.aspect = range_of(window, row.feature, time, SINGLE)[0], UNCHANGED
+    row.expected, row.aspect = range_of(window, row.feature, time)[0], UNCHANGED
 
 
 TEST = Test(_evidence, _kind, _reason)

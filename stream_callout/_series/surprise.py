@@ -7,7 +7,18 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state import events
-from .._state.series import DOWN, SHORT, SINGLE, SUDDEN, UP, VIEWS, Series
+from .._state.series import (
+    DOWN,
+    LONGEST_VIEW,
+    MEAN,
+    SHORT,
+    SINGLE,
+    SPANS,
+    SUDDEN,
+    UP,
+    VIEWS,
+    Series,
+)
 from .._state.window import Window
 from .clock import slot_at
 from .samples import Evidence, Sample, Test, excess_in
@@ -55,13 +66,38 @@ def _reason(window: Window, time: float, row: Any) -> None:
     series = window.series
     reading: Any = series.readings[row.feature]
     row.aspect = events.INCREASE if series.tracks[reading.track]["is_increase"] else events.ITSELF
-    row.expected, row.low, row.high = range_of(window, row.feature, time, SINGLE)
-    if row.low <= row.value <= row.high and reading.in_view >= SHORT:
-        forecast = forecast_for(series, reading.track, slot_at(window, time), reading.value)
-        row.value = _value_at(forecast, series.fits[reading.track]["statistics"][reading.in_view])
-        row.aspect += events.AVERAGE
-        row.expected, row.low, row.high = range_of(window, row.feature, time, reading.in_view)
+    row.expected, row.low, row.high = range_of(window, row.feature, time)
+    if row.low <= row.value <= row.high:
+        _quote_average(window, slot_at(window, time), row)
     row.change = row.value - row.expected
+
+
+@kernel
+def _quote_average(window: Window, newest: int, row: Any) -> None:
+    """Take as many of the latest slots as are out of range together, or else quote no range."""
+    series = window.series
+    reading: Any = series.readings[row.feature]
+    track, view, aspect = reading.track, reading.in_view, row.aspect
+    is_up = series.fits[track]["statistics"][view] > series.fits[track]["bases"][view]
+    row.low = row.high = np.nan
+    count, values, expected, low, high = 0, 0.0, 0.0, 0.0, 0.0
+    for slot in range(newest, max(series.forecast_from, newest - LONGEST_VIEW) - 1, -1):
+        value = reading.value if slot == newest else _mean_in(series, track, slot)
+        if count < SPANS[view] and not math.isnan(value):
+            own = _range_in(window, reading, slot, value, view)
+            count, values = count + 1, values + value
+            expected, low, high = expected + own[0], low + own[1], high + own[2]
+            if values > high if is_up else values < low:
+                row.value, row.expected = values / count, expected / count
+                row.low, row.high = low / count, high / count
+                row.aspect = aspect + events.AVERAGE * (count > 1)
+
+
+@kernel
+def _mean_in(series: Series, track: int, slot: int) -> float:
+    if slot > series.slot:
+        return np.nan
+    return float(series.tracks[track]["origin"] + series.history[track, slot, MEAN])
 
 
 TEST = Test(_evidence, _kind, _reason)
@@ -110,12 +146,20 @@ def _value_at(forecast: Any, residual: float) -> float:
 
 
 @kernel
-def range_of(window: Window, feature: int, time: float, view: int) -> tuple[float, float, float]:
-    """Return the expected value, and the range that passes a view. SINGLE includes SUDDEN."""
+def range_of(window: Window, feature: int, time: float) -> tuple[float, float, float]:
+    """Return the expected value, and the range that one record may be in."""
+    reading: Any = window.series.readings[feature]
+    return _range_in(window, reading, slot_at(window, time), reading.value, SINGLE)
+
+
+@kernel
+def _range_in(
+    window: Window, reading: Any, slot: int, value: float, view: int
+) -> tuple[float, float, float]:
+    """SINGLE includes SUDDEN."""
     series = window.series
-    reading: Any = series.readings[feature]
     fit: Any = series.fits[reading.track]
-    forecast = forecast_for(series, reading.track, slot_at(window, time), reading.value)
+    forecast = forecast_for(series, reading.track, slot, value)
     needs = series.needs if reading.excess > series.needs else series.crowd
     up = down = GROSS / window.rules.sensitivity if reading.is_gross else np.inf
     last = SHORT - 1 if view == SINGLE else view
@@ -127,10 +171,10 @@ def range_of(window: Window, feature: int, time: float, view: int) -> tuple[floa
     low, high = _value_at(forecast, -down), _value_at(forecast, up)
     if low > high:  # the two views leave no value, so the side that the record broke is told
         width = fit.units[2 * SINGLE] * forecast.noise
-        low, high = (high - width, high) if reading.value > high else (low, low + width)
-    if low < fit.floor <= high and not low <= reading.value < fit.floor:
+        low, high = (high - width, high) if value > high else (low, low + width)
+    if low < fit.floor <= high and not low <= value < fit.floor:
         low = fit.floor
-    if low <= fit.ceiling < high and not fit.ceiling < reading.value <= high:
+    if low <= fit.ceiling < high and not fit.ceiling < value <= high:
         high = fit.ceiling
     expected = forecast.expected
     if not low <= expected <= high:  # it has been off for a while, and was tested against that

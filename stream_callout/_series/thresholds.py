@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._jit.bundle import Floats, Ints, SingleTable
-from .._state.series import BLOCKS, DOWN, LONG, SHORT, SINGLE, STILL, SUDDEN, TAILS, Series
+from .._state.series import BLOCKS, DOWN, LONG, SHORT, SINGLE, SPANS, STILL, SUDDEN, TAILS, Series
 from .._verdicts.tails import CHANCE
 from .calendar import Calendar
 from .clock import DAY, HOUR
@@ -32,7 +32,7 @@ _HABITS_FROM = 4.0, 2.0  # deviations that noise seldom repeats, in a jump and i
 _HABIT_VARIES = 1.25  # times; and by a deviation of noise
 _CROWD = 1.5  # times the excess that some feature or other has in one block in ten
 _SEVERAL = 0.15  # among d features, the doublings of the excesses must add up to d to this power
-_SPANS = np.array([1] * 4 + [5] * 4 + [25] * 2 + [1])  # the slots that each test's median is of
+_SPANS = np.append(np.repeat(SPANS, 2), 1)  # by tail
 _JUMPS = slice(2 * SUDDEN, 2 * SUDDEN + 2)
 
 

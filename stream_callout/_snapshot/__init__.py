@@ -10,12 +10,12 @@ import msgspec
 from .._errors import SnapshotError
 from .._settings import DistanceFunction
 from .._stream.stream import Stream
-from .migrations import load_format_1, load_format_2
+from .migrations import load_format_1, load_format_2, load_format_3
 from .model import SavedModel, gather_users_own, load_model, save_model
 from .values import from_plain, to_plain
 
-VERSION = 3
-_LOADERS = {1: load_format_1, 2: load_format_2, VERSION: load_model}
+VERSION = 4
+_LOADERS = {1: load_format_1, 2: load_format_2, 3: load_format_3, VERSION: load_model}
 _MAGIC = b"SCALLOUT"
 _HEADER = struct.Struct("<8sHQ")  # magic, version, length of the body
 _CHECKSUM = struct.Struct("<I")

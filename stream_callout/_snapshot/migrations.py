@@ -23,7 +23,7 @@ from .._state.space import (
     Fences,
     new_tallies,
 )
-from .._state.window import DENSITIES, NEVER, OUTLIER, Thresholds, new_thresholds
+from .._state.window import DENSITIES, NEVER, OUTLIER, Thresholds, Window, new_thresholds
 from .._stream.stream import Stream
 from .._tree.tree import NONE
 from .arrays import Fields, pack, save_fields, save_tallies, unpack
@@ -68,7 +68,7 @@ def load_format_2(
     told = unpack(saved.detector["latest_differences"], DIFFERENCE)
     told["aspect"][told["aspect"] >= AVERAGE] = ITSELF  # these were other aspects then
     saved.detector["latest_differences"] = pack(told)
-    stream = load_model(saved, own | {"incidents": save_incidents(Incidents())}, function)
+    stream = load_format_3(saved, own | {"incidents": save_incidents(Incidents())}, function)
     if series:
         take_over_series(stream.window, series)
     _take_over_incident(stream, defaultdict(int, saved.incident))
@@ -78,6 +78,16 @@ def load_format_2(
     stream.upkeep.make_room()
     stream.raise_from_distances()
     return stream
+
+
+def load_format_3(
+    saved: SavedModel, own: dict[str, Any], function: DistanceFunction | None
+) -> Stream:
+    """Each field that has been added since starts as it would in a new model."""
+    records, features = unpack(saved.detector["values"], np.float64).shape
+    new = Window().resize(slots=records, features=features)
+    saved.detector = save_fields(new, Window.stored_by()) | saved.detector
+    return load_model(saved, own, function)
 
 
 def _take_over_incident(stream: Stream, old: dict[str, Any]) -> None:

@@ -22,6 +22,8 @@ MEAN, LEAST, MOST, ROUGHNESS = SUMMARY = range(4)
 # that against the 25 before, and the median of 25.
 VIEWS = 5
 SINGLE, SUDDEN, SHORT, SHIFT, LONG = range(VIEWS)
+SPANS = 1, 1, 5, 5, 25  # the slots of each
+LONGEST_VIEW = SPANS[LONG]
 UP, DOWN = range(2)
 STILL = VIEWS * 2  # one more tail, after that of each view on each side
 TAILS = STILL + 1

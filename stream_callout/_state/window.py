@@ -117,6 +117,7 @@ class Window(Bundle):
     time: Floats = stored("slots", fill=np.nan, least=-FINITE, most=FINITE)
     score: Floats = stored("slots", least=0)
     imputed: Flags = stored("slots")
+    is_vouched_for: Flags = stored("slots")  # a person has said that it, or its group, is normal
     type: Flags = stored("slots", least=NORMAL, most=COLLECTIVE)
     excess: Singles = stored("slots", least=0)  # of an outlier, as `_verdicts/tails.py` defines it
     spacing: Singles = stored("slots")  # the mean distance to the nearest few records of any kind
@@ -207,6 +208,13 @@ def slot_of(window: Window, seq: int) -> int:
         if keys[slot] == seq:
             return slot
     return NONE
+
+
+@kernel
+def may_be_raised(window: Window, slot: int) -> bool:
+    """Return whether a record counts as normal by the model's word alone."""
+    is_normal = window.type[slot] == NORMAL and window.tree.tags[slot] == INLIER
+    return bool(is_normal and not window.is_vouched_for[slot])
 
 
 @kernel

@@ -51,7 +51,7 @@ def forget(window: Window, slot: int) -> None:
     set_time(window, slot, np.nan)
     if tree.leaf_of[slot] != NONE:
         remove(tree, slot)
-    tree.keys[slot], window.type[slot] = NONE, NORMAL
+    tree.keys[slot], window.type[slot], window.is_vouched_for[slot] = NONE, NORMAL, 0
 
 
 @kernel
@@ -143,14 +143,17 @@ def _memory_slot(window: Window, is_for_mark: bool) -> int:
 def mark_normal(window: Window, seq: int) -> None:
     """Clear a record and its micro-cluster, and keep it as a normal neighbour for good."""
     slot = slot_of(window, seq)
-    if slot == NONE or window.type[slot] == NORMAL:
+    if slot == NONE:
+        return
+    window.is_vouched_for[slot] = 1
+    if window.type[slot] == NORMAL:
         return
     cluster = window.cluster[slot]
     keep_as_judged(window, slot)
     for member in range(len(window.cluster)):
         if member == slot or (cluster != NONE and window.cluster[member] == cluster):
             clear(window, member)
-            window.events[window.pending - 1]["is_marked"] = 1
+            window.events[window.pending - 1]["is_marked"] = window.is_vouched_for[member] = 1
             if member > window.size and member != slot:
                 forget(window, member)
     window.tree.tags[slot] |= MARKED

@@ -65,10 +65,11 @@ def tell_events(
     rows = map(EventRow._make, window.events[:count].tolist())
     for row, differences in zip(rows, window.differences[:count].tolist(), strict=True):
         explanation, overall = None, row.overall
-        if row.nearest != NONE:
-            named = [one for one in map(DifferenceRow._make, differences) if one.feature != NONE]
+        named = [one for one in map(DifferenceRow._make, differences) if one.feature != NONE]
+        if named or row.nearest != NONE:
             told = tuple([_tell(one, named, features) for one in named])
-            explanation = Explanation(id_of(row.nearest, row.nearest), row.distance, told)
+            nearest = None if row.nearest == NONE else id_of(row.nearest, row.nearest)
+            explanation = Explanation(nearest, row.distance, told)
         event = OutlierEvent(
             action=_ACTIONS[row.action],
             type=TYPES[row.type],

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._jit.linking import kernel
-from .._state.events import BLANK_DIFFERENCE, BLANK_EVENT, EXPLAINED_FEATURES
+from .._state.events import BLANK_EVENT
 from .._state.window import Window
 from .._tree.distances import distance
 from .._tree.insertion import descend
@@ -11,7 +11,7 @@ from .._tree.scores import neighbour_distance, overall_distances
 from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .density import nearest_normal
-from .explaining import reference_for
+from .explaining import erase, reference_for
 from .rule import explain
 
 UNKNOWN = -2
@@ -22,8 +22,7 @@ def open_event(window: Window, action: int, seq: int) -> int:
     """Write an event that says nothing more yet, and return its row."""
     row = window.pending
     window.events[row], window.pending = BLANK_EVENT[0], row + 1
-    for rank in range(EXPLAINED_FEATURES):
-        window.differences[row, rank] = BLANK_DIFFERENCE[0]
+    erase(window.differences[row])
     event: Any = window.events[row]
     event.action, event.seq, event.at = action, seq, max(window.seq - 1, window.arriving)
     return row

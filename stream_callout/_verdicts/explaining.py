@@ -7,7 +7,7 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import value_at
-from .._state.events import ALL_RECORDS, ITSELF, NEARBY
+from .._state.events import ALL_RECORDS, BLANK_DIFFERENCE, ITSELF, NEARBY
 from .._state.space import GLOBE, PLAIN, WORD
 from .._state.window import INLIER, Window
 from .._tree.distances import distance, gap_along, measure
@@ -36,6 +36,26 @@ def reference_for(window: Window, slot: int, nearest: int) -> int:
         if is_typical and tree.distances[i] < least:
             nearest, least = other, tree.distances[i]
     return nearest
+
+
+@kernel
+def erase(rows: Any) -> None:
+    for rank in range(len(rows)):
+        rows[rank] = BLANK_DIFFERENCE[0]
+
+
+@kernel
+def keep_what_is_out(rows: Any) -> None:
+    """Leave out the features that are in range. If all are, it is the ranges that say nothing."""
+    kept = 0
+    for row in rows:
+        if row.feature != NONE and not row.low <= row.value <= row.high:
+            rows[kept], kept = row, kept + 1
+    if kept:
+        erase(rows[kept:])
+    else:
+        for row in rows:
+            row.low = row.high = np.nan
 
 
 @kernel

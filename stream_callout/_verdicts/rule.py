@@ -15,7 +15,7 @@ from .._state.window import MARKED, Window
 from .._tree.distances import distance
 from .._tree.tree import NONE
 from . import categories, fences, gross, isolation, remoteness
-from .explaining import explain_distance
+from .explaining import explain_distance, keep_what_is_out
 from .findings import Case, Finding, as_normal
 from .gross import size_of
 from .isolation import look_around, reach_around, reach_of_peers
@@ -51,7 +51,7 @@ def take_tests(window: Window, case: Case) -> Finding:
         return as_normal(window, slot)
     size = size_of(window, slot, False)
     kind = GLOBAL if is_global or size > GROSS else lone_type(window, near.isolation)
-    excess = min(max(excess, size / GROSS), FARTHEST)
+    excess = max(excess, size / GROSS)
     return as_outlier(window, slot, excess, kind, NO_PATTERN, near.nearest, reach)
 
 
@@ -75,6 +75,7 @@ def explain(window: Window, slot: int, nearest: int, reference: int, rows: Any) 
         if row.feature != NONE and window.least[row.feature] >= 0:  # as amounts never are negative
             row.expected = max(row.expected, 0.0)
             row.low, row.high = 0.0 if row.low < 0 else row.low, 0.0 if row.high < 0 else row.high
+    keep_what_is_out(rows)
 
 
 @kernel
@@ -97,7 +98,7 @@ def is_near_mark(window: Window, slot: int, reach: float) -> bool:
 def as_outlier(
     window: Window, slot: int, excess: float, kind: int, pattern: int, nearest: int, reach: float
 ) -> Finding:
-    excess = np.float64(np.float32(excess))  # as it is stored
+    excess = np.float64(np.float32(min(excess, FARTHEST)))  # as it is stored
     score = lifted_score(window, slot, excess, nearest)
     return Finding(score, excess, kind, pattern, nearest, reach)
 
