@@ -203,20 +203,20 @@ class Streak(Struct, gc=False):
         """Return whether the outlier is reason enough for a run. Mild ones in a row add up."""
         if event.seq != self.last + 1:
             self.length, self.urgency = 0, 0.0
-        is_stray = not self.length and row.excess >= sensitivity  # as it would be by default
-        is_usual = self._is_usual_stray(event.seq, row.urgency, is_stray) and not row.is_excursion
+        is_usual = self._is_usual_stray(event.seq, row.urgency, sensitivity)
         self.last, self.length = event.seq, self.length + 1
         self.urgency += row.urgency
-        return bool(row.founds or self.urgency >= 1) and not is_usual
+        return bool(row.founds or self.urgency >= 1) and bool(row.is_excursion or not is_usual)
 
-    def _is_usual_stray(self, seq: int, urgency: float, is_stray: bool) -> bool:
+    def _is_usual_stray(self, seq: int, urgency: float, sensitivity: float) -> bool:
         """Where outliers are sprinkled all through the stream, one more like them is no news."""
-        most = _WORSE * self.stray_urgency / self.strays if self.strays else math.inf
+        usual = self.stray_urgency / self.strays if self.strays else math.inf
         kept = math.exp(-abs(seq - self.last) / _STRAY_RECORDS)
         self.strays, self.stray_urgency = self.strays * kept, self.stray_urgency * kept
         share = min(self.strays / _STRAY_RECORDS, 0.5)
-        if is_stray:
+        if not self.length:
             self.strays += 1
-            self.stray_urgency += min(most, urgency)
+            self.stray_urgency += min(_WORSE * usual, urgency)
         chance = min(share ** (self.length + 1), (1 - share) ** abs(seq - self.last))
-        return share > _SPRINKLED and chance > _CHANCE and urgency < most
+        is_alike = urgency < _WORSE * usual and not outranks(urgency, usual, sensitivity)
+        return share > _SPRINKLED and chance > _CHANCE and is_alike

@@ -21,6 +21,8 @@ _SMALL = 0.05  # of an amount's mean
 _OFTEN_STILL = 1 / 3  # of the slots: such a value has a grain, and cannot be called stuck
 _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents, and no grain
 _TRIFLES = 1e-3, 2e-5  # shares of a constant, and of a counter that seldom moves
+_ROUNDED = 1 / 16  # of a constant: a smaller change is its rounding, and a larger one a new state
+_LARGE_CHANGES = 0.6, 0.8, 0.95  # quantiles; one alone would jump with each whole number
 
 
 def fit(series: Series) -> None:
@@ -103,10 +105,12 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     few = len(known) // 200  # may be absurd
     lowest, highest = np.partition(least[known], few)[few], -np.partition(-most[known], few)[few]
     is_amount = lowest >= -1e-6 * abs(track["origin"])
-    result["floor"], result["is_constant"] = 0 if is_amount else -np.inf, lowest == highest
+    result["floor"] = 0 if is_amount else -np.inf
     result["ceiling"] = next((top for top in (1, 100) if top / 2 < highest <= top), np.inf)
     is_often_still = np.count_nonzero(roughness[known] == 0) > _OFTEN_STILL * len(known)
-    grain = _grain_of(least[ever], most[ever], track["height"]) if is_often_still else 0.0
+    grain = 0.0
+    if is_often_still:
+        grain, result["is_constant"] = _grain_of(least[ever], most[ever], track["height"])
     small = _SMALL * np.minimum(mean[known], highest).mean() + grain + 1e-30 if is_amount else 0.0
     records = max(1.0, series.width / series.step)
     past = Past(mean, most, roughness, tested, day, records, grain, small, calendar)
@@ -125,10 +129,17 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
         result["thresholds"][STILL] = np.inf
 
 
-def _grain_of(least: Floats, most: Floats, height: float) -> float:
-    """Return a large but usual change of a value that often stays the same."""
+def _grain_of(least: Floats, most: Floats, height: float) -> tuple[float, bool]:
+    """Return a usual change of a value that often stays the same, and whether it is a constant.
+
+    Whole numbers would suggest a grain of 1, but then units would matter.
+    """
     changes = np.maximum(most - least, abs(np.diff(most, prepend=most[0])))
     moves, blocks = changes.nonzero()[0], min(BLOCKS, len(most) // 2)
     if np.count_nonzero(np.bincount(moves * blocks // len(most))) > _OFTEN_MOVES * blocks:
-        return float(quantiles(changes[None, moves], 0.6, 0.8, 0.95).mean())
-    return max(_TRIFLES[0] * abs(median(most)), _TRIFLES[1] * abs(height))
+        return float(quantiles(changes[None, moves], *_LARGE_CHANGES).mean()), False
+    usual, step = abs(median(most)), changes[moves].min(initial=np.inf)
+    is_blip = (most[1:-1] == step) & (most[:-2] == 0) & (most[2:] == 0)
+    if not (step <= _ROUNDED * usual or np.count_nonzero(is_blip) > 1):
+        step = usual * min(1 / len(most), _ROUNDED)  # a young value may have yet to show one
+    return max(step, _TRIFLES[0] * usual, _TRIFLES[1] * abs(height)), True

@@ -6,7 +6,17 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.bundle import Bundle, Flags, Floats, FloatTable, Ints, Places, record_type, sized
+from .._jit.bundle import (
+    Bundle,
+    Flags,
+    Floats,
+    FloatTable,
+    Ints,
+    Places,
+    record_type,
+    sized,
+    stored,
+)
 from .._jit.linking import kernel
 
 PLAIN, DIRECTION, GLOBE = range(3)
@@ -54,11 +64,11 @@ class Space(Bundle):
 class Fences(Bundle):
     """The range of each number, and then of what each relation leaves unexplained."""
 
-    tails: FloatTable = sized("tails", TAILS_SHAPE[1], fill=np.inf)  # two a row: down, then up
-    relations: FloatTable = sized("relations", "numbers")  # the number that it predicts weighs 1
-    on_values: Flags = sized("relations")  # whether it is between values, where points are bent
-    steps: Floats = sized("relations")  # the least that it can tell apart
-    unfitted: Places = sized("tails")  # the records that have come far into it since its fit
+    tails: FloatTable = stored("tails", TAILS_SHAPE[1], fill=np.inf)  # two a row: down, then up
+    relations: FloatTable = stored("relations", "numbers")  # the number that it predicts weighs 1
+    on_values: Flags = stored("relations", least=0, most=1)  # and not between bent points
+    steps: Floats = stored("relations", least=0)  # the least that it can tell apart
+    unfitted: Places = stored("tails", least=0)  # records that have come far into it since its fit
 
 
 class Tallies(Bundle):

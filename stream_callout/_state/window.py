@@ -102,7 +102,7 @@ class Window(Bundle):
     crowd_end: int = stored(least=0, most=LARGEST_COUNT)
     remembered: int = stored(least=0, most=LARGEST_COUNT)  # so far; that gives the next slot
     has_marks: int = stored(least=0, most=1)
-    calibrate_at: int = stored(fill=NEVER)
+    calibrate_at: int = stored(fill=NEVER, least=0, most=NEVER)
     pause_at: int  # the seq at which Python has work to do
     pause_below: int = stored(least=0)  # and the number of records held under which it has
 
@@ -116,8 +116,8 @@ class Window(Bundle):
 
     time: Floats = stored("slots", fill=np.nan, least=-FINITE, most=FINITE)
     score: Floats = stored("slots", least=0)
-    imputed: Flags = stored("slots")
-    is_vouched_for: Flags = stored("slots")  # a person has said that it, or its group, is normal
+    imputed: Flags = stored("slots", least=0, most=1)
+    is_vouched_for: Flags = stored("slots", least=0, most=1)  # a person called it normal
     type: Flags = stored("slots", least=NORMAL, most=COLLECTIVE)
     excess: Singles = stored("slots", least=0)  # of an outlier, as `_verdicts/tails.py` defines it
     spacing: Singles = stored("slots")  # the mean distance to the nearest few records of any kind
@@ -127,8 +127,8 @@ class Window(Bundle):
     # The last by slot: see `storage_of_verdicts`.
     values: FloatTable = stored("slots", "features", fill=np.nan, least=-FINITE, most=FINITE)
 
-    cluster_name: Ints = stored("clusters")
-    cluster_latest: Ints = stored("clusters")
+    cluster_name: Ints = stored("clusters", least=0, most=LARGEST_COUNT)
+    cluster_latest: Ints = stored("clusters", least=0, most=LARGEST_COUNT)
     cluster_size: Places = sized("clusters")
     earliest: Floats  # under max_age, a tournament tree over `time`
 

@@ -112,6 +112,13 @@ def test_the_first_error_of_a_young_series_is_no_emergency():
     assert "critical" not in [event.severity for event in alerts(counts, steady(300))]
 
 
+@pytest.mark.parametrize("unit", [1, 0.003])
+def test_a_lone_error_every_few_days_stops_paging_but_a_burst_does_not(unit):
+    counts = np.zeros(8000)
+    counts[500::1000], counts[7800:7804] = unit, 30 * unit
+    assert [event.seq for event in alerts(counts, steady(8000))] == [500, 1500, 7800]
+
+
 @pytest.mark.parametrize("features", [12, 30, 70])
 def test_one_broken_metric_among_many_is_named(features):
     times = clock(5, 10 * MINUTE)

@@ -230,7 +230,7 @@ def test_an_explanation_is_in_the_users_units():
     first, nearest = explanation.features[0], X[int(explanation.nearest_id[1:])]
     assert (first.feature, first.value, first.expected) == ("ratio", 0.9, nearest[1])
     assert first.share > 0.95
-    assert sum(feature.share for feature in explanation.features) == pytest.approx(1)
+    assert explanation.features == (first,)  # the others are in range
     assert (first.low, first.high) == pytest.approx((X[:, 1].min(), X[:, 1].max()), abs=0.01)
     assert str(explanation).startswith("ratio is 0.9, normally 0.4")
 
