@@ -23,8 +23,8 @@ from .options import Command, Decorator, record_options, stream_options, with_op
 
 _SOME_REJECTED = 3
 _EXIT_STATUS = (
-    "Exit status: 0 if every record was used, 3 if some were rejected, 1 if the file could not"
-    " be read, 2 for a wrong option."
+    "Exit status: 0 if every record was used, 3 if some were rejected or a model failed, 1 if the"
+    " file could not be read, 2 for a wrong option."
 )
 
 

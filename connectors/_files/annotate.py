@@ -31,7 +31,7 @@ def annotate_file(
     may_evict: bool,
     alerts_only: bool,
 ) -> int:
-    """Print the events, write the outputs, and return the number of records rejected.
+    """Print the events, write the outputs, and count the records rejected and models failed.
 
     Ctrl-C ends the input early: what has come is judged and written before it is raised.
     """
@@ -46,7 +46,7 @@ def annotate_file(
             for reading in interrupts.until_stopped(run.readings()):
                 annotation.take(reading)
             annotation.finish()
-    return run.rejected
+    return run.rejected + annotation.failures
 
 
 class _Annotation:
@@ -79,6 +79,10 @@ class _Annotation:
         self._order = Order() if source.may_be_out_of_order else None
         self._early: dict[tuple[str, int | None], SourcedEvent] = {}
 
+    @property
+    def failures(self) -> int:
+        return self._pipeline.failures
+
     def take(self, reading: Reading) -> None:
         started = time.monotonic()
         outcome = self._pipeline.process(reading.batch)
@@ -93,6 +97,8 @@ class _Annotation:
         self._publish(self._pipeline.flush(), time.monotonic())
         if self._evicted:
             self._run.note(f"models dropped to stay within --max-models: {self._evicted:,}")
+        if self.failures:
+            self._run.note(f"models that failed and were replaced: {self.failures:,}")
         choice = self._pipeline.choice
         fleet = Fleet(self._pipeline.traits(), choice.model_fields)
         self._run.finish(choice, self._tally.summary(fleet))
@@ -134,6 +140,4 @@ class _Annotation:
             rejected=len(outcome.rejections),
             latency=time.monotonic() - started,
         )
-        self._monitor.set_models(
-            pipeline.model_count, refinement_seconds=pipeline.refinement_seconds
-        )
+        self._monitor.set_models([pipeline.usage])

@@ -235,11 +235,7 @@ class _Worker:
         partitions = self._partitions.values()
         if time.monotonic() >= self._count_at:
             self._count_at = time.monotonic() + _SECONDS_BETWEEN_COUNTS
-            pipelines = [partition.models.pipeline for partition in self._judged.values()]
-            self._monitor.set_models(
-                sum(pipeline.model_count for pipeline in pipelines),
-                refinement_seconds=sum(pipeline.refinement_seconds for pipeline in pipelines),
-            )
+            self._monitor.set_models([one.models.pipeline.usage for one in self._judged.values()])
         self._monitor.set_firing(sum(partition.ledger.firing for partition in partitions))
         self._monitor.set_lag(self._assignment.lag())
         inputs = [p for p in partitions if p.name.topic in self._settings.inputs]

@@ -34,6 +34,18 @@ class ByPartition:
         self._shown = set(values)
 
 
+class RunningTotal:
+    """A counter for a total that falls when a partition takes its share away."""
+
+    def __init__(self, counter: Counter) -> None:
+        self._counter = counter
+        self._seen = 0.0
+
+    def follow(self, total: float) -> None:
+        self._counter.inc(max(0.0, total - self._seen))
+        self._seen = total
+
+
 class Metrics:
     """One process's metrics, in a registry of their own."""
 
@@ -53,7 +65,9 @@ class Metrics:
         )
         self.models = self._gauge("models", "Models held.")
         self.ready = self._gauge("ready", "1 when ready for records, else 0.")
-        self._refinement = self._counter("refinement_seconds", "Time spent refining trees.")
+        self.refinement = self._total("refinement_seconds", "Time spent refining trees.")
+        self.model_failures = self._total("model_failures", "Models that failed and were replaced.")
+        self.failed_fits = self._total("failed_fits", "Fits of a series that could not be made.")
         self.lag = ByPartition("stream_callout_lag_records", "Records not yet read.", self.registry)
         self.offsets = ByPartition(
             "stream_callout_input_offset", "The committed offset.", self.registry
@@ -71,17 +85,14 @@ class Metrics:
         self.dropped = self._counter("notices_dropped", "Alert notices given up.", by_receiver)
         self.retries = self._counter("delivery_retries", "Requests that failed.", by_receiver)
 
-        self._refinement_seen = 0.0
         # A series that appears with its first event has no increase for a rule to see.
         for action, type_ in product(Action, OutlierType):
             self.events.labels(action, type_)
         for severity in get_args(Severity):
             self.alerts.labels(severity)
 
-    def set_refinement(self, seconds: float) -> None:
-        """Follow a running total, which falls when a partition takes its share away."""
-        self._refinement.inc(max(0.0, seconds - self._refinement_seen))
-        self._refinement_seen = seconds
+    def _total(self, name: str, meaning: str) -> RunningTotal:
+        return RunningTotal(self._counter(name, meaning))
 
     def _counter(self, name: str, meaning: str, labels: Iterable[str] = ()) -> Counter:
         return Counter(f"stream_callout_{name}", meaning, labels, registry=self.registry)

@@ -9,6 +9,7 @@ from threading import Event, Lock, Thread
 from typing import Self
 
 from .._records.models.events import IncidentNews, SourcedEvent
+from .._records.models.usage import Usage
 from .alerts import Alerts
 from .content import Scope
 from .ledger import Ledger
@@ -104,10 +105,12 @@ class Monitor:
         """Report how many alerts are open in ledgers."""
         self._firing_in_ledgers = count
 
-    def set_models(self, count: int, *, refinement_seconds: float) -> None:
-        """Report how many models are held, and the sum of their refinement times."""
-        self._metrics.models.set(count)
-        self._metrics.set_refinement(refinement_seconds)
+    def set_models(self, usages: Sequence[Usage]) -> None:
+        """Report on the models of all pipelines."""
+        self._metrics.models.set(sum(one.models for one in usages))
+        self._metrics.refinement.follow(sum(one.refinement_seconds for one in usages))
+        self._metrics.failed_fits.follow(sum(one.failed_fits for one in usages))
+        self._metrics.model_failures.follow(sum(one.failures for one in usages))
 
     def set_lag(self, lag: Mapping[tuple[str, int], int]) -> None:
         """Report the records left to read in each (topic, partition) that this worker owns."""

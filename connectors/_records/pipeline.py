@@ -1,7 +1,7 @@
 """Records in, events out: the steps that files and Kafka share."""
 
 from bisect import bisect_left
-from collections import OrderedDict, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import starmap
@@ -16,11 +16,14 @@ from stream_callout._hosting import Bands
 from .decode.entry import key_text
 from .errors import Rejection
 from .models.events import Source
+from .models.failures import failure_reason
 from .models.heartbeat import Heartbeats, HeartbeatState
-from .models.model import Emitted, Model, SavedModel
-from .models.outcome import Outcome, ScoredTable, Sourcing
+from .models.model import Model, SavedModel
+from .models.outcome import Outcome, Sourcing
+from .models.roster import Roster
 from .models.saving import Saved, carried_over, incompatible
 from .models.series_notices import SeriesNotices
+from .models.usage import Usage
 from .schema.choice import Choice
 from .settings import Settings
 from .tables.extractor import DEFAULT_MODEL, Batch, Tombstone
@@ -62,10 +65,10 @@ class Pipeline:
         self._name = name
         self._on_bands = on_bands
         self._intake = Intake(settings, IntakeState(fields), self._lane_of)
-        self._models: OrderedDict[str, Model] = OrderedDict()  # Least recently used first.
+        self._roster = Roster(self._new_model, self._sourcing)
+        self._models = self._roster.models
         self._heartbeats = Heartbeats(HeartbeatState())
         self._series_notices = SeriesNotices()
-        self._evicted_refinement_seconds = 0.0
         Model.new(settings)
 
     @property
@@ -81,10 +84,13 @@ class Pipeline:
         return len(self._models) or int(bool(self._intake.waiting_places()))
 
     @property
-    def refinement_seconds(self) -> float:
-        """A running total over all models, for metrics. It is not saved."""
-        held = sum(model.annotator.refinement_seconds for model in self._models.values())
-        return self._evicted_refinement_seconds + held
+    def usage(self) -> Usage:
+        return self._roster.usage._replace(models=self.model_count)
+
+    @property
+    def failures(self) -> int:
+        """How many models have raised an unexpected error, and were replaced. It is not saved."""
+        return self._roster.failures
 
     def traits(self) -> dict[str, dict[str, str]]:
         """Return by model the text fields that all of its records agree in."""
@@ -107,22 +113,30 @@ class Pipeline:
         outcome = Outcome()
         self._run(self._intake.flush(outcome), outcome)
         for name, model in self._models.items():
-            self._emit(name, model.flush(), outcome)
-            outcome.news += self._sourcing(name).ended("stopped", max(model.places, default=0))
+            with self._roster.guarding(name, model.last_place, outcome):
+                self._roster.emit(name, model.flush(), outcome)
+                outcome.news += self._roster.sourcing(name).ended("stopped", model.last_place)
         self._say_if_series(self._models, outcome, is_at_end=True)
         return outcome
 
     def mark_normal(self, name: str, seq: int) -> Outcome:
         """Clear an outlier for good, or end the silence that follows this record.
 
-        Raises `KeyError` if the model or the record is unknown.
+        Raises `KeyError` if the model or the record is unknown. If the model fails, the outcome has
+        a rejection for the mark.
         """
         outcome, model = Outcome(), self._models[name]
-        if seq == model.annotator.silence >= 0:
-            self._heartbeats.forget(name)
-            self._emit(name, model.accept_silence(), outcome)
-        else:
-            self._emit(name, model.mark_normal(seq), outcome)
+        try:
+            if seq == model.annotator.silence >= 0:
+                self._heartbeats.forget(name)
+                self._roster.emit(name, model.accept_silence(), outcome)
+            else:
+                self._roster.emit(name, model.mark_normal(seq), outcome)
+        except KeyError:
+            raise
+        except Exception as error:
+            outcome.rejections.append(Rejection(model.last_place, failure_reason(name, error)))
+            self._roster.replace(name, error, model.last_place, outcome)
         return outcome
 
     def reconfigure(self, settings: Settings) -> None:
@@ -146,11 +160,22 @@ class Pipeline:
         )
         yield from starmap(_saved_model, self._models.items())
 
-    def save_changes(self) -> Iterator[tuple[str | None, bytes | None]]:
-        """Yield the parts of `save` by model, with None for one that has not changed."""
+    def save_changes(
+        self, on_failure: Callable[[Outcome], object], *, whole: bool = False
+    ) -> Iterator[tuple[str | None, bytes | None]]:
+        """Yield the parts of `save` by model. Unless `whole`, one that has not changed is None.
+
+        A model that cannot be saved is replaced, and `on_failure` gets the ends of its incidents.
+        """
         yield None, next(self.save())
         for name, model in self._models.items():
-            yield name, _saved_model(name, model) if model.is_changed else None
+            try:
+                part = _saved_model(name, model) if whole or model.is_changed else None
+            except Exception as error:
+                self._roster.replace(name, error, model.last_place, outcome := Outcome())
+                on_failure(outcome)
+                part = _saved_model(name, self._models[name])
+            yield name, part
 
     def mark_saved(self) -> None:
         for model in self._models.values():
@@ -221,7 +246,7 @@ class Pipeline:
         """Give each model its rows in one call, but drop models just as row by row would."""
         if self._name in self._models and table.models.count(None) == len(table):
             self._models.move_to_end(self._name)
-            self._insert(self._name, table, None, outcome)
+            self._roster.insert(self._name, table, None, outcome)
             return
         # Under `every`, a source that stops shows in its counts.
         is_watched = self.settings.model.series is not False and not self.settings.every
@@ -232,16 +257,15 @@ class Pipeline:
                 self._models.move_to_end(name)
             else:
                 self._make_room(table, row, waiting, outcome)
-                self._models[name] = model = Model.new(self.settings)
-                if self._on_bands:
-                    model.annotator.send_bands_to(partial(self._on_bands, name))
+                self._roster.start(name)
             waiting[name].append(row)
             if is_watched and own is not None and time == time:
                 for quiet in self._hear(name, time, table.places[row]):
-                    self._insert(quiet, table, waiting.pop(quiet, []), outcome)
+                    if rows := waiting.pop(quiet, None):
+                        self._roster.insert(quiet, table, rows, outcome)
                     self._check_silence(quiet, (table.causes or table.places)[row], outcome)
         for name, rows in waiting.items():
-            self._insert(name, table, rows, outcome)
+            self._roster.insert(name, table, rows, outcome)
 
     def _hear(self, name: str, time: float, place: int) -> Iterable[str]:
         """Note a record of a series, and name those that may have fallen silent."""
@@ -260,29 +284,16 @@ class Pipeline:
     ) -> None:
         while len(self._models) >= self.settings.max_models:
             oldest = next(iter(self._models))
-            self._insert(oldest, table, waiting.pop(oldest, []), outcome)
-            cause = (table.causes or table.places)[row]
-            outcome.news += self._sourcing(oldest).ended("displaced", cause)
-            evicted = self._models.pop(oldest)
-            self._evicted_refinement_seconds += evicted.annotator.refinement_seconds
+            if rows := waiting.pop(oldest, None):
+                self._roster.insert(oldest, table, rows, outcome)
+            self._roster.evict(oldest, (table.causes or table.places)[row], outcome)
             self._heartbeats.forget(oldest)
-            outcome.evicted += 1
 
     def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
         model = self._models[name]
         if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
-            self._emit(name, model.fall_silent(now, cause), outcome)
-
-    def _insert(self, name: str, table: Table, rows: list[int] | None, outcome: Outcome) -> None:
-        for step in self._models[name].insert(table, rows):
-            if isinstance(step, Rejection):
-                outcome.rejections.append(step)
-            else:
-                outcome.scored.append(
-                    ScoredTable(name, step.first_seq, step.table, step.scores, step.rows)
-                )
-                if step.emitted or self._models[name].changed_incidents:
-                    self._emit(name, step.emitted, outcome)
+            with self._roster.guarding(name, cause, outcome):
+                self._roster.emit(name, model.fall_silent(now, cause), outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
         names: Iterable[str] = self._models
@@ -292,13 +303,8 @@ class Pipeline:
             names = [tombstone.series]
         for name in names:
             if model := self._models.get(name):
-                self._emit(name, model.delete(tombstone.key, tombstone.place), outcome)
-
-    def _emit(self, name: str, emitted: list[Emitted], outcome: Outcome) -> None:
-        sourcing = self._sourcing(name)
-        emissions = list(map(sourcing.emission, emitted))
-        outcome.emissions += emissions
-        outcome.news += sourcing.take_changes(emissions)
+                with self._roster.guarding(name, tombstone.place, outcome):
+                    self._roster.emit(name, model.delete(tombstone.key, tombstone.place), outcome)
 
     def _add_ongoing(self, outcome: Outcome) -> None:
         """Tell of the open incidents of each model that has had records."""
@@ -306,10 +312,17 @@ class Pipeline:
         for name, first_seq in firsts.items():
             if name in self._models and self._models[name].annotator.may_have_incidents:
                 cause = outcome.scored[-1].whole.places[-1]
-                outcome.news += self._sourcing(name).ongoing(first_seq, cause)
+                with self._roster.guarding(name, cause, outcome):
+                    outcome.news += self._roster.sourcing(name).ongoing(first_seq, cause)
 
-    def _sourcing(self, name: str) -> Sourcing:
-        return Sourcing(name, self._models[name], self._locate, self.choice.roles)
+    def _new_model(self, name: str) -> Model:
+        model = Model.new(self.settings)
+        if self._on_bands:
+            model.annotator.send_bands_to(partial(self._on_bands, name))
+        return model
+
+    def _sourcing(self, name: str, model: Model) -> Sourcing:
+        return Sourcing(name, model, self._locate, self.choice.roles)
 
 
 def _saved_model(name: str, model: Model) -> bytes:

@@ -59,7 +59,9 @@ class JudgedPartition(Partition):
         if topic := settings.incidents:
             self._cloud_incidents = CloudEvents(topic, source, "incident", ("open", "ended"))
         self._saved_records = None if start.has_replayed else start.progress.records
-        self._save_at = time.monotonic() + settings.snapshot_interval
+        self._saved_failures = 0
+        self._rested_at = time.monotonic()
+        self._save_at = self._rested_at + settings.snapshot_interval
 
     @property
     def watermarks(self) -> Watermarks:
@@ -71,7 +73,9 @@ class JudgedPartition(Partition):
 
     @property
     def is_due_for_snapshot(self) -> bool:
-        return time.monotonic() >= self._save_at
+        """A replay may not fail in the same way, so a snapshot soon follows a failure."""
+        has_failed = self.models.pipeline.failures > self._saved_failures
+        return time.monotonic() >= (self._rested_at if has_failed else self._save_at)
 
     def take_marks(self, marks: Iterable[Mark]) -> None:
         """Apply marks, once all is committed. No replay repeats a mark, so it must be saved."""
@@ -81,14 +85,22 @@ class JudgedPartition(Partition):
                 self.unsaved_output += self._mark(mark)
 
     def changes(self) -> Iterator[Change]:
-        return self.models.save(only_changes=self.slot.has_parts)
+        return self.models.save(self._tell_of_unsaved_model, whole=not self.slot.has_parts)
 
     def mark_saved(self, seconds_taken: float) -> None:
         super().mark_saved(seconds_taken)
         self.models.pipeline.mark_saved()
         self._saved_records = self.progress.records
-        wait = max(self._settings.snapshot_interval, _WORK_PER_SAVING * seconds_taken)
-        self._save_at = time.monotonic() + wait
+        self._saved_failures, now = self.models.pipeline.failures, time.monotonic()
+        self._rested_at = now + _WORK_PER_SAVING * seconds_taken
+        self._save_at = max(self._rested_at, now + self._settings.snapshot_interval)
+
+    def _tell_of_unsaved_model(self, outcome: Outcome) -> None:
+        """No replay ends its incidents, so their ends commit with the snapshot that lacks it."""
+        self.must_save = True
+        self._news += outcome.news
+        name = f"unsaved-{self.position}-{len(self.unsaved_output)}"
+        self.unsaved_output += self._incidents(outcome.incidents, self.position, name)
 
     def _take(self, messages: Sequence[Message], decoder: Decoder) -> list[Output]:
         read_at = time.monotonic()
@@ -143,11 +155,13 @@ class JudgedPartition(Partition):
             outcome = self.models.pipeline.mark_normal(model, seq)
         except KeyError:
             return [self._refuse(mark, f"{self.name} has no outlier {seq} of model {quote(model)}")]
-        log.info("%s: record %d of model %s is marked as normal", self.name, seq, quote(model))
+        refusals = [self._refuse(mark, rejection.reason) for rejection in outcome.rejections]
+        if not refusals:
+            log.info("%s: record %d of model %s is marked as normal", self.name, seq, quote(model))
         self._news += outcome.news
         name, cause = f"mark-{source.partition}-{source.offset}", self.position
         events = [self._output(e, cause, f"{name}-{i}") for i, e in enumerate(outcome.events)]
-        return [*events, *self._incidents(outcome.incidents, cause, name)]
+        return [*events, *self._incidents(outcome.incidents, cause, name), *refusals]
 
     def _refuse(self, mark: Mark, reason: str) -> Output:
         source = source_of(mark.message)

@@ -71,11 +71,8 @@ class Models:
             self.pipeline = Pipeline(settings, self.locate, self.default_name)
         return changes
 
-    def save(self, *, only_changes: bool) -> Iterator[Change]:
-        changes = self.pipeline.save_changes()
-        if only_changes:
-            return changes
-        return zip((model for model, _ in changes), self.pipeline.save(), strict=True)
+    def save(self, on_failure: Callable[[Outcome], object], *, whole: bool) -> Iterator[Change]:
+        return self.pipeline.save_changes(on_failure, whole=whole)
 
     def _judge(
         self,
@@ -152,10 +149,10 @@ class RoutedModels(Models):
         records = [one.message for one in arrivals]
         return self._judge(records, decoder, keeps if shared else None, news)
 
-    def save(self, *, only_changes: bool) -> Iterator[Change]:
+    def save(self, on_failure: Callable[[Outcome], object], *, whole: bool) -> Iterator[Change]:
         self._sweep()
         yield None, msgspec.msgpack.encode(self._origins)
-        yield from super().save(only_changes=only_changes)
+        yield from super().save(on_failure, whole=whole)
 
     def _sweep(self) -> None:
         needed = self.pipeline.tracked_places() & self._origins.keys()

@@ -11,7 +11,7 @@ from msgspec import Struct, field, structs
 from numpy.typing import NDArray
 
 from stream_callout import Incident, OutlierEvent, RecordError
-from stream_callout._events import Changes
+from stream_callout._events import Annotations, Changes
 from stream_callout._hosting import HostedAnnotator
 
 from ..decode.entry import Id, key_text
@@ -79,14 +79,21 @@ class Model:
     def places(self) -> Sequence[int]:
         return self._origins.places
 
+    @property
+    def last_place(self) -> int:
+        return max(self.places, default=0)
+
     @classmethod
     def new(cls, settings: Settings) -> Self:
         return cls(HostedAnnotator(**structs.asdict(settings.for_library)), upsert=settings.upsert)
 
     def insert(
         self, table: Table, rows: Sequence[int] | None = None
-    ) -> Iterable[Learned | Rejection]:
-        """Learn these rows in order, or all. One that the annotator refuses costs only itself."""
+    ) -> Iterator[Learned | Rejection]:
+        """Learn these rows in order, or all. One that the annotator refuses costs only itself.
+
+        Any other error is raised after the steps of the rows before the call that failed.
+        """
         if len(self._origins.seqs) > self._most_origins:
             self._forget_untracked()
         self._upsert |= table.replaces
@@ -95,6 +102,12 @@ class Model:
         if len(table if rows is None else rows) <= _FEW_ROWS:
             return self._learn_each(table, range(len(table)) if rows is None else rows)
         return self._learn_in_parts(table if rows is None else table.take(rows))
+
+    def abandon(self, table: Table, first: int) -> Learned | None:
+        """Return what a failed call had judged of a table, whose first record was to be `first`."""
+        annotations = self.annotator.abandon(first)
+        judged = table.take(range(len(annotations.scores)))
+        return self._learned(judged, first, annotations) if judged else None
 
     def delete(self, key: bytes | None, cause: int) -> list[Emitted]:
         """Delete the records that came with a key, or without one all."""
@@ -145,11 +158,11 @@ class Model:
         model.traits, model.is_changed = saved.traits, False
         return model
 
-    def _learn_each(self, table: Table, rows: Sequence[int]) -> list[Learned | Rejection]:
+    def _learn_each(self, table: Table, rows: Sequence[int]) -> Iterator[Learned | Rejection]:
         steps: list[Learned | Rejection] = []
         annotator, first = self.annotator, self.annotator.seq
         learned: list[int] = []
-        scores, emitted = [], []
+        scores, emitted, failure = [], [], None
         for row in rows:
             key, when = table.keys[row], table.times.item(row)
             handle = _handle(key) if key and self._upsert else None
@@ -160,6 +173,9 @@ class Model:
             except RecordError as error:
                 steps.append(table.rejection(row, error.reason))
                 continue
+            except Exception as error:
+                failure = error
+                break
             self.is_changed = True
             self._origins.add(first + len(learned), [table.places[row]], [key], [table.ids[row]])
             learned.append(row)
@@ -171,7 +187,9 @@ class Model:
         if learned:
             self._note_traits(table, learned, first, emitted)
             steps.append(Learned(table, learned, first, np.array(scores), emitted))
-        return steps
+        yield from steps
+        if failure is not None:
+            raise failure
 
     def _learn_in_parts(self, table: Table) -> Iterator[Learned | Rejection]:
         parts = [table]
@@ -204,6 +222,9 @@ class Model:
             times=None if np.isnan(table.times).all() else table.times,
             columns=columns,
         )
+        return self._learned(table, first, annotations)
+
+    def _learned(self, table: Table, first: int, annotations: Annotations) -> Learned:
         self.is_changed = True
         self._origins.add(first, table.places, table.keys, table.ids)
         causes = table.causes or table.places

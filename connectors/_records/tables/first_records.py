@@ -90,8 +90,9 @@ class FirstRecords:
     def completed(self, rejection: Rejection) -> Rejection:
         """Return a rejection with its message and its cause, if it is that of a held record."""
         for message in self.held:
-            if message.place == rejection.place and rejection.cause is None:
-                return structs.replace(rejection, message=message, cause=self.held[-1].place)
+            last = self.held[-1].place
+            if message.place == rejection.place and rejection.cause in (None, last):
+                return structs.replace(rejection, message=message, cause=last)
         return rejection
 
     def _hold(self, message: Message) -> list[Rejection | Gap]:
@@ -174,7 +175,7 @@ class EarlyAlerts:
                 size, warmup=size, sensitivity=sensitivity, series=False
             )
             self._models[name].allow_unknown_features()
-        with suppress(RecordError):
+        with suppress(Exception):  # The real model meets the same records, and tells what is wrong.
             return bool(self._models[name].insert_many(self._waiting.pop(name)).events)
         return False
 

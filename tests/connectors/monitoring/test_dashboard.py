@@ -9,6 +9,7 @@ import pytest
 import yaml
 from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.settings import MonitorSettings
+from stream_callout.connectors._records.models.usage import Usage
 
 from tests.connectors.monitoring.events import alarm, event, opened
 from tests.services.programs import eventually
@@ -42,7 +43,7 @@ def test_each_panel_shows_what_the_worker_did(tmp_path, webhook):
     with monitor, Prometheus().running(tmp_path, worker.address, Server().address) as prometheus:
         eventually(lambda: prometheus.values("stream_callout_records_total") == [0])
         monitor.set_ready(True)
-        monitor.set_models(7, refinement_seconds=0)
+        monitor.set_models([Usage(models=7)])
         monitor.set_lag({("orders", 0): 40, ("orders", 1): 2})
         monitor.count(events, records=1000, rejected=20, latency=0.2)
         monitor.alert([opened(1)])

@@ -6,6 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from stream_callout.connectors._monitoring import server
 from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.settings import MonitorError, MonitorSettings
+from stream_callout.connectors._records.models.usage import Usage
 
 from tests.connectors.monitoring.events import alarm, burst
 from tests.services.kafka_broker import free_port
@@ -66,9 +67,16 @@ def test_a_partition_that_has_left_has_no_lag(monitor, port):
 
 def test_refinement_time_never_falls(monitor, port):
     for count, seconds in [(2, 5.0), (1, 1.0), (1, 3.0)]:
-        monitor.set_models(count, refinement_seconds=seconds)
+        monitor.set_models([Usage(count, seconds)])
     samples = scrape(port)
     assert (samples["models",], samples["refinement_seconds_total",]) == (1, 7)
+
+
+def test_failures_are_summed_over_the_partitions(monitor, port):
+    assert scrape(port)["model_failures_total",] == 0
+    monitor.set_models([Usage(failures=1, failed_fits=4), Usage(failures=2, failed_fits=1)])
+    samples = scrape(port)
+    assert (samples["model_failures_total",], samples["failed_fits_total",]) == (3, 5)
 
 
 def test_promtool_finds_no_fault_in_the_metrics(monitor, port):

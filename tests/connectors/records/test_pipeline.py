@@ -149,10 +149,10 @@ def test_changed_settings_are_listed():
 def test_only_the_models_that_changed_are_saved_again():
     pipeline = Pipeline(SETTINGS["per key"], LOCATE)
     pipeline.process(Batch([{"x": 1}] * 30, range(30), [b"a", b"b", b"c"] * 10))
-    stored = dict(pipeline.save_changes())
+    stored = dict(pipeline.save_changes(pytest.fail))
     pipeline.mark_saved()
     pipeline.process(Batch([{"x": 2}, None], [30, 31], [b"a", b"b"]))
-    changes = dict(pipeline.save_changes())
+    changes = dict(pipeline.save_changes(pytest.fail))
     assert [name for name, part in changes.items() if part is None] == ["c"]
     assert [part or stored[name] for name, part in changes.items()] == list(pipeline.save())
 
