@@ -44,15 +44,10 @@ def decode_json(data: bytes, most_bytes: int = MAX_RECORD_BYTES) -> object:
 
 
 def decode_objects(values: Sequence[Any]) -> Sequence[Record] | None:
-    """Return what `decode_json` gives for each, at less cost.
-
-    None unless all are ordinary objects.
-    """
-    if set(map(type, values)) == {bytes} and max(map(len, values)) <= MAX_RECORD_BYTES:
-        if sum(max(map(bytes.count, values, repeat(bracket))) for bracket in b"{[") > MAX_DEPTH:
-            return None
-        with suppress(msgspec.DecodeError, UnicodeDecodeError):
-            values = list(map(_decode, values))
+    """Return the values decoded, or None unless all are objects."""
+    if set(map(type, values)) == {bytes}:
+        with suppress(RecordError):
+            values = list(map(decode_json, values))
     return values if set(map(type, values)) == {dict} else None
 
 
