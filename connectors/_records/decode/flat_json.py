@@ -134,7 +134,7 @@ def flatten_alike(objects: Sequence[Record]) -> list[Record] | None:
         return True
 
     with suppress(KeyError):
-        if add(objects, ""):
+        if add(objects, "") and len(columns) <= MAX_FIELDS:
             return list(
                 map(dict, map(zip, repeat(list(columns)), zip(*columns.values(), strict=True)))
             )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from stream_callout.connectors._records.decode.typed_json import TypedMessages, TypedReader
 from stream_callout.connectors._records.errors import Rejection
-from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_RECORD_BYTES
+from stream_callout.connectors._records.limits import MAX_FEATURES, MAX_FIELDS, MAX_RECORD_BYTES
 from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 from stream_callout.connectors._records.tables import extractor as extractor_module
 from stream_callout.connectors._records.tables.extractor import Batch, Extractor
@@ -96,6 +96,11 @@ def test_a_bad_record_is_rejected_and_changes_nothing(bad, reason):
     assert list(reasons) == [1]
     assert reason in reasons[1]
     assert (choice, rows) == extract([good, good])[:2]
+
+
+def test_too_many_fields_are_rejected_in_a_message_that_comes_alone():
+    _, _, reasons = extract([{"v": [1] * (MAX_FIELDS + 1)}])
+    assert "more fields than the limit" in reasons[0]
 
 
 def test_a_bare_vector_keeps_its_length():
