@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from msgspec import structs
 from stream_callout.connectors._monitoring import alerts as module
 from stream_callout.connectors._monitoring.alerts import Alerts
 from stream_callout.connectors._monitoring.content import MOST_TRAITS, Scope
@@ -172,12 +173,18 @@ def test_whatever_happens_each_alert_fires_once_resolves_once_and_leaves_nothing
         alerts.observe([news_of(worst, first=rng.randrange(6), **change)], now, at)
         notices += alerts.due(now)
 
-    firing = set()
+    firing, to_repeat = set(), []
     for notice in notices + alerts.due(now + 300):
         assert notice.starts_at <= notice.ends_at
-        if not (notice.repeat and notice.ending):
-            assert (notice.identity in firing) == bool(notice.repeat or notice.ending)
-            (firing.remove if notice.ending else firing.add)(notice.identity)
+        if notice.repeat and notice.ending:  # An end that lay ahead is told again as it comes.
+            assert notice.identity not in firing
+            assert notice in to_repeat
+            to_repeat.remove(notice)
+            continue
+        assert (notice.identity in firing) == bool(notice.repeat or notice.ending)
+        (firing.remove if notice.ending else firing.add)(notice.identity)
+        if notice.ending and notice.ends_at > notice.made_at:
+            to_repeat.append(structs.replace(notice, repeat=True))
     assert notices
     assert set(alerts.take_changes().values()) == {None}
     assert not firing
