@@ -3,9 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from msgspec import structs
+
 from stream_callout import OutlierType
 
-from .._records.models.events import IncidentNews, SourcedIncident
+from .._records.models.events import IncidentNews, SourcedEvent, SourcedIncident
 from .._records.models.outcome import Emission
 from .._records.values.wording import counted, duration, reasons
 
@@ -26,6 +28,13 @@ class Listed:
     @property
     def worst(self) -> Emission:
         return Emission(self.incident.worst, self.news.places.worst, self.news.cause)
+
+    @property
+    def at_start(self) -> SourcedEvent:
+        """The worst event, with the time, the source and the ids of the first outlier."""
+        news, incident = self.news, self.incident
+        ids = {"seq": incident.id, "id": news.first_id}
+        return structs.replace(incident.worst, time=incident.start, source=news.first_source, **ids)
 
     @property
     def outliers(self) -> int:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from msgspec import structs
-
 from stream_callout import OutlierType
 from stream_callout._wording import readable
 
@@ -53,7 +51,7 @@ class Tables:
         reason = f"{short(lead.incident.model)}: {''.join(lead.reasons[:1])}"
         cells = [
             _severity(f"#{number}", lead),
-            _lines([start or lead.incident.worst.source.position]),
+            _lines([start or lead.at_start.source.position]),
             _lines(group.length or ["to the end"]),
             _kind(lead),
             [tag("b", tag("bdi", group.title)), tag("div", short(reason, _LONGEST_TEXT))],
@@ -68,14 +66,14 @@ class Tables:
         return [row, tag("tr", opener, class_="members")]
 
     def _incident(self, number: str | None, one: Listed) -> Markup:
-        """Show an incident's start, and the place, reason and fields of its worst record."""
+        """Show an incident's start, and the reason and fields of its worst record."""
         incident, rank = one.incident, self._ranks[one]
         cells = [
             _severity(number, one),
-            _place(structs.replace(incident.worst, time=incident.start)),
+            _place(one.at_start),
             _lines([*one.length, one.ending]),
             _kind(one),
-            self._reason(one.worst, one.reasons, is_peak=incident.worst.time != incident.start),
+            self._reason(one.worst, one.reasons, is_peak=incident.worst.seq != incident.id),
             self._close_up(one),
         ]
         return tag("tr", (tag("td", cell) for cell in cells), id=f"incident-{rank}")

@@ -239,7 +239,7 @@ def _group_text(group: Group) -> Text:
     if incident.is_silence:
         kind, pattern = Text(f"{'silent':<12}"), None
     length, below = ", ".join(group.length), lead.reasons
-    facts = [*_whereabouts(replace(incident.worst, time=group.start)), length, pattern, lead.ending]
+    facts = [*_whereabouts(lead.at_start), length, pattern, lead.ending]
     if group.title:
         start = None if group.start is None else moment(group.start)
         facts = [start, printable(group.title), length, pattern]

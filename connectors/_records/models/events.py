@@ -1,5 +1,6 @@
 """Events and incidents as every sink gets them: with their model, and their records' origins."""
 
+from collections.abc import Hashable
 from typing import NamedTuple, Self
 
 import msgspec
@@ -110,6 +111,8 @@ class IncidentNews(Struct, frozen=True):
 
     Attributes
     ----------
+    first_source, first_id
+        Of the incident's first outlier.
     cause
         The place of the record that brought the news.
     time
@@ -126,6 +129,8 @@ class IncidentNews(Struct, frozen=True):
 
     incident: SourcedIncident
     places: Places
+    first_source: Source
+    first_id: Hashable
     cause: int
     time: float | None
     alert: SourcedEvent | None = None

@@ -275,9 +275,9 @@ class Model:
     def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
         explanation = event.explanation
         if explanation is not None:
-            nearest = self._user_id(self._seq_of(explanation.nearest_id, event.at))
+            nearest = self.user_id(self._seq_of(explanation.nearest_id, event.at))
             explanation = structs.replace(explanation, nearest_id=nearest)
-        return structs.replace(event, id=self._user_id(event.seq), explanation=explanation)
+        return structs.replace(event, id=self.user_id(event.seq), explanation=explanation)
 
     def _seq_of(self, handle: Hashable, at: int) -> int | None:
         if isinstance(handle, str):
@@ -285,7 +285,7 @@ class Model:
             return seqs[bisect_right(seqs, at) - 1]
         return handle if isinstance(handle, int) else None
 
-    def _user_id(self, seq: int | None) -> Id:
+    def user_id(self, seq: int | None) -> Id:
         if seq is None:
             return None
         index = self._origins.index(seq)

@@ -128,9 +128,12 @@ class Sourcing(NamedTuple):
     def _news(self, incident: Incident, cause: int, time: float | None) -> IncidentNews:
         model = self.model
         worst, place, _ = self.emission(model.emitted(incident.worst, cause))
+        first = model.place_of(incident.id)
         return IncidentNews(
             SourcedIncident.of(incident, worst),
-            Places(model.place_of(incident.id), place, model.place_of(incident.last)),
+            Places(first, place, model.place_of(incident.last)),
+            self.locate(first),
+            model.user_id(incident.id),
             cause,
             time,
             step=model.annotator.step or 0.0,

@@ -69,7 +69,9 @@ def news_of(worst, ending=None, *, alert=None, first=None, outliers=1, **fields)
     )
     places = fields.pop("places", Places(first, worst.seq, incident.last))
     cause, time = fields.pop("cause", worst.at), fields.pop("time", worst.time)
-    return IncidentNews(incident, places, cause, time, alert, **fields)
+    source = fields.pop("first_source", worst.source)
+    first_id = worst.id if first == worst.seq else first
+    return IncidentNews(incident, places, source, first_id, cause, time, alert, **fields)
 
 
 def opened(seq, *, first=None, step=0.0, traits=None, **fields):

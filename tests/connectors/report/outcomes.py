@@ -69,6 +69,7 @@ def _ended(run):
         start=run[first][0].time,
         end=run[last][0].time,
         places=Places(first + 2, worst.seq + 2, last + 2),
+        first_source=run[first][0].source,
         step=STEP,
     )
 

@@ -57,7 +57,7 @@ def test_the_tables_read_without_scripts_and_begin_with_the_worst(visit, path):
     assert [row[:5] for row in rows(page, "incidents")] == [
         [
             "#1 critical",
-            "2023-11-15 23:00:00 line 1503",
+            "2023-11-15 23:00:00 line 1502",
             "2 min 3 outliers",
             "collective run",
             "x0 is 900, expected 20 release v1 worst at 2023-11-15 23:01:00",

@@ -52,9 +52,20 @@ def test_the_summary_leads_with_the_incidents_worst_first(run):
     far, why, cluster, _, total = lines[start + 1 : start + 6]
     assert re.fullmatch("(critical|warning) global line 702 1 outlier", far)
     assert why.startswith("amount is 2,194,620, ")
-    assert re.fullmatch("(critical|warning) collective line 9(0[2-9]|1[01]) 10 outliers", cluster)
+    assert re.fullmatch("(critical|warning) collective line 902 10 outliers", cluster)
     assert total == "11 outliers in 1,200 records"
     assert len([line for line in lines[:start] if "line 9" in line]) == 1
+
+
+def test_an_incident_is_listed_with_the_line_and_the_id_of_its_start(screen, tmp_path):
+    amounts = np.random.default_rng(0).uniform(50, 51, 1000)
+    amounts[900:903] = 900, 901, 5000
+    rows = [f"order-{row},{amount}" for row, amount in enumerate(amounts)]
+    (tmp_path / "orders.csv").write_text("\n".join(["id,amount", *rows]))
+    lines = screen(lambda: invoke("annotate", str(tmp_path / "orders.csv")))
+    [listed] = [n for n, line in enumerate(lines) if line.endswith(" 3 outliers")]
+    assert lines[listed].endswith("line 902 id order-900 3 outliers")
+    assert lines[listed + 1].startswith("amount is 5,000, ")
 
 
 def test_the_tutorials_incidents_are_as_it_quotes_them(screen, tmp_path, monkeypatch):
