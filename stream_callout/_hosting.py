@@ -31,7 +31,7 @@ class HostedAnnotator(Annotator):
     @property
     def failed_fits(self) -> int:
         """How often a metric of a series has kept its last fit. It is not saved."""
-        return self._stream.window.series.failed_fits
+        return self._stream.upkeep.failed_fits
 
     @property
     def step(self) -> float | None:

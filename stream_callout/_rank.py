@@ -30,6 +30,7 @@ from ._tree.tree import MATRIX, NONE, held_slots, new_tree
 from ._verdicts.thresholds import calibrate_now
 
 _MANY_ROWS, _FEWEST_PASSES = 100_000, 3  # beyond, exact searches and more trees are not worth it
+_MATRIX_ROUNDING = 1e-5  # of the greatest distance: a matrix may come in single precision
 
 
 def rank(
@@ -183,7 +184,7 @@ def _read_matrix(X: Any) -> Floats:
         raise RecordError(f"precomputed distances must be square, not of shape {matrix.shape}")
     for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0))[:1].tolist():
         raise RecordError(f"the distance to row {column} is {matrix[row, column]}", row)
-    tolerance = 1e-5 * matrix.max(initial=0)
+    tolerance = _MATRIX_ROUNDING * matrix.max(initial=0)
     for row in np.flatnonzero(matrix.diagonal() > tolerance)[:1].tolist():
         raise RecordError(f"its distance to itself is {matrix[row, row]:g}, not 0", row)
     for row, column in np.argwhere(np.abs(matrix - matrix.T) > tolerance)[:1].tolist():

@@ -20,11 +20,13 @@ _WORSE_CHANGE = 5.0  # times the change then, since a skewed feature's urgency g
 _PLAINLY_MORE = 1.5  # and the change, since the urgency also grows when its threshold falls
 _STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
 _CHANCE = 1e-5  # that strays make so long a streak, or leave so long a calm
+_ABOUT_A_DAY = 0.9 * DAY  # the step of daily records, whose times may wander
+_PACE_GAPS = 4  # that the pace of a trickle is averaged over
 
 
 def default_cooldown(step: float) -> int:
     """Return the calm records that end a run. `step` is that of a series, or else 0."""
-    if step > 0.9 * DAY:
+    if step > _ABOUT_A_DAY:
         return 1
     records = _CALM_HOURS * HOUR / step if step else _CALM_RECORDS
     return int(min(_CALM_RECORDS, max(_FEWEST_CALM, records)))
@@ -98,7 +100,7 @@ class Run(Struct, gc=False):
         """Note the gap before a like outlier. Return whether they come too fast for a trickle."""
         self.rush = self.rush + 1 if _PATIENCE * gap < self.pace else 0
         if not self.rush:
-            self.pace += (gap - self.pace) / 4
+            self.pace += (gap - self.pace) / _PACE_GAPS
         return self.rush >= SMALLEST_CLUSTER
 
     def prolong(

@@ -13,6 +13,8 @@ from .rules import is_muted
 CRITICAL_URGENCY = 3.0
 _LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
 _CROWD_GAP = 64  # records
+_FEW_RECORDS, _MANY_RECORDS = 1e3, 1e7  # the decades between these count
+_FEATURE_BITS = 63  # fit in a signed integer. Beyond, features share their bits.
 
 
 @Entry
@@ -46,7 +48,7 @@ def _excess_that_alerts(window: Window, event: Any) -> float:
     """The excesses of an excursion and of the warm-up allow for chance already."""
     if event.is_excursion or window.schedule.judge_at < NEVER:
         return 1.0
-    decades = math.log10(min(max(window.seq, 1e3), 1e7) / 1e3)
+    decades = math.log10(min(max(window.seq, _FEW_RECORDS), _MANY_RECORDS) / _FEW_RECORDS)
     return _LEAST_EXCESS + _EXCESS_A_DECADE * decades
 
 
@@ -56,6 +58,7 @@ def _features_out(differences: Any) -> int:
     features = 0
     for row in differences:
         if row.feature != NONE and row.context not in (NEARBY, RELATED):
-            is_out = not abs(row.value - (row.low + row.high) / 2) <= 1.5 * (row.high - row.low)
-            features |= is_out << row.feature % 63
+            width = row.high - row.low
+            is_out = not row.low - width <= row.value <= row.high + width
+            features |= is_out << row.feature % _FEATURE_BITS
     return features

@@ -23,6 +23,8 @@ _TIME_NAME = re.compile(r"time|date|epoch|^ts?$|_(ts|at)$", re.IGNORECASE)
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 _TOO_MANY_SECONDS = 1e11  # the year 5138, or 1973 in milliseconds
 _FEWEST_STEPS = 8  # that show which way times go
+_LARGEST_TIME = 1e300  # the difference of two is still finite
+_OUT_OF_ORDER = 0.25  # of the steps go back, in a column that is no clock
 
 
 def split_times(
@@ -82,7 +84,7 @@ def read_times(times: Any, count: int) -> Floats:
 
 
 def read_time(time: Any, row: int | None = None) -> float:
-    if type(time) is float and -1e300 < time < 1e300:
+    if type(time) is float and abs(time) < _LARGEST_TIME:
         return time
     if is_missing(time) or (isinstance(time, str) and not time.strip()):
         return math.nan
@@ -93,7 +95,7 @@ def read_time(time: Any, row: int | None = None) -> float:
             return read_time(datetime.fromisoformat(str(time).strip()))
     if isinstance(time, np.datetime64):
         return float(read_times(np.array([time]), 1)[0])
-    if isinstance(time, NUMBERS) and abs(time) < 1e300:  # type: ignore[operator]
+    if isinstance(time, NUMBERS) and abs(time) < _LARGEST_TIME:  # type: ignore[operator]
         return float(time)
     raise RecordError(
         f"the time {reprlib.repr(time)} is not a datetime or finite seconds, nor ISO 8601 text", row
@@ -110,7 +112,7 @@ def warn_of_unused_times(table: Table, seconds: Floats, words: Words, categories
             break
     if _TOO_MANY_SECONDS <= seconds[0] < math.inf:
         warnings.warn(f"the time {seconds[0]:.0f} is taken for seconds; divide it", stacklevel=2)
-    if len(seconds) > _FEWEST_STEPS and np.mean(np.diff(seconds) < 0) > 0.25:
+    if len(seconds) > _FEWEST_STEPS and np.mean(np.diff(seconds) < 0) > _OUT_OF_ORDER:
         warnings.warn(
             "the records are not in order of time, so they cannot be judged as a series;"
             " sort them first",

@@ -30,7 +30,7 @@ _MOST_ROUNDS = 8  # each accepts one more layer of a tail
 _MANY_SUSPECTS, _NEXT_LAYER = 500, 2.0  # of so many, a round tries those under this excess
 _PARTS, _STEADY_PARTS = 16, 12  # of the window: a steady group is in most, and outages are not
 _DENSE_SHARE, _LOOSE_SHARE = 0.01, 0.03  # rarer groups are outliers, however they lie
-_FEWEST_OF_A_CLUSTER = 16  # or a twentieth of a young window
+_FEWEST_OF_A_CLUSTER, _YOUNG_PARTS = 16, 20  # records, or one such part of a young window
 _LOOSER, _COPIES = 4, 100  # times the spacing of normal records; by the second, those are copies
 
 
@@ -126,7 +126,7 @@ def review_groups(window: Window) -> None:
 def _clusters_among(window: Window, slots: Ints) -> list[Ints]:
     """Return the groups of these records that are too large to be micro-clusters."""
     held = int(window.tree.count[window.tree.root])
-    fewest = max(FEWEST_JUDGED, min(held // 20, _FEWEST_OF_A_CLUSTER))
+    fewest = max(FEWEST_JUDGED, min(held // _YOUNG_PARTS, _FEWEST_OF_A_CLUSTER))
     enough = max(fewest, _DENSE_SHARE * held)
     if len(slots) < enough:
         return []

@@ -10,6 +10,9 @@ from .clock import DAY
 from .medians import bridged, median_on
 
 DAYS, WEEKS = 7, 4  # a median of so many is proof against an odd one, and follows a change soon
+_WEEKDAYS_FROM = 13  # days, when each coming weekday has been seen twice
+_TWO_MONTHS = 59  # days, at the least
+_FIRST_WEEKDAY, _SATURDAY = 3, 5  # counted from Monday; 1970 began on a Thursday
 
 
 class Calendar:
@@ -35,11 +38,11 @@ class Calendar:
         self.cycles = [(THIS_HOUR, self.last_days)] if self.per_day > 1 else []
         if end >= 7 * self.per_day:
             self.cycles.append((THIS_HOUR, _first_of(others, is_like, DAYS)))
-        if end >= 13 * self.per_day:
+        if end >= _WEEKDAYS_FROM * self.per_day:
             self.cycles.append((THIS_WEEKDAY, _first_of(others, ago % 7 == 0, WEEKS)))
 
         self.periods = [np.maximum(days - np.array([[7], [14]]), -1)]
-        if len(days) > 59:  # the same day of the last two months, from their start or their end
+        if len(days) > _TWO_MONTHS:  # the same day of each, from their start or their end
             for from_end in (0, 1):
                 months = dates.astype("datetime64[D]").astype("datetime64[M]") + from_end
                 starts = (months - np.arange(3)[:, None]).astype("datetime64[D]").astype(int)
@@ -65,7 +68,7 @@ class Calendar:
 
 
 def _is_weekend(dates: Ints) -> NDArray[np.bool_]:
-    return (dates + 3) % 7 >= 5
+    return (dates + _FIRST_WEEKDAY) % 7 >= _SATURDAY
 
 
 def _first_of(others: Ints, is_wanted: NDArray[np.bool_], count: int) -> Ints:

@@ -22,6 +22,9 @@ _UNEVEN_TIMES, _UNEVEN_RATIO = 64, 4  # to tell their mean gap; and how much tha
 SLOTS_A_DAY = 288  # of five minutes. Without times, so many records stand in for a day.
 LEAP = 64  # steps. A record that is so far from the others may have a wrong time.
 _LAST_YEAR = 2100
+STEP_RANGE = 1e-9, 1e12  # seconds, in which the arithmetic of slots stays finite
+_FARTHEST_SLOT = 1e15  # is still exact as a float
+_USUAL_GAPS = 0.99  # of uneven ones; the longest are pauses
 
 
 def step_of(times: Floats, series: Series, fewest: int) -> tuple[float, bool]:
@@ -44,14 +47,14 @@ def step_of(times: Floats, series: Series, fewest: int) -> tuple[float, bool]:
     median = float(apart[len(apart) // 2])
     if _share_near(apart, median) >= _STEADY_SHARE + 1 / np.sqrt(len(apart)) / 2:
         return _mean_of(apart[np.abs(apart - median) <= _JITTER * median]), True
-    mean = _mean_of(gaps[: int(0.99 * len(gaps))])
+    mean = _mean_of(gaps[: int(_USUAL_GAPS * len(gaps))])
     if current / _UNEVEN_RATIO < mean < current * _UNEVEN_RATIO:
         return current, False
     return mean if len(known) >= _UNEVEN_TIMES else 0.0, False
 
 
 def _mean_of(gaps: Floats) -> float:
-    return float(gaps.mean().clip(1e-9, 1e12))
+    return float(gaps.mean().clip(*STEP_RANGE))
 
 
 def _share_near(gaps: Floats, step: float) -> float:
@@ -97,4 +100,4 @@ def local_time(window: Window, time: float) -> float:
 def slot_at(window: Window, time: float) -> int:
     """Return the slot of the history that a time is in, by the local clock."""
     slot = (local_time(window, time) - window.series.start) // window.series.width
-    return int(min(max(slot, -1e15), 1e15))
+    return int(min(max(slot, -_FARTHEST_SLOT), _FARTHEST_SLOT))

@@ -7,10 +7,21 @@ from functools import cache, partial
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
-from .._state.series import BLOCKS, FIT, FORECAST, LONGEST_VIEW, MEAN, READING, STILL, TAILS, Series
+from .._state.series import (
+    BLOCKS,
+    FIT,
+    FORECAST,
+    LONGEST_VIEW,
+    MEAN,
+    READING,
+    ROUGHNESS,
+    STILL,
+    TAILS,
+    Series,
+)
 from .calendar import Calendar
 from .clock import FEWEST_TIMES, day_of
-from .forecasting import Past, cap, forecast
+from .forecasting import SINGLE_ROUNDING, TINY, Past, cap, forecast
 from .medians import median, quantiles
 from .thresholds import allow_for_crowd, calibrate
 from .views import TRAIL_SHAPE, replay
@@ -23,6 +34,10 @@ _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents,
 _TRIFLES = 1e-3, 2e-5  # shares of a constant, and of a counter that seldom moves
 _ROUNDED = 1 / 16  # of a constant: a smaller change is its rounding, and a larger one a new state
 _LARGE_CHANGES = 0.6, 0.8, 0.95  # quantiles; one alone would jump with each whole number
+_ONE_ABSURD_IN = 200  # slots: so many of the least and the greatest set no limit
+_FULL_SHARES = 1, 100  # a range is not quoted beyond these, for a value that stays under one
+_WEEK_SAMPLE = 96  # slots a day, to find the extremes of a forecast
+_NORMAL_NOISE = 3  # deviations, within which a value is ordinary at some time of day
 
 
 def fit(series: Series) -> None:
@@ -90,7 +105,7 @@ def _make_room(series: Series) -> None:
 def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     track, result, slots = series.tracks[0], series.fits[0], series.forecasts[0]
     summary = np.ascontiguousarray(series.history[0].T, float)
-    summary[:3] += track["origin"]
+    summary[:ROUGHNESS] += track["origin"]
     summary[:, end:] = np.nan
     mean, least, most, roughness = summary
     day, ever = day_of(series), (mean == mean).nonzero()[0]
@@ -102,23 +117,24 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
         replay.run(series, 0)
         return
 
-    few = len(known) // 200  # may be absurd
+    few = len(known) // _ONE_ABSURD_IN
     lowest, highest = np.partition(least[known], few)[few], -np.partition(-most[known], few)[few]
-    is_amount = lowest >= -1e-6 * abs(track["origin"])
+    is_amount = lowest >= -SINGLE_ROUNDING * abs(track["origin"])
     result["floor"] = 0 if is_amount else -np.inf
-    result["ceiling"] = next((top for top in (1, 100) if top / 2 < highest <= top), np.inf)
+    result["ceiling"] = next((top for top in _FULL_SHARES if top / 2 < highest <= top), np.inf)
     is_often_still = np.count_nonzero(roughness[known] == 0) > _OFTEN_STILL * len(known)
     grain = 0.0
     if is_often_still:
         grain, result["is_constant"] = _grain_of(least[ever], most[ever], track["height"])
-    small = _SMALL * np.minimum(mean[known], highest).mean() + grain + 1e-30 if is_amount else 0.0
+    small = _SMALL * np.minimum(mean[known], highest).mean() + grain + TINY if is_amount else 0.0
     records = max(1.0, series.width / series.step)
     past = Past(mean, most, roughness, tested, day, records, grain, small, calendar)
     foreseen = forecast(past) if track["tested_sides"] == 2 else cap(past)
 
-    week = foreseen.slots[known[-7 * day :: day // 96 | 1]]
+    week = foreseen.slots[known[-7 * day :: day // _WEEK_SAMPLE | 1]]
     below, above, noise = week["below"], week["above"], week["noise"]
-    result["least"], result["most"] = (below - 3 * noise).min(), (above + 3 * noise).max()
+    result["least"] = (below - _NORMAL_NOISE * noise).min()
+    result["most"] = (above + _NORMAL_NOISE * noise).max()
     slots[:-1], result["context"] = foreseen.slots, foreseen.context
     slots[-1] = week["expected"][-1], below.min(), above.max(), noise.max(), -np.inf, -np.inf
     replay.run(series, 0)

@@ -25,7 +25,18 @@ _TOPS_VARY = 0.2  # and how high a value gets before it is reset
 _EDGE = 2.8  # times the change that a third exceed; Gaussian noise seldom goes so far
 _STRAYS = 8  # times its usual move in a day, a level may stray before the next fit follows it
 _GAUSSIAN_CHANGE = 1.128  # deviations between one value and the next, on average
-_TINY = 1e-30
+TINY = 1e-30
+SINGLE_ROUNDING = 1e-6  # of a value, that the history does not keep
+_LONGEST_JOB = 12  # such a part of a day; what lasts longer is the cycle itself
+_LATEST_MOVES = 5  # days, which show sooner than all that a level has begun to wander
+_TOPS = 5  # parts of the history, of which most have a value's usual top
+_UNCAPPED = 0.998  # of the errors
+_LEVEL_OF_DAYS = 3  # outvote one odd day
+_DAY_PARTS, _PART_SLOTS = 16, 3  # that have a noise of their own; and the fewest slots in one
+_CALMEST = 10  # no part of a day has less than such a part of the usual noise
+_CHUNK, _CHUNKS = 16, 16  # changes are averaged in chunks of up to so many, if those are enough
+_LOSS_SAMPLE = 1024  # slots, which are plenty to compare shapes on
+_LOSS_TAIL = 3  # the power of a heavy-tailed law, so that incidents do not choose the shape
 
 
 class Past(NamedTuple):
@@ -64,7 +75,7 @@ def forecast(past: Past) -> Forecast:
     expected = below = above = best.expected
     noise = _noise_of(past, expected)
     if best is not flat:  # a job may be ten minutes early or late, and a little more or less
-        minutes, hours = round(past.day / SLOTS_A_DAY), max(past.day // 12, 1)
+        minutes, hours = round(past.day / SLOTS_A_DAY), max(past.day // _LONGEST_JOB, 1)
         tops = expected
         if past.records > 1 and past.calendar:  # a short job fills only part of its slot
             tops = expected + past.calendar.usual(past.most - past.mean)
@@ -81,7 +92,7 @@ def forecast(past: Past) -> Forecast:
 
     trend = (best.level[-1] - best.level[-2]) * past.day
     moves = abs(np.diff(best.level[past.tested][:: -past.day])[1:] + trend)
-    usual = max(median(moves), median(moves[:5])) / median(noise[-past.day :])
+    usual = max(median(moves), median(moves[:_LATEST_MOVES])) / median(noise[-past.day :])
     beyond_noise = usual - min(_window_of(past), SAMPLE) ** -0.5
     return Forecast(slots, best.context, _STRAYS * beyond_noise if beyond_noise > 0 else 0.0)
 
@@ -89,9 +100,9 @@ def forecast(past: Past) -> Forecast:
 def cap(past: Past) -> Forecast:
     """Return the forecast for a value that rises until it is reset: up to its usual top."""
     values = past.mean[past.tested]
-    top = median(np.fmax.reduceat(values, np.arange(0, len(values), len(values) // 5 + 1)))
+    top = median(np.fmax.reduceat(values, np.arange(0, len(values), len(values) // _TOPS + 1)))
     slots = np.empty(len(past.mean), FORECAST)
-    slots[:] = median(values), -np.inf, top, _TOPS_VARY * abs(top) + _TINY, 0, 0
+    slots[:] = median(values), -np.inf, top, _TOPS_VARY * abs(top) + TINY, 0, 0
     return Forecast(slots, LATELY, 0.0)
 
 
@@ -101,7 +112,7 @@ def _error_of(expected: Floats, past: Past) -> float:
     errors = errors[errors == errors]
     if not len(errors):  # as for a cycle, when a pause has left no whole day to learn it from
         return np.inf
-    usual = int(0.998 * (len(errors) - 1))
+    usual = int(_UNCAPPED * (len(errors) - 1))
     return float(np.minimum(errors, np.partition(errors, usual)[usual]).sum())
 
 
@@ -151,7 +162,9 @@ def _weekly_level(past: Past) -> Floats:
     weeks = np.full((-(-len(means) // 7), 7), np.nan)
     weeks.flat[: len(means)] = means - _medians_around(means, 7)
     weekdays = median_on(weeks, np.arange(len(weeks))[-WEEKS:, None], tie=0)[0]
-    levels = _medians_around(means - np.resize(weekdays, len(means)), 3 if past.day > 1 else 7)
+    levels = _medians_around(
+        means - np.resize(weekdays, len(means)), _LEVEL_OF_DAYS if past.day > 1 else 7
+    )
     return np.interp(np.arange(len(past.mean)), starts + past.day / 2, levels)
 
 
@@ -173,16 +186,18 @@ def _noise_of(past: Past, expected: Floats) -> Floats:
         amount = np.maximum(expected, 0) + past.small
         shapes += (amount, _SHAPE_COSTS[0]), (np.sqrt(amount), _SHAPE_COSTS[0])
     if (calendar := past.calendar) and past.day > 1:
-        firsts, part = calendar.parts(min(16, past.day // 3 + 1))
+        firsts, part = calendar.parts(min(_DAY_PARTS, past.day // _PART_SLOTS + 1))
         usual = bridged(median_on(means_of(calendar.by_day(changes), firsts), calendar.last_days))
-        usual += median(usual) / 10 + _TINY
+        usual += median(usual) / _CALMEST + TINY
         shapes.append((calendar.by_slot(usual[:, part]), _SHAPE_COSTS[1]))
 
-    least = max(past.grain / 2, 1e-6 * abs(expected[known[-1]] - expected[known[0]]), _TINY)
+    least = max(
+        past.grain / 2, SINGLE_ROUNDING * abs(expected[known[-1]] - expected[known[0]]), TINY
+    )
     window = max(_window_of(past), SAMPLE)
-    chunk = min(16, min(window, len(known)) // 16 + 2)
+    chunk = min(_CHUNK, min(window, len(known)) // _CHUNKS + 2)
     tested = known[known >= past.tested.start]
-    sample = tested[1 :: len(tested) // 1024 | 1]
+    sample = tested[1 :: len(tested) // _LOSS_SAMPLE | 1]
     noises, losses = [], []
     for shape, cost in shapes:
         relative = changes / shape
@@ -191,6 +206,6 @@ def _noise_of(past: Past, expected: Floats) -> Floats:
             relative[is_edge | (past.roughness == 0)] = np.nan
         noises.append(np.fmax(shape * running(relative, window, chunk), least))
         noise = noises[-1][sample]
-        loss = np.log(noise) + 4 * np.log1p(changes[sample] / noise / 3)  # of a heavy-tailed law
+        loss = np.log(noise) + (_LOSS_TAIL + 1) * np.log1p(changes[sample] / noise / _LOSS_TAIL)
         losses.append(loss.sum() / len(sample) + cost)
     return noises[int(np.argmin(losses))]

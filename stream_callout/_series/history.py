@@ -20,6 +20,8 @@ _LEAST_RISES, _FALLS_A_RISE = 3, 0.08  # of a counter
 _USUAL_FALLS = 1.5  # a week, in a gauge that mostly rises and is then emptied
 
 Slots = NDArray[np.float32]
+_COUNTED_DAYS, _COUNTED_SLOTS = 7, 128  # rises and falls fade over the longer of these
+_LEAST_ROOM = 4  # slots, for a record that follows a gap
 
 
 def refit(window: Window) -> None:
@@ -43,7 +45,7 @@ def refit(window: Window) -> None:
     if series.fitted < 2 * series.per_day < series.due:  # from when a daily cycle can be seen
         series.due = 2 * series.per_day
     series.tracks["fitted"], series.tracks["due"] = series.fitted, np.inf
-    room = series.due + min(max(interval, 4), LEAP)  # for a record that follows a gap
+    room = series.due + min(max(interval, _LEAST_ROOM), LEAP)
     series.history = _gathered(kept, slots, room)
     fit(series)
 
@@ -111,7 +113,7 @@ def choose_tracks(window: Window, days: float) -> None:
     tracks["tested_sides"], tracks["height"][features:] = 2, sources["raw"][is_counter]
     tracks["tested_sides"][:features] = np.where(is_gauge, 2, resets / 2 > _USUAL_FALLS)
     for counts in (rises, falls, resets):
-        counts *= np.exp(-days / max(7, 128 / day_of(series)))
+        counts *= np.exp(-days / max(_COUNTED_DAYS, _COUNTED_SLOTS / day_of(series)))
     series.sources, series.tracks, series.history = sources, tracks, history
 
 

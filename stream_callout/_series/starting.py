@@ -18,6 +18,7 @@ from .medians import median
 _WIDEST = 512  # features. More are an embedding, whose coordinates mean nothing one by one.
 _ORDERLESS = 0.25  # the most that a feature follows from its last value, if times only come with it
 _ORDERLESS_SAMPLE = 512  # records
+_BY_CHANCE = 4  # standard errors, that the correlation of an orderless feature stays within
 
 
 def review_series(window: Window, wanted: bool | str) -> None:
@@ -77,6 +78,6 @@ def _ordered_share(window: Window, slots: Ints) -> float:
     points = window.tree.points[slots[window.tree.tags[slots] != OUTLIER], : window.space.numbers]
     points = points.clip(-FAR, FAR).astype(float)
     points -= points.sum(axis=0) / max(len(points), 1)
-    limit = max(_ORDERLESS, 4 / math.sqrt(len(points) + 1))
+    limit = max(_ORDERLESS, _BY_CHANCE / math.sqrt(len(points) + 1))
     is_ordered = (points[1:] * points[:-1]).sum(axis=0) > limit * (points**2).sum(axis=0)
     return float(is_ordered.sum() / max(len(is_ordered), 1))

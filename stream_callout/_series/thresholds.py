@@ -34,6 +34,15 @@ _CROWD = 1.5  # times the excess that some feature or other has in one block in 
 _SEVERAL = 0.15  # among d features, the doublings of the excesses must add up to d to this power
 _SPANS = np.append(np.repeat(SPANS, 2), 1)  # by tail
 _JUMPS = slice(2 * SUDDEN, 2 * SUDDEN + 2)
+_MOST_CROWD = 0.4  # and no more than the features to this power, or an outage could hide
+_LONGER_IS_CALMER = 0.15  # the least scale of a median falls with its span to this power
+_STILL_SHARE = 3  # a stuck value is seen by whole slots, so its scale is such a part of one
+_JUMP_SAMPLE = 256  # slots
+# Gaussian noise, in deviations: its high maxima as a share of their bound, its median of 5, and
+# the inverse of its usual jump.
+_GAUSSIAN_PEAK, _GAUSSIAN_OF_5, _GAUSSIAN_JUMPS = 0.85, 0.54, 1.2
+_LEAST_JUMP = 0.8  # of a Gaussian one: a smooth value is not unruly for one that is ordinary
+_HABIT_PARTS, _HABIT_DAYS = 48, 3  # half hours; and the days, on most of which a habit comes
 
 
 def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
@@ -52,7 +61,7 @@ def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
     periods = 0.0 if series.by_position else series.width / _CHANCE_SECONDS
     length = max(2, -(-len(known) // BLOCKS))
     maxima = np.fmax.reduceat(views, known[len(known) % length :: length], axis=1)
-    jump = median(abs(views[2 * SUDDEN, known[:: len(known) // 256 | 1]]))
+    jump = median(abs(views[2 * SUDDEN, known[:: len(known) // _JUMP_SAMPLE | 1]]))
     thresholds, units, high = _tails_of(maxima, length, periods, past.records, size, jump)
     age = (past.tested.stop - known[0]) * series.width
     if series.per_day > 1 and age < _YOUTH:  # it may be on a cycle that is yet to show
@@ -75,7 +84,9 @@ def allow_for_crowd(series: Series) -> None:
     """Ask more of one feature among many, since some one or other is often out."""
     features = max(len(series.sources), 1)
     usual = np.sort(series.fits["excesses"].max(axis=0, initial=0))[int(_HIGH * BLOCKS)]
-    series.crowd = max(1 + math.log(features) / _SURPRISE, min(_CROWD * usual, features**0.4))
+    series.crowd = max(
+        1 + math.log(features) / _SURPRISE, min(_CROWD * usual, features**_MOST_CROWD)
+    )
     series.several = features**_SEVERAL
 
 
@@ -88,16 +99,16 @@ def _tails_of(
     `records`, and lasts so many of the `periods` that a chance is given for. `size` and `jump`
     are the usual value and its usual jump, in deviations.
     """
-    least = _LEAST_SCALE / _SPANS**0.15
-    least[STILL] = max(_LEAST_STILL, records / 3)
+    least = _LEAST_SCALE / _SPANS**_LONGER_IS_CALMER
+    least[STILL] = max(_LEAST_STILL, records / _STILL_SHARE)
     low, high = quantiles(_without_incidents(maxima, least), 1 - _HIGH, _HIGH)
     high = np.fmax(high, 2 / np.sqrt(_SPANS))
     scales = np.fmax((high - low) / _SPREAD, least) * (1 + _DOUBT / maxima.shape[1])
 
     # Jumps are measured by their own usual size, since a value may wander and yet never jump.
-    gaussian = 0.85 * math.sqrt(2 * math.log(length / (1 - _HIGH)))
-    reach = np.full(STILL, high[2 * SHORT : 2 * SHORT + 2].max() / 0.54)  # that of a median of 5
-    reach[_JUMPS] = min(reach[0], high[_JUMPS].max() / max(1.2 * jump, 0.8))
+    gaussian = _GAUSSIAN_PEAK * math.sqrt(2 * math.log(length / (1 - _HIGH)))
+    reach = np.full(STILL, high[2 * SHORT : 2 * SHORT + 2].max() / _GAUSSIAN_OF_5)
+    reach[_JUMPS] = min(reach[0], high[_JUMPS].max() / max(_GAUSSIAN_JUMPS * jump, _LEAST_JUMP))
     unruly = ((reach / gaussian - _UNRULY_FROM) / _UNRULY_WIDTH).clip(0, 1)
     scales[:STILL] *= 1 + unruly * _UNRULY_MARGIN
     beyond = _SURPRISE + math.log((1 - _HIGH) / min(max(length * periods, 1), _SLOWEST))
@@ -124,12 +135,12 @@ def _habits_in(distances: Floats, noise: Floats, calendar: Calendar | None, leas
     """
     if not calendar or np.count_nonzero(distances > least) < 2:
         return np.full(len(noise), -np.inf)
-    firsts, part = calendar.parts(48)
+    firsts, part = calendar.parts(_HABIT_PARTS)
     amounts = calendar.by_day(distances * noise * (distances > least))
     halves = np.fmax.reduceat(amounts, firsts, axis=1)
     nearby = widened(halves.ravel(), len(firsts) // 24).reshape(halves.shape)
     habit = np.fmax.reduce([nearby[pair].min(axis=0) for pair in calendar.periods])
     if len(firsts) > 1:
-        habit = np.fmax(habit, median_on(nearby, calendar.last_days[:3], tie=-np.inf))
+        habit = np.fmax(habit, median_on(nearby, calendar.last_days[:_HABIT_DAYS], tie=-np.inf))
     habit = calendar.by_slot(habit[:, part]) / noise
     return np.where(habit > least, _HABIT_VARIES * habit + 1, -np.inf)

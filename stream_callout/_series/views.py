@@ -19,6 +19,7 @@ TRAIL_SHAPE = 6, _RING
 # The clocks have changed once a forecast that is an hour off has fitted well, and better by so
 # many deviations for an hour. One slot counts for that much at most.
 _EVIDENCE = 3.0
+_PLAINLY_BETTER = 1.5  # times, so that noise alone gathers no such evidence
 
 
 @kernel
@@ -104,7 +105,9 @@ def follow(series: Series, track: int, slot: int) -> None:
     misfit = abs(residual_of(forecast_at(series, track, slot), mean))
     for ring, way in ((_EARLIER, -1), (_LATER, 1)):
         other = forecast_at(series, track, slot + way * _hour(series))
-        gain = min(max(misfit - 1.5 * abs(residual_of(other, mean)), -_EVIDENCE), _EVIDENCE)
+        gain = min(
+            max(misfit - _PLAINLY_BETTER * abs(residual_of(other, mean)), -_EVIDENCE), _EVIDENCE
+        )
         evidence = trail[ring, before] + gain * series.width / HOUR
         trail[ring, now] = min(max(evidence, 0.0), 2 * _EVIDENCE)
     fit.position, fit.newest = position, slot

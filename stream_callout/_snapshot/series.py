@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from .._series.clock import DAY
+from .._series.clock import DAY, STEP_RANGE
 from .._series.fitting import fit
 from .._series.starting import new_series
 from .._state.series import NO_SERIES, ROUGHNESS, SUMMARY, Series
@@ -29,7 +29,7 @@ def save_series(series: Series) -> SavedSeries | None:
 def load_series(saved: SavedSeries | None, features: int) -> Series:
     if saved is None:
         return NO_SERIES
-    require(1e-9 <= saved.step <= 1e12, "a series has a step")
+    require(STEP_RANGE[0] <= saved.step <= STEP_RANGE[1], "a series has a step")
     series = new_series(saved.step, saved.by_position)
     finest = series.per_day
     load_fields(series, saved.fields, Series.stored_by())

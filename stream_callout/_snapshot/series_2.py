@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._jit.bundle import record_type
-from .._series.clock import DAY, HOUR, WEEK
+from .._series.clock import DAY, HOUR, STEP_RANGE, WEEK
 from .._series.history import refit, widen
 from .._series.starting import new_series, start_history
 from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, SUMMARY, Series
@@ -38,7 +38,7 @@ _CYCLES = (WEEK, 168, 4, HOUR / 2), (DAY, 144, 14, HOUR / 4 + 1e-9)  # stretches
 
 
 def take_over_series(window: Window, saved: SavedSeries) -> None:
-    require(1e-9 <= saved.step <= 1e12, "a series has a step")
+    require(STEP_RANGE[0] <= saved.step <= STEP_RANGE[1], "a series has a step")
     slots = held_slots(window.tree)
     slots = slots[window.tree.keys[slots].argsort()]
     if not len(slots) or (not saved.by_position and np.isnan(window.time[slots]).all()):

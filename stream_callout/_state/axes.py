@@ -22,6 +22,7 @@ _LOWEST_BEND = 1 / 256  # of the small values, which leaves room below them for 
 _REFUNDS = 0.2  # a number with more values of the other sign is no amount
 _MARKING_RECORDS = 64  # two features seldom agree in so many
 _WIDEST_GAP = 8  # times the mean gap between values: a wider one parts two clusters
+_TAILS, _FLANKS = 0.02, 0.1  # shares from each end: a skew must show at both
 
 
 class Columns(Bundle):
@@ -89,8 +90,12 @@ def _bend_for(column: Floats, repeats: int, spare: Floats) -> float:
     if count < FEWEST_JUDGED or sign * at_share(outwards, _REFUNDS) < 0:
         return 0.0
     amounts, least = spare[:count], sign * at_share(outwards, _EXCEPTIONS)
-    low, middle, high = at_share(amounts, 0.02), at_share(amounts, 0.5), at_share(amounts, 0.98)
-    lower, upper = at_share(amounts, 0.1), at_share(amounts, 0.9)
+    low, middle, high = (
+        at_share(amounts, _TAILS),
+        at_share(amounts, 0.5),
+        at_share(amounts, 1 - _TAILS),
+    )
+    lower, upper = at_share(amounts, _FLANKS), at_share(amounts, 1 - _FLANKS)
     is_skewed = high - middle >= _SKEWED * (middle - low) and upper - middle > middle - lower
     if not is_skewed or high < _NARROW * low:
         return 0.0

@@ -112,7 +112,7 @@ class Series(Bundle):
     fits: Annotated[NDArray[np.void], FIT, 1]
     forecasts: Annotated[NDArray[np.void], FORECAST, 2]  # by track, and slot from `forecast_from`
     forecast_from: int
-    failed_fits: int  # since it was started or loaded
+    failed_fits: int  # that upkeep has yet to count
     trails: FloatBlocks  # by track: rings of what the latest slots showed
     views: SingleTable  # while fitting: by tail and slot
     crowd: float  # the excess that one feature needs, since there are several

@@ -46,6 +46,7 @@ LARGEST_COUNT = 2**60  # in a snapshot, which leaves room to count on
 GONE = 0.1  # records in a window: a feature that is rarer has vanished
 FEWEST_JUDGED = 4  # a record and its three neighbours
 DENSITIES = "spacing", "local", "oddness"
+_GROWTH = 4  # times, so that room for events and micro-clusters is seldom made
 
 
 class Thresholds(Bundle):
@@ -233,17 +234,17 @@ def _lacks_clusters(window: Window) -> bool:
 def add_room(window: Window) -> None:
     """Add rows for micro-clusters if those are lacking, and else for events."""
     if _lacks_clusters(window):
-        window.resize(clusters=2 * len(window.cluster_size) + 4)
+        window.resize(clusters=2 * len(window.cluster_size) + _GROWTH)
     else:
-        window.resize(events=max(EVENTS_OF_ARRIVAL, 4 * len(window.events)))
+        window.resize(events=max(EVENTS_OF_ARRIVAL, _GROWTH * len(window.events)))
 
 
 def empty_events(window: Window) -> None:
     """Forget the events written so far, and give back the room that is unlikely to be needed."""
     if len(window.time) < _FEW_SLOTS:
         window.resize(events=0)
-    elif len(window.events) > 4 * (EVENTS_OF_ARRIVAL + window.pending):
-        window.resize(events=4 * EVENTS_OF_ARRIVAL + window.pending)
+    elif len(window.events) > _GROWTH * (EVENTS_OF_ARRIVAL + window.pending):
+        window.resize(events=_GROWTH * EVENTS_OF_ARRIVAL + window.pending)
     window.pending = 0
 
 

@@ -42,11 +42,15 @@ _NO_FEATURES = np.zeros(0, np.int64)
 _SMALL_TREE = 4096  # numbers
 _TURNS_WHILE_STILL = 4  # one in so many is taken anyway, for new relations and thinned leaves
 _WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
+_MEMORY_PART, _LEAST_MEMORY, _MOST_MEMORY = 16, 4, 256  # of the window; and slots
+_LAG = 0.75  # of the records held: the thread finishes, and little is left to catch up on
+_PATIENCE, _PATIENCE_OF_A_FUNCTION = 2, 4  # windows between refinements, which cost a function more
+_FEWEST_PLANNED = 64  # records: a smaller window is not rebuilt more often
 
 
 def memory_for(size: int) -> int:
     """Return the slots for remembered outliers: enough for a trickle, and quick to scan."""
-    return max(4, min(size // 16, 256))
+    return max(_LEAST_MEMORY, min(size // _MEMORY_PART, _MOST_MEMORY))
 
 
 def _slots_for(seq: int, size: int, memory: int) -> int:
@@ -57,7 +61,7 @@ def _slots_for(seq: int, size: int, memory: int) -> int:
 class Upkeep:
     __slots__ = (
         *("settings", "metric", "window", "distances", "feature_order", "undo"),
-        *("refinement", "refinement_seconds"),
+        *("refinement", "refinement_seconds", "failed_fits"),
     )
 
     def __init__(self, settings: Settings, metric: Metric) -> None:
@@ -73,7 +77,7 @@ class Upkeep:
         self.feature_order: Ints = _NO_FEATURES
         self.undo = Undo()
         self.refinement: Job[Refined] | None = None
-        self.refinement_seconds = 0.0
+        self.refinement_seconds, self.failed_fits = 0.0, 0
         self._warm_up(first=settings.shingle - 1)
         self.make_room()
 
@@ -112,6 +116,8 @@ class Upkeep:
                 add_nodes(window.tree)
             elif batch.done < len(batch.scores) and lacks_room_for_row(window, batch):
                 add_room(window)
+            self.failed_fits += window.series.failed_fits
+            window.series.failed_fits = 0
             self.raise_failure()
 
     def step(self) -> Undo:
@@ -226,15 +232,14 @@ class Upkeep:
         if self.distances or self.held * self.window.space.numbers <= _SMALL_TREE:
             self.rebuild()
         elif not self.refinement:
-            # Long enough for the thread to finish, short enough to leave little to catch up on.
-            lag = max(1, 3 * min(self.held, self._interval()) // 4)
+            lag = max(1, int(_LAG * min(self.held, self._interval())))
             self.refinement = Job(self._copy_window().run).start()
             self.window.schedule.swap_at = self.window.seq + lag
 
     def _interval(self) -> int:
         """Return the records between refinements: twice as many as are held, unless it is set."""
-        patience = 4 if self.distances else 2
-        steady = self.settings.refine_every or patience * max(self.held, 64)
+        patience = _PATIENCE_OF_A_FUNCTION if self.distances else _PATIENCE
+        steady = self.settings.refine_every or patience * max(self.held, _FEWEST_PLANNED)
         return min(steady, patience * self.window.seq)
 
     def plan_refinement(self) -> None:

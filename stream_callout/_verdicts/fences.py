@@ -32,6 +32,8 @@ _MOVING_SHARE = DEEPEST / 4  # of the records: fewer hardly move the last step o
 _TRIMMED_SHARE = 0.03  # of the records, which may be faults that have not been found yet
 _FAR_OUTSIDE = 0.25  # widths beyond its range, a value says more than the relation that it breaks
 _PART_OF_A_RELATION = 0.1  # of its lead's weight; regression leaves a little on any feature
+_RIDGE = 1e-8  # without it, an exact relation would make the correlations singular
+_ROUNDING = 3  # the steps of rounded numbers mostly cancel, to such a part of their sum
 
 
 def plan_fences(space: Space, points: SingleTable, values: Floats) -> Fences:
@@ -66,7 +68,7 @@ def _relations(numbers: Floats, free: Ints, steps: Floats) -> tuple[Floats, Floa
     best = best[(exactness[best] > 1 / _UNEXPLAINED) & (deviations[best] > 1e-100)]
     weights = np.zeros((len(best), len(steps)))
     weights[:, free] = precision[best] / deviations * (deviations / exactness)[best, None]
-    return weights, np.maximum(_FINEST * deviations[best], np.abs(weights) @ steps / 3)
+    return weights, np.maximum(_FINEST * deviations[best], np.abs(weights) @ steps / _ROUNDING)
 
 
 def _precision(sample: Floats) -> tuple[Floats, Floats, Floats]:
@@ -75,7 +77,7 @@ def _precision(sample: Floats) -> tuple[Floats, Floats, Floats]:
     deviations = np.sqrt((centred * centred).sum(axis=0) / len(sample)) + 1e-150
     scaled = centred / deviations
     correlations = scaled.T @ scaled / len(sample)
-    np.fill_diagonal(correlations, 1 + 1e-8)  # an exact relation would make it singular
+    np.fill_diagonal(correlations, 1 + _RIDGE)
     return np.linalg.inv(correlations), deviations, scaled
 
 

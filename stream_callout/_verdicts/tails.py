@@ -30,6 +30,7 @@ _PRECISION = 1 << 10  # in units of a float's last bit: about one in ten thousan
 # adds 1 to the excess there, and the rate at which that grows.
 START, THRESHOLD, UNIT, GROWTH = range(4)
 Tail = tuple[float, float, float, float]
+_THINNING = 3  # a step leaves one record in so many
 
 
 @kernel
@@ -54,7 +55,7 @@ def excess_in(tail: Any, statistic: float) -> float:
 def excess_beyond_edge(steps: float, records: int, sensitivity: float) -> float:
     """Return the excess of a statistic so many steps beyond all the records, if over 1. Else 0."""
     excess = excess_of(min(_EDGE_RECORDS / records, 1.0), sensitivity)
-    excess += steps * excess_of(1 / 3, sensitivity)
+    excess += steps * excess_of(1 / _THINNING, sensitivity)
     return excess if excess > 1 else 0.0
 
 
@@ -72,8 +73,11 @@ def fit_tail(window: Window, count: int, least_step: float, tests: float, deepes
     in_tail = beyond = _keep_beyond(sample, count, edge)
     fewest = max(deepest * count, min(_FEWEST_BEYOND, _FEWEST_SHARE * count))
     share, steps, first, before, step = _FIRST_SHARE, 0, 0.0, 0.0, 0.0
-    while beyond >= (3 * fewest if steps else 2 * fewest):
-        further, share = quantile(sample, beyond, 2 / 3), beyond / 3 / count
+    while beyond >= (_THINNING * fewest if steps else 2 * fewest):
+        further, share = (
+            quantile(sample, beyond, (_THINNING - 1) / _THINNING),
+            beyond / _THINNING / count,
+        )
         before, step, edge, steps = step, further - edge, further, steps + 1
         first, beyond = first or step, _keep_beyond(sample, beyond, edge)
 
@@ -82,7 +86,7 @@ def fit_tail(window: Window, count: int, least_step: float, tests: float, deepes
     if steps > 2:  # the last rests on few records
         step = (step + before * growth) / 2
     step = max(step * (1 + _DOUBT / max(in_tail, 1)), least_step)
-    third = excess_of(1 / 3, sensitivity)
+    third = excess_of(1 / _THINNING, sensitivity)
     remaining = (1 - excess_of(share * tests, sensitivity)) / third
     gain = math.pow(growth, remaining)
     reach = step * ((gain - 1) * growth / (growth - 1) if growth > 1 else remaining)

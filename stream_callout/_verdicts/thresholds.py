@@ -29,6 +29,8 @@ _REMOTE_TESTS = 0.1
 _SHALLOW = 0.03  # of the records: deeper in, outliers that were missed would hide the next
 _ODDNESS_TESTS = 0.3  # it may take a greater chance, since the end of a tail must agree with it
 _EMPTY_STEP, _WIDEST_STEP = 0.04, 1.5  # spreads: the fewer the dimensions, the longer the tail
+_EVEN_STRIDES = 0.7548776662466927, 0.5698402909980532  # the plastic number's inverse powers
+_UNIT_PAIR, _WIDE_PAIR = 0.9, 0.75  # quantiles: a unit for unscaled distances; across clusters
 
 
 @kernel
@@ -123,20 +125,20 @@ def _measure_pairs(window: Window) -> float:
         return -1.0
     count = min(_PAIRS_OF_A_FUNCTION if tree.metric == CALLBACK else _PAIRS, len(tree.keys))
     least = np.inf
-    for i in range(count):  # multiples of the plastic number's inverse powers fill a square evenly
-        across, down = i * 0.7548776662466927, i * 0.5698402909980532
+    for i in range(count):  # their multiples fill a square evenly
+        across, down = i * _EVEN_STRIDES[0], i * _EVEN_STRIDES[1]
         first = int((across - int(across)) * normal)
         second = (first + 1 + int((down - int(down)) * (normal - 1))) % normal
         pairs[i] = distance(tree, slots[first], slots[second])
         least = min(least, pairs[i]) if pairs[i] else least
     is_rounded = distinct <= (1 - _ROUNDED_SHARE) * everyone and least < np.inf
     limits.step = least if is_rounded else 0.0
-    unit = 1.0 if tree.metric < ARC else quantile(pairs, count, 0.9)
+    unit = 1.0 if tree.metric < ARC else quantile(pairs, count, _UNIT_PAIR)
     copy, apart = _COPY * unit * min(1.0, _COPY_AMONG / held), 0
     for i in range(count):
         pairs[apart] = pairs[i]
         apart += pairs[i] > copy
     limits.spread = 1.0
     if apart:  # where most pairs are within one tight cluster, the median is too small
-        limits.spread = max(quantile(pairs, apart, 0.5), quantile(pairs, apart, 0.75) / 2)
+        limits.spread = max(quantile(pairs, apart, 0.5), quantile(pairs, apart, _WIDE_PAIR) / 2)
     return copy

@@ -23,7 +23,7 @@ from ..client.messages import Outgoing
 from ..client.offsets import Commit, Progress
 from ..commit.limits import Limits
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _MANIFEST, _PROGRESS, _ALERTS = "manifest", "progress", "alerts/"
 _LENGTH_BYTES = 8

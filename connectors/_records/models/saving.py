@@ -26,7 +26,7 @@ class Saved(Struct, frozen=True):
     settings: Settings
     intake: IntakeState
     watch: HeartbeatState = field(default_factory=HeartbeatState)
-    version: int = 3  # earlier formats do not say
+    version: int = 4  # formats 1 and 2 do not say
 
     @classmethod
     def decode(cls, part: bytes) -> "Saved":

@@ -43,7 +43,7 @@ def lay_out(stream, version):
         consumer.commit(offsets=offsets, asynchronous=False)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_model_goes_on_where_the_killed_worker_left_it(stream, webhook, version):
     lay_out(stream, version)
     for key, partition in KEYS.items():

@@ -50,7 +50,7 @@ def test_an_upgrade_keeps_the_fields_and_the_models(per, firsts):
 
 
 @pytest.mark.parametrize("case", cases())
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_later_format_opens_whole(case, version):
     settings, rounds = cases()[case]
     pipeline = Pipeline.restore(iter(stored(version)[case]), LOCATE)
