@@ -161,6 +161,15 @@ class Annotator:
             stream = self._settled() if self._stream.unfinished else self._stream  # saves a call
             return stream.score_one(x, time)
 
+    def _learn(self, x: Any, id: Hashable, time: Any) -> News:
+        """Do as `insert`, but faster where nothing comes of it, as for most records."""
+        with self._lock:
+            stream = self._settled() if self._stream.unfinished else self._stream
+            stream.learn_one(x, id, time)
+            if stream.is_at_rest():
+                return ()
+        return self._change(as_news, Stream.collect)
+
     def _score_many(self, X: Any, times: Any = None) -> NDArray[np.float64]:
         with self._lock:
             return self._settled().look(X, SCORE, times).scores

@@ -105,7 +105,7 @@ class CallOut(base.AnomalyDetector):
         if self.id_field is not None or self.time_field is not None:
             x, own_id, own_time = self._split(x)
             id, time = own_id if id is None else id, own_time if time is None else time
-        news = self._annotator._change(as_news, Stream.learn_one, x, id, time)
+        news = self._annotator._learn(x, id, time)
         if news or self._undelivered:
             self._undelivered += news
             self._deliver()

@@ -222,6 +222,11 @@ class Stream:
         if self.features.words.texts:
             self._forget_unused_words()
 
+    def is_at_rest(self) -> bool:
+        """Return whether there is nothing to collect or to hand out."""
+        keeps = self.untold or self.ids.by_seq or self.features.words.texts or self.upkeep.distances
+        return not (keeps or self.has_news())
+
     def has_news(self) -> bool:
         window, incidents = self.window, self.incidents
         return bool(window.pending or (incidents.runs and window.seq > incidents.due))
