@@ -17,7 +17,7 @@ from ._features.metrics import FunctionDistances, find_metric
 from ._features.named_in_settings import check_named_features
 from ._jit.bundle import Floats, Ints
 from ._judges.whole_window import apply, judge_all, rescore
-from ._judges.whole_window_steps import IMPUTE
+from ._judges.whole_window_steps import IMPUTE, NOTE
 from ._paper import paper_rankings
 from ._rankings import PAPER_PASSES, Rankings, make_rankings
 from ._settings import DEFAULTS, RANKING_METHODS, DistanceFunction, Settings
@@ -27,6 +27,7 @@ from ._state.window import FEWEST_JUDGED, INLIER, SUSPECT, Rules, Window, new_wi
 from ._stream.event_objects import TYPES, tell_events
 from ._stream.refinement import Refinement, iterate, swap_in
 from ._tree.tree import MATRIX, NONE, held_slots, new_tree
+from ._verdicts.rule import fit_tests
 from ._verdicts.thresholds import calibrate_now
 
 _MANY_ROWS, _FEWEST_PASSES = 100_000, 3  # beyond, exact searches and more trees are not worth it
@@ -126,6 +127,8 @@ def rank_with_progress(
     tree.is_huge = len(slots) > _MANY_ROWS
     calibrate_now.run(window)
     bulk = rescore(window)
+    apply(window, slots, NOTE)
+    fit_tests(window)
     on_progress(2 / 3)
     if len(slots) >= FEWEST_JUDGED:
         judge_all(window, bulk)

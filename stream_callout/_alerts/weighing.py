@@ -6,7 +6,7 @@ from typing import Any
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.events import NEARBY, RAISED, RELATED
-from .._state.window import NEVER, Window
+from .._state.window import FEATURE_BITS, NEVER, Window
 from .._tree.tree import NONE
 from .rules import is_muted
 
@@ -14,7 +14,6 @@ CRITICAL_URGENCY = 3.0
 _LEAST_EXCESS, _EXCESS_A_DECADE = 1.3, 0.3  # of records judged: the more, the farther chance goes
 _CROWD_GAP = 64  # records
 _FEW_RECORDS, _MANY_RECORDS = 1e3, 1e7  # the decades between these count
-_FEATURE_BITS = 63  # fit in a signed integer. Beyond, features share their bits.
 
 
 @Entry
@@ -60,5 +59,5 @@ def _features_out(differences: Any) -> int:
         if row.feature != NONE and row.context not in (NEARBY, RELATED):
             width = row.high - row.low
             is_out = not row.low - width <= row.value <= row.high + width
-            features |= is_out << row.feature % _FEATURE_BITS
+            features |= is_out << row.feature % FEATURE_BITS
     return features

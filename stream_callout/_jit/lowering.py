@@ -180,6 +180,14 @@ def _bits(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _double_bits(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], _CELL)
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
 def _from_bits(typing_context: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], ir.FloatType())
@@ -198,5 +206,6 @@ def _call(typing_context: Any, address: Any, argument: Any) -> Any:
 
 # Distances are never negative, so their bits sort as they do, on a nearly logarithmic scale.
 bits: Any = _bits
+double_bits: Any = _double_bits
 from_bits: Any = _from_bits
 call_pointer: Any = _call

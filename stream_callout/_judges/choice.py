@@ -4,9 +4,10 @@ from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._state.window import Window
 from .._tree.tree import NONE
+from .._verdicts.entities import unlearn
 from .._verdicts.findings import Case, Finding
-from .._verdicts.micro_clusters import Peers, find_peers
-from .._verdicts.rule import take_tests
+from .._verdicts.micro_clusters import Peers
+from .._verdicts.rule import learn_noted, peers_among_records, take_tests
 from . import of_records, of_series
 
 
@@ -34,7 +35,7 @@ def peers_of(window: Window, slot: int, finding: Finding) -> Peers:
     """Return the outliers that may form a micro-cluster with this one."""
     if _is_series(window):
         return of_series.peers_of(window, slot, finding)
-    return find_peers(window, slot, finding.reach)
+    return peers_among_records(window, slot, finding.reach)
 
 
 @kernel
@@ -53,6 +54,7 @@ def may_revise(window: Window, case: Case) -> bool:
 @kernel
 def learn(window: Window, case: Case, given: Floats) -> None:
     """Learn the latest record, which is in the tree and has its verdict."""
+    learn_noted(window, case.slot)
     if _is_series(window):
         of_series.learn(window, case.slot, given)
     else:
@@ -62,6 +64,7 @@ def learn(window: Window, case: Case, given: Floats) -> None:
 @kernel
 def forget(window: Window, slot: int) -> tuple[int, int]:
     """A record is about to be deleted. Return those to `review` afterwards, or else NONE."""
+    unlearn(window, slot)
     return (NONE, NONE) if _is_series(window) else of_records.forget(window, slot)
 
 

@@ -9,11 +9,16 @@ from .._tree.search import ROUGH
 from .._tree.tree import NONE
 from .._verdicts.changes import clear, raise_outlier
 from .._verdicts.density import nearest_normal, neighbours_in_leaf, settle_in_leaf
-from .._verdicts.findings import Case, Finding, as_normal
+from .._verdicts.findings import Case, Finding
 from .._verdicts.gross import gross_excess
 from .._verdicts.isolation import PEER_REACH
-from .._verdicts.micro_clusters import find_peers
-from .._verdicts.rule import as_outlier, is_near_mark, take_tests
+from .._verdicts.rule import (
+    as_normal,
+    as_outlier,
+    is_near_mark,
+    peers_among_records,
+    take_tests,
+)
 
 
 @kernel
@@ -82,4 +87,4 @@ def review(window: Window, slot: int) -> None:
     if may_be_raised(window, slot):
         finding = _find_again(window, slot)
         if finding.type != NORMAL:
-            raise_outlier(window, slot, finding, find_peers(window, slot, finding.reach))
+            raise_outlier(window, slot, finding, peers_among_records(window, slot, finding.reach))

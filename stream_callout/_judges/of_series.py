@@ -31,15 +31,24 @@ from .._state.series import SHORT, SUDDEN, Series
 from .._state.window import OUTLIER, Window, may_be_raised, ring_slot, slot_of
 from .._tree.search import ROUGH
 from .._tree.tree import NONE
+from .._verdicts import entities, surges
 from .._verdicts.categories import worst_novelty
 from .._verdicts.changes import flag, make_inlier
 from .._verdicts.density import nearest_normal
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.explaining import erase
-from .._verdicts.findings import Case, Finding, as_normal
+from .._verdicts.findings import Case, Finding
 from .._verdicts.gross import size_of
-from .._verdicts.micro_clusters import SMALLEST_CLUSTER, Peers, find_peers
-from .._verdicts.rule import GROSS, as_outlier, is_near_mark, lifted_score, take_tests
+from .._verdicts.micro_clusters import SMALLEST_CLUSTER, Peers
+from .._verdicts.rule import (
+    GROSS,
+    as_normal,
+    as_outlier,
+    is_near_mark,
+    lifted_score,
+    peers_among_records,
+    take_tests,
+)
 from .._verdicts.thresholds import note_normal_ranges
 
 BAND = 4  # numbers
@@ -63,7 +72,8 @@ def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
 def find_held(window: Window, case: Case) -> Finding:
     """Judge what is left once a record's numbers have passed for their moment."""
     slot = case.slot
-    if _is_judged_as_record(window, slot):
+    is_noted = surges.doubts(window, case) or entities.doubts(window, case)
+    if is_noted or _is_judged_as_record(window, slot):
         return take_tests(window, case)
     if not window.tree.categories or case.around.slots[0] == NONE:
         return as_normal(window, slot)
@@ -95,7 +105,7 @@ def _is_judged_as_record(window: Window, slot: int) -> bool:
 @kernel
 def peers_of(window: Window, slot: int, finding: Finding) -> Peers:
     if finding.pattern == NO_PATTERN:
-        return find_peers(window, slot, finding.reach)
+        return peers_among_records(window, slot, finding.reach)
     return _run_before(window, slot)
 
 

@@ -20,6 +20,7 @@ from .._state.window import (
 )
 from .._tree.building import Sweep, distances_between
 from .._tree.tree import NONE, held_slots
+from .._verdicts.apartness import are_apart
 from .._verdicts.tails import THRESHOLD
 from .._verdicts.thresholds import calibrate_now
 from . import whole_window_steps as steps
@@ -128,7 +129,7 @@ def _clusters_among(window: Window, slots: Ints) -> list[Ints]:
     held = int(window.tree.count[window.tree.root])
     fewest = max(FEWEST_JUDGED, min(held // _YOUNG_PARTS, _FEWEST_OF_A_CLUSTER))
     enough = max(fewest, _DENSE_SHARE * held)
-    if len(slots) < enough:
+    if len(slots) < enough or len(slots := slots[~are_apart(window, slots)]) < enough:
         return []
     # A record's distance to a typical normal one is about half a spread more than to the bulk.
     remote = (window.thresholds.tails[BULK, THRESHOLD] + 0.5) * window.thresholds.spread

@@ -14,11 +14,11 @@ from .._verdicts.changes import clear, flag, make_inlier
 from .._verdicts.density import nearest_normal, neighbours_in_leaf
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.findings import Case
-from .._verdicts.micro_clusters import find_peers, gather
-from .._verdicts.rule import lifted_score
+from .._verdicts.micro_clusters import gather
+from .._verdicts.rule import learn_noted, lifted_score, peers_among_records, take_notes
 from .choice import find_held
 
-BULK, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE = range(10)
+BULK, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE, NOTE = range(11)
 ACCEPTED = -1.0
 UNLINKED = 16  # a tag, for as long as `flood` has not reached a record
 
@@ -45,7 +45,7 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
             nearest = nearest_normal(window, slot, EXACT).slots[0]
             window.score[slot] = lifted_score(window, slot, window.excess[slot], nearest)
             if window.cluster[slot] == NONE:
-                gather(window, slot, find_peers(window, slot, sweep.results[i]).slots)
+                gather(window, slot, peers_among_records(window, slot, sweep.results[i]).slots)
             sweep.results[i] = nearest
         elif step == RAISE:
             report(window, slot, RAISED, int(sweep.results[i]))
@@ -57,6 +57,9 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
             report(window, slot, ABSORBED, NONE)
         elif step == MAKE_INLIER:
             make_inlier(window, slot)
+        elif step == NOTE:
+            take_notes(window, slot)
+            learn_noted(window, slot)
         else:
             load(window, slot, window.values[slot])
     return len(sweep.slots)

@@ -156,6 +156,6 @@ def _grain_of(least: Floats, most: Floats, height: float) -> tuple[float, bool]:
         return float(quantiles(changes[None, moves], *_LARGE_CHANGES).mean()), False
     usual, step = abs(median(most)), changes[moves].min(initial=np.inf)
     is_blip = (most[1:-1] == step) & (most[:-2] == 0) & (most[2:] == 0)
-    if not (step <= _ROUNDED * usual or np.count_nonzero(is_blip) > 1):
+    if not (step <= _ROUNDED * (usual or most.max()) or np.count_nonzero(is_blip) > 1):
         step = usual * min(1 / len(most), _ROUNDED)  # a young value may have yet to show one
     return max(step, _TRIFLES[0] * usual, _TRIFLES[1] * abs(height)), True

@@ -24,6 +24,7 @@ from .._state.window import (
     MARKED,
     NEVER,
     OUTLIER,
+    PARTNERS,
     Schedule,
     Thresholds,
     Window,
@@ -100,6 +101,15 @@ def _check_features(window: Window) -> None:
     width, told = window.values.shape[1], window.latest_differences
     lengths = {len(getattr(window, name)) for name in Window.stored_by("features")}
     require(lengths == {width}, "features are described")
+    require(window.core.shape[1] == window.bursts.shape[1] == 3, "tests have their rows")
+    require(len(window.bursts) == width + 1 > window.surging.max(initial=0), "traits are features")
+    require(window.partners.shape[1] == PARTNERS, "each category has its partners")
+    require(window.partners.max(initial=NONE) < max(window.tree.categories, 1), "and they are such")
+    for table in (window.pairs, window.entity_notes[window.entity_notes["spreads"] != 0]):
+        named = np.append(table["entity"], table["number"])
+        require(_within(named, 0, width - 1), "entities are features")
+    require(window.entity_tail.shape == TAILS_SHAPE[1:], "entities have a tail")
+    require(window.entities.size or not len(window.pairs), "entities have a table")
     require(told.shape == (2, EXPLAINED_FEATURES), "the last outliers are explained")
     used = told[told["share"] != 0]
     require(_within(used["feature"], 0, width - 1), "explanations name features")

@@ -23,9 +23,18 @@ from .._state.space import (
     Fences,
     new_tallies,
 )
-from .._state.window import DENSITIES, NEVER, OUTLIER, Thresholds, Window, new_thresholds
+from .._state.window import (
+    DENSITIES,
+    NEVER,
+    OUTLIER,
+    Thresholds,
+    Window,
+    dimensions_for,
+    new_thresholds,
+)
 from .._stream.stream import Stream
 from .._tree.tree import NONE
+from .._verdicts.rule import fit_tests
 from .arrays import Fields, pack, save_fields, save_tallies, unpack
 from .incidents import save_incidents
 from .model import SavedModel, load_model
@@ -85,9 +94,11 @@ def load_format_3(
 ) -> Stream:
     """Each field that has been added since starts as it would in a new model."""
     records, features = unpack(saved.detector["values"], np.float64).shape
-    new = Window().resize(slots=records, features=features)
+    new = Window().resize(**dimensions_for(records, features))
     saved.detector = save_fields(new, Window.stored_by()) | saved.detector
-    return load_model(saved, own, function)
+    stream = load_model(saved, own, function)
+    fit_tests(stream.window)
+    return stream
 
 
 def _take_over_incident(stream: Stream, old: dict[str, Any]) -> None:

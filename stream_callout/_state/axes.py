@@ -21,6 +21,7 @@ _OVERBENT = 1.25  # the lower tail over the upper, in logarithms
 _LOWEST_BEND = 1 / 256  # of the small values, which leaves room below them for one far too small
 _REFUNDS = 0.2  # a number with more values of the other sign is no amount
 _MARKING_RECORDS = 64  # two features seldom agree in so many
+_FEW_AMOUNTS = 16  # among zeros, say little of their size
 _WIDEST_GAP = 8  # times the mean gap between values: a wider one parts two clusters
 _TAILS, _FLANKS = 0.02, 0.1  # shares from each end: a skew must show at both
 
@@ -126,6 +127,8 @@ def _describe(space: Space, i: int, column: Floats) -> tuple[float, float]:
     deviation = reach * math.sqrt(max(0.0, squares / count - (total / count) ** 2))
     # A number that is mostly one value is like a flag, whose step is its typical exception.
     is_flag = 2 * exceptions < count
+    if exceptions < _FEW_AMOUNTS and space.axes[i]["bend"]:  # any of them may be the typical one
+        typical = max(typical, min(column[-1] - centre, WORD) / 2)
     step = typical if is_flag else min(_step_of(column[clipped : count - clipped]), reach)
     return max(deviation, step) if deviation < np.inf else reach, step
 

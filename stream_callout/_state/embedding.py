@@ -13,7 +13,7 @@ from .._tree.distances import distance
 from .._tree.search import EXACT, search
 from .._tree.tree import NONE, Tree
 from .space import DIRECTION, GLOBE, WORD, Space, identity_of
-from .window import INLIER, Batch, Window
+from .window import FEATURE_BITS, INLIER, Batch, Window
 
 FARTHEST = 1e15  # its square, times the most features, still fits in single precision
 ROUNDING = 1e-12  # a relative change below this is floating-point noise
@@ -115,14 +115,14 @@ def load(window: Window, slot: int, given: Floats) -> None:
     A mean or a median could fall between two clusters, and so invent an outlier.
     """
     tree, values, source = window.tree, window.values[slot], window.space.source
-    point, lacking = tree.points[slot], False
+    point, lacking = tree.points[slot], 0
     for i in range(len(values)):
         values[i] = given[i]
     embed(window.space, values, point)
     for i in range(len(source)):
         if math.isnan(values[source[i]]):
-            point[i], lacking = np.nan, True
-    window.imputed[slot] = lacking
+            point[i], lacking = np.nan, lacking | 1 << source[i] % FEATURE_BITS
+    window.lacks[slot], window.imputed[slot] = lacking, lacking != 0
     if not lacking:
         return
     tree.partial = 1

@@ -13,6 +13,8 @@ RAISED, RETYPED, CLEARED, ABSORBED = range(4)
 NO_PATTERN, SPIKE, RUN, OFF_CYCLE, STUCK, SILENT = range(6)
 # What an expected value rests on. The last three are those of a series.
 ALL_RECORDS, UNSEEN, NEARBY, RELATED, CATEGORY, LATELY, THIS_HOUR, THIS_WEEKDAY = range(8)
+# What surges. `expected` is then its usual share of the records, and `given_value` its share now.
+SURGING, EMPTY, COPIES = range(8, 11)
 # What is odd, if the value itself is not.
 ITSELF, INCREASE, AVERAGE, AVERAGE_INCREASE, UNCHANGED = range(5)
 EXPLAINED_FEATURES = 3

@@ -3,8 +3,10 @@
 import numpy as np
 
 from .._jit.bundle import Floats, Ints
+from .._jit.linking import kernel
 from .embedding import IDENTITY_BITS
 from .space import AXIS, SPELLINGS, WORD, Space
+from .window import Window
 
 _BASE_WEIGHT = 0.4  # two common values are about a deviation apart; much more drowns the numbers
 _RARITY_WEIGHT = 0.2  # for each time that a value is e times rarer
@@ -27,6 +29,15 @@ def add_categories(space: Space, values: Floats, features: Ints) -> None:
     space.step = max(space.step, axes["step"].max())
 
 
+@kernel
+def rarity_of(window: Window, slot: int) -> float:
+    """Return a factor for the score. In a distance, many numbers drown a few rare categories."""
+    total, point = 0.0, window.tree.points[slot]
+    for i in range(len(point) - window.tree.categories, len(point)):
+        total += max(point[i] - _BASE_WEIGHT, 0.0) / _RARITY_WEIGHT
+    return 1 + total / max(window.tree.categories, 1)
+
+
 def _weigh(column: Floats) -> tuple[Floats, Floats, float]:
     """Return the values that repeat, their weights, and the weight of any other.
 
@@ -40,6 +51,9 @@ def _weigh(column: Floats) -> tuple[Floats, Floats, float]:
     rising = np.sort(counts)
     known = counts > (rising[-(2**IDENTITY_BITS)] if len(rising) >= 2**IDENTITY_BITS else 1)
     as_rare = rising.cumsum()[rising.searchsorted(counts[known], side="right") - 1] / len(column)
-    rarity = -np.log(np.append(as_rare, new_share + 1 / len(column)))
+    # Where values come in runs, far more are new than come only once.
+    half = len(column) // 2
+    unforeseen = max(np.mean(~np.isin(column[half:], column[:half])) - 2 * new_share, 0)
+    rarity = -np.log(np.append(as_rare, new_share + 1 / len(column)) + unforeseen)
     weights = _BASE_WEIGHT + _RARITY_WEIGHT * rarity.clip(0)
     return codes[known], weights[:-1], float(weights[-1])

@@ -14,7 +14,9 @@ from .._jit.bundle import (
     Floats,
     FloatTable,
     Ints,
+    IntTable,
     Places,
+    Shorts,
     Singles,
     sized,
     stored,
@@ -22,6 +24,7 @@ from .._jit.bundle import (
 from .._jit.linking import kernel
 from .._tree.scratch import Scratch, scratch_for
 from .._tree.tree import NONE, Tree, reserve_slots
+from .entities import Entries, Notes, Pairs
 from .events import COLLECTIVE, EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
 from .series import NO_SERIES, Series
 from .space import (
@@ -40,6 +43,8 @@ from .space import (
 # One that a person has marked as normal is an inlier too, and is remembered.
 INLIER, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
 MOST_PEERS = 8
+PARTNERS = 7  # other categories, with which each one is checked for new pairs
+FEATURE_BITS = 63  # fit in a signed integer. Beyond, features share their bits.
 CLUSTER_SHARE = 0.1  # of the records: a group that is larger is normal
 NEVER = 2**62
 LARGEST_COUNT = 2**60  # in a snapshot, which leaves room to count on
@@ -112,12 +117,25 @@ class Window(Bundle):
     least: Floats = stored("features", fill=np.inf)  # among normal records
     most: Floats = stored("features", fill=-np.inf)
 
+    core: FloatTable = stored("features", 3, least=-FINITE, most=FINITE)  # by coordinate
+    apart_from: float = stored(fill=np.inf)  # that core
+    partners: IntTable = stored("features", PARTNERS, fill=NONE, least=NONE)  # by category
+    bursts: FloatTable = stored("traits", 3, least=0)  # how far each trait surges as a rule
+    deviances: Floats = sized("traits")  # and how far in the record at hand
+    pairs: Pairs = stored()
+    entities: Entries = stored()
+    entity_tail: Floats = stored("tail", fill=np.inf)
+
     latest_differences: DifferenceRows = stored("latest", EXPLAINED_FEATURES)  # in a series
     peers: Ints = sized("peers")  # room for the peers of one outlier
 
     time: Floats = stored("slots", fill=np.nan, least=-FINITE, most=FINITE)
     score: Floats = stored("slots", least=0)
     imputed: Flags = stored("slots", least=0, most=1)
+    lacks: Ints = stored("slots")  # a bit for each feature that was imputed
+    surge: Singles = stored("slots", least=0)  # of one of its traits, in times the limit
+    surging: Shorts = stored("slots", least=0)  # that trait
+    entity_notes: Notes = stored("slots")
     is_vouched_for: Flags = stored("slots", least=0, most=1)  # a person called it normal
     type: Flags = stored("slots", least=NORMAL, most=COLLECTIVE)
     excess: Singles = stored("slots", least=0)  # of an outlier, as `_verdicts/tails.py` defines it
@@ -178,8 +196,13 @@ def add_slots(window: Window, slots: int) -> None:
 
 def resize_window(window: Window, slots: int, features: int) -> None:
     """With another number of features, the values are lost."""
-    window.resize(slots=slots, features=features, latest=2, peers=MOST_PEERS)
+    window.resize(**dimensions_for(slots, features))
     window.scratch = scratch_for(window.tree)
+
+
+def dimensions_for(slots: int, features: int) -> dict[str, int]:
+    fixed = {"latest": 2, "peers": MOST_PEERS, "tail": TAILS_SHAPE[1]}
+    return {"slots": slots, "features": features, "traits": features + 1} | fixed
 
 
 def index_times(window: Window) -> None:
@@ -209,6 +232,11 @@ def slot_of(window: Window, seq: int) -> int:
         if keys[slot] == seq:
             return slot
     return NONE
+
+
+@kernel
+def lacks(window: Window, slot: int, feature: int) -> bool:
+    return bool(window.lacks[slot] >> feature % FEATURE_BITS & 1)
 
 
 @kernel

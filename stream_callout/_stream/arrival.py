@@ -28,6 +28,7 @@ from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.fences import follow, shapes_tails
 from .._verdicts.findings import Case, Finding
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
+from .._verdicts.rule import take_notes
 from .._verdicts.thresholds import calibrate, count_as_normal
 from .departure import (
     EVENTS_OF_DELETION,
@@ -140,8 +141,7 @@ def _arrive(window: Window, batch: Batch) -> bool:
     if tree.failed or (may_tell and batch.mode != SCORE and lacks_room(window, EVENTS_OF_ARRIVAL)):
         tree.keys[slot], tree.failed = NONE, 0  # the tree is unharmed
         return False
-    batch.scores[row] = window.score[slot] = finding.score
-    window.excess[slot] = finding.excess
+    batch.scores[row], window.excess[slot] = finding.score, finding.excess
     if len(batch.bands):
         note_bands(window, time, batch.bands[row])
     if batch.mode == LEARN:
@@ -168,6 +168,7 @@ def _place(window: Window, slot: int, given: Floats) -> tuple[int, Case]:
     bulk = distance_to_bulk(window.tree, slot, window.scratch)
     window.score[slot] = bulk / window.thresholds.spread
     around = settle_in_leaf(window, window.tree, slot, leaf)
+    take_notes(window, slot)
     return leaf, Case(slot, bulk, around, window.spacing[slot])
 
 
@@ -207,6 +208,7 @@ def _foretell(window: Window, slot: int, finding: Finding, time: float) -> None:
         report(window, slot, RAISED, UNKNOWN)
         return
     is_collective = len(judge.peers_of(window, slot, finding).slots) >= SMALLEST_CLUSTER - 1
+    window.score[slot] = finding.score
     window.type[slot], window.time[slot] = COLLECTIVE if is_collective else finding.type, time
     report(window, slot, RAISED, finding.nearest)
     judge.give_reason(window, slot, finding, window.pending - 1)

@@ -21,6 +21,8 @@ from .._state.events import (
     AVERAGE_INCREASE,
     CATEGORY,
     COLLECTIVE,
+    COPIES,
+    EMPTY,
     GLOBAL,
     INCREASE,
     ITSELF,
@@ -28,6 +30,7 @@ from .._state.events import (
     LOCAL,
     NEARBY,
     RELATED,
+    SURGING,
     THIS_HOUR,
     THIS_WEEKDAY,
     UNCHANGED,
@@ -38,6 +41,7 @@ from .._state.events import (
 from .._state.space import WORD
 from .._state.window import Window
 from .._tree.tree import NONE
+from .._verdicts.surges import LATEST
 
 TYPES = {LOCAL: OutlierType.LOCAL, GLOBAL: OutlierType.GLOBAL, COLLECTIVE: OutlierType.COLLECTIVE}
 _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
@@ -49,6 +53,8 @@ _CONTEXTS = {
     THIS_HOUR: "at this hour",
     THIS_WEEKDAY: "at this time of the week",
 }
+_SURGES = {SURGING: "in", EMPTY: "in", COPIES: "in a record whose numbers are about those of"}
+_A_PERCENT = 0.01
 _ASPECTS = {
     INCREASE: " (as its increase in a step)",
     AVERAGE: " (as its recent average)",
@@ -116,6 +122,13 @@ def tell_normal(
 
 def _tell(row: DifferenceRow, rows: list[DifferenceRow], features: Features) -> FeatureDifference:
     labels, text_of, words = features.labels, features.words.text_of, _CONTEXTS.get(row.context)
+    if row.context in _SURGES:
+        value = "missing" if row.context == EMPTY else text_of(row.value)
+        usual = f"{row.expected:.0%}" if row.expected >= _A_PERCENT else "under 1%"
+        words = f"{_SURGES[row.context]} {row.given_value:.0%} of the last {LATEST} records"
+        return FeatureDifference(
+            labels[row.feature], value, value, row.share, context=f"{words}, usually {usual}"
+        )
     if row.context == RELATED:
         others = [labels[other.feature] for other in rows if other is not row]
         names = [name if isinstance(name, str) else f"feature {name}" for name in others]

@@ -30,6 +30,7 @@ from .._state.window import (
 from .._tree.nodes import lacks_nodes
 from .._tree.scratch import is_of_another_thread, scratch_for
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
+from .._verdicts.rule import fit_tests
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_row
 from .background import Job
@@ -150,6 +151,8 @@ class Upkeep:
         if seq >= schedule.review_at:
             schedule.review_at = seq + max(SHORTEST_INTERVAL, self.held // 2)
             self.review_series()
+            if window.judging:
+                fit_tests(window)
             if window.judging and judge.knows_groups(window):
                 review_groups(window)
         if seq >= schedule.refine_at:
@@ -251,6 +254,7 @@ class Upkeep:
         self.refinement_seconds += refined.seconds
         self.refinement, self.window.schedule.swap_at = None, NEVER
         calibrate_now.run(self.window)
+        fit_tests(self.window)
 
     def raise_failure(self) -> None:
         """Pass on a failure of the distance function."""

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._jit.linking import kernel
 from .._state.embedding import value_at
-from .._state.events import CATEGORY, UNSEEN
+from .._state.events import CATEGORY, GLOBAL, NORMAL, UNSEEN
 from .._state.tallies import count_value, place_of, value_of
-from .._state.window import CLUSTER_SHARE, INLIER, NEVER, Window
+from .._state.window import CLUSTER_SHARE, INLIER, NEVER, PARTNERS, Window, ring_slot
 from .._tree.tree import NONE
 from .explaining import fill
-from .fences import shapes_tails, worst_breach
+from .fences import sample_of, shapes_tails, worst_breach
 from .findings import Case, Evidence, Surroundings, Test
 from .tails import CHANCE, DEEPEST, excess_in, excess_of, fit_tail
 
@@ -29,6 +29,7 @@ _BY_CHANCE = 10  # records, of which chance would bring none once in 20,000 time
 _FEWEST_OF_A_VALUE = 30  # to know its pairs and the tails of its numbers from
 _LEAST_STEP = 0.03  # deviations: where a value has had one price, a few percent more is no news
 _FEW_RANGES = 48  # numbers times categories, up to which every record is checked against all
+_ALWAYS = 6  # records with one number, and none with another, say that a value sets it
 _SCANNED = 8192  # records; `rank` may have millions
 
 
@@ -40,9 +41,40 @@ def _doubts(window: Window, case: Case) -> bool:
 @kernel
 def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
     """All records with a new value are peers, however their numbers differ."""
-    excess, _, given = worst_novelty(window, case.slot, near.nearest)
-    is_new_value = excess > 0 and given == NONE
-    return Evidence(excess, 0.0, near.isolation if is_new_value else 0.0, is_new_value)
+    excess, odd, given = worst_novelty(window, case.slot, near.nearest)
+    if excess and odd >= window.space.numbers and _keeps_coming(window, case.slot, odd, given):
+        excess = 1.0
+    if excess and given == NONE:
+        return Evidence(excess, 0.0, near.isolation, GLOBAL)
+    return Evidence(excess, 0.0, 0.0, NORMAL)
+
+
+@kernel
+def _keeps_coming(window: Window, slot: int, field: int, given: int) -> bool:
+    """Return whether it has lately had two other runs. Then it is no news, though still rare."""
+    seq, runs, was_alike = window.tree.keys[slot], 0, True
+    for earlier in range(seq - 1, max(seq - min(_NEWS_RECORDS, window.size), -1), -1):
+        other = ring_slot(window, earlier)
+        is_alike = _shares(window, slot, other, field) and _shares(window, slot, other, given)
+        runs, was_alike = runs + (is_alike and not was_alike), is_alike
+    return runs >= 2
+
+
+def _choose_partners(window: Window) -> None:
+    """Give each category those that it depends on most, so that pairs take linear time."""
+    space, fields = window.space, window.tree.categories
+    window.partners[:] = NONE
+    if fields < 2:
+        return
+    likeness = np.zeros((fields, fields))
+    if fields > PARTNERS + 1:
+        values = window.values[np.ix_(sample_of(window), space.source[space.numbers :])]
+        agree = (values == np.roll(values, len(values) // 2 + 1, axis=0)).astype(float)
+        together, alone = agree.T @ agree, agree.sum(axis=0)  # whole numbers, so they are exact
+        likeness = (len(agree) * together - np.outer(alone, alone)) / np.sqrt(alone + 1)
+    np.fill_diagonal(likeness, -np.inf)
+    chosen = (-likeness).argsort(axis=1, kind="stable")[:, : min(fields - 1, PARTNERS)]
+    window.partners[:fields, : chosen.shape[1]] = np.sort(chosen)
 
 
 @kernel
@@ -66,7 +98,7 @@ def _reason(window: Window, slot: int, nearest: int, rows: Any) -> bool:
     return True
 
 
-TEST = Test(_doubts, _evidence, _reason)
+TEST = Test(_doubts, _evidence, _reason, _choose_partners)
 
 
 @kernel
@@ -89,8 +121,9 @@ def worst_novelty(window: Window, slot: int, nearest: int) -> tuple[float, int, 
         if alike < _FEWEST_OF_A_VALUE:
             continue
         differs = _differs(window, slot, nearest, given)
-        for i in range(numbers, end):
-            is_asked = i != given and (differs or _differs(window, slot, nearest, i))
+        for partner in window.partners[given - numbers]:
+            i = numbers + partner
+            is_asked = partner != NONE and (differs or _differs(window, slot, nearest, i))
             if is_asked and alike * _share(window, slot, i) >= _BY_CHANCE:
                 pair = _worse(pair, _excess_of_pair(window, slot, i, given), i, given)
         if differs or numbers * (end - numbers) <= _FEW_RANGES:
@@ -209,11 +242,28 @@ def _range_for(window: Window, slot: int, number: int, given: int) -> tuple[floa
 
 
 @kernel
+def is_set_by_another(window: Window, slot: int, feature: int) -> bool:
+    """Return whether one of its categories always has this number, as one status has no bytes."""
+    for given in range(window.space.numbers, len(window.space.source)):
+        same = 0
+        for other in _others(window):
+            if _shares(window, slot, other, given) and window.tree.tags[other] & INLIER:
+                if window.values[other, feature] != window.values[slot, feature]:
+                    break
+                same += 1
+                if same == _ALWAYS:
+                    return True
+    return False
+
+
+@kernel
 def _excess_of_number(window: Window, slot: int, number: int, given: int) -> float:
     """Judge a number among the records with the given value, if theirs is a narrow range."""
     points, sample = window.tree.points, window.scratch.numbers
     least, _, most = _range_for(window, slot, number, given)
     if least <= points[slot, number] <= most or least > most:
+        return 0.0
+    if is_set_by_another(window, slot, window.space.source[number]):
         return 0.0
     side, edge = (1, most) if points[slot, number] > most else (-1, -least)
     count = beyond = total = 0

@@ -28,7 +28,7 @@ def raise_outlier(window: Window, slot: int, finding: Finding, peers: Peers) -> 
     like = latest_of(window, peers.slots)
     recruits, founded = gather(window, slot, peers.slots)
     report(window, slot, RAISED, finding.nearest)
-    event.founds, event.like = founded and finding.type == GLOBAL, like
+    event.founds, event.like = founded and finding.type >= GLOBAL, like
     for recruit in recruits:
         report(window, recruit, RETYPED, UNKNOWN)
 

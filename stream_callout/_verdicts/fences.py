@@ -13,7 +13,7 @@ from .._jit.bundle import Floats, Ints, SingleTable
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST, value_at
-from .._state.events import RELATED
+from .._state.events import NORMAL, RELATED
 from .._state.space import NO_FENCES, PLAIN, Fences, Space
 from .._state.window import OUTLIER, Window
 from .._tree.tree import NONE
@@ -105,6 +105,14 @@ def shapes_tails(window: Window, slot: int) -> bool:
     return bool(window.tree.leaf_of[slot] != NONE and not tags[slot] == tags[slot - 1] == OUTLIER)
 
 
+def sample_of(window: Window) -> Ints:
+    """Return the slots of records that `shapes_tails`, evenly through the window."""
+    is_outlier = window.tree.tags == OUTLIER
+    is_outlier[1:] &= is_outlier[:-1].copy()
+    slots = np.flatnonzero((window.tree.leaf_of != NONE) & ~is_outlier)
+    return slots[:: len(slots) // _FITTED_RECORDS + 1]
+
+
 @kernel
 def _fit(window: Window, tail: int) -> None:
     fences, sample, count = window.fences, window.scratch.numbers, 0
@@ -172,7 +180,7 @@ def _doubts(window: Window, case: Case) -> bool:
 
 @kernel
 def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
-    return Evidence(worst_breach(window, case.slot)[0], 0.0, 0.0, False)
+    return Evidence(worst_breach(window, case.slot)[0], 0.0, 0.0, NORMAL)
 
 
 @kernel

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._jit.linking import kernel
-from .._state.events import NO_PATTERN, NORMAL
+from .._state.events import NORMAL
 from .._state.window import Window
 from .._tree.search import Neighbours
-from .._tree.tree import NONE
 
 
 class Finding(NamedTuple):
@@ -15,7 +13,7 @@ class Finding(NamedTuple):
 
     score: float
     excess: float  # as `tails` defines it, or 0 if the record is normal
-    type: int  # short of collective
+    type: int  # collective only if it needs no peers for that
     pattern: int  # with `nearest`, what its reason is told from
     nearest: int  # of the normal records
     reach: float  # within which other outliers are its peers
@@ -45,21 +43,16 @@ class Evidence(NamedTuple):
     excess: float  # 0 unless the record fails
     gap: float = 0.0  # how far it is from normality, if that is not its isolation
     reach: float = 0.0  # of its peers, if that is not the usual one
-    is_global: bool = False  # however near the normal records are
+    type: int = NORMAL  # the least that it has, however near the normal records are
 
 
 class Test(NamedTuple):
-    """A row of `rule.TESTS`. All three are kernels.
+    """A row of `rule.TESTS`. All but `fit` are kernels."""
 
-    `doubts` is the short cut: it is quick, and True of any record that may fail. `reason` takes a
-    slot, the nearest normal record and an event's differences, and returns whether it filled those.
-    """
-
-    doubts: Callable[[Window, Case], bool]
+    doubts: Callable[[Window, Case], bool]  # the short cut: quick, and True of any that may fail
     evidence: Callable[[Window, Case, Surroundings], Evidence]
+    # Takes a slot, the nearest normal record and an event's rows. Returns whether it filled those.
     reason: Callable[[Window, int, int, Any], bool] | None = None
-
-
-@kernel
-def as_normal(window: Window, slot: int) -> Finding:
-    return Finding(window.score[slot], 0.0, NORMAL, NO_PATTERN, NONE, 0.0)
+    fit: Callable[[Window], None] | None = None  # after new scales, and twice in each window
+    note: Callable[[Window, int], None] | None = None  # in a slot, what holds only on arrival
+    learn: Callable[[Window, int], None] | None = None  # the record that was noted last

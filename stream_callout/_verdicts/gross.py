@@ -2,10 +2,11 @@
 
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST, ROUNDING, value_at
+from .._state.events import NORMAL
 from .._state.space import PLAIN, WORD
 from .._state.window import Window
 from .._tree.search import ROUGH
-from .._tree.tree import ARC
+from .._tree.tree import ARC, NONE
 from .density import nearest_normal
 from .findings import Case, Evidence, Surroundings, Test
 from .tails import excess_beyond_edge
@@ -23,7 +24,7 @@ def _doubts(window: Window, case: Case) -> bool:
 
 @kernel
 def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
-    return Evidence(gross_excess(window, case), 0.0, 0.0, False)
+    return Evidence(gross_excess(window, case), 0.0, 0.0, NORMAL)
 
 
 TEST = Test(_doubts, _evidence)
@@ -56,6 +57,8 @@ def size_of(window: Window, slot: int, is_wary: bool) -> float:
         least, most = window.least[feature], window.most[feature]
         if least > most or not (value < least or most < value < WORD):
             continue
+        if is_wary and least == 0 and _has_few_amounts(window, slot, feature):
+            continue
         width = most - least if most - least > ROUNDING * abs(most) else abs(most) or 1.0
         step = value_at(space, i, space.axes[i]["step"]) - value_at(space, i, 0.0)
         width = max(width, step)
@@ -65,3 +68,16 @@ def size_of(window: Window, slot: int, is_wary: bool) -> float:
             width = min(width, least / COLLAPSE**2)
         size = max(size, (least - value) / width, (value - most) / width)
     return min(size, FARTHEST)
+
+
+@kernel
+def _has_few_amounts(window: Window, slot: int, feature: int) -> bool:
+    """Among zeros, a few amounts that differ widely say nothing of how large the next may be."""
+    count, most, differ = 0, window.most[feature], False
+    for other in range(len(window.type)):
+        value = window.values[other, feature]
+        if other != slot and window.tree.leaf_of[other] != NONE and 0 < value <= most:
+            count, differ = count + 1, differ or most > _AMOUNTS * value
+            if count == _FEWEST:
+                return False
+    return differ

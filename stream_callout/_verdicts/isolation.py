@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._jit.linking import kernel
+from .._state.events import NORMAL
 from .._state.space import ISOLATION, ODDNESS
 from .._state.window import INLIER, Window
 from .._tree.distances import distance, gap_along
@@ -35,7 +36,7 @@ def _doubts(window: Window, case: Case) -> bool:
 @kernel
 def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
     excess = near.oddness and min(near.oddness, excess_beyond_tail(window, near))
-    return Evidence(excess, 0.0, 0.0, False)
+    return Evidence(excess, 0.0, 0.0, NORMAL)
 
 
 TEST = Test(_doubts, _evidence)

@@ -49,12 +49,13 @@ def latest_of(window: Window, peers: Ints) -> int:
 
 @kernel
 def gather(window: Window, slot: int, peers: Ints) -> tuple[Ints, bool]:
-    """Put an outlier in a micro-cluster, if it has enough `peers`, along with those in none yet.
+    """Put an outlier in a micro-cluster, along with those of its `peers` that are in none yet.
 
-    Returns the peers that were recruited, in place of `peers`, and whether the cluster is new.
+    It needs enough of them, unless it is collective by itself. Returns the peers that were
+    recruited, in place of `peers`, and whether the cluster is new.
     """
     keys = window.tree.keys
-    if len(peers) < SMALLEST_CLUSTER - 1:
+    if len(peers) < SMALLEST_CLUSTER - 1 and window.type[slot] != COLLECTIVE:
         return peers[:0], False
     cluster, recruits, first = NONE, 0, keys[slot]
     for peer in peers:

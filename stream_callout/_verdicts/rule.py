@@ -10,18 +10,29 @@ import numpy as np
 from .._jit.linking import kernel
 from .._jit.tables import by_row
 from .._state.embedding import FARTHEST
-from .._state.events import GLOBAL, LOCAL, NO_PATTERN
+from .._state.events import GLOBAL, LOCAL, NO_PATTERN, NORMAL
+from .._state.weights import rarity_of
 from .._state.window import MARKED, Window
 from .._tree.distances import distance
 from .._tree.tree import NONE
-from . import categories, fences, gross, isolation, remoteness
+from . import apartness, categories, entities, fences, gross, isolation, remoteness, surges
 from .explaining import explain_distance, keep_what_is_out
-from .findings import Case, Finding, as_normal
+from .findings import Case, Finding
 from .gross import size_of
 from .isolation import look_around, reach_around, reach_of_peers
+from .micro_clusters import Peers, find_peers
 
 # The first that has a reason gives it.
-TESTS = isolation.TEST, remoteness.TEST, gross.TEST, categories.TEST, fences.TEST
+TESTS = (
+    isolation.TEST,
+    remoteness.TEST,
+    apartness.TEST,
+    gross.TEST,
+    surges.TEST,
+    entities.TEST,
+    categories.TEST,
+    fences.TEST,
+)
 
 GROSS = 3.0  # widths beyond the normal range make an outlier global, and add 1 to its excess
 ALIKE = 1 / 3  # of its distance from normality, an outlier is like a record marked as normal
@@ -32,6 +43,35 @@ _TEST_COUNT, _REASON_COUNT = len(TESTS), len(_REASONS)
 _doubts = by_row([test.doubts for test in TESTS])
 _evidence = by_row([test.evidence for test in TESTS])
 _reason = by_row(_REASONS)
+_NOTES = [test.note for test in TESTS if test.note]
+_LESSONS = [test.learn for test in TESTS if test.learn]
+_NOTE_COUNT, _LESSON_COUNT = len(_NOTES), len(_LESSONS)
+_note, _learn = by_row(_NOTES), by_row(_LESSONS)
+
+
+def fit_tests(window: Window) -> None:
+    for test in TESTS:
+        if test.fit:
+            test.fit(window)
+
+
+@kernel
+def take_notes(window: Window, slot: int) -> None:
+    for test in range(_NOTE_COUNT):
+        _note(test, (window, slot))
+
+
+@kernel
+def learn_noted(window: Window, slot: int) -> None:
+    for test in range(_LESSON_COUNT):
+        _learn(test, (window, slot))
+
+
+@kernel
+def peers_among_records(window: Window, slot: int, reach: float) -> Peers:
+    if window.surge[slot] > 1:
+        return surges.peers_in_surge(window, slot)
+    return find_peers(window, slot, reach)
 
 
 @kernel
@@ -42,15 +82,15 @@ def take_tests(window: Window, case: Case) -> Finding:
     near = look_around(window, slot)
     if near.nearest == NONE:
         return as_normal(window, slot)
-    excess, gap, reach, is_global = 0.0, near.isolation, reach_of_peers(window, near), False
+    excess, gap, reach, kind = 0.0, near.isolation, reach_of_peers(window, near), NORMAL
     for test in range(_TEST_COUNT):
         found = _evidence(test, (window, case, near))
-        excess, is_global = max(excess, found.excess), is_global or found.is_global
+        excess, kind = max(excess, found.excess), max(kind, found.type)
         gap, reach = found.gap or gap, found.reach or reach
     if not excess or is_near_mark(window, slot, reach_around(window, near.typical) + ALIKE * gap):
         return as_normal(window, slot)
     size = size_of(window, slot, False)
-    kind = GLOBAL if is_global or size > GROSS else lone_type(window, near.isolation)
+    kind = max(kind, GLOBAL if size > GROSS else lone_type(window, near.isolation))
     excess = max(excess, size / GROSS)
     return as_outlier(window, slot, excess, kind, NO_PATTERN, near.nearest, reach)
 
@@ -95,6 +135,19 @@ def is_near_mark(window: Window, slot: int, reach: float) -> bool:
 
 
 @kernel
+def as_normal(window: Window, slot: int) -> Finding:
+    return Finding(
+        _in_context(window, slot, window.score[slot]), 0.0, NORMAL, NO_PATTERN, NONE, 0.0
+    )
+
+
+@kernel
+def _in_context(window: Window, slot: int, score: float) -> float:
+    """Add to a score what distances hardly show: rare categories, and what an entity has had."""
+    return score * rarity_of(window, slot) + entities.score_of(window, slot)
+
+
+@kernel
 def as_outlier(
     window: Window, slot: int, excess: float, kind: int, pattern: int, nearest: int, reach: float
 ) -> Finding:
@@ -109,4 +162,6 @@ def lifted_score(window: Window, slot: int, excess: float, nearest: int) -> floa
     limits = window.thresholds
     gap = 0.0 if nearest == NONE else distance(window.tree, slot, nearest) / limits.spread
     above = _ABOVE_NORMAL * (2 - 1 / excess) + size_of(window, slot, False)
-    return float(max(window.score[slot], gap, limits.ceiling * above))
+    return _in_context(
+        window, slot, max(float(window.score[slot]), float(gap), limits.ceiling * above)
+    )

@@ -10,6 +10,7 @@ from .._jit.linking import kernel
 from .._state.axes import CLIPPED_SHARE
 from .._state.events import NORMAL
 from .._state.space import BULK, ISOLATION, ODDNESS, WORD
+from .._state.weights import rarity_of
 from .._state.window import CLUSTER_SHARE, FEWEST_JUDGED, INLIER, Window
 from .._tree.distances import distance
 from .._tree.search import ANY_TAG
@@ -104,7 +105,8 @@ def count_as_normal(window: Window, slot: int) -> bool:
         least[feature] = value if value < least[feature] else least[feature]
         most[feature] = value if most[feature] < value < WORD else most[feature]
     if window.type[slot] == NORMAL:  # an absorbed outlier keeps its score
-        window.thresholds.ceiling = max(window.thresholds.ceiling, window.score[slot])
+        score = window.score[slot] * rarity_of(window, slot)
+        window.thresholds.ceiling = max(window.thresholds.ceiling, score)
     return is_beyond
 
 
