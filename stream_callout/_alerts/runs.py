@@ -65,6 +65,7 @@ class Run(Struct, gc=False):
     rush: int = 0  # how many gaps in a row have been far shorter
 
     urgency: float = 1.0  # the greatest
+    widths: float = 0.0  # the most that a number has been beyond its range
     features: int = 0  # a bit for each that has been plainly out of its range
     turned_at: int = 0  # the latest outlier that jumped or changed sides
     alerts: int = 0
@@ -76,7 +77,7 @@ class Run(Struct, gc=False):
     def add(self, event: OutlierEvent, row: EventRow) -> None:
         self.outliers += 1
         self.collective += event.type is OutlierType.COLLECTIVE
-        self.urgency = max(self.urgency, row.urgency)
+        self.urgency, self.widths = max(self.urgency, row.urgency), max(self.widths, row.widths)
         self.features |= row.features
         if event.seq >= self.last:
             self.last, self.end = event.seq, event.time
@@ -144,11 +145,7 @@ class Run(Struct, gc=False):
         """Return whether it is much farther out, is out in one more feature, or has turned."""
         if outranks(row.urgency, self.told_urgency, sensitivity):
             return True
-        if (
-            self.worst
-            and event.score >= _WORSE * self.worst.score
-            and row.lead != self.told_feature
-        ):
+        if row.widths > _WORSE * max(self.widths, 1) and row.lead != self.told_feature:
             return True
         quiet = event.seq - self.told_at
         # Each alert makes the next turn wait longer, or a job would page at every start. A jump

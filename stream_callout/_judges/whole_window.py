@@ -129,7 +129,9 @@ def _clusters_among(window: Window, slots: Ints) -> list[Ints]:
     held = int(window.tree.count[window.tree.root])
     fewest = max(FEWEST_JUDGED, min(held // _YOUNG_PARTS, _FEWEST_OF_A_CLUSTER))
     enough = max(fewest, _DENSE_SHARE * held)
-    if len(slots) < enough or len(slots := slots[~are_apart(window, slots)]) < enough:
+    if len(slots) >= enough:  # some are outliers however many they are
+        slots = slots[~are_apart(window, slots) & (window.surge[slots] <= 1)]
+    if len(slots) < enough:
         return []
     # A record's distance to a typical normal one is about half a spread more than to the bulk.
     remote = (window.thresholds.tails[BULK, THRESHOLD] + 0.5) * window.thresholds.spread

@@ -31,6 +31,7 @@ GROWTH, FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the less
 _SMALL = 0.05  # of an amount's mean
 _OFTEN_STILL = 1 / 3  # of the slots: such a value has a grain, and cannot be called stuck
 _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents, and no grain
+_BLOCK_SLOTS = 8  # at the least, so that a young value soon shows that it often moves
 _TRIFLES = 1e-3, 2e-5  # shares of a constant, and of a counter that seldom moves
 _ROUNDED = 1 / 16  # of a constant: a smaller change is its rounding, and a larger one a new state
 _LARGE_CHANGES = 0.6, 0.8, 0.95  # quantiles; one alone would jump with each whole number
@@ -151,11 +152,11 @@ def _grain_of(least: Floats, most: Floats, height: float) -> tuple[float, bool]:
     Whole numbers would suggest a grain of 1, but then units would matter.
     """
     changes = np.maximum(most - least, abs(np.diff(most, prepend=most[0])))
-    moves, blocks = changes.nonzero()[0], min(BLOCKS, len(most) // 2)
+    moves, blocks = changes.nonzero()[0], min(BLOCKS, len(most) // _BLOCK_SLOTS + 1)
     if np.count_nonzero(np.bincount(moves * blocks // len(most))) > _OFTEN_MOVES * blocks:
         return float(quantiles(changes[None, moves], *_LARGE_CHANGES).mean()), False
     usual, step = abs(median(most)), changes[moves].min(initial=np.inf)
     is_blip = (most[1:-1] == step) & (most[:-2] == 0) & (most[2:] == 0)
-    if not (step <= _ROUNDED * (usual or most.max()) or np.count_nonzero(is_blip) > 1):
+    if not (step <= _ROUNDED * usual or np.count_nonzero(is_blip) > 1):
         step = usual * min(1 / len(most), _ROUNDED)  # a young value may have yet to show one
     return max(step, _TRIFLES[0] * usual, _TRIFLES[1] * abs(height)), True

@@ -20,11 +20,11 @@ _MIXER = 0x2545F4914F6CDD1D  # an odd number that stirs the bits of a product we
 PAIR = record_type(whole="entity number by_ratio", real="likeness spread")
 ENTRY = np.dtype([("key", np.int64), ("latest", np.float32), ("numbers", np.float32, KEPT)])
 # How a record compared with its entity, in the number that was farthest out.
-NOTE = np.dtype(
+NOTE = np.dtype(  # It has no padding, whose bytes would differ from one snapshot to the next.
     [(name, np.float32) for name in ("spreads", "usual", "spread")]
-    + [(name, np.int16) for name in ("entity", "number", "by_ratio")],
-    align=True,
+    + [("entity", np.int16), ("number", np.int16), ("by_ratio", np.int32)]
 )
+NO_NOTE = np.zeros(1, NOTE)
 Pairs = Annotated[NDArray[np.void], PAIR, 1]
 Entries = Annotated[NDArray[np.void], ENTRY, 2]
 Notes = Annotated[NDArray[np.void], NOTE, 1]

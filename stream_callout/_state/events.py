@@ -38,6 +38,7 @@ class EventRow(NamedTuple):
     distance: float = 0.0  # to that
 
     excess: float = 0.0
+    widths: float = 0.0  # of its normal range, that a number is beyond that
     urgency: float = 0.0  # its excess, over that which alerts
     founds: int = 0  # a micro-cluster that is far from everything
     like: int = NONE  # the seq of the latest outlier like it

@@ -28,7 +28,7 @@ _NARROWEST = 0.4  # of a number's deviation: a core of nearly equal values has n
 # Two quantiles of the apartness, and where they lie if all features move as one Gaussian. That is
 # the longest tail that a single cluster can have.
 _SHARES, _DEVIATIONS = (0.4, 0.85), (0.524, 1.44)
-_LEAST_UNIT = 0.3  # deviations of a feature, that one of the apartness has
+_LEAST_UNIT = 0.5  # deviations of a feature in one of the apartness, where rounding ties those two
 _MISTAKEN = 0.1  # a record that chance would bring costs as much as ten others gain
 _MOST = 1.25 * CLUSTER_SHARE  # a sample of a group may be somewhat larger than its share
 _GROWTH = 0.25  # of its excess, at the most: that orders the scores, and stays short of an alert
@@ -43,13 +43,15 @@ _CENTRE, _DOWN, _UP = range(3)  # in a row of `Window.core`; the last two are on
 def _apartness(window: Window, slot: int) -> tuple[float, bool]:
     """Return the length of all deviations but the greatest, and whether several are out."""
     point, total, greatest, out = window.tree.points[slot], 0.0, 0.0, 0
+    several = min(_SEVERAL, window.space.numbers)
+    least = _OUT * _SEVERAL / max(several, 1)  # where there are only two, they must be farther out
     for i in range(window.space.numbers):
         gap = point[i] - window.core[i, _CENTRE]
         deviations = max(-gap * window.core[i, _DOWN], gap * window.core[i, _UP])
         power = (deviations * deviations) ** 2  # so that many small ones do not drown a few large
         total, greatest = total + min(power, greatest), max(power, greatest)
-        out += deviations > _OUT
-    return math.sqrt(math.sqrt(total)), out >= min(_SEVERAL, window.space.numbers)
+        out += deviations > least
+    return math.sqrt(math.sqrt(total)), out >= several
 
 
 @kernel

@@ -51,4 +51,4 @@ def make_inlier(window: Window, slot: int) -> None:
     leave(window, slot)
     if tree.tags[slot] == OUTLIER and tree.leaf_of[slot] != NONE:
         window.outliers -= 1
-    tree.tags[slot] = INLIER
+    tree.tags[slot], window.surge[slot] = INLIER, 0.0

@@ -13,7 +13,7 @@ from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST
-from .._state.entities import KEPT, PAIR, entry_for, key_of, with_room
+from .._state.entities import KEPT, NO_NOTE, PAIR, entry_for, key_of, with_room
 from .._state.events import CATEGORY, NORMAL
 from .._state.space import PLAIN, SPELLINGS, WORD
 from .._state.window import Window, lacks
@@ -112,8 +112,7 @@ def _take_up(window: Window, sweep: Sweep) -> None:
 
 @kernel
 def _note(window: Window, slot: int) -> None:
-    note: Any = window.entity_notes[slot]
-    note.spreads = 0.0
+    window.entity_notes[slot] = NO_NOTE[0]
     for pair in window.pairs:
         _compare(window, slot, pair)
 

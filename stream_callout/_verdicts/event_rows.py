@@ -12,6 +12,7 @@ from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .density import nearest_normal
 from .explaining import erase, reference_for
+from .gross import size_of
 from .rule import explain
 
 UNKNOWN = -2
@@ -35,6 +36,7 @@ def report(window: Window, slot: int, action: int, nearest: int) -> None:
     event: Any = window.events[open_event(window, action, tree.keys[slot])]
     event.type, event.time = window.type[slot], window.time[slot]
     event.score, event.excess = window.score[slot], window.excess[slot]
+    event.widths = size_of(window, slot, False)
     if cluster != NONE:
         event.cluster, event.size = window.cluster_name[cluster], window.cluster_size[cluster]
 

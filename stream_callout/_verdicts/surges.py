@@ -20,14 +20,17 @@ from .micro_clusters import Peers
 
 LATEST = 64  # records, among which a trait is counted
 _GLANCE = 8  # records: a trait that none of the last few has is not counted further
-_FEWEST = 8  # of the latest; so few are no surge, however rare their trait
+_FEWEST = 16  # of the latest; so few are no surge, however rare their trait
 _PAST, _SAMPLE, _LEAST_PAST = 4096, 512, 128  # earlier records: the most, those counted, the fewest
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples sample evenly, and fall in step with no cycle
 _NEAR = 0.05  # of the typical distance between two records, within which they are copies
-_BENEFIT = 8  # changes at random, that are granted: one earlier outage does not make a habit
+# Changes that are taken as seen. So one earlier outage makes no habit of runs, and a category
+# that has changed only a few times counts as sorted.
+_BENEFIT = 8
 _LEAST_LIMIT = 25.0  # a deviance, that records at random reach less than once in a billion
 _BLOCK, _BLOCKS = 512, 8  # records; and so many blocks are averaged, to tell what is usual
-_MARGIN = 3.0  # times the usual peak of a block
+_MARGIN = 3.0  # times the usual peak of a block. So it rises if a third of the blocks reach it.
+_LASTING = 1 / 3  # of the past: a surge that has filled so much of it is a change
 _WHOLE = 0  # the trait of copies. That of a feature is one more than its number.
 # In a row of `Window.bursts`: the peaks of this block and the last, and the mean of earlier ones.
 _PEAK, _LAST_PEAK, _USUAL = range(3)
@@ -39,9 +42,7 @@ def _note(window: Window, slot: int) -> None:
     space, deviances = window.space, window.deviances
     for trait in range(len(deviances)):
         deviances[trait] = 0.0
-    is_crowded = window.spacing[slot] <= _radius(window)
-    # In a series, copies are a stuck value.
-    if is_crowded and space.numbers and not window.series.step:
+    if space.numbers and not window.series.step:  # there, copies are a stuck value
         deviances[_WHOLE] = _deviance(window, slot, _WHOLE)
     for i in range(0 if window.lacks[slot] else space.numbers, len(space.source)):
         if i >= space.numbers or lacks(window, slot, space.source[i]):
@@ -84,7 +85,7 @@ def _learn(window: Window, slot: int) -> None:
     blocks, into = divmod(window.tree.keys[slot] + 1, _BLOCK)
     if not into:
         for trait, bursts in enumerate(window.bursts):
-            peak = min(bursts[_LAST_PEAK], 2 * _limit(window, trait))
+            peak = min(bursts[_LAST_PEAK], _limit(window, trait))
             bursts[_USUAL] += (peak - bursts[_USUAL]) / min(max(blocks - 1, 1), _BLOCKS)
             bursts[_LAST_PEAK], bursts[_PEAK] = bursts[_PEAK], 0.0
 
@@ -124,18 +125,34 @@ def _past(window: Window, slot: int, trait: int) -> tuple[int, int, float]:
     end = window.tree.keys[slot] - LATEST
     span = min(end, window.size - LATEST, _PAST)
     is_value = trait != _WHOLE and not lacks(window, slot, trait - 1)
-    changes = by_chance = 0 if is_value else _BENEFIT
-    alike, normal, far = 0, 0, NONE
+    changes, by_chance = 0 if is_value else _BENEFIT, _BENEFIT
+    alike = normal = surged = 0
     for i in range(min(span, _SAMPLE)):
-        seq = end - 1 - (i if span <= _SAMPLE else int(i * _GOLDEN % 1 * span))
-        other, before = _held(window, seq), _held(window, max(seq - 1, 0))
-        if other != NONE and window.tree.tags[other] & INLIER:
+        ago = i if span <= _SAMPLE else int(i * _GOLDEN % 1 * span)
+        other = _held(window, end - 1 - ago)
+        if other == NONE or (is_value and _is_empty(window, other, trait - 1)):
+            continue
+        surged += window.surge[other] > 1
+        if _is_normal(window, other):
             alike, normal = alike + _shares(window, slot, other, trait), normal + 1
-            if before != NONE and far != NONE:
+            before = _held(window, max(end - 2 - ago, 0))
+            far = _held(window, end - 1 - (ago + span // 2) % span)
+            if _is_normal(window, before) and _is_normal(window, far):
                 changes += _differ(window, slot, trait, other, before)
                 by_chance += _differ(window, slot, trait, other, far)
-            far = other
-    return alike, normal, max(by_chance / changes, 1.0) if changes else np.inf
+    is_endless = not changes or surged > _LASTING * (surged + normal)
+    return alike, normal, np.inf if is_endless else max(by_chance / changes, 1.0)
+
+
+@kernel
+def _is_normal(window: Window, slot: int) -> bool:
+    """A surge is noted before it is judged, in the warm-up and in `rank`."""
+    return bool(slot != NONE and window.tree.tags[slot] & INLIER and window.surge[slot] <= 1)
+
+
+@kernel
+def _is_empty(window: Window, slot: int, feature: int) -> bool:
+    return lacks(window, slot, feature) or math.isnan(window.values[slot, feature])
 
 
 @kernel
@@ -162,7 +179,7 @@ def _shares(window: Window, slot: int, other: int, trait: int) -> bool:
     if trait == _WHOLE:
         return _are_copies(window, slot, other)
     if lacks(window, slot, trait - 1) or lacks(window, other, trait - 1):
-        return lacks(window, slot, trait - 1) and lacks(window, other, trait - 1)
+        return lacks(window, slot, trait - 1) and _is_empty(window, other, trait - 1)
     return _has_value_of(window, slot, other, trait - 1)
 
 

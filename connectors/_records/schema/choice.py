@@ -20,6 +20,7 @@ Columns = Mapping[str, Sequence[object]]  # By field, the values seen that are n
 
 _MOST_GUESSES = 32
 _NOT_WORTH_LISTING = (Role.MODEL, Role.ENVELOPE)
+_NAMING = (Role.TEXT, Role.REFERENCE, Role.ID)
 
 
 class Choice(Struct, frozen=True):
@@ -114,8 +115,8 @@ class Choice(Struct, frozen=True):
         )
 
     def with_categories(self, names: Iterable[str]) -> Self:
-        """Return this choice, in which those of the fields that are text take part."""
-        new = [n for n in names if self.roles[n] is Role.TEXT and roles.may_be_a_category(n)]
+        """Return this choice, in which these texts and ids take part."""
+        new = [n for n in names if self.roles[n] in _NAMING and roles.may_be_a_category(n)]
         new = new[: max(0, MAX_CATEGORIES - len(self.categories))]
         if not new:
             return self

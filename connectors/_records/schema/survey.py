@@ -17,7 +17,7 @@ from ..settings import FieldSettings, Settings
 from ..values.names import listed, plain
 from ..values.numbers import are_packed, is_missing, to_number
 from ..values.quantities import shared_unit
-from ..values.roles import Role, has_time_name, is_id
+from ..values.roles import Role, has_time_name, is_id, names_an_entity, names_the_record
 from . import time_fields
 from .choice import Choice, Columns
 from .long_tables import is_named_like_a_series
@@ -112,14 +112,23 @@ def awaits_more_rounds(sample: Sequence[Entry], settings: Settings) -> bool:
     return are_turns and not last.series and any(map(has_time_name, last.record))
 
 
-def repeating_texts(sample: Sequence[Entry], choice: Choice) -> list[str]:
-    """Return the text fields, but for those that are new in nearly every record."""
+def repeating_names(sample: Sequence[Entry], choice: Choice) -> list[str]:
+    """Return the texts that repeat, and the ids of what has many records, such as a customer.
+
+    Those may be too many to repeat within a sample, so their field's name counts too.
+    """
 
     def repeats(name: str) -> bool:
         values = list(map(str, _values(sample, name)))
         return len(values) < _FEWEST_RECORDS or len(set(values)) < 0.95 * len(values)
 
-    return list(filter(repeats, choice.having(Role.TEXT)))
+    return [
+        name
+        for name in choice.having(Role.TEXT, Role.REFERENCE, Role.ID)
+        if name != choice.id_field
+        and (choice.roles[name] is Role.TEXT or not names_the_record(name))
+        if names_an_entity(name) or (choice.roles[name] is not Role.ID and repeats(name))
+    ]
 
 
 def usual_lengths(sample: Sequence[Entry], choice: Choice) -> dict[str, int]:

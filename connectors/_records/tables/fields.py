@@ -75,7 +75,7 @@ class FieldState(Struct):
             )
             late_series = None if is_whole else LateSeries.watching(choice, records)
         if settings.finds_categories:
-            choice = choice.with_categories(survey.repeating_texts(sample, choice))
+            choice = choice.with_categories(survey.repeating_names(sample, choice))
         return cls(
             choice,
             lengths=survey.usual_lengths(sample, choice),

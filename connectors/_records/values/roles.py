@@ -87,6 +87,10 @@ _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too
     r"|(account|card|customer|employee|flight|item|member|part|patient|policy)(number|num|no|nr)"
     r"|\w+nummer"
 )
+_ENTITY_NAME = re.compile(
+    r"(account|card|client|customer|device|employee|item|member|merchant|patient|product|supplier"
+    r"|user|vendor)(id|number|num|no|nr|code)?|sku"
+)
 _DOCUMENT_NUMBER = re.compile(
     r"(sales|purchase|work)?(order|invoice|receipt|ticket|booking|transaction|txn|serial|ref"
     r"|reference|tracking|case|claim|cheque|check|document|doc|voucher|shipment|bill|po|bestell"
@@ -154,6 +158,10 @@ def names_the_record(name: str) -> bool:
     """Return whether a field names its record, as `order_number` does and `user_id` does not."""
     spelt = plain(name.replace("#", " no"))
     return spelt in RECORD_ID_NAMES or bool(_DOCUMENT_NUMBER.fullmatch(spelt))
+
+
+def names_an_entity(name: str) -> bool:
+    return bool(_ENTITY_NAME.fullmatch(plain(name.rpartition(".")[2])))
 
 
 def has_time_name(name: str) -> bool:

@@ -75,6 +75,16 @@ def test_a_new_pair_names_both_fields(judge):
     assert all(word in reason for word in ("vehicle", "van", "carrier", "freight"))
 
 
+@both
+def test_a_new_pair_is_found_among_many_fields(judge):
+    rng = np.random.default_rng(0)
+    rows = [
+        row | {f"tag {i}": "abc"[tag] for i, tag in enumerate(rng.integers(3, size=40))}
+        for row in parcels(carrier="freight")
+    ]
+    assert lead(the_odd_one(judge(rows))).feature in ("vehicle", "carrier")
+
+
 @every_way
 def test_a_number_is_judged_for_its_category(judge):
     reason = lead(the_odd_one(judge(parcels(weight=WEIGHTS["ship"]))))
