@@ -1,7 +1,9 @@
 """Turns the kernels' rows of numbers into events."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
+from typing import Any
 
 from .._events import (
     Action,
@@ -53,6 +55,7 @@ _CONTEXTS = {
     THIS_HOUR: "at this hour",
     THIS_WEEKDAY: "at this time of the week",
 }
+_PLAIN = ALL_RECORDS, NEARBY  # the contexts of most reasons
 _SURGES = {SURGING: "in", EMPTY: "in", COPIES: "in a record whose numbers are about those of"}
 _A_PERCENT = 0.01
 _ASPECTS = {
@@ -61,6 +64,9 @@ _ASPECTS = {
     AVERAGE_INCREASE: " (as its recent average increase in a step)",
     UNCHANGED: ", but it has stopped changing",
 }
+# Several times as fast as `_make`, which matters where outliers are common.
+_as_event: Callable[[Any], EventRow] = partial(tuple.__new__, EventRow)
+_as_difference: Callable[[Any], DifferenceRow] = partial(tuple.__new__, DifferenceRow)
 
 
 def tell_events(
@@ -68,27 +74,27 @@ def tell_events(
 ) -> Iterator[tuple[OutlierEvent, EventRow]]:
     """Read the window's events. None of them alerts yet."""
     id_of, count = ids.get, window.pending
-    rows = map(EventRow._make, window.events[:count].tolist())
+    rows = map(_as_event, window.events[:count].tolist())
     for row, differences in zip(rows, window.differences[:count].tolist(), strict=True):
-        explanation, overall = None, row.overall
-        named = [one for one in map(DifferenceRow._make, differences) if one.feature != NONE]
+        explanation, overall, isolation = None, row.overall, row.isolation
+        named = [one for one in map(_as_difference, differences) if one.feature != NONE]
         if named or row.nearest != NONE:
             told = tuple([_tell(one, named, features) for one in named])
             nearest = None if row.nearest == NONE else id_of(row.nearest, row.nearest)
             explanation = Explanation(nearest, row.distance, told)
         event = OutlierEvent(
-            action=_ACTIONS[row.action],
-            type=TYPES[row.type],
-            id=id_of(row.seq, row.seq),
-            seq=row.seq,
-            time=None if math.isnan(row.time) else row.time,
-            at=row.at,
-            score=row.score,
-            scores=PaperScores(overall, overall * row.isolation, overall / (1 + row.isolation)),
-            cluster=row.cluster if row.size else None,
-            cluster_size=row.size or None,
-            alert=False,
-            explanation=explanation,
+            _ACTIONS[row.action],
+            TYPES[row.type],
+            id_of(row.seq, row.seq),
+            row.seq,
+            row.time if row.time == row.time else None,
+            row.at,
+            row.score,
+            PaperScores(overall, overall * isolation, overall / (1 + isolation)),
+            row.cluster if row.size else None,
+            row.size or None,
+            False,
+            explanation,
             pattern=_PATTERNS[row.pattern],
         )
         yield event, row
@@ -121,7 +127,12 @@ def tell_normal(
 
 
 def _tell(row: DifferenceRow, rows: list[DifferenceRow], features: Features) -> FeatureDifference:
-    labels, text_of, words = features.labels, features.words.text_of, _CONTEXTS.get(row.context)
+    labels, words = features.labels, _CONTEXTS.get(row.context)
+    if row.context in _PLAIN and not row.aspect and row.low == row.low and row.value < WORD:
+        return FeatureDifference(
+            labels[row.feature], row.value, row.expected, row.share, row.low, row.high, words
+        )
+    text_of = features.words.text_of
     if row.context in _SURGES:
         value = "missing" if row.context == EMPTY else text_of(row.value)
         usual = f"{row.expected:.0%}" if row.expected >= _A_PERCENT else "under 1%"

@@ -55,7 +55,7 @@ def _apartness(window: Window, slot: int) -> tuple[float, bool]:
 
 
 @kernel
-def _doubts(window: Window, case: Case) -> bool:
+def doubts(window: Window, case: Case) -> bool:
     if window.apart_from == np.inf:
         return False
     apartness, is_out = _apartness(window, case.slot)
@@ -65,7 +65,7 @@ def _doubts(window: Window, case: Case) -> bool:
 @kernel
 def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
     """It does not say how unlikely one record is, so this alerts only in company."""
-    if not _doubts(window, case):
+    if not doubts(window, case):
         return Evidence(0.0, 0.0, 0.0, NORMAL)
     excess = 1 + _GROWTH * (1 - window.apart_from / _apartness(window, case.slot)[0])
     return Evidence(max(excess, BARELY), case.bulk, reach_of_group(window, case, near), NORMAL)
@@ -121,4 +121,4 @@ def _threshold(measured: Floats, sensitivity: float) -> float:
     return float(out[found - 1] + next_one) / 2
 
 
-TEST = Test(_doubts, _evidence, fit=_fit)
+TEST = Test(doubts, _evidence, fit=_fit)

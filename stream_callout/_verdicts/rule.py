@@ -10,12 +10,14 @@ import numpy as np
 from .._jit.linking import kernel
 from .._jit.tables import by_row
 from .._state.embedding import FARTHEST
-from .._state.events import GLOBAL, LOCAL, NO_PATTERN, NORMAL
+from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL
 from .._state.weights import rarity_of
 from .._state.window import MARKED, Window
 from .._tree.distances import distance
+from .._tree.search import ROUGH
 from .._tree.tree import NONE
 from . import apartness, categories, entities, fences, gross, isolation, remoteness, surges
+from .density import nearest_normal
 from .explaining import explain_distance, keep_what_is_out
 from .findings import Case, Finding
 from .gross import size_of
@@ -79,6 +81,10 @@ def take_tests(window: Window, case: Case) -> Finding:
     slot = case.slot
     if case.around.slots[0] == NONE or not _is_in_doubt(window, case):
         return as_normal(window, slot)
+    if _joins_far_group(window, case):  # the searches would take longer than all else in its life
+        peer, reach = case.around.slots[0], case.spacing
+        nearest = nearest_normal(window, slot, ROUGH).slots[0]
+        return as_outlier(window, slot, window.excess[peer], COLLECTIVE, NO_PATTERN, nearest, reach)
     near = look_around(window, slot)
     if near.nearest == NONE:
         return as_normal(window, slot)
@@ -93,6 +99,16 @@ def take_tests(window: Window, case: Case) -> Finding:
     kind = max(kind, GLOBAL if size > GROSS else lone_type(window, near.isolation))
     excess = max(excess, size / GROSS)
     return as_outlier(window, slot, excess, kind, NO_PATTERN, near.nearest, reach)
+
+
+@kernel
+def _joins_far_group(window: Window, case: Case) -> bool:
+    """Return whether a record is apart, and lies closely among members of a micro-cluster."""
+    for other in case.around.slots:
+        if window.cluster[other] == NONE:
+            return False
+    is_close = case.spacing <= window.thresholds.sparse and not window.has_marks
+    return is_close and apartness.doubts(window, case)
 
 
 @kernel

@@ -42,7 +42,8 @@ def _note(window: Window, slot: int) -> None:
     space, deviances = window.space, window.deviances
     for trait in range(len(deviances)):
         deviances[trait] = 0.0
-    if space.numbers and not window.series.step:  # there, copies are a stuck value
+    may_have_copies = window.tree.categories or window.spacing[slot] <= _radius(window)
+    if may_have_copies and space.numbers and not window.series.step:  # there, they are stuck
         deviances[_WHOLE] = _deviance(window, slot, _WHOLE)
     for i in range(0 if window.lacks[slot] else space.numbers, len(space.source)):
         if i >= space.numbers or lacks(window, slot, space.source[i]):

@@ -158,10 +158,12 @@ def test_a_feature_that_appears_takes_part_without_a_stir():
     assert one_by_one(Annotator(512), records) == (annotations.scores.tolist(), annotations.events)
 
 
-def test_a_feature_that_vanishes_is_let_go_without_a_stir():
+def test_a_feature_that_vanishes_is_told_once_and_then_let_go():
     annotator = Annotator(256)
     records = as_dicts(noise(1000) + 50) + as_dicts(noise(2000, 2, seed=1) + 50, "ab")
-    assert len(verdicts(annotator.insert_many(records).events)) <= 10
+    events = annotator.insert_many(records).events
+    assert [event.explanation.features[0].value for event in events if event.alert] == ["missing"]
+    assert sum(seq > 1200 for seq in verdicts(events)) <= 10
     assert annotator.peek({"a": 50, "b": 50, "c": 1e6}).type is None
 
 
