@@ -57,7 +57,8 @@ class FeatureDifference(Struct, frozen=True, gc=False):
         The range that would have been normal. None for a category.
     context
         Words for what the expectation rests on, such as "at this hour". None if the range is
-        that of all normal records.
+        that of all normal records. For a surge, the share now and the usual share: the value is
+        then as expected, or is "missing".
     """
 
     feature: str | int

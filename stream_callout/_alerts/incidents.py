@@ -1,11 +1,10 @@
 """Decides which incident each outlier belongs to, and when one opens, gets worse and ends."""
 
 from collections.abc import Iterable
-from copy import copy
 from typing import Self
 
 from msgspec import Struct
-from msgspec.structs import force_setattr
+from msgspec.structs import force_setattr, replace
 
 from .._events import Action, Ending, Incident, OutlierEvent
 from .._settings import Settings
@@ -39,7 +38,8 @@ class Incidents(Struct):
 
         The events are new, and get their `incident`, `alert` and `severity` here.
         """
-        state = type(self)(list(map(copy, self.runs)), self.members.copy(), copy(self.streak))
+        runs = list(map(replace, self.runs))
+        state = type(self)(runs, self.members.copy(), self.streak and replace(self.streak))
         news: list[OutlierEvent | Incident] = []
         at = NONE
         for event, row in events:
@@ -54,7 +54,7 @@ class Incidents(Struct):
             else:
                 news += state._revise(event, row)
         news += state._end_calm_runs(newest, at)
-        state.due = min((run.until for run in state.runs), default=NEVER)
+        state.due = min([run.until for run in state.runs], default=NEVER)
         return state, tuple(news)
 
     @property
@@ -151,16 +151,22 @@ class Incidents(Struct):
 
     def _run_of(self, seq: int) -> Run | None:
         incident = self.members.get(seq)
-        return next((run for run in self.runs if run.id == incident), None)
+        for run in self.runs:
+            if run.id == incident:
+                return run
+        return None
 
     def _run_at(self, seq: int) -> Run | None:
-        return next((run for run in self.runs if run.id <= seq <= run.calm_at), None)
+        for run in self.runs:
+            if run.id <= seq <= run.calm_at:
+                return run
+        return None
 
     def _end_calm_runs(self, newest: int, since: int) -> list[Incident]:
         """`since` is the `at` of the last event: the warm-up's runs end when they are found."""
-        over = sorted((run for run in self.runs if run.until <= newest), key=lambda run: run.until)
+        over = [run for run in self.runs if run.until <= newest]
         news = []
-        for run in over:
+        for run in sorted(over, key=lambda run: run.until) if over else ():
             news += self._end(run, max(run.until, since), "calm" if run.outliers else "cleared")
         return news
 

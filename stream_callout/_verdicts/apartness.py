@@ -33,7 +33,7 @@ _MISTAKEN = 0.1  # a record that chance would bring costs as much as ten others 
 _MOST = 1.25 * CLUSTER_SHARE  # a sample of a group may be somewhat larger than its share
 _GROWTH = 0.25  # of its excess, at the most: that orders the scores, and stays short of an alert
 _ROUNDS = 3  # each leaves out those that the last has found
-_FEWEST = 100  # records, to know the flanks from
+_FEWEST, _SAMPLE = 100, 1024  # records to know the flanks from: the fewest, and enough
 _STEPS = np.linspace(0, 8, 81)  # deviations, and minus the logarithm of their Gaussian chances
 _SURPRISES = np.array([-math.log(math.erfc(step / math.sqrt(2))) for step in _STEPS])
 _CENTRE, _DOWN, _UP = range(3)  # in a row of `Window.core`; the last two are one over a width
@@ -91,7 +91,11 @@ def are_apart(window: Window, slots: Ints) -> NDArray[np.bool_]:
 
 def _fit(window: Window) -> None:
     space, window.apart_from = window.space, np.inf
-    if space.shape != PLAIN or space.numbers < 2 or len(slots := sample_of(window)) < _FEWEST:
+    if (
+        space.shape != PLAIN
+        or space.numbers < 2
+        or len(slots := sample_of(window, _SAMPLE)) < _FEWEST
+    ):
         return
     axes, ordered = space.axes[: space.numbers], np.sort(window.tree.points[slots].T)
     flank = int(_FLANK * len(slots))

@@ -28,7 +28,7 @@ from .tails import THRESHOLD, excess_in, fit_tail, store_tail
 _MANY_VALUES, _FEW_VALUES = 64, 16
 _FEWEST_REPEATS = 4  # say too little of how alike an entity's numbers are
 # Of the difference between any two records, that two of one entity may have: at first, and later.
-_ALIKE, _STILL_ALIKE = 0.6, 0.9
+_ALIKE, _STILL_ALIKE = 0.6, 1.0
 _MOST_PAIRS = 8  # of an entity and a number; each takes its own room in the table
 _USUAL, _USUAL_DEVIATIONS = 0.9, 2.33  # a quantile of differences, and where a Gaussian has it
 _MEDIAN_DEVIATIONS = 0.67  # the same for the median distance from a median

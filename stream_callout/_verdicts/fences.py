@@ -105,12 +105,12 @@ def shapes_tails(window: Window, slot: int) -> bool:
     return bool(window.tree.leaf_of[slot] != NONE and not tags[slot] == tags[slot - 1] == OUTLIER)
 
 
-def sample_of(window: Window) -> Ints:
+def sample_of(window: Window, most: int = _FITTED_RECORDS) -> Ints:
     """Return the slots of records that `shapes_tails`, evenly through the window."""
     is_outlier = window.tree.tags == OUTLIER
     is_outlier[1:] &= is_outlier[:-1].copy()
     slots = np.flatnonzero((window.tree.leaf_of != NONE) & ~is_outlier)
-    return slots[:: len(slots) // _FITTED_RECORDS + 1]
+    return slots[:: (len(slots) - 1) // most + 1 or 1]
 
 
 @kernel

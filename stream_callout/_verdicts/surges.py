@@ -70,7 +70,10 @@ def _are_copies(window: Window, slot: int, other: int) -> bool:
         squares += (points[slot, i] - points[other, i]) ** 2
         if squares > most:
             return False
-    return True
+    is_own = False  # that an entity repeats its own numbers is for its category to tell
+    for pair in window.pairs:
+        is_own |= _has_value_of(window, slot, other, pair.entity)
+    return not is_own
 
 
 @kernel
