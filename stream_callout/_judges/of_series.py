@@ -3,6 +3,7 @@
 What has no course in time, such as a category, is left to the tests of records.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._series import learning
 from .._series.assessing import assess, describe, kind_of
 from .._series.marks import is_like_a_mark
 from .._series.samples import PLAIN_EXCESS, time_of
+from .._series.scoring import learn_score
 from .._series.surprise import range_of
 from .._state.events import (
     ABSORBED,
@@ -52,11 +54,26 @@ from .._verdicts.rule import (
 from .._verdicts.thresholds import note_normal_ranges
 
 BAND = 4  # numbers
+_LEAST_LIFT = 3  # times the usual score, for an outlier that has no size, as a stuck value
 _RUN_GAP = 3  # records from one member of a run to the next
 
 
 @kernel
 def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
+    """The score is that of the moment. What has no size, or no course, is lifted as a record is."""
+    found = _find(window, case, given, time)
+    series, score = window.series, window.series.score
+    if math.isnan(score):
+        return found
+    if found.type != NORMAL and found.pattern == NO_PATTERN:
+        score = max(score, found.score)
+    elif found.excess > 1:
+        score = max(score, _LEAST_LIFT * series.usual_score)
+    return Finding(score, found.excess, found.type, found.pattern, found.nearest, found.reach)
+
+
+@kernel
+def _find(window: Window, case: Case, given: Floats, time: float) -> Finding:
     slot, time = case.slot, time_of(window, time)
     excess, lead = assess(window, given, time)
     if not excess:
@@ -169,6 +186,7 @@ def _is_tentative(series: Series, reading: Any) -> bool:
 @kernel
 def learn(window: Window, slot: int, given: Floats) -> None:
     _raise_false_reset(window)
+    learn_score(window)
     is_outlier = window.type[slot] != NORMAL
     if not is_outlier and _has_caught_up(window.series):
         for latest in _run_before(window, slot).slots[:1]:

@@ -16,6 +16,7 @@ from .._verdicts.explaining import erase, offer
 from . import stillness, surprise, text
 from .clock import slot_at
 from .samples import PLAIN_EXCESS, Sample, number_in, value_of
+from .scoring import excess_over, root_of, score_from, strength_of
 
 # A track takes them until it fails one.
 TESTS = text.TEST, surprise.TEST, stillness.TEST
@@ -37,11 +38,17 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
         reading: Any = series.readings[feature]
         reading.track, reading.value, reading.excess = NONE, number_in(window, values, feature), 0.0
         reading.undoes_reset = reading.is_gross = reading.is_sudden = 0
+    roots, scored = 0.0, 0
     for track in range(len(series.tracks)):
         raw = number_in(window, values, series.tracks[track]["feature"])
         value = value_of(series, track, raw, time)
         is_tested = series.tracks[track]["tested_sides"] > 0
-        _read(window, Sample(track, slot, raw, value if is_tested else np.nan))
+        sample = Sample(track, slot, raw, value if is_tested else np.nan)
+        _read(window, sample)
+        strength = strength_of(series, sample)
+        if not math.isnan(strength):
+            roots, scored = roots + root_of(strength), scored + 1
+    series.score = score_from(roots, scored)
 
     worst, lead, doublings, plain = 0.0, NONE, 0.0, 0.0
     for feature in range(len(series.readings)):
@@ -52,10 +59,17 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
             doublings += math.log2(reading.excess)
             plain = PLAIN_EXCESS if reading.is_plain else plain
     series.needs = series.crowd if worst > series.crowd and not plain else 1.0
-    if worst < 1:
-        return 0.0, NONE
     excess = max(worst / series.crowd, doublings / series.several, plain)
-    return excess if excess > 1 else float(series.readings[lead]["is_gross"]), lead
+    is_gross = worst >= 1 and series.readings[lead]["is_gross"] > 0
+    series.is_out = excess > 1 or is_gross
+    if not series.is_out:
+        return 0.0, NONE
+    # A wild tail must not excuse what the series seldom does.
+    if is_gross and series.any_limit and not surprise.is_habit(series, series.readings[lead], slot):
+        excess = max(excess, min(excess_over(window, series.any_limit), PLAIN_EXCESS))
+    # Where features often fail their tests, that is news only if the score is high even for that.
+    excess = min(excess, excess_over(window, series.out_limit))
+    return excess if excess > 1 else 1.0 if is_gross else 0.0, lead
 
 
 @kernel

@@ -45,6 +45,7 @@ def fit(series: Series) -> None:
     """Fit every track. Forecasts are kept from a little way back, for late records and reasons."""
     series.forecast_from = max(0, series.fitted - LONGEST_VIEW)
     series.readings = np.zeros(len(series.sources), READING)
+    series.next_courses = series.courses.copy()
     _make_room(series)
     fit_tracks(series, np.arange(len(series.tracks)))
 

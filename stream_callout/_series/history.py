@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Ints
-from .._state.series import LEAST, MEAN, MOST, ROUGHNESS, SOURCE, SUMMARY, TRACK, Series
+from .._state.series import COURSE, LEAST, MEAN, MOST, ROUGHNESS, SOURCE, SUMMARY, TRACK, Series
 from .._state.window import GONE, Window
 from .._tree.tree import NONE
 from .clock import DAY, LEAP, SLOTS_A_DAY, day_of, slot_at
@@ -102,10 +102,12 @@ def choose_tracks(window: Window, days: float) -> None:
     tracks["feature"] = np.append(np.arange(features), np.flatnonzero(is_counter))
     tracks["is_increase"][features:] = 1
     history = np.full((len(tracks), *series.history.shape[1:]), np.nan, np.float32)
+    courses = np.zeros(len(tracks), COURSE)
     old = {key: i for i, key in enumerate(series.tracks[["feature", "is_increase"]].tolist())}
     for i, (feature, is_increase) in enumerate(tracks[["feature", "is_increase"]].tolist()):
         if feature in stays and (was := old.get((feature, is_increase))) is not None:
             tracks[i], history[i] = series.tracks[was], series.history[was]
+            courses[i] = series.courses[was]
         elif is_increase:
             tracks[i]["origin"], history[i] = 0, _increases_in(series, history[feature])
     # A counter's own value is tested only if it often falls, and only upwards if those are resets.
@@ -115,6 +117,7 @@ def choose_tracks(window: Window, days: float) -> None:
     for counts in (rises, falls, resets):
         counts *= np.exp(-days / max(_COUNTED_DAYS, _COUNTED_SLOTS / day_of(series)))
     series.sources, series.tracks, series.history = sources, tracks, history
+    series.courses = courses
 
 
 def _increases_in(series: Series, history: Slots) -> Slots:

@@ -104,6 +104,13 @@ TEST = Test(_evidence, _kind, _reason)
 
 
 @kernel
+def is_habit(series: Series, reading: Any, slot: int) -> bool:
+    """Return whether a value keeps going so far at this time."""
+    forecast = forecast_for(series, reading.track, slot, reading.value)
+    return abs(residual_of(forecast, reading.value)) < _habit_of(forecast, SINGLE)
+
+
+@kernel
 def _habit_of(forecast: Any, view: int) -> float:
     """Return how far a view keeps going at this time. One record may be part of either habit."""
     jump, lasting = forecast.jump_habit, forecast.lasting_habit

@@ -59,7 +59,7 @@ def _hour(series: Series) -> int:
 
 
 @kernel
-def _median_of_3(a: float, b: float, c: float) -> float:
+def median_of_3(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
@@ -67,7 +67,7 @@ def _median_of_3(a: float, b: float, c: float) -> float:
 def _median_of_5(newest: float, ring: Floats, position: int, stride: int) -> float:
     a, b = ring[(position - stride) % _RING], ring[(position - 2 * stride) % _RING]
     c, d = ring[(position - 3 * stride) % _RING], ring[(position - 4 * stride) % _RING]
-    return _median_of_3(newest, max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
+    return median_of_3(newest, max(min(a, b), min(c, d)), min(max(a, b), max(c, d)))
 
 
 @kernel
@@ -78,7 +78,7 @@ def look(trail: FloatTable, fit: Any, position: int, residual: float) -> None:
     statistics[SINGLE] = statistics[SUDDEN] = residual
     statistics[SHORT] = statistics[SHIFT] = of_5
     statistics[LONG] = _median_of_5(of_5, trail[_OF_5], position, 5)
-    bases[SUDDEN] = _median_of_3(
+    bases[SUDDEN] = median_of_3(
         last[(position - 1) % _RING], last[(position - 2) % _RING], last[(position - 3) % _RING]
     )
     bases[SHIFT] = trail[_OF_25, (position - 5) % _RING]

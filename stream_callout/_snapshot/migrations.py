@@ -9,9 +9,11 @@ from .._alerts.incidents import Incidents
 from .._alerts.runs import Run, Streak, default_cooldown
 from .._alerts.weighing import CRITICAL_URGENCY
 from .._features.words import Words
+from .._series.starting import new_series
 from .._settings import DistanceFunction
 from .._state.embedding import FARTHEST
 from .._state.events import AVERAGE, DIFFERENCE, EXPLAINED_FEATURES, ITSELF
+from .._state.series import COURSE, TRACK, Series
 from .._state.space import (
     AXIS,
     NO_FENCES,
@@ -96,6 +98,10 @@ def load_format_3(
     records, features = unpack(saved.detector["values"], np.float64).shape
     new = Window().resize(**dimensions_for(records, features))
     saved.detector = save_fields(new, Window.stored_by()) | saved.detector
+    if saved.series:
+        series = new_series(1.0, by_position=True)
+        series.courses = np.zeros(len(unpack(saved.series.fields["tracks"], TRACK)), COURSE)
+        saved.series.fields = save_fields(series, Series.stored_by()) | saved.series.fields
     stream = load_model(saved, own, function)
     fit_tests(stream.window)
     return stream

@@ -6,7 +6,7 @@ from msgspec import Struct
 from .._series.clock import DAY, STEP_RANGE
 from .._series.fitting import fit
 from .._series.starting import new_series
-from .._state.series import NO_SERIES, ROUGHNESS, SUMMARY, Series
+from .._state.series import NO_SERIES, PEAKS_SHAPE, ROUGHNESS, SUMMARY, Series
 from .._tree.invariants import require
 from .arrays import Fields, load_fields, save_fields
 
@@ -46,5 +46,12 @@ def load_series(saved: SavedSeries | None, features: int) -> Series:
     require(np.isin(tracks["feature"], np.arange(sources)).all(), "each track has a feature")
     require(np.isin(tracks["tested_sides"], (0, 1, 2)).all(), "tracks have two sides")
     require(((tracks["fitted"] >= 0) & (tracks["fitted"] <= series.slot)).all(), "fits are past")
+    require(len(series.courses) == len(tracks), "each track has a course")
+    require(np.isfinite(series.courses.view(float)).all(), "its means are finite")
+    require(
+        (series.courses["sizes"] >= 0).all() and (series.courses["records"] >= 0).all(),
+        "and are sizes",
+    )
+    require(series.peaks.shape == PEAKS_SHAPE, "scores have their blocks")
     fit(series)
     return series

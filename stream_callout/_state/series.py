@@ -9,6 +9,7 @@ from .._jit.bundle import (
     FINITE,
     Bundle,
     FloatBlocks,
+    FloatTable,
     SingleBlocks,
     SingleTable,
     record_type,
@@ -27,7 +28,8 @@ LONGEST_VIEW = SPANS[LONG]
 UP, DOWN = range(2)
 STILL = VIEWS * 2  # one more tail, after that of each view on each side
 TAILS = STILL + 1
-BLOCKS = 64  # that the tested part of a history is cut in
+BLOCKS = 64  # that the tested part of a history is cut in, and the scores too
+PEAKS_SHAPE = BLOCKS, 3
 LARGEST = 1e37  # still fits in single precision
 
 # A feature's values as they come.
@@ -51,6 +53,12 @@ TRACK = record_type(
         "height "  # of a counter, when it was last fitted
         "origin last"  # the history is kept from this origin, in single precision
     ),
+)
+# How a track has lately gone, record by record. All but `records` and `latest` are running means.
+COURSE = record_type(
+    real="records level drift shift error unrest usual_unrest",
+    latest=3,
+    sizes=6,  # of the views that `_series/scoring.py` joins
 )
 # What follows from a track's history.
 FIT = record_type(
@@ -107,6 +115,16 @@ class Series(Bundle):
     sources: Annotated[NDArray[np.void], SOURCE, 1] = stored()
     tracks: Annotated[NDArray[np.void], TRACK, 1] = stored()
     history: SingleBlocks = stored(fill=np.nan, least=-2 * LARGEST, most=2 * LARGEST)  # by track
+    courses: Annotated[NDArray[np.void], COURSE, 1] = stored()  # by track
+    # The scores so far, in blocks of `block` records: the greatest of a record that failed a
+    # test, the greatest of any, and the last.
+    peaks: FloatTable = stored(least=0, most=FINITE)
+    scored: int = stored(least=0, most=2**60)  # records in those, the unfinished block included
+    block: int = stored(fill=4, least=1, most=2**40)
+    usual_score: float = stored(least=0, most=FINITE)
+    # How far above that a score often gets, in those records and in any. 0 if it is not known.
+    out_limit: float = stored(least=0, most=FINITE)
+    any_limit: float = stored(least=0, most=FINITE)
 
     # The rest follows from the above.
     fits: Annotated[NDArray[np.void], FIT, 1]
@@ -118,6 +136,9 @@ class Series(Bundle):
     crowd: float  # the excess that one feature needs, since there are several
     several: float  # and the doublings of their excesses that features need together
     readings: Annotated[NDArray[np.void], READING, 1]
+    next_courses: Annotated[NDArray[np.void], COURSE, 1]  # if the record at hand is learned
+    score: float  # of that record, or NaN if it has no number to go by
+    is_out: int  # set if one of its features fails a test
     needs: float  # the excess from which a feature counts in the latest verdict
 
 

@@ -185,6 +185,21 @@ def test_the_reason_of_a_record_is_true(seed):
     assert_true_reasons(Annotator(sensitivity=1 + seed / 4).insert_many(X), X)
 
 
+@pytest.mark.parametrize("kind", ["steady", "daily", "wandering"])
+@pytest.mark.parametrize("seed", range(4))
+def test_farther_from_what_is_expected_scores_higher(kind, seed):
+    rng = np.random.default_rng(seed)
+    times = MONDAY + 10 * MINUTE * np.arange(1500 + rng.integers(144))
+    x, model = KINDS[kind](rng, times), Annotator()
+    model.insert_many(x[:-1], times=times[:-1])
+    usual = model.peek(x[-2:-1], times[-1]).explanation.features[0]
+    for width in (usual.high - usual.expected, usual.low - usual.expected):
+        values = usual.expected + width * np.array([0, 1, 2, 4, 10])
+        scores = [model.peek([value], times[-1]).score for value in values]
+        assert (np.diff(scores) > 0).all()
+        assert scores[0] < 1.5
+
+
 def test_an_alert_keeps_its_reason_in_a_frame_after_it_is_cleared():
     X = np.random.default_rng(0).normal(size=(400, 2))
     X[300] = 50

@@ -1,0 +1,128 @@
+"""One score for a record of a series, which grows with the surprise, and how high it often gets.
+
+Each view of a metric counts in units of its own mean size, outliers included. So what a metric
+often does is no surprise, however far that is beyond its noise.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._jit.linking import kernel
+from .._state.series import BLOCKS, SINGLE, Series
+from .._state.window import Window
+from .._verdicts.tails import quantile
+from .clock import DAY
+from .samples import Sample
+from .views import forecast_for, median_of_3
+
+# The records that each running mean is of.
+_LEVEL, _DRIFT, _SHIFT, _ERROR, _UNREST, _SIZE = 4096, 64, 3, 10, 8, 8192
+_FARTHEST = 1e3  # mean sizes, as for the first change of a constant
+_ROUNDING = 1e-7  # of a value: the least that a view's size counts as
+# Two quantiles of the blocks' peaks, whose geometric mean is a limit. A few incidents reach only
+# the second. The first pair is for the records that failed a test, and the second for all.
+_OUT_PEAKS, _ANY_PEAKS = (0.8, 0.95), (0.6, 0.95)
+_MARGIN = 1.7  # times the limit for all, which calm noise comes near
+_FEWEST_BLOCKS = 16  # to tell the peaks from
+_KEPT_SECONDS, _KEPT_RECORDS = 14 * DAY, 2048  # the blocks come to span the longer of these
+_OUT, _ANY, _LAST = range(3)  # in a row of `Series.peaks`
+
+
+@kernel
+def strength_of(series: Series, sample: Sample) -> float:
+    """Return the views of a track as one length, or NaN. This prepares its next course."""
+    series.next_courses[sample.track] = series.courses[sample.track]
+    course: Any = series.next_courses[sample.track]
+    value, latest = sample.value, course.latest
+    is_fitted = series.fits[sample.track]["thresholds"][2 * SINGLE] < np.inf
+    if math.isnan(value) or not is_fitted or series.tracks[sample.track]["tested_sides"] < 2:
+        return np.nan
+    if not course.records:
+        course.level = latest[0] = latest[1] = latest[2] = value
+    course.records += 1
+    forecast = forecast_for(series, sample.track, sample.slot, value)
+    reach = _FARTHEST * course.sizes[0] if course.sizes[0] else np.inf
+    value = min(max(value, course.level - reach), course.level + reach)
+    error = value - forecast.expected
+    jump = value - median_of_3(latest[0], latest[1], latest[2])
+    course.shift += (error - course.drift - course.shift) / _SHIFT
+    course.error += (error - course.error) / _ERROR
+    course.unrest += (abs(jump) - course.unrest) / min(course.records, _UNREST)
+    unrest = course.unrest - course.usual_unrest
+    views = value - course.level, jump, error, course.shift, course.error, unrest
+    squares, least = 0.0, _ROUNDING * abs(course.level) + 1e-300
+    for i, view in enumerate(views):
+        squares += min(abs(view) / (course.sizes[i] + least), _FARTHEST) ** 2
+        course.sizes[i] += (abs(view) - course.sizes[i]) / min(course.records, _SIZE)
+    course.level += (value - course.level) / min(course.records, _LEVEL)
+    course.usual_unrest += unrest / min(course.records, _LEVEL)
+    course.drift += (error - course.drift) / min(course.records, _DRIFT)
+    latest[2], latest[1], latest[0] = latest[1], latest[0], value
+    return math.sqrt(squares / len(views)) if course.records > len(views) else np.nan
+
+
+@kernel
+def root_of(strength: float) -> float:
+    """Metrics are pooled by their roots, so that several that are out outweigh one that is wild."""
+    return math.sqrt(1 + strength)
+
+
+@kernel
+def score_from(roots: float, count: int) -> float:
+    """Return the score of so many metrics with this sum of roots. A usual one is about 0.5."""
+    return ((roots / count) ** 2 - 1) / 2 if count else np.nan
+
+
+@kernel
+def excess_over(window: Window, limit: float) -> float:
+    """Return how far the score is above the usual one, in times a limit. Infinite without one."""
+    series = window.series
+    if not limit or math.isnan(series.score):
+        return np.inf
+    return window.rules.sensitivity * (series.score - series.usual_score) / limit
+
+
+@kernel
+def learn_score(window: Window) -> None:
+    series = window.series
+    for track in range(len(series.courses)):
+        series.courses[track] = series.next_courses[track]
+    if math.isnan(series.score):
+        return
+    blocks, into = divmod(series.scored, series.block)
+    block = series.peaks[blocks % BLOCKS]
+    block[_OUT] = max(block[_OUT] if into else 0.0, series.score * series.is_out)
+    block[_ANY], block[_LAST] = max(block[_ANY] if into else 0.0, series.score), series.score
+    series.scored += 1
+    if into + 1 < series.block:
+        return
+    if blocks + 1 >= _FEWEST_BLOCKS:
+        _fit_peaks(window, min(blocks + 1, BLOCKS))
+    kept = max(0.0 if series.by_position else _KEPT_SECONDS / series.step, _KEPT_RECORDS)
+    if blocks + 1 == BLOCKS and series.scored < kept:
+        series.block *= 2
+        for i in range(BLOCKS // 2):
+            earlier, later = series.peaks[2 * i], series.peaks[2 * i + 1]
+            for column in (_OUT, _ANY):
+                series.peaks[i, column] = max(earlier[column], later[column])
+            series.peaks[i, _LAST] = later[_LAST]
+
+
+@kernel
+def _fit_peaks(window: Window, blocks: int) -> None:
+    series, sample = window.series, window.scratch.numbers
+    for i in range(blocks):
+        sample[i] = series.peaks[i, _LAST]
+    series.usual_score = quantile(sample, blocks, 0.5)
+    series.out_limit = _limit(window, blocks, _OUT, _OUT_PEAKS)
+    series.any_limit = _MARGIN * _limit(window, blocks, _ANY, _ANY_PEAKS)
+
+
+@kernel
+def _limit(window: Window, blocks: int, column: int, shares: tuple[float, float]) -> float:
+    sample = window.scratch.numbers
+    for i in range(blocks):
+        sample[i] = max(window.series.peaks[i, column] - window.series.usual_score, 0.0)
+    return math.sqrt(quantile(sample, blocks, shares[0]) * quantile(sample, blocks, shares[1]))
