@@ -5,7 +5,7 @@ import click
 
 @click.command()
 def demo() -> None:
-    """Heartbeats three sample streams go through Kafka, with no set-up.
+    """Watch three sample streams go through Kafka, with no set-up.
 
     The real worker runs against the broker built into librdkafka, on generated clusters, on NASA's
     Shuttle records, and on a time series with a daily cycle.

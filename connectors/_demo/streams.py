@@ -37,7 +37,7 @@ def generated() -> Stream:
     points, labels = gaussian_testbed(seed=3)
     return Stream(
         "Generated stream",
-        "Five clusters in the plane, with outliers of all three types. Heartbeats a global outlier "
+        "Five clusters in the plane, with outliers of all three types. Watch a global outlier "
         "turn collective when others like it arrive. A sample of the events is shown.",
         [{"x": round(x, 1), "y": round(y, 1)} for x, y in points.tolist()],
         [_TYPES.get(label, NORMAL) for label in labels.tolist()],
