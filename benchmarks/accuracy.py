@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
+from river import datasets
+from sklearn.metrics import average_precision_score, f1_score, precision_recall_curve, roc_auc_score
 from sklearn.neighbors import LocalOutlierFactor, NearestNeighbors
 from sklearn.preprocessing import scale
 
@@ -21,6 +22,9 @@ from .shapes import FIRST_PLANTED, SHAPES, Shape
 LABELS = {OutlierType.LOCAL: LOCAL, OutlierType.GLOBAL: GLOBAL, OutlierType.COLLECTIVE: COLLECTIVE}
 STREAM_LENGTH = 10_000
 SETTLED = 256
+COLLECTIONS = "sales", "intrusion", "connections"
+# A field's rarer values get no column: thousands of products would take the forest gigabytes.
+MOST_ONE_HOT = 100
 
 # The paper's tables: AUROC and average precision on Testbed 1, and each type's average precision
 # on the sets of Testbeds 2 and 3 that have all types.
@@ -204,24 +208,75 @@ def shapes(options: Options) -> None:
 
 
 def categories(options: Options) -> None:
-    def forest(table: pd.DataFrame) -> list[float]:
-        numbers = table.select_dtypes("number")
-        table = table.assign(**((numbers - numbers.mean()) / numbers.std()).fillna(0))
-        return rivals.RANDOM_CUT_FOREST(pd.get_dummies(table).to_numpy(float))()
-
-    detectors = options.entrants(
-        {"stream-callout": lambda table: Annotator().insert_many(table).scores},
-        {"Random Cut Forest, one-hot": forest},
-    )
     tables = [pd.read_csv(path) for path in files_in(options.data / "mixed", "*.csv.gz")]
     sets = [(table.iloc[:, :-1], table.iloc[SETTLED:, -1]) for table in tables]
     print_table(
         ["Records with categories", "AUROC", "AP"],
         (
             [name, *_mean_quality((labels, score(table)[SETTLED:]) for table, labels in sets)]
-            for name, score in detectors.items()
+            for name, score in _table_detectors(options).items()
         ),
     )
+
+
+def in_order(options: Options) -> None:
+    """Records with categories, unshuffled: outliers come in floods, or are odd for an entity."""
+    detectors = _table_detectors(options)
+
+    def precisions(table: pd.DataFrame) -> list[float]:
+        labels, records = table["outlier"][SETTLED:], table.drop(columns="outlier")
+        return [average_precision_score(labels, d(records)[SETTLED:]) for d in detectors.values()]
+
+    def row(name: str) -> list[object]:
+        paths = files_in(options.data / "streams" / name, "*.csv.gz")
+        tables = [pd.read_csv(path) for path in paths]
+        share = np.mean([table["outlier"][SETTLED:].mean() for table in tables])
+        means = np.mean([precisions(table) for table in tables], axis=0)
+        return [name.capitalize(), f"{sum(map(len, tables)):,}", f"{share:.1%}", *means]
+
+    print_table(["AP on arrival", "Records", "Outliers", *detectors], map(row, COLLECTIONS))
+
+
+def shuttle(options: Options) -> None:
+    """The forest gives only scores, so it gets the threshold that fits the labels best."""
+    records, labels = zip(*datasets.Shuttle(), strict=True)
+    rows, truth = pd.DataFrame(records).to_numpy(float), np.array(labels, bool)
+
+    def at_best_threshold(rows: Floats) -> NDArray[np.bool_]:
+        scores = np.array(rivals.RANDOM_CUT_FOREST(scale(rows))())
+        precision, recall, thresholds = precision_recall_curve(truth, scores)
+        f1 = 2 * precision * recall / np.maximum(precision + recall, np.finfo(float).tiny)
+        return np.asarray(scores >= thresholds[f1[:-1].argmax()])
+
+    def row(name: str, raised: NDArray[np.bool_]) -> list[object]:
+        found = f"{raised[truth].sum():,} of {truth.sum():,}"
+        return [name, f1_score(truth, raised), found, f"{raised[~truth].sum():,}"]
+
+    detectors = options.entrants(
+        {"stream-callout": lambda rows: _final_labels(rows) != INLIER},
+        {"Random Cut Forest, best threshold": at_best_threshold},
+    )
+    print_table(
+        ["Verdicts on River's Shuttle", "F1", "Outliers found", "Others raised"],
+        (row(name, judge(rows)) for name, judge in detectors.items()),
+    )
+
+
+def _table_detectors(options: Options) -> dict[str, Callable[[pd.DataFrame], Floats]]:
+    return options.entrants(
+        {"stream-callout": lambda table: Annotator().insert_many(table).scores},
+        {"Random Cut Forest, one-hot": _one_hot_forest},
+    )
+
+
+def _one_hot_forest(table: pd.DataFrame) -> Floats:
+    numbers, texts = table.select_dtypes("number"), table.select_dtypes(exclude="number")
+    common = {
+        name: values.where(values.isin(values.value_counts().index[:MOST_ONE_HOT]))
+        for name, values in texts.items()
+    }
+    table = table.assign(**((numbers - numbers.mean()) / numbers.std()).fillna(0), **common)
+    return np.array(rivals.RANDOM_CUT_FOREST(pd.get_dummies(table).to_numpy(float))())
 
 
 def _local_outlier_factor(rows: Floats) -> Floats:
@@ -251,5 +306,5 @@ def _mean_quality(results: Iterable[tuple[NDArray[np.int64], Floats]]) -> Floats
 
 
 if __name__ == "__main__":
-    tables = shapes, on_arrival, under_drift, categories, verdicts, false_alarms, overall, by_type
-    run(__doc__, *tables)
+    scores = shapes, on_arrival, under_drift, categories, in_order
+    run(__doc__, *scores, verdicts, shuttle, false_alarms, overall, by_type)
