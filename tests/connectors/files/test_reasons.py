@@ -81,6 +81,8 @@ def test_a_surge_is_told_with_its_share_now_and_its_usual_share(cli, surge):
     assert re.search(SHARES, event["explanation"]["features"][0]["context"])
     [alert] = [body for body in webhook.accepted if body["status"] == "firing"]
     terminal = " ".join(re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", shown.decode()).split())
-    page = html.unescape(re.sub(r"(?s)<script.*?</script>", "", Path("page.html").read_text("utf-8")))
+    page = html.unescape(
+        re.sub(r"(?s)<script.*?</script>", "", Path("page.html").read_text("utf-8"))
+    )
     for text in (terminal, alert["summary"], alert["description"], page):
         assert re.search(reason, text)
