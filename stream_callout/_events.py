@@ -76,12 +76,8 @@ class FeatureDifference(Struct, frozen=True, gc=False):
         value, expected, low, high = (
             next(numbers) if isinstance(part, int | float) else repr(part) for part in parts
         )
-        if (
-            self.low is None
-            and self.context
-            and self.context.startswith("in ")
-            and value == expected
-        ):
+        if self.low is None and self.context and ", usually " in self.context and value == expected:
+            value = "missing" if self.value == "missing" else value
             return f"{name} is {value} {self.context}"  # a surge, in which the value is not odd
         if self.low is None or self.low == self.high:
             normal = f"expected {expected}"

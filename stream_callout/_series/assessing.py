@@ -29,7 +29,7 @@ _reason = by_row([test.reason for test in TESTS])
 
 @kernel
 def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
-    """Return the record's excess, and the feature that is farthest out.
+    """Set the score. Return the record's excess, and the feature that is farthest out.
 
     The excess is 0 if the record is normal, and 1 if it is gross but usual.
     """
@@ -61,15 +61,15 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
     series.needs = series.crowd if worst > series.crowd and not plain else 1.0
     excess = max(worst / series.crowd, doublings / series.several, plain)
     is_gross = worst >= 1 and series.readings[lead]["is_gross"] > 0
-    series.is_out = excess > 1 or is_gross
-    if not series.is_out:
-        return 0.0, NONE
-    # A wild tail must not excuse what the series seldom does.
-    if is_gross and series.any_limit and not surprise.is_habit(series, series.readings[lead], slot):
+    is_wild = is_gross and not surprise.is_habit(series, series.readings[lead], slot)
+    series.is_out = excess > 1 or is_wild
+    if is_wild and series.any_limit:  # a wild tail must not excuse what the series seldom does
         excess = max(excess, min(excess_over(window, series.any_limit), PLAIN_EXCESS))
     # Where features often fail their tests, that is news only if the score is high even for that.
     excess = min(excess, excess_over(window, series.out_limit))
-    return excess if excess > 1 else 1.0 if is_gross else 0.0, lead
+    if excess > 1:
+        return excess, lead
+    return 1.0 if is_gross else 0.0, lead
 
 
 @kernel

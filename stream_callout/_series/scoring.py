@@ -20,11 +20,14 @@ from .views import forecast_for, median_of_3
 # The records that each running mean is of.
 _LEVEL, _DRIFT, _SHIFT, _ERROR, _UNREST, _SIZE = 4096, 64, 3, 10, 8, 8192
 _FARTHEST = 1e3  # mean sizes, as for the first change of a constant
-_ROUNDING = 1e-7  # of a value: the least that a view's size counts as
+_TRIFLE = 2e-3  # of the level, adds to each size: 1% in a still gauge is no great surprise
 # Two quantiles of the blocks' peaks, whose geometric mean is a limit. A few incidents reach only
 # the second. The first pair is for the records that failed a test, and the second for all.
 _OUT_PEAKS, _ANY_PEAKS = (0.8, 0.95), (0.6, 0.95)
-_MARGIN = 1.7  # times the limit for all, which calm noise comes near
+_OUT_MARGIN = 0.8  # so that what is as large as a job, but at the wrong time, is still told
+_ANY_MARGIN = 1.7  # since calm noise comes near its own limit
+_JOB_PEAKS, _JOB_MARGIN = (0.88, 0.95), 1.1  # a job in an eighth of the blocks is usual too
+_CALM = 32  # records, as end an incident by default
 _FEWEST_BLOCKS = 16  # to tell the peaks from
 _KEPT_SECONDS, _KEPT_RECORDS = 14 * DAY, 2048  # the blocks come to span the longer of these
 _OUT, _ANY, _LAST = range(3)  # in a row of `Series.peaks`
@@ -52,7 +55,7 @@ def strength_of(series: Series, sample: Sample) -> float:
     course.unrest += (abs(jump) - course.unrest) / min(course.records, _UNREST)
     unrest = course.unrest - course.usual_unrest
     views = value - course.level, jump, error, course.shift, course.error, unrest
-    squares, least = 0.0, _ROUNDING * abs(course.level) + 1e-300
+    squares, least = 0.0, _TRIFLE * abs(course.level) + 1e-300
     for i, view in enumerate(views):
         squares += min(abs(view) / (course.sizes[i] + least), _FARTHEST) ** 2
         course.sizes[i] += (abs(view) - course.sizes[i]) / min(course.records, _SIZE)
@@ -96,6 +99,8 @@ def learn_score(window: Window) -> None:
     block[_OUT] = max(block[_OUT] if into else 0.0, series.score * series.is_out)
     block[_ANY], block[_LAST] = max(block[_ANY] if into else 0.0, series.score), series.score
     series.scored += 1
+    is_news = series.is_out and excess_over(window, series.out_limit) > 1
+    series.calm = 0 if is_news else series.calm + 1
     if into + 1 < series.block:
         return
     if blocks + 1 >= _FEWEST_BLOCKS:
@@ -116,8 +121,10 @@ def _fit_peaks(window: Window, blocks: int) -> None:
     for i in range(blocks):
         sample[i] = series.peaks[i, _LAST]
     series.usual_score = quantile(sample, blocks, 0.5)
-    series.out_limit = _limit(window, blocks, _OUT, _OUT_PEAKS)
-    series.any_limit = _MARGIN * _limit(window, blocks, _ANY, _ANY_PEAKS)
+    if series.calm > _CALM:  # or a fault that lasts would come to excuse itself
+        series.out_limit = _OUT_MARGIN * _limit(window, blocks, _OUT, _OUT_PEAKS)
+    often = _ANY_MARGIN * _limit(window, blocks, _ANY, _ANY_PEAKS)
+    series.any_limit = max(often, _JOB_MARGIN * _limit(window, blocks, _ANY, _JOB_PEAKS))
 
 
 @kernel

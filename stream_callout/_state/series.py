@@ -121,6 +121,7 @@ class Series(Bundle):
     peaks: FloatTable = stored(least=0, most=FINITE)
     scored: int = stored(least=0, most=2**60)  # records in those, the unfinished block included
     block: int = stored(fill=4, least=1, most=2**40)
+    calm: int = stored(least=0, most=2**60)  # records since one was out, and over the limit
     usual_score: float = stored(least=0, most=FINITE)
     # How far above that a score often gets, in those records and in any. 0 if it is not known.
     out_limit: float = stored(least=0, most=FINITE)
@@ -138,7 +139,7 @@ class Series(Bundle):
     readings: Annotated[NDArray[np.void], READING, 1]
     next_courses: Annotated[NDArray[np.void], COURSE, 1]  # if the record at hand is learned
     score: float  # of that record, or NaN if it has no number to go by
-    is_out: int  # set if one of its features fails a test
+    is_out: int  # set if one of its features fails a test, or is gross and no habit
     needs: float  # the excess from which a feature counts in the latest verdict
 
 

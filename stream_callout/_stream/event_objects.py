@@ -56,7 +56,7 @@ _CONTEXTS = {
     THIS_WEEKDAY: "at this time of the week",
 }
 _PLAIN = ALL_RECORDS, NEARBY  # the contexts of most reasons
-_SURGES = {SURGING: "in", EMPTY: "in", COPIES: "in a record whose numbers are about those of"}
+_SURGES = {SURGING: "in", EMPTY: "in", COPIES: "with its other numbers alike in"}
 _A_PERCENT = 0.01
 _ASPECTS = {
     INCREASE: " (as its increase in a step)",

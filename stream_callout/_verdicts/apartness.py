@@ -17,6 +17,7 @@ from .._state.events import NORMAL
 from .._state.space import PLAIN
 from .._state.window import CLUSTER_SHARE, Window
 from .._tree.building import Sweep
+from .._tree.tree import held_slots
 from .fences import sample_of
 from .findings import Case, Evidence, Surroundings, Test
 from .micro_clusters import SMALLEST_CLUSTER
@@ -32,6 +33,7 @@ _LEAST_UNIT = 0.5  # deviations of a feature in one of the apartness, where roun
 _MISTAKEN = 0.1  # a record that chance would bring costs as much as ten others gain
 _MOST = 1.25 * CLUSTER_SHARE  # a sample of a group may be somewhat larger than its share
 _GROWTH = 0.25  # of its excess, at the most: that orders the scores, and stays short of an alert
+_NEARLY = 0.85  # of the threshold, which may run through a cluster
 _ROUNDS = 3  # each leaves out those that the last has found
 _FEWEST, _SAMPLE = 100, 1024  # records to know the flanks from: the fewest, and enough
 _STEPS = np.linspace(0, 8, 81)  # deviations, and minus the logarithm of their Gaussian chances
@@ -103,7 +105,17 @@ def _fit(window: Window) -> None:
     sides = np.maximum([centre - low, high - centre], (high - low) / 2) / _FLANK_DEVIATIONS
     widths = np.maximum(sides, np.maximum(axes["step"], _NARROWEST))
     window.core[: space.numbers] = np.vstack([centre, (axes["jump"] == 0) / widths]).T
-    window.apart_from = _threshold(_measured(window, slots), window.rules.sensitivity)
+    threshold = _threshold(_measured(window, slots), window.rules.sensitivity)
+    if threshold < np.inf and not _cuts_a_cluster(window, threshold):
+        window.apart_from = threshold
+
+
+def _cuts_a_cluster(window: Window, threshold: float) -> bool:
+    """Return whether over a tenth of the records lie closely together, beyond it or nearly so."""
+    slots = held_slots(window.tree)
+    is_far = abs(_measured(window, slots)) > _NEARLY * threshold
+    close = np.count_nonzero(is_far & (window.spacing[slots] <= window.thresholds.sparse))
+    return bool(close > CLUSTER_SHARE * len(slots) + math.sqrt(CLUSTER_SHARE * len(slots)) / 2)
 
 
 def _threshold(measured: Floats, sensitivity: float) -> float:

@@ -44,8 +44,9 @@ def test_a_far_group_stays_collective_and_soon_stops_paging(share):
 
 
 @both
-def test_a_group_of_a_fifth_is_a_cluster(judge):
-    X, _ = with_group(0, 0.2)
+@pytest.mark.parametrize("share", [0.12, 0.2])
+def test_a_group_of_over_a_tenth_is_a_cluster(judge, share):
+    X, _ = with_group(0, share)
     assert raised(judge(X), len(X))[1000:].mean() < 0.005
 
 

@@ -143,7 +143,8 @@ def test_an_outliers_score_follows_its_size(times):
     def score(**odd):
         return annotator.peek({"weight": 70, "items": 5, "sight": 10} | odd, time=now).score
 
-    assert score() < 1 < score(items=-1) < score(items=-9000) / 10
+    assert score() < min(1, score(items=-1)) < score(items=-9000) / 10
+    assert times is not None or score(items=-1) > 1  # in a series it is only a small surprise
     assert 1 < score(sight=9) < score(weight=700) < score(sight=9000)
 
 
