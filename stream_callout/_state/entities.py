@@ -21,8 +21,8 @@ PAIR = record_type(whole="entity number by_ratio", real="likeness spread")
 ENTRY = np.dtype([("key", np.int64), ("latest", np.float32), ("numbers", np.float32, KEPT)])
 # How a record compared with its entity, in the number that was farthest out.
 NOTE = np.dtype(  # It has no padding, whose bytes would differ from one snapshot to the next.
-    [(name, np.float32) for name in ("spreads", "usual", "spread")]
-    + [("entity", np.int16), ("number", np.int16), ("by_ratio", np.int32)]
+    [(name, np.float32) for name in ("spreads", "usual")]
+    + [("entity", np.int16), ("number", np.int16), ("by_ratio", np.int8)]
 )
 NO_NOTE = np.zeros(1, NOTE)
 Pairs = Annotated[NDArray[np.void], PAIR, 1]

@@ -138,7 +138,7 @@ def _compare(window: Window, slot: int, pair: Any) -> None:
     spreads = min(_gap(pair, value, usual) / spread, _LARGEST)
     is_far = spreads > _SCORE_UNIT
     if spreads > note.spreads and not (is_far and is_set_by_another(window, slot, pair.number)):
-        note.spreads, note.usual, note.spread = spreads, usual, spread
+        note.spreads, note.usual = spreads, usual
         note.entity, note.number, note.by_ratio = pair.entity, pair.number, pair.by_ratio
 
 
@@ -228,7 +228,8 @@ def _reason(window: Window, slot: int, nearest: int, rows: Any) -> bool:
     if not _excess(window, slot):
         return False
     note: Any = window.entity_notes[slot]
-    row, reach = rows[0], note.spread * window.entity_tail[THRESHOLD]
+    row, gap = rows[0], _gap(note, window.values[slot, note.number], note.usual)
+    reach = gap / note.spreads * window.entity_tail[THRESHOLD]
     row.feature, row.share, row.context = note.number, 1.0, CATEGORY
     row.given, row.given_value = note.entity, window.values[slot, note.entity]
     row.value, row.expected = window.values[slot, note.number], note.usual

@@ -56,7 +56,7 @@ def empty_field(requests):
 def near_copies(requests):
     jitter = np.random.default_rng(1).normal(1, 1e-3, (200, 2))
     requests.loc[START : START + 199, ["bytes", "seconds"]] = [1100, 2.1] * jitter
-    return rf"(bytes|seconds) is [\d,.]+ in [a-z ]+{SHARES}under 1%"
+    return rf"(bytes|seconds) is [\d,.]+ with [a-z ]+{SHARES}under 1%"
 
 
 @pytest.mark.parametrize("surge", [one_level, empty_field, near_copies])
