@@ -22,6 +22,7 @@ LATEST = 64  # records, among which a trait is counted
 _GLANCE = 8  # records: a trait that none of the last few has is not counted further
 _FEWEST = 16  # of the latest; so few are no surge, however rare their trait
 _PAST, _SAMPLE, _LEAST_PAST = 4096, 512, 128  # earlier records: the most, those counted, the fewest
+_GLIMPSE, _LEAST_RISE = 32, 0.12  # records of a first sample; half the rise in share of any surge
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples sample evenly, and fall in step with no cycle
 _NEAR = 0.05  # of the typical distance between two records, within which they are copies
 # Changes that are taken as seen. So one earlier outage makes no habit of runs, and a category
@@ -102,7 +103,10 @@ def _deviance(window: Window, slot: int, trait: int) -> float:
     count = 1 + _count(window, slot, trait, LATEST - 1)
     if count < _FEWEST:
         return 0.0
-    alike, normal, run = _past(window, slot, trait)
+    alike, normal, _ = _past(window, slot, trait, _GLIMPSE)
+    if normal and count / LATEST < alike / normal + _LEAST_RISE:  # as for most common traits
+        return 0.0
+    alike, normal, run = _past(window, slot, trait, _SAMPLE)
     now, usual = count / LATEST, (alike + 0.5) / (normal + 1)
     if normal < _LEAST_PAST or now <= usual:
         return 0.0
@@ -120,7 +124,7 @@ def _count(window: Window, slot: int, trait: int, records: int) -> int:
 
 
 @kernel
-def _past(window: Window, slot: int, trait: int) -> tuple[int, int, float]:
+def _past(window: Window, slot: int, trait: int, most: int) -> tuple[int, int, float]:
     """Sample the normal records before the latest.
 
     Returns how many have the trait, how many there are, and how many times longer the field's runs
@@ -131,8 +135,8 @@ def _past(window: Window, slot: int, trait: int) -> tuple[int, int, float]:
     is_value = trait != _WHOLE and not lacks(window, slot, trait - 1)
     changes, by_chance = 0 if is_value else _BENEFIT, _BENEFIT
     alike = normal = surged = 0
-    for i in range(min(span, _SAMPLE)):
-        ago = i if span <= _SAMPLE else int(i * _GOLDEN % 1 * span)
+    for i in range(min(span, most)):
+        ago = i if span <= most else int(i * _GOLDEN % 1 * span)
         other = _held(window, end - 1 - ago)
         if other == NONE or (is_value and _is_empty(window, other, trait - 1)):
             continue
@@ -226,7 +230,7 @@ def _reason(window: Window, slot: int, nearest: int, rows: Any) -> bool:
     row.context = COPIES if trait == _WHOLE else SURGING
     if trait != _WHOLE and lacks(window, slot, trait - 1):
         row.context = EMPTY
-    alike, normal, _ = _past(window, slot, trait)
+    alike, normal, _ = _past(window, slot, trait, _SAMPLE)
     row.value, row.expected = window.values[slot, row.feature], alike / max(normal, 1)
     row.given_value = (1 + _count(window, slot, trait, LATEST - 1)) / LATEST
     return True
