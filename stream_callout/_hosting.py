@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,7 +17,24 @@ from ._stream.new_settings import adjust
 from ._stream.stream import Bands, Stream
 from ._stream.upkeep import prepare
 
-__all__ = ["FORMER_COOLDOWN", "Bands", "HostedAnnotator", "Word", "prepare", "rank_with_progress"]
+__all__ = [
+    "FORMER_COOLDOWN",
+    "Band",
+    "Bands",
+    "HostedAnnotator",
+    "Word",
+    "prepare",
+    "rank_with_progress",
+]
+
+
+class Band(NamedTuple):
+    """A feature's latest value as judged, and what is expected a step later. NaN if unknown."""
+
+    value: float
+    low: float
+    high: float
+    expected: float
 
 
 class HostedAnnotator(Annotator):
@@ -76,6 +93,13 @@ class HostedAnnotator(Annotator):
     def send_bands_to(self, receiver: Callable[[Bands], object]) -> None:
         """Have it given the normal ranges of the records that are inserted into a series."""
         self._stream.on_bands = receiver
+
+    def bands(self) -> dict[str | int, Band]:
+        """Return what a series expects now, by feature. Changes nothing."""
+        with self._lock:
+            stream = self._settled()
+            named = zip(stream.features.labels, stream.next_bands().tolist(), strict=False)
+            return {label: Band(*band) for label, band in named if not np.isnan(band[0])}
 
     def allow_unknown_features(self) -> None:
         """Skip the checks of features' names, for a caller that checks them itself."""

@@ -188,6 +188,17 @@ class Stream:
         window.pending, self.unfinished = 0, None
         return Annotation(float(looked.scores[0]), kind, (), why)
 
+    def next_bands(self) -> Floats:
+        """Return a row for each feature of a series, as if it went on as in its latest record."""
+        series = self.window.series
+        if len(series.sources) != len(self.window.kinds) or not len(series.sources):
+            return np.zeros((0, BAND))
+        values, increases = series.sources["raw"].copy(), series.tracks[len(series.sources) :]
+        values[increases["feature"]] += np.nan_to_num(increases["last"])
+        bands = np.full((1, BAND * len(values)), np.nan)
+        self._look(values[None], np.full(1, np.nan), np.zeros(1), bands, SCORE)
+        return bands.reshape(-1, BAND)
+
     def delete(self, id_: Hashable) -> None:
         seq = self.ids.seq_of(read_id(id_), self.window.seq)
         self._finish(Batch(replaces=[seq], scores=[0.0], mode=DELETE))
