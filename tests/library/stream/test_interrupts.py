@@ -114,7 +114,7 @@ def test_an_exception_on_entering_any_function_loses_nothing(source, max_age):
 
     while annotator._stream.window.seq < 1490:  # not `seq`, so that recovery is interrupted too
         try:
-            sys.settrace(fail_at(int(10 ** rng.uniform(0, 3))))
+            sys.settrace(fail_at(int(10 ** rng.uniform(0, 3.3))))
             events += step(annotator, int(rng.choice([1, 5])), *data)
         except MemoryError:
             pass
