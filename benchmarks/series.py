@@ -1,7 +1,7 @@
 """Alerts on time series, beside Random Cut Forest: python -m benchmarks.series DATA"""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -9,17 +9,27 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from sklearn.metrics import average_precision_score
 
 from stream_callout import Annotator
 
 from . import rivals
 from .data import FRESH_SEED, Floats, Options, files_in, print_table, run
 
-FOREST = "Random Cut Forest"
+OURS, FOREST = "stream-callout", "Random Cut Forest"
+NAB = "NAB, standard profile"
+FOLDERS = {
+    "Cloud services": "cloud",
+    "Web KPIs": "kpi",
+    "Servers, 19 metrics": "servers",
+    "Machines, 38 metrics": "machines",
+    "Services, 19 metrics": "services",
+}
 DAY, WEEK = 86_400, 7 * 86_400
 # Marked records this close are one incident, and an alert this early or late still counts for it.
 JOINED, EARLY, LATE = 8, 2, 4
-UNSCORED, FREE_ALERTS = 128, 3
+UNSCORED, FREE_ALERTS, UNRANKED = 128, 3, 256
+FAULTS, FAULT_RECORDS = 4, 12  # that are planted in a series, and in each of them
 # The forest gives only scores. It gets the threshold, and the calm that ends an incident, that
 # do best on a collection's labels.
 THRESHOLDS, COOLDOWNS = np.geomspace(0.8, 8, 60), (8, 32, 128)
@@ -32,6 +42,7 @@ class Series(NamedTuple):
     times: Floats
     start: int
     incidents: Sequence[range] = ()
+    labels: Floats | None = None
 
 
 class Result(NamedTuple):
@@ -45,21 +56,50 @@ Scoring = Callable[[list[Series], list[Alerts]], Result]
 
 
 def labelled(options: Options) -> None:
-    def rows(name: str) -> list[list[object]]:
-        collection, scoring = _collections(options.data)[name]
-        results = {"stream-callout": scoring(collection, list(map(_our_alerts, collection)))}
+    def rows(name: str) -> Iterator[list[object]]:
+        collection, scoring = _collection(options.data, name)
+        scores, alerts = zip(*map(_ours, collection), strict=True)
+        results = {OURS: (scoring(collection, list(alerts)), scores)}
         if not options.ours_only:
-            results[FOREST], _ = _best_forest(options.data, name)
+            result, _, scores = _best_forest(options.data, name)
+            results[FOREST] = result, scores
         incidents = sum(len(series.incidents) for series in collection)
-        return [
-            [name, detector, f"{figure:#.3g}", f"{found} of {incidents}", false]
-            for detector, (figure, found, false) in results.items()
-        ]
+        for detector, ((figure, found, false), scores) in results.items():
+            precision = "" if name == NAB else _mean_precision(collection, scores)
+            yield [name, detector, f"{figure:#.3g}", f"{found} of {incidents}", false, precision]
 
     print_table(
-        ["Collection and measure", "Detector", "Figure", "Incidents found", "False alerts"],
-        (row for name in _collections(options.data) for row in rows(name)),
+        ["Collection", "Detector", "Figure", "Incidents found", "False alerts", "AP of the score"],
+        (row for name in (*FOLDERS, NAB) for row in rows(name)),
     )
+
+
+def planted(options: Options) -> None:
+    """Faults that no constant was chosen for, in the parts of real series that have no labels."""
+
+    def rows(name: str) -> Iterator[list[object]]:
+        rng, (collection, _) = np.random.default_rng(FRESH_SEED), _collection(options.data, name)
+        faulty = [_with_faults(series, rng) for series in collection]
+        for detector, alerts_of in _detectors(options, name).items():
+            _, found, others = _incident_f1(faulty, list(map(alerts_of, faulty)))
+            yield [name, detector, f"{found} of {FAULTS * len(faulty)}", others]
+
+    print_table(
+        ["Faults planted in", "Detector", "Found", "Other alerts"],
+        (row for name in FOLDERS if "metrics" in name for row in rows(name)),
+    )
+
+
+def _with_faults(series: Series, rng: np.random.Generator) -> Series:
+    """In each fault, three metrics that vary rise by three to ten of their standard deviations."""
+    rows, length = series.rows[: series.start].copy(), series.start // (2 * FAULTS)
+    deviations, faults = rows.std(axis=0), []
+    for part in range(FAULTS, 2 * FAULTS):
+        first = part * length + rng.integers(length // 2)
+        metrics = rng.choice(deviations.nonzero()[0], 3, replace=False)
+        rows[first : first + FAULT_RECORDS, metrics] += rng.uniform(3, 10) * deviations[metrics]
+        faults.append(range(first, first + FAULT_RECORDS + LATE))
+    return Series(rows, series.times[: len(rows)], FAULTS * length, faults)
 
 
 def calm(options: Options) -> None:
@@ -79,31 +119,38 @@ def calm(options: Options) -> None:
         "Ten metrics on a daily cycle": rng.normal(daily, daily / 12, (10, n)).T,
     }
 
-    def forest(series: Series) -> Alerts:
-        _, one_metric, many = _collections(options.data)
-        _, rule = _best_forest(options.data, one_metric if series.rows.shape[1] == 1 else many)
-        return _crossings(_forest_scores(series), series.start, *rule)
-
-    detectors = options.entrants({"stream-callout": _our_alerts}, {FOREST: forest})
-
     def row(name: str, values: Floats) -> list[str]:
         series = Series(values.reshape(n, -1).astype(float), times, start=n // 6)
-        return [name, *(f"{len(alerts(series)) / 10:.1f}" for alerts in detectors.values())]
+        like = "Cloud services" if series.rows.shape[1] == 1 else "Servers, 19 metrics"
+        detectors = _detectors(options, like).values()
+        return [name, *(f"{len(alerts_of(series)) / 10:.1f}" for alerts_of in detectors)]
 
-    print_table(["False alerts a week", *detectors], map(row, streams, streams.values()))
+    header = ["False alerts a week", *_detectors(options, NAB)]
+    print_table(header, map(row, streams, streams.values()))
+
+
+def _detectors(options: Options, like: str) -> dict[str, Callable[[Series], Alerts]]:
+    """The forest keeps the rule that did best on the collection `like`."""
+
+    def forest(series: Series) -> Alerts:
+        _, rule, _ = _best_forest(options.data, like)
+        return _crossings(_forest_scores(series), series.start, *rule)
+
+    return options.entrants({OURS: lambda series: _ours(series)[1]}, {FOREST: forest})
 
 
 def read_marked(path: Path) -> Series:
     """A series with a label a row: 1 in an incident, and -1 where nobody looked."""
     archive = np.load(path)
-    kept = ~np.isnan(archive["X"]).all(axis=1)
-    rows, times, labels = (archive[key][kept].astype(float) for key in "Xty")
+    rows = archive["X"].reshape(len(archive["y"]), -1)
+    kept = ~np.isnan(rows).all(axis=1)
+    rows, times, labels = (a[kept].astype(float) for a in (rows, archive["t"], archive["y"]))
     start, incidents = max(UNSCORED, np.count_nonzero(labels < 0)), []
     for row in np.flatnonzero(labels == 1).tolist():
         continues = incidents and row - incidents[-1][1] <= JOINED
         incidents.append((incidents.pop()[0] if continues else row, row))
     spans = [range(first - EARLY, last + LATE + 1) for first, last in incidents if last >= start]
-    return Series(rows, times, start, spans)
+    return Series(rows, times, start, spans, labels)
 
 
 def _read_nab(folder: Path) -> list[Series]:
@@ -120,20 +167,26 @@ def _read_nab(folder: Path) -> list[Series]:
 
 
 @cache
-def _collections(data: Path) -> dict[str, tuple[list[Series], Scoring]]:
-    cloud, servers = (
-        list(map(read_marked, files_in(data / name, "*.npz"))) for name in ("cloud", "servers")
-    )
-    return {
-        "NAB, standard profile": (_read_nab(data / "nab"), _nab_score),
-        "Cloud services, incident F1": (cloud, _incident_f1),
-        "Servers, incident F1": (servers, _incident_f1),
-    }
+def _collection(data: Path, name: str) -> tuple[list[Series], Scoring]:
+    if name == NAB:
+        return _read_nab(data / "nab"), _nab_score
+    return list(map(read_marked, files_in(data / FOLDERS[name], "*.npz"))), _incident_f1
 
 
-def _our_alerts(series: Series) -> Alerts:
-    events = Annotator().insert_many(series.rows, times=series.times).events
-    return sorted({event.at for event in events if event.alert and event.at >= series.start})
+def _ours(series: Series) -> tuple[Floats, Alerts]:
+    result = Annotator().insert_many(series.rows, times=series.times)
+    alerts = {event.at for event in result.events if event.alert and event.at >= series.start}
+    return result.scores, sorted(alerts)
+
+
+def _mean_precision(collection: list[Series], scores: Sequence[Floats]) -> float:
+    """Over the series that have an incident."""
+    precisions = []
+    for series, own in zip(collection, scores, strict=True):
+        first = max(series.start, UNRANKED)
+        if series.labels is not None and (series.labels[first:] == 1).any():
+            precisions.append(average_precision_score(series.labels[first:] == 1, own[first:]))
+    return float(np.mean(precisions))
 
 
 def _forest_scores(series: Series) -> Floats:
@@ -146,11 +199,12 @@ def _crossings(scores: Floats, start: int, threshold: float, cooldown: int) -> A
 
 
 @cache
-def _best_forest(data: Path, name: str) -> tuple[Result, tuple[float, int]]:
-    collection, scoring = _collections(data)[name]
+def _best_forest(data: Path, name: str) -> tuple[Result, tuple[float, int], list[Floats]]:
+    collection, scoring = _collection(data, name)
     scored = [(_forest_scores(series), series.start) for series in collection]
     rules = [(threshold, cooldown) for threshold in THRESHOLDS for cooldown in COOLDOWNS]
-    return max((scoring(collection, [_crossings(*s, *r) for s in scored]), r) for r in rules)
+    best = max((scoring(collection, [_crossings(*s, *r) for s in scored]), r) for r in rules)
+    return *best, [scores for scores, _ in scored]
 
 
 def _split(series: Series, alerts: Alerts) -> tuple[list[Alerts], Alerts]:
@@ -184,4 +238,4 @@ def _nab_score(collection: list[Series], alerts: list[Alerts]) -> Result:
 
 
 if __name__ == "__main__":
-    run(__doc__, labelled, calm)
+    run(__doc__, labelled, planted, calm)

@@ -2,6 +2,9 @@
 
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
+from .._series.deleting import is_unlearning_due, note_deletion, unlearn_deleted
+from .._series.history import refit
+from .._series.scoring import following_the_forecast
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.entities import unlearn
@@ -65,7 +68,10 @@ def learn(window: Window, case: Case, given: Floats) -> None:
 def forget(window: Window, slot: int) -> tuple[int, int]:
     """A record is about to be deleted. Return those to `review` afterwards, or else NONE."""
     unlearn(window, slot)
-    return (NONE, NONE) if _is_series(window) else of_records.forget(window, slot)
+    if not _is_series(window):
+        return of_records.forget(window, slot)
+    note_deletion(window, slot)
+    return NONE, NONE
 
 
 review = of_records.review
@@ -74,7 +80,13 @@ review = of_records.review
 @kernel
 def is_fit_due(window: Window) -> bool:
     series = window.series
-    return _is_series(window) and bool(series.wants_fit or len(series.sources) < len(window.kinds))
+    is_due = bool(series.wants_fit or len(series.sources) < len(window.kinds))
+    return _is_series(window) and (is_due or is_unlearning_due(window))
+
+
+def fit(window: Window) -> None:
+    with following_the_forecast(window.series):
+        (unlearn_deleted if is_unlearning_due(window) else refit)(window)
 
 
 def has_judged_warm_up(window: Window) -> bool:

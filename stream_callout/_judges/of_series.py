@@ -11,7 +11,7 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._series import learning
-from .._series.assessing import assess, describe, kind_of
+from .._series.assessing import LEAST_LIFT, assess, describe, kind_of
 from .._series.marks import is_like_a_mark
 from .._series.samples import PLAIN_EXCESS, time_of
 from .._series.scoring import learn_score
@@ -54,7 +54,6 @@ from .._verdicts.rule import (
 from .._verdicts.thresholds import note_normal_ranges
 
 BAND = 4  # numbers
-_LEAST_LIFT = 3  # times the usual score, for an outlier that has no size, as a stuck value
 _RUN_GAP = 3  # records from one member of a run to the next
 
 
@@ -68,7 +67,7 @@ def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
     if found.type != NORMAL and found.pattern == NO_PATTERN:
         score = max(score, found.score)
     elif found.excess > 1:
-        score = max(score, _LEAST_LIFT * series.usual_score)
+        score = max(score, LEAST_LIFT * series.usual_score)
     return Finding(score, found.excess, found.type, found.pattern, found.nearest, found.reach)
 
 

@@ -9,19 +9,23 @@ from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._jit.tables import by_row
 from .._state.events import LATELY
-from .._state.series import Series
+from .._state.series import SINGLE, Series
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.explaining import erase, offer
-from . import stillness, surprise, text
+from . import rhythm, stillness, surprise, text
 from .clock import slot_at
 from .samples import PLAIN_EXCESS, Sample, number_in, value_of
 from .scoring import excess_over, root_of, score_from, strength_of
 
 # A track takes them until it fails one.
-TESTS = text.TEST, surprise.TEST, stillness.TEST
+TESTS = text.TEST, surprise.TEST, stillness.TEST, rhythm.TEST
 
-_TEST_COUNT = len(TESTS)
+LEAST_LIFT = 3  # times the usual score, that an outlier has
+# A value that passes its tests is still out if its score is so many times what is rare, and it
+# is so many deviations from its forecast.
+_RARE_MARGIN, _NOTABLE = 1.7, 4.0
+_TEST_COUNT, _SURPRISE = len(TESTS), TESTS.index(surprise.TEST)
 _evidence = by_row([test.evidence for test in TESTS])
 _kind = by_row([test.kind for test in TESTS])
 _reason = by_row([test.reason for test in TESTS])
@@ -38,7 +42,7 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
         reading: Any = series.readings[feature]
         reading.track, reading.value, reading.excess = NONE, number_in(window, values, feature), 0.0
         reading.undoes_reset = reading.is_gross = reading.is_sudden = 0
-    roots, scored = 0.0, 0
+    roots, scored, series.gross_from = 0.0, 0, surprise.GROSS / window.rules.sensitivity
     for track in range(len(series.tracks)):
         raw = number_in(window, values, series.tracks[track]["feature"])
         value = value_of(series, track, raw, time)
@@ -61,15 +65,39 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
     series.needs = series.crowd if worst > series.crowd and not plain else 1.0
     excess = max(worst / series.crowd, doublings / series.several, plain)
     is_gross = worst >= 1 and series.readings[lead]["is_gross"] > 0
-    is_wild = is_gross and not surprise.is_habit(series, series.readings[lead], slot)
+    is_wild = is_gross and surprise.beyond_habit(series, series.readings[lead], slot) > 0
     series.is_out = excess > 1 or is_wild
-    if is_wild and series.any_limit:  # a wild tail must not excuse what the series seldom does
-        excess = max(excess, min(excess_over(window, series.any_limit), PLAIN_EXCESS))
+    if series.any_limit and not math.isnan(series.score):
+        # A wild tail must not excuse what the series seldom does.
+        rarity = excess_over(window, series.any_limit * (1.0 if is_wild else _RARE_MARGIN))
+        if min(rarity, PLAIN_EXCESS) > max(excess, 1):
+            blamed = lead if is_wild else _blame(series, slot, rarity)
+            if blamed != NONE:
+                excess, lead = min(rarity, PLAIN_EXCESS), blamed
     # Where features often fail their tests, that is news only if the score is high even for that.
     excess = min(excess, excess_over(window, series.out_limit))
     if excess > 1:
         return excess, lead
-    return 1.0 if is_gross else 0.0, lead
+    # Among many metrics, one that is gross by habit is lost in the score.
+    shows = is_wild or not series.score < LEAST_LIFT * series.usual_score
+    return 1.0 if is_gross and shows else 0.0, lead
+
+
+@kernel
+def _blame(series: Series, slot: int, rarity: float) -> int:
+    """Return the feature that is farthest out, and count that as gross. NONE if all are near."""
+    blamed, most = NONE, _NOTABLE
+    for feature in range(len(series.readings)):
+        away = surprise.beyond_habit(series, series.readings[feature], slot)
+        if away > most:
+            blamed, most = feature, away
+    if blamed != NONE:
+        reading: Any = series.readings[blamed]
+        before = abs(series.fits[reading.track]["statistics"][SINGLE]) - most
+        series.gross_from = min(series.gross_from, before + most / rarity)
+        if reading.excess <= 1:
+            reading.is_gross, reading.test, reading.in_view = 1, _SURPRISE, SINGLE
+    return blamed
 
 
 @kernel

@@ -26,8 +26,8 @@ class Calendar:
         first, into = divmod(series.start + series.width / 2, DAY)
         before = min(int(into / series.width), self.per_day - 1)
         self._slots = slice(before, before + series.history.shape[1])
-        self._days = -(-self._slots.stop // self.per_day)
-        days = np.arange(self._days)
+        self.days = -(-self._slots.stop // self.per_day)
+        days = np.arange(self.days)
         dates, today = days + int(first), (before + end - 1) // self.per_day
 
         # Earlier days come first. The first days have too few of those, and take later ones.
@@ -50,7 +50,7 @@ class Calendar:
 
     def by_day(self, values: Floats) -> Floats:
         """Return a row a day, and an empty one last."""
-        rows = np.full((self._days + 1) * self.per_day, np.nan)
+        rows = np.full((self.days + 1) * self.per_day, np.nan)
         rows[self._slots] = values
         return rows.reshape(-1, self.per_day)
 

@@ -23,11 +23,12 @@ from .calendar import Calendar
 from .clock import FEWEST_TIMES, day_of
 from .forecasting import SINGLE_ROUNDING, TINY, Past, cap, forecast
 from .medians import median, quantiles
+from .periods import cycle_of
 from .thresholds import allow_for_crowd, calibrate
 from .views import TRAIL_SHAPE, replay
 
 _TESTED_DAYS, TESTED_SLOTS = 16, 768  # rivals and thresholds rest on the longer of these
-GROWTH, FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the lesser of these
+GROWTH, FIT_DAYS = 1.0, 4  # a fit is due when the history has grown by the lesser of these
 _SMALL = 0.05  # of an amount's mean
 _OFTEN_STILL = 1 / 3  # of the slots: such a value has a grain, and cannot be called stuck
 _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents, and no grain
@@ -38,6 +39,7 @@ _LARGE_CHANGES = 0.6, 0.8, 0.95  # quantiles; one alone would jump with each who
 _ONE_ABSURD_IN = 200  # slots: so many of the least and the greatest set no limit
 _FULL_SHARES = 1, 100  # a range is not quoted beyond these, for a value that stays under one
 _WEEK_SAMPLE = 96  # slots a day, to find the extremes of a forecast
+_NOTHING_LEARNED = -np.inf, -np.inf, np.inf  # no habits, and no fall that is a collapse
 _NORMAL_NOISE = 3  # deviations, within which a value is ordinary at some time of day
 
 
@@ -116,6 +118,7 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     series.views = np.full((TAILS, len(mean)), np.nan, np.float32)
     if len(known) < FEWEST_TIMES - 2 or not track["tested_sides"]:  # a counter starts with two less
         slots["below"], slots["above"], slots["noise"] = -np.inf, np.inf, 1
+        slots["collapse"] = np.inf
         replay.run(series, 0)
         return
 
@@ -130,7 +133,10 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
         grain, result["is_constant"] = _grain_of(least[ever], most[ever], track["height"])
     small = _SMALL * np.minimum(mean[known], highest).mean() + grain + TINY if is_amount else 0.0
     records = max(1.0, series.width / series.step)
-    past = Past(mean, most, roughness, tested, day, records, grain, small, calendar)
+    cycle = cycle_of(mean, most, slice(known[0], end), series.per_day)
+    if cycle:
+        result["period"], result["swing"] = cycle.period, cycle.swing
+    past = Past(mean, least, most, roughness, tested, day, records, grain, small, calendar, cycle)
     foreseen = forecast(past) if track["tested_sides"] == 2 else cap(past)
 
     week = foreseen.slots[known[-7 * day :: day // _WEEK_SAMPLE | 1]]
@@ -138,7 +144,7 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
     result["least"] = (below - _NORMAL_NOISE * noise).min()
     result["most"] = (above + _NORMAL_NOISE * noise).max()
     slots[:-1], result["context"] = foreseen.slots, foreseen.context
-    slots[-1] = week["expected"][-1], below.min(), above.max(), noise.max(), -np.inf, -np.inf
+    slots[-1] = week["expected"][-1], below.min(), above.max(), noise.max(), *_NOTHING_LEARNED
     replay.run(series, 0)
     calibrate(series, past, foreseen.strays, known)
     if np.isnan(slots["expected"] + slots["noise"]).any() or np.isnan(result["thresholds"]).any():

@@ -3,17 +3,30 @@
 Each array covers the history and the slots ahead, which are NaN.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.bundle import Floats
-from .._state.events import LATELY
+from .._state.events import LATELY, THIS_PHASE
 from .._state.series import FORECAST
 from .calendar import WEEKS, Calendar
 from .clock import SLOTS_A_DAY
-from .medians import SAMPLE, bridged, means_of, median, median_on, quantiles, running, widened
+from .medians import (
+    SAMPLE,
+    bridged,
+    joined,
+    means_of,
+    median,
+    median_on,
+    quantiles,
+    running,
+    running_medians,
+    widened,
+)
+from .periods import Cycle
 
 _LEVEL_DAYS, _LEVEL_SLOTS = 2.5, 9  # a change that fills half of the longer is the new level
 _TREND_STEPS, _TREND_SHARE = 8, 0.7  # half days, and how plainly they must go one way
@@ -23,11 +36,12 @@ _SHAPE_COSTS = 0.01, 0.06  # in the loss of a noise that follows the amount, and
 _VARIES = 0.05, 0.015  # from day to day: the height of a job, and that of any cycle
 _TOPS_VARY = 0.2  # and how high a value gets before it is reset
 _EDGE = 2.8  # times the change that a third exceed; Gaussian noise seldom goes so far
-_STRAYS = 8  # times its usual move in a day, a level may stray before the next fit follows it
+_STRAYS = 10  # times its usual move in a day, a level may stray before the next fit follows it
 _GAUSSIAN_CHANGE = 1.128  # deviations between one value and the next, on average
 TINY = 1e-30
 SINGLE_ROUNDING = 1e-6  # of a value, that the history does not keep
 _LONGEST_JOB = 12  # such a part of a day; what lasts longer is the cycle itself
+_LEEWAY = 32  # and such a part of another period at most, it may be early or late
 _LATEST_MOVES = 5  # days, which show sooner than all that a level has begun to wander
 _TOPS = 5  # parts of the history, of which most have a value's usual top
 _UNCAPPED = 0.998  # of the errors
@@ -43,6 +57,7 @@ class Past(NamedTuple):
     """A track's history, and how to read it."""
 
     mean: Floats
+    least: Floats
     most: Floats
     roughness: Floats
     tested: slice  # the slots that rivals are compared on; it stops at the first one ahead
@@ -51,6 +66,7 @@ class Past(NamedTuple):
     grain: float  # the usual step, if the value often stays the same
     small: float  # for an amount, one so small that its noise shrinks no further. Else 0.
     calendar: Calendar | None
+    cycle: Cycle | None  # of another period
 
 
 class Forecast(NamedTuple):
@@ -67,17 +83,16 @@ class _Rival(NamedTuple):
 
 
 def forecast(past: Past) -> Forecast:
-    level = _level_of(past.mean, past)
-    best = flat = _Rival(_error_of(level, past), level, level, LATELY)
-    if past.calendar and past.calendar.cycles:
-        cycle = _best_cycle(past, past.calendar, level)
-        best = cycle if cycle.error < _RIVAL * flat.error else flat
+    best = _best_rival(past)
     expected = below = above = best.expected
     noise = _noise_of(past, expected)
-    if best is not flat:  # a job may be ten minutes early or late, and a little more or less
+    if best.context != LATELY:  # a job may be ten minutes early or late, and a little more or less
         minutes, hours = round(past.day / SLOTS_A_DAY), max(past.day // _LONGEST_JOB, 1)
-        tops = expected
-        if past.records > 1 and past.calendar:  # a short job fills only part of its slot
+        tops = expected  # a short job fills only part of its slot
+        if past.cycle:
+            minutes = min(minutes, math.ceil(past.cycle.period / _LEEWAY))
+            tops = expected + past.cycle.tops
+        elif past.records > 1 and past.calendar:
             tops = expected + past.calendar.usual(past.most - past.mean)
         peaks = widened(tops, minutes) - widened(-widened(-tops, hours), hours)
         height = abs(expected - expected[-7 * past.day :].min())
@@ -97,12 +112,24 @@ def forecast(past: Past) -> Forecast:
     return Forecast(slots, best.context, _STRAYS * beyond_noise if beyond_noise > 0 else 0.0)
 
 
+def _best_rival(past: Past) -> _Rival:
+    if cycle := past.cycle:
+        rest = _best_rival(past._replace(mean=past.mean - cycle.shape, cycle=None))
+        return rest._replace(expected=rest.expected + cycle.shape, context=THIS_PHASE)
+    level = _level_of(past.mean, past)
+    flat = _Rival(_error_of(level, past), level, level, LATELY)
+    if not (past.calendar and past.calendar.cycles):
+        return flat
+    daily = _best_cycle(past, past.calendar, level)
+    return daily if daily.error < _RIVAL * flat.error else flat
+
+
 def cap(past: Past) -> Forecast:
     """Return the forecast for a value that rises until it is reset: up to its usual top."""
     values = past.mean[past.tested]
     top = median(np.fmax.reduceat(values, np.arange(0, len(values), len(values) // _TOPS + 1)))
     slots = np.empty(len(past.mean), FORECAST)
-    slots[:] = median(values), -np.inf, top, _TOPS_VARY * abs(top) + TINY, 0, 0
+    slots[:] = median(values), -np.inf, top, _TOPS_VARY * abs(top) + TINY, 0, 0, 0
     return Forecast(slots, LATELY, 0.0)
 
 
@@ -198,14 +225,15 @@ def _noise_of(past: Past, expected: Floats) -> Floats:
     chunk = min(_CHUNK, min(window, len(known)) // _CHUNKS + 2)
     tested = known[known >= past.tested.start]
     sample = tested[1 :: len(tested) // _LOSS_SAMPLE | 1]
-    noises, losses = [], []
+    lines, losses = [], []
     for shape, cost in shapes:
         relative = changes / shape
         if not past.grain:  # leave out the edges of jobs, and a stuck value
             is_edge = relative > _EDGE * quantiles(relative[None, sample], 2 / 3).item()
             relative[is_edge | (past.roughness == 0)] = np.nan
-        noises.append(np.fmax(shape * running(relative, window, chunk), least))
-        noise = noises[-1][sample]
+        lines.append(running_medians(relative, window, chunk))
+        noise = np.fmax(shape[sample] * np.interp(sample, *lines[-1]), least)
         loss = np.log(noise) + (_LOSS_TAIL + 1) * np.log1p(changes[sample] / noise / _LOSS_TAIL)
         losses.append(loss.sum() / len(sample) + cost)
-    return noises[int(np.argmin(losses))]
+    best = int(np.argmin(losses))
+    return np.fmax(shapes[best][0] * joined(lines[best], len(expected)), least)

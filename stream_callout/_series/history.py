@@ -13,6 +13,7 @@ from .._state.window import GONE, Window
 from .._tree.tree import NONE
 from .clock import DAY, LEAP, SLOTS_A_DAY, day_of, slot_at
 from .fitting import FIT_DAYS, GROWTH, TESTED_SLOTS, fit, fit_tracks
+from .learning import is_growing
 
 _FINE_SLOTS = 2048  # so many slots may be narrower than five minutes
 _KEPT_DAYS, _MOST_KEPT = 64, 6400  # two months, as far as those slots allow
@@ -29,25 +30,35 @@ def refit(window: Window) -> None:
     series, before = window.series, window.series.fitted
     now, series.wants_fit = slot_at(window, series.time), 0
     if series.slot == now < series.due and len(series.sources) == len(window.kinds):
-        due, series.tracks = (series.tracks["due"] <= now).nonzero()[0], series.tracks.copy()
+        due = ((series.tracks["due"] <= now) & ~_are_growing(series, now)).nonzero()[0]
+        series.tracks = series.tracks.copy()
         series.tracks["fitted"][due], series.tracks["due"][due] = now, np.inf
         fit_tracks(series, due)
         return
     now = _close_leap(series, series.slot if now == series.slot - 1 else now)
     choose_tracks(window, days=(now - before) / day_of(series))
+    is_held, held, per_day = _are_growing(series, now), series.tracks["fitted"], day_of(series)
     now = widen(series, now)
     dropped = max(0, now - min(max(_KEPT_DAYS * day_of(series), TESTED_SLOTS), _MOST_KEPT))
     series.start += dropped * series.width
-    kept, slots = series.history[:, : series.slot + 1], np.arange(series.slot + 1) - dropped
+    kept = series.history[:, dropped : series.slot + 1]
     series.slot = series.fitted = now - dropped
     interval = max(min(round(GROWTH * series.fitted), FIT_DAYS * day_of(series)), 2)
     series.due = series.fitted + interval
     if series.fitted < 2 * series.per_day < series.due:  # from when a daily cycle can be seen
         series.due = 2 * series.per_day
-    series.tracks["fitted"], series.tracks["due"] = series.fitted, np.inf
+    series.tracks["fitted"] = np.where(
+        is_held, held * day_of(series) // per_day - dropped, series.fitted
+    )
+    series.tracks["due"] = np.where(is_held, series.fitted, np.inf)
     room = series.due + min(max(interval, _LEAST_ROOM), LEAP)
-    series.history = _gathered(kept, slots, room)
+    series.history = np.full((len(kept), room, len(SUMMARY)), np.nan, np.float32)
+    series.history[:, : kept.shape[1]] = kept
     fit(series)
+
+
+def _are_growing(series: Series, now: int) -> NDArray[np.bool_]:
+    return np.array([is_growing(series, track, now) for track in range(len(series.tracks))], bool)
 
 
 def widen(series: Series, now: int, force: bool = False) -> int:
@@ -74,11 +85,7 @@ def _close_leap(series: Series, now: int) -> int:
 def _gathered(summaries: Slots, slots: Ints, length: int) -> Slots:
     """Return a history in which each of these summaries is part of its slot. Those are in order."""
     history = np.full((len(summaries), length, len(SUMMARY)), np.nan, np.float32)
-    summaries, slots = summaries[:, slots >= 0], slots[slots >= 0]
     firsts = np.flatnonzero(np.diff(slots, prepend=NONE))
-    if len(firsts) == len(slots):
-        history[:, slots] = summaries
-        return history
     with np.errstate(all="ignore"):
         totals = np.add.reduceat(np.nan_to_num(summaries), firsts, axis=1, dtype=float)
         history[:, slots[firsts]] = totals / np.add.reduceat(summaries == summaries, firsts, 1, int)
@@ -109,7 +116,7 @@ def choose_tracks(window: Window, days: float) -> None:
             tracks[i], history[i] = series.tracks[was], series.history[was]
             courses[i] = series.courses[was]
         elif is_increase:
-            tracks[i]["origin"], history[i] = 0, _increases_in(series, history[feature])
+            tracks[i]["origin"], history[i] = 0, increases_in(series, history[feature])
     # A counter's own value is tested only if it often falls, and only upwards if those are resets.
     is_gauge = ~is_counter | (falls >= _USUAL_FALLS)
     tracks["tested_sides"], tracks["height"][features:] = 2, sources["raw"][is_counter]
@@ -120,7 +127,7 @@ def choose_tracks(window: Window, days: float) -> None:
     series.courses = courses
 
 
-def _increases_in(series: Series, history: Slots) -> Slots:
+def increases_in(series: Series, history: Slots) -> Slots:
     """Return the history of a counter's increase in a step, without its resets."""
     known = np.flatnonzero(history[:, MEAN] == history[:, MEAN])
     increases = np.full(len(history), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.series import LARGEST, LEAST, MEAN, MOST, ROUGHNESS, Series
+from .._state.series import LARGEST, LEAST, MEAN, MOST, ROUGHNESS, SHORT, SPANS, Series
 from .._state.space import WORD
 from .._state.window import Window
 from .clock import FEWEST_TIMES, LEAP, day_of, slot_at
@@ -19,6 +19,7 @@ SILENT_STEPS = 5
 _SILENT_GAPS, _GAP_MEMORY = 3, 0.998  # times the longest recent gap that was no silence
 _LATE_RECORDS = 8  # in a row mean that the clock was set back
 _WAIT, _SOONER = 0.9, 3  # days from an outlier to a fit; and slots less for each further one
+_GROWS_DAYS = 14  # after which growth is how the metric is
 _WORD_RECORDS = 256  # that the share of text is averaged over
 
 
@@ -39,8 +40,9 @@ def learn(window: Window, values: Floats, time: float, is_outlier: bool) -> None
             raw = number_in(window, values, series.tracks[track]["feature"])
             value = value_of(series, track, raw, time)
             if not math.isnan(value):
-                _add(series, track, slot, value)
+                add(series, track, slot, value)
                 follow(series, track, slot)
+                _note_return(series, track)
             is_due |= _plan_fit(series, track, slot, is_outlier)
         series.slot = slot
     is_far_back = slot < series.slot - max(series.per_day, LEAP)
@@ -54,11 +56,44 @@ def _plan_fit(series: Series, track: int, slot: int, is_outlier: bool) -> bool:
     """Return whether a track is due. An outlier may be a new habit or level, and hastens that."""
     state: Any = series.tracks[track]
     if is_outlier and series.readings[state.feature]["excess"] > 1:
+        _note_growth(series, track)
         sooner = _SOONER * min(series.step / series.width, 1.0)
         state.due = min(state.due - sooner, slot + _WAIT * day_of(series))
     if series.fits[track]["position"] > 2 * series.fits[track]["known"] + FEWEST_TIMES:
         state.due = slot  # a feature that came late is young
-    return bool(slot >= state.due)
+    return slot >= state.due and not is_growing(series, track, slot)
+
+
+@kernel
+def _note_return(series: Series, track: int) -> None:
+    if abs(series.fits[track]["statistics"][SHORT]) < series.courses[track]["reached"] / 2:
+        series.courses[track]["reached"] = 0
+
+
+@kernel
+def _note_growth(series: Series, track: int) -> None:
+    """It grows each time that it gets farther from its forecast by more than chance goes.
+
+    It may then pause for as long as it has grown, up to a day. So a step does not count at all.
+    """
+    fit: Any = series.fits[track]
+    course: Any = series.courses[track]
+    away = fit.statistics[SHORT]
+    if abs(away) > course.reached + fit.thresholds[2 * SHORT + (away < 0)]:
+        course.grew_from = course.grew_from if course.reached else series.time
+        pause = max(day_of(series), SPANS[SHORT]) * series.width
+        course.reached = abs(away)
+        course.grows_until = series.time + min(series.time - course.grew_from, pause)
+
+
+@kernel
+def is_growing(series: Series, track: int, slot: int) -> bool:
+    """Return whether a fault is still getting worse. Its track then keeps the fit from before."""
+    course, fitted, day = series.courses[track], series.tracks[track]["fitted"], day_of(series)
+    if not course["reached"] or series.time >= course["grows_until"]:
+        return False
+    knows_cycle = fitted >= 2 * day  # before that, a sunrise looks the same
+    return bool(knows_cycle and slot - fitted < max(_GROWS_DAYS * day, LEAP))
 
 
 @kernel
@@ -77,7 +112,7 @@ def _keep_time(series: Series, time: float) -> bool:
 
 
 @kernel
-def _add(series: Series, track: int, slot: int, value: float) -> None:
+def add(series: Series, track: int, slot: int, value: float) -> None:
     state: Any = series.tracks[track]
     summary = series.history[track, slot]
     if math.isnan(state.origin):

@@ -66,14 +66,22 @@ def _find_medians(days: _Days) -> None:
             medians[i] = middle if known else np.nan
 
 
-def running(values: Floats, window: float, chunk: int = 1) -> Floats:
-    """Return the median of the `window` around each place, or near an end the nearest whole one.
+def running(values: Floats, window: float) -> Floats:
+    """Return the median of the `window` around each place, or near an end the nearest whole one."""
+    return joined(running_medians(values, window, 1), len(values))
 
-    Medians are taken at intervals, of the means of chunks, and joined by lines.
-    """
+
+def joined(points: tuple[Ints, Floats], length: int) -> Floats:
+    """Return the line through these places and values, which is level beyond them."""
+    line: Floats = np.interp(np.arange(length, dtype=float), *points)
+    return line
+
+
+def running_medians(values: Floats, window: float, chunk: int) -> tuple[Ints, Floats]:
+    """Return places at intervals, and the median of the means of chunks around each."""
     known = (values == values).nonzero()[0]
     if len(known) < chunk:
-        return np.full(len(values), np.nan)
+        return np.zeros(1, int), np.full(1, np.nan)
     filled = len(known) / (known[-1] - known[0] + 1) / chunk
     firsts = np.arange(len(known) % chunk, len(known), chunk)
     means = np.add.reduceat(values[known], firsts) / chunk if chunk > 1 else values[known]
@@ -81,8 +89,7 @@ def running(values: Floats, window: float, chunk: int = 1) -> Floats:
     starts = np.arange(len(means) - length, -1, -(length // _MEDIANS + 1))[::-1]
     windows = np.sort(means[starts[:, None] + np.arange(0, length, length // SAMPLE | 1)])
     middles = known[firsts[starts + length // 2]]
-    medians: Floats = windows[:, windows.shape[1] // 2]
-    return np.interp(np.arange(len(values)), middles, medians)
+    return middles, windows[:, windows.shape[1] // 2]
 
 
 def means_of(rows: Floats, firsts: Ints) -> Floats:

@@ -60,6 +60,12 @@ def time_of(window: Window, time: float) -> float:
 
 
 @kernel
+def own_time(window: Window, slot: int) -> float:
+    """Return the time of a record of the window, or NaN if it came without one."""
+    return float(window.tree.keys[slot]) if window.series.by_position else float(window.time[slot])
+
+
+@kernel
 def number_in(window: Window, values: Floats, feature: int) -> float:
     return float(values[feature]) if window.kinds[feature] in (NUMBER, TRUTH) else np.nan
 

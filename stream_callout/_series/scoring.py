@@ -5,6 +5,8 @@ often does is no surprise, however far that is beyond its noise.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -30,7 +32,7 @@ _JOB_PEAKS, _JOB_MARGIN = (0.88, 0.95), 1.1  # a job in an eighth of the blocks 
 _CALM = 32  # records, as end an incident by default
 _FEWEST_BLOCKS = 16  # to tell the peaks from
 _KEPT_SECONDS, _KEPT_RECORDS = 14 * DAY, 2048  # the blocks come to span the longer of these
-_OUT, _ANY, _LAST = range(3)  # in a row of `Series.peaks`
+_OUT, _ANY, _ANY_AT, _LAST = range(4)  # in a row of `Series.peaks`
 
 
 @kernel
@@ -43,13 +45,13 @@ def strength_of(series: Series, sample: Sample) -> float:
     if math.isnan(value) or not is_fitted or series.tracks[sample.track]["tested_sides"] < 2:
         return np.nan
     if not course.records:
-        course.level = latest[0] = latest[1] = latest[2] = value
+        course.level = value
     course.records += 1
     forecast = forecast_for(series, sample.track, sample.slot, value)
     reach = _FARTHEST * course.sizes[0] if course.sizes[0] else np.inf
     value = min(max(value, course.level - reach), course.level + reach)
     error = value - forecast.expected
-    jump = value - median_of_3(latest[0], latest[1], latest[2])
+    jump = error - median_of_3(latest[0], latest[1], latest[2])
     course.shift += (error - course.drift - course.shift) / _SHIFT
     course.error += (error - course.error) / _ERROR
     course.unrest += (abs(jump) - course.unrest) / min(course.records, _UNREST)
@@ -62,8 +64,24 @@ def strength_of(series: Series, sample: Sample) -> float:
     course.level += (value - course.level) / min(course.records, _LEVEL)
     course.usual_unrest += unrest / min(course.records, _LEVEL)
     course.drift += (error - course.drift) / min(course.records, _DRIFT)
-    latest[2], latest[1], latest[0] = latest[1], latest[0], value
+    latest[2], latest[1], latest[0] = latest[1], latest[0], error
     return math.sqrt(squares / len(views)) if course.records > len(views) else np.nan
+
+
+@contextmanager
+def following_the_forecast(series: Series) -> Iterator[None]:
+    """Measure the latest errors from the forecast that is fitted meanwhile, or they would jump."""
+    _add_forecast(series, 1)
+    yield
+    _add_forecast(series, -1)
+
+
+def _add_forecast(series: Series, sign: int) -> None:
+    newest = min(series.slot - series.forecast_from, series.forecasts.shape[1] - 1)
+    courses = series.courses = series.courses.copy()
+    change = sign * series.forecasts["expected"][:, newest] * (courses["records"] > 0)
+    for errors in courses["drift"], courses["error"], *courses["latest"].T:
+        errors += change
 
 
 @kernel
@@ -97,27 +115,42 @@ def learn_score(window: Window) -> None:
     blocks, into = divmod(series.scored, series.block)
     block = series.peaks[blocks % BLOCKS]
     block[_OUT] = max(block[_OUT] if into else 0.0, series.score * series.is_out)
-    block[_ANY], block[_LAST] = max(block[_ANY] if into else 0.0, series.score), series.score
+    if not into or series.score > block[_ANY]:
+        block[_ANY], block[_ANY_AT] = series.score, window.seq - 1
+    block[_LAST] = series.score
     series.scored += 1
     is_news = series.is_out and excess_over(window, series.out_limit) > 1
     series.calm = 0 if is_news else series.calm + 1
     if into + 1 < series.block:
         return
-    if blocks + 1 >= _FEWEST_BLOCKS:
-        _fit_peaks(window, min(blocks + 1, BLOCKS))
+    _fit_peaks(window)
     kept = max(0.0 if series.by_position else _KEPT_SECONDS / series.step, _KEPT_RECORDS)
     if blocks + 1 == BLOCKS and series.scored < kept:
         series.block *= 2
         for i in range(BLOCKS // 2):
             earlier, later = series.peaks[2 * i], series.peaks[2 * i + 1]
-            for column in (_OUT, _ANY):
-                series.peaks[i, column] = max(earlier[column], later[column])
+            higher = later if later[_ANY] > earlier[_ANY] else earlier
+            series.peaks[i, _OUT] = max(earlier[_OUT], later[_OUT])
+            series.peaks[i, _ANY], series.peaks[i, _ANY_AT] = higher[_ANY], higher[_ANY_AT]
             series.peaks[i, _LAST] = later[_LAST]
 
 
 @kernel
-def _fit_peaks(window: Window, blocks: int) -> None:
+def forget_peak(window: Window, seq: int) -> None:
+    """If a record is the peak of its block, that counts as a calm one from now on."""
+    series = window.series
+    for block in series.peaks:
+        if block[_ANY_AT] == seq and block[_ANY]:
+            block[_OUT], block[_ANY] = 0.0, min(block[_ANY], series.usual_score)
+            _fit_peaks(window)
+
+
+@kernel
+def _fit_peaks(window: Window) -> None:
     series, sample = window.series, window.scratch.numbers
+    blocks = min(series.scored // series.block, BLOCKS)
+    if blocks < _FEWEST_BLOCKS:
+        return
     for i in range(blocks):
         sample[i] = series.peaks[i, _LAST]
     series.usual_score = quantile(sample, blocks, 0.5)

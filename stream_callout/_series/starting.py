@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit.bundle import Ints
 from .._state.embedding import FAR
-from .._state.series import NO_SERIES, PEAKS_SHAPE, SUMMARY, Series
+from .._state.series import MOST_DELETED, NO_SERIES, PEAKS_SHAPE, SUMMARY, Series
 from .._state.window import OUTLIER, Window
 from .._tree.tree import held_slots
 from .clock import DAY, FEWEST_TIMES, LEAP, local_time, slot_at, step_of
@@ -49,6 +49,7 @@ def review_series(window: Window, wanted: bool | str) -> None:
 
 def new_series(step: float, by_position: bool) -> Series:
     series = Series(step=step, by_position=by_position, peaks=np.zeros(PEAKS_SHAPE))
+    series.deleted = np.zeros(MOST_DELETED)
     series.per_day = 0 if by_position else round(DAY / step)
     series.width = DAY / series.per_day if series.per_day else step
     series.patience = SILENT_STEPS * step

@@ -20,6 +20,7 @@ from .._state.series import (
     Series,
 )
 from .._state.window import Window
+from .._tree.tree import NONE
 from .clock import slot_at
 from .samples import Evidence, Sample, Test, excess_in
 from .views import forecast_for, look, position_of, residual_of
@@ -43,11 +44,12 @@ def _evidence(window: Window, sample: Sample) -> Evidence:
         for side in range(sides):
             statistic = (1 - 2 * side) * (fit.statistics[view] - fit.bases[view])
             excess = excess_in(fit, 2 * view + side, statistic)
+            if view == SINGLE and side == DOWN:
+                excess = max(excess, statistic / forecast.collapse)
             if excess * sensitivity > 1 and _is_tested(fit, forecast, view, side):
                 worst, failed = (excess, view) if excess > worst else (worst, failed)
                 sudden = excess if view == SUDDEN else sudden
-    gross, before = GROSS / sensitivity, fit.bases[SUDDEN]
-    is_gross = sides > 1 and min(abs(residual), abs(residual - before)) > gross > abs(before)
+    is_gross = sides > 1 and _leap_of(fit, residual) > series.gross_from > abs(fit.bases[SUDDEN])
     return Evidence(worst * sensitivity, failed, is_gross, sudden > _SUDDEN_EXCESS, False)
 
 
@@ -104,10 +106,20 @@ TEST = Test(_evidence, _kind, _reason)
 
 
 @kernel
-def is_habit(series: Series, reading: Any, slot: int) -> bool:
-    """Return whether a value keeps going so far at this time."""
+def beyond_habit(series: Series, reading: Any, slot: int) -> float:
+    """Return how many deviations a value has leapt, or 0 if it keeps going so far at this time."""
+    if reading.track == NONE or series.tracks[reading.track]["tested_sides"] < 2:
+        return 0.0
     forecast = forecast_for(series, reading.track, slot, reading.value)
-    return abs(residual_of(forecast, reading.value)) < _habit_of(forecast, SINGLE)
+    residual = residual_of(forecast, reading.value)
+    is_habit = abs(residual) < _habit_of(forecast, SINGLE)
+    return 0.0 if is_habit else _leap_of(series.fits[reading.track], residual)
+
+
+@kernel
+def _leap_of(fit: Any, residual: float) -> float:
+    """Return the distance from the forecast or from the last few values, whichever is less."""
+    return float(min(abs(residual), abs(residual - fit.bases[SUDDEN])))
 
 
 @kernel
@@ -143,6 +155,8 @@ def _limit(window: Window, fit: Any, forecast: Any, view: int, side: int, needs:
     tail, beyond = 2 * view + side, needs / window.rules.sensitivity - 1
     base = (1 - 2 * side) * fit.bases[view]
     limit = base + fit.thresholds[tail] + beyond * fit.units[tail]
+    if view == SINGLE and side == DOWN:
+        limit = min(limit, (beyond + 1) * forecast.collapse)
     zero = base if view == SUDDEN else 0.0  # from which a habit counts
     return float(max(limit, zero + _habit_of(forecast, view)) if limit > zero else limit)
 
@@ -168,7 +182,7 @@ def _range_in(
     fit: Any = series.fits[reading.track]
     forecast = forecast_for(series, reading.track, slot, value)
     needs = series.needs if reading.excess > series.needs else series.crowd
-    up = down = GROSS / window.rules.sensitivity if reading.is_gross else np.inf
+    up = down = series.gross_from if reading.is_gross else np.inf
     last = SHORT - 1 if view == SINGLE else view
     for one in range(view, last + 1):
         up = min(up, _limit(window, fit, forecast, one, UP, needs))

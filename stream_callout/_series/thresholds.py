@@ -22,7 +22,6 @@ _DOUBT = 6  # a scale is wider by this over the number of blocks
 _YOUTH, _YOUTH_DOUBT = 3 * DAY, 2.0  # in which a series' excesses start so much lower
 _LONG_OUT, _LONG_BLOCKS = 8, 4  # an incident is so many scales beyond the median block, so long
 _DEEP_OUT = 30  # or a fall of so many
-_COLLAPSE, _SELDOM = 0.9, 1.5  # a fall by this share is out, if so much deeper than the usual
 # Unruly noise comes in bursts or wanders. So it goes farther than its blocks show, and a change by
 # a small share of the value says little.
 _UNRULY_FROM, _UNRULY_WIDTH = 1.4, 0.4  # times how far Gaussian noise goes
@@ -42,6 +41,8 @@ _JUMP_SAMPLE = 256  # slots
 # the inverse of its usual jump.
 _GAUSSIAN_PEAK, _GAUSSIAN_OF_5, _GAUSSIAN_JUMPS = 0.85, 0.54, 1.2
 _LEAST_JUMP = 0.8  # of a Gaussian one: a smooth value is not unruly for one that is ordinary
+_LEFT = 1 / 3  # of the least share of its forecast that an amount has had at this hour
+_BUSY = 20  # times a small amount, which is its mean
 _HABIT_PARTS, _HABIT_DAYS = 48, 3  # half hours; and the days, on most of which a habit comes
 
 
@@ -53,6 +54,7 @@ def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
     for name, view, least in kinds:
         distances = np.fmax(views[2 * view], views[2 * view + 1])
         slots[name] = _habits_in(distances, slots["noise"], past.calendar, least)
+    slots["collapse"] = _collapses_in(past, slots["below"]) / slots["noise"]
     is_job = slots["lasting_habit"] > np.maximum(distances, _DEEP_OUT)
     views[2 * SHORT : STILL, is_job] = 0  # in a tail, it would hide its like at another hour
 
@@ -62,7 +64,7 @@ def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
     length = max(2, -(-len(known) // BLOCKS))
     maxima = np.fmax.reduceat(views, known[len(known) % length :: length], axis=1)
     jump = median(abs(views[2 * SUDDEN, known[:: len(known) // _JUMP_SAMPLE | 1]]))
-    thresholds, units, high = _tails_of(maxima, length, periods, past.records, size, jump)
+    thresholds, units = _tails_of(maxima, length, periods, past.records, size, jump)
     age = (past.tested.stop - known[0]) * series.width
     if series.per_day > 1 and age < _YOUTH:  # it may be on a cycle that is yet to show
         wanders = median(abs(views[2 * SHORT])) > 1
@@ -72,9 +74,6 @@ def calibrate(series: Series, past: Past, strays: float, known: Ints) -> None:
     for view in (SINGLE, SHORT, LONG):
         thresholds[2 * view : 2 * view + 2] += strays
     thresholds[2 * SHORT : STILL] += 1 / past.day  # the level of a slow series rests on few slots
-    for test in (2 * SHORT + DOWN, 2 * LONG + DOWN):
-        if past.small and _SELDOM * high[test] < _COLLAPSE * size < thresholds[test]:
-            thresholds[test] = _COLLAPSE * size
     series.fits["thresholds"], series.fits["units"] = thresholds, units
     excesses = 1 + (maxima - thresholds[:, None]) / units[:, None]
     series.fits["excesses"][0, -maxima.shape[1] :] = np.fmax.reduce(excesses[:STILL], initial=0)
@@ -92,8 +91,8 @@ def allow_for_crowd(series: Series) -> None:
 
 def _tails_of(
     maxima: SingleTable, length: int, periods: float, records: float, size: float, jump: float
-) -> tuple[Floats, Floats, Floats]:
-    """Return each test's threshold, its unit of excess, and what one block in ten reaches.
+) -> tuple[Floats, Floats]:
+    """Return each test's threshold and its unit of excess.
 
     This fits a Gumbel law to the `maxima` of blocks of `length` slots. A slot holds so many
     `records`, and lasts so many of the `periods` that a chance is given for. `size` and `jump`
@@ -114,7 +113,7 @@ def _tails_of(
     beyond = _SURPRISE + math.log((1 - _HIGH) / min(max(length * periods, 1), _SLOWEST))
     thresholds = high + beyond * scales
     thresholds[:STILL] *= (_UNRULY_SHARE * unruly * size / thresholds[:STILL]).clip(1, _UNRULY_MOST)
-    return thresholds, _SURPRISE * scales, high
+    return thresholds, _SURPRISE * scales
 
 
 def _without_incidents(maxima: SingleTable, least: Floats) -> Floats:
@@ -126,6 +125,24 @@ def _without_incidents(maxima: SingleTable, least: Floats) -> Floats:
     is_incident[:, _LONG_BLOCKS:] = in_a_row == _LONG_BLOCKS
     is_incident[DOWN::2] |= out[DOWN::2] > _DEEP_OUT
     return np.where(is_incident, np.nan, maxima)
+
+
+def _collapses_in(past: Past, expected: Floats) -> Floats:
+    """Return for each slot the fall that leaves little of an amount, if it never came at this hour.
+
+    An evening that comes early now and then must not excuse an outage at the morning's peak.
+    """
+    calendar, has_week = past.calendar, past.tested.stop >= 7 * past.day
+    if not (past.small and calendar and past.day > 1 and has_week):
+        return np.full(len(expected), np.inf)
+    firsts, part = calendar.parts(_HABIT_PARTS)
+    shares = np.where(expected > _BUSY * past.small, past.least / expected, np.nan)
+    lowest = np.fmin.reduceat(np.fmin.reduce(calendar.by_day(shares)), firsts)
+    nearby = -widened(-np.tile(lowest, 3), len(firsts) // 24)[len(firsts) : -len(firsts)]
+    left = calendar.by_slot(np.tile(_LEFT * nearby[part], calendar.days))
+    return np.where(
+        (expected > _BUSY * past.small) & (left > _LEFT**2), (1 - left) * expected, np.inf
+    )
 
 
 def _habits_in(distances: Floats, noise: Floats, calendar: Calendar | None, least: float) -> Floats:

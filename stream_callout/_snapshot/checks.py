@@ -9,12 +9,14 @@ from .._features.metrics import Metric
 from .._state.embedding import FARTHEST
 from .._state.events import (
     COLLECTIVE,
+    CYCLE,
     EXPLAINED_FEATURES,
     ITSELF,
     LATELY,
     NORMAL,
+    THIS_HOUR,
+    THIS_PHASE,
     THIS_WEEKDAY,
-    UNCHANGED,
 )
 from .._state.space import TAILS_SHAPE, Space
 from .._state.window import (
@@ -113,8 +115,9 @@ def _check_features(window: Window) -> None:
     require(told.shape == (2, EXPLAINED_FEATURES), "the last outliers are explained")
     used = told[told["share"] != 0]
     require(_within(used["feature"], 0, width - 1), "explanations name features")
-    require(_within(used["context"], LATELY, THIS_WEEKDAY), "they are those of a series")
-    require(_within(used["aspect"], ITSELF, UNCHANGED), "they say what is odd")
+    contexts = LATELY, THIS_HOUR, THIS_WEEKDAY, THIS_PHASE
+    require(np.isin(used["context"], contexts).all(), "they are those of a series")
+    require(_within(used["aspect"], ITSELF, CYCLE), "they say what is odd")
 
 
 def _check_ring(tree: Tree, window: Window) -> None:

@@ -6,7 +6,7 @@ from msgspec import Struct
 from .._series.clock import DAY, STEP_RANGE
 from .._series.fitting import fit
 from .._series.starting import new_series
-from .._state.series import NO_SERIES, PEAKS_SHAPE, ROUGHNESS, SUMMARY, Series
+from .._state.series import MOST_DELETED, NO_SERIES, PEAKS_SHAPE, ROUGHNESS, SUMMARY, Series
 from .._tree.invariants import require
 from .arrays import Fields, load_fields, save_fields
 
@@ -53,5 +53,6 @@ def load_series(saved: SavedSeries | None, features: int) -> Series:
         "and are sizes",
     )
     require(series.peaks.shape == PEAKS_SHAPE, "scores have their blocks")
+    require(len(series.deleted) == MOST_DELETED, "deletions have their room")
     fit(series)
     return series

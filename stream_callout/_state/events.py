@@ -15,8 +15,9 @@ NO_PATTERN, SPIKE, RUN, OFF_CYCLE, STUCK, SILENT = range(6)
 ALL_RECORDS, UNSEEN, NEARBY, RELATED, CATEGORY, LATELY, THIS_HOUR, THIS_WEEKDAY = range(8)
 # What surges. `expected` is then its usual share of the records, and `given_value` its share now.
 SURGING, EMPTY, COPIES = range(8, 11)
+THIS_PHASE = 11  # of a series' own period
 # What is odd, if the value itself is not.
-ITSELF, INCREASE, AVERAGE, AVERAGE_INCREASE, UNCHANGED = range(5)
+ITSELF, INCREASE, AVERAGE, AVERAGE_INCREASE, UNCHANGED, CYCLE = range(6)
 EXPLAINED_FEATURES = 3
 
 

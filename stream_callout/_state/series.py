@@ -9,6 +9,7 @@ from .._jit.bundle import (
     FINITE,
     Bundle,
     FloatBlocks,
+    Floats,
     FloatTable,
     SingleBlocks,
     SingleTable,
@@ -29,7 +30,8 @@ UP, DOWN = range(2)
 STILL = VIEWS * 2  # one more tail, after that of each view on each side
 TAILS = STILL + 1
 BLOCKS = 64  # that the tested part of a history is cut in, and the scores too
-PEAKS_SHAPE = BLOCKS, 3
+PEAKS_SHAPE = BLOCKS, 4
+MOST_DELETED = 64
 LARGEST = 1e37  # still fits in single precision
 
 # A feature's values as they come.
@@ -54,9 +56,13 @@ TRACK = record_type(
         "origin last"  # the history is kept from this origin, in single precision
     ),
 )
-# How a track has lately gone, record by record. All but `records` and `latest` are running means.
+# How a track has lately gone, record by record.
 COURSE = record_type(
-    real="records level drift shift error unrest usual_unrest",
+    real=(
+        "records level drift shift error unrest usual_unrest "  # running means, but for the first
+        "reached "  # how many deviations a fault has got from the forecast
+        "grew_from grows_until"  # when that began, and up to when it counts as growing
+    ),
     latest=3,
     sizes=6,  # of the views that `_series/scoring.py` joins
 )
@@ -69,7 +75,8 @@ FIT = record_type(
     ),
     real=(
         "least most "  # of the normal values, at any time of day
-        "floor ceiling"  # the natural limits
+        "floor ceiling "  # the natural limits
+        "period swing"  # in slots, or 0; and how far the value goes up and down in nearly each
     ),
     thresholds=TAILS,
     units=TAILS,  # how much beyond its threshold adds 1 to an excess
@@ -80,7 +87,10 @@ FIT = record_type(
 # What is foreseen of a track in one slot.
 FORECAST = record_type(
     real="expected below above",  # the last two are apart only where a job starts or ends
-    short="noise jump_habit lasting_habit",  # how far SUDDEN and SHORT keep going at this time
+    short=(
+        "noise jump_habit lasting_habit "  # how far SUDDEN and SHORT keep going at this time
+        "collapse"  # the deviations down to a small part of the expected value, if that is odd now
+    ),
 )
 # A feature of the record that is being judged.
 READING = record_type(
@@ -116,8 +126,11 @@ class Series(Bundle):
     tracks: Annotated[NDArray[np.void], TRACK, 1] = stored()
     history: SingleBlocks = stored(fill=np.nan, least=-2 * LARGEST, most=2 * LARGEST)  # by track
     courses: Annotated[NDArray[np.void], COURSE, 1] = stored()  # by track
+    deleted: Floats = stored(least=-FINITE, most=FINITE)  # times of records yet to leave it
+    deletions: int = stored(least=0, most=MOST_DELETED)  # how many of those count
+    unlearn_at: int = stored(least=-(2**60), most=2**61)  # the seq from which they may leave
     # The scores so far, in blocks of `block` records: the greatest of a record that failed a
-    # test, the greatest of any, and the last.
+    # test, the greatest of any, that one's seq, and the last.
     peaks: FloatTable = stored(least=0, most=FINITE)
     scored: int = stored(least=0, most=2**60)  # records in those, the unfinished block included
     block: int = stored(fill=4, least=1, most=2**40)
@@ -140,6 +153,7 @@ class Series(Bundle):
     next_courses: Annotated[NDArray[np.void], COURSE, 1]  # if the record at hand is learned
     score: float  # of that record, or NaN if it has no number to go by
     is_out: int  # set if one of its features fails a test, or is gross and no habit
+    gross_from: float  # the deviations from which a value is gross in the latest verdict
     needs: float  # the excess from which a feature counts in the latest verdict
 
 

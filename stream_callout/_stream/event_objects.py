@@ -24,6 +24,7 @@ from .._state.events import (
     CATEGORY,
     COLLECTIVE,
     COPIES,
+    CYCLE,
     EMPTY,
     GLOBAL,
     INCREASE,
@@ -34,6 +35,7 @@ from .._state.events import (
     RELATED,
     SURGING,
     THIS_HOUR,
+    THIS_PHASE,
     THIS_WEEKDAY,
     UNCHANGED,
     UNSEEN,
@@ -54,6 +56,7 @@ _CONTEXTS = {
     LATELY: "from recent values",
     THIS_HOUR: "at this hour",
     THIS_WEEKDAY: "at this time of the week",
+    THIS_PHASE: "at this point of its cycle",
 }
 _PLAIN = ALL_RECORDS, NEARBY  # the contexts of most reasons
 _SURGES = {SURGING: "in", EMPTY: "in", COPIES: "with its other numbers alike in"}
@@ -63,6 +66,7 @@ _ASPECTS = {
     AVERAGE: " (as its recent average)",
     AVERAGE_INCREASE: " (as its recent average increase in a step)",
     UNCHANGED: ", but it has stopped changing",
+    CYCLE: ", but that cycle has stopped",
 }
 # Several times as fast as `_make`, which matters where outliers are common.
 _as_event: Callable[[Any], EventRow] = partial(tuple.__new__, EventRow)

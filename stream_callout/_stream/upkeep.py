@@ -13,7 +13,6 @@ from .._jit.compiling import load_entries
 from .._judges import choice as judge
 from .._judges.whole_window import absorb_crowd, judge_all, rescore, review_groups
 from .._series.clock import FEWEST_TIMES
-from .._series.history import refit
 from .._series.starting import review_series
 from .._settings import SMALLEST_WINDOW, Settings
 from .._state.window import (
@@ -112,7 +111,7 @@ class Upkeep:
             elif window.seq >= window.pause_at:
                 self._keep_schedule()
             elif judge.is_fit_due(window):
-                refit(window)
+                judge.fit(window)
             elif lacks_nodes(window.tree):
                 add_nodes(window.tree)
             elif batch.done < len(batch.scores) and lacks_room_for_row(window, batch):
