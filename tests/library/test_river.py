@@ -57,7 +57,7 @@ def test_it_works_inside_a_filter(wrap):
 
 def test_progressive_validation_scores_shuttle_well():
     result = evaluate.progressive_val_score(
-        datasets.Shuttle().take(3000), CallOut(), metrics.RollingROCAUC(window_size=2500)
+        datasets.Shuttle().take(3000), CallOut(), metrics.ROCAUC()
     )
     assert result.get() > 0.95
 
