@@ -28,7 +28,7 @@ from .thresholds import allow_for_crowd, calibrate
 from .views import TRAIL_SHAPE, replay
 
 _TESTED_DAYS, TESTED_SLOTS = 16, 768  # rivals and thresholds rest on the longer of these
-GROWTH, FIT_DAYS = 1.0, 4  # a fit is due when the history has grown by the lesser of these
+GROWTH, FIT_DAYS = 0.5, 3  # a fit is due when the history has grown by the lesser of these
 _SMALL = 0.05  # of an amount's mean
 _OFTEN_STILL = 1 / 3  # of the slots: such a value has a grain, and cannot be called stuck
 _OFTEN_MOVES = 0.12  # of the blocks: rarer changes of a constant are incidents, and no grain

@@ -13,7 +13,7 @@ from .._state.space import WORD
 from .._state.window import Window
 from .clock import FEWEST_TIMES, LEAP, day_of, slot_at
 from .samples import number_in, value_of
-from .views import follow
+from .views import follow, forecast_at
 
 SILENT_STEPS = 5
 _SILENT_GAPS, _GAP_MEMORY = 3, 0.998  # times the longest recent gap that was no silence
@@ -42,7 +42,7 @@ def learn(window: Window, values: Floats, time: float, is_outlier: bool) -> None
             if not math.isnan(value):
                 add(series, track, slot, value)
                 follow(series, track, slot)
-                _note_return(series, track)
+                _note_return(series, track, slot)
             is_due |= _plan_fit(series, track, slot, is_outlier)
         series.slot = slot
     is_far_back = slot < series.slot - max(series.per_day, LEAP)
@@ -56,7 +56,7 @@ def _plan_fit(series: Series, track: int, slot: int, is_outlier: bool) -> bool:
     """Return whether a track is due. An outlier may be a new habit or level, and hastens that."""
     state: Any = series.tracks[track]
     if is_outlier and series.readings[state.feature]["excess"] > 1:
-        _note_growth(series, track)
+        _note_growth(series, track, slot)
         sooner = _SOONER * min(series.step / series.width, 1.0)
         state.due = min(state.due - sooner, slot + _WAIT * day_of(series))
     if series.fits[track]["position"] > 2 * series.fits[track]["known"] + FEWEST_TIMES:
@@ -65,21 +65,24 @@ def _plan_fit(series: Series, track: int, slot: int, is_outlier: bool) -> bool:
 
 
 @kernel
-def _note_return(series: Series, track: int) -> None:
-    if abs(series.fits[track]["statistics"][SHORT]) < series.courses[track]["reached"] / 2:
-        series.courses[track]["reached"] = 0
+def _note_return(series: Series, track: int, slot: int) -> None:
+    course: Any = series.courses[track]
+    away = abs(series.fits[track]["statistics"][SHORT])
+    if course.reached and away * forecast_at(series, track, slot).noise < course.reached / 2:
+        course.reached = 0
 
 
 @kernel
-def _note_growth(series: Series, track: int) -> None:
+def _note_growth(series: Series, track: int, slot: int) -> None:
     """It grows each time that it gets farther from its forecast by more than chance goes.
 
     It may then pause for as long as it has grown, up to a day. So a step does not count at all.
     """
     fit: Any = series.fits[track]
     course: Any = series.courses[track]
-    away = fit.statistics[SHORT]
-    if abs(away) > course.reached + fit.thresholds[2 * SHORT + (away < 0)]:
+    noise = forecast_at(series, track, slot).noise
+    away = noise * fit.statistics[SHORT]
+    if abs(away) > course.reached + noise * fit.thresholds[2 * SHORT + (away < 0)]:
         course.grew_from = course.grew_from if course.reached else series.time
         pause = max(day_of(series), SPANS[SHORT]) * series.width
         course.reached = abs(away)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit.bundle import Floats
-from .medians import bridged, quantiles
+from .medians import bridged, median, quantiles
 
-_FEWEST_CYCLES = 6  # so that a few incidents at like intervals make no cycle
+_FEWEST_CYCLES = 8  # so that a few incidents at like intervals make no cycle
 _SHORTEST = 2  # slots
 _FEWEST_SLOTS = 48
 _WILD = 0.01  # of the values are clipped on each side
@@ -38,7 +38,7 @@ def cycle_of(mean: Floats, most: Floats, tested: slice, day: int) -> Cycle | Non
     rows = np.interp(places, np.arange(len(values)), values)
     rows -= rows.mean(axis=1, keepdims=True)
     shape = quantiles(rows.T, 0.5)[0]
-    if not abs(rows - shape).sum() < (1 - _EXPLAINED) * abs(rows).sum():
+    if not abs(rows - shape).sum() < (1 - _EXPLAINED) * abs(rows - median(shape)).sum():
         return None
     tops = np.interp(places, np.arange(len(values)), bridged((most - mean)[tested]))
     phase = (np.arange(len(mean)) - tested.start - first) * (phases / period)

@@ -60,7 +60,7 @@ TRACK = record_type(
 COURSE = record_type(
     real=(
         "records level drift shift error unrest usual_unrest "  # running means, but for the first
-        "reached "  # how many deviations a fault has got from the forecast
+        "reached "  # how far a fault has got from the forecast
         "grew_from grows_until"  # when that began, and up to when it counts as growing
     ),
     latest=3,
