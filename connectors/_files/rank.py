@@ -17,6 +17,7 @@ from .._records.models.model import Model
 from .._records.models.outcome import Emission, Outcome, ScoredTable
 from .._records.settings import Settings
 from .._records.tables.extractor import Extractor, Tombstone
+from .._records.tables.increases import Increases
 from .._records.tables.table import Table
 from .._records.tables.whole_input import tables_by_model
 from .._report.incidents import Summary
@@ -41,7 +42,7 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
     """Print the ranking, write the outputs, and return the number of records rejected."""
     with start_run(job, settings, in_order=False) as run:
         extractor = Extractor(settings, run.source.fields)
-        tables = tables_by_model(_read(run, extractor))
+        tables = tables_by_model(_read(run, extractor, Increases({}, settings.most_series)))
         if len(tables) > settings.max_models:
             raise too_many_models(settings)
         run.load_kernels()
@@ -60,9 +61,9 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
     return run.rejected
 
 
-def _read(run: FileRun, extractor: Extractor) -> Iterator[Table | Tombstone]:
+def _read(run: FileRun, extractor: Extractor, increases: Increases) -> Iterator[Table | Tombstone]:
     for reading in run.readings():
-        steps = list(extractor.extract(reading.batch))
+        steps = list(increases.in_steps(extractor.extract(reading.batch)))
         run.announce(extractor.state.choice)
         rejections = [step for step in steps if isinstance(step, Rejection)]
         gaps = [step for step in steps if isinstance(step, Gap)]

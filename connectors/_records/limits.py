@@ -1,5 +1,10 @@
 """How large the input may be. Each limit is far above real use."""
 
+from typing import TypeVar
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
 MAX_RECORD_BYTES = 1024 * 1024
 MAX_DOCUMENT_BYTES = 64 * 1024 * 1024  # One JSON object around the records is held in memory.
 MAX_DEPTH = 32
@@ -9,6 +14,13 @@ MAX_CATEGORIES = 256  # That are found unasked.
 MAX_NAME_LENGTH = 1024
 MAX_TEXT_LENGTH = 65_536  # An edit distance takes time in the square of this.
 DEFAULT_MAX_MODELS = 10_000
+
+
+def remember(table: dict[Key, Value], key: Key, value: Value, limit: int) -> None:
+    """Put a value in a table that drops its oldest key to stay within a limit."""
+    table[key] = value
+    if len(table) > limit:
+        del table[next(iter(table))]
 
 
 def too_large(limit: int) -> str:

@@ -291,6 +291,8 @@ class Pipeline:
 
     def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
         model = self._models[name]
+        if model.may_be_quiet:
+            return
         if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
             with self._roster.guarding(name, cause, outcome):
                 self._roster.emit(name, model.fall_silent(now, cause), outcome)
@@ -304,7 +306,9 @@ class Pipeline:
         for name in names:
             if model := self._models.get(name):
                 with self._roster.guarding(name, tombstone.place, outcome):
-                    self._roster.emit(name, model.delete(tombstone.key, tombstone.place), outcome)
+                    key, cause = tombstone.key, tombstone.place
+                    emitted = model.end(cause) if tombstone.is_end else model.delete(key, cause)
+                    self._roster.emit(name, emitted, outcome)
 
     def _add_ongoing(self, outcome: Outcome) -> None:
         """Tell of the open incidents of each model that has had records."""

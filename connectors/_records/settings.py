@@ -64,6 +64,11 @@ class Settings(Struct, frozen=True):
         return next((flag for flag, value in flags.items() if value), None)
 
     @property
+    def most_series(self) -> int:
+        """Of how many series something is kept outside their models, which they may share."""
+        return max(self.max_models, DEFAULT_MAX_MODELS)
+
+    @property
     def named_categories(self) -> tuple[str, ...]:
         named = self.model.categories
         return tuple(map(str, named)) if isinstance(named, tuple) else ()

@@ -1,6 +1,7 @@
 """What a message holds once it is unwrapped: records, and what its envelope says of them."""
 
 from collections.abc import Iterable, Mapping
+from enum import Enum, auto
 from hashlib import blake2b
 from typing import Any, Literal
 
@@ -11,6 +12,14 @@ from ..settings import Settings
 from ..values.roles import Role
 
 Id = str | int | None
+
+
+class Kind(Enum):
+    """What a producer says of a point of a series. It outranks what the values suggest."""
+
+    TOTAL = auto()  # A count since some start. Its increase is judged.
+    DELTA = auto()  # A count since the last point. A quiet interval may send none.
+    END = auto()  # There is no value, and no further point is due.
 
 
 class Envelope(Struct, frozen=True):
@@ -53,6 +62,10 @@ class Entry(Struct):
         Of the vectors in the record, once it is flat.
     replaces
         Whether the record takes the place of the one with its key.
+    kind, since
+        What the producer says of a point, and when its total began, or 0 if it does not say.
+    scope
+        What tells the series from another of the same name.
     """
 
     record: Any
@@ -63,6 +76,9 @@ class Entry(Struct):
     action: Literal["insert", "delete", "truncate", "skip"] = "insert"
     lengths: dict[str, int] = {}
     replaces: bool = False
+    kind: Kind | None = None
+    since: float = 0.0
+    scope: str | None = None
 
     def guesses(self, settings: Settings) -> list[str]:
         if self.envelope is None:

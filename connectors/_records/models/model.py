@@ -14,7 +14,7 @@ from stream_callout import Incident, OutlierEvent, RecordError
 from stream_callout._events import Annotations, Changes
 from stream_callout._hosting import HostedAnnotator
 
-from ..decode.entry import Id, key_text
+from ..decode.entry import Id, Kind, key_text
 from ..errors import Rejection
 from ..settings import Settings
 from ..tables.table import Table
@@ -33,6 +33,7 @@ class SavedModel(Struct, frozen=True):
     ids: list[Id]
     upsert: bool = False
     traits: Traits = field(default_factory=Traits)
+    may_be_quiet: bool = False
 
 
 class Emitted(NamedTuple):
@@ -63,6 +64,8 @@ class Model:
     ----------
     changed_incidents
         Each with the place of the record that caused the change. The caller empties it.
+    may_be_quiet
+        Whether its producer has said that no record is due, so that it cannot fall silent.
     pause
         The longest recent wait for records, by the wall clock. It has no part in any output.
     """
@@ -73,6 +76,7 @@ class Model:
         self._origins = Origins()
         self.changed_incidents: list[tuple[Incident, int]] = []
         self.traits = Traits()
+        self.may_be_quiet = False
         self.pause, self._heard_at = 0.0, time.monotonic()
 
     @property
@@ -97,6 +101,8 @@ class Model:
         if len(self._origins.seqs) > self._most_origins:
             self._forget_untracked()
         self._upsert |= table.replaces
+        latest = table.points[rows[-1] if rows else -1] if table.points else None
+        self.may_be_quiet = latest is not None and latest.kind is Kind.DELTA
         before, self._heard_at = self._heard_at, time.monotonic()
         self.pause = max(_PAUSE_MEMORY * self.pause, self._heard_at - before)
         if len(table if rows is None else rows) <= _FEW_ROWS:
@@ -132,6 +138,12 @@ class Model:
         self.is_changed = True
         return self._traced(self.annotator.accept_silence(), self.places[-1])
 
+    def end(self, cause: int) -> list[Emitted]:
+        """Await no more records. All that was learned is kept, since the series may come back."""
+        self.is_changed = self.may_be_quiet = True
+        is_silent = self.annotator.silence >= 0
+        return self._traced(self.annotator.accept_silence(), cause) if is_silent else []
+
     def fall_silent(self, now: float, cause: int) -> list[Emitted]:
         self.is_changed = True
         return self._traced(self.annotator.fall_silent(now), cause)
@@ -149,13 +161,14 @@ class Model:
         self._forget_untracked()
         origins = self._origins
         columns = list(origins.seqs), origins.places.tolist(), list(origins.keys), list(origins.ids)
-        return SavedModel(self.annotator.to_bytes(), *columns, self._upsert, self.traits)
+        facts = self._upsert, self.traits, self.may_be_quiet
+        return SavedModel(self.annotator.to_bytes(), *columns, *facts)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(HostedAnnotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
         model._origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
-        model.traits, model.is_changed = saved.traits, False
+        model.traits, model.may_be_quiet, model.is_changed = saved.traits, saved.may_be_quiet, False
         return model
 
     def _learn_each(self, table: Table, rows: Sequence[int]) -> Iterator[Learned | Rejection]:

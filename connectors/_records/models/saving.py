@@ -35,6 +35,8 @@ class Saved(Struct, frozen=True):
             saved = msgspec.msgpack.decode(part, type=cls)
         else:
             saved = _from_format_1(msgspec.msgpack.decode(part, type=_Format1))
+        if saved.intake.fields and ("version" not in keys or saved.version < 4):
+            saved.intake.fields.is_former = True
         model = saved.settings.model
         if "version" in keys or model.cooldown != FORMER_COOLDOWN:
             return saved

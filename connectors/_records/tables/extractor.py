@@ -8,7 +8,7 @@ from msgspec import Struct
 from stream_callout import RecordError
 
 from ..decode import envelopes
-from ..decode.entry import Entry
+from ..decode.entry import Entry, Kind
 from ..decode.flat_json import Record, decode_json, decode_objects, flatten, flatten_alike
 from ..decode.typed_json import TypedReader
 from ..errors import Gap, Rejection
@@ -65,11 +65,18 @@ class Batch(Struct, frozen=True):
 
 
 class Tombstone(Struct, frozen=True):
-    """Deletes the records with a key. Without one, all those of a series."""
+    """Deletes the records with a key. Without one, all those of a series.
+
+    Attributes
+    ----------
+    is_end
+        Whether it only says that the series has ended, and deletes nothing.
+    """
 
     place: int
     key: bytes | None
     series: str | None = None
+    is_end: bool = False
 
 
 Step = Table | Tombstone | Rejection | Gap
@@ -199,7 +206,7 @@ class Extractor:
     ) -> list[Entry]:
         if self.state.is_first_release:
             return [envelopes.flat(Entry(message))]
-        entries = envelopes.unwrap(message, self._settings.fields)
+        entries = envelopes.unwrap(message, self._settings.fields, is_former=self.state.is_former)
         if keeps is None or len(entries) == 1:
             return entries
         return [entry for entry in entries if keeps(place, _asked_model(entry, self._settings))]
@@ -208,6 +215,7 @@ class Extractor:
         self, entry: Entry, place: int, key: bytes | None, timestamp: float | None
     ) -> Iterator[Step]:
         choice = self.state.choice
+        entry = self.state.identities.in_scope(entry, self._settings.most_series)
         if entry.replaces:
             key = key or entry.key
         if entry.action == "skip":
@@ -228,6 +236,9 @@ class Extractor:
                 yield from self._end_table(choice)
             yield from self._end_unless_like(replaces=entry.replaces)
             self._add(entry, (place, key, timestamp))
+            if entry.kind is Kind.END and self._settings.finds_series:
+                yield from self._end_table(self.state.choice)
+                yield Tombstone(place, None, entry.series, is_end=True)
 
     def _add(self, entry: Entry, origin: _Origin) -> None:
         if entry.envelope:

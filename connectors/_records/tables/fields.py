@@ -20,6 +20,7 @@ from ..values.numbers import are_packed, is_missing, to_number
 from ..values.roles import Role, is_id
 from ..values.zones import WallClock
 from .columns import Columns
+from .identities import Identities
 from .late_series import LateSeries
 from .table import Rows, model_name, tabulate
 
@@ -45,6 +46,8 @@ class FieldState(Struct):
         Whether the first records came in envelopes that name series, each with its own fields.
     is_first_release
         Whether the models were begun by a release that took each message as one plain record.
+    is_former
+        Whether they were begun in format 3 or earlier, and so get the records as they did then.
     is_unordered
         Whether a look ahead has shown that the records are far from the order of their times.
     """
@@ -59,6 +62,8 @@ class FieldState(Struct):
     is_unordered: bool = False
     clock: WallClock = field(default_factory=WallClock)
     texts: dict[str, list[str]] = {}
+    is_former: bool = False
+    identities: Identities = field(default_factory=Identities)
 
     @classmethod
     def surveyed(

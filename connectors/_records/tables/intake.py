@@ -13,6 +13,7 @@ from ..settings import Settings
 from .extractor import Batch, Extractor, Step, Tombstone
 from .fields import FieldState
 from .first_records import FirstRecords
+from .increases import Increases, Total
 from .intervals import Intervals, IntervalState, LaneOf
 from .table import Table
 from .watermarks import CaughtUp, Pace, Watermarks, WatermarkState
@@ -25,6 +26,7 @@ class IntakeState(Struct):
     held: list[Message] = []
     intervals: IntervalState = field(default_factory=IntervalState)
     watermarks: WatermarkState = field(default_factory=WatermarkState)
+    totals: dict[str, Total] = {}
 
 
 class SetAside(Struct, kw_only=True):
@@ -59,6 +61,7 @@ class Intake:
             else FirstRecords(settings, state.held)
         )
         self.watermarks = Watermarks(state.watermarks)
+        self._increases = Increases(state.totals, settings.most_series)
         self._intervals = None
         if pace := usual_pace(settings):
             if state.fields and state.fields.is_unordered and settings.lateness is None:
@@ -75,7 +78,9 @@ class Intake:
         intervals = self._intervals.state if self._intervals else IntervalState()
         if isinstance(self._reader, FirstRecords):
             return IntakeState(None, self._reader.held, intervals, self.watermarks.state)
-        return IntakeState(self._reader.state, [], intervals, self.watermarks.state)
+        return IntakeState(
+            self._reader.state, [], intervals, self.watermarks.state, self._increases.totals
+        )
 
     def waiting_places(self) -> set[int]:
         """Return the places of the records that no model has had yet."""
@@ -113,7 +118,7 @@ class Intake:
         aside.rejections[:] = map(first.completed, aside.rejections)  # The models' too.
 
     def _sorted_out(self, steps: Iterable[Step], aside: SetAside) -> Iterator[Table | Tombstone]:
-        for step in steps:
+        for step in self._increases.in_steps(steps):
             if isinstance(step, Rejection):
                 aside.rejections.append(step)
             elif isinstance(step, Gap):

@@ -47,6 +47,8 @@ class Table(Struct, frozen=True):
         Whether a record takes the place of the one with its key, whatever the settings.
     labels
         By field, each record's value of a category, or its word in a number's place, or None.
+    points
+        Each record's entry, if its producer has said what kind of point it is. Empty if none has.
     """
 
     columns: tuple[str, ...]
@@ -60,6 +62,7 @@ class Table(Struct, frozen=True):
     causes: list[int] = []
     replaces: bool = False
     labels: dict[str, list[object]] = {}
+    points: list[Entry | None] = []
 
     def __len__(self) -> int:
         return len(self.places)
@@ -81,6 +84,7 @@ class Table(Struct, frozen=True):
             part(self.causes),
             self.replaces,
             {name: part(cells) for name, cells in self.labels.items()},
+            part(self.points),
         )
 
     def row(self, row: int) -> object:
@@ -162,7 +166,11 @@ def tabulate(
             )
     origins = rows.places, rows.keys, ids, models, times, rows.records
     replaces = any(entry.replaces for entry in rows.entries.values())
-    table = Table(choice.features, values, *origins, replaces=replaces, labels=labels)
+    declared = {row: entry for row, entry in rows.entries.items() if entry.kind}
+    points = list(map(declared.get, range(len(times)))) if declared else []
+    table = Table(
+        choice.features, values, *origins, replaces=replaces, labels=labels, points=points
+    )
     problems = reader.problems
     if problems or empty:
         table = table.take([r for r in range(len(table)) if r not in problems and r not in empty])

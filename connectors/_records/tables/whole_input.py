@@ -22,6 +22,8 @@ def tables_by_model(steps: Iterable[Table | Tombstone]) -> dict[str, Table]:
                 own = rows[DEFAULT_MODEL if model is None else str(model)]
                 own[key if step.replaces and key else row] = row
             count += len(step)
+        elif step.is_end:
+            continue
         elif step.key is not None:
             for own in rows.values():
                 own.pop(step.key, None)

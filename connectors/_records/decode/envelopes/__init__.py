@@ -14,7 +14,18 @@ from ...limits import MAX_RECORD_BYTES
 from ...settings import FieldSettings
 from ..entry import Entry
 from ..flat_json import Record, decode_json, flatten
-from . import access_log, cloudwatch, connect, debezium, lists, logfmt, otlp, prometheus, telegraf
+from . import (
+    access_log,
+    cloudwatch,
+    connect,
+    debezium,
+    format_3,
+    lists,
+    logfmt,
+    otlp,
+    prometheus,
+    telegraf,
+)
 
 LINE_FORMATS = {
     "access-log": access_log.parse,
@@ -51,9 +62,10 @@ def decode(value: object) -> object:
         raise
 
 
-def unwrap(value: object, fields: FieldSettings) -> list[Entry]:
+def unwrap(value: object, fields: FieldSettings, *, is_former: bool = False) -> list[Entry]:
     """Return the records of a decoded message, each flat. Raises `RecordError`."""
-    return [flat(entry) for entry in _entries(value, fields)]
+    entries = _entries(value, fields)
+    return [flat(format_3.as_it_was(entry) if is_former else entry) for entry in entries]
 
 
 def flat(entry: Entry) -> Entry:

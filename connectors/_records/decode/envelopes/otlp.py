@@ -10,14 +10,21 @@ from msgspec import Struct, convert, field
 from stream_callout import RecordError
 
 from ...settings import FieldSettings
-from ..entry import Entry
+from ...values.numbers import to_number
+from ..entry import Entry, Kind
 from ..flat_json import Record
-from .points import by_time, metrics_envelope, series
+from .points import by_time, histogram, metrics_envelope, series
 
 MARKS = {"resourceMetrics", "resource_metrics"}
 
 _ENVELOPE = metrics_envelope("OTLP metrics")
 _NO_RECORDED_VALUE = 1
+_TEMPORALITIES: dict[int | str, Kind] = {
+    1: Kind.DELTA,
+    "AGGREGATION_TEMPORALITY_DELTA": Kind.DELTA,
+    2: Kind.TOTAL,
+    "AGGREGATION_TEMPORALITY_CUMULATIVE": Kind.TOTAL,
+}
 _FIRST_FIELD = re.compile(rb"\x0a([\x80-\xff]{0,4}[\x00-\x7f])")
 _SNAKE_JOINT = re.compile(r"_(.)")
 
@@ -36,6 +43,7 @@ class _Labelled(Struct, rename="camel"):
 
 
 class _Point(_Labelled):
+    start_time_unix_nano: Any = None
     time_unix_nano: Any = None
     as_double: Any = None
     as_int: Any = None
@@ -46,6 +54,8 @@ class _Point(_Labelled):
 
 class _Data(Struct, rename="camel"):
     data_points: list[_Point] = []
+    aggregation_temporality: int | str = 0
+    is_monotonic: bool = False
 
 
 class _Metric(Struct, rename="camel"):
@@ -57,7 +67,12 @@ class _Metric(Struct, rename="camel"):
     summary: _Data | None = None
 
 
+class _Library(Struct):
+    name: str = ""
+
+
 class _Scope(Struct):
+    scope: _Library = field(default_factory=_Library)
     metrics: list[_Metric] = []
 
 
@@ -102,23 +117,32 @@ def unwrap(message: Record, _: FieldSettings) -> list[Entry] | None:
         for owner in convert(message["resourceMetrics"], list[_Resource])
         for scope in owner.scope_metrics
         for metric in scope.metrics
-        for entry in _entries(metric, owner.resource.labels)
+        for entry in _entries(metric, scope.scope.name, owner.resource.labels)
     )
 
 
-def _entries(metric: _Metric, shared: Record) -> Iterator[Entry]:
+def _entries(metric: _Metric, scope: str, shared: Record) -> Iterator[Entry]:
     numbers = metric.gauge or metric.sum
     data = numbers or metric.histogram or metric.exponential_histogram or metric.summary
-    if data:
-        for point in data.data_points:
-            if numbers:
-                values = {"value": point.as_int if point.as_double is None else point.as_double}
-            else:
-                values = {"count": point.count, "sum": point.sum}
-            if point.flags & _NO_RECORDED_VALUE:
-                values = dict.fromkeys(values)
-            labels = shared | point.labels
-            yield from series(_ENVELOPE, metric.name, labels, [(point.time_unix_nano, values)])
+    if not data:
+        return
+    for point in data.data_points:
+        number = point.as_int if point.as_double is None else point.as_double
+        values = {"value": number} if numbers else histogram(point.count, point.sum)
+        kind = _kind(metric, data)
+        if point.flags & _NO_RECORDED_VALUE:
+            values, kind = dict.fromkeys(values), Kind.END
+        values |= {"scope": scope} if scope else {}
+        points = [(point.time_unix_nano, values)]
+        [entry] = series(_ENVELOPE, metric.name, shared | point.labels, points, kind)
+        entry.since, entry.scope = (to_number(point.start_time_unix_nano or 0) or 0) / 1e9, scope
+        yield entry
+
+
+def _kind(metric: _Metric, data: _Data) -> Kind | None:
+    """A running sum that may fall, such as the length of a queue, is a level like a gauge's."""
+    kind = Kind.TOTAL if metric.summary else _TEMPORALITIES.get(data.aggregation_temporality)
+    return None if metric.sum and kind is Kind.TOTAL and not data.is_monotonic else kind
 
 
 def _in_camel_case(value: Any) -> Any:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 
+from ...values.numbers import to_number
 from ...values.roles import Role
 from ...values.times import to_seconds
-from ..entry import Entry, Envelope, series_name
+from ..entry import Entry, Envelope, Kind, series_name
 
-_ROLES = {"metric": Role.MODEL, "labels": Role.MODEL, "time": Role.TIME, "": Role.FEATURE}
+_ROLES = dict.fromkeys(("metric", "scope", "labels"), Role.MODEL)
+_ROLES |= {"time": Role.TIME, "": Role.FEATURE}
 
 Point = tuple[object, Mapping[str, object]]  # A time, and the values at that time by name.
 
@@ -17,11 +19,22 @@ def metrics_envelope(what: str) -> Envelope:
 
 
 def series(
-    envelope: Envelope, metric: str, labels: Mapping[str, object], points: Iterable[Point]
+    envelope: Envelope,
+    metric: str,
+    labels: Mapping[str, object],
+    points: Iterable[Point],
+    kind: Kind | None = None,
 ) -> list[Entry]:
     name = series_name(metric, sorted(labels.items())) or None
     shared = {"metric": metric, **{f"labels.{label}": value for label, value in labels.items()}}
-    return [Entry({"time": time, **shared, **values}, envelope, name) for time, values in points]
+    return [Entry({"time": t, **shared, **own}, envelope, name, kind=kind) for t, own in points]
+
+
+def histogram(count: object, sum_: object) -> dict[str, object]:
+    """Slower requests show in the mean, while the count and the sum also move with the traffic."""
+    size, total = to_number(count), to_number(sum_)
+    mean = total / size if size and total is not None else math.nan
+    return {"count": count, "sum": sum_, "mean": None if math.isnan(mean) else mean}
 
 
 def by_time(entries: Iterable[Entry]) -> list[Entry]:

@@ -1,5 +1,6 @@
 """Replies of Prometheus's `query` and `query_range`."""
 
+import re
 from typing import Any
 
 from msgspec import Struct, convert
@@ -8,13 +9,14 @@ from stream_callout import RecordError
 
 from ...errors import quote
 from ...settings import FieldSettings
-from ..entry import Entry
+from ..entry import Entry, Kind
 from ..flat_json import Record
-from .points import by_time, metrics_envelope, series
+from .points import by_time, histogram, metrics_envelope, series
 
 MARKS = {"data", "resultType", "errorType"}
 
 _ENVELOPE = metrics_envelope("a reply of Prometheus")
+_METRIC_NAME = re.compile(r"[\w.]+")  # With a colon it is a recording rule's, and may be a rate.
 
 
 class _Series(Struct):
@@ -39,8 +41,10 @@ def _entries(one: _Series) -> list[Entry]:
     samples = one.values if one.value is None else [one.value]
     histograms = one.histograms if one.histogram is None else [one.histogram]
     points = [(time, {"value": _finite(value)}) for time, value in samples]
-    points += [(time, {"count": h.get("count"), "sum": h.get("sum")}) for time, h in histograms]
-    return series(_ENVELOPE, one.metric.pop("__name__", ""), one.metric, points)
+    points += [(time, histogram(h.get("count"), h.get("sum"))) for time, h in histograms]
+    name = one.metric.pop("__name__", "")  # A function such as `rate` drops it.
+    is_total = _METRIC_NAME.fullmatch(name) and (histograms or name.endswith("_total"))
+    return series(_ENVELOPE, name, one.metric, points, Kind.TOTAL if is_total else None)
 
 
 def _finite(value: object) -> object:
