@@ -13,9 +13,8 @@ import msgspec
 from stream_callout import SnapshotError
 from stream_callout._hosting import Bands
 
-from .decode.entry import key_text
 from .errors import Rejection
-from .models.events import Source
+from .models.events import KafkaSource, Source
 from .models.failures import failure_reason
 from .models.heartbeat import Heartbeats, HeartbeatState
 from .models.model import Model, SavedModel
@@ -64,7 +63,7 @@ class Pipeline:
         self._locate = locate
         self._name = name
         self._on_bands = on_bands
-        self._intake = Intake(settings, IntakeState(fields), self._lane_of)
+        self._intake = self._new_intake(settings, IntakeState(fields))
         self._roster = Roster(self._new_model, self._sourcing)
         self._models = self._roster.models
         self._heartbeats = Heartbeats(HeartbeatState())
@@ -151,7 +150,7 @@ class Pipeline:
                 raise incompatible(self.settings, settings) from None
             for model, annotator in zip(self._models.values(), annotators, strict=True):
                 model.adopt(annotator)
-        self.settings, self._intake = settings, Intake(settings, state, self._lane_of)
+        self.settings, self._intake = settings, self._new_intake(settings, state)
 
     def save(self) -> Iterator[bytes]:
         """Yield the state in parts, one a model, so that it is never in memory twice."""
@@ -192,7 +191,7 @@ class Pipeline:
         try:
             saved = Saved.decode(next(parts, b""))
             pipeline = cls(saved.settings, locate, name)
-            pipeline._intake = Intake(saved.settings, saved.intake, pipeline._lane_of)
+            pipeline._intake = pipeline._new_intake(saved.settings, saved.intake)
             pipeline._heartbeats = Heartbeats(saved.watch)
             for part in parts:
                 model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
@@ -200,6 +199,13 @@ class Pipeline:
         except msgspec.DecodeError as error:
             raise SnapshotError(f"the saved state is malformed: {error}") from None
         return pipeline
+
+    def _new_intake(self, settings: Settings, state: IntakeState) -> Intake:
+        return Intake(settings, state, self._lane_of, self._topic_of)
+
+    def _topic_of(self, place: int) -> str | None:
+        source = self._locate(place)
+        return source.topic if isinstance(source, KafkaSource) else None
 
     def _lane_of(self, place: int) -> str:
         return self._locate(place).lane if self.watermarks.state.has_lanes else ONLY_LANE
@@ -298,16 +304,15 @@ class Pipeline:
                 self._roster.emit(name, model.fall_silent(now, cause), outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
-        names: Iterable[str] = self._models
-        if self.settings.model_per_key and tombstone.key is not None:
-            names = [key_text(tombstone.key)]
-        elif self.settings.finds_series and tombstone.series:
-            names = [tombstone.series]
-        for name in names:
+        cause = tombstone.place if tombstone.cause is None else tombstone.cause
+        outcome.has_truncate |= tombstone.key is None and not tombstone.is_end
+        for name in self._models if tombstone.series is None else [tombstone.series]:
             if model := self._models.get(name):
-                with self._roster.guarding(name, tombstone.place, outcome):
-                    key, cause = tombstone.key, tombstone.place
-                    emitted = model.end(cause) if tombstone.is_end else model.delete(key, cause)
+                with self._roster.guarding(name, cause, outcome):
+                    if tombstone.is_end:
+                        emitted = model.end(cause)
+                    else:
+                        emitted = model.delete(tombstone.key, cause, tombstone.prefix)
                     self._roster.emit(name, emitted, outcome)
 
     def _add_ongoing(self, outcome: Outcome) -> None:

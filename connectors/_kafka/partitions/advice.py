@@ -44,6 +44,12 @@ class Advice:
         if outcome.evicted and partition not in self._evicting:
             self._evicting.add(partition)
             log.warning("%s: at --max-models; dropping the least recently used", partition)
+        if outcome.has_truncate and not self._settings.repartition:
+            log.warning(
+                "%s: a truncate has cleared the rows of this partition only;"
+                " to clear those of all, use --repartition",
+                partition,
+            )
         self._watch_rejections(partition, outcome)
         if outcome.scored and partition not in self._checked:
             self._checked.add(partition)

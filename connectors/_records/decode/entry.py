@@ -46,6 +46,13 @@ class Envelope(Struct, frozen=True):
         return self.roles.get(name)
 
 
+class GuessedKey(Struct, frozen=True):
+    """A row's checksum, and whether the change says that the row is new."""
+
+    checksum: int
+    is_new: bool
+
+
 class Entry(Struct):
     """One record of a message.
 
@@ -54,7 +61,8 @@ class Entry(Struct):
     series
         The name of the record's model, where the envelope gives one.
     id, key
-        A database row's own id, and the same made unique, for a message that has no key.
+        A database row's own id, and its table and primary key, for a message that has no key.
+        The key of a truncate is how those of its table begin.
     action
         `delete` removes the record with this key, `truncate` all of this series, and `skip`
         stands for a message that is in order but holds no record.
@@ -62,6 +70,8 @@ class Entry(Struct):
         Of the vectors in the record, once it is flat.
     replaces
         Whether the record takes the place of the one with its key.
+    guessed_key
+        What can refute the key, where only a column's name speaks for it.
     kind, since
         What the producer says of a point, and when its total began, or 0 if it does not say.
     scope
@@ -76,6 +86,7 @@ class Entry(Struct):
     action: Literal["insert", "delete", "truncate", "skip"] = "insert"
     lengths: dict[str, int] = {}
     replaces: bool = False
+    guessed_key: GuessedKey | None = None
     kind: Kind | None = None
     since: float = 0.0
     scope: str | None = None
@@ -93,15 +104,15 @@ def series_name(metric: str | None, labels: Iterable[tuple[str, object]]) -> str
 
     Different series get different names, however long they are.
     """
-    pairs = [f"{_escaped(label)}={_escaped(value)}" for label, value in labels]
-    name = ",".join([_escaped(metric), *pairs] if metric else pairs)
+    pairs = [f"{escaped(label)}={escaped(value)}" for label, value in labels]
+    name = ",".join([escaped(metric), *pairs] if metric else pairs)
     if len(name) <= MAX_NAME_LENGTH:
         return name
     digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
     return f"{name[: MAX_NAME_LENGTH - len(digest) - 3]}...{digest}"
 
 
-def _escaped(text: object) -> str:
+def escaped(text: object) -> str:
     return str(text).replace("\\", "\\\\").replace(",", "\\,").replace("=", "\\=")
 
 

@@ -115,9 +115,11 @@ class Model:
         judged = table.take(range(len(annotations.scores)))
         return self._learned(judged, first, annotations) if judged else None
 
-    def delete(self, key: bytes | None, cause: int) -> list[Emitted]:
-        """Delete the records that came with a key, or without one all."""
-        keys = [key] if key is not None else list(dict.fromkeys(self._tracked_keys()))
+    def delete(self, key: bytes | None, cause: int, prefix: bytes = b"") -> list[Emitted]:
+        """Delete the records that came with a key. Without one, all but those of another prefix."""
+        keys = [key]
+        if key is None:
+            keys = [k for k in dict.fromkeys(self._tracked_keys()) if not k or k.startswith(prefix)]
         handles = [handle for each in keys for handle in self._handles(each)]
         self.is_changed |= bool(handles)
         return [e for handle in handles for e in self._traced(self.annotator.delete(handle), cause)]

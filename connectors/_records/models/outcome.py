@@ -53,6 +53,8 @@ class Outcome(SetAside):
         What the models took: records, or under `--every` intervals.
     evicted
         How many models were dropped to stay under `max_models`.
+    has_truncate
+        Whether a table's rows were all deleted.
     notices
         Lines for the user on what was guessed, and on the fields in use if they have changed.
     news
@@ -62,6 +64,7 @@ class Outcome(SetAside):
     emissions: list[Emission] = field(default_factory=list)
     scored: list[ScoredTable] = field(default_factory=list)
     evicted: int = 0
+    has_truncate: bool = False
     notices: list[str] = field(default_factory=list)
     news: list[IncidentNews] = field(default_factory=list)
 

@@ -12,7 +12,7 @@ from ..schema.choice import Choice
 from ..settings import ONE_MODEL, FieldSettings, Settings
 from ..tables.fields import FieldState
 from ..tables.intake import IntakeState
-from ..values.names import covers, find, is_named, is_wanted
+from ..values.names import covers, find, is_named, is_wanted, split
 from ..values.roles import Role
 from ..values.times import IN_UTC
 from .heartbeat import HeartbeatState
@@ -99,11 +99,11 @@ def _identity(settings: Settings, fields: FieldState) -> tuple[object, ...]:
 
 def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice | None:
     """Return the choice under other options, if they select its features and its time."""
-    roles = dict(choice.roles)
+    roles, ids = dict(choice.roles), split(now.id_field, choice.roles)
 
     for name, role in choice.roles.items():
         was, is_ = is_wanted(name, before), is_wanted(name, now)
-        if role is Role.FEATURE and not (is_ and name != now.id_field):
+        if role is Role.FEATURE and not (is_ and name not in ids):
             return None
         is_asked = now.features != before.features and find(name, now.features)
         if role not in (Role.FEATURE, Role.CATEGORY) and (
@@ -114,14 +114,15 @@ def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice 
             roles[name] = Role.EXCLUDED
     if now.time_field != before.time_field and not _is_the_time(now.time_field, choice):
         return None
-    id_field, spelling = choice.id_field, {}
-    if now.id_field != before.id_field and now.id_field:
-        id_field = find(now.id_field, roles)
+    spelling = {}
+    if now.id_field != before.id_field and ids:
+        parts = ids if len(ids) > 1 else ()
+        choice = structs.replace(choice, id_field=find(ids[0], roles), id_parts=parts)
     if now.time_format != before.time_format:
         spelling["time_format"] = None if now.time_format == IN_UTC else now.time_format
     if now.decimal != before.decimal:
         spelling["decimal"] = now.decimal or "."
-    return structs.replace(choice, roles=roles, id_field=id_field, **spelling)
+    return structs.replace(choice, roles=roles, **spelling)
 
 
 def _with_categories(choice: Choice, settings: Settings) -> Choice | None:

@@ -28,6 +28,8 @@ class Choice(Struct, frozen=True):
 
     Attributes
     ----------
+    id_parts
+        The fields of an id that is spread over several. The first is `id_field`.
     time_parts
         The field for each part of a time that is spread over several. The first is `time_field`.
     timezone
@@ -46,6 +48,7 @@ class Choice(Struct, frozen=True):
     features: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
     id_field: str | None = None
+    id_parts: tuple[str, ...] = ()
     time_field: str | None = None
     time_parts: dict[str, str] = {}
     model_fields: tuple[str, ...] = ()
@@ -72,8 +75,8 @@ class Choice(Struct, frozen=True):
 
     @property
     def used(self) -> set[str | None]:
-        special = self.id_field, self.time_field, *self.time_parts.values(), *self.model_fields
-        return {*self.features, *self.categories, *special, None}
+        parts = *self.id_parts, *self.time_parts.values(), *self.model_fields
+        return {*self.features, *self.categories, self.id_field, self.time_field, *parts, None}
 
     def having(self, *wanted: Role) -> list[str]:
         return [name for name, role in self.roles.items() if role in wanted]
@@ -85,9 +88,10 @@ class Choice(Struct, frozen=True):
         fields = settings.fields
         names = self.roles.keys() | columns.keys()
         model_fields, time_fields = split(fields.model_per, names), split(fields.time_field, names)
+        id_fields = split(fields.id_field, names)
         found = {
             name: self._asked_category(name, values, settings)
-            or _asked_role(name, fields, model_fields, time_fields)
+            or _asked_role(name, fields, model_fields, id_fields, time_fields)
             or self._recognise(name, values, settings, hints.get(name))
             for name, values in columns.items()
         }
@@ -102,13 +106,14 @@ class Choice(Struct, frozen=True):
             raise RecordError(f"a field's name is longer than the limit of {MAX_NAME_LENGTH:,}")
         times = [name for name, role in known.items() if role is Role.TIME]
         time_field = find(time_fields[0], known) if time_fields else _best(times, roles.TIME_NAMES)
-        id_field = find(fields.id_field, known) if fields.id_field else _best_id(known)
+        id_field = find(id_fields[0], known) if id_fields else _best_id(known)
         return structs.replace(
             self,
             roles=known,
             features=_features(known, settings),
             categories=_categories(known),
             id_field=self.id_field or id_field,
+            id_parts=id_fields if len(id_fields) > 1 else self.id_parts,
             time_field=self.time_field or time_field,
             time_parts=_parts(time_fields) or self.time_parts,
             model_fields=model_fields or self.model_fields,
@@ -138,7 +143,7 @@ class Choice(Struct, frozen=True):
         """Say in one line what is used and what is left out."""
         special = {
             "time": " + ".join(self.time_parts.values()) or self.time_field,
-            "id": self.id_field,
+            "id": " + ".join(self.id_parts) or self.id_field,
             "a model per": ", ".join(self.model_fields) or None,
         }
         used = self.used
@@ -183,17 +188,21 @@ class Choice(Struct, frozen=True):
 
 
 def _asked_role(
-    name: str, fields: FieldSettings, model_fields: Sequence[str], time_fields: Sequence[str]
+    name: str,
+    fields: FieldSettings,
+    model_fields: Sequence[str],
+    id_fields: Sequence[str],
+    time_fields: Sequence[str],
 ) -> Role | None:
     for role, names in (
         (Role.EXCLUDED, fields.exclude),
         (Role.FEATURE, [asked for asked in fields.features if fold(asked) == fold(name)]),
         (Role.MODEL, model_fields),
-        (Role.ID, [fields.id_field]),
+        (Role.ID, id_fields),
         (Role.TIME, time_fields),
         (Role.FEATURE, fields.features),
     ):
-        if any(asked and covers(asked, name) for asked in names):
+        if is_named(name, names):
             return role
     return None
 

@@ -138,10 +138,10 @@ def _sets_the_level(groups: Codes, values: Times) -> bool:
 def _candidates(choice: Choice, records: Sequence[Record], settings: Settings) -> dict[str, Codes]:
     """Return the columns of a few recurring values, the likeliest first."""
     may_spare_a_feature = len(choice.features) > 1 and not settings.fields.features
-    found = {}
+    found, ids = {}, (choice.id_field, *choice.id_parts)
     for name, role in choice.roles.items():
         is_number = role in (Role.FEATURE, Role.COUNTER) and may_spare_a_feature
-        is_spare = role is Role.UNUSED or (role in _NAMING_ROLES and name != choice.id_field)
+        is_spare = role is Role.UNUSED or (role in _NAMING_ROLES and name not in ids)
         if not (is_number or is_spare) or _CYCLE_WORDS.intersection(words(name)):
             continue
         seen: dict[str, int] = {}

@@ -14,7 +14,7 @@ from ..decode.entry import Entry
 from ..decode.envelopes.lists import holds_objects
 from ..errors import quote
 from ..settings import FieldSettings, Settings
-from ..values.names import listed, plain
+from ..values.names import covers, listed, plain
 from ..values.numbers import are_packed, is_missing, to_number
 from ..values.quantities import shared_unit
 from ..values.roles import Role, has_time_name, is_id, names_an_entity, names_the_record
@@ -94,7 +94,8 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     choice = _with_the_time(empty, columns, settings, hints)
     for entry in first:
         choice = choice.guessing(*entry.guesses(settings))
-    if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
+    seen = names_in(sample)
+    if absent := [f for f in sorted(choice.model_fields) if not any(covers(f, n) for n in seen)]:
         choice = choice.guessing(f"no record has {listed(absent)} so far; see --model-per")
     if settings.every:
         choice = choice.guessing("each interval is judged by its count and its features' means")
@@ -125,7 +126,7 @@ def repeating_names(sample: Sequence[Entry], choice: Choice) -> list[str]:
     return [
         name
         for name in choice.having(Role.TEXT, Role.REFERENCE, Role.ID)
-        if name != choice.id_field
+        if name not in (choice.id_field, *choice.id_parts)
         and (choice.roles[name] is Role.TEXT or not names_the_record(name))
         if names_an_entity(name) or (choice.roles[name] is not Role.ID and repeats(name))
     ]

@@ -11,7 +11,7 @@ from ..decode import envelopes
 from ..decode.entry import Entry, Kind
 from ..decode.flat_json import Record, decode_json, decode_objects, flatten, flatten_alike
 from ..decode.typed_json import TypedReader
-from ..errors import Gap, Rejection
+from ..errors import Gap, Rejection, quote
 from ..schema.choice import Choice
 from ..settings import Settings
 from ..values.names import split
@@ -69,6 +69,10 @@ class Tombstone(Struct, frozen=True):
 
     Attributes
     ----------
+    prefix
+        Without a key, those records stay whose keys do not begin with this.
+    cause
+        The place of the message that it had to wait for.
     is_end
         Whether it only says that the series has ended, and deletes nothing.
     """
@@ -76,6 +80,8 @@ class Tombstone(Struct, frozen=True):
     place: int
     key: bytes | None
     series: str | None = None
+    prefix: bytes = b""
+    cause: int | None = None
     is_end: bool = False
 
 
@@ -97,6 +103,13 @@ def model_names(settings: Settings, value: object, key: bytes | None) -> set[str
     if any(entry.action in ("delete", "truncate") for entry in entries):
         return set()
     return {_asked_model(entry, settings) for entry in entries}
+
+
+def _without_a_key(table: str | None) -> str:
+    return (
+        f"the key of {quote(table) if table else 'the rows'} is unknown, so no row replaces"
+        " another; name its columns with --id-field A,B"
+    )
 
 
 def _asked_model(entry: Entry, settings: Settings) -> str:
@@ -214,17 +227,20 @@ class Extractor:
     def _take(
         self, entry: Entry, place: int, key: bytes | None, timestamp: float | None
     ) -> Iterator[Step]:
-        choice = self.state.choice
         entry = self.state.identities.in_scope(entry, self._settings.most_series)
-        if entry.replaces:
-            key = key or entry.key
+        if not key and (entry.replaces or entry.action == "truncate"):
+            key = self.state.identities.key_of(entry)
+            if key is None:
+                self.state.choice = self.state.choice.guessing(_without_a_key(entry.series))
+        choice = self.state.choice
         if entry.action == "skip":
             yield Gap(place)
         elif entry.action == "delete" and key is None:
-            yield Rejection(place, "the deleted row has no id; see --id-field", entry.record)
+            yield Rejection(place, "the deleted row's key is unknown; see --id-field", entry.record)
         elif entry.action != "insert":
             yield from self._end_table(choice)
-            yield Tombstone(place, key if entry.action == "delete" else None, entry.series)
+            own = key if entry.action == "delete" else None
+            yield Tombstone(place, own, entry.series, prefix=entry.key or b"")
         else:
             try:
                 self._learner.study(entry, timestamp)
@@ -236,7 +252,7 @@ class Extractor:
                 yield from self._end_table(choice)
             yield from self._end_unless_like(replaces=entry.replaces)
             self._add(entry, (place, key, timestamp))
-            if entry.kind is Kind.END and self._settings.finds_series:
+            if entry.kind is Kind.END and entry.series and self._settings.finds_series:
                 yield from self._end_table(self.state.choice)
                 yield Tombstone(place, None, entry.series, is_end=True)
 

@@ -142,7 +142,7 @@ class FirstRecords:
             if isinstance(step, Table):
                 yield structs.replace(step, causes=[cause] * len(step))
             elif isinstance(step, Tombstone):
-                yield structs.replace(step, place=cause)
+                yield structs.replace(step, cause=cause)
             elif step.place not in self._told:
                 yield step if isinstance(step, Gap) else self.completed(step)
 

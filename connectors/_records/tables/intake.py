@@ -51,10 +51,21 @@ def usual_pace(settings: Settings) -> Pace | None:
 
 
 class Intake:
-    """Yields tables and tombstones in order, and notes all else in the aside."""
+    """Yields tables and tombstones in order, and notes all else in the aside.
 
-    def __init__(self, settings: Settings, state: IntakeState, lane_of: LaneOf) -> None:
+    `topic_of` gives the topic of a place, or None if it is not in Kafka.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        state: IntakeState,
+        lane_of: LaneOf,
+        topic_of: Callable[[int], str | None],
+    ) -> None:
         self._settings = settings
+        self._topic_of = topic_of
+        self._is_former = bool(state.fields and state.fields.is_former)
         self._reader: Extractor | FirstRecords = (
             Extractor(settings, state.fields)
             if state.fields
@@ -124,7 +135,7 @@ class Intake:
             elif isinstance(step, Gap):
                 aside.skipped.append(step)
             elif isinstance(step, Tombstone):
-                yield step
+                yield self._aimed(step)
             else:
                 yield from self._for_models(step, aside)
 
@@ -132,10 +143,39 @@ class Intake:
         if self._settings.model_per_key:
             names: dict[bytes | None, Id] = {key: key_text(key) for key in set(table.keys) if key}
             table = structs.replace(table, models=list(map(names.get, table.keys)))
+        if self._has_topics and any(table.keys):
+            table = self._with_topics(table)
         if intervals := self._intervals:
             yield from self._counted(intervals, partial(intervals.add, table), aside)
         else:
             yield table
+
+    @property
+    def _has_topics(self) -> bool:
+        """Whether records of several topics meet here, so that a key alone says too little."""
+        return self.watermarks.state.has_lanes and not self._is_former
+
+    def _prefix(self, place: int) -> bytes:
+        return f"{self._topic_of(place)}/".encode() if self._has_topics else b""
+
+    def _with_topics(self, table: Table) -> Table:
+        """Where a record's key is its id, that stays the message's own."""
+        ids, pairs = table.ids, zip(table.keys, table.places, strict=True)
+        if self._settings.upsert or table.replaces:
+            own = zip(ids, table.keys, strict=True)
+            ids = [key_text(key) if id_ is None and key else id_ for id_, key in own]
+        keys = [key and self._prefix(place) + key for key, place in pairs]
+        return structs.replace(table, keys=keys, ids=ids)
+
+    def _aimed(self, tombstone: Tombstone) -> Tombstone:
+        """Return it with its key as the models know it, and as its series the only one to ask."""
+        key, series = tombstone.key, tombstone.series if self._settings.finds_series else None
+        if self._settings.model_per_key and key is not None:
+            series = key_text(key)
+        is_in_kafka = self._topic_of(tombstone.place) is not None
+        prefix = self._prefix(tombstone.place) if is_in_kafka else tombstone.prefix
+        key = key and self._prefix(tombstone.place) + key
+        return structs.replace(tombstone, key=key, series=series, prefix=prefix)
 
     def _counted(
         self, intervals: Intervals, act: Callable[[], Iterator[Table | Rejection]], aside: SetAside

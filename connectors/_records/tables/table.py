@@ -15,6 +15,7 @@ from ..decode.typed_json import Undecoded
 from ..errors import Gap, Rejection, quote
 from ..schema.choice import Choice
 from ..settings import Settings
+from ..values.names import covers, is_named
 from ..values.roles import Role
 from ..values.zones import WallClock
 from .columns import Columns, as_name
@@ -149,7 +150,8 @@ def tabulate(
     labels, empty = reader.labels(), set()
     if not (is_text or settings.every):
         empty = _check_gaps(values, labels, rows, reader, settings)
-    ids, models = reader.names(choice.id_field), _models(reader, choice.model_fields)
+    ids = _names(reader, choice.id_parts) if choice.id_parts else reader.names(choice.id_field)
+    models = _models(rows.records, reader)
     for row, entry in rows.entries.items():
         if ids[row] is None:
             ids[row] = as_name(entry.id)
@@ -187,7 +189,13 @@ def read_times(records: Sequence[Record], choice: Choice) -> NDArray[np.float64]
 
 
 def model_name(record: Record, fields: Sequence[str]) -> str | None:
-    return _name_of(fields, [as_name(record.get(field)) for field in fields])
+    """The name of an object stands for the fields that this record has in it."""
+    if all(field in record for field in fields):
+        return _name_of(fields, [as_name(record[field]) for field in fields])
+    inside = {f: sorted(n for n in record if covers(f, n)) for f in fields if f not in record}
+    names = [name for field in fields for name in inside.get(field, [field])]
+    pairs = [(name, value) for name in names if (value := as_name(record[name])) is not None]
+    return series_name(None, pairs) or None
 
 
 def _name_of(fields: Sequence[str], values: Sequence[Id]) -> str | None:
@@ -197,7 +205,16 @@ def _name_of(fields: Sequence[str], values: Sequence[Id]) -> str | None:
     return series_name(None, pairs) or None
 
 
-def _models(reader: Columns, fields: Sequence[str]) -> list[Id]:
+def _models(records: Sequence[Record], reader: Columns) -> list[Id]:
+    fields = reader.choice.model_fields
+    if any(
+        name not in fields and is_named(name, fields) for name in reader.choice.having(Role.MODEL)
+    ):
+        return [model_name(record, fields) for record in records]
+    return _names(reader, fields)
+
+
+def _names(reader: Columns, fields: Sequence[str]) -> list[Id]:
     if len(fields) < 2:
         return reader.names(fields[0] if fields else None)
     combinations = list(zip(*map(reader.names, fields), strict=True))

@@ -80,7 +80,7 @@ def check_names(settings: Settings, seen: Collection[str], *, complete: bool) ->
         "--categories": settings.named_categories,
         "--features": fields.features,
         "--exclude": fields.exclude,
-        "--id-field": (fields.id_field,) if fields.id_field else (),
+        "--id-field": split(fields.id_field, seen),
         "--time-field": split(fields.time_field, seen),
         "--model-per": split(fields.model_per, seen),
     }

@@ -1,35 +1,39 @@
 """Debezium's change events. The row after a change is the record, and replaces the one before."""
 
-from typing import Literal
+import zlib
+from base64 import b64encode
+from functools import lru_cache
 
 from stream_callout import RecordError
 
 from ...settings import FieldSettings
 from ...values import roles
-from ...values.names import plain
+from ...values.names import plain, split
 from ...values.roles import Role
-from ..entry import Entry, Envelope, Id
+from ..entry import Entry, Envelope, GuessedKey, Id, escaped
 from ..flat_json import Record, decode_json
 from . import connect
 
 MARKS = {"op", "ddl", "payload", "__op", "__deleted"}
 
+_BY_KEY = "by their key, or else --id-field"
 _ENVELOPES = {
     prefix: Envelope(
-        "read as Debezium changes, which replace and delete rows by their key, or else --id-field",
+        f"read as Debezium changes, which replace and delete rows {_BY_KEY}",
         {"": Role.ENVELOPE, f"{prefix}after": None, f"{prefix}source.ts_ms": Role.TIME},
         "table",
     )
     for prefix in ("", "payload.")
 }
-_ADDED = ("op", "deleted", "table", "db", "schema", "lsn", "txId", "scn", "pos", "file", "ts_ms")
-_FLAT = Envelope(
-    "read as Debezium's flattened rows, which replace and delete by their key, or else --id-field",
-    {f"__{prefix}{name}": Role.ENVELOPE for name in _ADDED for prefix in ("", "source_")}
-    | {"__source_ts_ms": Role.TIME},
-    "table",
-)
 _WRITES = ("c", "r", "u")
+# Stands for a large value that an update has left as it was: as text, as bytes, and in an array.
+_UNCHANGED = "__debezium_unavailable_value"
+_PLACEHOLDERS = (
+    _UNCHANGED,
+    b64encode(_UNCHANGED.encode()).decode(),
+    [_UNCHANGED],
+    [*_UNCHANGED.encode()],
+)
 
 
 def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
@@ -50,37 +54,71 @@ def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
     change = connect.payload(message) if has_schema else change
     table = _table(source if isinstance(source, dict) else {})
     if operation == "t":
-        return [Entry({}, series=table, action="truncate")]
+        return [Entry({}, series=table, key=_key(table, []), action="truncate")]
     side = "before" if operation == "d" else "after"
     row = _row(change.get(side))
     if row is None and operation != "d":
         raise RecordError('the change has no row in "after"')
-    id_ = _id(row or {}, table, fields.id_field)
     change = change | {side: row}
-    return [
-        Entry(
-            {"payload": change} if has_schema else change,
-            _ENVELOPES["payload." if has_schema else ""],
-            table,
-            id_,
-            _key(table, id_),
-            "delete" if operation == "d" else "insert",
-            replaces=True,
-        )
-    ]
+    entry = Entry(
+        {"payload": change} if has_schema else change,
+        _ENVELOPES["payload." if has_schema else ""],
+        table,
+    )
+    return [_of_row(entry, row or {}, table, operation, fields.id_field)]
 
 
 def _flattened(row: Record, fields: FieldSettings) -> Entry:
-    """Read a row that `ExtractNewRecordState` has flattened. Its own fields start with `__`."""
-    table = _table({name.removeprefix("__"): row[name] for name in row if name.startswith("__")})
-    id_ = _id(row, table, fields.id_field)
-    is_deleted = row.get("__op") == "d" or row.get("__deleted") in (True, "true")
-    action: Literal["delete", "insert"] = "delete" if is_deleted else "insert"
-    return Entry(_row(row), _FLAT, table, id_, _key(table, id_), action, replaces=True)
+    """Read a row that `ExtractNewRecordState` has flattened. What it adds starts with `__`."""
+    added = {name[2:]: value for name, value in row.items() if name.startswith("__")}
+    own = {name: value for name, value in row.items() if not name.startswith("__")}
+    entry = Entry(_row(row), _flat_envelope(tuple(added)), _table(added))
+    table = entry.series or _table({k.removeprefix("source_"): v for k, v in added.items()})
+    operation = "d" if added.get("deleted") in (True, "true") else added.get("op")
+    return _of_row(entry, own, table, operation, fields.id_field)
 
 
-def _key(table: str | None, id_: Id) -> bytes | None:
-    return None if id_ is None else f"{table}/{id_}".encode(errors="replace")
+@lru_cache
+def _flat_envelope(added: tuple[str, ...]) -> Envelope:
+    return Envelope(
+        f"read as Debezium's flattened rows, which replace and delete {_BY_KEY}",
+        {f"__{name}": Role.TIME if name == "source_ts_ms" else Role.ENVELOPE for name in added},
+        "table",
+    )
+
+
+def _of_row(
+    entry: Entry, row: Record, table: str | None, operation: object, asked: str | None
+) -> Entry:
+    """A value does not say which columns are the primary key.
+
+    One that is named for the row itself is taken for it. A first column such as `order_id` may be
+    only a part of it, or another table's, so that merely names the row in events.
+    """
+    cells = {plain(name): cell for name, cell in row.items()}
+    if asked:
+        columns = [plain(name) for name in split(asked, row)]
+    else:
+        own = plain(table or "")
+        likely = "id", f"{own.removesuffix('s')}id", f"{own}id", "uuid", "pk"
+        columns = [name for name in likely if name in cells][:1]
+        entry.guessed_key = GuessedKey(zlib.crc32(ascii(row).encode()), operation in ("c", "r"))
+    parts = [cells.get(name) for name in columns]
+    if parts and None not in parts:
+        entry.key = _key(table, parts)
+    naming = parts or [cell for name, cell in list(row.items())[:1] if roles.is_id(name)]
+    entry.id = _id(naming[0]) if len(naming) == 1 else None
+    entry.action, entry.replaces = "delete" if operation == "d" else "insert", True
+    return entry
+
+
+def _key(table: str | None, parts: list[object]) -> bytes:
+    values = parts if len(parts) < 2 else map(escaped, parts)
+    return f"{table}/{','.join(map(str, values))}".encode(errors="replace")
+
+
+def _id(cell: object) -> Id:
+    return cell if cell is None or type(cell) is int else str(cell)
 
 
 def _table(source: Record) -> str | None:
@@ -93,17 +131,6 @@ def _row(value: object) -> Record | None:
         value = decode_json(value.encode(errors="replace"))
     if not isinstance(value, dict):
         return None
-    return {name: connect.plain(cell) for name, cell in value.items()}
-
-
-def _id(row: Record, table: str | None, asked: str | None) -> Id:
-    """A value does not say which column is the primary key, so that goes by name and position."""
-    if asked:
-        wanted = [plain(asked)]
-    else:
-        own = plain(table or "")
-        wanted = ["id", f"{own.removesuffix('s')}id", f"{own}id", "uuid", "pk"]
-        wanted += [plain(name) for name in list(row)[:1] if roles.is_id(name)]
-    by_name = {plain(name): cell for name, cell in row.items()}
-    id_ = next((by_name[name] for name in wanted if name in by_name), None)
-    return id_ if id_ is None or type(id_) is int else str(id_)
+    return {
+        name: None if cell in _PLACEHOLDERS else connect.plain(cell) for name, cell in value.items()
+    }

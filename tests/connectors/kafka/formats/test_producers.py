@@ -15,6 +15,7 @@ from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportM
 from stream_callout.connectors._records.decode import envelopes
 
 from stream_callout import RecordError
+from tests.connectors import otlp
 from tests.services.kafka_registry import RegistryServer
 
 ROWS, ODD, DAY = 400, 350, 20_800
@@ -153,3 +154,63 @@ def test_a_worker_without_the_extra_names_it_and_loses_no_record(stream, tmp_pat
     assert [letter.value() for letter in letters] == values
     assert b'install the extra "otlp"' in dict(letters[0].headers())["callout_reason"]
     assert 'install the extra "otlp"' in log
+
+
+def two_tables(stream, flattened):
+    """Fill two topics whose keys are the same bytes. Only the first has an outlier."""
+    topics = {"orders": stream.input, "payments": f"{stream.group}-payments"}
+    for table, topic in topics.items():
+        stream.create(topic=topic)
+        rng = random.Random(table)
+        rows = [{"id": id_, "amount": rng.uniform(45, 55)} for id_ in range(ROWS)]
+        rows[ODD]["amount"] *= 200 if table == "orders" else 1
+        values = [row | {"__op": "c"} if flattened else change(row, table) for row in rows]
+        stream.produce(map(json.dumps, values), [f'{{"id":{row["id"]}}}' for row in rows], topic)
+    return topics
+
+
+@pytest.mark.parametrize("flattened", [False, True])
+def test_a_key_deletes_and_replaces_within_its_own_topic(stream, flattened):
+    topics = two_tables(stream, flattened)
+
+    def actions():
+        stream.run("--repartition", "--input", topics["orders"], "--input", topics["payments"])
+        return [event["action"] for event in stream.events() if event["id"] == ODD]
+
+    stream.produce([None], [f'{{"id":{ODD}}}'], topics["payments"])
+    assert actions() == ["raised"]
+    stream.produce([None], [f'{{"id":{ODD}}}'], topics["orders"])
+    assert actions() == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize(("flags", "cleared"), [((), 1), (("--repartition",), 3)])
+def test_a_truncate_clears_all_partitions_or_says_that_it_does_not(stream, flags, cleared):
+    stream.create(partitions=3)
+    rng = random.Random(0)
+    for partition in range(3):
+        ids = range(ROWS * partition, ROWS * (partition + 1))
+        rows = [{"id": id_, "amount": rng.uniform(45, 55)} for id_ in ids]
+        rows[ODD]["amount"] *= 100 * 3**partition
+        values = [json.dumps(change(row)) for row in rows]
+        stream.produce(values, list(map(str, ids)), partition=partition)
+    stream.run(*flags)
+    stream.produce([json.dumps(change({"id": 0}) | {"op": "t", "after": None})], partition=1)
+
+    log = stream.run(*flags)
+
+    gross = [event["action"] for event in stream.events() if event["id"] % ROWS == ODD]
+    assert gross == ["raised"] * 3 + ["cleared"] * cleared
+    assert ("to clear those of all, use --repartition" in log) == (not flags)
+
+
+def test_what_otlp_declares_lasts_over_a_restart(stream):
+    rounds = zip(otlp.latencies("histogram"), otlp.two_libraries(), strict=True)
+    messages = [json.dumps(message) for pair in rounds for message in pair]
+    stream.create()
+    for part in (messages[: 2 * otlp.ODD], messages[2 * otlp.ODD :]):
+        stream.produce(part)
+        stream.run()
+    assert [(e["model"], otlp.minute_of(e["time"])) for e in stream.events() if e["alert"]] == [
+        ("latency", otlp.ODD),
+        ("requests,scope=database", otlp.ODD),
+    ]

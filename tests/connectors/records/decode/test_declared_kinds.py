@@ -66,7 +66,7 @@ def test_a_latency_that_triples_alerts_by_its_mean(kind):
 
 @pytest.mark.parametrize("says_its_start", [True, False])
 def test_a_restart_and_a_missed_point_are_no_outliers(says_its_start):
-    totals = [*accumulate(BUSY[:300], initial=10**6)][1:] + [*accumulate(BUSY[300:])]
+    totals = [*(10**6 + n for n in accumulate(BUSY[:300])), *accumulate(BUSY[300:])]
     starts = [-9999] * 300 + [299] * (MINUTES - 300)
     points = [
         counter("requests", t, total, since=start if says_its_start else None)
