@@ -6,6 +6,7 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 MAX_RECORD_BYTES = 1024 * 1024
+MAX_MESSAGE_BYTES = 16 * MAX_RECORD_BYTES  # A Collector's full batch of 8,192 points has 2 to 8.
 MAX_DOCUMENT_BYTES = 64 * 1024 * 1024  # One JSON object around the records is held in memory.
 MAX_DEPTH = 32
 MAX_FIELDS = 10_000
@@ -28,6 +29,7 @@ def too_large(limit: int) -> str:
 
 
 TOO_LARGE = too_large(MAX_RECORD_BYTES)
+TOO_LARGE_A_MESSAGE = f"the message or line is larger than the limit of {MAX_MESSAGE_BYTES:,} bytes"
 TOO_DEEP = f"the record is nested deeper than the limit of {MAX_DEPTH} levels"
 TOO_MANY_FIELDS = f"there are more fields than the limit of {MAX_FIELDS:,}"
 TOO_LONG_A_TEXT = f"the text is longer than the limit of {MAX_TEXT_LENGTH:,} characters"

@@ -56,3 +56,11 @@ def two_libraries():
         )
         for t, (web, db) in enumerate(counts.tolist())
     ]
+
+
+def full_batch():
+    """The Collector's default of 8,192 points. One is gross."""
+    values = np.random.default_rng(5).uniform(9, 11, (512, 16))
+    values[ODD, 3] = 900
+    name = "system.filesystem.inodes.utilization.of.the.mounted.volume.with.the.number.{}".format
+    return request([gauge(name(n), t, values.item(t, n)) for t, n in np.ndindex(values.shape)])

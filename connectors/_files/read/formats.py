@@ -15,7 +15,7 @@ from stream_callout import RecordError
 from ..._records.decode.envelopes import LINE_FORMATS
 from ..._records.decode.flat_json import decode_json
 from ..._records.errors import InputError, quote
-from ..._records.limits import MAX_RECORD_BYTES, TOO_LARGE
+from ..._records.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES, TOO_LARGE
 from ..._records.settings import Settings
 from ..options import FileOptions
 from . import archives, excel, text
@@ -102,9 +102,9 @@ class Reader(Struct, frozen=True):
             return Content(items, in_lines=False)
         if options.part is not None:
             raise InputError(f"--part: there is no {quote(options.part)} here")
-        lines = text.split_lines(texts)
         if kind == "jsonl":
-            return Content(read_json_lines(lines))
+            return Content(read_json_lines(text.split_lines(texts, MAX_MESSAGE_BYTES)))
+        lines = text.split_lines(texts)
         if kind == "lines":
             return Content(read_text_lines(lines))
         if kind in LINE_FORMATS:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from ..._records.decode.envelopes import LINE_FORMATS
-from ..._records.limits import TOO_LARGE
+from ..._records.limits import TOO_LARGE, TOO_LARGE_A_MESSAGE
 from .content import Items, Unreadable
 from .text import Lines, is_decoration
 
 
 def read_json_lines(lines: Lines) -> Items:
-    return _read(lines, _json_record)
+    return _read(lines, _json_record, TOO_LARGE_A_MESSAGE)
 
 
 def read_text_lines(lines: Lines) -> Items:
@@ -33,12 +33,12 @@ def _json_record(line: str) -> bytes | None:
     return line.encode() if line.startswith("{") or not is_json_filler(line) else None
 
 
-def _read(lines: Lines, to_record: Callable[[str], object]) -> Items:
+def _read(lines: Lines, to_record: Callable[[str], object], too_large: str = TOO_LARGE) -> Items:
     """`to_record` gives None for a line that holds no record."""
     for entry in lines:
         if entry is None:
             yield None
             continue
         number, line = entry
-        if (record := Unreadable(TOO_LARGE) if line is None else to_record(line)) is not None:
+        if (record := Unreadable(too_large) if line is None else to_record(line)) is not None:
             yield number, record

@@ -114,17 +114,20 @@ def head(texts: Iterator[str], least: int, most: int) -> tuple[list[str], Iterat
     return start.split("\n", count)[:count], chain([start], texts)
 
 
-def split_lines(texts: Iterator[str]) -> Lines:
+def split_lines(texts: Iterator[str], longest: int = MAX_RECORD_BYTES) -> Lines:
     """Number the lines. One that is too long is reported at once, and never held."""
     number, rest, is_skipping = 0, "", False
     for text in texts:
-        *lines, rest = (rest + text).split("\n")
+        *lines, start = text.split("\n")
+        if lines:
+            lines[0], rest = rest + lines[0], ""
+        rest += start
         if is_skipping and lines:
             is_skipping, lines = False, lines[1:]
         for line in lines:
             number += 1
-            yield number, line if len(line) <= MAX_RECORD_BYTES else None
-        if len(rest) > MAX_RECORD_BYTES and not is_skipping:
+            yield number, line if len(line) <= longest else None
+        if len(rest) > longest and not is_skipping:
             number += 1
             is_skipping = True
             yield number, None

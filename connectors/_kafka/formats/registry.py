@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from io import BytesIO
 from typing import NamedTuple
 
+import msgspec
 from confluent_kafka import Message
 
 from stream_callout import RecordError
 
-from ..._records.limits import MAX_RECORD_BYTES, TOO_DEEP, TOO_LARGE
+from ..._records.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES, TOO_DEEP, TOO_LARGE_A_MESSAGE
 from ..client.errors import RegistryDownError, StreamError
 from ..client.messages import headers_of
 from .avro import avro_reader
@@ -60,8 +61,8 @@ class Registry:
         length = _ID_BYTES.get(framed.read(1))
         if length is None:
             return value
-        if len(value) > MAX_RECORD_BYTES:
-            raise RecordError(TOO_LARGE)
+        if len(value) > MAX_MESSAGE_BYTES:
+            raise RecordError(TOO_LARGE_A_MESSAGE)
         if len(raw := framed.read(length)) < length:
             raise RecordError("the schema id is cut off")
         schema_id = int.from_bytes(raw) if length == 4 else uuid.UUID(bytes=raw)
@@ -70,12 +71,15 @@ class Registry:
         key = message.topic() or "", schema_id
         read = self._readers.get(key) or self._learn(key)
         try:
-            return read(framed)
+            decoded = read(framed)
         except RecursionError:
             raise RecordError(TOO_DEEP) from None
         except Exception as error:  # On wrong bytes the decoders raise almost anything.
             cause = str(error)[:200] or "it is cut off"
             raise RecordError(f"the value does not fit schema {schema_id}: {cause}") from None
+        # As JSON, a large message gets the pipeline's check of the size of each record.
+        is_large = len(value) > MAX_RECORD_BYTES and not isinstance(decoded, bytes)
+        return msgspec.json.encode(decoded) if is_large else decoded
 
     def wait_for_replicas(self) -> None:
         """Raises RegistryDownError if a schema that this batch lacked may yet turn up.

@@ -23,8 +23,9 @@ Times = NDArray[np.float64]
 
 _MEASURE_WORDS = {"metric", "series", "variable", "measurement", "measure", "field", "signal"}
 _MEASURE_WORDS |= {"parameter", "kpi", "indicator", "sensor"}
-_SERIES_WORDS = _MEASURE_WORDS | {"host", "hostname", "instance", "device", "station", "server"}
-_SERIES_WORDS |= {"node", "machine", "meter", "symbol", "ticker", "store", "table", "tag", "name"}
+_SOURCE_WORDS = {"host", "instance", "device", "station", "server", "node", "machine", "meter"}
+_SOURCE_WORDS |= {"sensor", "metric", "series", "symbol", "ticker", "store"}
+_SERIES_WORDS = _MEASURE_WORDS | _SOURCE_WORDS | {"hostname", "table", "tag", "name"}
 _CYCLE_WORDS = {"weekday", "dow", "day", "week", "month", "hour", "minute", "quarter", "season"}
 _VALUE_NAMES = ("value", "val", "reading")
 _NAMING_ROLES = (Role.TEXT, Role.ID, Role.REFERENCE)
@@ -63,7 +64,7 @@ def with_series(
     has_time = ~np.isnan(times)
     timed = {name: own[has_time] for name, own in codes.items()}
     # Any cycle splits a steady series into steady ones, so there only a name can tell.
-    names = named if _is_one_series(times[has_time]) else list(codes)
+    names = named if is_one_series(times[has_time]) else list(codes)
     texts = [name for name in names if choice.roles[name] in _NAMING_ROLES]
     likely = [name for name in names if name in texts or name in named]
     split = _best_split(texts, timed, times[has_time], None, likely)
@@ -104,6 +105,11 @@ def may_name_a_series(choice: Choice) -> list[str]:
 
 def is_named_like_a_series(name: str) -> bool:
     return not _SERIES_WORDS.isdisjoint(words(name)[:1]) and len(words(name)) <= 2
+
+
+def names_a_source(name: str) -> bool:
+    """Return whether the name alone says so, as `host_id` does and `host_state` does not."""
+    return plain(name).removesuffix("id").removesuffix("name") in _SOURCE_WORDS
 
 
 def _by_meaning(
@@ -197,7 +203,7 @@ def _joined(columns: list[Codes]) -> Codes:
     return joined
 
 
-def _is_one_series(times: Times) -> bool:
+def is_one_series(times: Times) -> bool:
     if len(times) < _FEWEST_ROWS:
         return False
     steps = np.diff(np.sort(times))
@@ -233,7 +239,7 @@ def _split(columns: tuple[str, ...], groups: Codes, times: Times) -> _Split | No
     out_of_order = int(np.sum(np.diff(np.maximum.accumulate(progress)) == 0))
 
     switches = np.diff(groups) != 0
-    is_interleaved = switches.mean() >= 0.25
+    is_interleaved = switches[switches.argmax() :].mean() >= 0.25  # One may have begun alone.
     goes_back = np.mean(np.diff(forward)[switches] < 0) >= 0.5
     is_sequential = bool(goes_back and switches.sum() < 2 * count)
     if is_shared or is_sequential or (is_steady and (is_interleaved or goes_back)):
@@ -250,4 +256,8 @@ def _doubt(choice: Choice, records: Sequence[Record]) -> str | None:
     ]
     if not (named and choice.time_field and len(records) >= _SHORTEST_SERIES):
         return None
-    return f"all records share a model; if {listed(named)} names a series, use --model-per"
+    return may_be_a_series(named)
+
+
+def may_be_a_series(names: Sequence[str]) -> str:
+    return f"all records share a model; if {listed(names)} names a series, use --model-per"

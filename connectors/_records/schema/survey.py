@@ -36,7 +36,7 @@ def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
     Whatever is wrong with it is reported when it is read in earnest.
     """
     with suppress(RecordError):
-        entries = envelopes.unwrap(envelopes.decode(value), fields)
+        entries = envelopes.unwrap(value, fields)
         return [entry for entry in entries if entry.action == "insert"]
     return []
 

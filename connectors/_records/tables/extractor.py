@@ -97,7 +97,7 @@ def model_names(settings: Settings, value: object, key: bytes | None) -> set[str
     if value is None and key is not None:
         return set()
     try:
-        entries = envelopes.unwrap(envelopes.decode(value), settings.fields)
+        entries = envelopes.unwrap(value, settings.fields)
     except RecordError:
         return {DEFAULT_MODEL}
     if any(entry.action in ("delete", "truncate") for entry in entries):
@@ -146,7 +146,7 @@ class Extractor:
                 continue
             messages = decode_objects(part.values)
             origins = zip(places, keys, stamps, strict=True)
-            if messages and (records := self._as_known(messages)):
+            if messages and (records := self._as_known(messages, keys)):
                 yield from self._end_unless_like(replaces=False)
                 self._records += records
                 self._origins += origins
@@ -166,7 +166,9 @@ class Extractor:
         run = self._typed[1].read(values[start:])
         return run if len(run) >= min(_MESSAGES_AT_ONCE, len(values) - start) else ()
 
-    def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
+    def _as_known(
+        self, messages: Sequence[Record], keys: list[bytes | None]
+    ) -> Sequence[Record] | None:
         """Return the flat records, if `_read` would learn nothing from any of the messages."""
         learner = self._learner
         if self._are_flat_and_known(messages):
@@ -174,7 +176,7 @@ class Extractor:
         if not envelopes.are_bare(messages[:1], self._settings.fields):
             return None
         records = flatten_alike(messages)
-        if records and learner.knows(records, flatten(messages[0])[1]):
+        if records and learner.knows(records, keys, flatten(messages[0])[1]):
             return records if envelopes.are_bare(messages, self._settings.fields) else None
         return None
 
@@ -202,8 +204,10 @@ class Extractor:
             yield Tombstone(place, key)
             return
         try:
-            if type(value) is bytes:
-                value = (decode_json if self.state.is_first_release else envelopes.decode)(value)
+            if type(value) is bytes and self.state.is_first_release:
+                value = decode_json(value)
+            elif not envelopes.is_large(value):
+                value = envelopes.decode(value)
             if type(value) is dict and self._are_flat_and_known([value]):
                 self._add(Entry(value), (place, key, timestamp))
                 return
@@ -243,7 +247,7 @@ class Extractor:
             yield Tombstone(place, own, entry.series, prefix=entry.key or b"")
         else:
             try:
-                self._learner.study(entry, timestamp)
+                self._learner.study(entry, key, timestamp)
             except RecordError as error:
                 yield Rejection(place, error.reason, entry.record)
                 return
@@ -281,6 +285,6 @@ class Extractor:
         yield from gaps
         if table and (late := self.state.late_series):
             table = late.renamed(table)
-            self.state.choice = self.state.choice.guessing(late.guess)
+            self.state.choice = self.state.choice.guessing(*late.guesses)
         if table:
             yield table

@@ -7,9 +7,10 @@ from msgspec import Struct, field, structs
 
 from stream_callout import RecordError
 
-from ..decode.entry import Entry
+from ..decode.entry import Entry, key_text
 from ..decode.flat_json import Record
 from ..errors import quote
+from ..limits import remember
 from ..schema import survey
 from ..schema.choice import Choice
 from ..schema.long_tables import with_series
@@ -41,7 +42,9 @@ class FieldState(Struct):
     texts
         The values so far of those fields, in a database's rows.
     lengths
-        Of the vectors among the features.
+        Of the vectors among the features, in the model that records without a name share.
+    own_lengths
+        The same by the name of a model, with whether two of its records in a row have agreed.
     has_series
         Whether the first records came in envelopes that name series, each with its own fields.
     is_first_release
@@ -63,6 +66,7 @@ class FieldState(Struct):
     clock: WallClock = field(default_factory=WallClock)
     texts: dict[str, list[str]] = {}
     is_former: bool = False
+    own_lengths: dict[str, dict[str, tuple[int, bool]]] = {}
     identities: Identities = field(default_factory=Identities)
 
     @classmethod
@@ -75,10 +79,11 @@ class FieldState(Struct):
         if settings.finds_series and not has_series:
             records = [entry.record for entry in sample]
             columns = Columns(records, choice)
+            times = columns.times()
             choice = with_series(
-                choice, records, columns.times(), columns.numbers, settings, is_whole=is_whole
+                choice, records, times, columns.numbers, settings, is_whole=is_whole
             )
-            late_series = None if is_whole else LateSeries.watching(choice, records)
+            late_series = None if is_whole else LateSeries.watching(choice, records, times)
         if settings.finds_categories:
             choice = choice.with_categories(survey.repeating_names(sample, choice))
         return cls(
@@ -100,18 +105,21 @@ class FieldLearner:
         self.state = state
         self.settled = self._settled_names()
 
-    def knows(self, records: Sequence[Record], lengths: dict[str, int]) -> bool:
+    def knows(
+        self, records: Sequence[Record], keys: Sequence[bytes | None], lengths: dict[str, int]
+    ) -> bool:
         """Return whether there is nothing to study in these records, which have the same fields."""
-        roles, known = self.state.choice.roles, self.state.lengths
-        return all(known.get(path) == length for path, length in lengths.items()) and all(
+        roles = self.state.choice.roles
+        models = set(map(self._model_of, map(Entry, records), keys)) if lengths else ()
+        return all(lengths.items() <= self._lengths_of(model).items() for model in models) and all(
             roles.get(name) is Role.EMPTY and all(is_missing(record[name]) for record in records)
             for name in records[0].keys() - self.settled
         )
 
-    def study(self, entry: Entry, timestamp: float | None) -> None:
+    def study(self, entry: Entry, key: bytes | None, timestamp: float | None) -> None:
         """Learn from a flat record. One that is refused with `RecordError` changes no choice."""
-        state = self.state
-        self._check_lengths(entry.lengths)
+        state, model = self.state, self._model_of(entry, key) if entry.lengths else None
+        self._check_lengths(entry.lengths, model)
         if not entry.record.keys() <= self.settled:
             self._choose(entry, timestamp)
         if entry.envelope and self._last_kind != (entry.envelope, not entry.series):
@@ -120,8 +128,29 @@ class FieldLearner:
         if entry.replaces and not state.choice.replaces:
             state.choice = structs.replace(state.choice, replaces=True)
         for path, length in entry.lengths.items():
-            if path not in state.lengths and f"{path}.0".removeprefix(".") in state.choice.features:
-                state.lengths[path] = length
+            if f"{path}.0".removeprefix(".") in state.choice.features:
+                self._note_length(model, path, length)
+
+    def _model_of(self, entry: Entry, key: bytes | None) -> str | None:
+        if self._settings.model_per_key:
+            return key_text(key) if key else None
+        series = entry.series if self._settings.finds_series else None
+        return series or model_name(entry.record, self.state.choice.model_fields)
+
+    def _lengths_of(self, model: str | None) -> dict[str, int]:
+        if model is None:
+            return self.state.lengths
+        own = self.state.own_lengths.get(model, {})
+        return {path: length for path, (length, is_agreed) in own.items() if is_agreed}
+
+    def _note_length(self, model: str | None, path: str, length: int) -> None:
+        """A model may begin at any time, and a stray first record must not fix its length."""
+        if model is None:
+            self.state.lengths[path] = length
+            return
+        own = self.state.own_lengths.get(model, {})
+        own[path] = length, path in own and own[path][0] == length
+        remember(self.state.own_lengths, model, own, self._settings.most_series)
 
     def _choose(self, entry: Entry, timestamp: float | None) -> None:
         state = self.state
@@ -200,9 +229,10 @@ class FieldLearner:
                 columns[name] = [value]
         return columns, doubts
 
-    def _check_lengths(self, lengths: dict[str, int]) -> None:
+    def _check_lengths(self, lengths: dict[str, int], model: str | None) -> None:
+        known = self._lengths_of(model)
         for path, length in lengths.items():
-            if length != (expected := self.state.lengths.get(path, length)):
+            if length != (expected := known.get(path, length)):
                 what = quote(path) if path else "the record"
                 raise RecordError(f"{what} has length {length}, where {expected} is expected")
 

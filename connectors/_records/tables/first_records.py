@@ -69,7 +69,7 @@ class FirstRecords:
         key = batch.keys[index] if batch.keys else None
         timestamp = batch.timestamps[index] if batch.timestamps else None
         try:
-            envelopes.unwrap(envelopes.decode(value), self._settings.fields)
+            envelopes.unwrap(value, self._settings.fields)
         except RecordError as error:
             return [Rejection(place, error.reason)]
         models = None

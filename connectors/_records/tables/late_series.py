@@ -1,4 +1,4 @@
-"""Notices the next series in a stream that holds one after another, and cannot be read ahead."""
+"""Notices a series that begins after the records that have chosen the fields."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -9,8 +9,13 @@ from msgspec import Struct, structs
 from ..decode.entry import series_name
 from ..decode.flat_json import Record
 from ..schema.choice import Choice
-from ..schema.long_tables import may_name_a_series
-from ..values.names import listed
+from ..schema.long_tables import (
+    Times,
+    is_one_series,
+    may_be_a_series,
+    may_name_a_series,
+    names_a_source,
+)
 from .columns import cells_of
 from .table import Table
 
@@ -19,29 +24,32 @@ class LateSeries(Struct):
     """Watches the columns that have had one value. One that changes as time starts over is a name.
 
     The first series keeps the name that it had, since events may have gone out under it.
+
+    Attributes
+    ----------
+    fleet
+        The columns named like `host`, if the records are series. Any change makes one a name.
+    guesses
+        A line for the user on each change that matters.
     """
 
     constant: dict[str, str]
     naming: dict[str, str] = {}
     first_time: float | None = None
     last_time: float | None = None
+    fleet: list[str] = []
+    guesses: list[str] = []
 
     @classmethod
-    def watching(cls, choice: Choice, records: Sequence[Record]) -> Self | None:
+    def watching(cls, choice: Choice, records: Sequence[Record], times: Times) -> Self | None:
         values = {name: set(_cells(records, name)) for name in may_name_a_series(choice)}
         constant = {name: own.pop() for name, own in values.items() if len(own) == 1}
-        return cls(constant) if constant and choice.time_field else None
-
-    @property
-    def guess(self) -> str | None:
-        if not self.naming:
-            return None
-        return (
-            f"time starts over with each {listed(list(self.naming))}: a model each; see --model-per"
-        )
+        are_series = choice.model_fields or is_one_series(times[~np.isnan(times)])
+        fleet = [name for name in constant if are_series and names_a_source(name)]
+        return cls(constant, fleet=fleet) if constant and choice.time_field else None
 
     def renamed(self, table: Table) -> Table:
-        self._heartbeats(table)
+        self._watch(table)
         if not self.naming:
             return table
         columns = {name: _cells(table.records, name) for name in self.naming}
@@ -52,7 +60,7 @@ class LateSeries(Struct):
                 models[row] = ("" if model is None else f"{model},") + series_name(None, new)
         return structs.replace(table, models=models)
 
-    def _heartbeats(self, table: Table) -> None:
+    def _watch(self, table: Table) -> None:
         timed = np.flatnonzero(~np.isnan(table.times)).tolist()
         if not (timed and self.constant):
             return
@@ -69,6 +77,14 @@ class LateSeries(Struct):
             value = self.constant.pop(name)
             if 2 * abs(times[at] - start) < abs(before[at] - start):
                 self.naming[name] = value
+                self.guesses.append(
+                    f"time starts over with each {name}: a model each; see --model-per"
+                )
+            elif name in self.fleet:
+                self.naming[name] = value
+                self.guesses.append(f"another {name} has begun: a model each; see --model-per")
+            elif names_a_source(name):
+                self.guesses.append(may_be_a_series([name]))
 
 
 def _cells(records: Sequence[Record], name: str) -> list[str]:

@@ -4,19 +4,21 @@ A module's `unwrap` gets each JSON object that has a key among its `MARKS`, and 
 that is not its own. Its `parse` does the same for a line of text.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import ModuleType
 
 import msgspec
 
 from stream_callout import RecordError
 
-from ...limits import MAX_RECORD_BYTES
+from ...limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES, TOO_LARGE, TOO_LARGE_A_MESSAGE
 from ...settings import FieldSettings
 from ..entry import Entry
 from ..flat_json import Record, decode_json, flatten
 from . import (
     access_log,
     cloudwatch,
+    collectd,
     connect,
     debezium,
     format_3,
@@ -33,7 +35,7 @@ LINE_FORMATS = {
     "logfmt": logfmt.parse,
 }
 
-_PRODUCERS = {
+_FORMER_PRODUCERS = {
     "Debezium": debezium,
     "Kafka Connect": connect,
     "Telegraf": telegraf,
@@ -41,6 +43,7 @@ _PRODUCERS = {
     "CloudWatch": cloudwatch,
     "Prometheus": prometheus,
 }
+_PRODUCERS = _FORMER_PRODUCERS | {"collectd": collectd}
 _MARKS = {mark for module in _PRODUCERS.values() for mark in module.MARKS}
 
 
@@ -48,13 +51,15 @@ def decode(value: object) -> object:
     """Read bytes as JSON, as OTLP in Protobuf or as a line of a log. Raises `RecordError`."""
     if type(value) is not bytes:
         return value
+    if len(value) > MAX_MESSAGE_BYTES:
+        raise RecordError(TOO_LARGE_A_MESSAGE)
     try:
-        return decode_json(value)
+        return decode_json(value, MAX_MESSAGE_BYTES)
     except RecordError:
-        if len(value) > MAX_RECORD_BYTES:
-            raise
         if (metrics := otlp.decode(value)) is not None:
             return metrics
+        if len(value) > MAX_RECORD_BYTES:
+            raise
         line = value.decode(errors="replace")
         for parse in LINE_FORMATS.values():
             if entry := parse(line):
@@ -63,9 +68,18 @@ def decode(value: object) -> object:
 
 
 def unwrap(value: object, fields: FieldSettings, *, is_former: bool = False) -> list[Entry]:
-    """Return the records of a decoded message, each flat. Raises `RecordError`."""
-    entries = _entries(value, fields)
+    """Return the records of a message, decoded or not, each flat. Raises `RecordError`."""
+    entries = _entries(decode(value), fields, _FORMER_PRODUCERS if is_former else _PRODUCERS)
+    if is_large(value):
+        sizes = (len(msgspec.json.encode(entry.record, enc_hook=str)) for entry in entries)
+        if max(sizes) > MAX_RECORD_BYTES:
+            raise RecordError(TOO_LARGE)
     return [flat(format_3.as_it_was(entry) if is_former else entry) for entry in entries]
+
+
+def is_large(value: object) -> bool:
+    """Return whether a message is past the limit for one record, and so has to hold several."""
+    return type(value) is bytes and len(value) > MAX_RECORD_BYTES
 
 
 def flat(entry: Entry) -> Entry:
@@ -73,11 +87,13 @@ def flat(entry: Entry) -> Entry:
     return msgspec.structs.replace(entry, record=record, lengths=entry.lengths or lengths)
 
 
-def from_producer(value: object, fields: FieldSettings) -> list[Entry] | None:
+def from_producer(
+    value: object, fields: FieldSettings, producers: Mapping[str, ModuleType] = _PRODUCERS
+) -> list[Entry] | None:
     """Return the records of a message in one of the known layouts, or None."""
     if not isinstance(value, dict) or _MARKS.isdisjoint(value):
         return None
-    for producer, module in _PRODUCERS.items():
+    for producer, module in producers.items():
         try:
             if not module.MARKS.isdisjoint(value):
                 entries: list[Entry] | None = module.unwrap(value, fields)
@@ -98,16 +114,19 @@ def are_bare(messages: Sequence[Record], fields: FieldSettings) -> bool:
         return False
 
 
-def _entries(value: object, fields: FieldSettings) -> list[Entry]:
+def _entries(
+    value: object, fields: FieldSettings, producers: Mapping[str, ModuleType]
+) -> list[Entry]:
     """Lists may nest, as in a reply with metrics that have series that have points."""
     if isinstance(value, Entry):
         return [value]
-    if (entries := from_producer(value, fields)) is not None:
+    if (entries := from_producer(value, fields, producers)) is not None:
         return entries
     if (listed := lists.unwrap(value, fields)) is None:
         return [Entry(value)]
     entries = []
     for item in listed:
-        inner = _entries(item.record, fields) if isinstance(item.record, dict) else [item]
+        is_object = isinstance(item.record, dict)
+        inner = _entries(item.record, fields, producers) if is_object else [item]
         entries += [item] if inner[0].record is item.record and not inner[0].envelope else inner
     return entries

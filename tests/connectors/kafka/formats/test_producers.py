@@ -6,6 +6,7 @@ import random
 import sys
 from contextlib import closing
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 from confluent_kafka.schema_registry.avro import AvroSerializer
@@ -13,6 +14,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
 from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceRequest
 from stream_callout.connectors._records.decode import envelopes
+from stream_callout.connectors._records.limits import MAX_RECORD_BYTES
 
 from stream_callout import RecordError
 from tests.connectors import otlp
@@ -214,3 +216,75 @@ def test_what_otlp_declares_lasts_over_a_restart(stream):
         ("latency", otlp.ODD),
         ("requests,scope=database", otlp.ODD),
     ]
+
+
+def collectd(second, plugin, type_, **values):
+    """A message of the plugin `write_kafka`."""
+    names = {
+        "values": list(values.values()),
+        "dstypes": ["gauge"] * len(values),
+        "dsnames": list(values),
+    }
+    where = {
+        "host": "web1",
+        "plugin": plugin,
+        "plugin_instance": "",
+        "type": type_,
+        "type_instance": "",
+    }
+    return json.dumps([names | {"time": otlp.START + second + 0.013, "interval": 10.0} | where])
+
+
+def test_collectd_s_values_have_their_own_names_and_number(stream):
+    calm = partial(random.Random(0).uniform, 9, 11)
+    stream.create()
+    stream.produce(
+        message
+        for n in range(ROWS)
+        for message in (
+            collectd(10 * n, "memory", "memory", value=calm()),
+            collectd(10 * n, "interface", "if_octets", rx=calm(), tx=900 if n == ODD else calm()),
+            collectd(10 * n, "load", "load", shortterm=calm(), midterm=calm(), longterm=None),
+        )
+    )
+
+    stream.run()
+
+    [alert] = [event for event in stream.events() if event["alert"]]
+    assert (alert["model"], alert["seq"]) == ("interface,host=web1,type=if_octets", ODD)
+    assert alert["explanation"]["features"][0]["feature"] == "values.tx"
+    assert not stream.read(stream.dead_letters)
+
+
+def test_a_host_that_joins_after_a_restart_gets_a_model_of_its_own(stream):
+    rng = random.Random(0)
+
+    def reading(minute, host):
+        level = {"web1": 40, "web2": 900}[host] * (
+            50 if (minute, host) == (ROWS + ODD, "web2") else 1
+        )
+        return json.dumps(
+            {"ts": otlp.START + 60 * minute, "host": host, "cpu": level * rng.uniform(1, 1.1)}
+        )
+
+    stream.create()
+    stream.produce(reading(minute, "web1") for minute in range(ROWS))
+    stream.run()
+    stream.produce(reading(m, host) for m in range(ROWS, 2 * ROWS) for host in ("web1", "web2"))
+
+    assert "another host has begun" in stream.run()
+    assert [(e["model"], e["seq"]) for e in stream.events() if e["alert"]] == [("host=web2", ODD)]
+
+
+@pytest.mark.parametrize("flags", [(), ("--repartition",)])
+def test_a_full_batch_of_the_collector_is_many_records(stream, flags):
+    batch = json.dumps(otlp.full_batch())
+    stream.create(max_message_bytes=4 << 20)
+    stream.produce([batch, json.dumps({"value": 1, "note": "x" * len(batch)})])
+
+    stream.run(*flags)
+
+    assert len(batch) > MAX_RECORD_BYTES
+    assert [otlp.minute_of(e["time"]) for e in stream.events() if e["alert"]] == [otlp.ODD]
+    [letter] = stream.read(stream.dead_letters)
+    assert b"the record is larger than the limit" in dict(letter.headers())["callout_reason"]

@@ -16,6 +16,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, te
 from stream_callout.connectors._kafka.client.errors import RegistryDownError, StreamError
 from stream_callout.connectors._kafka.formats import registry as module
 from stream_callout.connectors._kafka.formats.registry import Registry
+from stream_callout.connectors._records.limits import MAX_MESSAGE_BYTES
 
 from stream_callout import RecordError
 from tests.connectors.kafka.harness import FAR_AWAY, records, take, wait_until
@@ -185,7 +186,7 @@ def test_bytes_that_do_not_fit_are_rejected(server, registry, proto):
     for value, reason in [
         (in_avro[:3], "id is cut off"),
         (in_avro + b"more", "left over"),
-        (in_avro + bytes(1 << 20), "larger than the limit"),
+        (in_avro + bytes(MAX_MESSAGE_BYTES), "larger than the limit"),
         (in_proto[:-1], "does not fit"),
         (in_proto[:5] + b"\x02\x7e", "does not fit"),
         (link[:5] + b"\x02" * 1010 + b"\x00", "nested deeper"),

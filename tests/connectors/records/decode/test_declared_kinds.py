@@ -156,3 +156,14 @@ def test_models_of_an_earlier_format_go_on_with_the_totals():
 
     metrics = (m["resourceMetrics"][0]["scopeMetrics"][0]["metrics"][0] for m in messages)
     assert values["latency"] == [int(m["histogram"]["dataPoints"][0]["count"]) for m in metrics]
+
+
+@pytest.mark.parametrize("name", ["data.jsonl", "data.json", "data"])
+@pytest.mark.parametrize("position", [0, 1])
+def test_the_limit_for_a_record_is_not_that_of_a_line(cli, name, position):
+    lines = [request([gauge("load", 0, 1)])]
+    lines.insert(position, otlp.full_batch())
+    write_lines(lines, name)
+    result = cli(f"annotate {name}")
+    alerted = [otlp.minute_of(event["time"]) for event in result.lines if event["alert"]]
+    assert (result.exit_code, alerted) == (0, [ODD])

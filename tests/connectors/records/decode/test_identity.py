@@ -4,7 +4,16 @@ import random
 
 import pytest
 
-from tests.connectors.exports import ODD_ROW, ROWS, minute, odd_one, piped, readings, write_lines
+from tests.connectors.exports import (
+    ODD_ROW,
+    ROWS,
+    minute,
+    odd_one,
+    piped,
+    readings,
+    write_lines,
+    write_table,
+)
 
 ODD, CALM = readings(50, is_odd=True), readings(51)
 
@@ -106,3 +115,52 @@ def test_an_object_names_the_models_by_all_of_its_fields(cli, is_piped):
         ODD_ROW,
     )
     assert "no record has" not in result.stderr
+
+
+@pytest.mark.parametrize("flags", ["", "--model-per kind"])
+def test_a_vector_keeps_the_length_of_its_own_model(cli, flags):
+    records = [
+        {"ts": minute(row).isoformat(), "kind": kind, "v": vector}
+        for row in range(ROWS)
+        for kind, vector in (("load", [CALM[row]] * 3), ("octets", [CALM[row], ODD[row]]))
+    ]
+    records[1]["v"] = [50]  # A stray first record does not set it.
+    records[2 * ODD_ROW + 10]["v"] = [50, 50]
+    write_lines(records)
+    result = cli(f"annotate data.jsonl {flags}")
+    assert odd_one(result)["model"] == "octets"
+    assert f'line {2 * ODD_ROW + 11}: "v" has length 2, where 3 is expected' in result.stderr
+    assert f"rejected 1 of {2 * ROWS} records" in result.stderr
+
+
+def growing_fleet(joins_at, *, is_steady=True):
+    rng, later = random.Random(0), readings(900, is_odd=True)
+    rows = [(row, "web1", value) for row, value in enumerate(readings(40, rows=joins_at + ROWS))]
+    rows += [(joins_at + row, "web2", value) for row, value in enumerate(later)]
+    times = (minute(row + (0 if is_steady else 9 * rng.random())) for row, _, _ in rows)
+    timed = [(time, host, cpu) for time, (_, host, cpu) in zip(times, rows, strict=True)]
+    write_table("time,host,cpu", sorted(timed))
+
+
+@pytest.mark.parametrize("is_piped", [False, True])
+@pytest.mark.parametrize("joins_at", [300, 3000])
+def test_a_host_that_joins_later_gets_a_model_of_its_own(cli, joins_at, is_piped):
+    growing_fleet(joins_at)
+    result = cli(f"annotate {piped('data.csv') if is_piped else 'data.csv'}")
+    assert [event for event in result.lines if event["alert"]] == [odd_one(result)]
+    assert (odd_one(result)["model"][-4:], odd_one(result)["seq"]) == ("web2", ODD_ROW)
+
+
+def test_where_the_records_are_no_series_a_later_host_gets_the_flag_named(cli):
+    growing_fleet(300, is_steady=False)
+    result = cli(f"annotate {piped('data.csv')}")
+    assert "if host names a series, use --model-per" in result.stderr
+
+
+def test_a_host_s_new_state_is_a_finding_and_no_new_series(cli):
+    rows = enumerate(readings(51, rows=600))
+    write_table(
+        "time,host_state,cpu", [(minute(n), "down" if n == 500 else "up", v) for n, v in rows]
+    )
+    result = cli(f"annotate {piped('data.csv')}")
+    assert [(e["model"], e["seq"]) for e in result.lines if e["alert"]] == [("default", 500)]
