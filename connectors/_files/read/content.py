@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
+from ..._records.decode.entry import Envelope
 from ..._records.decode.flat_json import Record
 
 
@@ -34,6 +35,8 @@ class Content(Struct, frozen=True):
         That of a table, whose values are all text.
     is_in_utc
         Whether the format says so of its times.
+    envelope
+        What the types of its columns say of their roles.
     """
 
     items: Items
@@ -41,3 +44,4 @@ class Content(Struct, frozen=True):
     fields: list[str] | None = None
     delimiter: str | None = None
     is_in_utc: bool = False
+    envelope: Envelope | None = None

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from functools import partial
 from importlib import import_module
 from itertools import chain, islice
@@ -20,6 +22,7 @@ MAX_SHEET_BYTES = 1 << 30
 MAX_HELD_BYTES = 128 << 20  # All but the sheets, which are read a row at a time.
 
 _REMEDY = "save it as .xlsx or CSV"
+_ELAPSED = re.compile(r"\[(h+|m+|s+)]", re.IGNORECASE)  # As in the format of a duration: [h]:mm
 _MOST_ROWS = 1 << 20  # Excel's own limit.
 _ROWS_A_PIECE = 256
 _FEWEST_ROWS = 8  # A sheet with fewer is a cover or a note, if another has more.
@@ -62,12 +65,14 @@ def read_old_sheet(
             )
     with _reading():
         book = xlrd.open_workbook(
-            file_contents=bytes(data), logfile=io.StringIO(), ragged_rows=True
+            file_contents=bytes(data), logfile=io.StringIO(), ragged_rows=True, formatting_info=True
         )
 
     def value(cell: Any) -> object:
         """Return the value that openpyxl would give."""
         if cell.ctype == xlrd.XL_CELL_DATE:
+            if _ELAPSED.search(book.format_map[book.xf_list[cell.xf_index].format_key].format_str):
+                return timedelta(days=cell.value)
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -156,7 +161,8 @@ def _rows(sheet: _Sheet) -> Iterator[list[str]]:
 
 
 def _cells(row: Iterable[object]) -> list[str]:
-    cells = ["" if cell is None else " ".join(str(cell).splitlines()) for cell in row]
+    values = (cell.total_seconds() if isinstance(cell, timedelta) else cell for cell in row)
+    cells = ["" if value is None else " ".join(str(value).splitlines()) for value in values]
     while cells and not cells[-1]:
         cells.pop()
     return cells

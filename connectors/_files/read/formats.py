@@ -115,7 +115,9 @@ class Reader(Struct, frozen=True):
         head = [line if len(line) <= MAX_RECORD_BYTES else "" for line in head]
         layout = find_layout(head, options, self.note)
         items = read_table(lines, layout, self.note)
-        return Content(items, True, layout.fields, layout.delimiter, layout.is_in_utc)
+        return Content(
+            items, True, layout.fields, layout.delimiter, layout.is_in_utc, layout.envelope
+        )
 
 
 def _format_of(head: list[str], name: str, *, wants_text: bool) -> str:

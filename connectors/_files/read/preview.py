@@ -177,7 +177,7 @@ def _find_time_format(
     raise ambiguous("dmy or mdy")
 
 
-def check_choice(choice: Choice, settings: Settings) -> None:
+def check_choice(choice: Choice, settings: Settings, *, is_unsplit: bool) -> None:
     """Raise `InputError` if no record of a file with these fields could be used."""
     if not choice.roles or Role.EMPTY in choice.roles.values() or settings.every:
         return
@@ -187,7 +187,8 @@ def check_choice(choice: Choice, settings: Settings) -> None:
             " name the latitude and the longitude with --features"
         )
     # A lone column of text is more likely a table with another delimiter, or a log.
-    if not (choice.features or (choice.categories and len(choice.roles) > 1)):
+    is_lone = is_unsplit or len(choice.roles) == 1
+    if not choice.features and (is_lone or not choice.categories):
         raise InputError(
             f"there is nothing to compare ({choice.describe()});"
             " see --features and --delimiter, or --metric levenshtein for text"

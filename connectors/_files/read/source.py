@@ -32,6 +32,7 @@ from ..._records.values.names import check_names, check_rules
 from ..._records.values.numbers import as_number
 from ..._records.values.roles import Role
 from ..options import FileOptions
+from .cells import NO_DELIMITER
 from .content import Content, Item, Items, Unreadable
 from .formats import Reader
 from .preview import Placed, check_choice, look_ahead, preview
@@ -285,7 +286,7 @@ class FileSource:
         state = look_ahead(self._choice, sample, None if self._is_whole else rest, self._settings)
         choice = state.choice
         if all(entry.record.keys() <= choice.roles.keys() for entry in first_part(sample)):
-            check_choice(choice, self._settings)
+            check_choice(choice, self._settings, is_unsplit=self.delimiter == NO_DELIMITER)
         is_complete = self.declared_fields is not None and Role.EMPTY not in choice.roles.values()
         check_rules(self._settings, choice.features, complete=is_complete)
         if state.new_names.arrivals and not (
@@ -331,6 +332,7 @@ class FileSource:
                 for entry in (
                     [Entry(value)] if is_flat else entries_of(value, self._settings.fields)
                 ):
+                    entry.envelope = entry.envelope or self._content.envelope
                     yield f"{unit} {place}", entry
 
 

@@ -120,7 +120,7 @@ def _rows(lines: Lines, layout: Layout) -> Iterator[tuple[int, Row | Unreadable 
             yield number, context
         elif layout.joins_times:
             yield number, split_row(with_times_quoted(line), delimiter)
-        elif '"' not in line and delimiter != " ":
+        elif not layout.has_quoting or ('"' not in line and delimiter != " "):
             yield number, line.split(delimiter)
         elif (row := _one_line(line, delimiter)) is not None:
             yield number, row

@@ -10,11 +10,13 @@ from itertools import takewhile
 
 from msgspec import Struct
 
+from ..._records.decode.entry import Envelope
 from ..._records.errors import InputError
 from ..._records.limits import MAX_FIELDS, TOO_MANY_FIELDS
 from ..._records.values import roles
 from ..._records.values.names import plain
 from ..._records.values.numbers import is_missing
+from ..._records.values.roles import Role
 from ..options import FileOptions
 from .cells import (
     CELLS_JUDGED,
@@ -38,6 +40,7 @@ from .text import is_decoration
 _DELIMITERS = "\t;|,"  # Where two fit equally, the comma is the likelier to be inside a value.
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _MARKER = re.compile(r"\s*(#\w*:?|%|[A-Za-z][\w-]*:)[ \t]+(?=\S)")
+_ZEEK_ROLES = {"time": Role.TIME, "interval": Role.FEATURE, "port": Role.ID}
 _KNOWN_NAMES = {*roles.TIME_NAMES, *roles.RECORD_ID_NAMES}
 _MOST_DETAIL_ROWS = 4  # More rows like data than this are data, whatever comes below them.
 _WIDE_LOG = 12  # Cells. Sentences are not all so long, and as long, as a load balancer's lines.
@@ -56,6 +59,8 @@ class Layout(Struct, frozen=True):
         Whether a date and its time of day are one cell, though a space is the delimiter.
     stamp
         Where a line with only a time dates the rows below it: that of the first rows.
+    has_quoting, envelope
+        Whether a quotation mark may enclose a cell, and what declared types say of the columns.
     """
 
     delimiter: str
@@ -66,6 +71,8 @@ class Layout(Struct, frozen=True):
     banners: frozenset[str] = frozenset()
     joins_times: bool = False
     stamp: str | None = None
+    has_quoting: bool = True
+    envelope: Envelope | None = None
 
     @property
     def stamp_name(self) -> str:
@@ -113,6 +120,8 @@ class _Split(Struct, frozen=True):
 def find_layout(head: list[str], options: FileOptions, note: Callable[[str], None]) -> Layout:
     lines = {number: line for number, line in enumerate(head, 1) if not is_decoration(line)}
     delimiter = options.delimiter
+    if delimiter in (None, "\t") and options.header_line is None and (zeek := _declared(lines)):
+        return zeek
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[min(lines)])):
         delimiter = delimiter or hint[1]
         del lines[min(lines)]
@@ -149,6 +158,21 @@ def find_layout(head: list[str], options: FileOptions, note: Callable[[str], Non
         frozenset(filter(None, map(without_times, above))),
         split.joins_times,
         "".join(first_stamps[-1:]) if stamps else None,
+    )
+
+
+def _declared(lines: dict[int, str]) -> Layout | None:
+    """Zeek's header says all, and its cells have no quoting."""
+    comments = takewhile(lambda item: item[1].startswith("#"), lines.items())
+    rows = {line.split("\t")[0]: (number, line.split("\t")[1:]) for number, line in comments}
+    if not rows.get("#fields", (0, []))[1]:
+        return None
+    number, header = rows["#fields"]
+    names, (_, types) = column_names(header, len(header)), rows.get("#types", (0, []))
+    declared = {name: _ZEEK_ROLES.get(kind) for name, kind in zip(names, types, strict=False)}
+    banners, envelope = frozenset([lines[number]]), Envelope("", declared)
+    return Layout(
+        "\t", header, names, number + 1, "#fields", banners, has_quoting=False, envelope=envelope
     )
 
 

@@ -68,6 +68,8 @@ class Entry(Struct):
         stands for a message that is in order but holds no record.
     lengths
         Of the vectors in the record, once it is flat.
+    units
+        Of the fields that the reader has converted, for their values that it could not be sure of.
     replaces
         Whether the record takes the place of the one with its key.
     guessed_key
@@ -85,6 +87,7 @@ class Entry(Struct):
     key: bytes | None = None
     action: Literal["insert", "delete", "truncate", "skip"] = "insert"
     lengths: dict[str, int] = {}
+    units: dict[str, str] = {}
     replaces: bool = False
     guessed_key: GuessedKey | None = None
     kind: Kind | None = None

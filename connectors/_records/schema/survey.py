@@ -83,6 +83,7 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     replaces = any(entry.replaces for entry in first)
     packed = _packed(columns, hints, are_rows=replaces)
     units = {} if settings.model.metric == "levenshtein" else _units(columns, hints, decimal)
+    units |= {name: unit for entry in first for name, unit in entry.units.items()}
     hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
     empty = structs.replace(
         Choice.empty(settings), decimal=decimal, packed=packed, units=units, replaces=replaces
@@ -202,8 +203,9 @@ def _packed(columns: Columns, hints: dict[str, Role | None], *, are_rows: bool) 
 
 
 def _units(columns: Columns, hints: dict[str, Role | None], decimal: str) -> dict[str, str]:
-    free = [name for name in columns if not (hints.get(name) or is_id(name))]
-    return {name: unit for name in free if (unit := shared_unit(columns[name], decimal))}
+    free = [name for name in columns if not hints.get(name)]
+    units = {name: shared_unit(columns[name], decimal, may_be_ids=is_id(name)) for name in free}
+    return {name: unit for name, unit in units.items() if unit}
 
 
 def _repeating(draft: Choice, sample: Sequence[Entry]) -> dict[str, Role]:

@@ -80,12 +80,12 @@ _DATE_WORDS = {
 }
 _DAY_NAME = re.compile(r"^date_|(?<!to)_(date|dt)$|(ed|sold|paid|sent|due)_on$")
 _DAYS_OF_THIS_CENTURY = range(10_957, 47_482)
-_ID_WORDS = {"id", "uuid", "guid", "pid", "zip"}
+_ID_WORDS = {"id", "uuid", "guid", "pid", "zip", "port"}
 _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
     r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
     r"|(zip|post|postal|stock|product|item|article|bar)code|sku|ean|isbn|phone(number)?"
     r"|(account|card|customer|employee|flight|item|member|part|patient|policy)(number|num|no|nr)"
-    r"|\w+nummer"
+    r"|\w+nummer|(src|dst|source|dest|client|server|local|remote|s|d)port|(id)?(orig|resp)p"
 )
 _ENTITY_NAME = re.compile(
     r"(account|card|client|customer|device|employee|item|member|merchant|patient|product|supplier"
@@ -98,6 +98,7 @@ _DOCUMENT_NUMBER = re.compile(
     r"(id|number|num|no|nr|nbr|nummer)|invoice|serial|receipt"
 )
 _NUMBER_WORDS = {"number", "no", "nr", "nbr", "code", "ref"}
+_FRACTIONS_IN_AMOUNTS = 0.1  # As a share of the values. Fewer may be bad rows among ids.
 _SHORTEST_CODE = 5  # Digits. An HTTP status and most counts have fewer.
 _TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
 _MOMENT_WORDS = {"stamp", "when", "on", "utc", "clock", "start", "end", "zeit", "datum", "fecha"}
@@ -107,7 +108,7 @@ SHORTEST_RUN = 8  # Fewer values than this can rise in step by chance.
 
 def recognise(name: str, values: Sequence[object], decimal: str) -> Role:
     """Return the role of a field, given the values seen in it that are not missing."""
-    if is_id(name) and not (plain(name) in _ID_WORDS and _are_fractions(values, decimal)):
+    if is_id(name) and not _are_amounts(values, decimal):
         return Role.ID
     if not values:
         return Role.EMPTY
@@ -173,8 +174,11 @@ def is_mostly(fits: Callable[[object], bool], values: Sequence[object]) -> bool:
     return bool(values) and sum(map(fits, values)) >= 0.9 * len(values)
 
 
-def _are_fractions(values: Sequence[object], decimal: str) -> bool:
-    return 2 * sum((to_number(value, decimal) or 0) % 1 > 0 for value in values) > len(values)
+def _are_amounts(values: Sequence[object], decimal: str) -> bool:
+    """An id has no fraction, unless it counts up as 2024.0001 does. Many prices are round."""
+    numbers = [to_number(value, decimal) or 0 for value in values]
+    counts_up = len(numbers) >= SHORTEST_RUN and all(a < b for a, b in pairwise(numbers))
+    return not counts_up and sum(n % 1 > 0 for n in numbers) > _FRACTIONS_IN_AMOUNTS * len(numbers)
 
 
 def _are_verdicts(name: str, values: Sequence[object]) -> bool:

@@ -6,7 +6,7 @@ from ...values.roles import Role
 from ..entry import Entry, Envelope
 from . import logfmt
 
-_ENVELOPE = Envelope(
+ENVELOPE = Envelope(
     "read as an access log; see --format",
     {"time": Role.TIME, "status": Role.TEXT, "client": Role.ID, "user": Role.ID},
 )
@@ -32,6 +32,7 @@ def parse(line: str) -> Entry | None:
         record |= {"method": "malformed", "path": match["request"], "protocol": "-"}
     record["bytes"] = 0 if match["bytes"] == "-" else match["bytes"]
     # Sites add what they need at the end, most often the time that the request took.
+    fixed = len(record)
     for number, (name, quoted, bare) in enumerate(_EXTRA.findall(match["rest"])[:_MOST_EXTRAS], 1):
-        record.setdefault(name or f"extra{number}", logfmt.value(quoted or bare))
-    return Entry(record, _ENVELOPE)
+        record.setdefault(name or f"extra{number}", quoted or bare)
+    return logfmt.with_durations(Entry(record, ENVELOPE), list(record)[fixed:])

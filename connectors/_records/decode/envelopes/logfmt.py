@@ -1,11 +1,12 @@
 """Lines of `name=value` pairs."""
 
 import re
+from collections.abc import Iterable
 
-from ...values.quantities import duration
+from ...values.quantities import MILLISECONDS, sure_duration
 from ..entry import Entry, Envelope
 
-_ENVELOPE = Envelope("read as logfmt, with durations in milliseconds; see --format")
+ENVELOPE = Envelope("read as logfmt, with durations in milliseconds; see --format")
 _PAIR = re.compile(r'([\w@][\w.@/#:-]*+)(=)?+(?(2)(?:"((?:[^"\\]|\\.)*+)"|([^\s"]*+)))(?:\s++|$)')
 _PREFIX = re.compile(r"(\d{4}-\d\d-\d\d[T ][\d:.,]++\S*+) (?:(?:[^\s=]++ ){0,3}?([^\s=]+): )?")
 _ESCAPE = re.compile(r'\\(["\\])')
@@ -22,12 +23,15 @@ def parse(line: str) -> Entry | None:
         if not (match := _PAIR.match(line, position)):
             return None
         name, sign, quoted, bare = match.groups("")
-        record[name] = value(bare or _ESCAPE.sub(r"\1", quoted)) if sign else True
+        record[name] = (bare or _ESCAPE.sub(r"\1", quoted)) if sign else True
         position, pairs, flags = match.end(), pairs + bool(sign), flags + (not sign)
-    return Entry(record, _ENVELOPE) if pairs > max(1, flags) else None
+    return with_durations(Entry(record, ENVELOPE), record) if pairs > max(1, flags) else None
 
 
-def value(text: str) -> str | float:
+def with_durations(entry: Entry, names: Iterable[str]) -> Entry:
     """Go writes a duration in whatever units suit it."""
-    milliseconds = duration(text)
-    return text if milliseconds is None else milliseconds
+    for name in names:
+        text = entry.record[name]
+        if isinstance(text, str) and (milliseconds := sure_duration(text)) is not None:
+            entry.record[name], entry.units[name] = milliseconds, MILLISECONDS
+    return entry

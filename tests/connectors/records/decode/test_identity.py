@@ -157,10 +157,7 @@ def test_where_the_records_are_no_series_a_later_host_gets_the_flag_named(cli):
     assert "if host names a series, use --model-per" in result.stderr
 
 
-def test_a_host_s_new_state_is_a_finding_and_no_new_series(cli):
-    rows = enumerate(readings(51, rows=600))
-    write_table(
-        "time,host_state,cpu", [(minute(n), "down" if n == 500 else "up", v) for n, v in rows]
-    )
-    result = cli(f"annotate {piped('data.csv')}")
-    assert [(e["model"], e["seq"]) for e in result.lines if e["alert"]] == [("default", 500)]
+def test_a_host_s_new_state_is_no_new_series(cli):
+    states = ("up" if row < ODD_ROW else "down" for row in range(ROWS))
+    write_table("time,host_state,cpu", zip(map(minute, range(ROWS)), states, ODD, strict=True))
+    assert odd_one(cli(f"annotate {piped('data.csv')}"))["model"] == "default"
