@@ -17,7 +17,9 @@ from .._records.values.wording import counted
 from .._report.incidents import Summary
 from .._report.report import Report
 from .options import FileJob
+from .read.scratch import temporary_databases
 from .read.source import FileSource, Reading, display_name
+from .write.destinations import LiveFile, replacing
 from .write.rows import RowsOutput
 from .write.terminal import Terminal
 
@@ -26,7 +28,7 @@ from .write.terminal import Terminal
 def start_run(job: FileJob, settings: Settings, *, in_order: bool) -> Iterator["FileRun"]:
     """Open the input. An `InputError` leaves with the file's name in front."""
     try:
-        with ExitStack() as cleanup:
+        with temporary_databases(), ExitStack() as cleanup:
             yield FileRun(job, settings, cleanup, in_order=in_order)
     except InputError as error:
         joint = " " if str(error).startswith(("line ", "record ")) else ": "
@@ -55,7 +57,7 @@ class FileRun:
         self.accepted = 0
         self.rejected = 0
         self._skipped = 0
-        self.terminal = cleanup.enter_context(Terminal())
+        self.terminal = cleanup.enter_context(Terminal(may_be_closed=bool(job.destinations)))
         self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
         if in_order:
             self.source.put_in_order(cleanup, partial(self.terminal.advance, "checking the order"))
@@ -67,7 +69,7 @@ class FileRun:
         if job.report:
             report = Report(self.source.name, of_intervals=settings.every is not None)
             self.report = cleanup.enter_context(closing(report))
-        self._incidents = job.incidents and cleanup.enter_context(job.incidents.open("wb"))
+        self._incidents = job.incidents and cleanup.enter_context(closing(LiveFile(job.incidents)))
         self.announce(self.source.fields.choice)
 
     def load_kernels(self) -> None:
@@ -102,9 +104,8 @@ class FileRun:
             f"{self.source.locate(rejection.place)}: {rejection.reason}"
             for rejection in sorted(outcome.rejections, key=attrgetter("place"))
         )
-        if self._incidents:
-            self._incidents.writelines(one.incident.to_json() + b"\n" for one in outcome.incidents)
-            self._incidents.flush()
+        if self._incidents and (outcome.scored or outcome.incidents):
+            self._incidents.write(one.incident.to_json() + b"\n" for one in outcome.incidents)
         if self._rows:
             self._rows.add(outcome)
         if self.report:
@@ -124,9 +125,11 @@ class FileRun:
         if self._rows and self._job.output:
             delimiter = self._output_delimiter(self._job.output)
             fields = self.source.declared_fields or list(choice.roles)
-            self._rows.write(self._job.output, fields, delimiter, choice.decimal)
+            with replacing(self._job.output) as path:
+                self._rows.write(path, fields, delimiter, choice.decimal)
         if self.report and self._job.report:
-            self.report.write(self._job.report, summary, choice, self._notes)
+            with replacing(self._job.report) as path:
+                self.report.write(path, summary, choice, self._notes)
         self.terminal.show_summary(self.accepted, summary)
         if self.rejected:
             total = counted(self.accepted + self.rejected + self._skipped, "record")

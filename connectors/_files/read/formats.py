@@ -2,7 +2,6 @@
 
 import csv
 import re
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import PurePath
@@ -24,6 +23,7 @@ from .json_documents import read_documents
 from .json_values import read_json
 from .line_formats import is_json_filler, read_json_lines, read_log_lines, read_text_lines
 from .parquet import read_parquet
+from .scratch import spooled
 from .table import read_table
 from .table_layout import find_layout
 
@@ -66,9 +66,7 @@ class Reader(Struct, frozen=True):
         return self.as_text(text.decode(chunks, options.encoding, self.note))
 
     def _spooled(self, chunks: Iterator[bytes]) -> IO[bytes]:
-        spool = self.cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        spool.writelines(chunks)
-        return spool
+        return self.cleanup.enter_context(spooled(chunks))
 
     def _with(self, **options: str | None) -> Self:
         return structs.replace(self, options=structs.replace(self.options, **options))

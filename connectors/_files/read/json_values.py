@@ -5,10 +5,17 @@ import re
 from collections.abc import Iterator
 
 from ..._records.errors import InputError
-from ..._records.limits import MAX_DOCUMENT_BYTES, MAX_RECORD_BYTES, TOO_DEEP, TOO_LARGE
+from ..._records.limits import (
+    MAX_DOCUMENT_BYTES,
+    MAX_MESSAGE_BYTES,
+    MAX_RECORD_BYTES,
+    TOO_DEEP,
+    TOO_LARGE_A_MESSAGE,
+)
 
 _FILLER = re.compile(r"(?:[\s,]++|(?://|```)[^\n]*+\n)*+")
 _ENDS_A_VALUE = re.compile(r'(?<=[\]}"])|[\s,\]]')
+_TO_A_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+")*+(?:([\[{])|[\]}])', re.DOTALL)
 _TOO_LARGE_A_DOCUMENT = (
     f"the JSON object is larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB;"
     " save its records as an array or as JSON Lines"
@@ -46,6 +53,7 @@ class _Cursor:
         self._texts = texts
         self._text = ""
         self._lines_dropped = 0
+        self._walked = self._depth = 0  # Of the value at the position.
         self.position = 0
         self.is_at_end = False
 
@@ -54,9 +62,10 @@ class _Cursor:
         return self._lines_dropped + self._text.count("\n", 0, end) + 1
 
     def read_more(self) -> None:
-        """A large value is scanned anew after each read, so then as much again is read."""
+        """Each read copies the text, so in a large value as much again is read, up to the limit."""
         held = len(self._text) - self.position
-        pieces, wanted = [self._text[self.position :]], held if held > MAX_RECORD_BYTES else 0
+        wanted = min(held, max(0, MAX_DOCUMENT_BYTES - held)) if held > MAX_RECORD_BYTES else 0
+        pieces = [self._text[self.position :]]
         while not self.is_at_end and wanted >= 0:
             more = next(self._texts, None)
             self.is_at_end = more is None
@@ -74,7 +83,13 @@ class _Cursor:
     def next_value(self, in_array: bool) -> str | None:
         """Return the text of the value here, or None if more of it may be to come."""
         text, start = self._text, self.position
-        is_too_long = len(text) - start > (2 * MAX_RECORD_BYTES if in_array else MAX_DOCUMENT_BYTES)
+        is_too_long = len(text) - start > (MAX_MESSAGE_BYTES if in_array else MAX_DOCUMENT_BYTES)
+        too_large = TOO_LARGE_A_MESSAGE if in_array else _TOO_LARGE_A_DOCUMENT
+        if len(text) - start > MAX_RECORD_BYTES and self._is_unclosed():
+            if is_too_long:
+                raise InputError(f"line {self.line()}: {too_large}")
+            if not self.is_at_end:
+                return None
         try:
             _, end = _scan(text, start)
         except RecursionError:
@@ -82,8 +97,7 @@ class _Cursor:
         except json.JSONDecodeError as error:
             may_go_on = len(text) - error.pos < len("-Infinity") or "Unterminated" in error.msg
             if may_go_on and is_too_long:
-                cause = TOO_LARGE if in_array else _TOO_LARGE_A_DOCUMENT
-                raise InputError(f"line {self.line()}: {cause}") from None
+                raise InputError(f"line {self.line()}: {too_large}") from None
             if self.is_at_end or is_too_long:
                 is_cut = "Unterminated" in error.msg or not text[error.pos :].strip()
                 cause = "it is cut off" if is_cut else error.msg.lower()
@@ -91,5 +105,15 @@ class _Cursor:
             return None
         if not (_ENDS_A_VALUE.match(text, end) or self.is_at_end or is_too_long):
             return None
-        self.position = end
+        self.position, self._walked = end, 0
         return text[start:end]
+
+    def _is_unclosed(self) -> bool:
+        """Count brackets, since the parser needs many times the memory of the text."""
+        text, at = self._text, self.position + self._walked
+        if not self._walked:
+            at, self._depth = at + 1, int(text[at] in "[{")
+        while self._depth and (match := _TO_A_BRACKET.match(text, at)):
+            at, self._depth = match.end(), self._depth + (1 if match[1] else -1)
+        self._walked = at - self.position
+        return self._depth > 0

@@ -6,7 +6,8 @@ import sys
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Self
+from pathlib import Path
+from typing import Self, TextIO
 
 import msgspec
 from msgspec import Struct
@@ -24,6 +25,7 @@ from ..._records.models.events import Source, SourcedEvent
 from ..._records.pipeline import DEFAULT_MODEL
 from ..._records.values.wording import MEANINGS, counted, is_date, moment, reasons, short
 from ..._report.incidents import Group, Summary
+from .destinations import failure
 
 COLOURS = {OutlierType.GLOBAL: "red", OutlierType.LOCAL: "yellow", OutlierType.COLLECTIVE: "cyan"}
 
@@ -53,9 +55,15 @@ class RankedRecord(Struct, frozen=True):
 
 
 class Terminal:
-    """Prints for a person on a terminal, and JSON Lines anywhere else."""
+    """Prints for a person on a terminal, and JSON Lines anywhere else.
 
-    def __init__(self) -> None:
+    A reader that goes away, as `head` does, ends the run, unless it `may_be_closed`.
+    """
+
+    def __init__(self, *, may_be_closed: bool = False) -> None:
+        self._may_be_closed = may_be_closed
+        if sys.stdout is None:
+            raise OSError("standard output is closed; to discard it, send it to /dev/null")
         self.is_interactive = sys.stdout.isatty()
         self._folding = _Folding()
         self._errors = Console(stderr=True, soft_wrap=True, highlight=False)
@@ -129,11 +137,28 @@ class Terminal:
             if sys.stderr.isatty():
                 self._errors.print(Text(text, style))
             else:
-                print(text, file=sys.stderr, flush=True)
+                with self._writing(sys.stderr, "standard error"):
+                    print(text, file=sys.stderr, flush=True)
 
     def _write(self, results: Sequence[object]) -> None:
-        sys.stdout.buffer.write(self._encode_lines(results))
-        sys.stdout.buffer.flush()
+        with self._writing(sys.stdout, "standard output"):
+            data = memoryview(self._encode_lines(results))
+            while data:  # Under PYTHONUNBUFFERED, a write may take only a part.
+                data = data[sys.stdout.buffer.write(data) :]
+            sys.stdout.buffer.flush()
+
+    @contextmanager
+    def _writing(self, stream: TextIO, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            with Path(os.devnull).open("wb") as nowhere:  # Or the exit would flush in vain.
+                os.dup2(nowhere.fileno(), stream.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise failure(name, error) from None
+            if not self._may_be_closed:
+                raise
+            self.note(f"{name} was closed; the run goes on, to write its files")
 
     def _show(self, texts: list[Text]) -> None:
         if texts:

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import tracemalloc
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
@@ -9,10 +10,11 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 from stream_callout.connectors._files.options import FileOptions
+from stream_callout.connectors._files.read import json_values
 from stream_callout.connectors._files.read import source as source_module
 from stream_callout.connectors._files.read.source import FileSource
 from stream_callout.connectors._records.errors import InputError, Rejection
-from stream_callout.connectors._records.limits import MAX_RECORD_BYTES
+from stream_callout.connectors._records.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES
 from stream_callout.connectors._records.settings import FieldSettings, Settings
 from stream_callout.connectors._records.tables.extractor import Extractor
 from stream_callout.connectors._records.tables.table import Table
@@ -240,7 +242,7 @@ def test_a_bad_first_line_of_json_costs_only_itself(read, line):
         (json.dumps(RECORDS)[:-1], "array is cut off"),
         (json.dumps(RECORDS, indent=1).replace('"id": 3,', '"id" 3,'), "line 17: not JSON"),
         ("[" * 100_000, "nested deeper"),
-        ('[{"a": "' + "x" * (3 * MAX_RECORD_BYTES), "larger than the limit"),
+        ('[{"a": "' + "x" * MAX_MESSAGE_BYTES, "larger than the limit"),
         ("a," * 20_000, "more fields than the limit"),
     ],
     ids=lambda value: value[:16] if isinstance(value, str) else "bytes",
@@ -248,3 +250,26 @@ def test_a_bad_first_line_of_json_costs_only_itself(read, line):
 def test_a_file_that_cannot_be_read_says_why(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("item", ['{"a": [1, "]}\\"["], "b": {}}', "[1, 2]", '"text"'])
+def test_an_object_past_its_limit_is_refused_without_being_parsed(read, monkeypatch, item):
+    limit = 4 * MAX_RECORD_BYTES
+    monkeypatch.setattr(json_values, "MAX_DOCUMENT_BYTES", limit)
+    monkeypatch.setattr(json_values, "MAX_RECORD_BYTES", limit // 64)
+    items = ",\n ".join([item] * (3 * limit // len(item)))
+    content = f'{{\n "data": [{items}]}}'.encode()
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="line 1: the JSON object is larger than the limit"):
+            read(content)
+        assert tracemalloc.get_traced_memory()[1] < 4 * limit
+    finally:
+        tracemalloc.stop()
+
+
+def test_large_objects_follow_each_other_whatever_their_texts_hold(read):
+    rows = [record | {"city": '}]"\\' * 4000} for record in RECORDS]
+    pages = [json.dumps({"rows": rows[n : n + 100]}, indent=1) for n in (0, 100)]
+    assert min(map(len, pages)) > 2 * MAX_RECORD_BYTES
+    assert read("\n".join(pages)).rows == EXPECTED
