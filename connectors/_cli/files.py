@@ -87,9 +87,8 @@ def _file_command(command: Command) -> Command:
     @functools.wraps(command)
     def run(file: str, output: Path | None, report: Path | None, **values: Any) -> None:
         incidents = values.pop("incidents", None)
-        for flag, path in (("'--output'", output), ("'--incidents'", incidents)):
-            if path and path.exists() and file != "-" and path.samefile(file):
-                raise click.BadParameter("that would overwrite the input", param_hint=flag)
+        if clash := FileJob(file, output=output, report=report, incidents=incidents).clash():
+            raise click.UsageError(printable(clash))
         options = FileOptions(**{name: values.pop(name) for name in FileOptions.__struct_fields__})
         try:
             rejected = command(job=FileJob(file, options, output, report, incidents), **values)

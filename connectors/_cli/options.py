@@ -94,7 +94,7 @@ _RECORD_OPTIONS: list[Decorator] = [
         callback=_split_names,
         help="Fields to ignore.",
     ),
-    click.option("--id-field", metavar="FIELD", help="The field that names a record."),
+    click.option("--id-field", metavar="A,B,...", help="The field, or fields, that name a record."),
     click.option(
         "--time-field",
         metavar="FIELD",
