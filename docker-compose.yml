@@ -67,7 +67,9 @@ services:
   alertmanager:
     image: prom/alertmanager:v0.28.1
     ports: ["127.0.0.1:9093:9093"]
-    volumes: ["./deploy/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro"]
+    volumes:
+      - ./deploy/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - ./deploy/alertmanager.tmpl:/etc/alertmanager/alertmanager.tmpl:ro
 
   grafana:
     image: grafana/grafana:12.1.0

@@ -5,7 +5,7 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY stream_callout stream_callout
 COPY connectors connectors
-RUN /opt/stream-callout/bin/pip install --no-cache-dir ".[levenshtein,schema-registry]"
+RUN /opt/stream-callout/bin/pip install --no-cache-dir ".[levenshtein,otlp,schema-registry]"
 
 FROM python:3.13-slim
 COPY --from=build /opt/stream-callout /opt/stream-callout

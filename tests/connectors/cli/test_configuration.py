@@ -44,3 +44,10 @@ def test_a_wrong_file_is_explained(features, toml, message):
 def test_every_option_has_a_variable():
     for command in main.commands.values():
         assert all(param.envvar for param in command.params if isinstance(param, click.Option))
+
+
+@pytest.mark.parametrize(("word", "expected"), [("false", False), ("0", False), ("true", True)])
+def test_a_variable_may_turn_a_switch_off(monkeypatch, word, expected):
+    monkeypatch.setenv("STREAM_CALLOUT_UPSERT", word)
+    context = main.commands["kafka"].make_context("kafka", [], resilient_parsing=True)
+    assert context.params["upsert"] is expected

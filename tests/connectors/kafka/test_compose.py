@@ -19,8 +19,21 @@ def test_the_files_that_it_mounts_and_copies_exist():
     copies = [line.split() for line in dockerfile.splitlines() if line.startswith("COPY ")]
     copied = [path for words in copies if "--from" not in words[1] for path in words[1:-1]]
 
-    assert (len(mounted), len(copied)) == (6, 4)
+    assert (len(mounted), len(copied)) == (7, 4)
     assert [path for path in mounted + copied if not (ROOT / path).exists()] == []
+
+
+def test_the_image_has_the_extras_for_what_a_topic_may_hold():
+    (extras,) = re.findall(r'pip install .*"\.\[(.*)]"', (ROOT / "deploy/Dockerfile").read_text())
+
+    assert {"otlp", "schema-registry"} <= set(extras.split(","))
+
+
+def test_alertmanager_has_the_templates_that_paging_needs():
+    targets = [volume.split(":")[1] for volume in SERVICES["alertmanager"]["volumes"]]
+    (template,) = yaml.safe_load((ROOT / "deploy/alertmanager-paging.yml").read_text())["templates"]
+
+    assert f"/etc/alertmanager/{template}" in targets
 
 
 def test_the_command_that_compiles_the_kernels_into_the_image_runs():
