@@ -74,6 +74,8 @@ class Entry(Struct):
         Whether the record takes the place of the one with its key.
     guessed_key
         What can refute the key, where only a column's name speaks for it.
+    unchanged
+        The fields that a change has left out, as they are what they were.
     kind, since
         What the producer says of a point, and when its total began, or 0 if it does not say.
     scope
@@ -90,6 +92,7 @@ class Entry(Struct):
     units: dict[str, str] = {}
     replaces: bool = False
     guessed_key: GuessedKey | None = None
+    unchanged: tuple[str, ...] = ()
     kind: Kind | None = None
     since: float = 0.0
     scope: str | None = None

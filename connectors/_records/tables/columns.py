@@ -26,7 +26,7 @@ from ..values.times import DayOrderError, is_date, joined_seconds, plain_seconds
 from ..values.zones import UnknownZoneError, WallClock
 
 _LARGEST_ID = 2**63
-_LONGEST_WORD = 200  # Characters of a text that tell it from others.
+LONGEST_WORD = 200  # Characters of a text that tell it from others.
 _SPARSE = 4  # Features for each field of a record, past which it pays to go record by record.
 
 
@@ -176,7 +176,7 @@ class Columns:
         if to_number(cell, "," if decimal == "." else ".") is not None:
             self._reject_cell(row, name, f'but the decimal mark is "{decimal}"; see --decimal')
         elif self._takes_words and isinstance(cell, str):
-            self._words[name][row] = Word(cell.strip()[:_LONGEST_WORD])
+            self._words[name][row] = Word(cell.strip()[:LONGEST_WORD])
         else:
             self._reject_cell(row, name, "not a number; correct it, or use --exclude")
         return math.nan
@@ -210,7 +210,7 @@ def as_name(cell: object) -> Id:
 
 def _labels(cells: list[Any]) -> list[object]:
     """Only an empty cell is missing: `none` and `NA` can be answers."""
-    if set(map(type, cells)) == {str} and max(map(len, cells)) <= _LONGEST_WORD:
+    if set(map(type, cells)) == {str} and max(map(len, cells)) <= LONGEST_WORD:
         return [cell.strip() or None for cell in cells]
     names = (str(cell).lower() if type(cell) is bool else as_name(cell) for cell in cells)
-    return [None if name is None else str(name)[:_LONGEST_WORD] for name in names]
+    return [None if name is None else str(name)[:LONGEST_WORD] for name in names]

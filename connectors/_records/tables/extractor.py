@@ -246,6 +246,9 @@ class Extractor:
             own = key if entry.action == "delete" else None
             yield Tombstone(place, own, entry.series, prefix=entry.key or b"")
         else:
+            if entry.replaces and key:
+                window = self._settings.model.window
+                entry = self.state.identities.completed(entry, key, choice.categories, window)
             try:
                 self._learner.study(entry, key, timestamp)
             except RecordError as error:

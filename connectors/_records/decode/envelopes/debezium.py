@@ -59,11 +59,14 @@ def unwrap(message: Record, fields: FieldSettings) -> list[Entry] | None:
     row = _row(change.get(side))
     if row is None and operation != "d":
         raise RecordError('the change has no row in "after"')
+    prefix = "payload." if has_schema else ""
+    unchanged = _unchanged(change.get(side), f"{prefix}{side}.")
     change = change | {side: row}
     entry = Entry(
         {"payload": change} if has_schema else change,
-        _ENVELOPES["payload." if has_schema else ""],
+        _ENVELOPES[prefix],
         table,
+        unchanged=unchanged,
     )
     return [_of_row(entry, row or {}, table, operation, fields.id_field)]
 
@@ -72,7 +75,9 @@ def _flattened(row: Record, fields: FieldSettings) -> Entry:
     """Read a row that `ExtractNewRecordState` has flattened. What it adds starts with `__`."""
     added = {name[2:]: value for name, value in row.items() if name.startswith("__")}
     own = {name: value for name, value in row.items() if not name.startswith("__")}
-    entry = Entry(_row(row), _flat_envelope(tuple(added)), _table(added))
+    entry = Entry(
+        _row(row), _flat_envelope(tuple(added)), _table(added), unchanged=_unchanged(row, "")
+    )
     table = entry.series or _table({k.removeprefix("source_"): v for k, v in added.items()})
     operation = "d" if added.get("deleted") in (True, "true") else added.get("op")
     return _of_row(entry, own, table, operation, fields.id_field)
@@ -124,6 +129,11 @@ def _id(cell: object) -> Id:
 def _table(source: Record) -> str | None:
     parts = (source.get(name) for name in ("db", "schema", "table", "collection"))
     return ".".join(str(part) for part in parts if part) or None
+
+
+def _unchanged(row: object, prefix: str) -> tuple[str, ...]:
+    cells = row.items() if isinstance(row, dict) else ()
+    return tuple(f"{prefix}{name}" for name, cell in cells if cell in _PLACEHOLDERS)
 
 
 def _row(value: object) -> Record | None:

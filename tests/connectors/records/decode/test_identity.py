@@ -74,20 +74,21 @@ def test_a_truncate_clears_its_own_table_only(cli, flags, table, cleared):
     assert actions(cli(f"annotate data.jsonl {flags}")) == ["raised", *cleared]
 
 
-def test_a_value_that_an_update_left_out_is_no_new_value(cli):
+@pytest.mark.parametrize(("flags", "every"), [("", 2), ("--window 200", 60)])
+def test_a_value_that_an_update_left_out_is_as_it_was_or_else_missing(cli, flags, every):
     rng = random.Random(0)
     rows = [
-        {"id": id_, "amount": rng.uniform(45, 55), "terms": rng.choice(["long", "short"])}
+        {"id": id_, "amount": rng.uniform(45, 55), "terms": rng.choice(["long " * 999, "short"])}
         for id_ in range(600)
     ]
-    updates = [row | {"terms": "__debezium_unavailable_value"} for row in rows[::60]]
+    updates = [row | {"terms": "__debezium_unavailable_value"} for row in rows[::every]]
     write_lines(
         [
             *(change("c", "deals", **row) for row in rows),
             *(change("u", "deals", **row) for row in updates),
         ]
     )
-    result = cli("annotate data.jsonl")
+    result = cli(f"annotate data.jsonl {flags}")
     assert "categories: after.terms;" in result.stderr
     assert (result.exit_code, result.lines) == (0, [])
 
