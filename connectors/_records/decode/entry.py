@@ -1,7 +1,7 @@
 """What a message holds once it is unwrapped: records, and what its envelope says of them."""
 
 from collections.abc import Iterable, Mapping
-from enum import Enum, auto
+from enum import StrEnum, auto
 from hashlib import blake2b
 from typing import Any, Literal
 
@@ -14,9 +14,10 @@ from ..values.roles import Role
 Id = str | int | None
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     """What a producer says of a point of a series. It outranks what the values suggest."""
 
+    GAUGE = auto()  # A level, however long it rises. A fall is no reset.
     TOTAL = auto()  # A count since some start. Its increase is judged.
     DELTA = auto()  # A count since the last point. A quiet interval may send none.
     END = auto()  # There is no value, and no further point is due.

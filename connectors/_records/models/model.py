@@ -33,7 +33,7 @@ class SavedModel(Struct, frozen=True):
     ids: list[Id]
     upsert: bool = False
     traits: Traits = field(default_factory=Traits)
-    may_be_quiet: bool = False
+    kind: Kind | None = None
 
 
 class Emitted(NamedTuple):
@@ -64,8 +64,8 @@ class Model:
     ----------
     changed_incidents
         Each with the place of the record that caused the change. The caller empties it.
-    may_be_quiet
-        Whether its producer has said that no record is due, so that it cannot fall silent.
+    kind
+        What the producer has said of its latest point.
     pause
         The longest recent wait for records, by the wall clock. It has no part in any output.
     """
@@ -76,7 +76,7 @@ class Model:
         self._origins = Origins()
         self.changed_incidents: list[tuple[Incident, int]] = []
         self.traits = Traits()
-        self.may_be_quiet = False
+        self.kind: Kind | None = None
         self.pause, self._heard_at = 0.0, time.monotonic()
 
     @property
@@ -86,6 +86,11 @@ class Model:
     @property
     def last_place(self) -> int:
         return max(self.places, default=0)
+
+    @property
+    def may_be_quiet(self) -> bool:
+        """Whether its producer has said that no record is due, so that it cannot fall silent."""
+        return self.kind in (Kind.DELTA, Kind.END)
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
@@ -102,7 +107,7 @@ class Model:
             self._forget_untracked()
         self._upsert |= table.replaces
         latest = table.points[rows[-1] if rows else -1] if table.points else None
-        self.may_be_quiet = latest is not None and latest.kind is Kind.DELTA
+        self.kind = latest.kind if latest else None
         before, self._heard_at = self._heard_at, time.monotonic()
         self.pause = max(_PAUSE_MEMORY * self.pause, self._heard_at - before)
         if len(table if rows is None else rows) <= _FEW_ROWS:
@@ -142,7 +147,7 @@ class Model:
 
     def end(self, cause: int) -> list[Emitted]:
         """Await no more records. All that was learned is kept, since the series may come back."""
-        self.is_changed = self.may_be_quiet = True
+        self.kind, self.is_changed = Kind.END, True
         is_silent = self.annotator.silence >= 0
         return self._traced(self.annotator.accept_silence(), cause) if is_silent else []
 
@@ -163,14 +168,14 @@ class Model:
         self._forget_untracked()
         origins = self._origins
         columns = list(origins.seqs), origins.places.tolist(), list(origins.keys), list(origins.ids)
-        facts = self._upsert, self.traits, self.may_be_quiet
+        facts = self._upsert, self.traits, self.kind
         return SavedModel(self.annotator.to_bytes(), *columns, *facts)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(HostedAnnotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
         model._origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
-        model.traits, model.may_be_quiet, model.is_changed = saved.traits, saved.may_be_quiet, False
+        model.traits, model.kind, model.is_changed = saved.traits, saved.kind, False
         return model
 
     def _learn_each(self, table: Table, rows: Sequence[int]) -> Iterator[Learned | Rejection]:

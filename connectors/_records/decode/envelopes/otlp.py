@@ -142,7 +142,8 @@ def _entries(metric: _Metric, scope: str, shared: Record) -> Iterator[Entry]:
 def _kind(metric: _Metric, data: _Data) -> Kind | None:
     """A running sum that may fall, such as the length of a queue, is a level like a gauge's."""
     kind = Kind.TOTAL if metric.summary else _TEMPORALITIES.get(data.aggregation_temporality)
-    return None if metric.sum and kind is Kind.TOTAL and not data.is_monotonic else kind
+    is_level = metric.gauge or (metric.sum and kind is Kind.TOTAL and not data.is_monotonic)
+    return Kind.GAUGE if is_level else kind
 
 
 def _in_camel_case(value: Any) -> Any:
