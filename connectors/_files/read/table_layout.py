@@ -162,13 +162,14 @@ def find_layout(head: list[str], options: FileOptions, note: Callable[[str], Non
 
 
 def _declared(lines: dict[int, str]) -> Layout | None:
-    """Zeek's header says all, and its cells have no quoting."""
+    """Zeek's header says all, and its cells have no quoting, unless a program has saved it anew."""
     comments = takewhile(lambda item: item[1].startswith("#"), lines.items())
     rows = {line.split("\t")[0]: (number, line.split("\t")[1:]) for number, line in comments}
-    if not rows.get("#fields", (0, []))[1]:
+    (number, header), (_, types) = (rows.get(marker, (0, [])) for marker in ("#fields", "#types"))
+    first = next((line for line in lines.values() if not line.startswith("#")), "")
+    if len(header) != first.count("\t") + 1 or first.startswith('"'):
         return None
-    number, header = rows["#fields"]
-    names, (_, types) = column_names(header, len(header)), rows.get("#types", (0, []))
+    names = column_names(header, len(header))
     declared = {name: _ZEEK_ROLES.get(kind) for name, kind in zip(names, types, strict=False)}
     banners, envelope = frozenset([lines[number]]), Envelope("", declared)
     return Layout(

@@ -32,6 +32,7 @@ TOOLS = {
         "#close\t2024-03-14-00-00-00\n",
     ),
     "zeek with two fields": table(ZEEK + "#fields\tts\tkw\n", "{s}\t{v}\n", end="#close\tnow\n"),
+    "zeek, saved with quotes": table(ZEEK + "#fields\tts\tkw\n", '"{s}"\t"{v}"\n'),
     "numpy": table("# made by a script\n# time kw\n", "{s} {v}\n"),
     "matlab": table("% time kw r\n", "{s} {v} 1\n"),
     "iis": table(

@@ -288,3 +288,26 @@ def test_a_full_batch_of_the_collector_is_many_records(stream, flags):
     assert [otlp.minute_of(e["time"]) for e in stream.events() if e["alert"]] == [otlp.ODD]
     [letter] = stream.read(stream.dead_letters)
     assert b"the record is larger than the limit" in dict(letter.headers())["callout_reason"]
+
+
+def test_the_labels_of_prometheus_s_adapter_name_the_models(stream):
+    rng = random.Random(0)
+
+    def sample(minute, job, level):
+        value = level * rng.uniform(0.9, 1.1) * (30 if (minute, job) == (ODD, "api") else 1)
+        time = datetime.fromtimestamp(otlp.START + 60 * minute, UTC).isoformat()
+        labels = {"__name__": "load", "job": job}
+        return json.dumps(
+            {"timestamp": time, "value": str(value), "name": "load", "labels": labels}
+        )
+
+    stream.create(partitions=3)
+    samples = (sample(n, *own) for n in range(ROWS) for own in (("api", 1), ("db", 30)))
+    stream.produce(samples, partition=0)
+
+    log = stream.run("--model-per", "labels", "--repartition")
+
+    assert [(e["model"], e["seq"]) for e in stream.events() if e["alert"]] == [
+        ("labels.__name__=load,labels.job=api", ODD)
+    ]
+    assert "no record has" not in log

@@ -145,17 +145,48 @@ def test_a_file_of_totals_is_sorted_first_and_keeps_its_own_values(cli):
     assert cli("rank data.jsonl --top 1").lines[0]["source"]["line"] == ODD + 1
 
 
-def test_models_of_an_earlier_format_go_on_with_the_totals():
-    messages = otlp.latencies("histogram")
-    pipeline = Pipeline(Settings(), LOCATE)
-    pipeline.process(Batch([request([gauge("load", t, 1)]) for t in range(200)], range(200)))
-    head, *models = pipeline.save()
-    head = msgspec.msgpack.encode(msgspec.msgpack.decode(head) | {"version": 3})
+COLLECTD = {"values": [7, 8], "dsnames": ["rx", "tx"], "host": "a", "plugin": "interface"}
 
-    values, _ = run(messages, 97, Pipeline.restore(iter([head, *models]), LOCATE), start=200)
 
-    metrics = (m["resourceMetrics"][0]["scopeMetrics"][0]["metrics"][0] for m in messages)
-    assert values["latency"] == [int(m["histogram"]["dataPoints"][0]["count"]) for m in metrics]
+def histogram_at(minute):
+    points = [otlp.point(minute, count=10 * minute, sum=minute)]
+    data = {"aggregationTemporality": CUMULATIVE, "dataPoints": points}
+    return request([{"name": "latency", "histogram": data}])
+
+
+@pytest.mark.parametrize(
+    ("message", "before", "now"),
+    [
+        (
+            histogram_at,
+            ("latency", {"count": 2010, "sum": 201}),
+            ("latency", {"count": 10, "sum": 1, "mean": 0.1}),
+        ),
+        (
+            lambda t: [COLLECTD | {"time": otlp.START + 60 * t}],
+            ("default", {"values.0": 7, "values.1": 8}),
+            ("interface,host=a", {"values.rx": 7, "values.tx": 8}),
+        ),
+        (
+            lambda t: b"job=sync took=%dm" % (1 + t % 10),
+            ("default", {"took": 120_000, "job": "sync"}),
+            ("default", {"took": 2, "job": "sync"}),
+        ),
+    ],
+    ids=["OTLP", "collectd", "logfmt"],
+)
+def test_models_of_an_earlier_format_get_their_records_as_they_did(message, before, now):
+    def last_record(version):
+        pipeline = Pipeline(Settings(), LOCATE)
+        pipeline.process(Batch([message(t) for t in range(200)], range(200)))
+        head, *models = pipeline.save()
+        head = msgspec.msgpack.encode(msgspec.msgpack.decode(head) | {"version": version})
+        pipeline = Pipeline.restore(iter([head, *models]), LOCATE)
+        pipeline = Pipeline.restore(pipeline.save(), LOCATE)
+        [scored] = pipeline.process(Batch([message(200), message(201)], [200, 201])).scored
+        return scored.model, scored.table.row(1)
+
+    assert (last_record(3), last_record(4)) == (before, now)
 
 
 @pytest.mark.parametrize("name", ["data.jsonl", "data.json", "data"])
