@@ -37,7 +37,7 @@ def annotate_file(
     """
     monitor = Monitor(monitoring, stream=display_name(job.path))
     with monitor, start_run(job, settings, in_order=True) as run:
-        annotation = _Annotation(
+        annotation = Annotation(
             run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
         )
         run.load_kernels()  # Ctrl-C stops a first compilation at once.
@@ -49,7 +49,7 @@ def annotate_file(
     return run.rejected + annotation.failures
 
 
-class _Annotation:
+class Annotation:
     def __init__(
         self,
         run: FileRun,

@@ -17,17 +17,20 @@ from .._records.values.wording import counted
 from .._report.incidents import Summary
 from .._report.report import Report
 from .options import FileJob
+from .read.interface import Input
 from .read.source import FileSource, Reading, display_name
 from .write.rows import RowsOutput
 from .write.terminal import Terminal
 
 
 @contextmanager
-def start_run(job: FileJob, settings: Settings, *, in_order: bool) -> Iterator["FileRun"]:
-    """Open the input. An `InputError` leaves with the file's name in front."""
+def start_run(
+    job: FileJob, settings: Settings, source: Input | None = None, *, in_order: bool
+) -> Iterator["FileRun"]:
+    """Open the file, unless there is a `source`. An `InputError` leaves with its name in front."""
     try:
         with ExitStack() as cleanup:
-            yield FileRun(job, settings, cleanup, in_order=in_order)
+            yield FileRun(job, settings, source, cleanup, in_order=in_order)
     except InputError as error:
         joint = " " if str(error).startswith(("line ", "record ")) else ": "
         raise InputError(f"{display_name(job.path)}{joint}{error}") from None
@@ -46,7 +49,13 @@ class FileRun:
     """One pass over a file: `in_order` of time, or else as it is written."""
 
     def __init__(
-        self, job: FileJob, settings: Settings, cleanup: ExitStack, *, in_order: bool
+        self,
+        job: FileJob,
+        settings: Settings,
+        source: Input | None,
+        cleanup: ExitStack,
+        *,
+        in_order: bool,
     ) -> None:
         self._job = job
         self._settings = settings
@@ -56,9 +65,11 @@ class FileRun:
         self.rejected = 0
         self._skipped = 0
         self.terminal = cleanup.enter_context(Terminal())
-        self.source = FileSource(job.path, job.options, settings, self.note, cleanup)
-        if in_order:
-            self.source.put_in_order(cleanup, partial(self.terminal.advance, "checking the order"))
+        if source is None:
+            source = FileSource(job.path, job.options, settings, self.note, cleanup)
+            if in_order:
+                source.put_in_order(cleanup, partial(self.terminal.advance, "checking the order"))
+        self.source = source
         self._rows = None
         if job.output:
             rows = RowsOutput(self.source.place_in_file, of_intervals=settings.every is not None)

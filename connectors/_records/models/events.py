@@ -65,7 +65,26 @@ class KafkaSource(Struct, frozen=True):
         return f"{self.topic} {self.position}"
 
 
-Source = LineSource | ItemSource | KafkaSource
+class QuerySource(Struct, frozen=True):
+    """What a query, counted from 1, gave on a Prometheus server at a time."""
+
+    server: str
+    query: int
+    time: int
+
+    @property
+    def position(self) -> str:
+        return f"query {self.query}"
+
+    @property
+    def lane(self) -> str:
+        return self.server
+
+    def __str__(self) -> str:
+        return f"{self.server} {self.position}"
+
+
+Source = LineSource | ItemSource | KafkaSource | QuerySource
 
 
 class SourcedEvent(OutlierEvent, frozen=True):
