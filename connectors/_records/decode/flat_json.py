@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import repeat
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeGuard
 
 import msgspec
 
@@ -81,12 +81,20 @@ def _is_number(item: object) -> bool:
     return to_number(item) is not None and not isinstance(item, bool)
 
 
+def _is_flat(value: object) -> TypeGuard[Record]:
+    if type(value) is not dict or len(value) > MAX_FIELDS:
+        return False
+    return _PLAIN_VALUES.issuperset(map(type, value.values())) and {*map(type, value)} == {str}
+
+
 def flatten(value: object) -> tuple[Record, dict[str, int]]:
     """Return a record's values by dotted path, and the length of each vector among them.
 
     A list of numbers is a vector, whose items are `path.0`, `path.1` and so on. Other lists stay
     whole. A record that is one bare value gets the field name `value`.
     """
+    if _is_flat(value):
+        return dict(value), {}
     flat: Record = {}
     lengths: dict[str, int] = {}
 
