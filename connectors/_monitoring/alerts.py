@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 
 from .._records.models.events import IncidentNews, SourcedIncident
 from .._records.values.wording import is_date
-from .content import Scope, description_of, labels_of, title_of
+from .content import Scope, description_of, feature_of, labels_of, title_of
 from .notices import Content, Ending, Notice
 
 MAX_OPEN_ALERTS = 10_000
@@ -42,7 +42,7 @@ class Alert(Struct, kw_only=True):
     ----------
     incident
         The incident's id, or None for an alert that format 2 has stored.
-    seq, time, at
+    seq, time, feature, at
         Of the record that alerted, and the seq of the newest one then.
     held_since
         While it is before `--alert-from`, the records' time of its latest outlier.
@@ -52,6 +52,7 @@ class Alert(Struct, kw_only=True):
     incident: int | None
     seq: int
     time: float | None = None
+    feature: str | None = None
     at: int
     worsened_by: int | None = None
     content: Content
@@ -180,6 +181,7 @@ class Alerts:
             incident=incident.id,
             seq=event.seq,
             time=news.time,
+            feature=feature_of(event),
             at=incident.at,
             worsened_by=worsened_by,
             content=Content({}, "", "", event.to_json()),
@@ -192,7 +194,8 @@ class Alerts:
         incident, content = news.incident, alert.content
         labels = content.labels
         if alert.told_at is None:
-            labels = labels_of(news, self._scope, alert.seq, alert.time, alert.worsened_by)
+            opened_by = alert.seq, alert.time, alert.feature
+            labels = labels_of(news, self._scope, *opened_by, alert.worsened_by)
         words = title_of(incident, self._scope), description_of(incident)
         alert.content = Content(labels, *words, content.event, incident.to_json())
 

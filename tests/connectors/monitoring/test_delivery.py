@@ -58,6 +58,7 @@ def test_a_webhook_hears_of_an_alert_and_of_its_end(webhook):
             "model": "default",
             "type": "global",
             "severity": "warning",
+            "feature": "amount",
             "seq": "7",
             "incident": "7",
         },

@@ -59,6 +59,7 @@ def test_a_micro_cluster_produced_to_kafka_is_one_collective_alert(stream, alert
             "model": f"{stream.input}/0",
             "partition": "0",
             "type": "collective",
+            "feature": "amount",
             "cluster": "1000",
             "incident": "1000",
         }
