@@ -6,6 +6,7 @@ from .configuration import configurable
 from .demo import demo
 from .files import annotate, rank
 from .kafka import kafka
+from .prometheus import prometheus
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -17,9 +18,10 @@ def main() -> None:
     Examples:
       stream-callout demo
       stream-callout annotate load.csv --alerts-only
+      stream-callout prometheus --url http://localhost:9090 --query node_load1
     """
 
 
 main.add_command(demo)
-for command in (annotate, rank, kafka):
+for command in (annotate, rank, kafka, prometheus):
     main.add_command(configurable(command))

@@ -4,8 +4,9 @@ import functools
 import os
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 from click.core import ParameterSource
@@ -58,10 +59,22 @@ def _destination(flag: str, suffixes: tuple[str, ...], help: str) -> Decorator:
     return click.option(flag, type=kind, metavar=f"FILE{suffixes[0]}", callback=check, help=help)
 
 
-_FILE_OPTIONS: list[Decorator] = [
-    click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True)),
+_EVENT_OPTIONS: list[Decorator] = [
+    click.option("--alerts-only", is_flag=True, help="Print only the events that alert."),
+    click.option(
+        "--incidents",
+        type=click.Path(dir_okay=False, writable=True, path_type=Path),
+        metavar="FILE.jsonl",
+        help="Write each incident as it opens, gets worse and ends.",
+    ),
+]
+_OUTPUT_OPTIONS: list[Decorator] = [
     _destination("--output", (".csv", ".tsv"), "Write the rows with their final type and score."),
     _destination("--report", (".html", ".htm"), "Write a page with the incidents and charts."),
+]
+_FILE_OPTIONS: list[Decorator] = [
+    click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True)),
+    *_OUTPUT_OPTIONS,
     click.option("--format", type=click.Choice(FORMATS), help="[default: told from the content]"),
     click.option(
         "--encoding", metavar="NAME", callback=_encoding, help="Such as cp1251 or shift_jis."
@@ -81,6 +94,25 @@ _FILE_OPTIONS: list[Decorator] = [
 ]
 
 
+event_options = functools.partial(with_options, options=_EVENT_OPTIONS)
+output_options = functools.partial(with_options, options=_OUTPUT_OPTIONS)
+
+
+def exit_with_status(run: Callable[[], int]) -> NoReturn:
+    """`run` returns how many records it rejected."""
+    try:
+        rejected = run()
+    except Stopped as stop:
+        sys.exit(128 + stop.number)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    except BrokenPipeError:
+        raise  # Click ends quietly, as `| head` expects.
+    except (InputError, OSError) as error:
+        raise click.ClickException(printable(str(error))) from None
+    sys.exit(_SOME_REJECTED if rejected else 0)
+
+
 def _file_command(command: Command) -> Command:
     """Pass the file's options as `job`. The command returns how many records it rejected."""
 
@@ -91,22 +123,13 @@ def _file_command(command: Command) -> Command:
             if path and path.exists() and file != "-" and path.samefile(file):
                 raise click.BadParameter("that would overwrite the input", param_hint=flag)
         options = FileOptions(**{name: values.pop(name) for name in FileOptions.__struct_fields__})
-        try:
-            rejected = command(job=FileJob(file, options, output, report, incidents), **values)
-        except Stopped as stop:
-            sys.exit(128 + stop.number)
-        except KeyboardInterrupt:
-            sys.exit(128 + signal.SIGINT)
-        except BrokenPipeError:
-            raise  # Click ends quietly, as `| head` expects.
-        except (InputError, OSError) as error:
-            raise click.ClickException(printable(str(error))) from None
-        sys.exit(_SOME_REJECTED if rejected else 0)
+        job = FileJob(file, options, output, report, incidents)
+        exit_with_status(lambda: command(job=job, **values))
 
     return with_options(run, _FILE_OPTIONS)
 
 
-def _check(settings: Settings) -> None:
+def check_model(settings: Settings) -> None:
     """Have the library check the model's settings before any input is read."""
     from .._records.models.model import Model
 
@@ -117,13 +140,7 @@ def _check(settings: Settings) -> None:
 
 
 @click.command(cls=Grouped, epilog=_EXIT_STATUS)
-@click.option("--alerts-only", is_flag=True, help="Print only the events that alert.")
-@click.option(
-    "--incidents",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    metavar="FILE.jsonl",
-    help="Write each incident as it opens, gets worse and ends.",
-)
+@event_options
 @_file_command
 @stream_options
 @monitoring_options
@@ -144,7 +161,7 @@ def annotate(
     """
     from .._files.annotate import annotate_file
 
-    _check(settings)
+    check_model(settings)
     source = click.get_current_context().get_parameter_source("max_models")
     may_evict = source is not ParameterSource.DEFAULT
     return annotate_file(job, settings, monitoring, may_evict=may_evict, alerts_only=alerts_only)
@@ -191,5 +208,5 @@ def rank(
     """
     from .._files.rank import RankOptions, rank_file
 
-    _check(settings)
+    check_model(settings)
     return rank_file(job, settings, RankOptions(by, method, top, max_iterations))

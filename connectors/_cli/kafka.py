@@ -1,6 +1,5 @@
 """The `kafka` command."""
 
-import gc
 import logging
 import re
 import signal
@@ -18,9 +17,7 @@ from .._records.settings import Settings
 from .help import Grouped
 from .monitoring import monitoring_options
 from .options import parse_duration, stream_options
-
-# Above the size of a batch, whose messages would otherwise set off collections all the time.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+from .process import prepare_for_a_long_run
 
 
 class _PropertyOption(click.Option):
@@ -164,10 +161,7 @@ def kafka(
 
 
 def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    log = logging.getLogger("stream_callout")
-    log.setLevel(logging.INFO)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    prepare_for_a_long_run()
 
     from stream_callout._hosting import prepare
 
@@ -184,7 +178,7 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
             totals = run_worker(settings, monitor, stop)
     except StreamError as error:
         raise click.ClickException(str(error)) from None
-    log.info(
+    logging.getLogger("stream_callout").info(
         "stopped after %d records, %d events and %d dead letters",
         totals.records,
         totals.events,

@@ -1,4 +1,4 @@
-"""The options for metrics and alerts, which `annotate` and `kafka` share."""
+"""The options for metrics and alerts, which `annotate`, `kafka` and `prometheus` share."""
 
 import dataclasses
 import functools

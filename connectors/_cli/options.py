@@ -18,9 +18,9 @@ Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
 
-class _NamesOption(click.Option):
+class WholeVariableOption(click.Option):
     def value_from_envvar(self, ctx: click.Context) -> list[str] | None:
-        """Click would split the variable at spaces, which a field's name may contain."""
+        """Click would split the variable at spaces, which a field's name or a query may contain."""
         names = self.resolve_envvar_value(ctx)
         return None if names is None else [names]
 
@@ -80,7 +80,7 @@ def _model_option(name: str) -> Decorator:
 _RECORD_OPTIONS: list[Decorator] = [
     click.option(
         "--features",
-        cls=_NamesOption,
+        cls=WholeVariableOption,
         metavar="A,B,...",
         multiple=True,
         callback=_split_names,
@@ -88,7 +88,7 @@ _RECORD_OPTIONS: list[Decorator] = [
     ),
     click.option(
         "--exclude",
-        cls=_NamesOption,
+        cls=WholeVariableOption,
         metavar="A,B,...",
         multiple=True,
         callback=_split_names,

@@ -1,13 +1,15 @@
-"""A URL to post JSON to, and the ways in which that fails."""
+"""A URL to post JSON to or to ask, and the ways in which that fails."""
 
 import hashlib
 import time
 from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from http.client import HTTPException
+from http.client import HTTPException, HTTPResponse
 from urllib.error import HTTPError, URLError
-from urllib.parse import unquote_to_bytes, urlsplit
+from urllib.parse import unquote_to_bytes, urlencode, urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from .settings import MonitorError
@@ -63,22 +65,36 @@ class Endpoint:
             self._headers["Authorization"] = f"Basic {token}"
 
     def post(self, body: bytes) -> None:
+        with self._reply(Request(self._url, body, self._headers), TIMEOUT_SECONDS) as reply:
+            cause = f"HTTP status {reply.status}"
+            if reply.status in _ABOUT_THE_NOTICE:
+                raise RefusedError(cause)
+            if isinstance(reply, HTTPError):
+                raise UnavailableError(cause, _seconds_until(reply.headers.get("Retry-After", "")))
+
+    def get(self, path: str, parameters: Mapping[str, object], timeout: float) -> tuple[int, bytes]:
+        """Return the status, whatever it is, and the body. `path` is below the URL's own."""
+        parts = urlsplit(self._url)
+        query = "&".join(filter(None, [parts.query, urlencode(parameters, errors="replace")]))
+        url = parts._replace(path=parts.path + path, query=query).geturl()
+        with self._reply(Request(url, headers=self._headers), timeout) as reply:
+            return reply.status or 0, reply.read()
+
+    @contextmanager
+    def _reply(self, request: Request, timeout: float) -> Iterator[HTTPResponse | HTTPError]:
         try:
-            request = Request(self._url, body, self._headers)
-            self._opener.open(request, timeout=TIMEOUT_SECONDS).close()
-        except HTTPError as reply:
-            reply.close()
-            cause = f"HTTP status {reply.code}"
-            if reply.code in _ABOUT_THE_NOTICE:
-                raise RefusedError(cause) from None
-            wait = _seconds_until(reply.headers.get("Retry-After", ""))
-            raise UnavailableError(cause, wait) from None
+            try:
+                reply = self._opener.open(request, timeout=timeout)
+            except HTTPError as refusal:
+                reply = refusal
+            with reply:
+                yield reply
         except URLError as error:
             raise UnavailableError(str(error.reason)) from None
         except OSError as error:
             raise UnavailableError(str(error)) from None
         except HTTPException:
-            raise UnavailableError("the reply is not HTTP") from None
+            raise UnavailableError("the reply is not HTTP, or is cut short") from None
 
 
 def _seconds_until(retry_after: str) -> float:

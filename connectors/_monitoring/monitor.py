@@ -131,10 +131,13 @@ class Monitor:
     def _new_alerts(self, scope: Scope) -> Alerts:
         return Alerts(scope, self._settings.resolve_after, self.alert_from)
 
+    def _may_lapse(self) -> bool:
+        return True
+
     def _keep_time(self) -> None:
         while not self._stopping.wait(TICK_SECONDS):
             with self._alerts_lock:
-                notices = self._alerts.due(time.time())
+                notices = self._alerts.due(time.time(), may_lapse=self._may_lapse())
                 self._metrics.alerts_firing.set(len(self._alerts) + self._firing_in_ledgers)
                 self._alerts.take_changes()  # Nobody stores these alerts.
             self._post(notices)

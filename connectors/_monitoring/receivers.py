@@ -3,19 +3,32 @@
 import time
 from abc import ABC, abstractmethod
 from datetime import UTC, datetime
+from http import HTTPStatus
 from typing import ClassVar
 
 import msgspec
 
 from .alerts import REPEAT_SECONDS
-from .endpoint import Endpoint
-from .notices import Ending, Notice
+from .content import ALERT_NAME
+from .endpoint import TIMEOUT_SECONDS, Endpoint, UnavailableError
+from .notices import Content, Ending, Notice
 
 WEBHOOK_VERSION = 1
 # A notice that has waited this long has met an outage: delivery takes milliseconds.
 LATE_SECONDS = 2.0
 # How long a late alert fires at least: past any usual group_wait, and past its next repeat.
 LATE_FIRING_SECONDS = 1.5 * REPEAT_SECONDS
+
+
+class _Firing(msgspec.Struct, rename="camel"):
+    labels: dict[str, str]
+    annotations: dict[str, str]
+    starts_at: datetime
+
+    @property
+    def content(self) -> Content:
+        text = self.annotations.get
+        return Content(self.labels, text("summary", ""), text("description", ""), b"null")
 
 
 class Receiver(ABC):
@@ -30,6 +43,10 @@ class Receiver(ABC):
 
     def wants(self, notice: Notice) -> bool:
         return True
+
+    def firing(self, stream: str) -> list[tuple[Content, float]]:
+        """Return its alerts about a stream and their starts, if it can be asked for them."""
+        return []
 
     def send(self, notices: list[Notice]) -> None:
         self.endpoint.post(msgspec.json.encode(self._body(notices)))
@@ -48,6 +65,18 @@ class Alertmanager(Receiver):
     def __init__(self, url: str) -> None:
         super().__init__(url)
         self._firing_until: dict[object, float] = {}
+
+    def firing(self, stream: str) -> list[tuple[Content, float]]:
+        """Silenced alerts are among them. Raises `UnavailableError`."""
+        status, body = self.endpoint.get("", {"filter": f"alertname={ALERT_NAME}"}, TIMEOUT_SECONDS)
+        if status != HTTPStatus.OK:
+            raise UnavailableError(f"HTTP status {status}")
+        try:
+            alerts = msgspec.json.decode(body, type=list[_Firing])
+        except msgspec.DecodeError:
+            raise UnavailableError("the reply is not Alertmanager's") from None
+        own = (alert for alert in alerts if alert.labels.get("stream") == stream)
+        return [(alert.content, alert.starts_at.timestamp()) for alert in own]
 
     def _body(self, notices: list[Notice]) -> object:
         now = time.time()

@@ -10,7 +10,7 @@ import pytest
 CONNECTORS = Path(__file__).parents[2] / "connectors"
 # From the bottom up. A module that is not named is on top.
 LAYERS = {
-    "": "_records _monitoring _report _files _kafka _demo _cli",
+    "": "_records _monitoring _report _files _prometheus _kafka _demo _cli",
     "_records": "errors limits settings values decode schema tables models",
     "_kafka": "settings client formats commit state partitions",
     "_files": "options read write",

@@ -10,11 +10,13 @@ from urllib.parse import urlencode
 from urllib.request import urlopen
 
 import yaml
+from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
 from tests.services.kafka_broker import free_port
 from tests.services.programs import eventually, require
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
+_UP = 200, 400  # The latter from a server that wants TLS.
 
 
 def get(url):
@@ -43,7 +45,7 @@ class Server:
         options = [f"--web.listen-address={self.address}", "--log.level=warn"]
         with subprocess.Popen([*command, *options]) as process:
             try:
-                eventually(lambda: process.poll() or get(f"{self.url}/-/ready")[0] == 200)
+                eventually(lambda: process.poll() or get(f"{self.url}/-/ready")[0] in _UP)
                 assert process.poll() is None, f"{command[0]} did not start"
                 yield self
             finally:
@@ -110,3 +112,41 @@ class Prometheus(Server):
     def rules(self):
         groups = self._json("/api/v1/rules")["data"]["groups"]
         return [rule for group in groups for rule in group["rules"]]
+
+
+class PrometheusWithData(Prometheus):
+    """One that holds the `samples` it is given, and scrapes a gauge, `knob`, that a test sets."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self._folder = folder
+        self._registry = CollectorRegistry()
+        self._knob = Gauge("knob", "Set by the test.", registry=self._registry)
+
+    def store(self, samples):
+        """Take rows of a series' name, a value and a time, before the server runs."""
+        lines = "".join(f"{name} {value} {time}\n" for name, value, time in samples)
+        (self._folder / "samples").write_text(f"{lines}# EOF\n")
+        command = ["tsdb", "create-blocks-from", "--max-block-duration=480h", "--quiet"]
+        command += ["openmetrics", "samples", "data"]
+        subprocess.run([require("promtool"), *command], cwd=self._folder, check=True)
+
+    def turn_knob(self, value):
+        self._knob.set(value)
+        eventually(lambda: self.values("max(knob)") == [value])
+
+    @contextmanager
+    def running(self, *options):
+        exporter, _ = start_http_server(0, "127.0.0.1", self._registry)
+        targets = [{"targets": [f"127.0.0.1:{exporter.server_port}"]}]
+        job = {"job_name": "test", "scrape_interval": "250ms", "static_configs": targets}
+        (self._folder / "prometheus.yml").write_text(yaml.safe_dump({"scrape_configs": [job]}))
+        files = [
+            f"--config.file={self._folder / 'prometheus.yml'}",
+            f"--storage.tsdb.path={self._folder / 'data'}",
+        ]
+        with exporter, self._running([require("prometheus"), *files, *options]):
+            try:
+                yield self
+            finally:
+                exporter.shutdown()

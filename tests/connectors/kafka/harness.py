@@ -72,12 +72,12 @@ def _work(arguments, log, env, installed, constants):
 class Worker:
     """A `stream-callout kafka` process. Unless `installed`, it is forked with its code loaded."""
 
-    def __init__(self, arguments, log, env=None, installed=False, constants=None):
+    def __init__(self, arguments, log, env=None, installed=False, constants=None, command="kafka"):
         log.touch()
         self._log = log
         forks = multiprocessing.get_context("forkserver")
         forks.set_forkserver_preload(["tests.connectors.kafka.preloaded"])
-        work = ["kafka", *map(str, arguments)], log, env or {}, installed, constants or {}
+        work = [command, *map(str, arguments)], log, env or {}, installed, constants or {}
         self._process = forks.Process(target=_work, args=work, daemon=True)
         self._process.start()
 
