@@ -175,6 +175,6 @@ def test_alerts_only_prints_the_events_that_alert(cli, points):
 def test_help_has_an_example_and_each_option_under_a_heading(command):
     text = CliRunner().invoke(main, [command, "--help"]).output
     assert f"    stream-callout {command} " in text
-    assert text.index("\nFields:") < text.index("--features") < text.index("\nWhat alerts:")
+    assert text.index("\nFields:") < text.index("--features") < text.index("\nThe distance")
     flags = [max(param.opts, key=len) for param in main.commands[command].params]
     assert [flag for flag in flags if f" {flag}" not in text] == []
