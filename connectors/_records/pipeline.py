@@ -97,6 +97,10 @@ class Pipeline:
         roles = self.choice.roles
         return {name: m.traits.at(m.annotator.seq, roles) for name, m in self._models.items()}
 
+    def held_models(self) -> list[Sourcing]:
+        """Return the models, to be asked about and not changed."""
+        return list(map(self._roster.sourcing, self._models))
+
     def tracked_places(self) -> set[int]:
         """Holds the place of every record that a later event can be about."""
         learned = {place for model in self._models.values() for place in model.places}
