@@ -7,6 +7,7 @@ from .demo import demo
 from .files import annotate, rank
 from .kafka import kafka
 from .prometheus import prometheus
+from .status import status
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -23,5 +24,5 @@ def main() -> None:
 
 
 main.add_command(demo)
-for command in (annotate, rank, kafka, prometheus):
+for command in (annotate, rank, kafka, prometheus, status):
     main.add_command(configurable(command))

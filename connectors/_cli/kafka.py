@@ -4,6 +4,7 @@ import logging
 import re
 import signal
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -16,7 +17,7 @@ from .._monitoring.settings import MonitorSettings
 from .._records.settings import Settings
 from .help import Grouped
 from .monitoring import monitoring_options
-from .options import parse_duration, stream_options
+from .options import Decorator, parse_duration, stream_options, with_options
 from .process import prepare_for_a_long_run
 
 
@@ -38,8 +39,52 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     return ",".join(sorted(topics - {""}))
 
 
+brokers_option = click.option(
+    "--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between."
+)
+state_topic_option = click.option(
+    "--state-topic", metavar="TOPIC", help="Where models are saved.  [default: GROUP-state]"
+)
+_PROPERTY_OPTIONS: list[Decorator] = [
+    click.option(
+        "-X",
+        "--property",
+        "assignments",
+        cls=_PropertyOption,
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_merged,
+        help="A librdkafka property, such as security.protocol=SASL_SSL.",
+    ),
+    click.option(
+        "-F",
+        "--properties-file",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="A file with one such property a line.",
+    ),
+]
+property_options = partial(with_options, options=_PROPERTY_OPTIONS)
+
+
+def client_properties(
+    brokers: str | None, assignments: list[str], properties_file: Path | None
+) -> dict[str, str]:
+    if click.get_current_context().args:
+        # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
+        raise click.UsageError("there is an argument that belongs to no option")
+    try:
+        properties = read_properties(properties_file, assignments)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if brokers:
+        properties["bootstrap.servers"] = brokers
+    if not properties.get("bootstrap.servers"):
+        raise click.UsageError("Missing option '--brokers'.")
+    return properties
+
+
 @click.command(cls=Grouped, context_settings={"allow_extra_args": True})
-@click.option("--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between.")
+@brokers_option
 @click.option(
     "--input",
     metavar="TOPIC",
@@ -67,9 +112,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     default="exactly-once",
     help="At-least-once serves brokers without transactions.",
 )
-@click.option(
-    "--state-topic", metavar="TOPIC", help="Where models are saved.  [default: GROUP-state]"
-)
+@state_topic_option
 @click.option(
     "--dead-letter-topic",
     metavar="TOPIC",
@@ -101,22 +144,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     help="How often models are saved, and so how much is replayed after a crash.",
 )
 @click.option("--schema-registry", metavar="URL", help="Read Avro, Protobuf and JSON Schema too.")
-@click.option(
-    "-X",
-    "--property",
-    "assignments",
-    cls=_PropertyOption,
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_merged,
-    help="A librdkafka property, such as security.protocol=SASL_SSL.",
-)
-@click.option(
-    "-F",
-    "--properties-file",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="A file with one such property a line.",
-)
+@property_options
 @monitoring_options
 def kafka(
     brokers: str | None,
@@ -135,17 +163,9 @@ def kafka(
       stream-callout kafka --brokers 127.0.0.1:9092 --input readings \\
           --output outliers --group callout --model-per key
     """
-    if click.get_current_context().args:
-        # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
-        raise click.UsageError("there is an argument that belongs to no option")
-    try:
-        properties = read_properties(properties_file, assignments)
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-    flags = {"bootstrap.servers": brokers, f"{REGISTRY_PREFIX}url": schema_registry}
-    properties |= {name: value for name, value in flags.items() if value}
-    if not properties.get("bootstrap.servers"):
-        raise click.UsageError("Missing option '--brokers'.")
+    properties = client_properties(brokers, assignments, properties_file)
+    if schema_registry:
+        properties[f"{REGISTRY_PREFIX}url"] = schema_registry
     worker = WorkerSettings(
         properties=properties, pipeline=settings.for_messages(upsert=upsert), **options
     )
