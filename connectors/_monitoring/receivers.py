@@ -20,10 +20,13 @@ LATE_SECONDS = 2.0
 LATE_FIRING_SECONDS = 1.5 * REPEAT_SECONDS
 
 
-class _Firing(msgspec.Struct, rename="camel"):
+class Firing(msgspec.Struct, rename="camel"):
+    """An alert as Alertmanager holds it."""
+
     labels: dict[str, str]
     annotations: dict[str, str]
     starts_at: datetime
+    updated_at: datetime
 
     @property
     def content(self) -> Content:
@@ -44,8 +47,8 @@ class Receiver(ABC):
     def wants(self, notice: Notice) -> bool:
         return True
 
-    def firing(self, stream: str) -> list[tuple[Content, float]]:
-        """Return its alerts about a stream and their starts, if it can be asked for them."""
+    def firing(self, stream: str) -> list[Firing]:
+        """Return its alerts about a stream, if it can be asked for them."""
         return []
 
     def send(self, notices: list[Notice]) -> None:
@@ -66,17 +69,16 @@ class Alertmanager(Receiver):
         super().__init__(url)
         self._firing_until: dict[object, float] = {}
 
-    def firing(self, stream: str) -> list[tuple[Content, float]]:
+    def firing(self, stream: str) -> list[Firing]:
         """Silenced alerts are among them. Raises `UnavailableError`."""
         status, body = self.endpoint.get("", {"filter": f"alertname={ALERT_NAME}"}, TIMEOUT_SECONDS)
         if status != HTTPStatus.OK:
             raise UnavailableError(f"HTTP status {status}")
         try:
-            alerts = msgspec.json.decode(body, type=list[_Firing])
+            alerts = msgspec.json.decode(body, type=list[Firing])
         except msgspec.DecodeError:
             raise UnavailableError("the reply is not Alertmanager's") from None
-        own = (alert for alert in alerts if alert.labels.get("stream") == stream)
-        return [(alert.content, alert.starts_at.timestamp()) for alert in own]
+        return [alert for alert in alerts if alert.labels.get("stream") == stream]
 
     def _body(self, notices: list[Notice]) -> object:
         now = time.time()

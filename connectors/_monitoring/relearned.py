@@ -11,9 +11,12 @@ from .alerts import Alert, Alerts
 from .content import Scope
 from .endpoint import UnavailableError
 from .monitor import Monitor
-from .notices import Content, Notice
+from .notices import Notice
+from .receivers import Firing
 
 _EARLIER = "earlier/"
+# A run that sends an alert has judged all records but those of so many last seconds.
+_UNSEEN_SECONDS = 30.0
 
 _log = logging.getLogger("stream_callout")
 
@@ -24,20 +27,26 @@ class RelearnedAlerts(Alerts):
     So an incident goes on under the alert that Alertmanager still has for its model.
     """
 
-    def recall(self, firing: Iterable[tuple[Content, float]], models: Container[object]) -> None:
+    def __init__(
+        self, scope: Scope, resolve_after: float | None = None, alert_from: float = -math.inf
+    ) -> None:
+        super().__init__(scope, resolve_after, alert_from)
+        self._critical_at: dict[str, float] = {}  # By model, of its latest critical alert.
+
+    def recall(self, firing: Iterable[Firing], models: Container[object]) -> None:
         """Keep alerts firing while the history is learned. Other models may be another run's."""
-        for index, (content, starts_at) in enumerate(firing):
-            model = content.labels.get("model", "")
+        for index, one in enumerate(firing):
             alert = Alert(
-                model=model,
+                model=one.labels.get("model", ""),
                 incident=None,
                 seq=0,
+                time=one.updated_at.timestamp() - _UNSEEN_SECONDS,
                 at=0,
-                content=content,
-                starts_at=starts_at,
+                content=one.content,
+                starts_at=one.starts_at.timestamp(),
                 told_at=-math.inf,
             )
-            if model in models or alert.is_silence:
+            if alert.model in models or alert.is_silence:
                 self._by_name[f"{_EARLIER}{index}"] = alert
 
     def resume(self) -> None:
@@ -49,7 +58,7 @@ class RelearnedAlerts(Alerts):
             if alert.held_since is None:
                 continue
             before = latest.pop((alert.model, alert.is_silence), None)
-            if before and (_is_critical(before) or not _is_critical(alert)):
+            if before and not self._has_become_critical(before):
                 alert.content = structs.replace(alert.content, labels=before.content.labels)
                 alert.starts_at, alert.held_since = before.starts_at, None
             elif alert.is_silence:
@@ -63,15 +72,21 @@ class RelearnedAlerts(Alerts):
 
     def observe(self, news: Iterable[IncidentNews], now: float, time: float = math.nan) -> None:
         """A silence counts from when it is noticed. Many a series of the history is long gone."""
-        timed = (
-            structs.replace(one, time=time) if one.alert and one.incident.is_silence else one
-            for one in news
-        )
-        super().observe(timed, now)
+        for one in news:
+            if one.alert and one.incident.is_silence:
+                one = structs.replace(one, time=time)
+            elif one.alert and one.alert.severity == "critical" and one.time is not None:
+                self._critical_at[one.incident.model] = one.time
+            self._follow(one, now)
 
     def stop(self, now: float) -> list[Notice]:
         self._take_earlier()
         return super().stop(now)
+
+    def _has_become_critical(self, before: Alert) -> bool:
+        """Only by a new record: one that was judged before may be graded otherwise this time."""
+        is_new = self._critical_at.get(before.model, -math.inf) > (before.time or 0.0)
+        return is_new and before.content.labels.get("severity") != "critical"
 
     def _take_earlier(self) -> list[Alert]:
         return [self._by_name.pop(n) for n in list(self._by_name) if n.startswith(_EARLIER)]
@@ -107,7 +122,3 @@ class RelearningMonitor(Monitor):
     def _may_lapse(self) -> bool:
         """Records that are only delayed must not end an alert, which would then page again."""
         return self._health.ready
-
-
-def _is_critical(alert: Alert) -> bool:
-    return alert.content.labels.get("severity") == "critical"

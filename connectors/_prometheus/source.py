@@ -11,11 +11,14 @@ from msgspec import structs
 
 from .._files.read.source import Reading
 from .._monitoring.endpoint import UnavailableError
+from .._records.decode.entry import Entry
 from .._records.errors import InputError, printable
 from .._records.schema.choice import Choice
 from .._records.settings import Settings
 from .._records.tables.extractor import model_names
 from .._records.tables.fields import FieldState
+from .._records.values.names import check_names, check_rules
+from .._records.values.roles import Role
 from .api import Api, WrongAddressError
 from .pieces import Piece, Pieces
 from .samples import Samples
@@ -84,6 +87,7 @@ class PrometheusSource:
             raise InputError(crowd)
         self._look_for_trouble(piece)
         entries = [entry for _, entry in self._samples.entries(piece)]
+        self._check_options(entries)
         if self._settings.finds_series:
             return {entry.series for entry in entries}
         return {name for entry in entries for name in model_names(self._settings, entry, None)}
@@ -102,6 +106,13 @@ class PrometheusSource:
             for piece in self._until(latest):
                 self._look_for_trouble(piece)
                 yield self._samples.reading(piece)
+
+    def _check_options(self, entries: list[Entry]) -> None:
+        """`annotate` finds a misspelt name at the end of its input, which here never comes."""
+        envelopes = {name: entry.envelope for entry in entries for name in entry.record}
+        features = [n for n, own in envelopes.items() if own and own.role(n) is Role.FEATURE]
+        check_names(self._settings, envelopes, complete=False)
+        check_rules(self._settings, features, complete=bool(features))
 
     def _latest(self) -> int:
         return int(self._patiently(self._api.now)) - self._delay

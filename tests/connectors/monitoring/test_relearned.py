@@ -1,8 +1,10 @@
 """A run without state meets the alerts of the run before it, on a made-up clock."""
 
+from datetime import UTC, datetime
+
 import pytest
 from stream_callout.connectors._monitoring.content import Scope
-from stream_callout.connectors._monitoring.notices import Content
+from stream_callout.connectors._monitoring.receivers import Firing
 from stream_callout.connectors._monitoring.relearned import RelearnedAlerts
 
 from tests.connectors.monitoring.events import alarm, ended, news_of, opened
@@ -11,7 +13,9 @@ START = 1_750_000_000
 
 
 def firing(model, **labels):
-    return Content({"model": model, "severity": "warning", **labels}, "", "", b"null"), -50.0
+    """It was last sent two minutes before the start."""
+    times = (datetime.fromtimestamp(START - ago, UTC) for ago in (600, 120))
+    return Firing({"model": model, "severity": "warning", **labels}, {}, *times)
 
 
 def after_history(earlier, *news):
@@ -31,7 +35,11 @@ def test_alerts_keep_firing_during_the_history_but_not_those_of_other_queries():
     alerts.recall([own, firing("another run's")], {"a"})
     for now in (0, 600):
         [notice] = alerts.due(now, may_lapse=False)
-        assert (notice.content, notice.repeat, notice.ends_at > now + 60) == (own[0], True, True)
+        assert (notice.content, notice.repeat, notice.ends_at > now + 60) == (
+            own.content,
+            True,
+            True,
+        )
     assert alerts.stop(601) == []
 
 
@@ -44,10 +52,10 @@ def test_a_silence_goes_on_under_its_alert_and_resolves_when_the_series_returns(
     earlier = firing("gone", pattern="silent", severity="critical")
     silence = {"model": "gone", "pattern": "silent", "severity": "critical", "time": START - 900}
     alerts = after_history([earlier], opened(5, **silence))
-    assert labels(alerts.due(1)) == [earlier[0].labels]
+    assert labels(alerts.due(1)) == [earlier.labels]
     alerts.observe([ended(5, "cleared", **silence)], 2, START + 60)
     assert [(one.content.labels, one.ending) for one in alerts.due(3)] == [
-        (earlier[0].labels, "cleared")
+        (earlier.labels, "cleared")
     ]
 
 
@@ -57,10 +65,15 @@ def test_a_silence_that_is_noticed_after_the_start_pages_though_it_began_before(
     assert [notice.repeat for notice in alerts.due(1)] == [False]
 
 
-@pytest.mark.parametrize(("severity", "incident"), [("warning", "old"), ("critical", "5")])
-def test_only_an_incident_that_has_become_critical_meanwhile_gets_a_new_alert(severity, incident):
+@pytest.mark.parametrize(
+    ("severity", "ago", "incident"),
+    [("warning", 60, "old"), ("critical", 600, "old"), ("critical", 60, "5")],
+)
+def test_only_an_incident_that_has_become_critical_meanwhile_gets_a_new_alert(
+    severity, ago, incident
+):
     own = {"model": "a", "severity": severity}
-    alerts = after_history([firing("a", incident="old")], opened(5, time=START - 60, **own))
+    alerts = after_history([firing("a", incident="old")], opened(5, time=START - ago, **own))
     alerts.observe([news_of(alarm(6, time=START, **own), first=5, has_grown=True)], 1, START)
     assert [one["incident"] for one in labels(alerts.due(2))] == [incident]
 

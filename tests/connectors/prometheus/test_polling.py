@@ -123,6 +123,17 @@ def test_a_server_that_is_down_only_delays_the_records(watch, webhook, tmp_path)
     assert times[-1] > back_at - 2
 
 
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--direction=load=up", 'there is no feature "load"; the features are value'),
+        ("--model-per=host", 'did you mean "labels.host"?'),
+    ],
+)
+def test_a_wrong_name_is_refused_at_the_start(server, watch, option, message):
+    assert message in watch(server.url, FLEET, *OPTIONS, option).wait(1, seconds=60)
+
+
 def test_a_login_and_a_private_authority_work_and_stay_out_of_the_log(watch, tmp_path):
     authority, server = trustme.CA(), PrometheusWithData(tmp_path)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
