@@ -32,7 +32,8 @@ class Action(StrEnum):
 
 Severity = Literal["warning", "critical"]
 Pattern = Literal["spike", "run", "off-cycle", "stuck", "silent"]
-Ending = Literal["calm", "cleared", "absorbed", "displaced", "stopped"]
+Ending = Literal["calm", "cleared", "absorbed", "displaced", "stopped", "expired"]
+ABOVE_LIMIT, BELOW_LIMIT = "above its limit", "below its limit"
 
 
 class PaperScores(Struct, frozen=True, gc=False):
@@ -58,7 +59,8 @@ class FeatureDifference(Struct, frozen=True, gc=False):
     context
         Words for what the expectation rests on, such as "at this hour". None if the range is
         that of all normal records. For a surge, the share now and the usual share: the value is
-        then as expected, or is "missing".
+        then as expected, or is "missing". If it is "above its limit" or "below its limit",
+        `expected` is that limit, and there is no range.
     """
 
     feature: str | int
@@ -79,6 +81,8 @@ class FeatureDifference(Struct, frozen=True, gc=False):
         if self.low is None and self.context and ", usually " in self.context and value == expected:
             value = "missing" if self.value == "missing" else value
             return f"{name} is {value} {self.context}"  # a surge, in which the value is not odd
+        if self.context in (ABOVE_LIMIT, BELOW_LIMIT):
+            return f"{name} is {value}, {self.context} of {expected}"
         if self.low is None or self.low == self.high:
             normal = f"expected {expected}"
         elif self.context:
@@ -182,7 +186,8 @@ class Incident(Struct, frozen=True, gc=False):
     outliers
         How many it has had, less those that were cleared.
     ending
-        Why it ended: `calm`, `cleared`, `absorbed`, `displaced` or `stopped`. None while open.
+        Why it ended: `calm`, `cleared`, `absorbed`, `displaced`, `stopped`, or for a silence
+        `expired`. None while open.
     """
 
     id: int

@@ -37,6 +37,12 @@ class Band(NamedTuple):
     expected: float
 
 
+def _dismiss_incidents(stream: Stream) -> None:
+    stream.collect()
+    incidents, news = stream.incidents.dismissed(stream.window.seq - 1)
+    stream.incidents, stream.untold = incidents, [*stream.untold, news]
+
+
 class HostedAnnotator(Annotator):
     """An annotator in a program that runs many, keeps their time and reports on them."""
 
@@ -49,6 +55,10 @@ class HostedAnnotator(Annotator):
     def failed_fits(self) -> int:
         """How often a metric of a series has kept its last fit. It is not saved."""
         return self._stream.upkeep.failed_fits
+
+    @property
+    def settings(self) -> Settings:
+        return self._stream.upkeep.settings
 
     @property
     def step(self) -> float | None:
@@ -89,6 +99,10 @@ class HostedAnnotator(Annotator):
 
     def accept_silence(self) -> Changes:
         return self._change(as_changes, Stream.accept_silence)
+
+    def dismiss_incidents(self) -> Changes:
+        """End the open incidents as cleared. Their outliers stay, and more of them stay quiet."""
+        return self._change(as_changes, _dismiss_incidents)
 
     def send_bands_to(self, receiver: Callable[[Bands], object]) -> None:
         """Have it given the normal ranges of the records that are inserted into a series."""

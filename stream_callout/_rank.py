@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from ._alerts.incidents import Incidents
+from ._alerts.limits import raise_all_breaches
 from ._alerts.rules import rules_for
 from ._alerts.weighing import weigh_from
 from ._errors import RecordError
@@ -45,6 +46,8 @@ def rank(
     missing: str = "impute",
     columns: Iterable[Hashable] | None = None,
     categories: Any = "auto",
+    above: Any = None,
+    below: Any = None,
 ) -> Rankings:
     """Rank the rows of `X` overall and for each type of outlier, and judge each one.
 
@@ -53,7 +56,7 @@ def rank(
     X
         An array, a pandas or Polars frame, or a list of vectors or of dicts. With a distance
         function, a list of any objects. With `metric="precomputed"`, a square distance matrix.
-    metric, scale, sensitivity, missing, categories
+    metric, scale, sensitivity, missing, categories, above, below
         As for `Annotator`.
     max_iterations
         The most trees that refinement builds. Beyond 100,000 rows it builds fewer, down to three,
@@ -76,6 +79,7 @@ def rank(
     settings = Settings(
         metric=metric, scale=scale, sensitivity=sensitivity, missing=missing, categories=categories
     )
+    settings = structs.replace(settings, above=above, below=below)
     return rank_with_progress(X, settings, max_iterations, method, columns, lambda share: None)
 
 
@@ -134,6 +138,11 @@ def rank_with_progress(
         judge_all(window, bulk)
         calibrate_now.run(window)
         weigh_from.run(window, 0)
+    if settings.has_limits:
+        if found.function or found.code == MATRIX:
+            raise ValueError("above and below need features, and there are only distances")
+        window.rules = rules_for(settings, features.names)
+        raise_all_breaches(window)
     if method == "paper":
         orders = paper_rankings(like, slots, space.unit, max_iterations)
     else:
@@ -144,7 +153,8 @@ def rank_with_progress(
         distances.raise_failure()
         distances.raise_interruption()
     on_progress(1.0)
-    _, news = Incidents().after(tell_events(window, features, {}), NONE, settings)
+    told = sorted(tell_events(window, features, {}), key=lambda one: one[0].seq)
+    _, news = Incidents().after(told, NONE, settings)
     events = tuple(event for event in news if isinstance(event, OutlierEvent))
     return structs.replace(rankings, events=events)
 

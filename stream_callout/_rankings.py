@@ -50,6 +50,7 @@ def make_rankings(
 ) -> Rankings:
     """Rank the records in `slots`. `overall` is by slot."""
     spread, types = window.thresholds.spread, window.type[slots]
+    types[(types == NORMAL) & (window.is_beyond[slots] > window.is_vouched_for[slots])] = GLOBAL
     overall = overall[slots] / spread**2
     neighbour = np.zeros(len(tree.keys))
     neighbour[slots] = measure_all(tree, slots, NEIGHBOUR) / spread

@@ -12,6 +12,7 @@ from .._state.events import EventRow
 from .._state.window import NEVER
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
+from .breaches import as_told, hold_runs, run_that_took
 from .runs import Run, Streak
 from .weighing import CRITICAL_URGENCY
 
@@ -46,9 +47,14 @@ class Incidents(Struct):
             if event.at != at:
                 news += state._end_calm_runs(event.at - 1, at)
             at = event.at
-            news.append(event)
+            if (told := as_told(event, row)) is None:
+                state._await_echo(event, row)
+                continue
+            news.append(event := told)
             if event.pattern == "silent":
                 news.append(state._follow_silence(event))
+            elif row.beyond:
+                news += state._admit_breach(event, row, settings)
             elif event.action is Action.RAISED:
                 news += state._admit(event, row, settings)
             else:
@@ -65,6 +71,15 @@ class Incidents(Struct):
         """Return the state with no other members than these."""
         members = {seq: self.members[seq] for seq in seqs if seq in self.members}
         return type(self)(self.runs, members, self.streak, self.due)
+
+    def dismissed(self, at: int) -> tuple[Self, News]:
+        """Return the state with no open incident, and their ends. What goes on stays quiet."""
+        state = replace(self, runs=list(map(replace, self.runs)))
+        news = []
+        for run in state.open:
+            news.append(run.as_incident(at, "cleared"))
+            run.ending = "cleared"
+        return state, tuple(news)
 
     def _admit(self, event: OutlierEvent, row: EventRow, settings: Settings) -> list[Incident]:
         self.members.pop(event.seq, None)
@@ -103,6 +118,39 @@ class Incidents(Struct):
             force_setattr(event, "incident", run.id)
         return news
 
+    def _admit_breach(
+        self, event: OutlierEvent, row: EventRow, settings: Settings
+    ) -> list[Incident]:
+        """What its judge has found counts as ever. A limit that is newly broken is critical."""
+        news, seq = self._admit(event, row, settings), event.seq
+        judged = run_that_took(self.runs, seq)
+        held = hold_runs(self.runs, event, row, settings)
+        due = next((run for run in held if run.awaited == 1 and not run.ending), None)
+        if event.alert and due is not judged:  # an event alerts for one incident, so that waits
+            due = None
+        owner = due or judged or held[-1]
+        if owner is not judged:
+            owner.add(event, row)
+            owner.untagged = () if owner.severity else (*owner.untagged, seq)
+        for run in held:
+            run.last, run.end = seq, event.time
+            run.awaited -= run.awaited > 1 or run is due
+        if due:
+            news = news[:-1] if event.alert else news
+            due.worst, due.nearest = event, row.nearest
+            due.urgency = max(due.urgency, CRITICAL_URGENCY)
+            self._alert(due, event, row._replace(is_tentative=0))
+            news.append(due.as_incident(event.at, None))
+        if owner.severity and not owner.ending:
+            self.members[seq] = owner.id
+            force_setattr(event, "incident", owner.id)
+        return news
+
+    def _await_echo(self, event: OutlierEvent, row: EventRow) -> None:
+        """The judge has absorbed a breach. Its incident goes on, and takes what flickers after."""
+        if event.action is Action.ABSORBED and (run := self._run_of(event.seq)):
+            run.become_echo(row)
+
     def _alert(self, run: Run, event: OutlierEvent, row: EventRow) -> None:
         is_critical = run.urgency >= CRITICAL_URGENCY and not row.is_tentative
         force_setattr(event, "alert", True)
@@ -122,15 +170,14 @@ class Incidents(Struct):
         if run is None or run.ending:
             return []
         is_latest = run.last - event.seq < SMALLEST_CLUSTER  # or other outliers of it go on
+        is_held = run.held_until >= event.at
         if event.action is Action.ABSORBED and run.severity and is_latest:
-            news = self._end(run, event.at, "absorbed")
             run.become_echo(row)
-            self.runs.append(run)
-            return news
+            return [] if is_held else self._end_quietly(run, event.at, "absorbed")
         if event.incident is not None or not run.severity:
             run.revise(event, row)
             if row.is_marked:
-                return self._end(run, event.at, "cleared")
+                return (self._end_quietly if is_held else self._end)(run, event.at, "cleared")
             if not run.outliers:
                 run.until = event.at  # unless the record that replaces this one is an outlier too
         return []
@@ -168,6 +215,13 @@ class Incidents(Struct):
         news = []
         for run in sorted(over, key=lambda run: run.until) if over else ():
             news += self._end(run, max(run.until, since), "calm" if run.outliers else "cleared")
+        return news
+
+    def _end_quietly(self, run: Run, at: int, ending: Ending) -> list[Incident]:
+        """End its incident, but keep the run, so that more of the same does not alert."""
+        news = self._end(run, at, ending)
+        run.ending = ending
+        self.runs.append(run)
         return news
 
     def _end(self, run: Run, at: int, ending: Ending) -> list[Incident]:

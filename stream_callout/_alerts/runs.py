@@ -74,6 +74,13 @@ class Run(Struct, gc=False):
     told_feature: int = NONE
     told_change: float = 0.0
 
+    limits: dict[int, int] = {}  # by each hard limit that it breaks, up to where that goes on
+    awaited: int = 0  # breaches before it alerts for them
+
+    @property
+    def held_until(self) -> int:
+        return max(self.limits.values(), default=NONE)
+
     def add(self, event: OutlierEvent, row: EventRow) -> None:
         self.outliers += 1
         self.collective += event.type is OutlierType.COLLECTIVE
@@ -132,14 +139,15 @@ class Run(Struct, gc=False):
             wait = min(_PATIENCE * self.gap, max(2 * self.gap, settings.window))
         else:
             self.gap, self.pace, self.rush = 0, 0.0, 0
-        self.until = max(self.calm_at, last + wait)
+        self.until = max(self.calm_at, last + wait, self.held_until)
 
     def become_echo(self, row: EventRow) -> None:
         """It has been absorbed. A value may still flicker while its model catches up."""
-        self.ending, self.gap = "absorbed", 0
+        self.gap = 0
         if row.is_excursion and self.outliers > _LONG_RUN:
             self.gap = self.cooldown
-        self.calm_at = self.until = max(self.calm_at, self.last + _PATIENCE * self.gap)
+        self.calm_at = max(self.calm_at, self.last + _PATIENCE * self.gap)
+        self.until = max(self.calm_at, self.held_until)
 
     def is_worse_with(self, event: OutlierEvent, row: EventRow, sensitivity: float) -> bool:
         """Return whether it is much farther out, is out in one more feature, or has turned."""

@@ -5,9 +5,10 @@ from typing import Any
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.events import NEARBY, RAISED, RELATED
-from .._state.window import FEATURE_BITS, NEVER, Window
+from .._state.events import NEARBY, RAISED, RELATED, RETYPED
+from .._state.window import FEATURE_BITS, NEVER, Window, slot_of
 from .._tree.tree import NONE
+from .limits import is_recovery, name_limits
 from .rules import is_muted
 
 CRITICAL_URGENCY = 3.0
@@ -27,12 +28,14 @@ def weigh(window: Window, start: int) -> None:
     for i in range(start, window.pending):
         event: Any = window.events[i]
         differences: Any = window.differences[i]
+        if event.was_beyond and event.action in (RAISED, RETYPED):
+            name_limits(window, slot_of(window, event.seq), i)
         if event.action != RAISED:
             continue
         window.crowd = window.crowd + 1 if event.seq - window.crowd_end <= _CROWD_GAP else 1
         window.crowd_end = event.seq
         is_only_gross = event.excess <= 1
-        if is_only_gross or is_muted(window, differences):
+        if is_only_gross or is_muted(window, differences) or is_recovery(window, differences[0]):
             continue
         lead = differences[0]
         event.urgency = event.excess / _excess_that_alerts(window, event)

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._errors import RecordError
 from .._jit.bundle import Floats, Ints
 from .._settings import Settings
+from .._settings.names import asked_as
 from .._state.space import DIRECTION, GLOBE, LISTED, NUMBER, PLAIN, TEXT, UNDECIDED, WORD
 from .._state.window import GONE, Window, resize_window
 from .inputs import MOST_FEATURES, Table, describe
@@ -186,7 +187,8 @@ class Features:
         if not present.any():
             return UNDECIDED
         if listed != "auto":
-            return LISTED if name in (listed or ()) else NUMBER
+            known = self.names or self._names_of(table)
+            return NUMBER if asked_as(name, listed or (), known) is None else LISTED
         if table.names is None or self._shape != PLAIN:
             return NUMBER
         if table.is_declared(column, *_CATEGORY_TYPES):

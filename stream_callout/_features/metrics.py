@@ -149,5 +149,7 @@ def check_settings(settings: Settings, metric: Metric) -> None:
         raise ValueError(f"shingle must be 1 with {metric.name or 'a distance function'}")
     if settings.series is True and (settings.shingle > 1 or metric.code >= ARC):
         raise ValueError("series=True needs numbers that each have a unit, and a shingle of 1")
+    if settings.has_limits and metric.function:
+        raise ValueError(f"{metric.name or 'a distance function'} has no values to hold to a limit")
     if settings.categories not in ("auto", ()) and metric.code >= ARC:
         raise ValueError(f"{metric.name or 'a distance function'} takes no categories")

@@ -26,6 +26,7 @@ from .kinds import (
     AMOUNT_OR_SHARE,
     CATEGORIES,
     DURATION,
+    LIMIT,
     PERIODS,
     POSITIVE,
     SWITCH,
@@ -36,10 +37,12 @@ from .kinds import (
     one_of,
     whole_number,
 )
+from .names import ALL_OTHERS
 
 SMALLEST_WINDOW = 8
 METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "angular", "haversine", "levenshtein")
 RANKING_METHODS = ("default", "paper")
+BY_FEATURE = ("direction", "min_change", "above", "below")
 
 DistanceFunction = Callable[[Any, Any], float]
 
@@ -49,9 +52,10 @@ if TYPE_CHECKING:
     Names = str | Collection[str | int] | None
     Directions = str | Mapping[Any, str] | None
     Changes = float | str | Mapping[Any, float | str] | None
+    Limits = float | Mapping[Any, float] | None
     Periods = Sequence[tuple[float | datetime | str, float | datetime | str]]
 else:  # msgspec decodes no such unions, and need not: `Kind` checks the values
-    Duration = NameOrFunction = Names = Directions = Changes = Periods = Any
+    Duration = NameOrFunction = Names = Directions = Changes = Limits = Periods = Any
 
 Arguments = ParamSpec("Arguments")
 Class = TypeVar("Class", bound=type)
@@ -72,6 +76,16 @@ def _metric(value: Any) -> Any:
     hint = "; 'angular' is the form of it that is a metric" if value == "cosine" else ""
     names = ", ".join(map(repr, METRIC_NAMES))
     raise ValueError(f"a function or one of {names}, not {value!r}{hint}")
+
+
+def _check_limits(below: Any, above: Any) -> None:
+    """`above=10, below=90` reads like a normal range, and would raise every value."""
+    lows, highs = (one if isinstance(one, dict) else {ALL_OTHERS: one} for one in (below, above))
+    for name in lows | highs:
+        low, high = (one.get(name, one.get(ALL_OTHERS)) for one in (lows, highs))
+        if low is not None and high is not None and low > high:
+            which = "" if name == ALL_OTHERS else f" of {name!r}"
+            raise ValueError(f"every value{which} is below {low:g} or above {high:g}; swap the two")
 
 
 class _Positional(Struct, frozen=True):
@@ -161,7 +175,7 @@ class Settings(_Positional, frozen=True, kw_only=True):
     direction: Annotated[
         Directions,
         Setting(
-            by_feature(one_of("up", "down")).or_none(),
+            by_feature(one_of("up", "down", "both")).or_none(),
             "Alert only when a value is higher, or lower, than expected; for all, or by feature.",
         ),
     ] = None
@@ -171,6 +185,19 @@ class Settings(_Positional, frozen=True, kw_only=True):
             by_feature(AMOUNT_OR_SHARE).or_none(),
             "Alert only this far from the expected value, as 50 or 20%; for all, or by feature.",
         ),
+    ] = None
+    above: Annotated[
+        Limits,
+        Setting(
+            by_feature(LIMIT).or_none(),
+            "A value over this is an outlier and alerts, whatever was learned; for all, or by"
+            " feature.",
+            ranks=True,
+        ),
+    ] = None
+    below: Annotated[
+        Limits,
+        Setting(by_feature(LIMIT).or_none(), "The same for a value under this.", ranks=True),
     ] = None
     min_records: Annotated[
         int, Setting(whole_number(1), "How many outliers an incident needs before it alerts.")
@@ -187,6 +214,12 @@ class Settings(_Positional, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         for name, setting in DECLARED.items():
             structs.force_setattr(self, name, setting.kind.checked(name, getattr(self, name)))
+        if self.has_limits:
+            _check_limits(self.below, self.above)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.above is not None or self.below is not None
 
     @property
     def max_age_seconds(self) -> float:

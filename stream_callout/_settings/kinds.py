@@ -121,6 +121,13 @@ def _amount_or_share(value: Any) -> float | str:
     return str(value) if is_share else float(number)
 
 
+def _limit(value: Any) -> float:
+    """An infinite one is none, which lets one feature or one model out of a general limit."""
+    if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
+        raise ValueError(f"a number in the feature's own unit, not {value!r}")
+    return float(value)
+
+
 def _categories(value: Any) -> str | tuple[str | int, ...]:
     if isinstance(value, str) and value == "auto":
         return "auto"
@@ -181,6 +188,7 @@ def _parse_periods(text: str) -> Any:
 _SWITCHES = {"on": True, "true": True, "off": False, "false": False}
 
 AMOUNT_OR_SHARE = Kind(_amount_or_share, lambda text: _converted(float, text), "AMOUNT")
+LIMIT = Kind(_limit, lambda text: _converted(float, text), "NUMBER")
 CATEGORIES = Kind(_categories, _parse_categories, "[auto|none|A,B,...]")
 PERIODS = Kind(_periods, _parse_periods, "START/END,...")
 SWITCH_OR_AUTO = Kind(

@@ -18,6 +18,7 @@ SURGING, EMPTY, COPIES = range(8, 11)
 # What is odd, if the value itself is not.
 ITSELF, INCREASE, AVERAGE, AVERAGE_INCREASE, UNCHANGED = range(5)
 EXPLAINED_FEATURES = 3
+ABOVE, BELOW = 16, 17  # contexts too: the side of a hard limit, which is `expected`
 
 
 class EventRow(NamedTuple):
@@ -51,6 +52,8 @@ class EventRow(NamedTuple):
     features: int = 0  # a bit for each that is far out
     are_few: int = 0  # so few are out that they do not take turns in the explanation
     step: float = 0.0  # the seconds from one record to the next, if that is known
+    beyond: int = 0  # a bit for each hard limit that the arriving record breaks
+    was_beyond: int = 0  # an earlier event has raised it for a limit
 
 
 class DifferenceRow(NamedTuple):

@@ -83,6 +83,7 @@ class Rules(Bundle):
     maintenance: FloatTable  # a start and an end in each row
     clocks: FloatTable  # rising times, each with the local clock's offset from then on
     limits: FloatTable  # by feature: the direction, least change and least share; or no rows
+    bounds: FloatTable  # by feature: the hard limits, and whether they name it; or no rows
 
 
 class Window(Bundle):
@@ -131,6 +132,7 @@ class Window(Bundle):
 
     time: Floats = stored("slots", fill=np.nan, least=-FINITE, most=FINITE)
     score: Floats = stored("slots", least=0)
+    is_beyond: Flags = stored("slots", least=0, most=1)  # it was raised for a hard limit
     imputed: Flags = stored("slots", least=0, most=1)
     lacks: Ints = stored("slots")  # a bit for each feature that was imputed
     surge: Singles = stored("slots", least=0)  # of one of its traits, in times the limit

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._alerts.limits import breach_score, limits_broken, raise_breach
 from .._alerts.rules import in_maintenance
 from .._alerts.silence import end_silence
 from .._alerts.weighing import weigh
@@ -136,23 +137,32 @@ def _arrive(window: Window, batch: Batch) -> bool:
     tree.keys[slot] = window.seq
     leaf, case = _place(window, slot, given)
     finding = judge.find(window, case, given, time)
+    is_breach = len(window.rules.bounds) > 0 and limits_broken(window, slot) != 0
+    is_raised = finding.type != NORMAL or is_breach
     # A small model has no room for events until it needs it.
-    may_tell = finding.type != NORMAL or batch.mode == PEEK or judge.may_revise(window, case)
+    may_tell = is_raised or batch.mode == PEEK or judge.may_revise(window, case)
     if tree.failed or (may_tell and batch.mode != SCORE and lacks_room(window, EVENTS_OF_ARRIVAL)):
         tree.keys[slot], tree.failed = NONE, 0  # the tree is unharmed
         return False
-    batch.scores[row], window.excess[slot] = finding.score, finding.excess
+    score = breach_score(window, finding.score) if is_breach else finding.score
+    batch.scores[row], window.excess[slot], window.is_beyond[slot] = score, finding.excess, 0
     if len(batch.bands):
         note_bands(window, time, batch.bands[row])
     if batch.mode == LEARN:
         end_silence(window, time)
+    told = window.pending
     if batch.mode == LEARN and not in_maintenance(window.rules, time):
         _hold(window, slot, leaf, given, time)
         _learn(window, case, given, finding)
+        if is_breach:
+            raise_breach(window, slot, NONE if finding.type == NORMAL else told, score)
         return True
 
-    if batch.mode == PEEK or (batch.mode == LEARN and finding.type != NORMAL):
+    if batch.mode == PEEK or (batch.mode == LEARN and is_raised):
         _foretell(window, slot, finding, time)
+        if is_breach:
+            raise_breach(window, slot, told, score)
+            window.events[told]["time"], window.events[told]["beyond"] = time, 0  # it cannot alert
     tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
     failed, tree.failed = tree.failed, 0
     if not failed:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._alerts.limits import withdraw_breach
 from .._alerts.weighing import weigh
 from .._jit.linking import kernel
 from .._jit.lowering import copy_slot
@@ -145,6 +146,7 @@ def mark_normal(window: Window, seq: int) -> None:
     slot = slot_of(window, seq)
     if slot == NONE:
         return
+    withdraw_breach(window, slot)
     window.is_vouched_for[slot] = 1
     if window.type[slot] == NORMAL:
         return
@@ -166,6 +168,7 @@ def delete(window: Window, seq: int) -> None:
     slot = slot_of(window, seq)
     if slot == NONE:
         return
+    withdraw_breach(window, slot)
     if window.type[slot] != NORMAL:
         report(window, slot, CLEARED, NONE)
     cluster, orphans = window.cluster[slot], judge.forget(window, slot)

@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from .._events import (
+    ABOVE_LIMIT,
+    BELOW_LIMIT,
     Action,
     Explanation,
     FeatureDifference,
@@ -18,9 +20,11 @@ from .._features.columns import Features
 from .._jit.bundle import Floats
 from .._judges.of_series import BAND
 from .._state.events import (
+    ABOVE,
     ALL_RECORDS,
     AVERAGE,
     AVERAGE_INCREASE,
+    BELOW,
     CATEGORY,
     COLLECTIVE,
     COPIES,
@@ -49,6 +53,8 @@ TYPES = {LOCAL: OutlierType.LOCAL, GLOBAL: OutlierType.GLOBAL, COLLECTIVE: Outli
 _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
 _PATTERNS: tuple[Pattern | None, ...] = (None, "spike", "run", "off-cycle", "stuck", "silent")
 _CONTEXTS = {
+    ABOVE: ABOVE_LIMIT,
+    BELOW: BELOW_LIMIT,
     UNSEEN: "(no normal record has this value)",
     NEARBY: "among the nearest records",
     LATELY: "from recent values",

@@ -27,7 +27,7 @@ from .._features.times import read_times, split_times, warn_of_unused_times
 from .._features.words import Words
 from .._jit.bundle import Floats, Ints
 from .._judges.of_series import BAND
-from .._settings import Settings
+from .._settings import BY_FEATURE, Settings
 from .._state.events import NORMAL
 from .._state.space import UNDECIDED
 from .._state.window import Batch, add_room, empty_events, lacks_room
@@ -53,6 +53,7 @@ class Bands(NamedTuple):
     values: Floats  # as judged: for a counter, its increase
     low: Floats
     high: Floats
+    expected: Floats
 
 
 class Stream:
@@ -333,14 +334,13 @@ class Stream:
     def take_up_features(self) -> None:
         self._single = None
         self.upkeep.feature_order = self.features.order()
-        if self.upkeep.settings.direction or self.upkeep.settings.min_change:
+        if any(getattr(self.upkeep.settings, name) is not None for name in BY_FEATURE):
             self.window.rules = rules_for(self.upkeep.settings, self.features.names)
 
     def _tell_bands(self, batch: Batch) -> None:
         if self.on_bands and not np.isnan(batch.bands).all():
-            values, low, high = (batch.bands[:, part::BAND] for part in range(3))
-            first = self.window.seq - len(values)
-            self.on_bands(Bands(first, self.features.labels, values, low, high))
+            parts = (batch.bands[:, part::BAND] for part in range(BAND))
+            self.on_bands(Bands(self.window.seq - len(batch.bands), self.features.labels, *parts))
 
     def _admit(
         self, part: slice, rows: Floats, ids: list[Hashable] | None, times: Floats, scores: Floats

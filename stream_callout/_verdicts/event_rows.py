@@ -36,7 +36,7 @@ def report(window: Window, slot: int, action: int, nearest: int) -> None:
     event: Any = window.events[open_event(window, action, tree.keys[slot])]
     event.type, event.time = window.type[slot], window.time[slot]
     event.score, event.excess = window.score[slot], window.excess[slot]
-    event.widths = size_of(window, slot, False)
+    event.widths, event.was_beyond = size_of(window, slot, False), window.is_beyond[slot]
     if cluster != NONE:
         event.cluster, event.size = window.cluster_name[cluster], window.cluster_size[cluster]
 

@@ -1,0 +1,48 @@
+"""How a breach of a hard limit bears on incidents: it opens one, and keeps it open."""
+
+from msgspec.structs import replace
+
+from .._events import Action, OutlierEvent, OutlierType
+from .._settings import Settings
+from .._state.events import EventRow
+from .._state.window import FEATURE_BITS, NEVER
+from .runs import Run, default_cooldown
+
+
+def as_told(event: OutlierEvent, row: EventRow) -> OutlierEvent | None:
+    """Of a record that was raised for a limit, its judge can change only the type."""
+    if not row.was_beyond or row.is_marked or event.action is Action.RETYPED:
+        return event
+    if event.action is Action.RAISED and event.type is not OutlierType.GLOBAL:
+        return replace(event, action=Action.RETYPED)
+    return None
+
+
+def hold_runs(runs: list[Run], event: OutlierEvent, row: EventRow, settings: Settings) -> list[Run]:
+    """Prolong the runs of the limits that a record breaks, and return them, the newest last.
+
+    A limit that was not broken lately joins the run that has just taken the record, or starts one.
+    So a disk that stays full hides neither another limit nor another outlier.
+    """
+    seq, given = event.seq, settings.cooldown
+    cooldown = default_cooldown(row.step) if given is None else given
+    new, held = {limit for limit in range(FEATURE_BITS) if row.beyond >> limit & 1}, []
+    for run in runs:
+        if own := {limit for limit in new if run.limits.get(limit, -1) >= seq}:
+            held.append((run, own))
+            new -= own
+    if new:
+        if (taker := run_that_took(runs, seq)) is None:
+            taker = Run(seq, seq, event.time, cooldown=cooldown, calm_at=seq + cooldown)
+            runs.append(taker)
+        taker.awaited = taker.awaited or settings.min_records
+        held.append((taker, new))
+    for run, own in held:
+        run.limits = run.limits | dict.fromkeys(own, seq + cooldown)
+        run.until = max(run.until, seq + cooldown)
+    return list({id(run): run for run, _ in held}.values())
+
+
+def run_that_took(runs: list[Run], seq: int) -> Run | None:
+    took = (run for run in runs if run.last == seq and run.worst and run.until != NEVER)
+    return next((run for run in took if not run.ending), None)
