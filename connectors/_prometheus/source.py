@@ -20,6 +20,7 @@ from .._records.tables.fields import FieldState
 from .._records.values.names import check_names, check_rules
 from .._records.values.roles import Role
 from .api import Api, WrongAddressError
+from .distortions import Distortions
 from .pieces import Piece, Pieces
 from .samples import Samples
 from .settings import Polling
@@ -53,6 +54,7 @@ class PrometheusSource:
         self._settings = settings
         self._api = Api(polling.url)
         self._pieces = Pieces(self._api, polling.queries)
+        self._distortions = Distortions(self._api, polling.queries)
         self._samples = Samples(self._api.host, polling.queries)
         self._delay = min(polling.step, SCRAPE_SECONDS)
         self._has_answered = False
@@ -120,6 +122,8 @@ class PrometheusSource:
     def _until(self, end: int) -> Iterator[Piece]:
         while times := range(self._next, end + 1, self._polling.step):
             piece = self._patiently(partial(self._pieces.first_of, times))
+            unscraped = self._patiently(partial(self._distortions.unscraped, piece.times))
+            self._distortions.remove(piece.answers, unscraped)
             self._next = piece.times[-1] + times.step
             yield piece
 
