@@ -10,6 +10,9 @@ from typing import Any
 
 import click
 
+from .rules import flattened
+
+RULES = f"{__name__}.rules"  # In the context's `meta`: the file and its `[[rule]]` sections.
 _PREFIX = "STREAM_CALLOUT"
 _EPILOG = (
     f"Each option can also be set in the environment (--some-option is {_PREFIX}_SOME_OPTION)"
@@ -27,7 +30,7 @@ def configurable(command: click.Command) -> click.Command:
             is_eager=True,
             expose_value=False,
             callback=_load,
-            help="A TOML file of options.",
+            help="A TOML file of options, and of [[rule]] sections for some models only.",
         ),
     )
     for key, option in _options(command).items():
@@ -61,8 +64,11 @@ def _load(context: click.Context, _: click.Parameter, path: Path | None) -> None
     tables = {name: document.pop(name) for name in commands if isinstance(document.get(name), dict)}
     options = _options(context.command)
     anywhere = {key for command in commands.values() for key in _options(command)}
+    own = tables.get(context.command.name or "", {})
+    sections = [table.pop("rule") for table in (document, own) if "rule" in table]
+    context.meta[RULES] = path, [s for one in sections for s in _as_list(one)]
     values = _checked(document, {*anywhere, *options}, path)
-    values |= _checked(tables.get(context.command.name or "", {}), options, path)
+    values |= _checked(own, options, path)
     context.default_map = {
         str(option.name): _as_typed(values[key], option)
         for key, option in options.items()
@@ -82,22 +88,18 @@ def _checked(table: dict[str, Any], known: Collection[str], path: Path) -> dict[
 
 def _as_typed(value: object, option: click.Option) -> str | list[str]:
     """Spell a value as on the command line, so that it passes the same checks."""
-    if isinstance(value, dict):
-        items = _assignments(value)
-    else:
-        items = [_spelt(item) for item in (value if isinstance(value, list) else [value])]
+    items = as_texts(value)
     return items if option.multiple else ",".join(items)
 
 
-def _assignments(table: dict[str, Any], prefix: str = "") -> list[str]:
-    """`name=value` for each entry. TOML reads `sasl.username` as a table in a table."""
-    items = []
-    for name, value in table.items():
-        if isinstance(value, dict):
-            items += _assignments(value, f"{prefix}{name}.")
-        else:
-            items.append(f"{prefix}{name}={_spelt(value)}")
-    return items
+def as_texts(value: object) -> list[str]:
+    if isinstance(value, dict):
+        return [f"{name}={_spelt(each)}" for name, each in flattened(value)]
+    return list(map(_spelt, _as_list(value)))
+
+
+def _as_list(value: object) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _spelt(value: object) -> str:

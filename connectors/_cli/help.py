@@ -8,7 +8,7 @@ from stream_callout._settings import DECLARED
 _MOST_NEEDED = (
     *("url", "queries", "step", "brokers", "input", "group", "by", "top", "output", "report"),
     *("alertmanagers", "webhooks", "alerts_only", "sensitivity", "direction", "min_change"),
-    *("model_per", "model", "as_json", "config"),
+    *("above", "below", "model_per", "model", "as_json", "config"),
 )
 # An option that is in neither is the command's own, and comes between them.
 _HEADINGS = {
@@ -25,7 +25,9 @@ _HEADINGS = {
         *("commit_interval", "snapshot_interval"),
     ),
     "Connecting": ("schema_registry", "assignments", "properties_file"),
-    "Sending alerts and metrics": ("alert_from", "resolve_after", "metrics_port", "metrics_host"),
+    "Sending alerts and metrics": (
+        *("alert_from", "resolve_after", "metrics_port", "metrics_host", "bands", "max_bands"),
+    ),
 }
 
 

@@ -121,7 +121,7 @@ def client_properties(
 @click.option(
     "--feedback-topic",
     metavar="TOPIC",
-    help="An event that is written there marks its record as normal.",
+    help="An event that is written there marks its record as normal, or retires its series.",
 )
 @click.option(
     "--incompatible-state",

@@ -3,9 +3,11 @@
 import dataclasses
 import functools
 import math
+from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from .._monitoring.settings import MonitorError, MonitorSettings
 from .options import Command, Decorator, moment_in_zone, parse_duration, with_options
@@ -41,6 +43,19 @@ _OPTIONS: list[Decorator] = [
         help="Where to listen: 0.0.0.0 for every interface.",
     ),
     click.option(
+        "--bands",
+        is_flag=True,
+        help="Give each series' value, expected value and normal range on /metrics, and in the"
+        " rows of --output FILE.",
+    ),
+    click.option(
+        "--max-bands",
+        type=click.IntRange(1),
+        metavar="N",
+        default=_DEFAULTS.max_bands,
+        help="The most series whose bands are on /metrics.",
+    ),
+    click.option(
         "--alertmanager",
         "alertmanagers",
         metavar="URL",
@@ -70,12 +85,21 @@ _OPTIONS: list[Decorator] = [
 ]
 
 
+def _check_bands(port: int | None) -> None:
+    """A TOML file may set it for several commands, so only the flag must have an effect."""
+    context = click.get_current_context()
+    is_flag = context.get_parameter_source("bands") is ParameterSource.COMMANDLINE
+    if is_flag and port is None and not isinstance(context.params.get("output"), Path):
+        raise click.UsageError("--bands needs --metrics-port, or a file as --output")
+
+
 def monitoring_options(command: Command) -> Command:
     """Add the options, and pass them to the command as `monitoring`."""
 
     @functools.wraps(command)
     def run(*arguments: Any, **values: Any) -> Any:
         own = {field.name: values.pop(field.name) for field in dataclasses.fields(MonitorSettings)}
+        _check_bands(own["metrics_port"])
         try:
             return command(*arguments, monitoring=MonitorSettings(**own), **values)
         except MonitorError as error:

@@ -10,9 +10,12 @@ import click
 
 from stream_callout._settings import DECLARED, DEFAULTS, kinds
 
+from .._records.errors import printable
 from .._records.limits import DEFAULT_MAX_MODELS
-from .._records.settings import FieldSettings, ModelSettings, Settings
+from .._records.settings import FieldSettings, ModelSettings, Rule, Settings
 from .._records.values.times import IN_UTC, TIME_FORMATS
+from .configuration import RULES, as_texts
+from .rules import read_rules
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -49,6 +52,23 @@ def moment_in_zone(context: click.Context, text: str) -> float:
     return kinds.moment_of(text, ZoneInfo(str(zone)) if is_local else UTC)
 
 
+def _setting(context: click.Context, name: str, text: str) -> Any:
+    kind = DECLARED[name].kind
+    value = kind.plain(kind.parse(text))
+    if text and kind is kinds.PERIODS:
+        return kind.plain([[moment_in_zone(context, t) for t in ends] for ends in kind.parse(text)])
+    return value
+
+
+def _rules(base: ModelSettings) -> tuple[Rule, ...]:
+    context = click.get_current_context()
+    path, sections = context.meta.get(RULES, (None, []))
+    try:
+        return read_rules(sections, base, lambda n, x: _setting(context, n, ",".join(as_texts(x))))
+    except ValueError as error:
+        raise ValueError(printable(f"{path}: {error}")) from None
+
+
 def _model_option(name: str) -> Decorator:
     """Return the flag for one of the library's settings."""
     setting, default = DECLARED[name], getattr(DEFAULTS, name)
@@ -58,11 +78,7 @@ def _model_option(name: str) -> Decorator:
 
     def read(context: click.Context, _: click.Parameter, text: str | None) -> Any:
         try:
-            value = default if text is None else kind.plain(kind.parse(text))
-            if text and kind is kinds.PERIODS:
-                periods = kind.parse(text)
-                return kind.plain([[moment_in_zone(context, t) for t in ends] for ends in periods])
-            return value
+            return default if text is None else _setting(context, name, text)
         except ValueError as error:
             raise click.BadParameter(f"it must be {error}") from None
 
@@ -161,8 +177,9 @@ def _with_settings(command: Command, options: list[Decorator]) -> Command:
         try:
             settings = Settings(
                 FieldSettings(**take(*FieldSettings.__struct_fields__)),
-                ModelSettings(**take(*ModelSettings.__struct_fields__)),
+                model := ModelSettings(**take(*ModelSettings.__struct_fields__)),
                 **take("max_models", "every", "lateness"),
+                rules=_rules(model),
             )
         except ValueError as error:
             raise click.UsageError(str(error)) from None

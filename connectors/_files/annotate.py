@@ -72,8 +72,12 @@ class Annotation:
         self._monitor = monitor
         self._may_evict = may_evict
         self._alerts_only = alerts_only
-        on_bands = run.report.add_bands if run.report else None
-        self._pipeline = Pipeline(settings, source.locate, fields=source.fields, on_bands=on_bands)
+        self._pipeline = Pipeline(settings, source.locate, fields=source.fields)
+        if run.report or monitor.has_bands:
+            self._pipeline.keep_bands()
+        if run.rows:
+            run.rows.has_bands = monitor.has_bands
+        self._ignored, self._has_checked_rules = 0, False
         self._tally = Tally(self._pipeline.tracked_places)
         self._evicted = 0
         self._order = Order() if source.may_be_out_of_order else None
@@ -89,12 +93,23 @@ class Annotation:
         outcome.rejections += reading.rejections
         self._publish(outcome, started)
         self._say_if_out_of_order(outcome)
+        if self._run.source.size is None and self._pipeline.has_met_its_models:
+            self.check_rules(" so far")  # A pipe may never end.
         self._evicted += outcome.evicted
         if self._evicted and not self._may_evict:
             raise too_many_models(self._pipeline.settings)
 
+    def check_rules(self, when: str = "") -> None:
+        if not self._has_checked_rules:
+            self._has_checked_rules = True
+            for line in self._pipeline.unmatched_rules():
+                self._run.note(line + when)
+
     def finish(self) -> None:
         self._publish(self._pipeline.flush(), time.monotonic())
+        self.check_rules()
+        if self._ignored:
+            self._run.note(f"records that a rule ignores: {self._ignored:,}")
         if self._evicted:
             self._run.note(f"models dropped to stay within --max-models: {self._evicted:,}")
         if self.failures:
@@ -131,6 +146,7 @@ class Annotation:
         run, pipeline, events = self._run, self._pipeline, outcome.events
         run.announce(pipeline.choice, outcome.notices)
         run.record(outcome)
+        self._ignored += len(outcome.ignored)
         run.terminal.show_events(list(self._alerts_of(outcome)) if self._alerts_only else events)
         self._tally.add(outcome)
         self._monitor.alert(outcome.news, outcome.time)
@@ -141,3 +157,4 @@ class Annotation:
             latency=time.monotonic() - started,
         )
         self._monitor.set_models([pipeline.usage])
+        self._monitor.set_bands([pipeline])

@@ -15,6 +15,7 @@ from .._records.errors import Gap, Rejection
 from .._records.models.events import SourcedEvent
 from .._records.models.model import Model
 from .._records.models.outcome import Emission, Outcome, ScoredTable
+from .._records.models.steering import Steering
 from .._records.settings import Settings
 from .._records.tables.extractor import Extractor, Tombstone
 from .._records.tables.increases import Increases
@@ -52,11 +53,19 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
         def advance(records: float) -> None:
             run.terminal.advance("ranking", total, done + int(records), total)
 
+        steering, choice = Steering(settings), extractor.state.choice
         for model, table in tables.items():
             advance(0)
-            events = _rank(run, model, table, settings, options, advance)
-            counts.update(event.type for event in events)
+            kept, ignored = steering.without_ignored(table, model, choice)
+            run.record(Outcome(ignored=ignored))
+            if kept:
+                own = structs.replace(settings, model=steering.of_first(model, kept, 0, choice))
+                counts.update(
+                    event.type for event in _rank(run, model, kept, own, options, advance)
+                )
             done += len(table)
+        for line in (*steering.notices, *steering.unmatched()):
+            run.note(line)
         run.finish(extractor.state.choice, Summary(counts))
     return run.rejected
 

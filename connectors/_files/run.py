@@ -72,10 +72,10 @@ class FileRun:
             if in_order:
                 source.put_in_order(cleanup, partial(self.terminal.advance, "checking the order"))
         self.source = source
-        self._rows = None
+        self.rows = None
         if job.output:
             rows = RowsOutput(self.source.place_in_file, of_intervals=settings.every is not None)
-            self._rows = cleanup.enter_context(closing(rows))
+            self.rows = cleanup.enter_context(closing(rows))
         self.report = None
         if job.report:
             report = Report(self.source.name, of_intervals=settings.every is not None)
@@ -117,8 +117,8 @@ class FileRun:
         )
         if self._incidents and (outcome.scored or outcome.incidents):
             self._incidents.write(one.incident.to_json() + b"\n" for one in outcome.incidents)
-        if self._rows:
-            self._rows.add(outcome)
+        if self.rows:
+            self.rows.add(outcome)
         if self.report:
             self.report.add(outcome)
 
@@ -133,11 +133,11 @@ class FileRun:
         if self._skipped:
             self.note(f"skipped {counted(self._skipped, 'record')} without a value")
         self.terminal.advance("writing", self.accepted)
-        if self._rows and self._job.output:
+        if self.rows and self._job.output:
             delimiter = self._output_delimiter(self._job.output)
             fields = self.source.declared_fields or list(choice.roles)
             with replacing(self._job.output) as path:
-                self._rows.write(path, fields, delimiter, choice.decimal)
+                self.rows.write(path, fields, delimiter, choice.decimal)
         if self.report and self._job.report:
             with replacing(self._job.report) as path:
                 self.report.write(path, summary, choice, self._notes)

@@ -56,6 +56,8 @@ class ModelStatus(Struct, omit_defaults=True):
     categories: list[str] | None = None
     traits: dict[str, str] | None = None
     rules: dict[str, object] | None = None
+    picked_by: list[str] | None = None
+    is_retired: bool | None = None
     is_warming_up: bool | None = None
     expects: dict[str, dict[str, float]] | None = None
 
@@ -162,11 +164,12 @@ def _model(held: Sourcing, home: PartitionId, pipeline: Pipeline | None) -> Mode
     annotator = held.model.annotator
     model = ModelStatus(held.name, *home, annotator.seq, annotator.step)
     if pipeline:
-        rules, bands = pipeline.settings.model, annotator.bands()
+        rules, bands = annotator.settings, annotator.bands()
         model.features = list(map(str, bands or pipeline.choice.features))
         model.categories = list(pipeline.choice.categories)
         model.traits = held.model.traits.at(annotator.seq, held.roles)
         model.rules = {n: v for n, v in structs.asdict(rules).items() if v != getattr(DEFAULTS, n)}
+        model.picked_by, model.is_retired = pipeline.rules_of(held.name), held.model.is_retired
         model.is_warming_up = annotator.step is None and annotator.seq < rules.warmup
         model.expects = {str(feature): band._asdict() for feature, band in bands.items()}
     return model

@@ -48,6 +48,7 @@ def _model(model: ModelStatus) -> Iterator[str]:
     facts = [f"learned {counted(model.records, 'record')}"]
     facts += [f"a series with a step of {duration(model.step)}"] if model.step else []
     facts += ["still warming up"] if model.is_warming_up else []
+    facts += ["retired"] if model.is_retired else []
     yield f"  {model.model}: {', '.join(facts)}"
     if model.rules is None:
         return
@@ -60,6 +61,7 @@ def _model(model: ModelStatus) -> Iterator[str]:
         "categories": ", ".join(model.categories or ()),
         "always": ", ".join(f"{name} {value}" for name, value in (model.traits or {}).items()),
         "rules": ", ".join(rules) or "the defaults",
+        "picked by": ", ".join(model.picked_by or ()),
     }
     yield from (f"    {name:<12}{text}" for name, text in rows.items() if text)
     for feature, band in (model.expects or {}).items():

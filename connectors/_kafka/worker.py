@@ -19,6 +19,7 @@ from .client.group import Membership
 from .client.offsets import PartitionId
 from .client.topics import TopicIds, Topics
 from .commit.committers import committer_for
+from .partitions.advice import warn_of_unmatched_rules
 from .partitions.assignment import Assignment
 from .partitions.feedback import Feedback
 from .partitions.idleness import Idleness
@@ -94,6 +95,7 @@ class _Worker:
         self._stop = stop
         self._is_saving = False
         self._count_at = 0.0
+        self._has_checked_rules = False
         self._topic_ids = TopicIds(around.topics, settings.all_topics)
         self._end = EndOfInput(settings, around.topics, membership.consumer)
         self._idleness = Idleness(settings, around.topics, membership.consumer)
@@ -116,6 +118,7 @@ class _Worker:
             self._save_due(at_once=is_finished)
             self._report()
             if is_finished and self._is_saved:
+                self._check_rules()
                 break
         self._monitor.set_ready(False)
         self._send_last_alerts()
@@ -183,7 +186,7 @@ class _Worker:
 
     def _take_marks(self) -> None:
         if self._feedback:
-            self._feedback.read(self._judged)
+            self._feedback.read({name: one.models.pipeline for name, one in self._judged.items()})
             for name, partition in self._judged.items():
                 if not partition.is_uncommitted:
                     partition.take_marks(self._feedback.take(name))
@@ -235,13 +238,23 @@ class _Worker:
         partitions = self._partitions.values()
         if time.monotonic() >= self._count_at:
             self._count_at = time.monotonic() + _SECONDS_BETWEEN_COUNTS
-            self._monitor.set_models([one.models.pipeline.usage for one in self._judged.values()])
+            pipelines = [one.models.pipeline for one in self._judged.values()]
+            self._monitor.set_models([pipeline.usage for pipeline in pipelines])
+            self._monitor.set_bands(pipelines)
+            if self._is_ready and all(partition.has_caught_up for partition in partitions):
+                self._check_rules()
         self._monitor.set_firing(sum(partition.ledger.firing for partition in partitions))
         self._monitor.set_lag(self._assignment.lag())
         inputs = [p for p in partitions if p.name.topic in self._settings.inputs]
         self._monitor.set_offsets({one.name: one.progress.offset for one in inputs})
         self._monitor.set_ready(self._is_ready)
         self._monitor.heartbeat()
+
+    def _check_rules(self) -> None:
+        pipelines = [one.models.pipeline for one in self._judged.values()]
+        if not self._has_checked_rules and any(one.has_met_its_models for one in pipelines):
+            self._has_checked_rules = True
+            warn_of_unmatched_rules(pipelines)
 
     def _revoked(self, names: list[PartitionId]) -> None:
         self._hand_over(names)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from msgspec import Struct, structs
 
 from .._records.models.events import IncidentNews, SourcedIncident
+from .._records.models.heartbeat import LONGEST_SILENCE_SECONDS
 from .._records.values.wording import is_date
 from .content import Scope, description_of, feature_of, labels_of, title_of
 from .notices import Content, Ending, Notice
@@ -22,8 +23,6 @@ QUIET_SECONDS, QUIET_STEPS = 300.0, 5
 # A fast stream ends an incident in a moment, and Alertmanager tells nobody of an alert that
 # resolves within its group_wait, 30 s by default.
 SHORTEST_SECONDS = 60.0
-# A silence resolves when its series returns. One that has been retired never does.
-LONGEST_SILENCE_SECONDS = 7 * 86_400.0
 
 _log = logging.getLogger("stream_callout")
 

@@ -1,4 +1,4 @@
-"""The Prometheus metrics. No label takes its value from a record, so their number is bounded."""
+"""The Prometheus metrics. No label here takes its value from a record, so they are few."""
 
 from collections.abc import Iterable, Mapping
 from itertools import product

@@ -3,14 +3,16 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from threading import Event, Lock, Thread
 from typing import Self
 
 from .._records.models.events import IncidentNews, SourcedEvent
 from .._records.models.usage import Usage
+from .._records.pipeline import Pipeline
 from .alerts import Alerts
+from .bands import BandGauges
 from .content import Scope
 from .ledger import Ledger
 from .metrics import Metrics
@@ -39,6 +41,10 @@ class Monitor:
         ]
         self._metrics = Metrics()
         self._health = Health()
+        self.has_bands, self._bands = settings.bands, None
+        if settings.bands and settings.metrics_port is not None:
+            self._bands = BandGauges(settings.max_bands, lambda: self._health.ready)
+            self._metrics.registry.register(self._bands)
         given = -math.inf if settings.alert_from is None else settings.alert_from
         self.alert_from = time.time() if given == "now" else given
         self._alerts = self._new_alerts(Scope(stream))
@@ -111,6 +117,10 @@ class Monitor:
         self._metrics.refinement.follow(sum(one.refinement_seconds for one in usages))
         self._metrics.failed_fits.follow(sum(one.failed_fits for one in usages))
         self._metrics.model_failures.follow(sum(one.failures for one in usages))
+
+    def set_bands(self, pipelines: Iterable[Pipeline]) -> None:
+        if self._bands:
+            self._bands.show(dict(item for one in pipelines for item in one.latest().items()))
 
     def set_lag(self, lag: Mapping[tuple[str, int], int]) -> None:
         """Report the records left to read in each (topic, partition) that this worker owns."""

@@ -14,6 +14,8 @@ class MonitorSettings:
 
     metrics_port: int | None = None
     metrics_host: str = "127.0.0.1"
+    bands: bool = False
+    max_bands: int = 1000  # Each is up to five series for Prometheus to store.
     # Kept out of the repr: a URL may hold a password or a token.
     alertmanagers: tuple[str, ...] = field(default=(), repr=False)
     webhooks: tuple[str, ...] = field(default=(), repr=False)

@@ -3,10 +3,8 @@
 import re
 from typing import NamedTuple
 
-from .._records.decode.entry import series_name
+from .._records.models.labels import metric_and_labels
 
-_TEXT = r"(?:[^,=\\]|\\.)*+"
-_PART = re.compile(rf"(?:^|,)({_TEXT})(?:=({_TEXT}))?", re.DOTALL)
 # Labels whose value says by itself where something runs, the most telling first.
 _PLACES = ("host", "hostname", "host.name", "pod", "node", "instance", "service", "service.name")
 
@@ -20,11 +18,7 @@ class Subject(NamedTuple):
 
 def subject_of(model: str) -> Subject:
     """Split `cpu,host=web1,zone=b` into `cpu` and `web1 (zone b)`. Other names stay whole."""
-    parts = [(_unescaped(name), _unescaped(value)) for name, value in _PART.findall(model)]
-    metric = parts.pop(0)[0] if not parts[0][1] else ""
-    labels = dict(parts)
-    if series_name(metric, labels.items()) != model:
-        return Subject("", model)
+    metric, labels = metric_and_labels(model)
     if not labels:
         return Subject("", metric)
     labels = {re.sub(r"^(tags|labels)\.", "", name): value for name, value in labels.items()}
@@ -32,7 +26,3 @@ def subject_of(model: str) -> Subject:
     lead = next((labels.pop(name) for name in _PLACES if labels.get(name)), "")
     others = ", ".join(f"{name} {value}" for name, value in labels.items())
     return Subject(metric, f"{lead} ({others})" if lead and others else lead or others)
-
-
-def _unescaped(text: str) -> str:
-    return re.sub(r"\\(.)", r"\1", text, flags=re.DOTALL)

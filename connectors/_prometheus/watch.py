@@ -52,6 +52,7 @@ def watch(
             if not polling.once:
                 with run.terminal.without_bar():
                     _log.info("%s: learned %s", source.name, counted(run.accepted, "sample"))
+                    annotation.check_rules(" so far")
                     for reading in interrupts.until_stopped(source.polled()):
                         annotation.take(reading)
             annotation.finish()

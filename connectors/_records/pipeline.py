@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from itertools import starmap
 from operator import attrgetter
 from typing import Self
@@ -11,17 +10,17 @@ from typing import Self
 import msgspec
 
 from stream_callout import SnapshotError
-from stream_callout._hosting import Bands
 
 from .errors import Rejection
 from .models.events import KafkaSource, Source
 from .models.failures import failure_reason
 from .models.heartbeat import Heartbeats, HeartbeatState
-from .models.model import Model, SavedModel
+from .models.model import Latest, Model, SavedModel
 from .models.outcome import Outcome, Sourcing
 from .models.roster import Roster
 from .models.saving import Saved, carried_over, incompatible
 from .models.series_notices import SeriesNotices
+from .models.steering import Picks, Steering
 from .models.usage import Usage
 from .schema.choice import Choice
 from .settings import Settings
@@ -32,6 +31,8 @@ from .tables.table import Table
 from .tables.watermarks import ONLY_LANE, Watermarks
 
 __all__ = ["DEFAULT_MODEL", "Outcome", "Pipeline"]
+
+_ROLL_CALL = 16  # Records of one model. By then the others have most likely had one.
 
 
 class Pipeline:
@@ -47,8 +48,6 @@ class Pipeline:
         The name of the one model, or of the model for records that lack the key or the field.
     fields
         What a look ahead has shown of the fields. Without it the first records choose them.
-    on_bands
-        Is given a model's name and the normal ranges of its records, if it is a series.
     """
 
     def __init__(
@@ -57,14 +56,15 @@ class Pipeline:
         locate: Callable[[int], Source],
         name: str = DEFAULT_MODEL,
         fields: FieldState | None = None,
-        on_bands: Callable[[str, Bands], object] | None = None,
     ) -> None:
         self.settings = settings
         self._locate = locate
         self._name = name
-        self._on_bands = on_bands
+        self._keeps_bands = False
+        self._steering = Steering(settings)
+        self._unwanted: list[str] = []  # Models that a new rule ignores.
         self._intake = self._new_intake(settings, IntakeState(fields))
-        self._roster = Roster(self._new_model, self._sourcing)
+        self._roster = Roster(self._new_model, self._sourcing, self._steer)
         self._models = self._roster.models
         self._heartbeats = Heartbeats(HeartbeatState())
         self._series_notices = SeriesNotices()
@@ -91,6 +91,30 @@ class Pipeline:
         """How many models have raised an unexpected error, and were replaced. It is not saved."""
         return self._roster.failures
 
+    @property
+    def has_met_its_models(self) -> bool:
+        return any(model.annotator.seq >= _ROLL_CALL for model in self._models.values())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._models
+
+    def unmatched_rules(self) -> list[str]:
+        """Return a line for each rule that has picked no model so far."""
+        return self._steering.unmatched()
+
+    def rules_of(self, name: str) -> list[str]:
+        """Return the titles of the rules that pick a model."""
+        return [self.settings.rules[i].title(i) for i in self._picks(name, self._steering)]
+
+    def keep_bands(self) -> None:
+        """From now on, outcomes and `latest` have the bands of each series."""
+        self._keeps_bands = True
+        for model in self._models.values():
+            model.keep_bands()
+
+    def latest(self) -> dict[str, Latest]:
+        return {name: model.latest for name, model in self._models.items() if model.latest}
+
     def traits(self) -> dict[str, dict[str, str]]:
         """Return by model the text fields that all of its records agree in."""
         roles = self.choice.roles
@@ -108,6 +132,8 @@ class Pipeline:
     def process(self, batch: Batch) -> Outcome:
         """Take a batch. Raises `InputError` if the first records show an option to be misspelt."""
         outcome = Outcome()
+        while self._unwanted and batch.places:
+            self._drop(self._unwanted.pop(), min([batch.places[0], *batch.news]), outcome)
         self._run(self._steps(batch, outcome), outcome)
         return outcome
 
@@ -142,19 +168,36 @@ class Pipeline:
             self._roster.replace(name, error, model.last_place, outcome)
         return outcome
 
+    def retire(self, name: str) -> Outcome:
+        """Say that a series has ended, or is about to. Raises `KeyError` if it is unknown."""
+        outcome, model = Outcome(), self._models[name]
+        has_stopped = model.annotator.silence >= 0 or name not in self._heartbeats.state.pulses
+        if has_stopped:
+            self._heartbeats.forget(name)
+        with self._roster.guarding(name, model.last_place, outcome):
+            self._roster.emit(name, model.retire(has_stopped=has_stopped), outcome)
+        return outcome
+
     def reconfigure(self, settings: Settings) -> None:
         """Go on under other settings. Raises `SnapshotError` if the models could not."""
         state = carried_over(Saved(self.settings, self._intake.state), settings)
-        if settings.for_library != self.settings.for_library:
+        steering = Steering(settings)
+        if (settings.for_library, settings.rules) != (
+            self.settings.for_library,
+            self.settings.rules,
+        ):
             try:
                 annotators = [
-                    m.annotator.with_settings(settings.for_library) for m in self._models.values()
+                    model.under(steering.settings_for(self._picks(name, steering)))
+                    for name, model in self._models.items()
                 ]
             except ValueError:
                 raise incompatible(self.settings, settings) from None
             for model, annotator in zip(self._models.values(), annotators, strict=True):
                 model.adopt(annotator)
         self.settings, self._intake = settings, self._new_intake(settings, state)
+        self._steering = steering
+        self._take_up_rules()
 
     def save(self) -> Iterator[bytes]:
         """Yield the state in parts, one a model, so that it is never in memory twice."""
@@ -202,7 +245,27 @@ class Pipeline:
                 pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
         except msgspec.DecodeError as error:
             raise SnapshotError(f"the saved state is malformed: {error}") from None
+        pipeline._take_up_rules()
+        for model_name in saved.watch.pulses:  # Earlier formats await no end of a silence.
+            if model_name in pipeline and pipeline._models[model_name].annotator.silence >= 0:
+                pipeline._heartbeats.has_expired(model_name)
         return pipeline
+
+    def _picks(self, name: str, steering: Steering) -> Picks:
+        return steering.picks(name, self._models[name].traits.values, self.choice)
+
+    def _take_up_rules(self) -> None:
+        """A model that is ignored from now on goes with the next batch, which can tell of that."""
+        steering, self._unwanted = self._steering, []
+        for name, model in self._models.items() if steering.rules else ():
+            self._picks(name, steering)  # So these rules have matched.
+            if steering.ignores(name, steering.picks(name, model.traits.unbroken, self.choice)):
+                self._unwanted.append(name)
+
+    def _steer(self, name: str, table: Table, row: int) -> None:
+        if self._steering.rules:
+            model = self._models[name]
+            model.adopt(model.under(self._steering.of_first(name, table, row, self.choice)))
 
     def _new_intake(self, settings: Settings, state: IntakeState) -> Intake:
         return Intake(settings, state, self._lane_of, self._topic_of)
@@ -233,14 +296,21 @@ class Pipeline:
         for step in steps:
             if isinstance(step, Tombstone):
                 self._delete(step, outcome)
-            else:
-                self._route(step, outcome)
+                continue
+            kept, ignored = self._steering.without_ignored(step, self._name, self.choice)
+            outcome.ignored += ignored
+            if kept:
+                self._route(kept, outcome)
         outcome.emissions.sort(key=attrgetter("cause", "event.model"))
         outcome.news.sort(key=attrgetter("cause", "incident.model"))
         self._add_ongoing(outcome)
         outcome.rejections.sort(key=attrgetter("place", "reason"))
         outcome.skipped.sort(key=attrgetter("place"))
-        outcome.notices = self.choice.news(before)
+        for part in outcome.scored if self._steering.rules else ():
+            if model := self._models.get(part.model):
+                self._steering.watch(part.model, model.traits)
+        outcome.notices = self.choice.news(before) + self._steering.notices
+        self._steering.notices = []
         self._say_if_series((part.model for part in outcome.scored), outcome, is_at_end=False)
 
     def _say_if_series(self, names: Iterable[str], outcome: Outcome, *, is_at_end: bool) -> None:
@@ -296,16 +366,23 @@ class Pipeline:
             oldest = next(iter(self._models))
             if rows := waiting.pop(oldest, None):
                 self._roster.insert(oldest, table, rows, outcome)
-            self._roster.evict(oldest, (table.causes or table.places)[row], outcome)
-            self._heartbeats.forget(oldest)
+            self._drop(oldest, (table.causes or table.places)[row], outcome)
+            outcome.evicted += 1
+
+    def _drop(self, name: str, cause: int, outcome: Outcome) -> None:
+        self._roster.drop(name, cause, outcome)
+        self._heartbeats.forget(name)
 
     def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
         model = self._models[name]
         if model.may_be_quiet:
             return
-        if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
-            with self._roster.guarding(name, cause, outcome):
+        with self._roster.guarding(name, cause, outcome):
+            if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
                 self._roster.emit(name, model.fall_silent(now, cause), outcome)
+            if model.annotator.silence >= 0 and self._heartbeats.has_expired(name):
+                self._heartbeats.forget(name)
+                self._roster.emit(name, model.expire(cause), outcome)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
         cause = tombstone.place if tombstone.cause is None else tombstone.cause
@@ -330,8 +407,8 @@ class Pipeline:
 
     def _new_model(self, name: str) -> Model:
         model = Model.new(self.settings)
-        if self._on_bands:
-            model.annotator.send_bands_to(partial(self._on_bands, name))
+        if self._keeps_bands:
+            model.keep_bands()
         return model
 
     def _sourcing(self, name: str, model: Model) -> Sourcing:

@@ -1,16 +1,19 @@
 """Everything a user can set that changes which events come out."""
 
-from typing import Self
+from typing import Any, Self
 
 from msgspec import Struct, structs
 
 from stream_callout import _settings
+from stream_callout._settings.names import ALL_OTHERS, ends_in
 
+from .errors import quote
 from .limits import DEFAULT_MAX_MODELS
 
 ModelSettings = _settings.Settings
 
 ONE_MODEL = "none"  # For `model_per`: do not look for series.
+RULE_SETTINGS = ("sensitivity", *_settings.BY_FEATURE, "min_records", "maintenance")
 
 
 class FieldSettings(Struct, frozen=True):
@@ -25,6 +28,35 @@ class FieldSettings(Struct, frozen=True):
     model_per: str | None = None
 
 
+class Rule(Struct, frozen=True):
+    """A `[[rule]]` section. It picks the models that match one pattern of each key of `where`."""
+
+    where: dict[str, tuple[str, ...]]
+    settings: dict[str, Any] = {}
+    ignore: bool | None = None
+
+    def __post_init__(self) -> None:
+        """A stored rule has lists where a new one has tuples, and the two must be equal."""
+        for name, value in self.settings.items():
+            self.settings[name] = _settings.DECLARED[name].kind.checked(name, value)
+
+    def title(self, index: int) -> str:
+        where = (f"{key} = {' or '.join(map(quote, own))}" for key, own in self.where.items())
+        return f"rule {index + 1} ({', '.join(where) or 'for all'})"
+
+    def applied_to(self, model: ModelSettings) -> ModelSettings:
+        """Features that it does not name keep what they had. Raises `ValueError`."""
+        own = {name: _merged(getattr(model, name), new) for name, new in self.settings.items()}
+        return ModelSettings(**structs.asdict(model) | own)
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if old is None or not isinstance(new, dict) or ALL_OTHERS in new:
+        return new
+    kept = old if isinstance(old, dict) else {ALL_OTHERS: old}
+    return {name: kept[name] for name in kept if not any(ends_in(name, end) for end in new)} | new
+
+
 class Settings(Struct, frozen=True):
     """The settings of a pipeline."""
 
@@ -35,6 +67,7 @@ class Settings(Struct, frozen=True):
     upsert: bool = False
     every: float | None = None
     lateness: float | None = None
+    rules: tuple[Rule, ...] = ()
 
     def __post_init__(self) -> None:
         if self.every is None and self.lateness is not None:
@@ -59,7 +92,8 @@ class Settings(Struct, frozen=True):
         flags = {
             "--every": self.every,
             "--max-age": model.max_age,
-            "--maintenance": model.maintenance,
+            "--maintenance": model.maintenance
+            or any(rule.settings.get("maintenance") for rule in self.rules),
         }
         return next((flag for flag, value in flags.items() if value), None)
 
@@ -104,7 +138,7 @@ class Settings(Struct, frozen=True):
     def changes_from(self, earlier: Self) -> list[str]:
         """Describe each setting that differs, as in `window was 4096, is 512`."""
         before, now = earlier._by_name(), self._by_name()
-        return [
+        return ["the [[rule]] sections differ"] * (self.rules != earlier.rules) + [
             f"{name.replace('_', '-')} was {before[name]!r}, is {value!r}"
             for name, value in now.items()
             if value != before[name]
@@ -112,4 +146,5 @@ class Settings(Struct, frozen=True):
 
     def _by_name(self) -> dict[str, object]:
         own = structs.asdict(self)
+        del own["rules"]
         return structs.asdict(own.pop("fields")) | structs.asdict(own.pop("model")) | own

@@ -67,21 +67,15 @@ class Finding(NamedTuple):
 class History:
     def __init__(self) -> None:
         self.models: dict[str, ModelFacts] = {}
-        self._bands: dict[str, list[Bands]] = {}
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.executescript(_TABLES)
 
     def close(self) -> None:
         self._database.close()
 
-    def add_bands(self, model: str, bands: Bands) -> None:
-        """They come before the outcome that has their records."""
-        self._bands.setdefault(model, []).append(bands)
-
     def add(self, outcome: Outcome) -> None:
         for part in outcome.scored:
             self._add_block(part)
-        self._bands.clear()
         for emission in outcome.emissions:
             self._add_verdict(emission)
 
@@ -141,7 +135,7 @@ class History:
         )
         values = {name: column for name, column in values.items() if not np.isnan(column).all()}
         facts.features |= dict.fromkeys(values)
-        bands = _by_feature(self._bands.get(part.model, []), part.first_seq, len(table))
+        bands = _by_feature(part.bands, part.first_seq, len(table))
         facts.counters |= {
             name
             for name in bands.keys() & values.keys()
@@ -164,10 +158,10 @@ class History:
             self._database.execute("REPLACE INTO outliers VALUES (?,?,?,?,?,?,?)", key + verdict)
 
 
-def _by_feature(bands: list[Bands], first_seq: int, size: int) -> dict[str, Floats]:
+def _by_feature(bands: Sequence[Bands], first_seq: int, size: int) -> dict[str, Floats]:
     """Return three rows for each feature: its value as judged, and both ends of its range."""
     by_feature: dict[str, Floats] = {}
-    for start, labels, *planes in bands:
+    for start, labels, *planes, _ in bands:
         rows = np.arange(len(planes[0])) + start - first_seq
         is_inside = (rows >= 0) & (rows < size)
         for label, band in zip(labels, np.transpose(planes, (2, 0, 1)), strict=True):

@@ -11,7 +11,7 @@ from .._records.models.events import IncidentNews, SourcedEvent, SourcedIncident
 from .._records.models.outcome import Emission
 from .._records.values.wording import counted, duration, reasons
 
-_ENDINGS = {"absorbed": "became the new normal", "stopped": "still open"}
+_ENDINGS = {"absorbed": "became the new normal", "stopped": "still open", "expired": "given up"}
 
 
 @dataclass(eq=False)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
-from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome
@@ -42,9 +41,6 @@ class Report:
 
     def close(self) -> None:
         self._history.close()
-
-    def add_bands(self, model: str, bands: Bands) -> None:
-        self._history.add_bands(model, bands)
 
     def add(self, outcome: Outcome) -> None:
         self._history.add(outcome)

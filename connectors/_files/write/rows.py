@@ -1,34 +1,45 @@
 """The input's rows with their final type and score, as a table that is safe in a spreadsheet."""
 
 import csv
+import math
 import re
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count, repeat
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from stream_callout import Action
 
-from ..._records.models.outcome import Outcome
+from ..._records.errors import Gap, Rejection
+from ..._records.models.outcome import Outcome, ScoredTable
 
 _NORMAL = "normal"
 _REJECTED = "rejected"
 _SKIPPED = "skipped"
+_BAND = ("expected", "low", "high")
+_BAND_DIGITS = 10  # A narrow band around a large count needs them.
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@\uff0d\uff1d\uff0b\uff20]")
 _SIGNED_NUMBER = re.compile(r"\s*[-+]([\d.,' ]*\d[\d.,' ]*([eE][-+]?\d+)?%?)?\s*", re.ASCII)
 
 
 class RowsOutput:
-    """Holds the rows on disk until the end, because a verdict can change long after its record."""
+    """Holds the rows on disk until the end, because a verdict can change long after its record.
+
+    With `has_bands`, each feature of a series gets columns for what was expected of it.
+    """
 
     def __init__(self, place_in_file: Callable[[int], int], *, of_intervals: bool) -> None:
+        self.has_bands = False
+        self._banded: set[str] = set()
         self._of_intervals = of_intervals
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.execute(
-            "CREATE TABLE rows (position, model TEXT, seq, record BLOB, type TEXT, score REAL)"
+            "CREATE TABLE rows"
+            " (position, model TEXT, seq, record BLOB, type TEXT, score REAL, bands BLOB)"
         )
         self._database.create_function("in_file", 1, float if of_intervals else place_in_file)
         self._database.execute("CREATE INDEX by_seq ON rows (model, seq, position)")
@@ -45,16 +56,14 @@ class RowsOutput:
             table = part.table
             positions = table.times.tolist() if self._of_intervals else table.places
             seqs = count(part.first_seq)
-            verdicts = repeat(_NORMAL), part.scores.tolist()
+            verdicts = repeat(_NORMAL), part.scores.tolist(), self._bands_of(part)
             self._insert(zip(positions, repeat(part.model), seqs, table.records, *verdicts))
             if self._of_intervals:
                 for record in table.records:
                     self._interval_fields |= record
         if not self._of_intervals:
-            self._insert(
-                (r.place, None, None, r.record, _REJECTED, None) for r in outcome.rejections
-            )
-            self._insert((g.place, None, None, g.record, _SKIPPED, None) for g in outcome.skipped)
+            self._add_unjudged(outcome.rejections, _REJECTED)
+            self._add_unjudged([*outcome.skipped, *outcome.ignored], _SKIPPED)
         changes = (
             (
                 _NORMAL if event.action is Action.CLEARED else event.type.value,
@@ -73,23 +82,49 @@ class RowsOutput:
 
     def write(self, path: Path, fields: Sequence[str], delimiter: str, decimal: str) -> None:
         fields = list(self._interval_fields) or fields
-        added = [_unused(name, fields) for name in ("outlier_type", "outlier_score")]
+        banded = [name for name in fields if name in self._banded]
+        added = ["outlier_type", "outlier_score", *(f"{n}_{end}" for n in banded for end in _BAND)]
+        added = [_unused(name, fields) for name in added]
         encoding = "ascii" if self._is_ascii else "utf-8-sig"  # Excel needs the mark for UTF-8.
-        query = "SELECT record, type, score FROM rows ORDER BY in_file(position), rowid"
+        query = "SELECT record, type, score, bands FROM rows ORDER BY in_file(position), rowid"
         with path.open("w", newline="", encoding=encoding) as file:
             writer = csv.writer(file, delimiter=delimiter)
             writer.writerow(map(_cell, [*fields, *added]))
-            for data, kind, score in self._database.execute(query):
+            for data, kind, score, bands in self._database.execute(query):
                 cells = map(msgspec.json.decode(data).get, fields)
                 if decimal != ".":
                     cells = map(_with_comma, cells)
                 shown = "" if score is None else f"{score:.6g}".replace(".", decimal)
-                writer.writerow([*map(_cell, cells), kind, shown])
+                ranges = _band_cells(bands, banded, decimal) if banded else ()
+                writer.writerow([*map(_cell, cells), kind, shown, *ranges])
+
+    def _add_unjudged(self, records: Sequence[Rejection | Gap], kind: str) -> None:
+        self._insert((one.place, None, None, one.record, kind, None, None) for one in records)
+
+    def _bands_of(self, part: ScoredTable) -> list[bytes | None]:
+        """Return each record's bands by feature, as JSON."""
+        encoded: list[bytes | None] = [None] * len(part.scores)
+        for bands in part.bands if self.has_bands else ():
+            names = list(map(str, bands.labels))
+            numbers = np.dstack([getattr(bands, end) for end in _BAND]).tolist()
+            rows = range(bands.first_seq - part.first_seq, len(encoded))
+            for row, own in zip(rows, numbers, strict=False):  # A model that failed has more.
+                known = {n: x for n, x in zip(names, own, strict=True) if not math.isnan(x[0])}
+                self._banded.update(known)
+                encoded[row] = self._encode(known)
+        return encoded
 
     def _insert(self, rows: Iterable[tuple[Any, ...]]) -> None:
         encoded = [(*row[:3], self._encode(row[3]), *row[4:]) for row in rows]
         self._is_ascii &= all(row[3].isascii() and b"\\u" not in row[3] for row in encoded)
-        self._database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?)", encoded)
+        self._database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?)", encoded)
+
+
+def _band_cells(bands: bytes | None, features: Sequence[str], decimal: str) -> Iterator[str]:
+    known = msgspec.json.decode(bands or b"{}")
+    for name in features:
+        for x in known.get(name, [None] * len(_BAND)):
+            yield "" if x is None else f"{x:.{_BAND_DIGITS}g}".replace(".", decimal)
 
 
 def _with_comma(value: object) -> object:

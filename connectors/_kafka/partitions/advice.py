@@ -3,11 +3,12 @@
 import logging
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 
 from msgspec import Struct
 
 from ..._records.errors import InputError, printable, quote
-from ..._records.pipeline import Outcome
+from ..._records.pipeline import Outcome, Pipeline
 from ..._records.schema.choice import Choice
 from ..._records.values.names import check_names, check_rules
 from ..client.offsets import PartitionId
@@ -25,6 +26,14 @@ log = logging.getLogger(__name__)
 class _Tally(Struct):
     accepted: int = 0
     rejected: int = 0
+
+
+def warn_of_unmatched_rules(pipelines: Sequence[Pipeline]) -> None:
+    """A rule may be for the models of another worker, or for those to come."""
+    first, *others = (pipeline.unmatched_rules() for pipeline in pipelines)
+    for line in first:
+        if all(line in lines for lines in others):
+            log.warning("so far, %s of this worker", printable(line))
 
 
 class Advice:

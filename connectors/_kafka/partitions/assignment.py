@@ -92,6 +92,8 @@ class Assignment:
         """Move on the partitions whose restore has ended."""
         for name in [name for name, (_, future) in self._restores.items() if future.done()]:
             start, settings = self._restores.pop(name)[1].result(), self._around.settings
+            if start.models and self._around.monitor.has_bands:
+                start.models.pipeline.keep_bands()
             self.partitions[name] = (
                 RoutedInput(settings, name, start)
                 if start.models is None

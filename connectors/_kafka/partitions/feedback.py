@@ -1,10 +1,10 @@
-"""`--feedback-topic`: marks that say "this one was fine", and the partition that each is for."""
+"""`--feedback-topic`: marks on records and series, and the partition that each is for."""
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 from confluent_kafka import (
@@ -38,18 +38,26 @@ class _Named(Struct):
     cluster: int | None = None
     source: KafkaSource | None = None
     stream: str | None = None
-    partition: int = 0
+    partition: int | None = None
+    mark: Literal["normal", "retired"] = "normal"
+
+
+class Retirement(NamedTuple):
+    """Where it `may_be_elsewhere`, a partition that lacks the model has nothing to object to."""
+
+    model: str
+    may_be_elsewhere: bool = False
 
 
 class Mark(NamedTuple):
-    """A message of the feedback topic, and the model and `seq` that it names or what is wrong.
+    """A message of the feedback topic, and the record or series that it names, or what is wrong.
 
     `lane` is its partition, under a name that a topic which is made again does not share.
     """
 
     message: Message
     lane: str
-    record: tuple[str, int] | str
+    record: tuple[str, int] | Retirement | str
 
 
 class Feedback:
@@ -68,7 +76,7 @@ class Feedback:
         self._reader = self._new_reader()
         self._identity: tuple[str | None, int] | None = None
         self._look_at = 0.0
-        self._owners: dict[PartitionId, object] = {}
+        self._owners: dict[PartitionId, Container[str]] = {}
         self._counts: dict[str, int] = {}
         self._unfinished: set[int | None] = set()
         self._unsorted: deque[Message] = deque()
@@ -80,8 +88,8 @@ class Feedback:
             self._unfinished or self._unsorted or self._marks
         )
 
-    def read(self, owners: Mapping[PartitionId, object]) -> None:
-        """`owners` has an object for each partition, which is new whenever that was restored."""
+    def read(self, owners: Mapping[PartitionId, Container[str]]) -> None:
+        """`owners` has each partition's models, in an object that is new after a restore."""
         with suppress(KafkaException):  # The marks can wait for the brokers.
             if not owners.items() <= self._owners.items():
                 self._identity = None
@@ -133,14 +141,32 @@ class Feedback:
         # What names no partition of ours is left to one that always exists, to reject.
         first = self._settings.routed if self._settings.repartition else self._settings.inputs[0]
         name = PartitionId(first, 0)
-        record: tuple[str, int] | str
+        record: tuple[str, int] | Retirement | str
         try:
             named = msgspec.json.decode(message.value() or b"", type=_Named, strict=False)
             seq = named.cluster if named.seq is None else named.seq
             record = "it has no seq" if seq is None else (named.model, seq)
+            if named.mark == "retired":
+                record = Retirement(named.model)
+                if not (self._settings.repartition or named.source or named.partition is not None):
+                    self._retire_anywhere(message, named.model, name)
+                    return
             name = self._home(named) or name
         except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
             record = f"a mark is an event, or an alert's labels, as JSON: {error}"
+        self._hand_to(name, message, record)
+
+    def _retire_anywhere(self, message: Message, model: str, first: PartitionId) -> None:
+        """Only a worker that owns all partitions can tell that none has the model."""
+        is_here = any(model in models for models in self._owners.values())
+        owns_all = len(self._owners) == sum(map(self._count, self._settings.inputs))
+        for name in self._owners:
+            must_have = name == first and owns_all and not is_here
+            self._hand_to(name, message, Retirement(model, may_be_elsewhere=not must_have))
+
+    def _hand_to(
+        self, name: PartitionId, message: Message, record: tuple[str, int] | Retirement | str
+    ) -> None:
         if name in self._owners and self._identity:
             lane = f"{self._identity[0] or self._topic}/{message.partition()}"
             self._marks[name].append(Mark(message, lane, record))
@@ -150,7 +176,7 @@ class Feedback:
         if settings.repartition:
             model = named.model if settings.routes_by_model else DEFAULT_MODEL
             return PartitionId(settings.routed, home_of(model, self._count(settings.routed)))
-        topic, number = named.stream or settings.inputs[0], named.partition
+        topic, number = named.stream or settings.inputs[0], named.partition or 0
         if named.source:
             topic, number = named.source.topic, named.source.partition
         exists = topic in settings.inputs and 0 <= number < self._count(topic, number)

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from urllib import parse
@@ -22,7 +23,7 @@ from ..state.models import Judged, Models
 from ..state.restore import Inheritance
 from ..state.snapshots import Change
 from .advice import Advice
-from .feedback import Mark
+from .feedback import Mark, Retirement
 from .partition import Partition
 
 # However slow a quota makes snapshots, this many times as long is left for the records.
@@ -150,14 +151,22 @@ class JudgedPartition(Partition):
         source = source_of(mark.message)
         if isinstance(mark.record, str):
             return [self._refuse(mark, mark.record)]
-        model, seq = mark.record
+        pipeline, model = self.models.pipeline, mark.record[0]
+        if isinstance(mark.record, Retirement):
+            if model not in pipeline and mark.record.may_be_elsewhere:
+                log.info("%s has no model %s to retire", self.name, quote(model))
+                return []
+            what, state, act = f"model {quote(model)}", "retired", partial(pipeline.retire, model)
+        else:
+            what, state = f"outlier {mark.record[1]} of model {quote(model)}", "marked as normal"
+            act = partial(pipeline.mark_normal, *mark.record)
         try:
-            outcome = self.models.pipeline.mark_normal(model, seq)
+            outcome = act()
         except KeyError:
-            return [self._refuse(mark, f"{self.name} has no outlier {seq} of model {quote(model)}")]
+            return [self._refuse(mark, f"{self.name} has no {what}")]
         refusals = [self._refuse(mark, rejection.reason) for rejection in outcome.rejections]
         if not refusals:
-            log.info("%s: record %d of model %s is marked as normal", self.name, seq, quote(model))
+            log.info("%s: %s is %s", self.name, what, state)
         self._news += outcome.news
         name, cause = f"mark-{source.partition}-{source.offset}", self.position
         events = [self._output(e, cause, f"{name}-{i}") for i, e in enumerate(outcome.events)]

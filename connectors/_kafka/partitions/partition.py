@@ -66,6 +66,10 @@ class Partition(ABC):
         return False
 
     @property
+    def has_caught_up(self) -> bool:
+        return self._has_caught_up
+
+    @property
     def is_uncommitted(self) -> bool:
         return self.position > self.progress.offset
 

@@ -14,6 +14,9 @@ from msgspec import Struct
 
 from ..tables.watermarks import CaughtUp, Held, Pace, Verdict, Watermarks
 
+# A silence ends when its series returns. One that is gone for good never does.
+LONGEST_SILENCE_SECONDS = 7 * 86_400.0
+_SILENT_AFTER = 5  # Steps, as a rule.
 _DRIFT = 1.5  # How far one gap can move the estimate of a step.
 _SUSPECT_AFTER = 2  # Steps. Fewer than any model waits, which has the last word.
 _RECORDS_BETWEEN_ASKING = 32  # A model that is no series. Asking cuts its batch in two.
@@ -117,6 +120,13 @@ class Heartbeats:
         else:
             self._look_by(name, clock + _FADING * (clock - pulse.clock))
         return None
+
+    def has_expired(self, name: str) -> bool:
+        """Of a series that is silent. If it has not, it is a suspect again when it does."""
+        pulse = self.state.pulses[name]
+        due = pulse.overdue_at(_SILENT_AFTER * pulse.step + LONGEST_SILENCE_SECONDS)
+        self._look_by(name, due)
+        return due < self.state.clock
 
     def forget(self, name: str) -> None:
         self.state.pulses.pop(name, None)

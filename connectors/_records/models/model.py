@@ -1,8 +1,9 @@
 """One annotator, and the origin of each record that it still knows."""
 
+import math
 import time
 from bisect import bisect_right
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -12,11 +13,11 @@ from numpy.typing import NDArray
 
 from stream_callout import Incident, OutlierEvent, RecordError
 from stream_callout._events import Annotations, Changes
-from stream_callout._hosting import HostedAnnotator
+from stream_callout._hosting import Band, Bands, HostedAnnotator
 
 from ..decode.entry import Id, Kind, key_text
 from ..errors import Rejection
-from ..settings import Settings
+from ..settings import ModelSettings, Settings
 from ..tables.table import Table
 from .origins import Origins
 from .traits import Traits
@@ -34,6 +35,7 @@ class SavedModel(Struct, frozen=True):
     upsert: bool = False
     traits: Traits = field(default_factory=Traits)
     kind: Kind | None = None
+    is_retired: bool = False
 
 
 class Emitted(NamedTuple):
@@ -42,6 +44,13 @@ class Emitted(NamedTuple):
     event: OutlierEvent
     place: int
     cause: int
+
+
+class Latest(NamedTuple):
+    """The score of a series' latest record, and by feature its value and what was expected."""
+
+    score: float
+    bands: dict[str | int, Band]
 
 
 class Learned(Struct):
@@ -68,9 +77,17 @@ class Model:
         What the producer has said of its latest point.
     pause
         The longest recent wait for records, by the wall clock. It has no part in any output.
+    is_retired
+        Whether a person has said that it will stop, so that its next silence is none.
+    latest
+        Of a series that goes on, under `keep_bands`. It is not saved.
     """
 
     def __init__(self, annotator: HostedAnnotator, *, upsert: bool) -> None:
+        self._on_bands: Callable[[Bands], object] | None = None
+        self._bands: list[Bands] = []
+        self.latest: Latest | None = None
+        self.is_retired = False
         self.adopt(annotator)
         self._upsert = upsert
         self._origins = Origins()
@@ -95,6 +112,29 @@ class Model:
     @classmethod
     def new(cls, settings: Settings) -> Self:
         return cls(HostedAnnotator(**structs.asdict(settings.for_library)), upsert=settings.upsert)
+
+    def under(self, settings: ModelSettings) -> HostedAnnotator:
+        """Return an annotator to `adopt`. Raises `ValueError` if the records do not allow that."""
+        if settings == self.annotator.settings:
+            return self.annotator
+        if not self.annotator.seq:
+            return HostedAnnotator(**structs.asdict(settings))
+        return self.annotator.with_settings(settings)
+
+    def keep_bands(self) -> None:
+        """From now on, `take_bands` has those of a series. That slows single records down."""
+        self._on_bands = self._bands.append
+        self.adopt(self.annotator, is_changed=self.is_changed)
+
+    def take_bands(self, step: Learned) -> list[Bands]:
+        """Return those of the records that were just learned."""
+        taken, self._bands[:] = self._bands.copy(), []
+        if taken:
+            _, labels, *columns = taken[-1]
+            named = zip(labels, *(column[-1].tolist() for column in columns), strict=True)
+            bands = {label: Band(*band) for label, *band in named if not math.isnan(band[0])}
+            self.latest = Latest(step.scores.item(-1), bands)
+        return taken
 
     def insert(
         self, table: Table, rows: Sequence[int] | None = None
@@ -147,18 +187,41 @@ class Model:
 
     def end(self, cause: int) -> list[Emitted]:
         """Await no more records. All that was learned is kept, since the series may come back."""
-        self.kind, self.is_changed = Kind.END, True
+        self.kind, self.is_changed, self.latest = Kind.END, True, None
         is_silent = self.annotator.silence >= 0
         return self._traced(self.annotator.accept_silence(), cause) if is_silent else []
 
     def fall_silent(self, now: float, cause: int) -> list[Emitted]:
-        self.is_changed = True
-        return self._traced(self.annotator.fall_silent(now), cause)
+        changes, self.is_changed = self.annotator.fall_silent(now), True
+        if self.annotator.silence >= 0:
+            self.latest = None
+            if self.is_retired:
+                self.annotator.accept_silence()
+                changes, self.is_retired = self.annotator.dismiss_incidents(), False
+        return self._traced(changes, cause)
 
-    def adopt(self, annotator: HostedAnnotator) -> None:
+    def retire(self, *, has_stopped: bool) -> list[Emitted]:
+        """End its incidents. If it has yet to stop, that will be no silence."""
+        self.is_retired = not has_stopped
+        emitted = self.accept_silence() if has_stopped else []
+        self.is_changed = True
+        return emitted + self._traced(self.annotator.dismiss_incidents(), self.last_place)
+
+    def expire(self, cause: int) -> list[Emitted]:
+        """Give up a series that stays silent, and with it any incident that it stopped in."""
+        annotator, self.is_changed = self.annotator, True
+        cleared, dismissed = annotator.accept_silence(), annotator.dismiss_incidents()
+        for incident in (*cleared.incidents, *dismissed.incidents):
+            self.changed_incidents.append((structs.replace(incident, ending="expired"), cause))
+        return [self.emitted(event, cause) for event in cleared]
+
+    def adopt(self, annotator: HostedAnnotator, *, is_changed: bool = True) -> None:
         """Go on with an annotator that has the same records, under other settings."""
         annotator.allow_unknown_features()  # A rule may be for another model's feature.
-        self.annotator, self._most_origins, self.is_changed = annotator, 2 * annotator.window, True
+        if self._on_bands:
+            annotator.send_bands_to(self._on_bands)
+        self.annotator, self._most_origins = annotator, 2 * annotator.window
+        self.is_changed = is_changed
 
     def flush(self) -> list[Emitted]:
         self.is_changed = True
@@ -168,7 +231,7 @@ class Model:
         self._forget_untracked()
         origins = self._origins
         columns = list(origins.seqs), origins.places.tolist(), list(origins.keys), list(origins.ids)
-        facts = self._upsert, self.traits, self.kind
+        facts = self._upsert, self.traits, self.kind, self.is_retired
         return SavedModel(self.annotator.to_bytes(), *columns, *facts)
 
     @classmethod
@@ -176,6 +239,7 @@ class Model:
         model = cls(HostedAnnotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
         model._origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
         model.traits, model.kind, model.is_changed = saved.traits, saved.kind, False
+        model.is_retired = saved.is_retired
         return model
 
     def _learn_each(self, table: Table, rows: Sequence[int]) -> Iterator[Learned | Rejection]:

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from stream_callout import Incident
 from stream_callout._events import Ending
+from stream_callout._hosting import Bands
 
+from ..errors import Gap
 from ..tables.intake import SetAside
 from ..tables.table import Table
 from ..values.roles import Role
@@ -28,7 +30,8 @@ class Emission(NamedTuple):
 class ScoredTable(Struct, frozen=True):
     """Records that one model took in a row, and the score that each got on arrival.
 
-    They are the `rows` of a table that other models may share, or all of it.
+    They are the `rows` of a table that other models may share, or all of it. A series has
+    their `bands`, if the pipeline keeps those.
     """
 
     model: str
@@ -36,6 +39,7 @@ class ScoredTable(Struct, frozen=True):
     whole: Table
     scores: NDArray[np.float64]
     rows: Sequence[int] | None = None
+    bands: Sequence[Bands] = ()
 
     @property
     def table(self) -> Table:
@@ -51,6 +55,8 @@ class Outcome(SetAside):
         In the order of the input, however it was cut into batches.
     scored
         What the models took: records, or under `--every` intervals.
+    ignored
+        What a rule has kept from them. It counts as accepted.
     evicted
         How many models were dropped to stay under `max_models`.
     has_truncate
@@ -63,6 +69,7 @@ class Outcome(SetAside):
 
     emissions: list[Emission] = field(default_factory=list)
     scored: list[ScoredTable] = field(default_factory=list)
+    ignored: list[Gap] = field(default_factory=list)
     evicted: int = 0
     has_truncate: bool = False
     notices: list[str] = field(default_factory=list)
@@ -85,7 +92,8 @@ class Outcome(SetAside):
 
     @property
     def accepted(self) -> int:
-        return max(0, self.unscored + sum(len(scored.scores) for scored in self.scored))
+        taken = sum(len(scored.scores) for scored in self.scored) + len(self.ignored)
+        return max(0, self.unscored + taken)
 
     @property
     def notice(self) -> str | None:

@@ -18,6 +18,8 @@ from .usage import Usage
 class Roster:
     """Puts what its models tell into an outcome.
 
+    `steer` gives a model its settings, by the row of a table that is its first record.
+
     Attributes
     ----------
     models
@@ -25,12 +27,16 @@ class Roster:
     """
 
     def __init__(
-        self, new_model: Callable[[str], Model], sourcing: Callable[[str, Model], Sourcing]
+        self,
+        new_model: Callable[[str], Model],
+        sourcing: Callable[[str, Model], Sourcing],
+        steer: Callable[[str, Table, int], None],
     ) -> None:
         self.models: OrderedDict[str, Model] = OrderedDict()
         self.failures = 0
         self._new_model = new_model
         self._sourcing = sourcing
+        self._steer = steer
         self._log = FailureLog()
         self._dropped_refinement_seconds, self._dropped_failed_fits = 0.0, 0
 
@@ -47,11 +53,10 @@ class Roster:
     def start(self, name: str) -> None:
         self.models[name] = self._new_model(name)
 
-    def evict(self, name: str, cause: int, outcome: Outcome) -> None:
+    def drop(self, name: str, cause: int, outcome: Outcome) -> None:
         with self.guarding(name, cause, outcome):
             outcome.news += self.sourcing(name).ended("displaced", cause)
         self._keep_totals(self.models.pop(name))
-        outcome.evicted += 1
 
     def sourcing(self, name: str) -> Sourcing:
         return self._sourcing(name, self.models[name])
@@ -95,6 +100,8 @@ class Roster:
         model, done, seq = self.models[name], 0, 0
         try:
             seq = model.annotator.seq
+            if model.traits.since is None:
+                self._steer(name, table, rows[0] if rows else 0)
             for step in model.insert(table, rows):
                 if isinstance(step, Rejection):
                     outcome.rejections.append(step)
@@ -110,7 +117,9 @@ class Roster:
     def _score(self, name: str, step: Learned, outcome: Outcome) -> None:
         if step.emitted or self.models[name].changed_incidents:
             self.emit(name, step.emitted, outcome)
-        outcome.scored.append(ScoredTable(name, step.first_seq, step.table, step.scores, step.rows))
+        bands = self.models[name].take_bands(step)
+        scored = ScoredTable(name, step.first_seq, step.table, step.scores, step.rows, bands)
+        outcome.scored.append(scored)
 
     def _recover(
         self, name: str, error: Exception, left: Table, first_seq: int, outcome: Outcome

@@ -12,7 +12,7 @@ from ..schema.choice import Choice
 from ..settings import ONE_MODEL, FieldSettings, Settings
 from ..tables.fields import FieldState
 from ..tables.intake import IntakeState
-from ..values.names import covers, find, is_named, is_wanted, split
+from ..values.names import covers, find, is_named, is_wanted, split, with_full_names
 from ..values.roles import Role
 from ..values.times import IN_UTC
 from .heartbeat import HeartbeatState
@@ -74,10 +74,11 @@ def carried_over(saved: Saved, settings: Settings) -> IntakeState:
     before, state = saved.settings, saved.intake
     if state.fields is None:
         return state
-    choice = _under(state.fields.choice, before.fields, settings.fields)
+    was, now = (with_full_names(one, state.fields.choice.roles) for one in (before, settings))
+    choice = _under(state.fields.choice, was.fields, now.fields)
     if choice is None or _identity(before, state.fields) != _identity(settings, state.fields):
         raise incompatible(before, settings)
-    if (choice := _with_categories(choice, settings)) is None:
+    if (choice := _with_categories(choice, now)) is None:
         raise incompatible(before, settings)
     return structs.replace(state, fields=structs.replace(state.fields, choice=choice))
 

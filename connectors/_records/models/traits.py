@@ -36,11 +36,14 @@ class Traits(Struct):
 
     def note(self, seq: int, record: Record) -> None:
         if self.since is None:
-            texts = [item for item in record.items() if _is_short_text(item[1])]
-            self.since, self.values = seq, dict(texts[:_MOST_FIELDS])
+            self.since, self.values = seq, texts_of(record)
         for name, value in self.values.items():
             if record.get(name) != value:
                 self.broken_at.setdefault(name, seq)
+
+    @property
+    def unbroken(self) -> dict[str, str]:
+        return {name: value for name, value in self.values.items() if name not in self.broken_at}
 
     def at(self, seq: int, roles: Mapping[str, Role]) -> dict[str, str]:
         """Return them as of a record. They leave the process, so none may look like a secret."""
@@ -52,6 +55,10 @@ class Traits(Struct):
             if self.broken_at.get(name, seq + 1) > seq and roles.get(name) in _ROLES
             if not any(map(_SECRET.fullmatch, words(name)))
         }
+
+
+def texts_of(record: Record) -> dict[str, str]:
+    return dict([item for item in record.items() if _is_short_text(item[1])][:_MOST_FIELDS])
 
 
 def _is_short_text(value: object) -> bool:

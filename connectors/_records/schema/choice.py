@@ -11,7 +11,18 @@ from ..errors import printable
 from ..limits import MAX_CATEGORIES, MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
 from ..settings import FieldSettings, Settings
 from ..values import roles
-from ..values.names import covers, find, fold, is_named, listed, plain, preference, split, words
+from ..values.names import (
+    covers,
+    find,
+    fold,
+    is_named,
+    listed,
+    plain,
+    preference,
+    split,
+    with_full_names,
+    words,
+)
 from ..values.numbers import as_number
 from ..values.roles import Role
 from ..values.times import CALENDAR_PARTS, DAY_OF_YEAR_NAMES, IN_UTC, Spelling
@@ -85,8 +96,9 @@ class Choice(Struct, frozen=True):
         self, columns: Columns, settings: Settings, hints: Mapping[str, Role | None]
     ) -> Self:
         """Give a role to each of these fields. An option beats a hint, and a hint the values."""
+        names = self.roles | dict.fromkeys(columns)
+        settings = with_full_names(settings, names)
         fields = settings.fields
-        names = self.roles.keys() | columns.keys()
         model_fields, time_fields = split(fields.model_per, names), split(fields.time_field, names)
         id_fields = split(fields.id_field, names)
         found = {
@@ -224,7 +236,7 @@ def _features(known: dict[str, Role], settings: Settings) -> tuple[str, ...]:
             f"there are more features than the limit of {MAX_FEATURES:,}; choose with --features"
         )
     if asked := settings.fields.features:
-        features.sort(key=lambda name: [covers(each, name) for each in asked].index(True))
+        features.sort(key=lambda name: [*(covers(each, name) for each in asked), True].index(True))
     elif settings.model.metric == "haversine":
         features.sort(key=lambda name: plain(name) in roles.LONGITUDE_NAMES)
     return tuple(features)

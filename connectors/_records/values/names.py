@@ -6,12 +6,18 @@ from difflib import get_close_matches
 from functools import lru_cache
 from unicodedata import normalize
 
+from msgspec import structs
+
+from stream_callout._settings import BY_FEATURE
+from stream_callout._settings.names import ALL_OTHERS, meant_by
+
 from ..errors import InputError, printable, quote
 from ..limits import MAX_FIELDS
 from ..settings import ONE_MODEL, FieldSettings, Settings
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
 _NAMES_SHOWN = 12
+_TAKE_ENDS = ("--categories", "--features", "--exclude")  # Of a path, as `with_full_names` says.
 
 
 @lru_cache(MAX_FIELDS)
@@ -51,6 +57,25 @@ def is_wanted(name: str, fields: FieldSettings) -> bool:
     return is_asked and not is_named(name, fields.exclude)
 
 
+def in_full(asked: str, names: Collection[str]) -> list[str]:
+    """Return the fields whose paths end in an option's name, unless that covers one as it is."""
+    ending = [name for name in names if fold(name).endswith(f".{fold(asked)}")]
+    return ending if ending and not any(covers(asked, name) for name in names) else [asked]
+
+
+def with_full_names(settings: Settings, names: Collection[str]) -> Settings:
+    """Return settings whose options that choose features name these fields in full."""
+
+    def full(asked: Iterable[str]) -> tuple[str, ...]:
+        return tuple(name for each in asked for name in in_full(each, names))
+
+    fields, model = settings.fields, settings.model
+    if categories := full(settings.named_categories):
+        model = structs.replace(model, categories=categories)
+    fields = structs.replace(fields, features=full(fields.features), exclude=full(fields.exclude))
+    return structs.replace(settings, fields=fields, model=model)
+
+
 def find(asked: str, names: Collection[str]) -> str | None:
     if asked in names:
         return asked
@@ -87,26 +112,37 @@ def check_names(settings: Settings, seen: Collection[str], *, complete: bool) ->
     asked = [(flag, name) for flag, names in by_flag.items() for name in names]
     spare = [name for name in seen if not any(covers(each, name) for _, each in asked)]
     for flag, name in asked:
-        if not any(covers(name, field) for field in seen):
+        found = in_full(name, seen) if flag in _TAKE_ENDS else [name]
+        _refuse_ambiguous(flag, name, found)
+        if not any(covers(found[0], field) for field in seen):
             _refuse(flag, "field", name, spare, seen if complete else None)
 
 
 def check_rules(settings: Settings, features: Sequence[str], *, complete: bool) -> None:
-    """Do as `check_names` does, for the rules by feature. They need the name as it is spelt."""
+    """Do as `check_names` does, for the rules by feature. Their names must be spelt exactly."""
     if settings.every:
         features = [count_name(features), *features]
-    model = settings.model
-    for flag, rule in (("--direction", model.direction), ("--min-change", model.min_change)):
-        named = list(map(str, rule)) if isinstance(rule, dict) else []
+    rules = {f"--{name}": getattr(settings.model, name) for name in BY_FEATURE}
+    for number, section in enumerate(settings.rules, 1):
+        rules |= {f"rule {number}: {name}": section.settings.get(name) for name in BY_FEATURE}
+    for setting, rule in rules.items():
+        flag = setting.replace("_", "-")
+        named = [str(name) for name in rule if name != ALL_OTHERS] if isinstance(rule, dict) else []
         spare = [name for name in features if name not in named]
         for name in named:
-            if name not in features:
+            _refuse_ambiguous(flag, name, found := meant_by(name, features))
+            if not found:
                 _refuse(flag, "feature", name, spare, features if complete else None)
 
 
 def count_name(features: Collection[str]) -> str:
     """Return the name of the feature that `--every` adds."""
     return "record_count" if "count" in features else "count"
+
+
+def _refuse_ambiguous(flag: str, name: str, found: Sequence[str]) -> None:
+    if len(found) > 1:
+        raise InputError(f"{flag}: {quote(name)} may be {' or '.join(map(quote, found))}")
 
 
 def _refuse(

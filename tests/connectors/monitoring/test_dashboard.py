@@ -10,19 +10,42 @@ import yaml
 from stream_callout.connectors._monitoring.monitor import Monitor
 from stream_callout.connectors._monitoring.settings import MonitorSettings
 from stream_callout.connectors._records.models.usage import Usage
+from stream_callout.connectors._records.pipeline import Pipeline
+from stream_callout.connectors._records.settings import FieldSettings, Settings
+from stream_callout.connectors._records.tables.extractor import Batch
 
 from tests.connectors.monitoring.events import alarm, event, opened
+from tests.connectors.records.models.test_heartbeat import LOCATE, merged
+from tests.connectors.records.models.test_heartbeat import series as readings
 from tests.services.programs import eventually
 from tests.services.prometheus import DEPLOY, Prometheus, Server, get
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/stream-callout.json").read_text())
 VARIABLES = {"$job": "stream-callout", "$__rate_interval": "1m", "$__range": "1h"}
+# Grafana escapes quotation marks and backslashes in a value.
+MODEL = 'sum(rate(x{a="b"}[5m]))'
+VARIABLES |= {"$model": MODEL.replace('"', '\\"'), "$feature": "v"}
 
 
 def series(prometheus, panel, now):
     """What Grafana would draw: by legend, the value now."""
-    [target] = panel["targets"]
-    query = re.sub(r"\$\w+", lambda name: VARIABLES[name[0]], target["expr"])
+    return {k: v for one in panel["targets"] for k, v in drawn(prometheus, one, now).items()}
+
+
+def choices(prometheus, name):
+    """What Grafana would offer for a variable."""
+    [variable] = [one for one in DASHBOARD["templating"]["list"] if one["name"] == name]
+    selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+    asked = urlencode({"match[]": filled_in(selector)})
+    return json.loads(get(f"{prometheus.url}/api/v1/label/{label}/values?{asked}")[1])["data"]
+
+
+def filled_in(query):
+    return re.sub(r"\$\w+", lambda name: VARIABLES[name[0]], query)
+
+
+def drawn(prometheus, target, now):
+    query = filled_in(target["expr"])
     status, reply = get(f"{prometheus.url}/api/v1/query?{urlencode({'query': query, 'time': now})}")
     assert status == 200, reply
     legend = target["legendFormat"].replace("{{", "{").replace("}}", "}")
@@ -33,8 +56,15 @@ def series(prometheus, panel, now):
 def test_each_panel_shows_what_the_worker_did(tmp_path, webhook):
     worker = Server()
     monitor = Monitor(
-        MonitorSettings(metrics_port=worker.port, webhooks=(webhook.url,)), stream="orders"
+        MonitorSettings(metrics_port=worker.port, webhooks=(webhook.url,), bands=True),
+        stream="orders",
     )
+    records = merged(readings(MODEL, range(300)), readings("another", range(300)))
+    records[-2]["v"] = 7
+    pipeline = Pipeline(Settings(FieldSettings(model_per="host")), LOCATE)
+    pipeline.keep_bands()
+    [spike] = pipeline.process(Batch(records, range(len(records)))).events
+    why = spike.explanation.features[0]
     events = [
         alarm(1, severity="critical"),
         *(event("raised", "local", seq) for seq in (2, 3, 4)),
@@ -44,10 +74,13 @@ def test_each_panel_shows_what_the_worker_did(tmp_path, webhook):
         eventually(lambda: prometheus.values("stream_callout_records_total") == [0])
         monitor.set_ready(True)
         monitor.set_models([Usage(models=7)])
+        monitor.set_bands([pipeline])
         monitor.set_lag({("orders", 0): 40, ("orders", 1): 2})
         monitor.count(events, records=1000, rejected=20, latency=0.2)
         monitor.alert([opened(1)])
         eventually(lambda: prometheus.values("stream_callout_alerts_firing") == [1])
+        assert choices(prometheus, "model") == ["another", MODEL]
+        assert choices(prometheus, "feature") == ["v"]
         now = time.time()
         shown = {panel["title"]: series(prometheus, panel, now) for panel in DASHBOARD["panels"]}
 
@@ -66,6 +99,13 @@ def test_each_panel_shows_what_the_worker_did(tmp_path, webhook):
         "Lag": {"orders/0": 40, "orders/1": 2},
         "Latency": {"95%": pytest.approx(0.2, abs=0.05)},
         "Models": {worker.address: 7},
+        "Value and normal range": {
+            "value": 7,
+            "expected": why.expected,
+            "low": why.low,
+            "high": why.high,
+        },
+        "Score": {"score": spike.score},
     }
 
 

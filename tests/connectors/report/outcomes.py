@@ -7,6 +7,7 @@ from base64 import b64decode
 from contextlib import closing
 
 import numpy as np
+from msgspec import structs
 from stream_callout.connectors._files.write.tally import Tally
 from stream_callout.connectors._records.models.events import LineSource, Places
 from stream_callout.connectors._records.models.outcome import Emission, Outcome, ScoredTable
@@ -77,9 +78,8 @@ def _ended(run):
 def written(path, outcomes, *, title="orders.csv", notes=(), bands=(), fleet=None):
     tally = Tally(set)
     with closing(Report(title)) as report:
-        for band in bands:
-            report.add_bands("default", band)
         for one in outcomes:
+            one.scored = [structs.replace(part, bands=bands) for part in one.scored]
             report.add(one)
             tally.add(one)
         report.write(path, tally.summary(fleet or Fleet({})), Choice(), notes)

@@ -108,7 +108,8 @@ def test_a_counter_is_drawn_by_its_increase_and_a_band_lies_at_its_records(path)
     values = np.column_stack([1e6 + 5 * np.arange(6), np.arange(6.0)])
     judged = np.column_stack([np.full(3, 5.0), values[3:, 1]])
     parts = [scored(values[:4]), scored(values[4:], 4)]
-    written(path, [outcome(parts)], bands=[(3, ("x0", "x1"), judged, judged - 1, judged + 2)])
+    band = 3, ("x0", "x1"), judged, judged - 1, judged + 2, judged
+    written(path, [outcome(parts)], bands=[band])
     counter, level, _ = data_of(path)["models"][0]["charts"]
     assert (seqs_of(counter), counter["y"], counter["high"]) == ([3, 4, 5], [5, 5, 5], [7, 7, 7])
     assert (level["y"], level["low"]) == ([0, 1, 2, 3, 4, 5], [None, None, None, 2, 3, 4])

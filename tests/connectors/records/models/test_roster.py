@@ -64,15 +64,20 @@ def test_a_failure_costs_one_record_however_the_batches_are_cut(pipeline, size):
 
 
 @pytest.mark.parametrize(("count", "rejected"), [(3000, 1), (401, 0)], ids=["within", "at the end"])
-def test_what_a_real_annotator_had_judged_in_the_failed_call_is_kept(count, rejected):
-    def fail_after_the_outlier(_, bands):
+def test_what_a_real_annotator_had_judged_in_the_failed_call_is_kept(count, rejected, monkeypatch):
+    def fail_after_the_outlier(bands):
         if FAR in bands.values:
             fail()
 
     records = [record for _, record in series("a", range(count))]
     records[400]["v"] = FAR
     settings = structs.replace(SETTINGS, model=ModelSettings())
-    pipeline = Pipeline(settings, LOCATE, on_bands=fail_after_the_outlier)
+    send = HostedAnnotator.send_bands_to
+    monkeypatch.setattr(
+        HostedAnnotator, "send_bands_to", lambda m, _: send(m, fail_after_the_outlier)
+    )
+    pipeline = Pipeline(settings, LOCATE)
+    pipeline.keep_bands()
     outcome = feed(pipeline, records)
     assert (pipeline.failures, len(outcome.rejections)) == (1, rejected)
     assert outcome.accepted == count - rejected
