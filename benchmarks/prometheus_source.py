@@ -64,8 +64,8 @@ def prometheus(folder: Path) -> Iterator[str]:
             server.kill()
 
 
-def catch_up(url: str, days: float) -> tuple[float, int, list[dict]]:
-    """Return the seconds from start to exit, the peak of memory in bytes, and the alerts."""
+def catch_up(url: str, days: float) -> tuple[float, float, int, list[dict]]:
+    """Return the seconds from start to exit and of CPU, the peak bytes, and the alerts."""
     options = ["--url", url, "--query=requests", f"--step={STEP}", f"--history={days}d"]
     started = time.monotonic()
     command = [*COMMAND, "prometheus", *options, "--once", "--alerts-only"]
@@ -74,7 +74,8 @@ def catch_up(url: str, days: float) -> tuple[float, int, list[dict]]:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit("the command has failed")
-    return time.monotonic() - started, 1024 * usage.ru_maxrss, alerts
+    cpu = usage.ru_utime + usage.ru_stime
+    return time.monotonic() - started, cpu, 1024 * usage.ru_maxrss, alerts
 
 
 def main() -> int:
@@ -86,7 +87,7 @@ def main() -> int:
         fault = fill(Path(folder), asked.series, asked.days)
         with prometheus(Path(folder)) as url:
             catch_up(url, 0.01)  # The first run compiles.
-            seconds, memory, alerts = catch_up(url, asked.days)
+            seconds, cpu, memory, alerts = catch_up(url, asked.days)
     samples, faults = (
         asked.series * asked.days * DAY // STEP,
         len(range(0, asked.series, FAULTY_EVERY)),
@@ -96,6 +97,7 @@ def main() -> int:
     print(
         f"caught up in {seconds:.0f} s (target {MOST_SECONDS} s), {samples / seconds:,.0f} a second"
     )
+    print(f"{cpu:.0f} s of CPU, not counting Prometheus's")
     print(f"peak memory {memory / 1e9:.2f} GB (target about 1 GB)")
     print(
         f"{len(found)} series alerted at the time of {faults} outages; {len(alerts)} alerts in all"

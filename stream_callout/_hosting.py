@@ -37,9 +37,9 @@ class Band(NamedTuple):
     expected: float
 
 
-def _dismiss_incidents(stream: Stream) -> None:
+def _dismiss_incidents(stream: Stream, goes_on: bool) -> None:
     stream.collect()
-    incidents, news = stream.incidents.dismissed(stream.window.seq - 1)
+    incidents, news = stream.incidents.dismissed(stream.window.seq - 1, goes_on=goes_on)
     stream.incidents, stream.untold = incidents, [*stream.untold, news]
 
 
@@ -100,9 +100,9 @@ class HostedAnnotator(Annotator):
     def accept_silence(self) -> Changes:
         return self._change(as_changes, Stream.accept_silence)
 
-    def dismiss_incidents(self) -> Changes:
-        """End the open incidents as cleared. Their outliers stay, and more of them stay quiet."""
-        return self._change(as_changes, _dismiss_incidents)
+    def dismiss_incidents(self, *, goes_on: bool = False) -> Changes:
+        """End the open incidents as cleared. If the series `goes_on`, more of the same is quiet."""
+        return self._change(as_changes, _dismiss_incidents, goes_on)
 
     def send_bands_to(self, receiver: Callable[[Bands], object]) -> None:
         """Have it given the normal ranges of the records that are inserted into a series."""

@@ -1,9 +1,8 @@
 """A group's status, for a person."""
 
+import json
 import math
 from collections.abc import Iterator
-
-import msgspec
 
 from stream_callout._wording import readable
 
@@ -53,7 +52,7 @@ def _model(model: ModelStatus) -> Iterator[str]:
     if model.rules is None:
         return
     rules = (
-        f"{n.replace('_', '-')} {msgspec.json.encode(v).decode()}" for n, v in model.rules.items()
+        f"{n.replace('_', '-')} {json.dumps(v, ensure_ascii=False)}" for n, v in model.rules.items()
     )
     rows = {
         "from": f"{model.topic} partition {model.partition}",

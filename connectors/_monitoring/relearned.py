@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Container, Iterable
 
 from msgspec import structs
@@ -51,13 +52,15 @@ class RelearnedAlerts(Alerts):
 
     def resume(self) -> None:
         """The history is learned. An earlier alert whose incident is over will now lapse."""
-        earlier = sorted(self._take_earlier(), key=lambda alert: alert.starts_at)
-        latest = {(alert.model, alert.is_silence): alert for alert in earlier}
+        earlier = defaultdict(list)  # A limit may hold one incident open beside another.
+        for alert in sorted(self._take_earlier(), key=lambda alert: alert.starts_at):
+            earlier[alert.model, alert.is_silence].append(alert)
         gone = 0
         for alert in reversed(self._by_name.values()):
             if alert.held_since is None:
                 continue
-            before = latest.pop((alert.model, alert.is_silence), None)
+            alike = earlier[alert.model, alert.is_silence]
+            before = alike.pop() if alike else None
             if before and not self._has_become_critical(before):
                 alert.content = structs.replace(alert.content, labels=before.content.labels)
                 alert.starts_at, alert.held_since = before.starts_at, None

@@ -122,8 +122,7 @@ class PrometheusSource:
     def _until(self, end: int) -> Iterator[Piece]:
         while times := range(self._next, end + 1, self._polling.step):
             piece = self._patiently(partial(self._pieces.first_of, times))
-            unscraped = self._patiently(partial(self._distortions.unscraped, piece.times))
-            self._distortions.remove(piece.answers, unscraped)
+            self._distortions.remove_from(piece)
             self._next = piece.times[-1] + times.step
             yield piece
 

@@ -377,10 +377,13 @@ class Pipeline:
         model = self._models[name]
         if model.may_be_quiet:
             return
+        was_retired = model.is_retired
         with self._roster.guarding(name, cause, outcome):
             if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
                 self._roster.emit(name, model.fall_silent(now, cause), outcome)
-            if model.annotator.silence >= 0 and self._heartbeats.has_expired(name):
+            if was_retired and not model.is_retired:
+                self._heartbeats.forget(name)
+            elif model.annotator.silence >= 0 and self._heartbeats.has_expired(name):
                 self._heartbeats.forget(name)
                 self._roster.emit(name, model.expire(cause), outcome)
 

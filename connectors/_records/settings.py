@@ -1,5 +1,7 @@
 """Everything a user can set that changes which events come out."""
 
+from collections.abc import Mapping
+from operator import gt, lt
 from typing import Any, Self
 
 from msgspec import Struct, structs
@@ -50,10 +52,16 @@ class Rule(Struct, frozen=True):
         return ModelSettings(**structs.asdict(model) | own)
 
 
+def _by_feature(setting: Any) -> dict[Any, Any]:
+    return (
+        setting if isinstance(setting, dict) else {} if setting is None else {ALL_OTHERS: setting}
+    )
+
+
 def _merged(old: Any, new: Any) -> Any:
-    if old is None or not isinstance(new, dict) or ALL_OTHERS in new:
+    if not isinstance(new, dict) or ALL_OTHERS in new:
         return new
-    kept = old if isinstance(old, dict) else {ALL_OTHERS: old}
+    kept = _by_feature(old)
     return {name: kept[name] for name in kept if not any(ends_in(name, end) for end in new)} | new
 
 
@@ -76,6 +84,9 @@ class Settings(Struct, frozen=True):
             raise ValueError(
                 f"--every gives counts and means, which {self.model.metric} cannot take"
             )
+        is_limited = any({"above", "below"} & rule.settings.keys() for rule in self.rules)
+        if is_limited and self.model.metric == "levenshtein":
+            raise ValueError("a rule has a limit, and levenshtein has no values to hold to one")
         if self.every and self.model.missing == "reject":
             raise ValueError(
                 "an empty interval of --every has no means, so --missing must be impute"
@@ -127,6 +138,18 @@ class Settings(Struct, frozen=True):
     def finds_series(self) -> bool:
         """Whether it is left to the records to show which models there are."""
         return self.fields.model_per is None and not self.model_per_key
+
+    def may_break_a_limit(self, numbers: Mapping[str, float]) -> bool:
+        """Return whether a record does so under any rule, whichever model it is for."""
+        general = {"above": self.model.above, "below": self.model.below}
+        return any(
+            is_beyond(value, limit)
+            for own in (general, *(rule.settings for rule in self.rules))
+            for side, is_beyond in (("above", gt), ("below", lt))
+            for asked, limit in _by_feature(own.get(side)).items()
+            for name, value in numbers.items()
+            if asked == ALL_OTHERS or ends_in(name, asked)
+        )
 
     def for_messages(self, *, upsert: bool) -> Self:
         """Adapt to Kafka, where `--model-per key` and `--model-per partition` name no field."""

@@ -72,14 +72,17 @@ class Incidents(Struct):
         members = {seq: self.members[seq] for seq in seqs if seq in self.members}
         return type(self)(self.runs, members, self.streak, self.due)
 
-    def dismissed(self, at: int) -> tuple[Self, News]:
-        """Return the state with no open incident, and their ends. What goes on stays quiet."""
+    def dismissed(self, at: int, *, goes_on: bool) -> tuple[Self, News]:
+        """Return the state with no open incident, and their ends.
+
+        If the stream `goes_on`, more of the same stays quiet.
+        """
         state = replace(self, runs=list(map(replace, self.runs)))
         news = []
         for run in state.open:
             news.append(run.as_incident(at, "cleared"))
             run.ending = "cleared"
-        return state, tuple(news)
+        return state if goes_on else replace(state, runs=[]), tuple(news)
 
     def _admit(self, event: OutlierEvent, row: EventRow, settings: Settings) -> list[Incident]:
         self.members.pop(event.seq, None)

@@ -89,7 +89,7 @@ def name_limits(window: Window, slot: int, row: int) -> None:
     if not window.events[row]["excess"]:  # its judge has found nothing
         erase(rows)
     seq = window.tree.keys[slot]
-    before = slot_of(window, seq - 1) if seq else NONE
+    before, is_named = slot_of(window, seq - 1) if seq else NONE, False
     for feature in range(len(window.rules.bounds)):
         side = _side(window, slot, feature)
         if not side:
@@ -100,9 +100,9 @@ def name_limits(window: Window, slot: int, row: int) -> None:
         if before == NONE or _side(window, before, feature) != side:
             while rank:
                 rows[rank], rank = rows[rank - 1], rank - 1
-        elif rows[rank]["feature"] not in (feature, NONE):
+        elif is_named and rows[rank]["feature"] not in (feature, NONE):
             continue
-        rows[rank] = BLANK_DIFFERENCE[0]
+        rows[rank], is_named = BLANK_DIFFERENCE[0], True
         told: Any = rows[rank]
         told.feature, told.context, told.value = feature, side, window.values[slot, feature]
         told.expected = window.rules.bounds[feature, HIGHEST if side == ABOVE else LOWEST]

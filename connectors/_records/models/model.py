@@ -205,7 +205,8 @@ class Model:
         self.is_retired = not has_stopped
         emitted = self.accept_silence() if has_stopped else []
         self.is_changed = True
-        return emitted + self._traced(self.annotator.dismiss_incidents(), self.last_place)
+        dismissed = self.annotator.dismiss_incidents(goes_on=not has_stopped)
+        return emitted + self._traced(dismissed, self.last_place)
 
     def expire(self, cause: int) -> list[Emitted]:
         """Give up a series that stays silent, and with it any incident that it stopped in."""

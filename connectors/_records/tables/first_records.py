@@ -154,6 +154,7 @@ class EarlyAlerts:
         self._settings = settings
         self._waiting: defaultdict[Hashable, list[dict[str, float]]] = defaultdict(list)
         self._models: dict[Hashable, HostedAnnotator] = {}
+        self._has_breach = False
 
     def stands_out(self, entry: Entry, key: bytes | None = None) -> bool:
         """Note a record, and say whether its model would raise it during the warm-up."""
@@ -167,6 +168,10 @@ class EarlyAlerts:
                 if x is not None and math.isfinite(x) and not is_id(n)
             }
         )
+        self._has_breach = self._has_breach or self._settings.may_break_a_limit(waiting[-1])
+        has_rounds = len(waiting) >= SMALLEST_WINDOW or name in self._models  # They show series.
+        if self._has_breach and (has_rounds or entry.series or not self._settings.finds_series):
+            return True
         if name not in self._models:
             if len(waiting) < SMALLEST_WINDOW:  # Most would-be models never get so far.
                 return False

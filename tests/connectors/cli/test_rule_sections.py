@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.connectors.exports import minute, piped, readings, write_lines, write_table
+from tests.connectors.otlp import gauge, request
 
 HOSTS = {"db1": "db", "db2": "db", "eu-web1": "web", "us-web1": "web"}
 ROWS, RISE = 300, 250
@@ -192,3 +193,10 @@ def test_an_ambiguous_end_is_refused(cli, flag):
     result = cli(f"annotate data.csv {flag}")
     assert result.exit_code == 1
     assert '"time" may be "read.time" or "write.time"' in result.stderr
+
+
+def test_the_name_of_an_otlp_metric_picks(cli):
+    write_lines(request([gauge(name, t, 97) for name in ("disk.used", "cpu")]) for t in range(20))
+    Path("rules.toml").write_text("[[rule]]\nwhere.metric = 'disk.*'\nabove = 95")
+    alerts = cli("annotate data.jsonl --config rules.toml --alerts-only").lines
+    assert [(event["model"], event["seq"]) for event in alerts] == [("disk.used", 0)]

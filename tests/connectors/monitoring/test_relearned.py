@@ -83,3 +83,9 @@ def test_an_incident_from_before_the_start_tells_a_webhook_when_it_gets_worse():
     alerts.observe([opened(9, first=5, model="a", time=START, severity="critical")], 1, START)
     [notice] = alerts.due(2)
     assert (notice.repeat, notice.content.labels["worsened_by"]) == (False, "9")
+
+
+def test_two_open_incidents_of_one_model_both_go_on_under_their_alerts():
+    earlier = [firing("a", incident="1"), firing("a", incident="2")]
+    history = (opened(seq, model="a", time=START - 90) for seq in (5, 60))
+    assert labels(after_history(earlier, *history).due(1)) == [one.labels for one in earlier]

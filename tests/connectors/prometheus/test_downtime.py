@@ -43,3 +43,15 @@ def test_only_a_real_outage_alerts(server, watch, query):
     assert [
         (time - START) / HOUR for time in times if not OUTAGE[0] <= time < OUTAGE[-1] + 900
     ] == []
+
+
+def test_an_up_that_fails_to_come_while_samples_do_blinds_for_minutes_at_most(tmp_path, watch):
+    server, times = PrometheusWithData(tmp_path), range(START + 7, START + 3 * HOUR, SCRAPE)
+    ups = [t for t in times if t < START + 2 * HOUR or (t - START) % 240 == 22]
+    server.store([*(("up", 1, t) for t in ups), *(("level", 5, t) for t in times)])
+    with server.running():
+        options = "--history=31h", "--once", "--above=4"
+        watcher = watch(server.url, "--query", "level", *options)
+        watcher.wait()
+    minutes = {round((event["time"] - START) / 60) for event in watcher.events}
+    assert minutes >= {*range(1, 120), *range(135, 180)}

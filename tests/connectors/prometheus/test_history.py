@@ -137,3 +137,32 @@ def test_a_query_with_spaces_can_come_from_the_environment(server, watch):
     watcher = watch(server.url, *OPTIONS, env={"STREAM_CALLOUT_QUERY": "min by (zone) (load)"})
     watcher.wait()
     assert {event["model"] for event in watcher.events} == {"min by (zone) (load),zone=eu"}
+
+
+def test_a_rule_picks_by_the_metric_or_the_query_and_rows_have_bands(server, watch, tmp_path):
+    (tmp_path / "rules.toml").write_text("""
+        query = ["load", "max(last_over_time(limit[5m]))"]
+
+        [[rule]]
+        where = { metric = "load" }
+        direction = "up"
+
+        [[rule]]
+        where = { __name__ = "load", host = "gone" }
+        ignore = true
+
+        [[rule]]
+        where = { metric = "max(*limit[5m]))" }
+        above = 0.5
+    """)
+    options = "--config", tmp_path / "rules.toml", "--output", tmp_path / "rows.csv", "--bands"
+    watcher = watch(server.url, *options, *OPTIONS, "--alerts-only")
+
+    assert "matches no model" not in watcher.wait()
+
+    [breach] = watcher.events
+    assert (breach["model"], breach["seq"]) == ("max(last_over_time(limit[5m]))", 0)
+    with (tmp_path / "rows.csv").open() as file:
+        outage = [row for row in csv.DictReader(file) if row["outlier_type"] == "collective"]
+    assert [int(row["time"]) for row in outage] == list(TIMES[OUTAGE])
+    assert float(outage[0]["value"]) < 80 < float(outage[0]["value_low"]) < 95

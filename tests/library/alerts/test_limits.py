@@ -44,7 +44,7 @@ def test_a_slow_rise_alerts_when_it_crosses_the_limit_whatever_other_rules_say(i
     assert raised(result)[-len(beyond) :] == beyond
     [incident] = result.incidents
     assert (incident.status, incident.severity) == ("open", "critical")
-    assert str(incident.worst.explanation) == "disk is 95.003, above its limit of 95"
+    assert str(incident.worst.explanation.features[0]) == "disk is 95.003, above its limit of 95"
     assert {event.incident for event in result.events if event.seq in beyond} == {incident.id}
     assert result.scores[beyond].min() > np.median(result.scores[200:])
 

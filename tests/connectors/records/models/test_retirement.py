@@ -2,7 +2,7 @@
 
 import pytest
 from stream_callout.connectors._records.pipeline import Pipeline
-from stream_callout.connectors._records.settings import FieldSettings, Settings
+from stream_callout.connectors._records.settings import FieldSettings, ModelSettings, Settings
 from stream_callout.connectors._records.tables.extractor import Batch
 
 from tests.connectors.records.models.test_heartbeat import LOCATE, START, merged, series
@@ -69,3 +69,13 @@ def test_a_silence_expires_after_a_week_and_ends_what_was_open(size):
     spike, (since, *silence), *ends = story(records, size)
     assert (spike[1:], silence) == (("spike", None), ["silent", None])
     assert ends == [(since + WEEK, "silent", "expired"), (since + WEEK, "spike", "expired")]
+
+
+def test_a_breach_pages_again_when_a_retired_series_returns_with_it():
+    settings = Settings(FieldSettings(model_per="host"), ModelSettings(above=40))
+    pipeline, records = Pipeline(settings, LOCATE), hosts(range(300), 400, faulty=range(290, 300))
+    pipeline.process(Batch(records[:590], range(590)))
+    pipeline.retire("a")
+    records = [*records[590:], {"host": "a", "ts": START + 60 * 400, "v": 50}]
+    outcome = pipeline.process(Batch(records, range(590, 590 + len(records))))
+    assert [event.seq for event in outcome.events if event.alert] == [300]

@@ -123,3 +123,13 @@ def test_a_stray_in_another_layout_changes_nothing_for_the_rest(stray, missing):
     assert {rejection.place for rejection in outcome.rejections} <= {0}
     assert [e.action for e in outcome.events if e.source.offset == 190] == ["raised"]
     assert Pipeline.restore(pipeline.save(), LOCATE).choice == pipeline.choice
+
+
+@pytest.mark.parametrize(("per", "needed"), [("none", 3), (None, 8)])
+def test_a_breach_among_the_first_records_does_not_wait_for_the_others(per, needed):
+    records = good(needed)
+    records[2]["load"] = 1.01
+    fields = FieldSettings(model_per=per)
+    assert process(records, Settings(fields))[1].events == []
+    _, outcome = process(records, Settings(fields, ModelSettings(above={"load": 1})))
+    assert [(event.seq, event.alert) for event in outcome.events] == [(2, True)]
