@@ -7,7 +7,7 @@ from .._monitoring.endpoint import UnavailableError
 from .api import Api, QueryError, Series
 
 # More would cost memory, and fewer would give each model too few records at once.
-MOST_SAMPLES = 100_000
+MOST_SAMPLES = 50_000
 # Far below Prometheus's limit of 11,000, since a piece may hold many more series than the last.
 MOST_STEPS = 720
 # After a piece that the server has managed. A failure costs it much, so they should be rare.
