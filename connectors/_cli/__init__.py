@@ -6,6 +6,8 @@ from .configuration import configurable
 from .demo import demo
 from .files import annotate, rank
 from .kafka import kafka
+from .prometheus import prometheus
+from .status import status
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -17,9 +19,10 @@ def main() -> None:
     Examples:
       stream-callout demo
       stream-callout annotate load.csv --alerts-only
+      stream-callout prometheus --url http://localhost:9090 --query node_load1
     """
 
 
 main.add_command(demo)
-for command in (annotate, rank, kafka):
+for command in (annotate, rank, kafka, prometheus, status):
     main.add_command(configurable(command))

@@ -1,10 +1,10 @@
 """The `kafka` command."""
 
-import gc
 import logging
 import re
 import signal
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -17,10 +17,8 @@ from .._monitoring.settings import MonitorSettings
 from .._records.settings import Settings
 from .help import Grouped
 from .monitoring import monitoring_options
-from .options import parse_duration, stream_options
-
-# Above the size of a batch, whose messages would otherwise set off collections all the time.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+from .options import Decorator, parse_duration, stream_options, with_options
+from .process import prepare_for_a_long_run
 
 
 class _PropertyOption(click.Option):
@@ -41,8 +39,52 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     return ",".join(sorted(topics - {""}))
 
 
+brokers_option = click.option(
+    "--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between."
+)
+state_topic_option = click.option(
+    "--state-topic", metavar="TOPIC", help="Where models are saved.  [default: GROUP-state]"
+)
+_PROPERTY_OPTIONS: list[Decorator] = [
+    click.option(
+        "-X",
+        "--property",
+        "assignments",
+        cls=_PropertyOption,
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_merged,
+        help="A librdkafka property, such as security.protocol=SASL_SSL.",
+    ),
+    click.option(
+        "-F",
+        "--properties-file",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="A file with one such property a line.",
+    ),
+]
+property_options = partial(with_options, options=_PROPERTY_OPTIONS)
+
+
+def client_properties(
+    brokers: str | None, assignments: list[str], properties_file: Path | None
+) -> dict[str, str]:
+    if click.get_current_context().args:
+        # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
+        raise click.UsageError("there is an argument that belongs to no option")
+    try:
+        properties = read_properties(properties_file, assignments)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if brokers:
+        properties["bootstrap.servers"] = brokers
+    if not properties.get("bootstrap.servers"):
+        raise click.UsageError("Missing option '--brokers'.")
+    return properties
+
+
 @click.command(cls=Grouped, context_settings={"allow_extra_args": True})
-@click.option("--brokers", metavar="HOST:PORT", help="One or more brokers, with commas between.")
+@brokers_option
 @click.option(
     "--input",
     metavar="TOPIC",
@@ -70,9 +112,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     default="exactly-once",
     help="At-least-once serves brokers without transactions.",
 )
-@click.option(
-    "--state-topic", metavar="TOPIC", help="Where models are saved.  [default: GROUP-state]"
-)
+@state_topic_option
 @click.option(
     "--dead-letter-topic",
     metavar="TOPIC",
@@ -81,7 +121,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
 @click.option(
     "--feedback-topic",
     metavar="TOPIC",
-    help="An event that is written there marks its record as normal.",
+    help="An event that is written there marks its record as normal, or retires its series.",
 )
 @click.option(
     "--incompatible-state",
@@ -104,22 +144,7 @@ def _joined(_: click.Context, __: click.Parameter, given: Sequence[str]) -> str:
     help="How often models are saved, and so how much is replayed after a crash.",
 )
 @click.option("--schema-registry", metavar="URL", help="Read Avro, Protobuf and JSON Schema too.")
-@click.option(
-    "-X",
-    "--property",
-    "assignments",
-    cls=_PropertyOption,
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_merged,
-    help="A librdkafka property, such as security.protocol=SASL_SSL.",
-)
-@click.option(
-    "-F",
-    "--properties-file",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="A file with one such property a line.",
-)
+@property_options
 @monitoring_options
 def kafka(
     brokers: str | None,
@@ -138,17 +163,9 @@ def kafka(
       stream-callout kafka --brokers 127.0.0.1:9092 --input readings \\
           --output outliers --group callout --model-per key
     """
-    if click.get_current_context().args:
-        # Click would quote it, and it is most likely the tail of `-X sasl.password secret`.
-        raise click.UsageError("there is an argument that belongs to no option")
-    try:
-        properties = read_properties(properties_file, assignments)
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-    flags = {"bootstrap.servers": brokers, f"{REGISTRY_PREFIX}url": schema_registry}
-    properties |= {name: value for name, value in flags.items() if value}
-    if not properties.get("bootstrap.servers"):
-        raise click.UsageError("Missing option '--brokers'.")
+    properties = client_properties(brokers, assignments, properties_file)
+    if schema_registry:
+        properties[f"{REGISTRY_PREFIX}url"] = schema_registry
     worker = WorkerSettings(
         properties=properties, pipeline=settings.for_messages(upsert=upsert), **options
     )
@@ -164,10 +181,7 @@ def kafka(
 
 
 def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    log = logging.getLogger("stream_callout")
-    log.setLevel(logging.INFO)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    prepare_for_a_long_run()
 
     from stream_callout._hosting import prepare
 
@@ -184,7 +198,7 @@ def _run(settings: WorkerSettings, monitoring: MonitorSettings) -> None:
             totals = run_worker(settings, monitor, stop)
     except StreamError as error:
         raise click.ClickException(str(error)) from None
-    log.info(
+    logging.getLogger("stream_callout").info(
         "stopped after %d records, %d events and %d dead letters",
         totals.records,
         totals.events,

@@ -15,8 +15,10 @@ from .._records.errors import Gap, Rejection
 from .._records.models.events import SourcedEvent
 from .._records.models.model import Model
 from .._records.models.outcome import Emission, Outcome, ScoredTable
+from .._records.models.steering import Steering
 from .._records.settings import Settings
 from .._records.tables.extractor import Extractor, Tombstone
+from .._records.tables.increases import Increases
 from .._records.tables.table import Table
 from .._records.tables.whole_input import tables_by_model
 from .._report.incidents import Summary
@@ -41,7 +43,7 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
     """Print the ranking, write the outputs, and return the number of records rejected."""
     with start_run(job, settings, in_order=False) as run:
         extractor = Extractor(settings, run.source.fields)
-        tables = tables_by_model(_read(run, extractor))
+        tables = tables_by_model(_read(run, extractor, Increases({}, settings.most_series)))
         if len(tables) > settings.max_models:
             raise too_many_models(settings)
         run.load_kernels()
@@ -51,18 +53,26 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
         def advance(records: float) -> None:
             run.terminal.advance("ranking", total, done + int(records), total)
 
+        steering, choice = Steering(settings), extractor.state.choice
         for model, table in tables.items():
             advance(0)
-            events = _rank(run, model, table, settings, options, advance)
-            counts.update(event.type for event in events)
+            kept, ignored = steering.without_ignored(table, model, choice)
+            run.record(Outcome(ignored=ignored))
+            if kept:
+                own = structs.replace(settings, model=steering.of_first(model, kept, 0, choice))
+                counts.update(
+                    event.type for event in _rank(run, model, kept, own, options, advance)
+                )
             done += len(table)
+        for line in (*steering.notices, *steering.unmatched()):
+            run.note(line)
         run.finish(extractor.state.choice, Summary(counts))
     return run.rejected
 
 
-def _read(run: FileRun, extractor: Extractor) -> Iterator[Table | Tombstone]:
+def _read(run: FileRun, extractor: Extractor, increases: Increases) -> Iterator[Table | Tombstone]:
     for reading in run.readings():
-        steps = list(extractor.extract(reading.batch))
+        steps = list(increases.in_steps(extractor.extract(reading.batch)))
         run.announce(extractor.state.choice)
         rejections = [step for step in steps if isinstance(step, Rejection)]
         gaps = [step for step in steps if isinstance(step, Gap)]

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping
 from msgspec import Struct, structs
 
 from .._records.models.events import IncidentNews, SourcedIncident
+from .._records.models.heartbeat import LONGEST_SILENCE_SECONDS
 from .._records.values.wording import is_date
-from .content import Scope, description_of, labels_of, title_of
+from .content import Scope, description_of, feature_of, labels_of, title_of
 from .notices import Content, Ending, Notice
 
 MAX_OPEN_ALERTS = 10_000
@@ -22,8 +23,6 @@ QUIET_SECONDS, QUIET_STEPS = 300.0, 5
 # A fast stream ends an incident in a moment, and Alertmanager tells nobody of an alert that
 # resolves within its group_wait, 30 s by default.
 SHORTEST_SECONDS = 60.0
-# A silence resolves when its series returns. One that has been retired never does.
-LONGEST_SILENCE_SECONDS = 7 * 86_400.0
 
 _log = logging.getLogger("stream_callout")
 
@@ -42,7 +41,7 @@ class Alert(Struct, kw_only=True):
     ----------
     incident
         The incident's id, or None for an alert that format 2 has stored.
-    seq, time, at
+    seq, time, feature, at
         Of the record that alerted, and the seq of the newest one then.
     held_since
         While it is before `--alert-from`, the records' time of its latest outlier.
@@ -52,6 +51,7 @@ class Alert(Struct, kw_only=True):
     incident: int | None
     seq: int
     time: float | None = None
+    feature: str | None = None
     at: int
     worsened_by: int | None = None
     content: Content
@@ -180,6 +180,7 @@ class Alerts:
             incident=incident.id,
             seq=event.seq,
             time=news.time,
+            feature=feature_of(event),
             at=incident.at,
             worsened_by=worsened_by,
             content=Content({}, "", "", event.to_json()),
@@ -192,7 +193,8 @@ class Alerts:
         incident, content = news.incident, alert.content
         labels = content.labels
         if alert.told_at is None:
-            labels = labels_of(news, self._scope, alert.seq, alert.time, alert.worsened_by)
+            opened_by = alert.seq, alert.time, alert.feature
+            labels = labels_of(news, self._scope, *opened_by, alert.worsened_by)
         words = title_of(incident, self._scope), description_of(incident)
         alert.content = Content(labels, *words, content.event, incident.to_json())
 

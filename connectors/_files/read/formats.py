@@ -2,7 +2,6 @@
 
 import csv
 import re
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import PurePath
@@ -15,7 +14,7 @@ from stream_callout import RecordError
 from ..._records.decode.envelopes import LINE_FORMATS
 from ..._records.decode.flat_json import decode_json
 from ..._records.errors import InputError, quote
-from ..._records.limits import MAX_RECORD_BYTES, TOO_LARGE
+from ..._records.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES, TOO_LARGE
 from ..._records.settings import Settings
 from ..options import FileOptions
 from . import archives, excel, text
@@ -24,6 +23,7 @@ from .json_documents import read_documents
 from .json_values import read_json
 from .line_formats import is_json_filler, read_json_lines, read_log_lines, read_text_lines
 from .parquet import read_parquet
+from .scratch import spooled
 from .table import read_table
 from .table_layout import find_layout
 
@@ -66,9 +66,7 @@ class Reader(Struct, frozen=True):
         return self.as_text(text.decode(chunks, options.encoding, self.note))
 
     def _spooled(self, chunks: Iterator[bytes]) -> IO[bytes]:
-        spool = self.cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        spool.writelines(chunks)
-        return spool
+        return self.cleanup.enter_context(spooled(chunks))
 
     def _with(self, **options: str | None) -> Self:
         return structs.replace(self, options=structs.replace(self.options, **options))
@@ -102,9 +100,9 @@ class Reader(Struct, frozen=True):
             return Content(items, in_lines=False)
         if options.part is not None:
             raise InputError(f"--part: there is no {quote(options.part)} here")
-        lines = text.split_lines(texts)
         if kind == "jsonl":
-            return Content(read_json_lines(lines))
+            return Content(read_json_lines(text.split_lines(texts, MAX_MESSAGE_BYTES)))
+        lines = text.split_lines(texts)
         if kind == "lines":
             return Content(read_text_lines(lines))
         if kind in LINE_FORMATS:
@@ -115,7 +113,9 @@ class Reader(Struct, frozen=True):
         head = [line if len(line) <= MAX_RECORD_BYTES else "" for line in head]
         layout = find_layout(head, options, self.note)
         items = read_table(lines, layout, self.note)
-        return Content(items, True, layout.fields, layout.delimiter, layout.is_in_utc)
+        return Content(
+            items, True, layout.fields, layout.delimiter, layout.is_in_utc, layout.envelope
+        )
 
 
 def _format_of(head: list[str], name: str, *, wants_text: bool) -> str:

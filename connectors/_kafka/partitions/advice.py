@@ -3,11 +3,12 @@
 import logging
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 
 from msgspec import Struct
 
 from ..._records.errors import InputError, printable, quote
-from ..._records.pipeline import Outcome
+from ..._records.pipeline import Outcome, Pipeline
 from ..._records.schema.choice import Choice
 from ..._records.values.names import check_names, check_rules
 from ..client.offsets import PartitionId
@@ -27,6 +28,14 @@ class _Tally(Struct):
     rejected: int = 0
 
 
+def warn_of_unmatched_rules(pipelines: Sequence[Pipeline]) -> None:
+    """A rule may be for the models of another worker, or for those to come."""
+    first, *others = (pipeline.unmatched_rules() for pipeline in pipelines)
+    for line in first:
+        if all(line in lines for lines in others):
+            log.warning("so far, %s of this worker", printable(line))
+
+
 class Advice:
     """Looks at each batch's outcome, and does not flood the log."""
 
@@ -44,6 +53,12 @@ class Advice:
         if outcome.evicted and partition not in self._evicting:
             self._evicting.add(partition)
             log.warning("%s: at --max-models; dropping the least recently used", partition)
+        if outcome.has_truncate and not self._settings.repartition:
+            log.warning(
+                "%s: a truncate has cleared the rows of this partition only;"
+                " to clear those of all, use --repartition",
+                partition,
+            )
         self._watch_rejections(partition, outcome)
         if outcome.scored and partition not in self._checked:
             self._checked.add(partition)

@@ -1,6 +1,7 @@
 """What a message holds once it is unwrapped: records, and what its envelope says of them."""
 
 from collections.abc import Iterable, Mapping
+from enum import StrEnum, auto
 from hashlib import blake2b
 from typing import Any, Literal
 
@@ -11,6 +12,15 @@ from ..settings import Settings
 from ..values.roles import Role
 
 Id = str | int | None
+
+
+class Kind(StrEnum):
+    """What a producer says of a point of a series. It outranks what the values suggest."""
+
+    GAUGE = auto()  # A level, however long it rises. A fall is no reset.
+    TOTAL = auto()  # A count since some start. Its increase is judged.
+    DELTA = auto()  # A count since the last point. A quiet interval may send none.
+    END = auto()  # There is no value, and no further point is due.
 
 
 class Envelope(Struct, frozen=True):
@@ -37,6 +47,13 @@ class Envelope(Struct, frozen=True):
         return self.roles.get(name)
 
 
+class GuessedKey(Struct, frozen=True):
+    """A row's checksum, and whether the change says that the row is new."""
+
+    checksum: int
+    is_new: bool
+
+
 class Entry(Struct):
     """One record of a message.
 
@@ -45,14 +62,25 @@ class Entry(Struct):
     series
         The name of the record's model, where the envelope gives one.
     id, key
-        A database row's own id, and the same made unique, for a message that has no key.
+        A database row's own id, and its table and primary key, for a message that has no key.
+        The key of a truncate is how those of its table begin.
     action
         `delete` removes the record with this key, `truncate` all of this series, and `skip`
         stands for a message that is in order but holds no record.
     lengths
         Of the vectors in the record, once it is flat.
+    units
+        Of the fields that the reader has converted, for their values that it could not be sure of.
     replaces
         Whether the record takes the place of the one with its key.
+    guessed_key
+        What can refute the key, where only a column's name speaks for it.
+    unchanged
+        The fields that a change has left out, as they are what they were.
+    kind, since
+        What the producer says of a point, and when its total began, or 0 if it does not say.
+    scope
+        What tells the series from another of the same name.
     """
 
     record: Any
@@ -62,7 +90,13 @@ class Entry(Struct):
     key: bytes | None = None
     action: Literal["insert", "delete", "truncate", "skip"] = "insert"
     lengths: dict[str, int] = {}
+    units: dict[str, str] = {}
     replaces: bool = False
+    guessed_key: GuessedKey | None = None
+    unchanged: tuple[str, ...] = ()
+    kind: Kind | None = None
+    since: float = 0.0
+    scope: str | None = None
 
     def guesses(self, settings: Settings) -> list[str]:
         if self.envelope is None:
@@ -77,15 +111,15 @@ def series_name(metric: str | None, labels: Iterable[tuple[str, object]]) -> str
 
     Different series get different names, however long they are.
     """
-    pairs = [f"{_escaped(label)}={_escaped(value)}" for label, value in labels]
-    name = ",".join([_escaped(metric), *pairs] if metric else pairs)
+    pairs = [f"{escaped(label)}={escaped(value)}" for label, value in labels]
+    name = ",".join([escaped(metric), *pairs] if metric else pairs)
     if len(name) <= MAX_NAME_LENGTH:
         return name
     digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
     return f"{name[: MAX_NAME_LENGTH - len(digest) - 3]}...{digest}"
 
 
-def _escaped(text: object) -> str:
+def escaped(text: object) -> str:
     return str(text).replace("\\", "\\\\").replace(",", "\\,").replace("=", "\\=")
 
 

@@ -12,7 +12,7 @@ from ..schema.choice import Choice
 from ..settings import ONE_MODEL, FieldSettings, Settings
 from ..tables.fields import FieldState
 from ..tables.intake import IntakeState
-from ..values.names import covers, find, is_named, is_wanted
+from ..values.names import covers, find, is_named, is_wanted, split, with_full_names
 from ..values.roles import Role
 from ..values.times import IN_UTC
 from .heartbeat import HeartbeatState
@@ -35,6 +35,8 @@ class Saved(Struct, frozen=True):
             saved = msgspec.msgpack.decode(part, type=cls)
         else:
             saved = _from_format_1(msgspec.msgpack.decode(part, type=_Format1))
+        if saved.intake.fields and ("version" not in keys or saved.version < 4):
+            saved.intake.fields.is_former = True
         model = saved.settings.model
         if "version" in keys or model.cooldown != FORMER_COOLDOWN:
             return saved
@@ -72,10 +74,11 @@ def carried_over(saved: Saved, settings: Settings) -> IntakeState:
     before, state = saved.settings, saved.intake
     if state.fields is None:
         return state
-    choice = _under(state.fields.choice, before.fields, settings.fields)
+    was, now = (with_full_names(one, state.fields.choice.roles) for one in (before, settings))
+    choice = _under(state.fields.choice, was.fields, now.fields)
     if choice is None or _identity(before, state.fields) != _identity(settings, state.fields):
         raise incompatible(before, settings)
-    if (choice := _with_categories(choice, settings)) is None:
+    if (choice := _with_categories(choice, now)) is None:
         raise incompatible(before, settings)
     return structs.replace(state, fields=structs.replace(state.fields, choice=choice))
 
@@ -97,11 +100,11 @@ def _identity(settings: Settings, fields: FieldState) -> tuple[object, ...]:
 
 def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice | None:
     """Return the choice under other options, if they select its features and its time."""
-    roles = dict(choice.roles)
+    roles, ids = dict(choice.roles), split(now.id_field, choice.roles)
 
     for name, role in choice.roles.items():
         was, is_ = is_wanted(name, before), is_wanted(name, now)
-        if role is Role.FEATURE and not (is_ and name != now.id_field):
+        if role is Role.FEATURE and not (is_ and name not in ids):
             return None
         is_asked = now.features != before.features and find(name, now.features)
         if role not in (Role.FEATURE, Role.CATEGORY) and (
@@ -112,14 +115,15 @@ def _under(choice: Choice, before: FieldSettings, now: FieldSettings) -> Choice 
             roles[name] = Role.EXCLUDED
     if now.time_field != before.time_field and not _is_the_time(now.time_field, choice):
         return None
-    id_field, spelling = choice.id_field, {}
-    if now.id_field != before.id_field and now.id_field:
-        id_field = find(now.id_field, roles)
+    spelling = {}
+    if now.id_field != before.id_field and ids:
+        parts = ids if len(ids) > 1 else ()
+        choice = structs.replace(choice, id_field=find(ids[0], roles), id_parts=parts)
     if now.time_format != before.time_format:
         spelling["time_format"] = None if now.time_format == IN_UTC else now.time_format
     if now.decimal != before.decimal:
         spelling["decimal"] = now.decimal or "."
-    return structs.replace(choice, roles=roles, id_field=id_field, **spelling)
+    return structs.replace(choice, roles=roles, **spelling)
 
 
 def _with_categories(choice: Choice, settings: Settings) -> Choice | None:

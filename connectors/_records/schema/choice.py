@@ -11,7 +11,18 @@ from ..errors import printable
 from ..limits import MAX_CATEGORIES, MAX_FEATURES, MAX_FIELDS, MAX_NAME_LENGTH, TOO_MANY_FIELDS
 from ..settings import FieldSettings, Settings
 from ..values import roles
-from ..values.names import covers, find, fold, is_named, listed, plain, preference, split, words
+from ..values.names import (
+    covers,
+    find,
+    fold,
+    is_named,
+    listed,
+    plain,
+    preference,
+    split,
+    with_full_names,
+    words,
+)
 from ..values.numbers import as_number
 from ..values.roles import Role
 from ..values.times import CALENDAR_PARTS, DAY_OF_YEAR_NAMES, IN_UTC, Spelling
@@ -28,6 +39,8 @@ class Choice(Struct, frozen=True):
 
     Attributes
     ----------
+    id_parts
+        The fields of an id that is spread over several. The first is `id_field`.
     time_parts
         The field for each part of a time that is spread over several. The first is `time_field`.
     timezone
@@ -46,6 +59,7 @@ class Choice(Struct, frozen=True):
     features: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
     id_field: str | None = None
+    id_parts: tuple[str, ...] = ()
     time_field: str | None = None
     time_parts: dict[str, str] = {}
     model_fields: tuple[str, ...] = ()
@@ -72,8 +86,8 @@ class Choice(Struct, frozen=True):
 
     @property
     def used(self) -> set[str | None]:
-        special = self.id_field, self.time_field, *self.time_parts.values(), *self.model_fields
-        return {*self.features, *self.categories, *special, None}
+        parts = *self.id_parts, *self.time_parts.values(), *self.model_fields
+        return {*self.features, *self.categories, self.id_field, self.time_field, *parts, None}
 
     def having(self, *wanted: Role) -> list[str]:
         return [name for name, role in self.roles.items() if role in wanted]
@@ -82,12 +96,14 @@ class Choice(Struct, frozen=True):
         self, columns: Columns, settings: Settings, hints: Mapping[str, Role | None]
     ) -> Self:
         """Give a role to each of these fields. An option beats a hint, and a hint the values."""
+        names = self.roles | dict.fromkeys(columns)
+        settings = with_full_names(settings, names)
         fields = settings.fields
-        names = self.roles.keys() | columns.keys()
         model_fields, time_fields = split(fields.model_per, names), split(fields.time_field, names)
+        id_fields = split(fields.id_field, names)
         found = {
             name: self._asked_category(name, values, settings)
-            or _asked_role(name, fields, model_fields, time_fields)
+            or _asked_role(name, fields, model_fields, id_fields, time_fields)
             or self._recognise(name, values, settings, hints.get(name))
             for name, values in columns.items()
         }
@@ -102,13 +118,14 @@ class Choice(Struct, frozen=True):
             raise RecordError(f"a field's name is longer than the limit of {MAX_NAME_LENGTH:,}")
         times = [name for name, role in known.items() if role is Role.TIME]
         time_field = find(time_fields[0], known) if time_fields else _best(times, roles.TIME_NAMES)
-        id_field = find(fields.id_field, known) if fields.id_field else _best_id(known)
+        id_field = find(id_fields[0], known) if id_fields else _best_id(known)
         return structs.replace(
             self,
             roles=known,
             features=_features(known, settings),
             categories=_categories(known),
             id_field=self.id_field or id_field,
+            id_parts=id_fields if len(id_fields) > 1 else self.id_parts,
             time_field=self.time_field or time_field,
             time_parts=_parts(time_fields) or self.time_parts,
             model_fields=model_fields or self.model_fields,
@@ -138,7 +155,7 @@ class Choice(Struct, frozen=True):
         """Say in one line what is used and what is left out."""
         special = {
             "time": " + ".join(self.time_parts.values()) or self.time_field,
-            "id": self.id_field,
+            "id": " + ".join(self.id_parts) or self.id_field,
             "a model per": ", ".join(self.model_fields) or None,
         }
         used = self.used
@@ -183,17 +200,21 @@ class Choice(Struct, frozen=True):
 
 
 def _asked_role(
-    name: str, fields: FieldSettings, model_fields: Sequence[str], time_fields: Sequence[str]
+    name: str,
+    fields: FieldSettings,
+    model_fields: Sequence[str],
+    id_fields: Sequence[str],
+    time_fields: Sequence[str],
 ) -> Role | None:
     for role, names in (
         (Role.EXCLUDED, fields.exclude),
         (Role.FEATURE, [asked for asked in fields.features if fold(asked) == fold(name)]),
         (Role.MODEL, model_fields),
-        (Role.ID, [fields.id_field]),
+        (Role.ID, id_fields),
         (Role.TIME, time_fields),
         (Role.FEATURE, fields.features),
     ):
-        if any(asked and covers(asked, name) for asked in names):
+        if is_named(name, names):
             return role
     return None
 
@@ -215,7 +236,7 @@ def _features(known: dict[str, Role], settings: Settings) -> tuple[str, ...]:
             f"there are more features than the limit of {MAX_FEATURES:,}; choose with --features"
         )
     if asked := settings.fields.features:
-        features.sort(key=lambda name: [covers(each, name) for each in asked].index(True))
+        features.sort(key=lambda name: [*(covers(each, name) for each in asked), True].index(True))
     elif settings.model.metric == "haversine":
         features.sort(key=lambda name: plain(name) in roles.LONGITUDE_NAMES)
     return tuple(features)

@@ -14,7 +14,7 @@ from ..decode.entry import Entry
 from ..decode.envelopes.lists import holds_objects
 from ..errors import quote
 from ..settings import FieldSettings, Settings
-from ..values.names import listed, plain
+from ..values.names import covers, listed, plain
 from ..values.numbers import are_packed, is_missing, to_number
 from ..values.quantities import shared_unit
 from ..values.roles import Role, has_time_name, is_id, names_an_entity, names_the_record
@@ -36,7 +36,7 @@ def entries_of(value: object, fields: FieldSettings) -> list[Entry]:
     Whatever is wrong with it is reported when it is read in earnest.
     """
     with suppress(RecordError):
-        entries = envelopes.unwrap(envelopes.decode(value), fields)
+        entries = envelopes.unwrap(value, fields)
         return [entry for entry in entries if entry.action == "insert"]
     return []
 
@@ -83,6 +83,7 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     replaces = any(entry.replaces for entry in first)
     packed = _packed(columns, hints, are_rows=replaces)
     units = {} if settings.model.metric == "levenshtein" else _units(columns, hints, decimal)
+    units |= {name: unit for entry in first for name, unit in entry.units.items()}
     hints |= dict.fromkeys([*packed, *units], Role.FEATURE)
     empty = structs.replace(
         Choice.empty(settings), decimal=decimal, packed=packed, units=units, replaces=replaces
@@ -94,7 +95,8 @@ def choose(sample: Sequence[Entry], settings: Settings, decimal: str) -> Choice:
     choice = _with_the_time(empty, columns, settings, hints)
     for entry in first:
         choice = choice.guessing(*entry.guesses(settings))
-    if absent := sorted({*choice.model_fields} - {*names_in(sample)}):
+    seen = names_in(sample)
+    if absent := [f for f in sorted(choice.model_fields) if not any(covers(f, n) for n in seen)]:
         choice = choice.guessing(f"no record has {listed(absent)} so far; see --model-per")
     if settings.every:
         choice = choice.guessing("each interval is judged by its count and its features' means")
@@ -125,7 +127,7 @@ def repeating_names(sample: Sequence[Entry], choice: Choice) -> list[str]:
     return [
         name
         for name in choice.having(Role.TEXT, Role.REFERENCE, Role.ID)
-        if name != choice.id_field
+        if name not in (choice.id_field, *choice.id_parts)
         and (choice.roles[name] is Role.TEXT or not names_the_record(name))
         if names_an_entity(name) or (choice.roles[name] is not Role.ID and repeats(name))
     ]
@@ -201,8 +203,9 @@ def _packed(columns: Columns, hints: dict[str, Role | None], *, are_rows: bool) 
 
 
 def _units(columns: Columns, hints: dict[str, Role | None], decimal: str) -> dict[str, str]:
-    free = [name for name in columns if not (hints.get(name) or is_id(name))]
-    return {name: unit for name in free if (unit := shared_unit(columns[name], decimal))}
+    free = [name for name in columns if not hints.get(name)]
+    units = {name: shared_unit(columns[name], decimal, may_be_ids=is_id(name)) for name in free}
+    return {name: unit for name, unit in units.items() if unit}
 
 
 def _repeating(draft: Choice, sample: Sequence[Entry]) -> dict[str, Role]:

@@ -8,10 +8,10 @@ from msgspec import Struct
 from stream_callout import RecordError
 
 from ..decode import envelopes
-from ..decode.entry import Entry
+from ..decode.entry import Entry, Kind
 from ..decode.flat_json import Record, decode_json, decode_objects, flatten, flatten_alike
 from ..decode.typed_json import TypedReader
-from ..errors import Gap, Rejection
+from ..errors import Gap, Rejection, quote
 from ..schema.choice import Choice
 from ..settings import Settings
 from ..values.names import split
@@ -65,11 +65,24 @@ class Batch(Struct, frozen=True):
 
 
 class Tombstone(Struct, frozen=True):
-    """Deletes the records with a key. Without one, all those of a series."""
+    """Deletes the records with a key. Without one, all those of a series.
+
+    Attributes
+    ----------
+    prefix
+        Without a key, those records stay whose keys do not begin with this.
+    cause
+        The place of the message that it had to wait for.
+    is_end
+        Whether it only says that the series has ended, and deletes nothing.
+    """
 
     place: int
     key: bytes | None
     series: str | None = None
+    prefix: bytes = b""
+    cause: int | None = None
+    is_end: bool = False
 
 
 Step = Table | Tombstone | Rejection | Gap
@@ -84,12 +97,19 @@ def model_names(settings: Settings, value: object, key: bytes | None) -> set[str
     if value is None and key is not None:
         return set()
     try:
-        entries = envelopes.unwrap(envelopes.decode(value), settings.fields)
+        entries = envelopes.unwrap(value, settings.fields)
     except RecordError:
         return {DEFAULT_MODEL}
     if any(entry.action in ("delete", "truncate") for entry in entries):
         return set()
     return {_asked_model(entry, settings) for entry in entries}
+
+
+def _without_a_key(table: str | None) -> str:
+    return (
+        f"the key of {quote(table) if table else 'the rows'} is unknown, so no row replaces"
+        " another; name its columns with --id-field A,B"
+    )
 
 
 def _asked_model(entry: Entry, settings: Settings) -> str:
@@ -126,7 +146,7 @@ class Extractor:
                 continue
             messages = decode_objects(part.values)
             origins = zip(places, keys, stamps, strict=True)
-            if messages and (records := self._as_known(messages)):
+            if messages and (records := self._as_known(messages, keys)):
                 yield from self._end_unless_like(replaces=False)
                 self._records += records
                 self._origins += origins
@@ -146,7 +166,9 @@ class Extractor:
         run = self._typed[1].read(values[start:])
         return run if len(run) >= min(_MESSAGES_AT_ONCE, len(values) - start) else ()
 
-    def _as_known(self, messages: Sequence[Record]) -> Sequence[Record] | None:
+    def _as_known(
+        self, messages: Sequence[Record], keys: list[bytes | None]
+    ) -> Sequence[Record] | None:
         """Return the flat records, if `_read` would learn nothing from any of the messages."""
         learner = self._learner
         if self._are_flat_and_known(messages):
@@ -154,7 +176,7 @@ class Extractor:
         if not envelopes.are_bare(messages[:1], self._settings.fields):
             return None
         records = flatten_alike(messages)
-        if records and learner.knows(records, flatten(messages[0])[1]):
+        if records and learner.knows(records, keys, flatten(messages[0])[1]):
             return records if envelopes.are_bare(messages, self._settings.fields) else None
         return None
 
@@ -182,8 +204,10 @@ class Extractor:
             yield Tombstone(place, key)
             return
         try:
-            if type(value) is bytes:
-                value = (decode_json if self.state.is_first_release else envelopes.decode)(value)
+            if type(value) is bytes and self.state.is_first_release:
+                value = decode_json(value)
+            elif not envelopes.is_large(value):
+                value = envelopes.decode(value)
             if type(value) is dict and self._are_flat_and_known([value]):
                 self._add(Entry(value), (place, key, timestamp))
                 return
@@ -199,7 +223,7 @@ class Extractor:
     ) -> list[Entry]:
         if self.state.is_first_release:
             return [envelopes.flat(Entry(message))]
-        entries = envelopes.unwrap(message, self._settings.fields)
+        entries = envelopes.unwrap(message, self._settings.fields, is_former=self.state.is_former)
         if keeps is None or len(entries) == 1:
             return entries
         return [entry for entry in entries if keeps(place, _asked_model(entry, self._settings))]
@@ -207,19 +231,26 @@ class Extractor:
     def _take(
         self, entry: Entry, place: int, key: bytes | None, timestamp: float | None
     ) -> Iterator[Step]:
+        entry = self.state.identities.in_scope(entry, self._settings.most_series)
+        if not key and (entry.replaces or entry.action == "truncate"):
+            key = self.state.identities.key_of(entry)
+            if key is None:
+                self.state.choice = self.state.choice.guessing(_without_a_key(entry.series))
         choice = self.state.choice
-        if entry.replaces:
-            key = key or entry.key
         if entry.action == "skip":
             yield Gap(place)
         elif entry.action == "delete" and key is None:
-            yield Rejection(place, "the deleted row has no id; see --id-field", entry.record)
+            yield Rejection(place, "the deleted row's key is unknown; see --id-field", entry.record)
         elif entry.action != "insert":
             yield from self._end_table(choice)
-            yield Tombstone(place, key if entry.action == "delete" else None, entry.series)
+            own = key if entry.action == "delete" else None
+            yield Tombstone(place, own, entry.series, prefix=entry.key or b"")
         else:
+            if entry.replaces and key:
+                window = self._settings.model.window
+                entry = self.state.identities.completed(entry, key, choice.categories, window)
             try:
-                self._learner.study(entry, timestamp)
+                self._learner.study(entry, key, timestamp)
             except RecordError as error:
                 yield Rejection(place, error.reason, entry.record)
                 return
@@ -228,6 +259,9 @@ class Extractor:
                 yield from self._end_table(choice)
             yield from self._end_unless_like(replaces=entry.replaces)
             self._add(entry, (place, key, timestamp))
+            if entry.kind is Kind.END and entry.series and self._settings.finds_series:
+                yield from self._end_table(self.state.choice)
+                yield Tombstone(place, None, entry.series, is_end=True)
 
     def _add(self, entry: Entry, origin: _Origin) -> None:
         if entry.envelope:
@@ -254,6 +288,6 @@ class Extractor:
         yield from gaps
         if table and (late := self.state.late_series):
             table = late.renamed(table)
-            self.state.choice = self.state.choice.guessing(late.guess)
+            self.state.choice = self.state.choice.guessing(*late.guesses)
         if table:
             yield table
