@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._annotator import Annotator as Annotator
+    from ._clusters import Cluster as Cluster
     from ._errors import RecordError as RecordError
     from ._errors import SnapshotError as SnapshotError
     from ._events import Action as Action
@@ -24,6 +25,7 @@ _MODULE_OF = {
     "Annotations": "_events",
     "Annotator": "_annotator",
     "CallOut": "_river",
+    "Cluster": "_clusters",
     "Incident": "_events",
     "OutlierEvent": "_events",
     "OutlierType": "_events",

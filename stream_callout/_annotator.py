@@ -12,6 +12,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from ._alerts.incidents import News
+from ._clusters import Cluster, clusters_in
 from ._events import Action, Annotation, Annotations, Changes, Incident, OutlierEvent, Rows
 from ._jit.bundle import Floats
 from ._rankings import Rankings, rank_window
@@ -93,16 +94,31 @@ class Annotator:
     def delete(self, id: Hashable) -> Changes:
         """Remove a record, and return the events that follow. An unknown id changes nothing.
 
-        Like that of `mark_normal` and `flush`, the tuple has the attribute `incidents`.
+        Like that of a mark and of `flush`, the tuple has the attribute `incidents`.
         """
         return self._change(as_changes, Stream.delete, id)
 
-    def mark_normal(self, id: Hashable) -> Changes:
-        """Clear an outlier, with its micro-cluster, and let records like it stay quiet from now on.
+    def mark_normal(self, id: Hashable, cluster: bool = True) -> Changes:
+        """Dismiss a record, raised or not. Later records like it score lower, and stay quiet.
 
-        Raises `KeyError` unless `id in self`.
+        An outlier is cleared, and so is the rest of its micro-cluster unless `cluster` is False.
+        The latest 1,024 marks of each kind outlast the window. A record has one at most, so the
+        opposite mark takes its place. Raises `KeyError` unless `id in self`.
         """
-        return self._change(as_changes, Stream.mark_normal, id)
+        return self._change(as_changes, Stream.mark_normal, id, cluster)
+
+    def mark_outlier(self, id: Hashable) -> Changes:
+        """Confirm a record, and raise it if it is not. See `mark_normal`.
+
+        Later records like it score higher, are raised, may alert, and are not absorbed.
+        """
+        return self._change(as_changes, Stream.mark_outlier, id)
+
+    def clusters(self) -> tuple[Cluster, ...]:
+        """Return the micro-clusters now, oldest first, with their members. Changes nothing."""
+        with self._lock:
+            stream = self._settled()
+            return clusters_in(stream.window, stream.features, stream.ids.id_of)
 
     def flush(self) -> Changes:
         """End the warm-up early and judge its records, as at the end of a short file."""
@@ -141,7 +157,7 @@ class Annotator:
         return True  # an empty annotator is still an annotator
 
     def __contains__(self, id: Hashable) -> bool:
-        """Return whether a record is in the window, or is an outlier that is remembered."""
+        """Return whether a record is in the window, or is remembered or marked."""
         with self._lock:
             return self._settled().knows(id)
 

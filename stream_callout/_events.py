@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
-from ._wording import readable, told_apart
+from ._wording import readable, shortened, told_apart
 
 
 class OutlierType(StrEnum):
@@ -93,16 +93,34 @@ class FeatureDifference(Struct, frozen=True, gc=False):
 
 
 class Explanation(Struct, frozen=True, gc=False):
-    """The nearest normal record, how far it is, and the features that differ most from it."""
+    """Why a record stands out.
+
+    Attributes
+    ----------
+    nearest_id, distance, features
+        The nearest normal record, how far it is, and the features that differ most from it.
+    decided_by
+        None if the model's tests gave the verdict, and else `mark` or `contamination`.
+    mark
+        The id of the marked record that decided it, or None.
+    """
 
     nearest_id: Hashable
     distance: float
     features: tuple[FeatureDifference, ...]
+    decided_by: Literal["mark", "contamination"] | None = None
+    mark: Hashable = None
 
     def __str__(self) -> str:
-        nearest = f"nearest normal record: {self.nearest_id}, at distance {readable(self.distance)}"
-        has_nearest = self.nearest_id is not None or not self.features
-        return "; ".join([*map(str, self.features), *[nearest] * has_nearest])
+        parts = list(map(str, self.features))
+        if self.decided_by == "mark":
+            parts.append(f"decided by the mark on record {self.mark}")
+        elif self.decided_by:
+            parts.append("among the highest scores, by contamination")
+        if self.nearest_id is not None or not parts:
+            distance = readable(self.distance)
+            parts.append(f"nearest normal record: {self.nearest_id}, at distance {distance}")
+        return "; ".join(parts)
 
 
 class _ByKeyword(Struct, frozen=True, gc=False, kw_only=True):
@@ -244,17 +262,20 @@ class Annotations(Struct, frozen=True, eq=False):
     incidents: tuple[Incident, ...] = ()
     _rows: Rows = Rows()
 
+    def __repr__(self) -> str:
+        return shortened(self)
+
     def to_frame(self) -> Any:
         """Return a row for each record, on the input's index. Polars input gives a Polars frame.
 
         `score` is the score on arrival. `type` and `reason` are the verdict at the end of the
         batch, and are missing for a normal record, but an alert keeps its reason. `alert`,
-        `severity` and `incident` are as in the record's events. Events about the records of earlier
-        batches are left out.
+        `severity`, `incident` and `cluster` are as in the record's events. Events about the records
+        of earlier batches are left out.
         """
         rows = self._rows
-        types, severities, incidents, reasons = (
-            list[Any]([None] * len(self.scores)) for _ in range(4)
+        types, severities, incidents, reasons, clusters = (
+            list[Any]([None] * len(self.scores)) for _ in range(5)
         )
         for event in self.events:
             if (row := event.seq - rows.first_seq) < 0 or event.action is Action.ABSORBED:
@@ -263,7 +284,7 @@ class Annotations(Struct, frozen=True, eq=False):
             severities[row] = event.severity or severities[row]
             if event.explanation or not severities[row]:
                 reasons[row] = event.explanation and str(event.explanation)
-            incidents[row] = event.incident
+            incidents[row], clusters[row] = event.incident, event.cluster if types[row] else None
         columns = {
             "score": self.scores,
             "type": types,
@@ -271,8 +292,10 @@ class Annotations(Struct, frozen=True, eq=False):
             "severity": severities,
             "incident": incidents,
             "reason": reasons,
+            "cluster": clusters,
         }
         if rows.is_polars:
-            schema = {"type": str, "severity": str, "incident": int, "reason": str}
+            schema = {"type": str, "severity": str, "incident": int, "reason": str, "cluster": int}
             return import_module("polars").DataFrame(columns, schema_overrides=schema)
-        return import_module("pandas").DataFrame(columns, rows.labels).astype({"incident": "Int64"})
+        frame = import_module("pandas").DataFrame(columns, rows.labels)
+        return frame.astype({"incident": "Int64", "cluster": "Int64"})

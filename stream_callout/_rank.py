@@ -10,6 +10,7 @@ from ._alerts.incidents import Incidents
 from ._alerts.limits import raise_all_breaches
 from ._alerts.rules import rules_for
 from ._alerts.weighing import weigh_from
+from ._clusters import clusters_in
 from ._errors import RecordError
 from ._events import OutlierEvent
 from ._features.columns import Features
@@ -17,7 +18,7 @@ from ._features.inputs import MOST_FEATURES, Table, read_objects, read_table
 from ._features.metrics import FunctionDistances, find_metric
 from ._features.named_in_settings import check_named_features
 from ._jit.bundle import Floats, Ints
-from ._judges.whole_window import apply, judge_all, rescore
+from ._judges.whole_window import apply, judge_all, list_top_share, rescore
 from ._judges.whole_window_steps import IMPUTE, NOTE
 from ._paper import paper_rankings
 from ._rankings import PAPER_PASSES, Rankings, make_rankings
@@ -48,6 +49,7 @@ def rank(
     categories: Any = "auto",
     above: Any = None,
     below: Any = None,
+    contamination: float | None = None,
 ) -> Rankings:
     """Rank the rows of `X` overall and for each type of outlier, and judge each one.
 
@@ -56,7 +58,7 @@ def rank(
     X
         An array, a pandas or Polars frame, or a list of vectors or of dicts. With a distance
         function, a list of any objects. With `metric="precomputed"`, a square distance matrix.
-    metric, scale, sensitivity, missing, categories, above, below
+    metric, scale, sensitivity, missing, categories, above, below, contamination
         As for `Annotator`.
     max_iterations
         The most trees that refinement builds. Beyond 100,000 rows it builds fewer, down to three,
@@ -79,7 +81,7 @@ def rank(
     settings = Settings(
         metric=metric, scale=scale, sensitivity=sensitivity, missing=missing, categories=categories
     )
-    settings = structs.replace(settings, above=above, below=below)
+    settings = structs.replace(settings, above=above, below=below, contamination=contamination)
     return rank_with_progress(X, settings, max_iterations, method, columns, lambda share: None)
 
 
@@ -96,7 +98,12 @@ def rank_with_progress(
     one_of(*RANKING_METHODS).checked("method", method)
     found, rules = (
         find_metric(settings.metric),
-        rules_for(structs.replace(DEFAULTS, sensitivity=settings.sensitivity, cooldown=0), ()),
+        rules_for(
+            structs.replace(
+                DEFAULTS, sensitivity=settings.sensitivity, contamination=settings.contamination
+            ),
+            (),
+        ),
     )
     features, distances = Features(settings, found.shape), None
     if found.function:
@@ -143,6 +150,9 @@ def rank_with_progress(
             raise ValueError("above and below need features, and there are only distances")
         window.rules = rules_for(settings, features.names)
         raise_all_breaches(window)
+    if settings.contamination and len(slots) >= FEWEST_JUDGED:
+        list_top_share(window)
+        np.maximum(window.type, window.listed, out=window.type)
     if method == "paper":
         orders = paper_rankings(like, slots, space.unit, max_iterations)
     else:
@@ -156,7 +166,7 @@ def rank_with_progress(
     told = sorted(tell_events(window, features, {}), key=lambda one: one[0].seq)
     _, news = Incidents().after(told, NONE, settings)
     events = tuple(event for event in news if isinstance(event, OutlierEvent))
-    return structs.replace(rankings, events=events)
+    return structs.replace(rankings, events=events, clusters=clusters_in(window, features))
 
 
 def _new_window(metric: int, points: Any, rules: Rules) -> Window:

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import NDArray
 
+from ._clusters import Cluster, clusters_in
 from ._events import OutlierEvent, OutlierType
 from ._jit.bundle import Floats, Ints
 from ._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
@@ -15,6 +16,7 @@ from ._stream.refinement import iterate
 from ._stream.stream import Stream
 from ._tree.building import NEIGHBOUR, measure_all
 from ._tree.tree import Tree, held_slots
+from ._wording import shortened
 
 PAPER_PASSES = 10  # of refinement
 
@@ -33,6 +35,8 @@ class Rankings(Struct, frozen=True, eq=False):
         For each of `ids`, its type (None if normal) and its score.
     events
         From `rank`, a `raised` event for each outlier, with its micro-cluster and explanation.
+    clusters
+        A `Cluster` for each micro-cluster.
     """
 
     overall: NDArray[Any]
@@ -43,6 +47,10 @@ class Rankings(Struct, frozen=True, eq=False):
     types: tuple[OutlierType | None, ...]
     scores: NDArray[np.float64]
     events: tuple[OutlierEvent, ...] = ()
+    clusters: tuple[Cluster, ...] = ()
+
+    def __repr__(self) -> str:
+        return shortened(self)
 
 
 def make_rankings(
@@ -50,7 +58,8 @@ def make_rankings(
 ) -> Rankings:
     """Rank the records in `slots`. `overall` is by slot."""
     spread, types = window.thresholds.spread, window.type[slots]
-    types[(types == NORMAL) & (window.is_beyond[slots] > window.is_vouched_for[slots])] = GLOBAL
+    types[(types == NORMAL) & (window.is_beyond[slots] > window.mark[slots])] = GLOBAL
+    types = np.where(types == NORMAL, window.listed[slots], types)
     overall = overall[slots] / spread**2
     neighbour = np.zeros(len(tree.keys))
     neighbour[slots] = measure_all(tree, slots, NEIGHBOUR) / spread
@@ -88,4 +97,6 @@ def rank_window(stream: Stream) -> Rankings:
     tree, overall = iterate(window.tree, inliers_first, PAPER_PASSES)
     rankings = make_rankings(window, tree, overall, slots, ids)
     stream.raise_from_distances()
-    return rankings
+    return structs.replace(
+        rankings, clusters=clusters_in(window, stream.features, stream.ids.id_of)
+    )

@@ -11,6 +11,7 @@ from msgspec import structs
 from river import base
 
 from ._annotator import Annotator, as_news
+from ._clusters import Cluster
 from ._errors import RecordError
 from ._events import Annotation, Incident, OutlierEvent
 from ._settings import DECLARED, Settings, lists_settings, takes
@@ -127,10 +128,19 @@ class CallOut(base.AnomalyDetector):
         self._undelivered += self._annotator._change(as_news, Stream.delete, id)
         self._deliver()
 
-    def mark_normal(self, id: Hashable) -> None:
-        """Clear the outlier with this id, and let records like it stay quiet from now on."""
-        self._undelivered += self._annotator._change(as_news, Stream.mark_normal, id)
+    def mark_normal(self, id: Hashable, cluster: bool = True) -> None:
+        """Dismiss a record, and let records like it stay quiet. See `Annotator.mark_normal`."""
+        self._undelivered += self._annotator._change(as_news, Stream.mark_normal, id, cluster)
         self._deliver()
+
+    def mark_outlier(self, id: Hashable) -> None:
+        """Confirm a record, so that records like it are raised. See `Annotator.mark_outlier`."""
+        self._undelivered += self._annotator._change(as_news, Stream.mark_outlier, id)
+        self._deliver()
+
+    def clusters(self) -> tuple[Cluster, ...]:
+        """Return the micro-clusters now, oldest first, with their members."""
+        return self._annotator.clusters()
 
     def learn_many(self, X: Any, ids: Iterable[Hashable] | None = None, times: Any = None) -> None:
         """Learn the rows of a pandas or Polars frame, in order."""

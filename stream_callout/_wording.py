@@ -1,10 +1,13 @@
-"""Numbers as people write them."""
+"""Numbers and results as people write them."""
 
 import math
+from collections.abc import Sized
+from typing import Any
 
 _DIGITS = 4
 _LARGEST_IN_FULL = 1e15
 _SMALLEST_IN_FULL = 1e-4
+_FEW_ITEMS, _SHORT_TEXT = 8, 120  # a sequence is shown whole up to so many items and characters
 
 
 def readable(number: float, digits: int = _DIGITS) -> str:
@@ -23,3 +26,17 @@ def told_apart(*numbers: float) -> list[str]:
         if len(set(texts)) == len(set(numbers)):
             break
     return texts
+
+
+def shortened(result: Any) -> str:
+    """Return the `repr` of a struct, with only the length of each long sequence."""
+
+    def brief(value: Any) -> str:
+        if isinstance(value, str) or not isinstance(value, Sized):
+            return repr(value)
+        whole = repr(value) if len(value) <= _FEW_ITEMS else ""
+        return whole if 0 < len(whole) <= _SHORT_TEXT else f"<{len(value):,} items>"
+
+    names = (name for name in result.__struct_fields__ if not name.startswith("_"))
+    fields = ", ".join(f"{name}={brief(getattr(result, name))}" for name in names)
+    return f"{type(result).__name__}({fields})"

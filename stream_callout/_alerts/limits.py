@@ -133,6 +133,6 @@ def is_recovery(window: Window, lead: Any) -> bool:
 @kernel
 def withdraw_breach(window: Window, slot: int) -> None:
     """A record is being deleted or marked, so its event must be cleared like any outlier's."""
-    if window.is_beyond[slot] and window.type[slot] == NORMAL and not window.is_vouched_for[slot]:
+    if window.is_beyond[slot] and window.type[slot] == NORMAL and not window.mark[slot]:
         window.type[slot] = GLOBAL
     window.is_beyond[slot] = 0

@@ -30,16 +30,24 @@ def rules_for(settings: Settings, names: Sequence[Hashable]) -> Rules:
         for name in names:
             bounds += [*[_UNBOUNDED] * (shingle - 1), _bounds(settings, name, names)]
     times = settings.maintenance, settings.timezone
-    return _rules(settings.sensitivity, *times, tuple(limits), tuple(bounds))
+    return _rules(
+        settings.sensitivity, settings.contamination or 0.0, *times, tuple(limits), tuple(bounds)
+    )
 
 
 @lru_cache(64)
 def _rules(
-    sensitivity: float, maintenance: Any, timezone: str | None, limits: Any, bounds: Any
+    sensitivity: float,
+    contamination: float,
+    maintenance: Any,
+    timezone: str | None,
+    limits: Any,
+    bounds: Any,
 ) -> Rules:
     """Nothing changes rules, so models share them."""
     return Rules(
         sensitivity=min(max(sensitivity, 1 / _KEENEST), _KEENEST),
+        contamination=contamination,
         maintenance=np.array(maintenance, float).reshape(-1, 2),
         clocks=clock_changes(timezone),
         limits=np.reshape(limits, (-1, 3)),

@@ -7,8 +7,10 @@ from .._series.history import refit
 from .._series.scoring import following_the_forecast
 from .._state.window import Window
 from .._tree.tree import NONE
+from .._verdicts import top_share
 from .._verdicts.entities import unlearn
 from .._verdicts.findings import Case, Finding
+from .._verdicts.marks import heed_marks
 from .._verdicts.micro_clusters import Peers
 from .._verdicts.rule import learn_noted, peers_among_records, take_tests
 from . import of_records, of_series
@@ -22,9 +24,11 @@ def _is_series(window: Window) -> bool:
 @kernel
 def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
     """Judge an arriving record, whose values and time came so. This teaches the model nothing."""
+    window.deciding = NONE
     if _is_series(window):
         return of_series.find(window, case, given, time)
-    return of_records.find(window, case)
+    found = of_records.find(window, case)
+    return heed_marks(window, case, found) if len(window.marks) else found
 
 
 @kernel
@@ -46,6 +50,27 @@ def give_reason(window: Window, slot: int, finding: Finding, row: int) -> None:
     """Complete the event of the latest finding. Each is written with its reason as a record."""
     if _is_series(window):
         of_series.give_reason(window, slot, finding, row)
+    name_mark(window, row)
+
+
+@kernel
+def name_mark(window: Window, row: int) -> None:
+    if window.deciding != NONE:
+        window.events[row]["mark"] = window.tree.keys[window.deciding]
+
+
+@kernel
+def report_listed(window: Window, slot: int, score: float) -> None:
+    """Raise the latest record, which is normal, for its high score."""
+    top_share.report_listed(window, slot, score)
+    if _is_series(window):
+        of_series.give_listed_reason(window, slot)
+
+
+@kernel
+def scores_all(window: Window) -> bool:
+    """Return whether the scores on arrival can be compared yet."""
+    return bool(window.judging) or _is_series(window)
 
 
 @kernel
@@ -94,6 +119,7 @@ def has_judged_warm_up(window: Window) -> bool:
     return _is_series(window) and window.series.first_seq <= window.warm_from
 
 
+@kernel
 def knows_groups(window: Window) -> bool:
     """Return whether outliers that lie together may prove to be a cluster of the stream."""
     return not _is_series(window) or bool(window.series.is_orderless)

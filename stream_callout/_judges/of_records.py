@@ -54,7 +54,8 @@ def learn(window: Window, case: Case) -> None:
 
 @kernel
 def _is_local_outlier(window: Window, slot: int) -> bool:
-    return bool(slot != NONE and window.type[slot] == LOCAL and window.tree.tags[slot] == OUTLIER)
+    is_local = slot != NONE and window.type[slot] == LOCAL and window.tree.tags[slot] == OUTLIER
+    return bool(is_local and not window.mark[slot])
 
 
 @kernel

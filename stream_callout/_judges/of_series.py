@@ -11,8 +11,8 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._series import learning
-from .._series.assessing import LEAST_LIFT, assess, describe, kind_of
-from .._series.marks import is_like_a_mark
+from .._series.assessing import LEAST_LIFT, assess, describe, farthest_of, kind_of, single_out
+from .._series.marks import heed_marks, is_like_dismissed
 from .._series.samples import PLAIN_EXCESS, time_of
 from .._series.scoring import learn_score
 from .._series.surprise import range_of
@@ -30,7 +30,7 @@ from .._state.events import (
     SPIKE,
 )
 from .._state.series import SHORT, SUDDEN, Series
-from .._state.window import OUTLIER, Window, may_be_raised, ring_slot, slot_of
+from .._state.window import OUTLIER, Window, is_confirmed, may_be_raised, ring_slot, slot_of
 from .._tree.search import ROUGH
 from .._tree.tree import NONE
 from .._verdicts import entities, surges
@@ -41,6 +41,8 @@ from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.explaining import erase
 from .._verdicts.findings import Case, Finding
 from .._verdicts.gross import size_of
+from .._verdicts.marks import CONFIRMED_EXCESS, with_score
+from .._verdicts.marks import heed_marks as heed_distances
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, Peers
 from .._verdicts.rule import (
     GROSS,
@@ -60,7 +62,28 @@ _RUN_GAP = 3  # records from one member of a run to the next
 @kernel
 def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
     """The score is that of the moment. What has no size, or no course, is lifted as a record is."""
-    found = _find(window, case, given, time)
+    found = _with_own_score(window, _find(window, case, given, time))
+    return _heed_marks(window, case, found) if len(window.marks) else found
+
+
+@kernel
+def _heed_marks(window: Window, case: Case, found: Finding) -> Finding:
+    """Without an order, records are also alike by their distances."""
+    series, (factor, feature) = window.series, heed_marks(window)
+    if feature == NONE and series.is_orderless:
+        return heed_distances(window, case, found)
+    if feature != NONE:
+        single_out(series, feature)
+        series.readings[feature]["is_confirmed"] = 1
+        kind, pattern = kind_of(series, feature)
+        nearest, excess = nearest_normal(window, case.slot, ROUGH).slots[0], found.excess
+        found = Finding(found.score, max(excess, CONFIRMED_EXCESS), kind, pattern, nearest, 0.0)
+        found = _with_own_score(window, found)
+    return with_score(found, factor * found.score, found.excess)
+
+
+@kernel
+def _with_own_score(window: Window, found: Finding) -> Finding:
     series, score = window.series, window.series.score
     if math.isnan(score):
         return found
@@ -68,7 +91,7 @@ def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
         score = max(score, found.score)
     elif found.excess > 1:
         score = max(score, LEAST_LIFT * series.usual_score)
-    return Finding(score, found.excess, found.type, found.pattern, found.nearest, found.reach)
+    return with_score(found, score, found.excess)
 
 
 @kernel
@@ -77,7 +100,7 @@ def _find(window: Window, case: Case, given: Floats, time: float) -> Finding:
     excess, lead = assess(window, given, time)
     if not excess:
         return find_held(window, case) if window.judging else as_normal(window, slot)
-    if window.has_marks and is_like_a_mark(window, time):
+    if is_like_dismissed(window, time):
         return as_normal(window, slot)
     kind, pattern = kind_of(window.series, lead)
     nearest = nearest_normal(window, slot, ROUGH).slots[0]
@@ -155,6 +178,18 @@ def give_reason(window: Window, slot: int, finding: Finding, row: int) -> None:
 
 
 @kernel
+def give_listed_reason(window: Window, slot: int) -> None:
+    """Explain the latest event by the feature that is farthest from its forecast."""
+    series, row, feature = window.series, window.pending - 1, farthest_of(window.series)
+    if feature != NONE:
+        single_out(series, feature)
+        describe(window, _time_at(window, slot), window.differences[row])
+        event: Any = window.events[row]
+        event.type, event.pattern = kind_of(series, feature)
+        window.listed[slot] = event.type
+
+
+@kernel
 def _pass_on_reasons(window: Window, slot: int, first: int) -> None:
     """Those that an outlier retypes keep the reasons that they were raised with."""
     latest = window.latest_differences
@@ -209,7 +244,7 @@ def _has_caught_up(series: Series) -> bool:
 def _absorb_run(window: Window, latest: int) -> None:
     """A change has lasted, and so its run becomes normal in the window too."""
     run = window.cluster[latest]
-    if run != NONE:
+    if run != NONE and not is_confirmed(window, latest):
         report(window, latest, ABSORBED, NONE)
         window.events[window.pending - 1]["is_excursion"] = 1
         for member in range(len(window.cluster)):

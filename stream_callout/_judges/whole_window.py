@@ -7,16 +7,17 @@ from numpy.typing import NDArray
 
 from .._jit.bundle import Floats, Ints
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NORMAL
+from .._state.marks import UNMARKED
 from .._state.space import BULK, ISOLATION
 from .._state.window import (
     CLUSTER_SHARE,
     FEWEST_JUDGED,
     INLIER,
-    MARKED,
     OUTLIER,
     SUSPECT,
     Window,
     add_room,
+    are_confirmed,
 )
 from .._tree.building import Sweep, distances_between
 from .._tree.tree import NONE, held_slots
@@ -60,7 +61,7 @@ def judge_all(window: Window, bulk: Floats) -> None:
     them that is a cluster in its own right. The rest are outliers.
     """
     slots, limits = _unflagged(window), window.thresholds
-    slots = slots[window.is_vouched_for[slots] == 0]
+    slots = slots[window.mark[slots] == UNMARKED]
     tags, types = window.tree.tags, window.type
     [told_lone] = ((types == LOCAL) | (types == GLOBAL)).nonzero()  # gross, or older
     slots = slots[window.score[slots].argsort(kind="stable")]
@@ -105,6 +106,17 @@ def _raise(window: Window, suspects: Ints, bulk: Floats) -> None:
     apply(window, suspects[outliers], steps.RAISE, nearest)
 
 
+def list_top_share(window: Window) -> None:
+    """Under `contamination`, list the highest scores among records that were judged together."""
+    slots = held_slots(window.tree)
+    slots = slots[window.tree.keys[slots].argsort()]
+    scores = apply(window, slots, steps.NOTE_SCORE)
+    count = round(window.rules.contamination * len(slots))
+    is_top = scores > np.sort(scores)[-count - 1]
+    is_top &= (window.type[slots] == NORMAL) & ((window.mark | window.is_beyond)[slots] == 0)
+    apply(window, slots[is_top], steps.LIST, scores[is_top])
+
+
 def review_groups(window: Window) -> None:
     """Accept each cluster of outliers that has proved to be a steady part of the stream.
 
@@ -113,6 +125,8 @@ def review_groups(window: Window) -> None:
     """
     keys = window.tree.keys
     for cluster in _clusters_among(window, _tagged(window, OUTLIER)):
+        if are_confirmed(window, cluster).any():
+            continue
         first = keys[held_slots(window.tree)].min()
         parts = np.unique(_PARTS * (keys[cluster] - first) // (window.seq - first))
         if len(parts) < min(_STEADY_PARTS, len(cluster) // 2) or np.ptp(parts) < _STEADY_PARTS:
@@ -189,14 +203,15 @@ def absorb_crowd(window: Window) -> None:
 
 
 def _absorb(window: Window, slots: Ints) -> None:
-    if not tells_own_changes(window):
+    """Confirmed outliers only make room, and later ones like them are still raised."""
+    if not (tells_own_changes(window) or are_confirmed(window, slots).any()):
         apply(window, slots[[window.tree.keys[slots].argmax()]], steps.ABSORB)
     apply(window, slots, steps.MAKE_INLIER)
 
 
 def _unflagged(window: Window) -> Ints:
     tree = window.tree
-    return np.flatnonzero((tree.leaf_of != NONE) & (window.type == NORMAL) & (tree.tags < MARKED))
+    return np.flatnonzero((tree.leaf_of != NONE) & (window.type == NORMAL))
 
 
 def _tagged(window: Window, tag: int) -> Ints:

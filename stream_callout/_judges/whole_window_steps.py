@@ -15,10 +15,12 @@ from .._verdicts.density import nearest_normal, neighbours_in_leaf
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.findings import Case
 from .._verdicts.micro_clusters import gather
-from .._verdicts.rule import learn_noted, lifted_score, peers_among_records, take_notes
+from .._verdicts.rule import as_normal, learn_noted, lifted_score, peers_among_records, take_notes
+from .._verdicts.top_share import note_score, report_listed
 from .choice import find_held
 
 BULK, TRY, FLAG, GATHER, RAISE, RETYPE, CLEAR, ABSORB, MAKE_INLIER, IMPUTE, NOTE = range(11)
+NOTE_SCORE, LIST = range(11, 13)
 ACCEPTED = -1.0
 UNLINKED = 16  # a tag, for as long as `flood` has not reached a record
 
@@ -29,11 +31,11 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
 
     BULK gives the distance to the bulk, which TRY and FLAG take. TRY lets a record count as normal
     if it proves to be, and gives ACCEPTED. FLAG also flags one that does not, and gives the reach
-    of its peers, which GATHER takes. That gives the nearest normal record, which RAISE takes. The
-    rest do as they are named.
+    of its peers, which GATHER takes. That gives the nearest normal record, which RAISE takes.
+    NOTE_SCORE gives the score, which LIST takes. The rest do as they are named.
     """
     for i in range(start, len(sweep.slots)):
-        if step in (GATHER, RAISE, RETYPE, CLEAR, ABSORB) and lacks_room(window, 1):
+        if step in (GATHER, RAISE, RETYPE, CLEAR, ABSORB, LIST) and lacks_room(window, 1):
             return i
         slot = sweep.slots[i]
         if step == BULK:
@@ -57,6 +59,13 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
             report(window, slot, ABSORBED, NONE)
         elif step == MAKE_INLIER:
             make_inlier(window, slot)
+        elif step == NOTE_SCORE:
+            is_normal = window.type[slot] == NORMAL
+            sweep.results[i] = as_normal(window, slot).score if is_normal else window.score[slot]
+            if len(window.recent_scores):
+                note_score(window, sweep.results[i])
+        elif step == LIST:
+            report_listed(window, slot, sweep.results[i])
         elif step == NOTE:
             take_notes(window, slot)
             learn_noted(window, slot)

@@ -41,7 +41,7 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
     for feature in range(len(series.readings)):
         reading: Any = series.readings[feature]
         reading.track, reading.value, reading.excess = NONE, number_in(window, values, feature), 0.0
-        reading.undoes_reset = reading.is_gross = reading.is_sudden = 0
+        reading.undoes_reset = reading.is_gross = reading.is_sudden = reading.is_confirmed = 0
     roots, scored, series.gross_from = 0.0, 0, surprise.GROSS / window.rules.sensitivity
     for track in range(len(series.tracks)):
         raw = number_in(window, values, series.tracks[track]["feature"])
@@ -95,9 +95,29 @@ def _blame(series: Series, slot: int, rarity: float) -> int:
         reading: Any = series.readings[blamed]
         before = abs(series.fits[reading.track]["statistics"][SINGLE]) - most
         series.gross_from = min(series.gross_from, before + most / rarity)
-        if reading.excess <= 1:
-            reading.is_gross, reading.test, reading.in_view = 1, _SURPRISE, SINGLE
+        single_out(series, blamed)
     return blamed
+
+
+@kernel
+def single_out(series: Series, feature: int) -> None:
+    """Have the reason name a feature, though it may have passed its tests."""
+    reading: Any = series.readings[feature]
+    if reading.excess <= 1:
+        reading.test, reading.in_view = _SURPRISE, SINGLE
+    if not counts(series, reading):
+        reading.is_gross = 1
+
+
+@kernel
+def farthest_of(series: Series) -> int:
+    """Return the feature that is the most deviations from its forecast, or NONE."""
+    farthest, most = NONE, -1.0
+    for feature in range(len(series.readings)):
+        track = series.readings[feature]["track"]
+        if track != NONE and abs(series.fits[track]["statistics"][SINGLE]) > most:
+            farthest, most = feature, abs(series.fits[track]["statistics"][SINGLE])
+    return farthest
 
 
 @kernel

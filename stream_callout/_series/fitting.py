@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit.bundle import Floats, Ints
 from .._state.series import (
@@ -66,6 +67,15 @@ def fit_tracks(series: Series, tracks: Ints) -> None:
         forecasts[track] = alone.forecasts[0, series.forecast_from :]
     series.fits, series.trails, series.forecasts = fits, trails, forecasts
     allow_for_crowd(series)
+
+
+def forecasts_for_past(series: Series) -> NDArray[np.void]:
+    """Return by track the forecast for every slot of the history. This changes nothing."""
+    whole = Series(**{name: getattr(series, name) for name in Series.fields})
+    whole.forecast_from = 0
+    _make_room(whole)
+    fit_tracks(whole, np.arange(len(whole.tracks)))
+    return whole.forecasts
 
 
 def _calendar_of(series: Series, end: int) -> Calendar | None:

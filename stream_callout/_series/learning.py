@@ -1,4 +1,7 @@
-"""Adds the record that has just been assessed to the history. Outliers are added too."""
+"""Adds the record that has just been assessed to the history. Outliers are added too.
+
+Only what is like a confirmed one is not, so that it never comes to be expected.
+"""
 
 import math
 from typing import Any
@@ -37,9 +40,10 @@ def learn(window: Window, values: Floats, time: float, is_outlier: bool) -> None
     is_due = False
     if is_in_step and series.slot <= slot < series.history.shape[1]:
         for track in range(len(series.tracks)):
-            raw = number_in(window, values, series.tracks[track]["feature"])
-            value = value_of(series, track, raw, time)
-            if not math.isnan(value):
+            feature = series.tracks[track]["feature"]
+            value = value_of(series, track, number_in(window, values, feature), time)
+            is_confirmed = is_outlier and series.readings[feature]["is_confirmed"]
+            if not (math.isnan(value) or is_confirmed):
                 add(series, track, slot, value)
                 follow(series, track, slot)
                 _note_return(series, track, slot)

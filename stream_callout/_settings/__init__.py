@@ -27,6 +27,7 @@ from .kinds import (
     CATEGORIES,
     DURATION,
     LIMIT,
+    MINORITY,
     PERIODS,
     POSITIVE,
     SWITCH,
@@ -125,6 +126,14 @@ class Settings(_Positional, frozen=True, kw_only=True):
         float,
         Setting(POSITIVE, "Above 1 finds milder outliers; below 1, only plainer ones.", ranks=True),
     ] = 1.0
+    contamination: Annotated[
+        float | None,
+        Setting(
+            MINORITY.or_none(),
+            "Also raise this share of the records, those with the highest scores, with no alert.",
+            ranks=True,
+        ),
+    ] = None
     warmup: Annotated[
         int, Setting(whole_number(0), "How many records a model sees before it judges them all.")
     ] = 128

@@ -74,6 +74,12 @@ def _positive(value: Any) -> float:
     return float(value)
 
 
+def _minority(value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 0.5:
+        raise ValueError(f"a share above 0 and under 0.5, such as 0.02, not {value!r}")
+    return float(value)
+
+
 def _seconds(value: Any) -> float:
     return _positive(value.total_seconds() if isinstance(value, timedelta) else value)
 
@@ -196,5 +202,6 @@ SWITCH_OR_AUTO = Kind(
 )
 TIMEZONE = Kind(_timezone, str, "ZONE")
 POSITIVE = Kind(_positive, lambda text: _converted(float, text), "NUMBER")
+MINORITY = Kind(_minority, lambda text: _converted(float, text), "SHARE")
 DURATION = Kind(_seconds, parse_duration, "DURATION")
 SWITCH = Kind(_truth, bool, "")

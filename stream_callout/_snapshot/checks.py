@@ -18,12 +18,12 @@ from .._state.events import (
     THIS_PHASE,
     THIS_WEEKDAY,
 )
+from .._state.marks import DISMISSED, MARK_ROWS, MOST_MARKS
 from .._state.space import TAILS_SHAPE, Space
 from .._state.window import (
     DENSITIES,
     INLIER,
     LARGEST_COUNT,
-    MARKED,
     NEVER,
     OUTLIER,
     PARTNERS,
@@ -36,6 +36,7 @@ from .._stream.upkeep import Upkeep
 from .._tree.invariants import require
 from .._tree.tree import ARC, NONE, Tree, held_slots
 from .._verdicts.density import Density
+from .._verdicts.top_share import RECENT_SCORES
 
 _SIZES = 1e-100, 1e100  # any ratio of single-precision distances; a product of two stays finite
 _FARTHEST_POINT = 2 * FARTHEST
@@ -120,6 +121,22 @@ def _check_features(window: Window) -> None:
     require(_within(used["aspect"], ITSELF, CYCLE), "they say what is odd")
 
 
+def _check_marks(window: Window) -> None:
+    marks, marked = (
+        window.marks[window.marks["kind"] != 0],
+        np.flatnonzero(window.mark >= DISMISSED),
+    )
+    require(len(window.marks) <= 2 * MOST_MARKS + MARK_ROWS, "marks are bounded")
+    require(np.array_equal(np.sort(marks["slot"]), marked), "each marked record has a row")
+    require(np.array_equal(window.mark[marks["slot"]], marks["kind"]), "and is of its kind")
+    require(_within(window.marks["slot"], 0, len(window.mark) - 1), "marks are within the slots")
+    require(
+        len(window.recent_scores) == RECENT_SCORES * bool(window.rules.contamination),
+        "a share has scores",
+    )
+    require(window.rules.contamination or window.top_from == np.inf, "only a share has a cutoff")
+
+
 def _check_ring(tree: Tree, window: Window) -> None:
     slots, ring = held_slots(tree), window.size + 1
     require(np.array_equal(np.flatnonzero(tree.keys[:ring] != NONE), slots), "the tree is the ring")
@@ -139,16 +156,17 @@ def check_verdicts(window: Window) -> None:
     tree, ring = window.tree, window.size + 1
     slots = np.flatnonzero(tree.keys != NONE)
     keys, tags, types = tree.keys[slots], tree.tags[slots], window.type[slots]
+    least = ring + window.memory - len(window.marks)  # format 3 had no slots for marks alone
     in_window, clusters = slots < ring, window.cluster[slots]
-    require(len(tree.keys) < ring or len(tree.keys) == ring + window.memory, "slots are whole")
+    require(
+        len(tree.keys) < ring or least <= len(tree.keys) <= ring + window.memory, "slots are whole"
+    )
+    _check_marks(window)
     _check_ring(tree, window)
     require(len(np.unique(keys)) == len(keys), "no record is there twice")
     require(len(tree.keys) >= min(ring, window.seq - window.warm_from), "each record had a slot")
     require((keys[in_window] >= window.seq - window.size).all(), "old records have left")
-    require(
-        np.isin(tags, [INLIER, INLIER | MARKED, OUTLIER]).all(),
-        "each record is an inlier or an outlier",
-    )
+    require(np.isin(tags, [INLIER, OUTLIER]).all(), "each record is an inlier or an outlier")
     require((types[tags == OUTLIER] != NORMAL).all(), "no outlier is normal")
     require(window.outliers == (tags[in_window] == OUTLIER).sum(), "outliers are counted")
     members = (tags == OUTLIER) & (types == COLLECTIVE)

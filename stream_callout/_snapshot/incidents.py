@@ -10,6 +10,8 @@ from .._events import Incident, OutlierEvent
 from .._state.window import NEVER
 from .._tree.invariants import require
 
+_EVENT_PARTS = 3
+
 
 def save_incidents(incidents: Incidents) -> tuple[Any, ...]:
     runs = [structs.replace(run, worst=None) for run in incidents.runs]
@@ -39,23 +41,26 @@ def load_news(saved: list[tuple[Any, ...]]) -> News:
 
 
 def _load_one(saved: tuple[Any, ...]) -> OutlierEvent | Incident:
-    event = _load_event(saved[:3])
-    if len(saved) == 3:
+    event = _load_event(saved[:_EVENT_PARTS])
+    if len(saved) == _EVENT_PARTS:
         return event
-    return structs.replace(msgspec.msgpack.decode(saved[3], type=Incident), worst=event)
+    return structs.replace(msgspec.msgpack.decode(saved[-1], type=Incident), worst=event)
 
 
 def _save_event(event: OutlierEvent) -> tuple[Any, ...]:
     """Return an event without its ids. Those are kept apart, since they may be of any type."""
     why = event.explanation
     blank = structs.replace(
-        event, id=None, explanation=why and structs.replace(why, nearest_id=None)
+        event, id=None, explanation=why and structs.replace(why, nearest_id=None, mark=None)
     )
-    return msgspec.msgpack.encode(blank), event.id, why and why.nearest_id
+    ids = why and ((why.nearest_id, why.mark) if why.decided_by == "mark" else why.nearest_id)
+    return msgspec.msgpack.encode(blank), event.id, ids
 
 
 def _load_event(saved: tuple[Any, ...]) -> OutlierEvent:
-    encoded, id_, nearest_id = saved
+    encoded, id_, ids = saved
     event = msgspec.msgpack.decode(encoded, type=OutlierEvent)
-    why = event.explanation and structs.replace(event.explanation, nearest_id=nearest_id)
+    if why := event.explanation:
+        nearest_id, mark = ids if why.decided_by == "mark" else (ids, None)
+        why = structs.replace(why, nearest_id=nearest_id, mark=mark)
     return structs.replace(event, id=id_, explanation=why)

@@ -13,6 +13,7 @@ from .._series.starting import new_series
 from .._settings import DistanceFunction
 from .._state.embedding import FARTHEST
 from .._state.events import AVERAGE, DIFFERENCE, EXPLAINED_FEATURES, ITSELF
+from .._state.marks import DISMISSED, LIKE_DISMISSED, MARK, MOST_MARKS
 from .._state.series import COURSE, TRACK, Series
 from .._state.space import (
     AXIS,
@@ -27,6 +28,7 @@ from .._state.space import (
 )
 from .._state.window import (
     DENSITIES,
+    INLIER,
     NEVER,
     OUTLIER,
     Thresholds,
@@ -35,13 +37,14 @@ from .._state.window import (
     new_thresholds,
 )
 from .._stream.stream import Stream
-from .._tree.tree import NONE
+from .._tree.tree import NONE, Tree
 from .._verdicts.rule import fit_tests
 from .arrays import Fields, pack, save_fields, save_tallies, unpack
 from .incidents import save_incidents
 from .model import SavedModel, load_model
 from .series_2 import take_over_series
 
+_FORMER_MARKED = 8  # a tag
 FORMER_COOLDOWN = 32  # was the default before format 3, and meant what None does now
 
 
@@ -98,6 +101,7 @@ def load_format_3(
     records, features = unpack(saved.detector["values"], np.float64).shape
     new = Window().resize(**dimensions_for(records, features))
     saved.detector = save_fields(new, Window.stored_by()) | saved.detector
+    _take_over_marks(saved)
     if saved.series:
         series = new_series(1.0, by_position=True)
         series.courses = np.zeros(len(unpack(saved.series.fields["tracks"], TRACK)), COURSE)
@@ -105,6 +109,23 @@ def load_format_3(
     stream = load_model(saved, own, function)
     fit_tests(stream.window)
     return stream
+
+
+def _take_over_marks(saved: SavedModel) -> None:
+    """A dismissed outlier had a tag, and each record that a person had cleared a flag."""
+    detector, slots = saved.detector, unpack(saved.tree["used"], np.int64)
+    tags = unpack(detector["tags"], Tree.fields["tags"].kind)
+    kinds = np.zeros(len(tags), Window.fields["mark"].kind)
+    if "is_vouched_for" in detector:
+        kinds[unpack(detector["is_vouched_for"], kinds.dtype) != 0] = LIKE_DISMISSED
+    [marked] = (tags & _FORMER_MARKED).nonzero()
+    marked = marked[unpack(saved.tree["keys"], np.int64)[marked].argsort()]
+    tags[marked], kinds[marked], marked = INLIER, LIKE_DISMISSED, marked[-MOST_MARKS:]
+    kinds[marked] = DISMISSED
+    marks = np.zeros(len(marked), MARK)
+    marks["kind"], marks["slot"], marks["reach"] = DISMISSED, slots[marked], np.inf
+    marks["feature"] = NONE
+    detector |= {"tags": pack(tags), "mark": pack(kinds), "marks": pack(marks)}
 
 
 def _take_over_incident(stream: Stream, old: dict[str, Any]) -> None:
@@ -145,7 +166,7 @@ def _renew_codes(stream: Stream) -> None:
 def _add_to_window(window: Fields) -> None:
     records, features = unpack(window["values"], np.float64).shape
     names = unpack(window["cluster_name"], np.int64)
-    window |= {"warm_from": 0, "has_marks": 0, "cluster_latest": pack(names)}
+    window |= {"warm_from": 0, "cluster_latest": pack(names)}
     window["cluster"] = pack(unpack(window["cluster"], np.int64).astype(np.int32))
     window["latest_differences"] = pack(np.zeros((2, EXPLAINED_FEATURES), DIFFERENCE))
     window["kinds"] = pack(np.full(features, NUMBER, np.int8))

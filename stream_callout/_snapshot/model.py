@@ -9,6 +9,7 @@ from msgspec import Struct, structs
 from .._features.ids import Ids
 from .._features.words import Words
 from .._settings import DistanceFunction, Settings
+from .._state.marks import MARK
 from .._state.space import Fences
 from .._state.window import (
     DENSITIES,
@@ -126,6 +127,7 @@ def load_model(saved: SavedModel, own: dict[str, Any], function: DistanceFunctio
     stream = Stream(Settings(**saved.settings, metric=saved.metric or function or ""))
     upkeep, window, features = stream.upkeep, stream.window, stream.features
     features.restore(list(own["names"]), saved.named, unpack(saved.recent, np.float64))
+    window.memory += len(unpack(saved.detector["marks"], MARK))
     width, most_slots = len(features.labels), window.size + 1 + window.memory
     _restore_window(window, saved, width, most_slots)
     if saved.refinement:

@@ -38,6 +38,8 @@ class EventRow(NamedTuple):
     isolation: float = 0.0
     nearest: int = NONE  # the seq of the normal record that it is explained by
     distance: float = 0.0  # to that
+    mark: int = NONE  # the seq of the marked record that has decided it
+    is_listed: int = 0  # it is raised only for being in the top share
 
     excess: float = 0.0
     widths: float = 0.0  # of its normal range, that a number is beyond that
@@ -47,7 +49,7 @@ class EventRow(NamedTuple):
     is_excursion: int = 0  # of a value from its course: it belongs with the outliers around it
     is_sudden: int = 0  # it is far from the last few records
     is_tentative: int = 0  # too little has been seen to call it critical
-    is_marked: int = 0  # it is cleared because a person says so
+    is_marked: int = 0  # a person has cleared it, and the last of its micro-cluster
     lead: int = NONE  # the feature that is farthest out
     change: float = 0.0  # in that
     features: int = 0  # a bit for each that is far out

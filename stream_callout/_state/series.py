@@ -97,7 +97,7 @@ READING = record_type(
     whole=(
         "track "  # that is farthest out, or NONE if the feature has no number
         "test in_view "  # the row of the test that it failed, and in which view
-        "undoes_reset is_gross is_sudden is_plain"
+        "undoes_reset is_gross is_sudden is_plain is_confirmed"
     ),
     real="value excess",
 )

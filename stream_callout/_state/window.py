@@ -1,10 +1,13 @@
 """The window's storage: the records, the verdict on each, and events not yet handed out.
 
 The window is a ring of `size + 1` slots, so the next record's slot is always free. After the
-ring come a few slots for outliers that are remembered beyond the window.
+ring come slots for the outliers and the marked records that are remembered beyond the window.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit.arena import Storage
 from .._jit.bundle import (
@@ -26,6 +29,7 @@ from .._tree.scratch import Scratch, scratch_for
 from .._tree.tree import NONE, Tree, reserve_slots
 from .entities import Entries, Notes, Pairs
 from .events import COLLECTIVE, EXPLAINED_FEATURES, NORMAL, DifferenceRows, EventRows
+from .marks import CONFIRMED, LIKE_CONFIRMED, Marks
 from .series import NO_SERIES, Series
 from .space import (
     LISTED,
@@ -40,8 +44,7 @@ from .space import (
 )
 
 # The tree's tags. Only an inlier counts as a normal neighbour: a record that is normal or absorbed.
-# One that a person has marked as normal is an inlier too, and is remembered.
-INLIER, OUTLIER, SUSPECT, MARKED = 1, 2, 4, 8
+INLIER, OUTLIER, SUSPECT = 1, 2, 4
 MOST_PEERS = 8
 PARTNERS = 7  # other categories, with which each one is checked for new pairs
 FEATURE_BITS = 63  # fit in a signed integer. Beyond, features share their bits.
@@ -80,6 +83,7 @@ class Rules(Bundle):
     """The settings that kernels read."""
 
     sensitivity: float
+    contamination: float  # or 0
     maintenance: FloatTable  # a start and an end in each row
     clocks: FloatTable  # rising times, each with the local clock's offset from then on
     limits: FloatTable  # by feature: the direction, least change and least share; or no rows
@@ -108,7 +112,12 @@ class Window(Bundle):
     crowd: int = stored(least=0, most=LARGEST_COUNT)
     crowd_end: int = stored(least=0, most=LARGEST_COUNT)
     remembered: int = stored(least=0, most=LARGEST_COUNT)  # so far; that gives the next slot
-    has_marks: int = stored(least=0, most=1)
+    marks: Marks = stored()  # oldest first
+    deciding: int  # the slot of the marked record that has decided the latest finding, or NONE
+    recent_scores: Singles = stored(least=0)  # a ring, under `contamination`
+    score_sample: Singles  # scratch
+    scores_noted: int = stored(least=0, most=LARGEST_COUNT)
+    top_from: float = stored(fill=np.inf, least=0)  # a higher score is in their top share
     calibrate_at: int = stored(fill=NEVER, least=0, most=NEVER)
     pause_at: int  # the seq at which Python has work to do
     pause_below: int = stored(least=0)  # and the number of records held under which it has
@@ -138,7 +147,8 @@ class Window(Bundle):
     surge: Singles = stored("slots", least=0)  # of one of its traits, in times the limit
     surging: Shorts = stored("slots", least=0)  # that trait
     entity_notes: Notes = stored("slots")
-    is_vouched_for: Flags = stored("slots", least=0, most=1)  # a person called it normal
+    mark: Flags = stored("slots", least=0, most=CONFIRMED)
+    listed: Flags = stored("slots", least=NORMAL, most=COLLECTIVE)  # its type, if in the top share
     type: Flags = stored("slots", least=NORMAL, most=COLLECTIVE)
     excess: Singles = stored("slots", least=0)  # of an outlier, as `_verdicts/tails.py` defines it
     spacing: Singles = stored("slots")  # the mean distance to the nearest few records of any kind
@@ -245,7 +255,19 @@ def lacks(window: Window, slot: int, feature: int) -> bool:
 def may_be_raised(window: Window, slot: int) -> bool:
     """Return whether a record counts as normal by the model's word alone."""
     is_normal = window.type[slot] == NORMAL and window.tree.tags[slot] == INLIER
-    return bool(is_normal and not window.is_vouched_for[slot])
+    return bool(is_normal and not window.mark[slot])
+
+
+@kernel
+def is_confirmed(window: Window, slot: int) -> bool:
+    """Return whether a person has confirmed this outlier, or one like it."""
+    return window.mark[slot] in (CONFIRMED, LIKE_CONFIRMED)
+
+
+def are_confirmed(window: Window, slots: Any) -> NDArray[np.bool_]:
+    marks = window.mark[slots]
+    found: NDArray[np.bool_] = (marks == CONFIRMED) | (marks == LIKE_CONFIRMED)
+    return found
 
 
 @kernel

@@ -16,6 +16,7 @@ from .._judges.of_series import note_bands
 from .._series.clock import FEWEST_TIMES
 from .._state.embedding import load
 from .._state.events import COLLECTIVE, NORMAL, RAISED
+from .._state.marks import LIKE_CONFIRMED, UNMARKED
 from .._state.tallies import count_record
 from .._state.window import EVENTS_OF_ARRIVAL, INLIER, NEVER, Batch, Window, lacks_room, ring_slot
 from .._tree.insertion import attach, descend
@@ -31,17 +32,18 @@ from .._verdicts.findings import Case, Finding
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 from .._verdicts.rule import take_notes
 from .._verdicts.thresholds import calibrate, count_as_normal
+from .._verdicts.top_share import is_top, note_score
 from .departure import (
     EVENTS_OF_DELETION,
     delete,
     drop_oldest,
     end_warm_up,
     make_way,
-    mark_normal,
     set_time,
 )
+from .marking import confirm, dismiss, events_of_marking
 
-LEARN, SCORE, PEEK, DELETE, MARK, FLUSH = range(6)
+LEARN, SCORE, PEEK, DELETE, FLUSH, CONFIRM, DISMISS, DISMISS_CLUSTER = range(8)
 ABSORBED_SHARE, _MOST_OUTLIERS = 0.25, 0.4  # of the window; the spread rests on its median
 PRESENT_SHARE = 0.2  # of recent records, for a feature to take part in distances
 _RECENT_RECORDS = 512  # so a new feature takes part after 114
@@ -52,7 +54,7 @@ def advance(window: Window, batch: Batch) -> bool:
     """Work through a batch. True if it stopped because Python has upkeep to do.
 
     LEARN inserts. SCORE and PEEK change nothing, and PEEK reports the record as if it were raised.
-    DELETE and MARK apply to what the rows replace, and FLUSH only ends the warm-up. One entry
+    FLUSH only ends the warm-up, and the others apply to what the rows replace. One entry
     serves all, as each costs a compile.
     """
     while True:
@@ -69,8 +71,10 @@ def advance(window: Window, batch: Batch) -> bool:
         if mode == LEARN:
             window.arriving = window.seq
         if batch.replaces[row] != NONE:
-            if mode == MARK:
-                mark_normal(window, batch.replaces[row])
+            if mode == CONFIRM:
+                confirm(window, batch.replaces[row])
+            elif mode > CONFIRM:
+                dismiss(window, batch.replaces[row], mode == DISMISS_CLUSTER)
             else:
                 delete(window, batch.replaces[row])
             batch.replaces[row] = NONE
@@ -117,9 +121,8 @@ def is_crowded(window: Window) -> bool:
 def lacks_room_for_row(window: Window, batch: Batch) -> bool:
     if batch.replaces[batch.done] == NONE:
         return lacks_room(window, EVENTS_OF_ARRIVAL)
-    return lacks_room(
-        window, window.outliers + window.memory if batch.mode == MARK else EVENTS_OF_DELETION
-    )
+    is_mark = batch.mode >= CONFIRM
+    return lacks_room(window, events_of_marking(window) if is_mark else EVENTS_OF_DELETION)
 
 
 @kernel
@@ -138,9 +141,10 @@ def _arrive(window: Window, batch: Batch) -> bool:
     leaf, case = _place(window, slot, given)
     finding = judge.find(window, case, given, time)
     is_breach = len(window.rules.bounds) > 0 and limits_broken(window, slot) != 0
+    is_listed = is_top(window, finding.score) and finding.type == NORMAL and not is_breach
     is_raised = finding.type != NORMAL or is_breach
     # A small model has no room for events until it needs it.
-    may_tell = is_raised or batch.mode == PEEK or judge.may_revise(window, case)
+    may_tell = is_raised or is_listed or batch.mode == PEEK or judge.may_revise(window, case)
     if tree.failed or (may_tell and batch.mode != SCORE and lacks_room(window, EVENTS_OF_ARRIVAL)):
         tree.keys[slot], tree.failed = NONE, 0  # the tree is unharmed
         return False
@@ -153,18 +157,20 @@ def _arrive(window: Window, batch: Batch) -> bool:
     told = window.pending
     if batch.mode == LEARN and not in_maintenance(window.rules, time):
         _hold(window, slot, leaf, given, time)
+        if is_listed:
+            judge.report_listed(window, slot, score)
         _learn(window, case, given, finding)
         if is_breach:
             raise_breach(window, slot, NONE if finding.type == NORMAL else told, score)
         return True
 
     if batch.mode == PEEK or (batch.mode == LEARN and is_raised):
-        _foretell(window, slot, finding, time)
+        _foretell(window, slot, finding, time, is_listed)
         if is_breach:
             raise_breach(window, slot, told, score)
             window.events[told]["time"], window.events[told]["beyond"] = time, 0  # it cannot alert
     tree.keys[slot], window.type[slot], window.time[slot] = NONE, NORMAL, np.nan
-    failed, tree.failed = tree.failed, 0
+    window.listed[slot], failed, tree.failed = NORMAL, tree.failed, 0
     if not failed:
         _pass_over(window, batch)
     return not failed
@@ -203,6 +209,9 @@ def _learn(window: Window, case: Case, given: Floats, finding: Finding) -> None:
     if finding.type != NORMAL:
         raise_outlier(window, slot, finding, judge.peers_of(window, slot, finding))
         judge.give_reason(window, slot, finding, first)
+        window.mark[slot] = UNMARKED if window.deciding == NONE else LIKE_CONFIRMED
+    if window.rules.contamination and judge.scores_all(window):
+        note_score(window, finding.score)
     if count_as_normal(window, slot) if finding.type == NORMAL else shapes_tails(window, slot):
         follow(window, slot)
     judge.learn(window, case, given)
@@ -211,11 +220,15 @@ def _learn(window: Window, case: Case, given: Floats, finding: Finding) -> None:
 
 
 @kernel
-def _foretell(window: Window, slot: int, finding: Finding, time: float) -> None:
+def _foretell(window: Window, slot: int, finding: Finding, time: float, is_listed: bool) -> None:
     """Report a record that is not learned."""
     if finding.type == NORMAL:
-        window.type[slot] = NORMAL
-        report(window, slot, RAISED, UNKNOWN)
+        window.type[slot], window.time[slot] = NORMAL, time
+        if is_listed:
+            judge.report_listed(window, slot, finding.score)
+        else:
+            report(window, slot, RAISED, UNKNOWN)
+            judge.name_mark(window, window.pending - 1)
         return
     is_collective = len(judge.peers_of(window, slot, finding).slots) >= SMALLEST_CLUSTER - 1
     window.score[slot] = finding.score

@@ -7,12 +7,11 @@ from .._alerts.weighing import weigh
 from .._jit.linking import kernel
 from .._jit.lowering import copy_slot
 from .._judges import choice as judge
-from .._series.marks import keep_as_judged
 from .._state.events import CLEARED, GLOBAL, NORMAL, RETYPED
+from .._state.marks import DISMISSED, UNMARKED
 from .._state.window import (
     EVENTS_OF_ARRIVAL,
     FEWEST_JUDGED,
-    MARKED,
     OUTLIER,
     Window,
     ring_slot,
@@ -21,11 +20,13 @@ from .._state.window import (
 from .._tree.removal import remove
 from .._tree.search import EXACT
 from .._tree.tree import NONE
-from .._verdicts.changes import clear, make_inlier
+from .._verdicts.changes import make_inlier
 from .._verdicts.density import nearest_normal
 from .._verdicts.event_rows import UNKNOWN, report
+from .._verdicts.marks import mark_of
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, leave
 from .._verdicts.rule import lone_type
+from .._verdicts.top_share import withdraw_listing
 
 # Of a larger micro-cluster only the last members are remembered, so that it crowds out no others.
 _REMEMBERED_MEMBERS = 16
@@ -52,14 +53,17 @@ def forget(window: Window, slot: int) -> None:
     set_time(window, slot, np.nan)
     if tree.leaf_of[slot] != NONE:
         remove(tree, slot)
-    tree.keys[slot], window.type[slot], window.is_vouched_for[slot] = NONE, NORMAL, 0
+    if window.mark[slot] >= DISMISSED:
+        mark_of(window, slot).kind = UNMARKED
+    tree.keys[slot], window.type[slot] = NONE, NORMAL
+    window.mark[slot], window.listed[slot] = UNMARKED, NORMAL
 
 
 @kernel
 def make_way(window: Window, now: float) -> bool:
     """Forget the records that are too old at `now`. False if upkeep may be due before the next.
 
-    None leaves unjudged: the warm-up ends early for it. One that is marked as normal stays.
+    None leaves unjudged: the warm-up ends early for it. One that is marked stays.
     """
     earliest, expired = window.earliest, False
     while len(earliest) and earliest[1] < now - window.max_age:
@@ -68,7 +72,7 @@ def make_way(window: Window, now: float) -> bool:
             i = 2 * i + (earliest[2 * i + 1] < earliest[2 * i])
         if _is_unjudged(window, i - len(earliest) // 2) and end_warm_up(window):
             return False
-        if window.tree.tags[i - len(earliest) // 2] & MARKED:
+        if window.mark[i - len(earliest) // 2] >= DISMISSED:
             set_time(window, i - len(earliest) // 2, np.nan)
         else:
             forget(window, i - len(earliest) // 2)
@@ -97,7 +101,7 @@ def end_warm_up(window: Window) -> bool:
 def drop_oldest(window: Window) -> None:
     """Free the next record's slot. An isolated outlier is remembered, in case peers follow.
 
-    So is a record that was marked as normal.
+    So is a marked record.
     """
     tree, slot = window.tree, ring_slot(window, window.seq)
     if slot >= len(tree.keys) or tree.keys[slot] == NONE:
@@ -105,10 +109,13 @@ def drop_oldest(window: Window) -> None:
     cluster = window.cluster[slot]
     isolated = tree.tags[slot] == OUTLIER and window.type[slot] >= GLOBAL
     is_few = cluster == NONE or window.cluster_size[cluster] <= _REMEMBERED_MEMBERS
-    if (isolated and is_few) or tree.tags[slot] & MARKED:
-        target = _memory_slot(window, tree.tags[slot] & MARKED != 0)
+    is_marked = window.mark[slot] >= DISMISSED
+    if (isolated and is_few) or is_marked:
+        target = _memory_slot(window)
         forget(window, target)
         copy_slot(window, slot, target)
+        if is_marked:
+            mark_of(window, slot).slot, window.mark[slot] = target, UNMARKED
         for i in range(tree.points.shape[1]):
             tree.points[target, i] = tree.points[slot, i]
         tree.keys[target], tree.tags[target] = tree.keys[slot], tree.tags[slot]
@@ -119,47 +126,13 @@ def drop_oldest(window: Window) -> None:
 
 
 @kernel
-def _memory_slot(window: Window, is_for_mark: bool) -> int:
-    """Return the next slot for a remembered record.
-
-    Marks keep theirs, until they have half and another mark needs one.
-    """
-    tags, first, marks, oldest = window.tree.tags, window.size + 1, 0, NONE
-    if window.has_marks:
-        for slot in range(first, first + window.memory):
-            if tags[slot] & MARKED:
-                marks += 1
-                is_older = oldest == NONE or window.tree.keys[slot] < window.tree.keys[oldest]
-                oldest = slot if is_older else oldest
-    if marks == window.memory or (is_for_mark and 2 * marks >= window.memory):
-        return oldest
+def _memory_slot(window: Window) -> int:
+    """Return the next slot for a remembered record. Marked ones keep theirs."""
     while True:
-        slot = first + window.remembered % window.memory
+        slot = window.size + 1 + window.remembered % window.memory
         window.remembered += 1
-        if not tags[slot] & MARKED:
+        if window.mark[slot] < DISMISSED:
             return slot
-
-
-@kernel
-def mark_normal(window: Window, seq: int) -> None:
-    """Clear a record and its micro-cluster, and keep it as a normal neighbour for good."""
-    slot = slot_of(window, seq)
-    if slot == NONE:
-        return
-    withdraw_breach(window, slot)
-    window.is_vouched_for[slot] = 1
-    if window.type[slot] == NORMAL:
-        return
-    cluster = window.cluster[slot]
-    keep_as_judged(window, slot)
-    for member in range(len(window.cluster)):
-        if member == slot or (cluster != NONE and window.cluster[member] == cluster):
-            clear(window, member)
-            window.events[window.pending - 1]["is_marked"] = window.is_vouched_for[member] = 1
-            if member > window.size and member != slot:
-                forget(window, member)
-    window.tree.tags[slot] |= MARKED
-    window.has_marks = 1
 
 
 @kernel
@@ -169,12 +142,12 @@ def delete(window: Window, seq: int) -> None:
     if slot == NONE:
         return
     withdraw_breach(window, slot)
+    withdraw_listing(window, slot)
     if window.type[slot] != NORMAL:
         report(window, slot, CLEARED, NONE)
     cluster, orphans = window.cluster[slot], judge.forget(window, slot)
     forget(window, slot)
-    if cluster != NONE and window.cluster_size[cluster] < SMALLEST_CLUSTER:
-        _dissolve(window, cluster)
+    dissolve_if_small(window, cluster)
     first = window.pending
     for orphan in orphans:
         if orphan != NONE:
@@ -183,7 +156,9 @@ def delete(window: Window, seq: int) -> None:
 
 
 @kernel
-def _dissolve(window: Window, cluster: int) -> None:
+def dissolve_if_small(window: Window, cluster: int) -> None:
+    if cluster == NONE or window.cluster_size[cluster] >= SMALLEST_CLUSTER:
+        return
     for slot in range(len(window.cluster)):
         if window.cluster[slot] == cluster:
             leave(window, slot)

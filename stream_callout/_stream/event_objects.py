@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from .._events import (
     ABOVE_LIMIT,
     BELOW_LIMIT,
@@ -88,10 +90,12 @@ def tell_events(
     for row, differences in zip(rows, window.differences[:count].tolist(), strict=True):
         explanation, overall, isolation = None, row.overall, row.isolation
         named = [one for one in map(_as_difference, differences) if one.feature != NONE]
-        if named or row.nearest != NONE:
+        if named or row.nearest != NONE or row.mark != NONE or row.is_listed:
             told = tuple([_tell(one, named, features) for one in named])
             nearest = None if row.nearest == NONE else id_of(row.nearest, row.nearest)
             explanation = Explanation(nearest, row.distance, told)
+            if row.is_listed or row.mark != NONE:
+                explanation = _with_decision(explanation, row.mark, ids)
         event = OutlierEvent(
             _ACTIONS[row.action],
             TYPES[row.type],
@@ -133,7 +137,14 @@ def tell_normal(
         row = DifferenceRow(feature, context, aspect, NONE, value, expected, low=low, high=high)
         if value == value and expected == expected:
             told.append(_tell(row, [], features))
-    return Explanation(ids.get(nearest, nearest), float(event["distance"]), tuple(told))
+    why = Explanation(ids.get(nearest, nearest), float(event["distance"]), tuple(told))
+    return why if event["mark"] == NONE else _with_decision(why, int(event["mark"]), ids)
+
+
+def _with_decision(why: Explanation, mark: int, ids: Mapping[int, Hashable]) -> Explanation:
+    if mark == NONE:
+        return replace(why, decided_by="contamination")
+    return replace(why, decided_by="mark", mark=ids.get(mark, mark))
 
 
 def _tell(row: DifferenceRow, rows: list[DifferenceRow], features: Features) -> FeatureDifference:

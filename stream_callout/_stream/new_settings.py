@@ -6,9 +6,9 @@ from .._alerts.rules import rules_for
 from .._features.metrics import check_settings
 from .._settings import Settings
 from .._state.events import GLOBAL
+from .._state.marks import DISMISSED
 from .._state.series import NO_SERIES
 from .._state.window import (
-    MARKED,
     NEVER,
     OUTLIER,
     Batch,
@@ -17,6 +17,7 @@ from .._state.window import (
     resize_window,
 )
 from .._tree.tree import NONE, capacity_for, new_tree
+from .._verdicts.top_share import start_top_share
 from .arrival import SCORE
 from .stream import Stream
 from .upkeep import memory_for
@@ -34,6 +35,8 @@ def adjust(stream: Stream, settings: Settings) -> None:
             )
     check_settings(settings, upkeep.metric)
     upkeep.settings, window.rules = settings, rules_for(settings, stream.features.names)
+    if old.contamination != settings.contamination:
+        start_top_share(window)
     stream.features.adopt(settings)
     window.max_age, window.earliest = settings.max_age_seconds, np.zeros(0)
     window.schedule.refine_at = NEVER
@@ -62,14 +65,15 @@ def _move_records(window: Window, size: int) -> None:
 
     The tree is left for a rebuild, and knows only their keys.
     """
-    tree, ring, memory = window.tree, window.size + 1, memory_for(size)
+    tree, ring, memory = window.tree, window.size + 1, memory_for(size) + len(window.marks)
     used = np.flatnonzero(tree.keys != NONE)
     held, remembered = used[used < ring], used[used >= ring]
     is_isolated = (tree.tags == OUTLIER) & (window.type >= GLOBAL)
+    is_marked = window.mark >= DISMISSED
     stays = tree.keys[held] >= window.seq - size
-    remembered = np.append(remembered, held[~stays & (is_isolated | (tree.tags >= MARKED))[held]])
+    remembered = np.append(remembered, held[~stays & (is_isolated | is_marked)[held]])
     held = held[stays]
-    by_worth = np.lexsort([tree.keys[remembered], tree.tags[remembered] & MARKED])
+    by_worth = np.lexsort([tree.keys[remembered], is_marked[remembered]])
     remembered = remembered[by_worth][-memory:]
     slots = size + 1 + memory if window.seq >= size or len(remembered) else window.seq + 1
     old = np.append(held, remembered)
@@ -84,6 +88,9 @@ def _move_records(window: Window, size: int) -> None:
     resize_window(window, slots, len(window.kinds))
     for name in by_slot:
         getattr(window, name)[new] = kept[name][old]
+    new_slot = np.zeros(len(tree.keys), int)
+    new_slot[old] = new
+    window.marks["slot"] = new_slot[window.marks["slot"]]
     members = np.flatnonzero(window.cluster != NONE)
     rows, window.cluster[members], sizes = np.unique(
         window.cluster[members], return_inverse=True, return_counts=True

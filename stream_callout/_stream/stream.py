@@ -29,11 +29,13 @@ from .._jit.bundle import Floats, Ints
 from .._judges.of_series import BAND
 from .._settings import BY_FEATURE, Settings
 from .._state.events import NORMAL
+from .._state.marks import CONFIRMED, DISMISSED
 from .._state.space import UNDECIDED
-from .._state.window import Batch, add_room, empty_events, lacks_room
+from .._state.window import Batch, add_room, empty_events, lacks_room, slot_of, storage_of_verdicts
 from .._tree.tree import NONE
-from .arrival import DELETE, FLUSH, LEARN, MARK, PEEK, SCORE
+from .arrival import CONFIRM, DELETE, DISMISS, DISMISS_CLUSTER, FLUSH, LEARN, PEEK, SCORE
 from .event_objects import tell_events, tell_normal
+from .marking import add_mark
 from .single_record import SingleRecord
 from .upkeep import Upkeep
 
@@ -204,11 +206,22 @@ class Stream:
         seq = self.ids.seq_of(read_id(id_), self.window.seq)
         self._finish(Batch(replaces=[seq], scores=[0.0], mode=DELETE))
 
-    def mark_normal(self, id_: Hashable) -> None:
+    def mark_normal(self, id_: Hashable, cluster: bool = True) -> None:
+        self._mark(id_, DISMISS_CLUSTER if cluster else DISMISS)
+
+    def mark_outlier(self, id_: Hashable) -> None:
+        self._mark(id_, CONFIRM)
+
+    def _mark(self, id_: Hashable, mode: int) -> None:
         if not self.knows(read_id(id_)):
             raise KeyError(f"no record has the id {reprlib.repr(id_)}, or it has been forgotten")
-        seq = self.ids.seq_of(read_id(id_), self.window.seq)
-        self._finish(Batch(replaces=[seq], scores=[0.0], mode=MARK))
+        window, seq = self.window, self.ids.seq_of(read_id(id_), self.window.seq)
+        batch, self.unfinished = Batch(replaces=[seq], scores=[0.0], mode=mode), _NO_ROWS
+        with self._undo.step(self, window, window.tree, storage=storage_of_verdicts(window)):
+            add_mark(window, slot_of(window, seq), CONFIRMED if mode == CONFIRM else DISMISSED)
+            self.upkeep.make_room()
+            self.unfinished = batch
+        self._finish(batch)
 
     def fall_silent(self, now: float) -> None:
         self._make_room_for_silence()

@@ -11,7 +11,7 @@ from .._features.metrics import FunctionDistances, Metric
 from .._jit.bundle import Ints
 from .._jit.compiling import load_entries
 from .._judges import choice as judge
-from .._judges.whole_window import absorb_crowd, judge_all, rescore, review_groups
+from .._judges.whole_window import absorb_crowd, judge_all, list_top_share, rescore, review_groups
 from .._series.clock import FEWEST_TIMES
 from .._series.starting import review_series
 from .._settings import SMALLEST_WINDOW, Settings
@@ -31,6 +31,7 @@ from .._tree.scratch import is_of_another_thread, scratch_for
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
 from .._verdicts.rule import fit_tests
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
+from .._verdicts.top_share import start_top_share
 from .arrival import ABSORBED_SHARE, advance, is_crowded, lacks_room_for_row
 from .background import Job
 from .drift import has_moved
@@ -73,6 +74,7 @@ class Upkeep:
         self.window = new_window(tree, settings.window, memory, rules)
         self.window.max_age = settings.max_age_seconds
         index_times(self.window)
+        start_top_share(self.window)
         self.distances = metric.function and FunctionDistances(metric.function, self.window)
         self.feature_order: Ints = _NO_FEATURES
         self.undo = Undo()
@@ -132,6 +134,8 @@ class Upkeep:
         if slots < ring and slots <= window.seq:
             slots = _slots_for(window.seq, window.size, window.memory)
             add_slots(window, slots)
+        elif ring <= slots < ring + window.memory:  # for marks
+            add_slots(window, ring + window.memory)
         window.pause_at = min(
             slots if slots < ring else NEVER,
             *(getattr(schedule, name) for name in Schedule.fields),
@@ -185,6 +189,9 @@ class Upkeep:
                 review_groups(window)
             judge_all(window, bulk)
             weigh_from.run(window, first)
+            if window.rules.contamination and not judge.scores_all(window):
+                window.recent_scores = window.recent_scores.copy()
+                list_top_share(window)
         window.judging = 1
         calibrate_now.run(window)
         self.review_series()

@@ -16,7 +16,8 @@ from .micro_clusters import Peers, gather, latest_of, leave
 @kernel
 def flag(window: Window, slot: int, outlier_type: int) -> None:
     window.type[slot], window.tree.tags[slot] = outlier_type, OUTLIER
-    window.outliers += 1
+    window.outliers += window.tree.leaf_of[slot] != NONE
+    window.listed[slot] = NORMAL
 
 
 @kernel

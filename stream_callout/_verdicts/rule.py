@@ -11,8 +11,9 @@ from .._jit.linking import kernel
 from .._jit.tables import by_row
 from .._state.embedding import FARTHEST
 from .._state.events import COLLECTIVE, GLOBAL, LOCAL, NO_PATTERN, NORMAL
+from .._state.marks import DISMISSED
 from .._state.weights import rarity_of
-from .._state.window import MARKED, Window
+from .._state.window import Window
 from .._tree.distances import distance
 from .._tree.search import ROUGH
 from .._tree.tree import NONE
@@ -107,7 +108,7 @@ def _joins_far_group(window: Window, case: Case) -> bool:
     for other in case.around.slots:
         if window.cluster[other] == NONE:
             return False
-    is_close = case.spacing <= window.thresholds.sparse and not window.has_marks
+    is_close = case.spacing <= window.thresholds.sparse and not len(window.marks)
     return is_close and apartness.doubts(window, case)
 
 
@@ -141,12 +142,12 @@ def lone_type(window: Window, isolation: float) -> int:
 
 @kernel
 def is_near_mark(window: Window, slot: int, reach: float) -> bool:
-    """Return whether a person has marked a record within reach as normal."""
-    tree = window.tree
-    if window.has_marks:
-        for other in range(len(tree.keys)):
-            if tree.tags[other] & MARKED and other != slot and distance(tree, slot, other) <= reach:
-                return True
+    """Return whether a person has dismissed an outlier within reach, which then decides."""
+    for mark in window.marks:
+        is_other = mark.kind == DISMISSED and mark.reach > 0 and mark.slot != slot
+        if is_other and distance(window.tree, slot, mark.slot) <= min(reach, mark.reach):
+            window.deciding = mark.slot
+            return True
     return False
 
 

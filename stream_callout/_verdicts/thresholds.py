@@ -76,6 +76,15 @@ calibrate_now = Entry(calibrate)
 
 
 @kernel
+def usual_bulk(window: Window) -> float:
+    """Return the distance to the bulk that nine in ten normal records stay within."""
+    count = _gather(window, window.score, -1.0, INLIER)
+    if not window.judging or not count:
+        return np.inf
+    return quantile(window.scratch.numbers, count, 1 - CLUSTER_SHARE) * window.thresholds.spread
+
+
+@kernel
 def _gather(window: Window, by_slot: Any, copy: float, tags: int) -> int:
     """Put in the scratch the values of records with a spacing over `copy`, and count them."""
     tree, sample, count = window.tree, window.scratch.numbers, 0

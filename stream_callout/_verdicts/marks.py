@@ -1,0 +1,74 @@
+"""How people's marks change the score and the verdict of a later record, by distances alone."""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit.linking import kernel
+from .._state.events import NO_PATTERN, NORMAL
+from .._state.marks import CONFIRMED, DISMISSED
+from .._state.window import Window
+from .._tree.distances import distance
+from .._tree.search import ROUGH
+from .._tree.tree import NONE
+from .density import nearest_normal
+from .findings import Case, Finding
+from .isolation import PEER_REACH
+from .rule import as_outlier, lone_type
+
+CONFIRMED_EXCESS = 2.6  # alerts in a stream of any length
+_FARTHEST_MARK = 1.5  # times the distance to the bulk: a confirmed record beyond says nothing
+
+
+@kernel
+def factor_of(dismissed: float, confirmed: float) -> float:
+    """Return what a score is multiplied by: 1 far from all marks, and from 0 to 2.5 near them.
+
+    It takes the distances to the nearest mark of each kind, in times that to what is normal.
+    """
+    normal, outlying = min(dismissed, 1.0), min(confirmed, _FARTHEST_MARK)
+    return (1 + _FARTHEST_MARK) * normal / (normal + outlying) if normal + outlying else 1.0
+
+
+@kernel
+def heed_marks(window: Window, case: Case, found: Finding) -> Finding:
+    """Raise a record that is within reach of a confirmed one, unless a dismissed one is nearer."""
+    dismissed = confirmed = least = np.inf
+    like = NONE
+    for mark in window.marks:
+        if mark.kind:
+            gap = np.float64(distance(window.tree, case.slot, mark.slot))
+            if mark.kind == DISMISSED:
+                dismissed = min(dismissed, gap)
+            else:
+                confirmed = min(confirmed, gap)
+            if gap <= least and (mark.kind == DISMISSED or gap < mark.reach):  # a later one wins
+                least, like = gap, mark.slot if mark.kind == CONFIRMED else NONE
+    if like != NONE:
+        window.deciding = like
+        found = _as_confirmed(window, case.slot, found)
+    factor = factor_of(dismissed / case.bulk, confirmed / case.bulk) if case.bulk else 1.0
+    return with_score(found, factor * found.score, found.excess)
+
+
+@kernel
+def _as_confirmed(window: Window, slot: int, found: Finding) -> Finding:
+    if found.type != NORMAL:
+        return with_score(found, found.score, max(found.excess, CONFIRMED_EXCESS))
+    (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
+    kind, reach = lone_type(window, isolation), PEER_REACH * isolation
+    return as_outlier(window, slot, CONFIRMED_EXCESS, kind, NO_PATTERN, nearest, reach)
+
+
+@kernel
+def with_score(found: Finding, score: float, excess: float) -> Finding:
+    return Finding(score, excess, found.type, found.pattern, found.nearest, found.reach)
+
+
+@kernel
+def mark_of(window: Window, slot: int) -> Any:
+    """Return the row of a record that has one."""
+    row = 0
+    while window.marks[row]["slot"] != slot or not window.marks[row]["kind"]:
+        row += 1
+    return window.marks[row]
