@@ -121,7 +121,7 @@ def _cuts_a_cluster(window: Window, threshold: float) -> bool:
 def _threshold(measured: Floats, sensitivity: float) -> float:
     """Return the apartness beyond which records most outnumber those that chance would bring."""
     rising, out = np.sort(abs(measured)), np.sort(measured[measured > 0])[::-1]
-    found, mistaken = 0, _MISTAKEN ** (1 / sensitivity)
+    found, mistaken = 0, max(_MISTAKEN ** (1 / sensitivity), 1e-300)
     for _ in range(_ROUNDS):
         usual, high = (rising[int(share * (len(rising) - found))] for share in _SHARES)
         unit = max((high - usual) / (_DEVIATIONS[1] - _DEVIATIONS[0]), _LEAST_UNIT)

@@ -25,6 +25,7 @@ def test_the_public_names_are_these():
         "Annotations",
         "Annotator",
         "CallOut",
+        "Cluster",
         "Incident",
         "OutlierEvent",
         "OutlierType",

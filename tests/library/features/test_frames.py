@@ -110,13 +110,13 @@ def test_verdicts_come_as_a_frame_on_the_index_of_the_input():
 
     verdicts = annotations.to_frame()
 
-    assert list(verdicts) == ["score", "type", "alert", "severity", "incident", "reason"]
+    assert list(verdicts) == ["score", "type", "alert", "severity", "incident", "reason", "cluster"]
     assert (list(verdicts.index), list(verdicts.score)) == (
         list(frame.index[200:]),
         list(annotations.scores),
     )
     [event] = [event for event in annotations.events if event.alert]
-    row = verdicts.loc[f"r{DIP}"].tolist()[1:]
+    row = verdicts.loc[f"r{DIP}"].tolist()[1:-1]
     assert row == ["local", True, event.severity, DIP, str(event.explanation)]
     assert (verdicts.alert.sum(), verdicts.type.count(), verdicts.incident.count()) == (1, 1, 1)
 

@@ -28,8 +28,8 @@ def test_that_share_is_raised_with_types_and_reasons(name, share):
     is_raised = frame["type"].notna()
     assert is_raised.mean() == pytest.approx(share, rel=0.2)
     for event in listed_in(result.events):
-        recent = result.scores[max(0, event.seq - 1024) : event.seq]
-        assert event.seq < 500 or np.mean(recent > event.score) < 1.25 * share
+        if event.seq > 1200:  # the warm-up was scored anew at its end
+            assert np.mean(result.scores[event.seq - 1024 : event.seq] > event.score) < 1.25 * share
     assert all(event.explanation.features for event in listed_in(result.events))
     assert not any(event.alert or event.incident for event in listed_in(result.events))
 

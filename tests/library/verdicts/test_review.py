@@ -9,7 +9,9 @@ import pytest
 from stream_callout import Annotator, CallOut
 from stream_callout._hosting import HostedAnnotator
 from stream_callout._settings import Settings
+from stream_callout._snapshot import VERSION
 from stream_callout._snapshot.checks import check_stream
+from tests.library.write_fixtures import FOLDER
 
 MILD = np.array([52.2, 52.2])
 METRICS = ["euclidean", "manhattan", "chebyshev", math.dist]
@@ -166,6 +168,23 @@ def test_a_mark_goes_with_its_record_and_stays_in_another_window():
     assert model.peek(MILD).explanation.mark == "fraud"
     model.delete("fraud")
     assert model.peek(MILD).explanation.mark is None
+
+
+def test_the_marks_of_format_3_go_on():
+    """Commit 50dfc4d dismissed a record that has left the window, and a ring that is held."""
+    model = Annotator.from_bytes((FOLDER / "marks-3.snapshot").read_bytes())
+    model.insert_many(usual(600) - 50)
+    model = Annotator.from_bytes(model.to_bytes())
+    assert [model.peek(x).explanation.mark for x in ([30, 30.1], [-30, 30.1])] == ["left", "held"]
+    assert model.peek([30, -30]).type == "global"
+    model.mark_outlier("left")
+    assert model.peek([30, 30.1]).type == "global"
+
+
+@pytest.mark.parametrize("version", range(4, VERSION + 1))
+def test_stored_marks_of_both_kinds_go_on(version):
+    model = Annotator.from_bytes((FOLDER / f"marks-{version}.snapshot").read_bytes())
+    assert [model.peek([x, x]).explanation.mark for x in (-40, 50)] == ["250", "140"]
 
 
 def test_river_takes_marks():
