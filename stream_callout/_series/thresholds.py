@@ -42,7 +42,7 @@ _JUMP_SAMPLE = 256  # slots
 _GAUSSIAN_PEAK, _GAUSSIAN_OF_5, _GAUSSIAN_JUMPS = 0.85, 0.54, 1.2
 _LEAST_JUMP = 0.8  # of a Gaussian one: a smooth value is not unruly for one that is ordinary
 _LEFT = 1 / 3  # of the least share of its forecast that an amount has had at this hour
-_BUSY = 20  # times a small amount, which is its mean
+_BUSY = 30  # times a small amount: half as much again as its mean
 _HABIT_PARTS, _HABIT_DAYS = 48, 3  # half hours; and the days, on most of which a habit comes
 
 

@@ -45,7 +45,8 @@ _TURNS_WHILE_STILL = 4  # one in so many is taken anyway, for new relations and 
 _WARM_UP_GROWTH = 12  # times the records, between two rebuilds in the warm-up
 _MEMORY_PART, _LEAST_MEMORY, _MOST_MEMORY = 16, 4, 256  # of the window; and slots
 _LAG = 0.75  # of the records held: the thread finishes, and little is left to catch up on
-_PATIENCE, _PATIENCE_OF_A_FUNCTION = 2, 4  # windows between refinements, which cost a function more
+# Windows between refinements; and where those cost more, or no verdict rests on the tree.
+_PATIENCE, _LONG_PATIENCE = 2, 4
 _FEWEST_PLANNED = 64  # records: a smaller window is not rebuilt more often
 
 
@@ -247,7 +248,8 @@ class Upkeep:
 
     def _interval(self) -> int:
         """Return the records between refinements: twice as many as are held, unless it is set."""
-        patience = _PATIENCE_OF_A_FUNCTION if self.distances else _PATIENCE
+        can_wait = self.distances or not judge.knows_groups(self.window)
+        patience = _LONG_PATIENCE if can_wait else _PATIENCE
         steady = self.settings.refine_every or patience * max(self.held, _FEWEST_PLANNED)
         return min(steady, patience * self.window.seq)
 
