@@ -59,6 +59,11 @@ def to_number(value: object, decimal: str = ".") -> float | None:
     return None
 
 
+def has_symbol(value: object) -> bool:
+    """Return whether a value is written with a currency or a percent sign."""
+    return isinstance(value, str) and bool(_SYMBOLS.search(value.strip()))
+
+
 def as_number(cell: object, name: str, decimal: str) -> float | None:
     """Do as `to_number` does. Also read `true`, and `12 kg` in a field named for that unit."""
     number = to_number(cell, decimal)

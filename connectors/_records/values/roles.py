@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from .names import plain, words
-from .numbers import to_number
+from .numbers import has_symbol, to_number
 from .times import (
     clock_seconds,
     compact_format,
@@ -81,11 +81,12 @@ _DATE_WORDS = {
 _DAY_NAME = re.compile(r"^date_|(?<!to)_(date|dt)$|(ed|sold|paid|sent|due)_on$")
 _DAYS_OF_THIS_CENTURY = range(10_957, 47_482)
 _ID_WORDS = {"id", "uuid", "guid", "pid", "zip", "port"}
+_END = "src|dst|source|dest|destination|client|server|local|remote"  # Of a connection.
 _ID_NAME = re.compile(  # Run together, since `paid` and `humid` end in "id" too.
     r"(account|client|customer|device|host|item|job|node|product|sensor|session|store|user)id"
     r"|(zip|post|postal|stock|product|item|article|bar)code|sku|ean|isbn|phone(number)?"
     r"|(account|card|customer|employee|flight|item|member|part|patient|policy)(number|num|no|nr)"
-    r"|\w+nummer|(src|dst|source|dest|client|server|local|remote|s|d)port|(id)?(orig|resp)p"
+    rf"|\w+nummer|({_END}|s|d)port|port({_END})|[sd]pt|(id)?(orig|resp)p"
 )
 _ENTITY_NAME = re.compile(
     r"(account|card|client|customer|device|employee|item|member|merchant|patient|product|supplier"
@@ -98,7 +99,7 @@ _DOCUMENT_NUMBER = re.compile(
     r"(id|number|num|no|nr|nbr|nummer)|invoice|serial|receipt"
 )
 _NUMBER_WORDS = {"number", "no", "nr", "nbr", "code", "ref"}
-_FRACTIONS_IN_AMOUNTS = 0.1  # As a share of the values. Fewer may be bad rows among ids.
+_FRACTIONS_IN_AMOUNTS = 0.1  # Of the values. Many prices are round, and fewer may be bad ids.
 _SHORTEST_CODE = 5  # Digits. An HTTP status and most counts have fewer.
 _TIME_WORDS = {"time", "date", "timestamp", "ts", "at", "epoch", "unix", "created", "updated"}
 _MOMENT_WORDS = {"stamp", "when", "on", "utc", "clock", "start", "end", "zeit", "datum", "fecha"}
@@ -175,10 +176,13 @@ def is_mostly(fits: Callable[[object], bool], values: Sequence[object]) -> bool:
 
 
 def _are_amounts(values: Sequence[object], decimal: str) -> bool:
-    """An id has no fraction, unless it counts up as 2024.0001 does. Many prices are round."""
+    """An id has no currency, and no fraction unless it counts up as 2024.0001 does."""
     numbers = [to_number(value, decimal) or 0 for value in values]
     counts_up = len(numbers) >= SHORTEST_RUN and all(a < b for a, b in pairwise(numbers))
-    return not counts_up and sum(n % 1 > 0 for n in numbers) > _FRACTIONS_IN_AMOUNTS * len(numbers)
+    amounts = sum(
+        n % 1 > 0 or bool(n and has_symbol(v)) for n, v in zip(numbers, values, strict=True)
+    )
+    return not counts_up and amounts > _FRACTIONS_IN_AMOUNTS * len(numbers)
 
 
 def _are_verdicts(name: str, values: Sequence[object]) -> bool:

@@ -18,7 +18,8 @@ TIMES = [minute(row).replace(tzinfo=None) for row in range(ROWS)]
 
 @pytest.mark.parametrize("name", ["invoice", "receipt", "order_no", "sku", "user_id"])
 @pytest.mark.parametrize(
-    "spell", [str, "{:.2f} EUR".format, lambda amount: f"${round(amount * 2) / 2:.2f}"]
+    "spell",
+    [str, "{:.2f} EUR".format, "${:.0f}".format, lambda amount: f"${round(amount * 2) / 2:.2f}"],
 )
 def test_amounts_are_a_feature_under_the_name_of_an_id(cli, name, spell):
     write_table(f"{name},tip", zip(map(spell, ODD), CALM, strict=True))
@@ -29,6 +30,13 @@ def test_amounts_are_a_feature_under_the_name_of_an_id(cli, name, spell):
 def test_ids_that_look_a_little_like_amounts_stay_ids(cli, spell):
     write_table("invoice,tip", [(spell.format(1001 + 3 * n), tip) for n, tip in enumerate(CALM)])
     assert "features: tip; id: invoice;" in cli("annotate data.csv").stderr
+
+
+@pytest.mark.parametrize("name", ["Src Port", "L4_SRC_PORT", "tcp.srcport", "port_src", "SPT"])
+def test_a_port_is_no_amount_but_an_export_is(cli, name):
+    ports = random.Random(0).sample(range(49_152, 65_536), ROWS)
+    write_table(f"{name},export", zip(ports, map(round, ODD), strict=True))
+    assert f"features: export; left out: {name} (id)" in cli("annotate data.csv").stderr
 
 
 @pytest.mark.parametrize("unit", [" MiB", "MiB", " rpm", "ms", ".0V"])
