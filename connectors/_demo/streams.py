@@ -50,7 +50,7 @@ def shuttle() -> Stream:
         "Shuttle",
         "Nine sensors of a NASA space shuttle (UCI Statlog, as bundled with River). One record "
         "in 14 is labelled an anomaly. A sample of the events is shown.",
-        [record for record, _ in rows],
+        [{str(name): value for name, value in record.items()} for record, _ in rows],
         [ANOMALY if label else NORMAL for _, label in rows],
     )
 
