@@ -12,6 +12,7 @@ from .._records.models.events import SourcedEvent
 from .._records.models.outcome import Outcome
 from .._records.pipeline import Pipeline
 from .._records.settings import Settings
+from .._records.values.roles import Role
 from .._report.fleet import Fleet
 from .interrupts import Interrupts
 from .options import FileJob
@@ -100,7 +101,7 @@ class Annotation:
         if self.failures:
             self._run.note(f"models that failed and were replaced: {self.failures:,}")
         choice = self._pipeline.choice
-        fleet = Fleet(self._pipeline.traits(), choice.model_fields)
+        fleet = Fleet(self._pipeline.traits(), choice.model_fields, choice.having(Role.MODEL))
         self._run.finish(choice, self._tally.summary(fleet))
 
     def _say_if_out_of_order(self, outcome: Outcome) -> None:

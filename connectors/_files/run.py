@@ -66,7 +66,8 @@ class FileRun:
         self.accepted = 0
         self.rejected = 0
         self._skipped = 0
-        self.terminal = cleanup.enter_context(Terminal(may_be_closed=bool(job.destinations)))
+        zone = settings.model.timezone
+        self.terminal = cleanup.enter_context(Terminal(zone, may_be_closed=bool(job.destinations)))
         if source is None:
             source = FileSource(job.path, job.options, settings, self.note, cleanup)
             if in_order:
@@ -78,7 +79,7 @@ class FileRun:
             self._rows = cleanup.enter_context(closing(rows))
         self.report = None
         if job.report:
-            report = Report(self.source.name, of_intervals=settings.every is not None)
+            report = Report(self.source.name, zone, of_intervals=settings.every is not None)
             self.report = cleanup.enter_context(closing(report))
         self._incidents = job.incidents and cleanup.enter_context(closing(LiveFile(job.incidents)))
         self.announce(self.source.fields.choice)

@@ -15,12 +15,17 @@ function readable(number, digits = 6) {
 
 const LINEAR = { place: (value) => value, value: (place) => place, digits: 12 };
 
+// The report's time zone: from when on it is how far ahead of UTC, in seconds.
+let offsets = [[0, 0]];
+const offsetAt = (x) => 1000 * (offsets.findLast(([from]) => 1000 * from <= x) ?? offsets[0])[1];
+const onTheClock = (x) => x + offsetAt(x);
+
 // What lies along a chart. `unit` is the data's, in Bokeh's.
 const AXES = {
   date: {
     type: "datetime",
     unit: 1000,
-    word: (x) => new Date(x).toISOString().slice(0, 19).replace("T", " "),
+    word: (x) => new Date(onTheClock(x)).toISOString().slice(0, 19).replace("T", " "),
   },
   time: { type: "linear", unit: 1, word: (x) => `time ${readable(x, 10)}` },
   place: { type: "linear", unit: 1, word: (x) => `place ${readable(x)} in the input` },
@@ -98,7 +103,7 @@ function blankFigure(axis, xRange, yRange, options = {}) {
       major_label_text_font: "system-ui, sans-serif",
     });
     each.ticker.desired_num_ticks = innerWidth < 700 || figure.yaxes.includes(each) ? 4 : 10;
-    if (each instanceof Bokeh.DatetimeAxis) each.formatter = dateFormatter();
+    if (each instanceof Bokeh.DatetimeAxis) setUpClock(each);
     else each.formatter.doFormat = tickLabels(LINEAR);
   }
   return figure;
@@ -111,9 +116,21 @@ function tickLabels({ value, digits }) {
   return (ticks) => ticks.map(value).map(label);
 }
 
-function dateFormatter() {
+// Bokeh knows only UTC. So ticks are chosen and spelt by the zone's clock, and placed by true time.
+function setUpClock(axis) {
   const [clock, exact] = ["%H:%M\n%b %e", "%H:%M:%S\n%b %e"];
   const byDay = { days: "%a\n%b %e", months: "%b\n%Y" };
   const byClock = { seconds: exact, minsec: exact, minutes: clock, hourmin: clock, hours: clock };
-  return new Bokeh.DatetimeTickFormatter({ ...byDay, ...byClock, boundary_scaling: false });
+  axis.formatter = new Bokeh.DatetimeTickFormatter({ ...byDay, ...byClock, boundary_scaling: false });
+  const { formatter, ticker } = axis;
+  const [format, choose] = [formatter.doFormat.bind(formatter), ticker.get_ticks.bind(ticker)];
+  formatter.doFormat = (ticks, ...rest) => format(ticks.map(onTheClock), ...rest);
+  ticker.get_ticks = (start, end, ...rest) => {
+    const ticksAt = (offset) =>
+      choose(start + offset, end + offset, ...rest)
+        .major.map((tick) => tick - offset)
+        .filter((tick) => offsetAt(tick) === offset);
+    const distinct = new Set(offsets.map(([, seconds]) => 1000 * seconds));
+    return { major: [...distinct].flatMap(ticksAt).sort((a, b) => a - b), minor: [] };
+  };
 }

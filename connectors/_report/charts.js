@@ -18,17 +18,6 @@ function turnOffLongPresses() {
 const column = (data) => new Bokeh.ColumnDataSource({ data });
 const field = (name) => ({ field: name });
 
-function addTooltip(figure, renderer, linesOf, options = {}) {
-  const tooltips = (source, { index }) => {
-    const box = document.createElement("div");
-    box.style.cssText = "font: 12px/1.4 system-ui, sans-serif; max-width: 250px; color: #1b2130";
-    for (const line of linesOf(index)) box.appendChild(document.createElement("div")).append(line);
-    box.firstChild.style.fontWeight = 600;
-    return box;
-  };
-  figure.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips, limit: 1, ...options }));
-}
-
 // The stretches of points to join. A gap far longer than the usual step stays open.
 function stretches(x, isPresent) {
   const steps = Float64Array.from(x.slice(1), (value, row) => value - x[row]).sort();
@@ -67,7 +56,7 @@ function drawSeries(figure, { x, y, low, high }) {
 
 function drawDots(figure, x, y, alpha) {
   const look = { size: 3, fill_color: colour("line"), fill_alpha: alpha, line_color: null };
-  return figure.scatter({ x: field("x"), y: field("y"), source: column({ x, y }), ...look });
+  figure.scatter({ x: field("x"), y: field("y"), source: column({ x, y }), ...look });
 }
 
 function drawMarks(figure, { x, y, marks }, size) {
@@ -79,7 +68,7 @@ function drawMarks(figure, { x, y, marks }, size) {
     size: marks.map((mark) => (mark.type === "collective" ? 0.6 : 1) * size),
   });
   const look = { marker: field("marker"), fill_color: field("colour"), size: field("size") };
-  return figure.scatter({ x: field("x"), y: field("y"), source, line_color: null, ...look });
+  figure.scatter({ x: field("x"), y: field("y"), source, line_color: null, ...look });
 }
 
 // An incident is strong on the charts of its reason, and faint on the others.
@@ -98,13 +87,14 @@ function drawRecords(figure, model, index, markSize) {
   const chart = model.charts[index] ?? model.map;
   if (chart !== model.map) drawIncidents(figure, model.incidents, index);
   if (model.is_series) drawSeries(figure, chart);
-  const dots = model.is_series ? null : drawDots(figure, chart.x, chart.y, 0.3);
-  return { chart, dots, marks: drawMarks(figure, chart, markSize) };
+  else drawDots(figure, chart.x, chart.y, 0.3);
+  drawMarks(figure, chart, markSize);
 }
 
 // A range that moves with `shared`. Figures that are drawn apart cannot hold the same one.
 function tiedTo(shared) {
-  const own = new Bokeh.Range1d({ start: shared.start, end: shared.end });
+  const { start, end, bounds, min_interval } = shared;
+  const own = new Bokeh.Range1d({ start, end, bounds, min_interval });
   for (const [from, to] of [[shared, own], [own, shared]]) {
     from.change.connect(() => to.setv({ start: from.start, end: from.end }));
   }
@@ -113,29 +103,14 @@ function tiedTo(shared) {
 
 // One feature, or the map. With its model's other charts it shares `xRange`.
 function chartFigure(model, index, axis, xRange) {
-  const fitted = () => verticalRange(model.charts[index] ?? model.map, xRange);
+  const chart = model.charts[index] ?? model.map;
+  const fitted = () => verticalRange(chart, xRange);
   const figure = blankFigure(axis, tiedTo(xRange), fitted());
   // Later, since Bokeh's zoom ends by putting back the vertical range that it began with.
   xRange.change.connect(() => queueMicrotask(() => figure.y_range.setv(fitted())));
-  const { chart, dots, marks } = drawRecords(figure, model, index, 9);
+  drawRecords(figure, model, index, 9);
   figure.yaxes[0].formatter.doFormat = tickLabels(chart.yScale);
   if (chart === model.map) figure.xaxes[0].formatter.doFormat = tickLabels(chart.xScale);
-
-  const describe = (row) => {
-    const [low, high] = [chart.low[row], chart.high[row]];
-    const normal = low == null ? [] : [`normal: ${readable(low)} to ${readable(high)}`];
-    const isDuring = ({ start, end }) => start <= chart.x[row] && chart.x[row] <= end;
-    const during = model.incidents.filter(isDuring).map(({ rank }) => `incident #${rank}`);
-    const value = readable(chart.yScale.value(chart.y[row]));
-    if (chart === model.map) return [readable(chart.xScale.value(chart.x[row])), value];
-    return [axis.word(chart.x[row]), value, ...normal, ...during];
-  };
-  const { x, y } = chart;
-  const line = () => figure.line({ x: field("x"), y: field("y"), source: column({ x, y }), alpha: 0 });
-  const how = dots ? {} : { mode: "vline", line_policy: "nearest" };
-  addTooltip(figure, dots ?? line(), describe, { attachment: "above", ...how });
-  const explain = (n) => [`${chart.marks[n].type} outlier`, ...chart.marks[n].reasons];
-  addTooltip(figure, marks, explain, { attachment: "below" });
   if (canDrag) figure.add_tools(new Bokeh.BoxZoomTool({ dimensions: "width" }));
   return figure;
 }

@@ -14,9 +14,10 @@ from .._records.errors import printable
 from .._records.models.outcome import Emission
 from .._records.values.wording import blame, reasons, short
 from .history import Floats, History, ModelFacts, Rows
-from .incidents import Listed
+from .incidents import Listed, Summary
+from .tables import origin
 
-MOST_MODELS = 100
+MOST_MODELS = 100  # Unless more have an incident that is listed.
 MOST_FEATURES = 24
 # A page's points, and its marks of each type, are shared out among its charts.
 POINTS_A_PAGE, POINTS_A_CHART = 400_000, 30_000
@@ -31,10 +32,12 @@ _LARGEST = 1e150  # So that no difference or square overflows in the browser.
 
 
 class Mark(Struct):
-    """An outlier. `row` is its index among the chart's points."""
+    """An outlier. `row` is its index among the chart's points, and `number` its incident's."""
 
     row: int
     type: OutlierType
+    origin: str
+    number: int | None
     reasons: list[str]
 
 
@@ -49,27 +52,23 @@ class Chart(Struct):
 
 
 class Span(Struct):
-    """An incident: its rank from 1, and the charts of the features in its reason."""
+    """An incident: its rank, its number in the table, and the charts of its reason's features."""
 
     rank: int
+    number: int
     start: float
     end: float
     severity: str
     charts: list[int]
 
 
-class Lane(Struct):
-    """A model in the overview."""
+class ModelCharts(Struct):
+    """There is a chart for each of `features`, and then that of the score."""
 
     name: str
     start: float
     end: float
     incidents: list[Span]
-
-
-class ModelCharts(Lane):
-    """There is a chart for each of `features`, and then that of the score."""
-
     step: float
     is_series: bool
     is_thinned: bool
@@ -91,32 +90,40 @@ class _Points(NamedTuple):
 class Charting:
     """The charts of these models. They lie along time, or without it along the input."""
 
-    def __init__(self, history: History, models: Sequence[ModelFacts], *, by_time: bool) -> None:
+    def __init__(
+        self, history: History, summary: Summary, models: Sequence[ModelFacts], *, by_time: bool
+    ) -> None:
         self._history = history
+        self._summary = summary
         self._by_time = by_time
         charts = sum(min(len(model.features), MOST_FEATURES) + 1 for model in models)
         self._most_points = min(POINTS_A_CHART, POINTS_A_PAGE // max(1, charts))
         self._most_marks = min(MARKS_A_MODEL, MARKS_A_PAGE // max(1, len(models)))
 
-    def of(self, model: ModelFacts, incidents: dict[int, Listed]) -> ModelCharts:
-        """`incidents` are the model's, by rank."""
-        peaks = [one.worst for one in incidents.values() if not one.incident.is_silence]
+    def of(self, model: ModelFacts, incidents: list[Listed]) -> ModelCharts:
+        """`incidents` are the model's, in the order of their ranks."""
+        peaks = [one.worst for one in incidents if not one.incident.is_silence]
         outliers = [
             outlier
             for type_ in OutlierType
             for outlier in self._history.strongest(model.name, type_, self._most_marks)
         ]
         features = _most_blamed(model, peaks, outliers)
-        spans = [
-            self._span(rank, incident, model, features) for rank, incident in incidents.items()
-        ]
+        spans = [self._span(one, model, features) for one in incidents]
+        numbers = {
+            part.incident.id: self._summary.numbers[one]
+            for one in incidents
+            for part in one.parts or [one]
+        }
         close_ups = [_close_ups(chart, spans, incidents) for chart in range(len(features) + 1)]
         first_rows = next(self._history.rows(model.name, features))
         step = _series_step(first_rows, self._xs(first_rows))
         is_series = step is not None
         points, pairs = self._read(model, features, outliers, close_ups, is_series=is_series)
-        charts = [_chart(*each, outliers) for each in zip(points, [*features, None], strict=True)]
-        map_ = None if pairs is None else _chart(pairs, None, outliers)
+        charts = [
+            _chart(*each, outliers, numbers) for each in zip(points, [*features, None], strict=True)
+        ]
+        map_ = None if pairs is None else _chart(pairs, None, outliers, numbers)
         start, end = self._extent(model)
         return ModelCharts(
             name=printable(short(model.name)),
@@ -130,10 +137,6 @@ class Charting:
             map=map_,
             incidents=spans,
         )
-
-    def lane(self, model: ModelFacts, incidents: dict[int, Listed]) -> Lane:
-        spans = [self._span(rank, one, model, []) for rank, one in incidents.items()]
-        return Lane(printable(short(model.name)), *self._extent(model), spans)
 
     def _share(self, model: ModelFacts, is_series: bool) -> float:
         """Return the share of the model's records for which a chart has room."""
@@ -180,7 +183,7 @@ class Charting:
             return model.start, model.end
         return model.first_place, model.last_place
 
-    def _span(self, rank: int, one: Listed, model: ModelFacts, features: list[str]) -> Span:
+    def _span(self, one: Listed, model: ModelFacts, features: list[str]) -> Span:
         incident, places = one.incident, one.news.places
         times = [model.end if time is None else time for time in (incident.start, incident.end)]
         start, end = sorted(times if self._by_time else [places.first, places.last])
@@ -189,7 +192,8 @@ class Charting:
         names = blame(incident.worst.explanation)
         charts = [features.index(name) for name in names if name in features]
         fallback = 0 if incident.is_silence else len(features)  # A category has only the score.
-        return Span(rank, start, end, incident.severity, charts or [fallback])
+        rank, number = self._summary.ranks[one], self._summary.numbers[one]
+        return Span(rank, number, start, end, incident.severity, charts or [fallback])
 
 
 def _most_blamed(model: ModelFacts, peaks: list[Emission], outliers: list[Emission]) -> list[str]:
@@ -237,14 +241,14 @@ def _extremes(values: Floats, share: float) -> NDArray[np.bool_]:
     return keep.ravel()[: len(values)]
 
 
-def _close_ups(chart: int, spans: list[Span], incidents: dict[int, Listed]) -> list[int]:
+def _close_ups(chart: int, spans: list[Span], incidents: list[Listed]) -> list[int]:
     """Return the seqs that a chart keeps around its model's incidents."""
     seqs: set[int] = set()
-    for span in spans:
+    for span, one in zip(spans, incidents, strict=True):
         reach = CLOSE_UP if chart in span.charts else 0
         if span.rank <= WORST_INCIDENTS:
             reach = WIDE_CLOSE_UP
-        incident = incidents[span.rank].incident
+        incident = one.incident
         for seq in incident.id, incident.worst.seq, incident.last:
             seqs.update(range(seq - reach, seq + reach + 1))
     return list(seqs)
@@ -255,7 +259,9 @@ def _kept(points: _Points, keep: NDArray[np.bool_]) -> _Points:
     return _Points._make(column[keep] for column in points)
 
 
-def _chart(points: _Points, feature: str | None, outliers: list[Emission]) -> Chart:
+def _chart(
+    points: _Points, feature: str | None, outliers: list[Emission], numbers: dict[int, int]
+) -> Chart:
     """A feature's chart marks the outliers whose reason names it. The others mark all."""
     order = np.argsort(points.x, kind="stable")
     marks = []
@@ -264,7 +270,9 @@ def _chart(points: _Points, feature: str | None, outliers: list[Emission]) -> Ch
             event = outliers[index].event
             if feature is None or feature in blame(event.explanation):
                 why = [printable(short(r, _LONGEST_REASON)) for r in reasons(event.explanation)]
-                marks.append(Mark(row, event.type, why))
+                number = None if event.incident is None else numbers.get(event.incident)
+                where = printable(", ".join(origin(event)))
+                marks.append(Mark(row, event.type, where, number, why))
     x, y, low, high = (np.clip(column[order], -_LARGEST, _LARGEST) for column in points[:4])
     return Chart(x.tolist(), y.tolist(), *_rounded_band(low, high), marks)
 

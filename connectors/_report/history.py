@@ -5,6 +5,8 @@ import pickle
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome, ScoredTable
+from .incidents import Listed
 
 Floats = NDArray[np.float64]
 
@@ -24,9 +27,10 @@ _TABLES = """
     CREATE TABLE blocks (model TEXT, first_seq, end_seq, numbers BLOB, records BLOB);
     CREATE INDEX by_end ON blocks (model, end_seq);
     CREATE TABLE outliers (
-        model TEXT, seq, place, type TEXT, score REAL, cluster, emission BLOB,
+        model TEXT, seq, place, type TEXT, score REAL, cluster, incident, emission BLOB,
         PRIMARY KEY (model, seq, place)
     );
+    CREATE INDEX by_cluster ON outliers (model, cluster);
 """
 
 
@@ -70,6 +74,7 @@ class History:
         self._bands: dict[str, list[Bands]] = {}
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.executescript(_TABLES)
+        self._records_of = lru_cache(1)(self._load_records)  # A ring's members share their blocks.
 
     def close(self) -> None:
         self._database.close()
@@ -102,10 +107,10 @@ class History:
         """Return all the fields of the record that an event is about."""
         event = emission.event
         query = (
-            "SELECT first_seq, records FROM blocks WHERE model=?1 AND end_seq>?2 AND first_seq<=?2"
+            "SELECT first_seq, rowid FROM blocks WHERE model=?1 AND end_seq>?2 AND first_seq<=?2"
         )
-        for first_seq, data in self._database.execute(query, [event.model, event.seq]):
-            places, records = pickle.loads(data)
+        for first_seq, block in self._database.execute(query, [event.model, event.seq]):
+            places, records = self._records_of(block)
             if records and places[event.seq - first_seq] == emission.place:
                 return dict(records[event.seq - first_seq])
         return {}
@@ -125,6 +130,32 @@ class History:
         """
         rows = self._database.execute(query, [type_.value, most])
         return [Finding(pickle.loads(data), size) for data, size, _ in rows]
+
+    def members(
+        self, model: str, cluster: int | None, incidents: Sequence[Listed] = ()
+    ) -> list[int]:
+        """Return the keys of the outliers in a micro-cluster or in these incidents, in order."""
+        query = "SELECT place, seq, rowid, incident FROM outliers WHERE model = ? AND "
+        found = set(self._database.execute(f"{query} cluster = ?", [model, cluster]))
+        for one in incidents:
+            own, places = one.incident, one.news.places
+            during = self._database.execute(
+                f"{query} seq BETWEEN ? AND ? AND place BETWEEN ? AND ? ORDER BY seq",
+                [model, own.id, own.last, places.first, places.last],
+            ).fetchall()
+            # Under `min_records`, those from before the alert name no incident.
+            found.update(takewhile(lambda row: row[-1] is None, during))
+            found.update(row for row in during if row[-1] == own.id)
+        return [key for _, _, key, _ in sorted(found)]
+
+    def outlier(self, key: int) -> Emission:
+        query = "SELECT emission FROM outliers WHERE rowid = ?"
+        emission: Emission = pickle.loads(self._database.execute(query, [key]).fetchone()[0])
+        return emission
+
+    def _load_records(self, block: int) -> Any:
+        query = "SELECT records FROM blocks WHERE rowid = ?"
+        return pickle.loads(self._database.execute(query, [block]).fetchone()[0])
 
     def _add_block(self, part: ScoredTable) -> None:
         table = part.table
@@ -160,8 +191,9 @@ class History:
         if event.action is Action.CLEARED:
             self._database.execute("DELETE FROM outliers WHERE (model, seq, place) = (?,?,?)", key)
         else:
-            verdict = event.type.value, event.score, event.cluster, pickle.dumps(emission)
-            self._database.execute("REPLACE INTO outliers VALUES (?,?,?,?,?,?,?)", key + verdict)
+            verdict = event.type.value, event.score, event.cluster, event.incident
+            row = *key, *verdict, pickle.dumps(emission)
+            self._database.execute("REPLACE INTO outliers VALUES (?,?,?,?,?,?,?,?)", row)
 
 
 def _by_feature(bands: list[Bands], first_seq: int, size: int) -> dict[str, Floats]:

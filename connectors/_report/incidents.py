@@ -1,5 +1,6 @@
 """What a run comes to: its incidents, worst first, and its outliers by type."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -9,21 +10,30 @@ from stream_callout import OutlierType
 
 from .._records.models.events import IncidentNews, SourcedEvent, SourcedIncident
 from .._records.models.outcome import Emission
-from .._records.values.wording import counted, duration, reasons
+from .._records.values.wording import counted, duration, reasons, short
 
 _ENDINGS = {"absorbed": "became the new normal", "stopped": "still open"}
 
 
 @dataclass(eq=False)
 class Listed:
-    """An incident as of its latest news. Its outliers may be `cleared` even after its end."""
+    """An incident as of its latest news, or a ring that is made of several `parts`.
+
+    Even after its end, its outliers may be `cleared`, and its worst one may join a `cluster`.
+    """
 
     news: IncidentNews
+    cluster: int | None = None
     cleared: int = 0
+    parts: tuple["Listed", ...] = ()
 
     @property
     def incident(self) -> SourcedIncident:
         return self.news.incident
+
+    @property
+    def type(self) -> OutlierType:
+        return self.incident.type if self.cluster is None else OutlierType.COLLECTIVE
 
     @property
     def worst(self) -> Emission:
@@ -60,6 +70,12 @@ class Listed:
         return [*lasted, counted(self.outliers or 1, "outlier")]
 
     @property
+    def end(self) -> float | None:
+        """None without times, and for a silence that has not ended."""
+        incident = self.incident
+        return None if incident.is_silence and incident.end == incident.start else incident.end
+
+    @property
     def reasons(self) -> list[str]:
         incident = self.incident
         return ["no records came"] if incident.is_silence else reasons(incident.worst.explanation)
@@ -88,18 +104,31 @@ class Group:
         return is_open, is_critical, sum(one.gravity[2] ** 2 for one in self.members) ** 0.5
 
     @property
+    def first(self) -> Listed:
+        return min(self.members, key=lambda one: (one.incident.start or 0, one.news.places.first))
+
+    @property
+    def last(self) -> Listed:
+        return max(self.members, key=lambda one: (one.end or math.inf, one.news.places.last))
+
+    @property
     def start(self) -> float | None:
-        starts = [one.incident.start for one in self.members]
-        return min((start for start in starts if start is not None), default=None)
+        return self.first.incident.start
+
+    def names(self, most: int) -> list[str]:
+        """Return the words of a list of its models, such as `a, b and 3 more`."""
+        names = sorted(short(one.incident.model) for one in self.members)
+        *others, last = names[:most]
+        more = [f"and {len(names) - most:,} more"] if len(names) > most else []
+        return [*(f"{name}," for name in others), last, *more]
 
     @property
     def length(self) -> list[str]:
         if len(self.members) == 1:
             return self.lead.length
-        ends = [one.incident.end for one in self.members]
-        lasted = time_between(self.start, max(filter(None, ends), default=None))
+        lasted = time_between(self.start, self.last.end)
         outliers = sum(one.outliers for one in self.members)
-        return [*lasted, counted(outliers, "outlier")] if outliers else lasted
+        return [*lasted, counted(outliers, "outlier")] if outliers else lasted or ["to the end"]
 
 
 @dataclass
@@ -107,6 +136,8 @@ class Summary:
     """`groups` are the worst, worst first; a ranking has None. A group counts as one incident.
 
     `incident_count` leaves out those that were cleared, and `unlisted` are not among the groups.
+    An incident has the number of its group, and a rank of its own, by which each group's worst
+    comes before the others of any group.
     """
 
     counts: Counter[OutlierType]
@@ -115,10 +146,15 @@ class Summary:
     unlisted: int = 0
     alerts: int = 0
     ranks: dict[Listed, int] = field(init=False)
+    numbers: dict[Listed, int] = field(init=False)
 
     def __post_init__(self) -> None:
-        listed = (one for group in self.groups or () for one in group.members)
-        self.ranks = {one: rank for rank, one in enumerate(listed, 1)}
+        groups = list(enumerate(self.groups or (), 1))
+        self.numbers = {one: number for number, group in groups for one in group.members}
+        leads = [group.lead for _, group in groups]
+        self.ranks = {
+            one: rank for rank, one in enumerate(dict.fromkeys([*leads, *self.numbers]), 1)
+        }
 
 
 def time_between(start: float | None, end: float | None) -> list[str]:

@@ -28,6 +28,11 @@ def tag(name: str, /, *content: Content, **attributes: str | int | None) -> Mark
     return Markup(f"<{name}{spelt}>{_join(content)}</{name}>")
 
 
+def unbroken(phrases: Iterable[str]) -> Content:
+    """Return a line that breaks between these, rather than at the hyphen of a name or a date."""
+    return [[tag("bdi", phrase, class_="unbroken"), " "] for phrase in phrases]
+
+
 def _join(content: Content) -> str:
     if isinstance(content, Markup):
         return content

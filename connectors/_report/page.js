@@ -1,6 +1,8 @@
 // Unpacks the page's data, draws each chart when it comes into view, and ties the parts together.
 
 const STEPS = { earlier: [-0.5, -0.5], later: [0.5, 0.5], in: [0.25, -0.25], out: [-0.5, 0.5] };
+// The narrowest view, in usual steps. Records that are no series may come in bursts.
+const LEAST_STEPS = { series: 4, records: 0.01 };
 
 async function unpack(element) {
   const bytes = Uint8Array.from(atob(element.textContent), (letter) => letter.charCodeAt(0));
@@ -36,71 +38,97 @@ function placeValues(model, axis) {
     [chart.x, chart.y] = [chart.x.map(chart.xScale.place), chart.y.map(chart.yScale.place)];
   }
   model.step *= axis.unit;
-  placeSpans(model, axis);
-}
-
-function placeSpans(lane, axis) {
-  for (const span of [lane, ...lane.incidents]) {
+  for (const span of [model, ...model.incidents]) {
     [span.start, span.end] = [span.start * axis.unit, span.end * axis.unit];
   }
+}
+
+// A range that can show all of `whole`, but nothing beside it.
+function bounded(whole, least) {
+  const min_interval = Math.min(least, whole.end - whole.start);
+  return new Bokeh.Range1d({ ...whole, bounds: [whole.start, whole.end], min_interval });
+}
+
+// Bokeh keeps to the bounds only in its own tools.
+function zoom(shown, { start, end } = { start: shown.bounds[0], end: shown.bounds[1] }) {
+  const [first, last] = shown.bounds;
+  const width = Math.min(Math.max(end - start, shown.min_interval), last - first);
+  const from = Math.max(first, Math.min((start + end - width) / 2, last - width));
+  shown.setv({ start: from, end: Math.min(from + width, last) });
+  document.getElementById("tooltip").hidden = true;
 }
 
 function setUpModel(model, section, axis) {
   placeValues(model, axis);
   const last = Math.max(model.end, ...model.incidents.map((incident) => incident.end));
-  const views = [[range(model.start, last, 0.01), axis]];
-  if (model.map) views.push([range(model.map.x[0] ?? 0, model.map.x.at(-1) ?? 1, 0.03), AXES.feature]);
-  const ranges = views.map(([whole]) => new Bokeh.Range1d(whole));
-  const [shown] = ranges;
-  const showAll = () => ranges.forEach((each, n) => each.setv(views[n][0]));
+  const least = model.step * (model.is_series ? LEAST_STEPS.series : LEAST_STEPS.records);
+  const shown = bounded(range(model.start, last, 0.01), least);
+  const mapped = model.map && bounded(range(model.map.x[0] ?? 0, model.map.x.at(-1) ?? 1, 0.03), 0);
+  const showAll = () => [shown, mapped].forEach((each) => each && zoom(each));
 
   section.classList.toggle("few", model.features.length < 3);
   for (const element of section.querySelectorAll("[data-chart]")) {
-    const [index, n] = element.dataset.chart === "map" ? [-1, 1] : [+element.dataset.chart, 0];
-    drawWhenSeen(element, () => chartFigure(model, index, views[n][1], ranges[n]));
+    const isMap = element.dataset.chart === "map";
+    const [index, along] = isMap ? [-1, AXES.feature] : [+element.dataset.chart, axis];
+    drawWhenSeen(element, () => chartFigure(model, index, along, isMap ? mapped : shown));
+    addTooltip(element, model, model.charts[index] ?? model.map, along);
     element.ondblclick = showAll;
   }
   for (const button of section.querySelectorAll("button")) {
     button.onclick = () => {
       if (button.value === "all") return showAll();
       const [[left, right], width] = [STEPS[button.value], shown.end - shown.start];
-      shown.setv({ start: shown.start + left * width, end: shown.end + right * width });
+      zoom(shown, { start: shown.start + left * width, end: shown.end + right * width });
     };
   }
 
-  function goTo(incident) {
+  return function goTo(rank) {
+    const incident = model.incidents.find((each) => each.rank === rank);
     section.open = true;
-    if (incident) shown.setv(surroundings(model, incident, 300));
+    if (incident) zoom(shown, surroundings(model, incident, 300));
     else showAll();
     const chart = section.querySelector(`[data-chart="${incident?.charts[0]}"]`);
     (chart ?? section).scrollIntoView({ block: chart ? "center" : "start" });
-  }
-  for (const incident of model.incidents) {
-    for (const link of document.querySelectorAll(`.close-up[data-rank="${incident.rank}"]`)) {
-      drawWhenSeen(link, () => closeUpFigure(model, incident, axis));
-      link.onclick = (event) => {
-        event.preventDefault();
-        goTo(incident);
-      };
-    }
-  }
-  return goTo;
+    (chart?.parentElement ?? section.querySelector("summary")).focus({ preventScroll: true });
+  };
+}
+
+// A jump to a chart is a step in the browser's history, so that Back returns to where it began.
+function jumper(ways) {
+  const origins = [];
+  addEventListener("popstate", ({ state }) => {
+    document.getElementById("tooltip").hidden = true;
+    if (state?.to) ways[state.to.model](state.to.rank);
+    else origins[state?.origin]?.focus({ preventScroll: true });
+  });
+  return (origin, model, rank) => {
+    history.replaceState({ origin: origins.push(origin) - 1 }, "");
+    history.pushState({ to: { model, rank } }, "");
+    ways[model](rank);
+  };
 }
 
 async function main() {
   document.body.classList.add("scripted");
   turnOffLongPresses();
-  const { axis, models, lanes } = await unpack(document.getElementById("data"));
-  const ways = models.map((model, n) => {
-    return setUpModel(model, document.getElementById(`model-${n}`), AXES[axis]);
-  });
+  const data = await unpack(document.getElementById("data"));
+  const [axis, models] = [AXES[data.axis], data.models];
+  offsets = data.offsets;
+  const jump = jumper(models.map((model, n) => setUpModel(model, document.getElementById(`model-${n}`), axis)));
+  const owners = new Map(models.flatMap((model, n) => model.incidents.map((one) => [one.rank, [n, one]])));
+  for (const link of document.querySelectorAll(".close-up")) {
+    const [n, incident] = owners.get(+link.dataset.rank);
+    drawWhenSeen(link, () => closeUpFigure(models[n], incident, axis));
+    link.onclick = (event) => {
+      event.preventDefault();
+      jump(link, n, incident.rank);
+    };
+  }
   const overview = document.getElementById("overview");
   if (!overview) return;
-  for (const lane of lanes) placeSpans(lane, AXES[axis]);
-  const all = [...models, ...lanes];
-  overview.style.setProperty("--troubled", all.filter((lane) => lane.incidents.length).length);
-  const choose = (lane, incident) => ways[lane]?.(incident);
-  drawWhenSeen(overview, () => overviewFigure(all, AXES[axis], choose));
+  overview.style.setProperty("--troubled", models.filter((model) => model.incidents.length).length);
+  const choose = (lane, incident) => jump(overview, lane, incident?.rank);
+  drawWhenSeen(overview, () => overviewFigure(models, axis, choose));
 }
 
 main();

@@ -11,7 +11,7 @@ from .markup import Content, Markup, tag
 
 # Bokeh makes its styles as it runs. No script runs but those whose hashes follow.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src"
-_OWN_SCRIPTS = ("axes.js", "charts.js", "page.js")
+_OWN_SCRIPTS = ("axes.js", "charts.js", "tooltip.js", "page.js")
 
 
 def page(title: str, content: Content, data: object) -> str:
@@ -31,6 +31,7 @@ def page(title: str, content: Content, data: object) -> str:
     ]
     body = [
         tag("main", content),
+        tag("div", tag("div"), id="tooltip", role="tooltip", hidden=""),
         tag("script", _base64(packed), type="application/gzip", id="data"),
         (tag("script", Markup(script)) for script in scripts),
     ]

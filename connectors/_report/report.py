@@ -12,10 +12,11 @@ from .._records.models.outcome import Emission, Outcome
 from .._records.schema.choice import Choice
 from .._records.values.roles import Role
 from .._records.values.wording import MEANINGS, counted, is_date, moment, short
+from .._records.values.zones import offsets
 from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
 from .history import History, ModelFacts
 from .incidents import Group, Listed, Summary
-from .markup import Content, Markup, tag
+from .markup import Content, Markup, tag, unbroken
 from .page import page
 from .tables import Tables, badge
 
@@ -34,7 +35,8 @@ _BUTTONS = (
 class Report:
     """Takes a run's outcomes in order. Its memory and its page do not grow with the records."""
 
-    def __init__(self, title: str, *, of_intervals: bool = False) -> None:
+    def __init__(self, title: str, zone: str | None = None, *, of_intervals: bool = False) -> None:
+        self._zone = zone
         self._title = Path(title).name  # A page is passed around: the folder stays private.
         self._history = History()
         self._unit = "interval" if of_intervals else "record"
@@ -51,7 +53,7 @@ class Report:
         self._rejected += len(outcome.rejections)
 
     def write(self, path: Path, summary: Summary, choice: Choice, notes: Sequence[str]) -> None:
-        layout = _Layout(self._history, summary, choice, self._unit)
+        layout = _Layout(self._history, summary, choice, self._unit, self._zone)
         found = counted(summary.counts.total(), "outlier")
         if summary.groups is not None:
             found = counted(summary.incident_count, "incident")
@@ -67,28 +69,32 @@ class Report:
 class _Layout:
     """The parts of the page. `unit` is what the models judged."""
 
-    def __init__(self, history: History, summary: Summary, choice: Choice, unit: str) -> None:
-        self._history, self._summary, self._choice, self._unit = history, summary, choice, unit
+    def __init__(
+        self, history: History, summary: Summary, choice: Choice, unit: str, zone: str | None
+    ) -> None:
+        self._history, self._summary, self._choice = history, summary, choice
+        self._unit, self._zone = unit, zone
         self._outliers = Counter(history.outlier_counts())
-        self._incidents: defaultdict[str, dict[int, Listed]] = defaultdict(dict)
-        for one, rank in summary.ranks.items():
-            self._incidents[one.incident.model][rank] = one
-        uncharted = list(self._incidents)[MOST_MODELS:]
+        self._incidents: defaultdict[str, list[Listed]] = defaultdict(list)
+        for one in summary.ranks:
+            self._incidents[one.incident.model].append(one)
         names = dict.fromkeys([*self._incidents, *dict(self._outliers.most_common())])
         names |= dict.fromkeys(history.models)
-        self._models = [history.models[name] for name in list(names)[:MOST_MODELS]]
+        most = max(MOST_MODELS, len(self._incidents))
+        self._models = [history.models[name] for name in list(names)[:most]]
         self._by_time = all(2 * model.timed > model.records for model in self._models)
-        charting = Charting(history, self._models, by_time=self._by_time)
+        charting = Charting(history, summary, self._models, by_time=self._by_time)
         self._charts = [charting.of(model, self._incidents[model.name]) for model in self._models]
-        self._lanes = [charting.lane(history.models[n], self._incidents[n]) for n in uncharted]
         anchors = {model.name: f"model-{index}" for index, model in enumerate(self._models)}
         self._has_many = len(history.models) > 1
-        self._tables = Tables(self._context, anchors, summary.ranks, with_models=self._has_many)
+        self._tables = Tables(history, summary, self._context, anchors, zone)
 
     def data(self) -> object:
         ends = [end for charts in self._charts for end in (charts.start, charts.end)]
         axis = "place" if not self._by_time else "date" if all(map(is_date, ends)) else "time"
-        return {"axis": axis, "models": self._charts, "lanes": self._lanes}
+        has_zone = axis == "date" and ends and self._zone
+        clock = offsets(str(self._zone), min(ends), max(ends)) if has_zone else [(0, 0.0)]
+        return {"axis": axis, "offsets": clock, "models": self._charts}
 
     def totals(self, rejected: int) -> Content:
         summary, models = self._summary, self._history.models.values()
@@ -98,12 +104,14 @@ class _Layout:
         facts += [] if summary.groups is None else [counted(summary.alerts, "alert")]
         if timed := [model for model in models if model.timed]:
             start, end = min(model.start for model in timed), max(model.end for model in timed)
-            facts.append(f"{moment(start)} to {moment(end)}{' UTC' if is_date(end) else ''}")
+            zone = f" {self._zone or 'UTC'}" if is_date(end) else ""
+            facts.append(f"{moment(start, self._zone)} to {moment(end, self._zone)}{zone}")
         by_type = (
             tag("li", tag("b", f"{summary.counts[type_]:,} "), badge(type_), f": {meaning}")
             for type_, meaning in MEANINGS.items()
         )
-        return [tag("p", " · ".join(facts), id="totals"), tag("ul", by_type, id="types")]
+        line = unbroken([*(f"{fact} ·" for fact in facts[:-1]), facts[-1]])
+        return [tag("p", line, id="totals"), tag("ul", by_type, id="types")]
 
     def sections(self) -> Content:
         models = [self._model(index) for index in range(len(self._models))]
@@ -117,9 +125,9 @@ class _Layout:
         label = f"{len(rest):,} more"
         if unlisted := self._summary.unlisted:
             label += f"; {unlisted:,} milder ones are left out"
+        worst = self._tables.incidents(first)
         more = tag("details", tag("summary", label), self._tables.incidents(rest, len(first) + 1))
-        heading = _heading("Incidents", "worst first")
-        return tag("section", heading, self._tables.incidents(first), more if rest else None)
+        return tag("section", _heading("Incidents", "worst first"), worst, more if rest else None)
 
     def _top(self, *, is_open: bool) -> Markup | None:
         findings = [
@@ -134,17 +142,15 @@ class _Layout:
 
     def _overview(self) -> Markup:
         remark = "worst first; choose one for its charts"
-        shown = len(self._models) + len(self._lanes)
-        if self._lanes:
-            remark += f", which the first {len(self._models)} have"
+        shown = len(self._models)
         if left_out := len(self._history.models) - shown:
             remark += f"; {left_out:,} calmer ones are left out"
         heading = _heading(counted(shown, "model"), remark)
-        return tag("section", heading, tag("div", id="overview"), class_="drawn")
+        return tag("section", heading, tag("div", id="overview", tabindex=-1), class_="drawn")
 
     def _model(self, index: int) -> Markup:
         model, charts = self._models[index], self._charts[index]
-        count = sum(not one.is_cleared for one in self._incidents[model.name].values())
+        count = sum(not one.is_cleared for one in self._incidents[model.name])
         at_least = "at least " if self._summary.unlisted else ""
         facts = [at_least + counted(count, "incident")] if self._summary.groups else []
         facts.append(counted(self._outliers[model.name], "outlier"))
@@ -214,4 +220,5 @@ def _figures(model: ModelFacts, charts: ModelCharts) -> Content:
 
 
 def _figure(caption: str, chart: int | str) -> Markup:
-    return tag("figure", tag("figcaption", tag("bdi", caption)), tag("div", data_chart=chart))
+    parts = tag("figcaption", tag("bdi", caption)), tag("div", data_chart=chart)
+    return tag("figure", parts, tabindex=-1)

@@ -9,6 +9,7 @@ from stream_callout import Action, OutlierType
 from ..._records.models.outcome import Emission, Outcome
 from ..._report.fleet import Fleet, grouped
 from ..._report.incidents import Listed, Summary
+from ..._report.rings import joined
 
 MOST_INCIDENTS = 500
 _LEAST_TO_PRUNE = 10_000
@@ -35,7 +36,7 @@ class Tally:
             key = news.incident.model, news.incident.id
             if (known := self._incidents.get(key)) and known.incident.ending:
                 self._earlier.append(known)
-            self._incidents[key] = Listed(news)
+            self._incidents[key] = Listed(news, news.incident.worst.cluster)
         for emission in outcome.emissions:
             self._alerts += emission.event.alert
             if emission.event.pattern != "silent" and emission.event.action is not Action.ABSORBED:
@@ -45,7 +46,7 @@ class Tally:
 
     def summary(self, fleet: Fleet) -> Summary:
         worst = self._worst()
-        groups = grouped(worst, fleet)
+        groups = grouped(joined(worst), fleet)
         unlisted = self._forgotten + _uncleared(self._all) - _uncleared(worst)
         count = unlisted + _uncleared([group.lead for group in groups])
         return Summary(self._counts, groups, count, unlisted, self._alerts)
@@ -63,13 +64,16 @@ class Tally:
         earlier = self._outliers.pop((event.model, event.seq), None)
         if earlier and earlier.place == emission.place:  # Or else the model has begun anew.
             self._counts[earlier.event.type] -= 1
+        known = (
+            None if event.incident is None else self._incidents.get((event.model, event.incident))
+        )
+        if known and known.incident.worst.seq == event.seq:
+            known.cluster = None if event.action is Action.CLEARED else event.cluster
         if event.action is not Action.CLEARED:
             self._counts[event.type] += 1
             self._outliers[event.model, event.seq] = emission
-        elif event.incident is not None:
-            known = self._incidents.get((event.model, event.incident))
-            if known and known.incident.ending and emission.cause > known.news.cause:
-                known.cleared += 1
+        elif known and known.incident.ending and emission.cause > known.news.cause:
+            known.cleared += 1
 
     def _worst(self) -> list[Listed]:
         """Each model's worst comes first, so that a noisy model crowds out no other."""

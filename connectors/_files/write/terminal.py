@@ -57,10 +57,12 @@ class RankedRecord(Struct, frozen=True):
 class Terminal:
     """Prints for a person on a terminal, and JSON Lines anywhere else.
 
-    A reader that goes away, as `head` does, ends the run, unless it `may_be_closed`.
+    Times are shown in `zone`. A reader that goes away, as `head` does, ends the run, unless it
+    `may_be_closed`.
     """
 
-    def __init__(self, *, may_be_closed: bool = False) -> None:
+    def __init__(self, zone: str | None = None, *, may_be_closed: bool = False) -> None:
+        self._zone = zone
         self._may_be_closed = may_be_closed
         if sys.stdout is None:
             raise OSError("standard output is closed; to discard it, send it to /dev/null")
@@ -117,19 +119,19 @@ class Terminal:
 
     def show_events(self, events: Sequence[SourcedEvent]) -> None:
         if self.is_interactive:
-            self._show([_event_text(event) for event in self._folding.fold(events)])
+            self._show([_event_text(event, self._zone) for event in self._folding.fold(events)])
         else:
             self._write(events)
 
     def show_ranking(self, records: Sequence[RankedRecord]) -> None:
         if self.is_interactive:
-            self._show([_describe(Text(f"{record.rank:>4}  "), record) for record in records])
+            self._show([_describe(Text(f"{one.rank:>4}  "), one, self._zone) for one in records])
         else:
             self._write(records)
 
     def show_summary(self, records: int, summary: Summary) -> None:
         if sys.stderr.isatty():
-            lines = [*_incident_lines(summary), *_count_lines(records, summary.counts)]
+            lines = [*_incident_lines(summary, self._zone), *_count_lines(records, summary.counts)]
             self._errors.print(Text("\n").join(lines))
 
     def _say(self, messages: Iterable[str], style: str) -> None:
@@ -194,21 +196,21 @@ class _Folding:
         return bool(is_new)
 
 
-def _event_text(event: SourcedEvent) -> Text:
+def _event_text(event: SourcedEvent, zone: str | None) -> Text:
     lead = Text(f"{event.action:<9}")
     if event.pattern == "silent":
         news = "no records came" if event.alert else "records are coming again"
-        text = Text.assemble(lead, f"{'silent':<12}", "  ".join([*_whereabouts(event), news]))
-        return text + _alert(event)
-    text = _describe(lead, event)
+        facts = "  ".join([*_whereabouts(event, zone), news])
+        return Text.assemble(lead, f"{'silent':<12}", facts) + _alert(event)
+    text = _describe(lead, event, zone)
     if event.action is Action.ABSORBED:
         text.append(f"\n{' ' * len(lead)}this has become the new normal", "dim")
     return text
 
 
-def _describe(lead: Text, record: SourcedEvent | RankedRecord) -> Text:
+def _describe(lead: Text, record: SourcedEvent | RankedRecord, zone: str | None) -> Text:
     """Return a line of facts, and below it the reason."""
-    facts = [*_whereabouts(record), f"score {readable(record.score, 3)}"]
+    facts = [*_whereabouts(record, zone), f"score {readable(record.score, 3)}"]
     if record.cluster_size is not None:
         facts.append(f"micro-cluster of {record.cluster_size:,}")
     text = Text.assemble(lead, _type_column(record.type), "  ".join(facts))
@@ -217,8 +219,8 @@ def _describe(lead: Text, record: SourcedEvent | RankedRecord) -> Text:
     return text + _below(len(lead), reasons(record.explanation))
 
 
-def _whereabouts(record: SourcedEvent | RankedRecord) -> list[str]:
-    facts = [] if record.time is None else [moment(record.time)]
+def _whereabouts(record: SourcedEvent | RankedRecord, zone: str | None) -> list[str]:
+    facts = [] if record.time is None else [moment(record.time, zone)]
     facts.append(record.source.position)
     if record.id != record.seq:
         facts.append(f"id {record.id}")
@@ -240,40 +242,35 @@ def _below(indent: int, phrases: list[str]) -> Text:
     return Text("".join(f"\n{' ' * indent}{printable(phrase)}" for phrase in phrases), "dim")
 
 
-def _incident_lines(summary: Summary) -> list[Text]:
+def _incident_lines(summary: Summary, zone: str | None) -> list[Text]:
     if summary.groups is None:
         return []
     counts = f"{counted(summary.incident_count, 'incident')}, {counted(summary.alerts, 'alert')}"
     shown = summary.groups[:_INCIDENTS]
     is_dated = any(is_date(group.start or 0) for group in shown)
     heading = Text.assemble(
-        (f"\n{counts}", "bold"), ("  (times in UTC)" if is_dated else "", "dim")
+        (f"\n{counts}", "bold"), (f"  (times in {zone or 'UTC'})" if is_dated else "", "dim")
     )
-    lines = [heading, *map(_group_text, shown)]
+    lines = [heading, *(_group_text(group, zone) for group in shown)]
     if summary.incident_count > _INCIDENTS:
         more = f"  and {summary.incident_count - _INCIDENTS:,} milder; see --report"
         lines.append(Text(more, "dim"))
     return lines
 
 
-def _group_text(group: Group) -> Text:
+def _group_text(group: Group, zone: str | None) -> Text:
     """Describe a group by its start, and its worst record or what its models share."""
     lead, incident = group.lead, group.lead.incident
     severity = Text(f"  {incident.severity:<10}", _SEVERITY_STYLES[incident.severity])
-    kind, pattern = _type_column(incident.type), incident.worst.pattern
+    kind, pattern = _type_column(lead.type), incident.worst.pattern
     if incident.is_silence:
         kind, pattern = Text(f"{'silent':<12}"), None
     length, below = ", ".join(group.length), lead.reasons
-    facts = [*_whereabouts(lead.at_start), length, pattern, lead.ending]
+    facts = [*_whereabouts(lead.at_start, zone), length, pattern, lead.ending]
     if group.title:
-        start = None if group.start is None else moment(group.start)
+        start = None if group.start is None else moment(group.start, zone)
         facts = [start, printable(group.title), length, pattern]
-        names = [short(one.incident.model) for one in group.members]
-        more = f" and {len(names) - _MEMBERS:,} more" if len(names) > _MEMBERS else ""
-        below = [
-            f"{names[0]}: {below[0]}" if below else names[0],
-            ", ".join(names[:_MEMBERS]) + more,
-        ]
+        below = [": ".join([short(incident.model), *below[:1]]), " ".join(group.names(_MEMBERS))]
     return Text.assemble(
         severity, kind, "  ".join(filter(None, facts)), _below(len(severity), below)
     )

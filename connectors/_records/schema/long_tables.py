@@ -26,6 +26,7 @@ _MEASURE_WORDS |= {"parameter", "kpi", "indicator", "sensor"}
 _SOURCE_WORDS = {"host", "instance", "device", "station", "server", "node", "machine", "meter"}
 _SOURCE_WORDS |= {"sensor", "metric", "series", "symbol", "ticker", "store"}
 _SERIES_WORDS = _MEASURE_WORDS | _SOURCE_WORDS | {"hostname", "table", "tag", "name"}
+_PRODUCERS_MEASURES = {"name", "labels.__name__", "plugin", "type", "type_instance"}
 _CYCLE_WORDS = {"weekday", "dow", "day", "week", "month", "hour", "minute", "quarter", "season"}
 _VALUE_NAMES = ("value", "val", "reading")
 _NAMING_ROLES = (Role.TEXT, Role.ID, Role.REFERENCE)
@@ -101,6 +102,12 @@ def may_name_a_series(choice: Choice) -> list[str]:
         for name, role in choice.roles.items()
         if role in _NAMING_ROLES or (role is Role.FEATURE and is_named_like_a_series(name))
     ]
+
+
+def names_a_measure(name: str) -> bool:
+    """Return whether a field that names series says what is measured, rather than where."""
+    is_known = not (_MEASURE_WORDS - {"series", "sensor"}).isdisjoint(words(name))
+    return is_known or name in _PRODUCERS_MEASURES
 
 
 def is_named_like_a_series(name: str) -> bool:

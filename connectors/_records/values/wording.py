@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 from stream_callout import OutlierType
 from stream_callout._events import Explanation, FeatureDifference
@@ -36,10 +37,12 @@ def is_date(seconds: float) -> bool:
     return _FIRST_DATE < seconds < _LAST_DATE
 
 
-def moment(seconds: float) -> str:
+def moment(seconds: float, zone: str | None = None) -> str:
     if not is_date(seconds):
         return f"time {readable(seconds, 10)}"
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S")
+    return datetime.fromtimestamp(seconds, ZoneInfo(zone) if zone else UTC).strftime(
+        "%Y-%m-%d %H:%M:%S"
+    )
 
 
 def duration(seconds: float) -> str:
@@ -53,11 +56,16 @@ def duration(seconds: float) -> str:
     return " ".join(parts)
 
 
+def field_of(difference: FeatureDifference) -> str:
+    """The lags of a shingle are one field."""
+    return _SHINGLE_LAG.sub("", str(difference.feature))
+
+
 def blame(explanation: Explanation | None) -> dict[str, float]:
-    """Return the share of each field that the reason names. The lags of a shingle are one field."""
+    """Return the share of each field that the reason names."""
     shares: defaultdict[str, float] = defaultdict(float)
     for difference in _worth_naming(explanation):
-        shares[_SHINGLE_LAG.sub("", str(difference.feature))] += difference.share
+        shares[field_of(difference)] += difference.share
     return shares
 
 

@@ -9,7 +9,7 @@ FIRST_CHART = "#model-0 [data-chart='0']"
 
 
 def rows(page, table):
-    found = page.locator(f"table.{table} tbody tr:visible").all()
+    found = page.locator(f"table.{table} > tbody > tr:not(.members):visible").all()
     return [[" ".join(text.split()) for text in r.locator("td").all_inner_texts()] for r in found]
 
 

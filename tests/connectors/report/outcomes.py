@@ -74,9 +74,9 @@ def _ended(run):
     )
 
 
-def written(path, outcomes, *, title="orders.csv", notes=(), bands=(), fleet=None):
+def written(path, outcomes, *, title="orders.csv", notes=(), bands=(), fleet=None, zone=None):
     tally = Tally(set)
-    with closing(Report(title)) as report:
+    with closing(Report(title, zone)) as report:
         for band in bands:
             report.add_bands("default", band)
         for one in outcomes:

@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 from tests.connectors.kafka.harness import COMMAND
 from tests.connectors.monitoring.faults import fleet
@@ -49,7 +50,7 @@ def test_the_page_agrees_with_the_output_and_keeps_markup_as_text(visit, orders,
     assert f"id {FAR}" in far
     assert f"{FIELD} is -5,000" in far
     assert "note row 1000" in far
-    [cluster] = page.locator(f"table.{table} tr", has_text="weight is 950").all_inner_texts()
+    [cluster] = [" ".join(row) for row in rows(page, table) if "weight is 950" in row[-1] + row[-2]]
     assert ("10 outliers" if command == "annotate" else "micro-cluster of 10") in cluster
     page.locator("[data-chart='map']").scroll_into_view_if_needed()
     page.wait_for_selector("[data-chart='map'].ready")
@@ -74,7 +75,8 @@ def test_real_series_get_their_band_their_increase_and_their_silence(visit, tmp_
         assert np.median(high - low) < 20  # It follows the day, which spans 40.
         assert np.median(charts["bytes_total"]["y"]) == pytest.approx(1000, rel=0.05)
     page = visit(path)
-    assert ["5 h", "silent", "absent no records came"] in [r[2:5] for r in rows(page, "incidents")]
+    silence = ["2023-11-19 07:00:00 5 h", "silent", "absent no records came"]
+    assert silence in [row[2:5] for row in rows(page, "incidents")]
     assert len(pixels(drawn(page, FIRST_CHART), "band")) > 1000
 
 
@@ -85,7 +87,7 @@ def test_a_zone_that_fails_is_one_entry_and_hides_no_other_fault(visit, tmp_path
     page = visit(path, screen)
 
     assert page.inner_text("h1") == "3 incidents in fleet.jsonl"
-    zone, _, first, second = rows(page, "incidents")
+    zone, first, second = rows(page, "incidents")
     assert zone[4].startswith("12 of 30 hosts, all with zone eu-1a web-")
     assert [first[4][:6], second[4][:6]] == ["web-20", "web-25"]
     drawn(page, ".group .close-up")
@@ -95,6 +97,51 @@ def test_a_zone_that_fails_is_one_entry_and_hides_no_other_fault(visit, tmp_path
     overview = drawn(page, "#overview")
     fourteenth = overview.evaluate("e => e.view.frame.y_scale.compute(14)")
     assert fourteenth < overview.bounding_box()["height"]
+
+
+@pytest.mark.parametrize("command", ["annotate", "rank"])
+@pytest.mark.parametrize("ring", [range(3000, 3036, 3), range(700, 6000, 450)])
+def test_a_ring_is_one_entry_that_opens_into_its_members(visit, tmp_path, path, command, ring):
+    values = np.random.default_rng(0).uniform(50, 51, (6000, 2))
+    values[ring] += 900
+    values[2222, 0] = -5000
+    lines = [f"pay-{n},{a},{b},n{n}" for n, (a, b) in enumerate(values.tolist())]
+    (tmp_path / "ring.csv").write_text("\n".join(["id,amount,items,note", *lines]))
+    subprocess.check_output([COMMAND, command, tmp_path / "ring.csv", "--report", path])
+    page = visit(path, "phone", java_script_enabled=False)
+
+    table = "incidents" if command == "annotate" else "outliers"
+    [_, entry] = sorted(rows(page, table), key=lambda row: "collective" in " ".join(row))
+    if command == "annotate":
+        assert entry[1] == f"line {ring[0] + 2} id pay-{ring[0]}"
+        assert entry[2].startswith(f"line {ring[-1] + 2} 12 outliers")
+    page.locator(f"table.{table}").get_by_text("Its 12 records").click()
+    members = rows(page, "records")
+    assert [row[:2] for row in members] == [[f"pay-{n}", f"line {n + 2}"] for n in ring]
+    assert [row[3].split()[-1] for row in members] == [f"n{n}" for n in ring]
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+
+
+def test_beside_a_large_group_another_fault_has_its_own_entry_and_chart(visit, tmp_path, path):
+    values = np.random.default_rng(0).uniform(95, 105, (200, 130, 2))
+    values[170:180, :120, 0] += 400
+    values[171:176, 125, 1] += 100
+    lines = [
+        f"{START + 300 * step},web-{n:03},eu-1{'ab'[n >= 120]},{latency:.1f},{cpu:.1f}"
+        for step, hosts in enumerate(values)
+        for n, (latency, cpu) in enumerate(hosts)
+    ]
+    (tmp_path / "fleet.csv").write_text("\n".join(["time,host,zone,latency,cpu", *lines]))
+    subprocess.check_output([COMMAND, "annotate", tmp_path / "fleet.csv", "--report", path])
+    page = visit(path, "phone")
+
+    zone, spike = rows(page, "incidents")
+    assert zone[4].startswith("120 of 130 hosts, all with zone eu-1a web-000, web-001,")
+    assert spike[4].startswith("web-125 cpu is")
+    expect(page.get_by_text("and 108 more")).to_be_in_viewport(ratio=1)
+    assert page.locator(".members .close-up").count() == 120
+    drawn(page, "#incident-2 .close-up").click()
+    expect(page.locator("details:has(figure:focus) > summary")).to_contain_text("web-125")
 
 
 def test_bokeh_is_imported_only_for_a_report():

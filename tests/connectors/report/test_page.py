@@ -1,9 +1,13 @@
 """The page as Chromium shows it, under its own content security policy."""
 
+from datetime import datetime
 from functools import partial
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
+from stream_callout.connectors._report import tables
 
 from tests.connectors.report.looking import FIRST_CHART, drawn, pixels, rows
 from tests.connectors.report.outcomes import START, STEP, alarm, emission, outcome, scored, written
@@ -18,7 +22,7 @@ def troubled(model="default", **table):
     values[[300, 900, 1500, 1501, 1502], 0] = [20, -9, 30, 40, 30]
     fields = {"model": model}
     emissions = [
-        alarm(300, score=50.0, pattern="spike", **fields),
+        alarm(300, score=50.0, pattern="spike", incident=300, **fields),
         emission("raised", "local", 900, score=3.0, **fields),
         alarm(1500, **fields),
         emission("retyped", "collective", 1500, cluster=1500, **fields),
@@ -58,14 +62,14 @@ def test_the_tables_read_without_scripts_and_begin_with_the_worst(visit, path):
         [
             "#1 critical",
             "2023-11-15 23:00:00 line 1502",
-            "2 min 3 outliers",
+            "2023-11-15 23:02:00 2 min, 3 outliers",
             "collective run",
-            "x0 is 900, expected 20 release v1 worst at 2023-11-15 23:01:00",
+            "x0 is 900, expected 20 release v1 worst: 2023-11-15 23:01:00, line 1503",
         ],
         [
             "#2 warning",
             "2023-11-15 03:00:00 line 302",
-            "1 outlier",
+            "2023-11-15 03:00:00 1 outlier",
             "global spike",
             "x0 is 900, expected 20 release v0",
         ],
@@ -117,6 +121,94 @@ def test_a_drag_zooms_all_of_a_models_charts_and_hovering_explains(visit, path, 
     page.get_by_text("2023-11-15 13:00:00", exact=True).locator("visible=true").wait_for()
     page.get_by_role("button", name="Show all").click()
     assert np.ptp(shown_seqs(other)) > 2000
+
+
+def test_no_button_leaves_the_data(visit, path):
+    page = visit(written(path, [troubled()]))
+    chart = drawn(page, FIRST_CHART)
+    whole = shown_seqs(chart)
+    for name, times in [("Zoom out", 2), ("Later", 1), ("Zoom in", 14), ("Earlier", 1)]:
+        for _ in range(times):
+            page.get_by_role("button", name=name).click()
+        start, end = shown_seqs(chart)
+        assert whole[0] - 0.01 <= start < end - 3.99 < end <= whole[1] + 0.01
+    page.get_by_role("button", name="Show all").click()
+    page.get_by_role("button", name="Zoom in").click()
+    for _ in range(4):
+        page.get_by_role("button", name="Later").click()
+    assert shown_seqs(chart) == pytest.approx([np.mean(whole), whole[1]])
+
+
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
+def test_focus_follows_a_jump_and_back_returns_to_the_list(visit, path, screen):
+    page = visit(written(path, [troubled("web-1"), troubled("web-2")]), screen)
+    link = drawn(page, ".group [data-rank='2']")
+    link.focus()
+    before = page.evaluate("scrollY")
+    page.keyboard.press("Enter")
+    figure = page.locator(FIRST_CHART).locator("..")
+    for _ in range(2):
+        expect(figure).to_be_focused()
+        expect(figure).to_be_in_viewport(ratio=0.9)
+        assert page.evaluate("scrollY") > before
+        page.go_back()
+        expect(link).to_be_focused()
+        expect(link).to_be_in_viewport()
+        page.go_forward()
+
+
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
+def test_a_tooltip_tells_of_one_record_and_has_the_tables_number(visit, path, screen):
+    page = visit(written(path, [troubled("web-1"), troubled("web-2")]), screen)
+    assert [row[0] for row in rows(page, "incidents")] == ["#1 critical", "#2 warning"]
+    page.locator("#model-1 summary").click()
+    chart = drawn(page, "#model-1 [data-chart='0']")
+    x, y = on_screen(chart, time_of(300), 20)
+    (page.touchscreen.tap if screen == "phone" else page.mouse.move)(x + 5, y + 3)
+    tooltip = page.get_by_role("tooltip").locator("div").first
+    assert tooltip.inner_text().splitlines() == [
+        *("2023-11-15 03:00:00", "line 302", "20"),
+        *("global outlier", "x0 is 900, expected 20", "incident #2"),
+    ]
+    expect(tooltip).to_be_in_viewport(ratio=1)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Asia/Kathmandu", "America/New_York"])
+def test_times_are_those_of_the_zone_on_both_sides_of_a_change_of_clocks(visit, path, zone):
+    def local(seconds):
+        return datetime.fromtimestamp(seconds, ZoneInfo(zone))
+
+    first = -33_000  # Europe's clocks go back 9,000 minutes later, and America's 19,000.
+    part = scored(np.resize(NOISE[:, :1], (24_000, 1)), first)
+    part.whole.values[[100, 23_000]] = 50
+    page = visit(
+        written(path, [outcome([part], [alarm(first + 100), alarm(first + 23_000)])], zone=zone)
+    )
+    assert page.inner_text("#totals").strip().endswith(zone)
+    chart = drawn(page, FIRST_CHART)
+    for seq, row in zip([first + 100, first + 23_000], rows(page, "incidents"), strict=True):
+        clock = f"{local(time_of(seq) / 1000):%Y-%m-%d %H:%M:%S}"
+        assert row[1].startswith(clock)
+        page.mouse.move(*on_screen(chart, time_of(seq), 50))
+        assert page.locator("#tooltip > div").inner_text().startswith(clock)
+    ticks, labels = chart.evaluate("""({view: {model}}) => {
+        const [{ticker, formatter}, {start, end}] = [model.xaxes[0], model.x_range];
+        const ticks = ticker.get_ticks(start, end).major;
+        return [ticks, formatter.doFormat(ticks, {})];
+    }""")
+    assert len(ticks) > 4
+    assert {f"{local(tick / 1000):%H:%M}" for tick in ticks} == {"00:00"}
+    assert [label.split() for label in labels] == [
+        f"{local(tick / 1000):%a %b %e}".split() for tick in ticks
+    ]
+
+
+def test_a_long_list_of_members_says_what_it_leaves_out(visit, path, monkeypatch):
+    monkeypatch.setattr(tables, "MEMBERS_A_PAGE", 20)
+    ring = [emission("raised", "collective", seq, cluster=100) for seq in range(101, 150)]
+    page = visit(written(path, [outcome([scored(NOISE)], [alarm(100, cluster=100), *ring])]))
+    page.get_by_text("The first 20 of its 50 records").click()
+    assert len(rows(page, "records")) == 20
 
 
 @pytest.mark.parametrize(("screen", "pause_ms"), [("desktop", 0), ("desktop", 600), ("phone", 0)])

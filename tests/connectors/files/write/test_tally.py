@@ -9,6 +9,7 @@ from stream_callout.connectors._files.write.tally import Tally
 from stream_callout.connectors._records.models.outcome import Outcome
 from stream_callout.connectors._report.fleet import Fleet
 
+from stream_callout._events import Explanation, FeatureDifference
 from tests.connectors.monitoring.events import news_of
 from tests.connectors.report.outcomes import START, STEP, alarm, emission, outcome
 
@@ -60,6 +61,7 @@ def test_a_silence_is_an_incident_and_no_outlier():
     [
         ([0, 1, 2, 3], "4 of 10 hosts, all with zone a"),
         ([0, 1, 2], "3 of 10 hosts, all with zone a (like 1 more)"),
+        ([0, 1, 2, 3, 9], "5 of 10 hosts, 4 with zone a"),
         ([0, 9], "2 of 10 hosts"),
     ],
 )
@@ -69,6 +71,37 @@ def test_models_that_fail_together_are_one_entry_with_what_only_they_share(faili
     [group] = summary.groups
     assert (group.title, summary.incident_count) == (title, 1)
     assert (group.start, group.length[1]) == (START + 100 * STEP, f"{20 * len(failing)} outliers")
+
+
+@pytest.mark.parametrize(
+    ("reason", "is_alike"),
+    [
+        ({"x0": 500}, True),
+        ({"x0[t-1]": 500}, True),
+        ({"errors": 500, "x0": 500}, True),
+        ({"cpu": 500}, False),
+        ({"x0": 1}, False),
+        ({"x0": "timeout"}, False),
+    ],
+)
+def test_only_like_incidents_are_grouped(reason, is_alike):
+    features = tuple(FeatureDifference(name, value, 20.0, 0.5) for name, value in reason.items())
+    other = outage("web-9", 100, 20, score=10.0, explanation=Explanation(0, 1.0, features))
+    summary = summary_of(*(outage(f"web-{n}", 100, 20) for n in range(3)), other)
+    assert [len(group) for group in ids(summary)] == ([4] if is_alike else [3, 1])
+
+
+@pytest.mark.parametrize("metric", ["metric", "name", "_field"])
+def test_in_a_long_table_a_metric_of_many_hosts_is_an_entry_and_so_is_a_host_s_all(metric):
+    failing = ["a latency", "b latency", "c cpu", "d disk", "d memory"]
+    traits = {name: dict(zip(["host", metric], name.split(), strict=True)) for name in failing}
+    fleet = Fleet(traits, naming=["host", metric])
+    groups = ids(summary_of(*(outage(name, 100, 20) for name in failing), fleet=fleet))
+    assert sorted(sorted(model for model, _ in group) for group in groups) == [
+        ["a latency", "b latency"],
+        ["c cpu"],
+        ["d disk", "d memory"],
+    ]
 
 
 def test_a_long_incident_swallows_neither_a_blip_nor_an_outage_of_others():

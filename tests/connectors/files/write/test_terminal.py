@@ -102,6 +102,18 @@ def test_a_zone_that_fails_is_one_entry_of_the_summary(screen, tmp_path):
     assert ("model web-20" in first, "model web-25" in second) == (True, True)
 
 
+def test_times_are_shown_in_the_zone_that_they_were_read_in(screen, tmp_path):
+    loads = np.random.default_rng(0).uniform(95, 105, 300)
+    loads[250] = 900
+    rows = [f"2026-07-01 {n // 60:02}:{n % 60:02},{load}" for n, load in enumerate(loads)]
+    (tmp_path / "load.csv").write_text("\n".join(["time,load", *rows]))
+    lines = screen(
+        lambda: invoke("annotate", str(tmp_path / "load.csv"), "--timezone", "Asia/Tokyo")
+    )
+    assert "1 incident, 1 alert (times in Asia/Tokyo)" in lines
+    assert sum("2026-07-01 04:10:00 line 252" in line for line in lines) == 2
+
+
 def test_a_micro_cluster_is_one_line_of_a_ranking(run):
     lines = [line for line in run("rank", "--top", "3") if " line " in line]
     assert [line.split()[1] for line in lines] == ["global", "collective", "normal"]
