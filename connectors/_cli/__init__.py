@@ -4,6 +4,7 @@ import click
 
 from .configuration import configurable
 from .demo import demo
+from .evaluate import evaluate
 from .files import annotate, rank
 from .kafka import kafka
 from .prometheus import prometheus
@@ -24,5 +25,5 @@ def main() -> None:
 
 
 main.add_command(demo)
-for command in (annotate, rank, kafka, prometheus, status):
+for command in (annotate, rank, evaluate, kafka, prometheus, status):
     main.add_command(configurable(command))

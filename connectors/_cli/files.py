@@ -23,7 +23,7 @@ from .monitoring import monitoring_options
 from .options import Command, Decorator, record_options, stream_options, with_options
 
 _SOME_REJECTED = 3
-_EXIT_STATUS = (
+EXIT_STATUS = (
     "Exit status: 0 if every record was used, 3 if some were rejected or a model failed, 1 if the"
     " file could not be read, 2 for a wrong option."
 )
@@ -113,7 +113,7 @@ def exit_with_status(run: Callable[[], int]) -> NoReturn:
     sys.exit(_SOME_REJECTED if rejected else 0)
 
 
-def _file_command(command: Command) -> Command:
+def file_command(command: Command) -> Command:
     """Pass the file's options as `job`. The command returns how many records it rejected."""
 
     @functools.wraps(command)
@@ -128,6 +128,12 @@ def _file_command(command: Command) -> Command:
     return with_options(run, _FILE_OPTIONS)
 
 
+def may_evict() -> bool:
+    """Models are dropped only for a limit that the user has set."""
+    source = click.get_current_context().get_parameter_source("max_models")
+    return source is not ParameterSource.DEFAULT
+
+
 def check_model(settings: Settings) -> None:
     """Have the library check the model's settings before any input is read."""
     from .._records.models.model import Model
@@ -138,9 +144,9 @@ def check_model(settings: Settings) -> None:
         raise click.UsageError(str(error)) from None
 
 
-@click.command(cls=Grouped, epilog=_EXIT_STATUS)
+@click.command(cls=Grouped, epilog=EXIT_STATUS)
 @event_options
-@_file_command
+@file_command
 @stream_options
 @monitoring_options
 def annotate(
@@ -161,12 +167,10 @@ def annotate(
     from .._files.annotate import annotate_file
 
     check_model(settings)
-    source = click.get_current_context().get_parameter_source("max_models")
-    may_evict = source is not ParameterSource.DEFAULT
-    return annotate_file(job, settings, monitoring, may_evict=may_evict, alerts_only=alerts_only)
+    return annotate_file(job, settings, monitoring, may_evict=may_evict(), alerts_only=alerts_only)
 
 
-@click.command(cls=Grouped, epilog=_EXIT_STATUS)
+@click.command(cls=Grouped, epilog=EXIT_STATUS)
 @click.option(
     "--by",
     type=click.Choice(["overall", "global", "local", "collective"]),
@@ -192,7 +196,7 @@ def annotate(
     default=10,
     help="The most times that the index is rebuilt.",
 )
-@_file_command
+@file_command
 @record_options
 def rank(
     job: FileJob, settings: Settings, by: str, method: str, top: int | None, max_iterations: int

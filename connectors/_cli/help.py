@@ -6,6 +6,7 @@ from stream_callout._settings import DECLARED
 
 # In this order, as far as a command has them.
 _MOST_NEEDED = (
+    "labels",
     *("url", "queries", "step", "brokers", "input", "group", "by", "top", "output", "report"),
     *("alertmanagers", "webhooks", "alerts_only", "sensitivity", "direction", "min_change"),
     *("model_per", "model", "as_json", "config"),

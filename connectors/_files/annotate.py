@@ -11,9 +11,11 @@ from .._records.errors import InputError
 from .._records.models.events import SourcedEvent
 from .._records.models.outcome import Outcome
 from .._records.pipeline import Pipeline
+from .._records.schema.choice import Choice
 from .._records.settings import Settings
 from .._records.values.roles import Role
 from .._report.fleet import Fleet
+from .._report.incidents import Summary
 from .interrupts import Interrupts
 from .options import FileJob
 from .read.source import Reading, display_name
@@ -41,13 +43,7 @@ def annotate_file(
         annotation = Annotation(
             run, settings, monitor, may_evict=may_evict, alerts_only=alerts_only
         )
-        run.load_kernels()  # Ctrl-C stops a first compilation at once.
-        monitor.set_ready(True)
-        with Interrupts() as interrupts:
-            for reading in interrupts.until_stopped(run.readings()):
-                annotation.take(reading)
-            annotation.finish()
-    return run.rejected + annotation.failures
+        return annotation.run_to_the_end()
 
 
 class Annotation:
@@ -84,6 +80,16 @@ class Annotation:
     def failures(self) -> int:
         return self._pipeline.failures
 
+    def run_to_the_end(self) -> int:
+        """Return how many records were rejected and models failed."""
+        self._run.load_kernels()  # Ctrl-C stops a first compilation at once.
+        self._monitor.set_ready(True)
+        with Interrupts() as interrupts:
+            for reading in interrupts.until_stopped(self._run.readings()):
+                self.take(reading)
+            self.finish()
+        return self._run.rejected + self.failures
+
     def take(self, reading: Reading) -> None:
         started = time.monotonic()
         outcome = self._pipeline.process(reading.batch)
@@ -102,7 +108,14 @@ class Annotation:
             self._run.note(f"models that failed and were replaced: {self.failures:,}")
         choice = self._pipeline.choice
         fleet = Fleet(self._pipeline.traits(), choice.model_fields, choice.having(Role.MODEL))
-        self._run.finish(choice, self._tally.summary(fleet))
+        self._conclude(choice, self._tally.summary(fleet))
+
+    def _conclude(self, choice: Choice, summary: Summary) -> None:
+        self._run.finish(choice, summary)
+
+    def _show(self, outcome: Outcome) -> None:
+        events = list(self._alerts_of(outcome)) if self._alerts_only else outcome.events
+        self._run.terminal.show_events(events)
 
     def _say_if_out_of_order(self, outcome: Outcome) -> None:
         if self._order is None:
@@ -132,7 +145,7 @@ class Annotation:
         run, pipeline, events = self._run, self._pipeline, outcome.events
         run.announce(pipeline.choice, outcome.notices)
         run.record(outcome)
-        run.terminal.show_events(list(self._alerts_of(outcome)) if self._alerts_only else events)
+        self._show(outcome)
         self._tally.add(outcome)
         self._monitor.alert(outcome.news, outcome.time)
         self._monitor.count(

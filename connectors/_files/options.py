@@ -1,5 +1,6 @@
 """What a user says about the files of a run."""
 
+import math
 import os
 import stat
 from pathlib import Path
@@ -17,6 +18,15 @@ class FileOptions(Struct, frozen=True):
     delimiter: str | None = None
     header_line: int | None = None
     part: str | None = None
+
+
+class LabelOptions(Struct, frozen=True):
+    """The field with the labels, the user's own words in it, and the time from which they count."""
+
+    field: str
+    outlier: tuple[str, ...] = ()
+    normal: tuple[str, ...] = ()
+    start: float = -math.inf
 
 
 class FileJob(Struct, frozen=True):

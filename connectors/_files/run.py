@@ -123,7 +123,8 @@ class FileRun:
         if self.report:
             self.report.add(outcome)
 
-    def finish(self, choice: Choice, summary: Summary) -> None:
+    def check_use(self, choice: Choice) -> None:
+        """Raise `InputError` if an option named a field that never came, or nothing was judged."""
         if choice.roles:
             check_names(self._settings, choice.roles, complete=True)
             check_rules(self._settings, choice.features, complete=True)
@@ -131,6 +132,9 @@ class FileRun:
             raise InputError(
                 f"none of its {counted(self.rejected + self._skipped, 'record')} could be used"
             )
+
+    def finish(self, choice: Choice, summary: Summary, *, shows_summary: bool = True) -> None:
+        self.check_use(choice)
         if self._skipped:
             self.note(f"skipped {counted(self._skipped, 'record')} without a value")
         self.terminal.advance("writing", self.accepted)
@@ -142,7 +146,8 @@ class FileRun:
         if self.report and self._job.report:
             with replacing(self._job.report) as path:
                 self.report.write(path, summary, choice, self._notes)
-        self.terminal.show_summary(self.accepted, summary)
+        if shows_summary:
+            self.terminal.show_summary(self.accepted, summary)
         if self.rejected:
             total = counted(self.accepted + self.rejected + self._skipped, "record")
             self.terminal.warn([f"{self.source.name}: rejected {self.rejected:,} of {total}"])

@@ -32,8 +32,9 @@ function stretches(x, isPresent) {
   return found;
 }
 
-function drawSeries(figure, { x, y, low, high }) {
-  const pick = (values) => (rows) => rows.map((row) => values[row]);
+const pick = (values) => (rows) => rows.map((row) => values[row]);
+
+function drawBand(figure, { x, low, high }) {
   const banded = stretches(x, (row) => low[row] != null && high[row] != null);
   const outline = (there, back) => (rows) => [...pick(there)(rows), ...pick(back)(rows).reverse()];
   figure.patches({
@@ -43,6 +44,9 @@ function drawSeries(figure, { x, y, low, high }) {
     fill_color: colour("band"),
     line_color: null,
   });
+}
+
+function drawLine(figure, { x, y }) {
   const joined = stretches(x, () => true);
   figure.multi_line({
     xs: field("xs"),
@@ -57,6 +61,13 @@ function drawSeries(figure, { x, y, low, high }) {
 function drawDots(figure, x, y, alpha) {
   const look = { size: 3, fill_color: colour("line"), fill_alpha: alpha, line_color: null };
   figure.scatter({ x: field("x"), y: field("y"), source: column({ x, y }), ...look });
+}
+
+// They lie behind the records, like a highlighter's stroke, so that a verdict shows on top.
+function drawLabels(figure, { x, y, labelled }, size) {
+  const source = column({ x: pick(x)(labelled), y: pick(y)(labelled) });
+  const look = { size, fill_color: colour("labelled"), line_color: null };
+  figure.scatter({ x: field("x"), y: field("y"), source, ...look });
 }
 
 function drawMarks(figure, { x, y, marks }, size) {
@@ -86,7 +97,9 @@ function drawIncidents(figure, incidents, index) {
 function drawRecords(figure, model, index, markSize) {
   const chart = model.charts[index] ?? model.map;
   if (chart !== model.map) drawIncidents(figure, model.incidents, index);
-  if (model.is_series) drawSeries(figure, chart);
+  if (model.is_series) drawBand(figure, chart);
+  if (chart.labelled.length) drawLabels(figure, chart, markSize + 5);
+  if (model.is_series) drawLine(figure, chart);
   else drawDots(figure, chart.x, chart.y, 0.3);
   drawMarks(figure, chart, markSize);
 }
@@ -158,6 +171,12 @@ function overviewFigure(models, axis, choose) {
   };
   const lanes = [...models.keys()];
   bars(models, lanes, lanes.map(() => colour("band")), 0);
+  const labelled = models.flatMap(({ charts }, lane) => {
+    const { x, labelled } = charts.at(-1);
+    return labelled.map((row) => ({ start: x[row], end: x[row], lane }));
+  });
+  const green = labelled.map(() => colour("labelled"));
+  bars(labelled, labelled.map(({ lane }) => lane), green, 10);
   incidents.sort((a, b) => b.rank - a.rank); // The worst lies on top.
   const colours = incidents.map((incident) => colour(incident.severity));
   bars(incidents, incidents.map(({ lane }) => lane), colours, 4);

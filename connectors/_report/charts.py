@@ -42,13 +42,17 @@ class Mark(Struct):
 
 
 class Chart(Struct):
-    """A feature, or the score, along the page's axis; or in a map, along another feature."""
+    """A feature, or the score, along the page's axis; or in a map, along another feature.
+
+    `labelled` are the rows that a person has called outliers.
+    """
 
     x: list[float]
     y: list[float]
     low: list[float]
     high: list[float]
     marks: list[Mark]
+    labelled: list[int]
 
 
 class Span(Struct):
@@ -85,6 +89,7 @@ class _Points(NamedTuple):
     low: Floats
     high: Floats
     outliers: NDArray[np.intp]
+    is_labelled: NDArray[np.bool_]
 
 
 class Charting:
@@ -154,19 +159,20 @@ class Charting:
     ) -> tuple[list[_Points], _Points | None]:
         """Return the points of each chart, and those of the map."""
         parts: defaultdict[int | str, list[_Points]] = defaultdict(list)
-        share = self._share(model, is_series)
+        share, most_labelled = self._share(model, is_series), min(self._most_points, _MOST_DOTS)
         for rows in self._history.rows(model.name, features):
-            x, marked = self._xs(rows), _marked(rows, outliers)
+            x, marks = self._xs(rows), (_marked(rows, outliers), rows.is_labelled)
             nothing = np.full(len(x), np.nan)
-            sample = _evenly(rows.seqs, share)
+            labelled = rows.is_labelled & _evenly(rows.seqs, most_labelled / max(1, model.labelled))
+            sample = _evenly(rows.seqs, share) | labelled
             columns = zip(rows.values.T, rows.low.T, rows.high.T, strict=True)
             for chart, (y, low, high) in enumerate([*columns, (rows.scores, nothing, nothing)]):
                 keep = sample
                 if is_series:
-                    keep = _extremes(y, share) | np.isin(rows.seqs, close_ups[chart])
-                parts[chart].append(_kept(_Points(x, y, low, high, marked), keep))
+                    keep = _extremes(y, share) | np.isin(rows.seqs, close_ups[chart]) | labelled
+                parts[chart].append(_kept(_Points(x, y, low, high, *marks), keep))
             if len(features) > 1 and not is_series:
-                pairs = _Points(rows.values[:, 0], rows.values[:, 1], nothing, nothing, marked)
+                pairs = _Points(rows.values[:, 0], rows.values[:, 1], nothing, nothing, *marks)
                 parts["map"].append(_kept(pairs, sample))
         joined = {
             key: _Points(*map(np.concatenate, zip(*points, strict=True)))
@@ -274,7 +280,8 @@ def _chart(
                 where = printable(", ".join(origin(event)))
                 marks.append(Mark(row, event.type, where, number, why))
     x, y, low, high = (np.clip(column[order], -_LARGEST, _LARGEST) for column in points[:4])
-    return Chart(x.tolist(), y.tolist(), *_rounded_band(low, high), marks)
+    labelled = np.flatnonzero(points.is_labelled[order]).tolist()
+    return Chart(x.tolist(), y.tolist(), *_rounded_band(low, high), marks, labelled)
 
 
 def _rounded_band(low: Floats, high: Floats) -> tuple[list[float], list[float]]:

@@ -3,7 +3,7 @@
 import math
 import pickle
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import takewhile
@@ -17,6 +17,7 @@ from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome, ScoredTable
+from .._records.tables.table import Table
 from .incidents import Listed
 
 Floats = NDArray[np.float64]
@@ -36,11 +37,15 @@ _TABLES = """
 
 @dataclass
 class ModelFacts:
-    """`counters` are the features that are judged by their increase."""
+    """`counters` are the features that are judged by their increase.
+
+    `labelled` counts the records that a person has called outliers.
+    """
 
     name: str
     records: int = 0
     timed: int = 0
+    labelled: int = 0
     start: float = math.inf
     end: float = -math.inf
     first_place: int = 0
@@ -56,6 +61,7 @@ class Rows(NamedTuple):
     places: NDArray[np.int64]
     times: Floats
     scores: Floats
+    is_labelled: NDArray[np.bool_]
     values: Floats
     low: Floats
     high: Floats
@@ -71,6 +77,7 @@ class Finding(NamedTuple):
 class History:
     def __init__(self) -> None:
         self.models: dict[str, ModelFacts] = {}
+        self.labelled_in: Callable[[Table], list[bool]] | None = None
         self._bands: dict[str, list[Bands]] = {}
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.executescript(_TABLES)
@@ -178,7 +185,11 @@ class History:
             for name in bands.keys() & values.keys()
             if (np.abs(bands[name][0] - values[name]) > 1e-3 * np.abs(values[name])).any()
         }
-        numbers = np.array(table.places), table.times, part.scores, values, bands
+        is_labelled = np.zeros(len(table), bool)
+        if self.labelled_in:
+            is_labelled[:] = self.labelled_in(table)
+        facts.labelled += int(is_labelled.sum())
+        numbers = np.array(table.places), table.times, part.scores, is_labelled, values, bands
         row = part.model, part.first_seq, part.first_seq + len(table)
         data = pickle.dumps(numbers), pickle.dumps((table.places, table.records))
         self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", row + data)
@@ -209,10 +220,10 @@ def _by_feature(bands: list[Bands], first_seq: int, size: int) -> dict[str, Floa
 
 
 def _block_rows(first_seq: int, numbers: Any, features: Sequence[str], counters: set[str]) -> Rows:
-    places, times, scores, values, bands = numbers
+    places, times, scores, is_labelled, values, bands = numbers
     planes = np.full((3, len(places), len(features)), np.nan)
     for column, name in enumerate(features):
         planes[:, :, column] = bands.get(name, np.nan)
         if name not in counters:
             planes[0, :, column] = values.get(name, np.nan)
-    return Rows(first_seq + np.arange(len(places)), places, times, scores, *planes)
+    return Rows(first_seq + np.arange(len(places)), places, times, scores, is_labelled, *planes)

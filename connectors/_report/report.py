@@ -1,7 +1,7 @@
 """One page about a run: its incidents, worst first, and then each model's charts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
@@ -10,10 +10,12 @@ from stream_callout._hosting import Bands
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome
 from .._records.schema.choice import Choice
+from .._records.tables.table import Table
 from .._records.values.roles import Role
 from .._records.values.wording import MEANINGS, counted, is_date, moment, short
 from .._records.values.zones import offsets
 from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
+from .grades import GradeTable
 from .history import History, ModelFacts
 from .incidents import Group, Listed, Summary
 from .markup import Content, Markup, tag, unbroken
@@ -41,12 +43,17 @@ class Report:
         self._history = History()
         self._unit = "interval" if of_intervals else "record"
         self._rejected = 0
+        self.grades: GradeTable | None = None
 
     def close(self) -> None:
         self._history.close()
 
     def add_bands(self, model: str, bands: Bands) -> None:
         self._history.add_bands(model, bands)
+
+    def draw_labels(self, labelled_in: Callable[[Table], list[bool]]) -> None:
+        """Have the charts show the records that a person has called outliers."""
+        self._history.labelled_in = labelled_in
 
     def add(self, outcome: Outcome) -> None:
         self._history.add(outcome)
@@ -60,6 +67,7 @@ class Report:
         content = [
             tag("h1", f"{found} in ", tag("bdi", self._title)),
             layout.totals(self._rejected),
+            self.grades and _grades(self.grades),
             layout.sections(),
             tag("footer", (tag("p", short(note, _LONGEST_NOTE)) for note in notes)),
         ]
@@ -78,7 +86,8 @@ class _Layout:
         self._incidents: defaultdict[str, list[Listed]] = defaultdict(list)
         for one in summary.ranks:
             self._incidents[one.incident.model].append(one)
-        names = dict.fromkeys([*self._incidents, *dict(self._outliers.most_common())])
+        labelled = [name for name, model in history.models.items() if model.labelled]
+        names = dict.fromkeys([*self._incidents, *labelled, *dict(self._outliers.most_common())])
         names |= dict.fromkeys(history.models)
         most = max(MOST_MODELS, len(self._incidents))
         self._models = [history.models[name] for name in list(names)[:most]]
@@ -193,11 +202,31 @@ def _heading(title: str, remark: str) -> Markup:
     return tag("h2", tag("bdi", title), " ", tag("small", remark))
 
 
+def _grades(table: GradeTable) -> Markup:
+    head = tag("tr", (tag("th", heading) for heading in table.headings))
+    rows = (
+        tag("tr", (tag("td", cell) for cell in row), class_="own" if number == table.own else None)
+        for number, row in enumerate(table.rows)
+    )
+    remark = f"The rest of the page is for a sensitivity of {table.rows[table.own][0]}."
+    return tag(
+        "section",
+        _heading("Against the labels", table.caption),
+        tag(
+            "div",
+            tag("table", tag("thead", head), tag("tbody", rows), class_="grades"),
+            id="grades",
+        ),
+        tag("p", remark),
+    )
+
+
 def _legend(charts: ModelCharts, with_name: bool) -> Markup:
     """It stays in view while the model's charts scroll by."""
     name = tag("b", tag("bdi", charts.name)) if with_name else None
     keys = {"band": "normal range"} if any(chart.low for chart in charts.charts) else {}
     keys |= {span.severity: span.severity for span in charts.incidents}
+    keys |= {"labelled": "labelled outlier"} if charts.charts[-1].labelled else {}
     swatches = (tag("span", text, class_=f"key {key}") for key, text in keys.items())
     return tag("small", name, swatches, tag("span", "Drag to zoom", class_="hint"))
 

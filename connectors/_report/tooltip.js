@@ -13,7 +13,7 @@ function rowAt(model, chart, { x_scale, y_scale }, [x, y]) {
   };
   const [from, to] = [-1, 1].map((way) => indexAt(chart.x, x_scale.invert(x + way * 50)));
   const near = Array.from({ length: to - from }, (_, n) => from + n);
-  const marked = nearest(chart.marks.map((mark) => mark.row), apart, REACH.mark);
+  const marked = nearest([...chart.marks.map((mark) => mark.row), ...chart.labelled], apart, REACH.mark);
   return marked ?? (model.is_series ? nearest(near, across, Infinity) : nearest(near, apart, REACH.dot));
 }
 
@@ -26,6 +26,7 @@ function describe(model, chart, axis, row) {
     mark?.origin,
     readable(chart.yScale.value(chart.y[row])),
     low != null && `normal: ${readable(low)} to ${readable(high)}`,
+    chart.labelled.includes(row) && "labelled as an outlier",
     mark && `${mark.type} outlier`,
     ...(mark?.reasons ?? []),
     mark?.number ? `incident #${mark.number}` : model.is_series && during && `during incident #${during.number}`,

@@ -111,10 +111,12 @@ class FileSource:
 
     @property
     def position(self) -> int:
-        """How many bytes of `size` have been read."""
+        """How many bytes of `size` have been given out, or about."""
         if self.size is None:
             return 0
-        return self.size * self._taken // self._sorter.count if self._sorter else self._file.tell()
+        if self._sorter:
+            return self.size * self._taken // self._sorter.count
+        return int(self._file.tell() * min(1, self._taken / len(self._sample)))
 
     @property
     def may_be_out_of_order(self) -> bool:

@@ -14,6 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from rich import progress
 from rich.console import Console
+from rich.table import Table
 from rich.text import Text
 
 from stream_callout import Action, OutlierType
@@ -24,6 +25,7 @@ from ..._records.errors import printable
 from ..._records.models.events import Source, SourcedEvent
 from ..._records.pipeline import DEFAULT_MODEL
 from ..._records.values.wording import MEANINGS, counted, is_date, moment, reasons, short
+from ..._report.grades import Grade, GradeTable
 from ..._report.incidents import Group, Summary
 from .destinations import failure
 
@@ -128,6 +130,14 @@ class Terminal:
             self._show([_describe(Text(f"{one.rank:>4}  "), one, self._zone) for one in records])
         else:
             self._write(records)
+
+    def show_grades(self, grades: Sequence[Grade], table: GradeTable | None) -> None:
+        if table and self.is_interactive:
+            self._show([Text(f"\n{table.caption}", "bold")])
+            self._results.print(_grade_table(table))
+        else:
+            with self.without_bar():
+                self._write(grades)
 
     def show_summary(self, records: int, summary: Summary) -> None:
         if sys.stderr.isatty():
@@ -274,6 +284,15 @@ def _group_text(group: Group, zone: str | None) -> Text:
     return Text.assemble(
         severity, kind, "  ".join(filter(None, facts)), _below(len(severity), below)
     )
+
+
+def _grade_table(table: GradeTable) -> Table:
+    shown = Table(box=None, padding=(0, 0, 0, 1))
+    for heading in table.headings:
+        shown.add_column(heading.replace(" ", "\n"), justify="right")
+    for number, row in enumerate(table.rows):
+        shown.add_row(*row, style="bold" if number == table.own else None)
+    return shown
 
 
 def _count_lines(records: int, counts: Counter[OutlierType]) -> list[Text]:

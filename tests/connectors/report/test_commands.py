@@ -144,6 +144,25 @@ def test_beside_a_large_group_another_fault_has_its_own_entry_and_chart(visit, t
     expect(page.locator("details:has(figure:focus) > summary")).to_contain_text("web-125")
 
 
+@pytest.mark.parametrize("screen", ["desktop", "phone"])
+def test_evaluate_draws_the_labels_beside_the_verdicts(visit, tmp_path, path, screen):
+    amounts = np.random.default_rng(0).uniform(50, 51, 20_000)  # Too many to draw them all.
+    amounts[[5000, 15_000]] = 60
+    lines = [f"{amount},{int(n in (5000, 10_001))}" for n, amount in enumerate(amounts)]
+    (tmp_path / "a.csv").write_text("\n".join(["amount,fraud", *lines]))
+    flags = ["--labels", "fraud", "--sensitivities", "0.5", "--report", path]
+    subprocess.check_output([COMMAND, "evaluate", tmp_path / "a.csv", *flags])
+    page = visit(path, screen)
+
+    assert rows(page, "grades")[1][:5] == ["1", "2", "0.50", "0.50", "0.50"]
+    [chart, _] = data_of(path)["models"][0]["charts"]
+    assert [chart["x"][row] for row in chart["labelled"]] == [5002, 10_003]
+    halos, marks = (pixels(drawn(page, FIRST_CHART), name)[:, 0] for name in ("labelled", "global"))
+    assert halos.min() < marks.min() < halos.min() + 0.03
+    assert marks.min() < halos.max() < marks.max()
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+
+
 def test_bokeh_is_imported_only_for_a_report():
     script = "import sys, stream_callout.connectors._files.annotate; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
