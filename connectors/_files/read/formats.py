@@ -128,7 +128,7 @@ def _format_of(head: list[str], name: str, *, wants_text: bool) -> str:
     first = _decoded(lines[0])
     if _ARRAY_START.match(lines[0]) and (first is not None or not wants_text or "json" in suffix):
         return "jsonl" if isinstance(first, list) and len(lines) > 1 else "json"
-    if lines[0] == "[" or (lines[0].startswith("{") and first is None and _is_indented(head)):
+    if lines[0] == "[" or (lines[0].startswith("{") and first is None and _goes_on(head)):
         return "json"
     if len(lines) == 1 and lines[0].startswith("{") and _is_a_document(lines[0], first, suffix):
         return "json"
@@ -151,10 +151,11 @@ def _is_a_document(line: str, decoded: object, suffix: str) -> bool:
     return len(line) > MAX_RECORD_BYTES and suffix not in (".jsonl", ".ndjson")
 
 
-def _is_indented(head: list[str]) -> bool:
+def _goes_on(head: list[str]) -> bool:
     """Return whether the first JSON object goes on in the next line, and so is not broken."""
     lines = [line for line in head if not is_json_filler(line)]
-    return len(lines) > 1 and (lines[1][0].isspace() or lines[1].startswith('"'))
+    second = "".join(lines[1:2])
+    return second[:1].isspace() or second.startswith('"') or second.rstrip().endswith(",")
 
 
 def _decoded(line: str) -> object:

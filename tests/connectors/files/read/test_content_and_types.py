@@ -47,6 +47,13 @@ def test_a_quantity_is_a_number_though_it_has_few_values_at_first(cli, unit):
     assert odd_one(cli("annotate data.csv"))["seq"] == ODD_ROW
 
 
+@pytest.mark.parametrize("whole", ['{"data":[\n%s\n]}', '{"n": 1, "data": [%s]}', "%s,"])
+def test_json_with_a_record_and_a_comma_on_each_line_is_not_json_lines(cli, whole):
+    Path("data.json").write_text(whole % ",\n".join(f'{{"amount": {value}}}' for value in ODD))
+    result = cli("annotate data.json")
+    assert (odd_one(result)["seq"], result.exit_code) == (ODD_ROW, 0)
+
+
 def test_an_m_alone_is_not_taken_for_minutes(cli):
     Path("pods.log").write_text("".join(f"pod=web cpu={value:.0f}m\n" for value in ODD))
     assert odd_one(cli("annotate pods.log"))["seq"] == ODD_ROW
