@@ -187,6 +187,8 @@ class _Layout:
 
     def _context(self, emission: Emission) -> Record:
         """Return the record's fields that the page shows nowhere else."""
+        if self._unit == "interval":
+            return {}
         choice = self._choice
         shown = {choice.id_field, *choice.time_parts.values(), *choice.model_fields}
         shown |= self._history.models[emission.event.model].features.keys()

@@ -91,7 +91,8 @@ class Tables:
         if is_run or incident.is_silence:
             return row
         keys = self._history.members(incident.model, one.cluster, one.parts or [one])
-        return [row, self._members(keys, cells)]
+        remark = ", with the rest of its micro-cluster" if len(keys) > one.outliers else ""
+        return [row, self._members(keys, cells, remark)]
 
     def _end(self, one: Listed) -> str | None:
         if one.end is not None:
@@ -119,7 +120,9 @@ class Tables:
             self._members(self._history.members(event.model, event.cluster), cells),
         ]
 
-    def _members(self, keys: list[int], cells: Sequence[Content]) -> Markup | None:
+    def _members(
+        self, keys: list[int], cells: Sequence[Content], remark: str = ""
+    ) -> Markup | None:
         """Return what opens a row into its records, if it has several."""
         if len(keys) < 2:
             return None
@@ -129,9 +132,8 @@ class Tables:
         label = f"Its {len(keys):,} records"
         if len(shown) < len(keys):
             label = f"The first {len(shown):,} of its {len(keys):,} records"
-        return _opener(
-            label, _table(["Record", "Place", "Score", "Reason"], rows, "records"), cells
-        )
+        table = _table(["Record", "Place", "Score", "Reason"], rows, "records")
+        return _opener(label + remark, table, cells)
 
     def _member(self, emission: Emission) -> Markup:
         event = emission.event
