@@ -1,7 +1,5 @@
 """The command `evaluate`."""
 
-import math
-
 import click
 
 from stream_callout._settings import kinds
@@ -96,10 +94,9 @@ def evaluate(
     from .._files.evaluate import evaluate_file
 
     check_model(settings)
-    start = monitoring.alert_from if isinstance(monitoring.alert_from, float) else -math.inf
-    labelling = LabelOptions(labels, outlier_labels, normal_labels, start)
+    labelling = LabelOptions(labels, outlier_labels, normal_labels)
     return evaluate_file(
-        job, settings, labelling, sensitivities, may_evict=may_evict(), as_json=as_json
+        job, settings, monitoring, labelling, sensitivities, may_evict=may_evict(), as_json=as_json
     )
 
 

@@ -1,8 +1,8 @@
 """Streams a labelled file through a pipeline for each sensitivity, and grades them."""
 
-import math
 from collections.abc import Collection
 from copy import deepcopy
+from dataclasses import replace
 
 from msgspec import structs
 
@@ -23,13 +23,14 @@ from .annotate import Annotation
 from .grading import Grading
 from .labels import OUTLIER, Labels
 from .options import FileJob, LabelOptions
-from .read.source import Reading
+from .read.source import Reading, display_name
 from .run import FileRun, start_run
 
 
 def evaluate_file(
     job: FileJob,
     settings: Settings,
+    monitoring: MonitorSettings,
     labelling: LabelOptions,
     sensitivities: Collection[float],
     *,
@@ -39,10 +40,20 @@ def evaluate_file(
     """Print the grades, write the outputs, and count the records rejected and models failed."""
     fields = structs.replace(settings.fields, exclude=(*settings.fields.exclude, labelling.field))
     settings = structs.replace(settings, fields=fields)
+    monitoring = replace(monitoring, alertmanagers=(), webhooks=(), metrics_port=None)
+    if monitoring.alert_from == "now":  # All of a history is before that.
+        monitoring = replace(monitoring, alert_from=None)
+    monitor = Monitor(monitoring, stream=display_name(job.path))
     try:
-        with start_run(job, settings, in_order=True) as run:
+        with monitor, start_run(job, settings, in_order=True) as run:
             evaluation = _Evaluation(
-                run, settings, labelling, sensitivities, may_evict=may_evict, as_json=as_json
+                run,
+                settings,
+                monitor,
+                labelling,
+                sensitivities,
+                may_evict=may_evict,
+                as_json=as_json,
             )
             return evaluation.run_to_the_end()
     except InputError as error:  # The field is kept from the models as an excluded one.
@@ -57,6 +68,7 @@ class _Evaluation(Annotation):
         self,
         run: FileRun,
         settings: Settings,
+        monitor: Monitor,
         labelling: LabelOptions,
         sensitivities: Collection[float],
         *,
@@ -64,13 +76,10 @@ class _Evaluation(Annotation):
         as_json: bool,
     ) -> None:
         source, self._own = run.source, settings.model.sensitivity
-        choice = source.fields.choice
-        if is_named(labelling.field, choice.model_fields):
+        if is_named(labelling.field, source.fields.choice.model_fields):
             raise InputError("--labels cannot name the models too; see --model-per")
-        if labelling.start > -math.inf and choice.time_field is None:
-            raise InputError("--alert-from needs a time on every record; name it with --time-field")
         self._field, self._every, self._as_json = labelling.field, settings.every, as_json
-        self._labels = labels = Labels(labelling, source.locate, settings.every)
+        self._labels = labels = Labels(labelling, source.locate, settings.every, monitor.alert_from)
         self._gradings = {each: Grading(labels.of) for each in sorted({*sensitivities, self._own})}
         self._others = {
             each: Pipeline(_at(settings, each), source.locate, fields=deepcopy(source.fields))
@@ -80,8 +89,7 @@ class _Evaluation(Annotation):
         self._unjudged = 0
         if run.report:
             run.report.draw_labels(lambda table: [one == OUTLIER for one in labels.of(table)])
-        nobody = Monitor(MonitorSettings(), stream=source.name)
-        super().__init__(run, settings, nobody, may_evict=may_evict, alerts_only=False)
+        super().__init__(run, settings, monitor, may_evict=may_evict, alerts_only=False)
 
     @property
     def failures(self) -> int:

@@ -77,7 +77,7 @@ class Grading:
                 account.verdicts[key] = event.action is not Action.CLEARED, event.score
 
     def grade(self, sensitivity: float, *, is_series: bool) -> Grade:
-        models = [account.judged() for account in self._accounts.values()]
+        models = [account.judged() for account in self._accounts.values() or [_Account()]]
         labels, _, scores, is_raised, _ = map(np.concatenate, zip(*models, strict=True))
         is_known, is_outlier = labels != UNKNOWN, labels == OUTLIER
         known, outliers = int(is_known.sum()), int(is_outlier.sum())

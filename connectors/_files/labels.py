@@ -28,12 +28,19 @@ _MOST_SPELLINGS = 1024
 
 
 class Labels:
-    """Under `every`, it gives those of intervals, from the records that were added to them."""
+    """Under `every`, it gives those of intervals, from the records that were added to them.
+
+    Those of records before `start` are unknown.
+    """
 
     def __init__(
-        self, options: LabelOptions, locate: Callable[[int], Source], every: float | None
+        self,
+        options: LabelOptions,
+        locate: Callable[[int], Source],
+        every: float | None,
+        start: float,
     ) -> None:
-        self._asked, self._start = options.field, options.start
+        self._asked, self._start = options.field, start
         self._locate, self._every = locate, every
         self._field: str | None = None
         self._intervals: dict[tuple[str, int], int] = {}

@@ -1,6 +1,5 @@
 """What a user says about the files of a run."""
 
-import math
 import os
 import stat
 from pathlib import Path
@@ -21,12 +20,11 @@ class FileOptions(Struct, frozen=True):
 
 
 class LabelOptions(Struct, frozen=True):
-    """The field with the labels, the user's own words in it, and the time from which they count."""
+    """The field with the labels, and the user's own words in it."""
 
     field: str
     outlier: tuple[str, ...] = ()
     normal: tuple[str, ...] = ()
-    start: float = -math.inf
 
 
 class FileJob(Struct, frozen=True):

@@ -180,6 +180,12 @@ def test_labels_of_one_kind_give_no_precision(cli, payments, kept, note, has_rec
     assert {(g["precision"], g["recall"] is not None) for g in result.lines} == {(None, has_recall)}
 
 
+def test_an_input_that_fills_no_interval_has_nothing_to_grade(cli):
+    write_lines({"time": START + 10 + second, "kind": "normal"} for second in range(3))
+    result = cli("evaluate data.jsonl --labels kind --every 1h")
+    assert (result.exit_code, "no record that counts" in result.stderr) == (1, True)
+
+
 def test_a_labelled_outlier_that_is_not_judged_is_told_of(cli, payments):
     with Path("payments.csv").open("a") as file:
         file.write("inf,50,1\n,,1\n,,0\n")
