@@ -20,6 +20,7 @@ _IDLE = {
     "resolve_after",
     "metrics_port",
     "metrics_host",
+    "max_bands",
 }
 
 

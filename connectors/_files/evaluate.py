@@ -86,7 +86,10 @@ class _Evaluation(Annotation):
             for each in self._gradings.keys() - {self._own}
         }
         self._extractor = Extractor(settings, deepcopy(source.fields))
-        self._unjudged = 0
+        self._unjudged = self._ignored_outliers = 0
+        for index, rule in enumerate(settings.rules):
+            if "sensitivity" in rule.settings:
+                run.note(f"{rule.title(index)} gives its models the same sensitivity in every row")
         if run.report:
             run.report.draw_labels(lambda table: [one == OUTLIER for one in labels.of(table)])
         super().__init__(run, settings, monitor, may_evict=may_evict, alerts_only=False)
@@ -110,6 +113,7 @@ class _Evaluation(Annotation):
             *(one.record for one in outcome.rejections),
             *(g.record for g in outcome.skipped),
         ]
+        self._ignored_outliers += self._labels.outliers_among(g.record for g in outcome.ignored)
         self._unjudged += self._labels.outliers_among(records)
 
     def _conclude(self, choice: Choice, summary: Summary) -> None:
@@ -141,6 +145,8 @@ class _Evaluation(Annotation):
             )
         if self._unjudged:
             note(f"not counted: {counted(self._unjudged, 'labelled outlier')} rejected or skipped")
+        if count := self._ignored_outliers:
+            note(f"not counted: {counted(count, 'labelled outlier')} that a rule ignores")
 
 
 def _at(settings: Settings, sensitivity: float) -> Settings:

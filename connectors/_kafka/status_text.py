@@ -1,9 +1,8 @@
 """A group's status, for a person."""
 
+import json
 import math
 from collections.abc import Iterator
-
-import msgspec
 
 from stream_callout._wording import readable
 
@@ -48,11 +47,12 @@ def _model(model: ModelStatus) -> Iterator[str]:
     facts = [f"learned {counted(model.records, 'record')}"]
     facts += [f"a series with a step of {duration(model.step)}"] if model.step else []
     facts += ["still warming up"] if model.is_warming_up else []
+    facts += ["retired"] if model.is_retired else []
     yield f"  {model.model}: {', '.join(facts)}"
     if model.rules is None:
         return
     rules = (
-        f"{n.replace('_', '-')} {msgspec.json.encode(v).decode()}" for n, v in model.rules.items()
+        f"{n.replace('_', '-')} {json.dumps(v, ensure_ascii=False)}" for n, v in model.rules.items()
     )
     rows = {
         "from": f"{model.topic} partition {model.partition}",
@@ -60,6 +60,7 @@ def _model(model: ModelStatus) -> Iterator[str]:
         "categories": ", ".join(model.categories or ()),
         "always": ", ".join(f"{name} {value}" for name, value in (model.traits or {}).items()),
         "rules": ", ".join(rules) or "the defaults",
+        "picked by": ", ".join(model.picked_by or ()),
     }
     yield from (f"    {name:<12}{text}" for name, text in rows.items() if text)
     for feature, band in (model.expects or {}).items():

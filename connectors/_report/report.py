@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
-from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome
@@ -47,9 +46,6 @@ class Report:
 
     def close(self) -> None:
         self._history.close()
-
-    def add_bands(self, model: str, bands: Bands) -> None:
-        self._history.add_bands(model, bands)
 
     def draw_labels(self, labelled_in: Callable[[Table], list[bool]]) -> None:
         """Have the charts show the records that a person has called outliers."""

@@ -215,3 +215,29 @@ def test_a_terminal_gets_progress_and_a_table(cli, monkeypatch):
     assert re.search(r"\n +1 +17 +0\.76 +0\.72 +0\.74 +0\.\d\d +2 +10 min +1 +0\.5\s", text)
     shown, _ = on_a_terminal([*command, "--json"])
     assert len([json.loads(line) for line in re.findall(rb'\{"sens.*\}', shown)]) == 6
+
+
+def test_rules_hold_in_every_row_as_they_do_in_annotate(cli, payments):
+    frame = payments.assign(shop=np.array(["a", "b", "c"])[payments.index % 3])
+    frame.to_csv("data.csv", index=False)
+    Path("rules.toml").write_text(
+        '[[rule]]\nwhere = { shop = "a" }\nignore = true\n'
+        '[[rule]]\nwhere = { shop = "b" }\nsensitivity = 3\n'
+    )
+    flags = "data.csv --config rules.toml --model-per shop --features amount,items"
+    result = cli(f"evaluate {flags} --labels fraud --sensitivities 0.5")
+    for grade in result.lines:
+        cli(f"annotate {flags} --sensitivity {grade['sensitivity']} --output o.csv")
+        rows = pd.read_csv("o.csv").query("shop != 'a'")
+        assert (grade["labelled"], grade["raised"]) == (1000, (rows.outlier_type != "normal").sum())
+    ignored = frame.query("shop == 'a'").fraud.sum()
+    assert f"not counted: {ignored} labelled outliers that a rule ignores" in result.stderr
+    assert 'rule 2 (shop = "b") gives its models the same sensitivity' in result.stderr
+
+
+def test_bands_are_written_as_by_annotate(cli):
+    loads().head(600).to_csv("load.csv", index=False)
+    cli("annotate load.csv --exclude incident --bands --output annotated.csv")
+    own(cli, "load.csv --labels incident --bands --output evaluated.csv")
+    assert pd.read_csv("evaluated.csv").load_high.notna().any()
+    assert Path("evaluated.csv").read_text() == Path("annotated.csv").read_text()
