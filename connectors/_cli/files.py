@@ -69,7 +69,7 @@ _EVENT_OPTIONS: list[Decorator] = [
     ),
 ]
 _OUTPUT_OPTIONS: list[Decorator] = [
-    _destination("--output", (".csv", ".tsv"), "Write the rows with their final type and score."),
+    _destination("--output", (".csv", ".tsv"), "Write the rows with their verdict and reason."),
     _destination("--report", (".html", ".htm"), "Write a page with the incidents and charts."),
 ]
 _FILE_OPTIONS: list[Decorator] = [

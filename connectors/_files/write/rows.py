@@ -1,4 +1,4 @@
-"""The input's rows with their final type and score, as a table that is safe in a spreadsheet."""
+"""The input's rows with their last verdict, as a table that is safe in a spreadsheet."""
 
 import csv
 import math
@@ -15,11 +15,14 @@ import numpy as np
 from stream_callout import Action
 
 from ..._records.errors import Gap, Rejection
+from ..._records.models.events import SourcedEvent
 from ..._records.models.outcome import Outcome, ScoredTable
 
 _NORMAL = "normal"
 _REJECTED = "rejected"
 _SKIPPED = "skipped"
+_SILENCE = "no records came after this one"
+_VERDICT = ("outlier_type", "outlier_score", "outlier_cluster", "outlier_reason")
 _BAND = ("expected", "low", "high")
 _BAND_DIGITS = 10  # A narrow band around a large count needs them.
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@\uff0d\uff1d\uff0b\uff20]")
@@ -39,7 +42,8 @@ class RowsOutput:
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.execute(
             "CREATE TABLE rows"
-            " (position, model TEXT, seq, record BLOB, type TEXT, score REAL, bands BLOB)"
+            " (position, model TEXT, seq, record BLOB, type TEXT, score REAL, bands BLOB,"
+            " cluster, reason TEXT)"
         )
         self._database.create_function("in_file", 1, float if of_intervals else place_in_file)
         self._database.execute("CREATE INDEX by_seq ON rows (model, seq, position)")
@@ -66,8 +70,7 @@ class RowsOutput:
             self._add_unjudged([*outcome.skipped, *outcome.ignored], _SKIPPED)
         changes = (
             (
-                _NORMAL if event.action is Action.CLEARED else event.type.value,
-                event.score,
+                *self._verdict(event),
                 event.model,
                 event.seq,
                 event.time if self._of_intervals else place,  # A model may be dropped and return.
@@ -76,27 +79,38 @@ class RowsOutput:
             if event.action is not Action.ABSORBED
         )
         self._database.executemany(
-            "UPDATE rows SET type = ?, score = ? WHERE model = ? AND seq = ? AND position = ?",
+            "UPDATE rows SET type = ?, score = ?, cluster = ?, reason = ?"
+            " WHERE model = ? AND seq = ? AND position = ?",
             changes,
         )
 
     def write(self, path: Path, fields: Sequence[str], delimiter: str, decimal: str) -> None:
         fields = list(self._interval_fields) or fields
         banded = [name for name in fields if name in self._banded]
-        added = ["outlier_type", "outlier_score", *(f"{n}_{end}" for n in banded for end in _BAND)]
+        added = [*_VERDICT, *(f"{n}_{end}" for n in banded for end in _BAND)]
         added = [_unused(name, fields) for name in added]
         encoding = "ascii" if self._is_ascii else "utf-8-sig"  # Excel needs the mark for UTF-8.
-        query = "SELECT record, type, score, bands FROM rows ORDER BY in_file(position), rowid"
+        query = (
+            "SELECT record, type, score, cluster, reason, bands FROM rows"
+            " ORDER BY in_file(position), rowid"
+        )
         with path.open("w", newline="", encoding=encoding) as file:
             writer = csv.writer(file, delimiter=delimiter)
             writer.writerow(map(_cell, [*fields, *added]))
-            for data, kind, score, bands in self._database.execute(query):
+            for data, kind, score, cluster, reason, bands in self._database.execute(query):
                 cells = map(msgspec.json.decode(data).get, fields)
                 if decimal != ".":
                     cells = map(_with_comma, cells)
                 shown = "" if score is None else f"{score:.6g}".replace(".", decimal)
                 ranges = _band_cells(bands, banded, decimal) if banded else ()
-                writer.writerow([*map(_cell, cells), kind, shown, *ranges])
+                writer.writerow([*map(_cell, cells), kind, shown, cluster, _cell(reason), *ranges])
+
+    def _verdict(self, event: SourcedEvent) -> tuple[str, float, int | None, str | None]:
+        if event.action is Action.CLEARED:
+            return _NORMAL, event.score, None, None
+        reason = _SILENCE if event.pattern == "silent" else str(event.explanation or "")
+        self._is_ascii &= reason.isascii()
+        return event.type.value, event.score, event.cluster, reason
 
     def _add_unjudged(self, records: Sequence[Rejection | Gap], kind: str) -> None:
         self._insert((one.place, None, None, one.record, kind, None, None) for one in records)
@@ -117,7 +131,9 @@ class RowsOutput:
     def _insert(self, rows: Iterable[tuple[Any, ...]]) -> None:
         encoded = [(*row[:3], self._encode(row[3]), *row[4:]) for row in rows]
         self._is_ascii &= all(row[3].isascii() and b"\\u" not in row[3] for row in encoded)
-        self._database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?)", encoded)
+        self._database.executemany(
+            "INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, NULL, NULL)", encoded
+        )
 
 
 def _band_cells(bands: bytes | None, features: Sequence[str], decimal: str) -> Iterator[str]:

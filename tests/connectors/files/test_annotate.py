@@ -63,7 +63,7 @@ def test_rejected_rows_are_reported_and_change_no_event(cli, points):
     assert f"rejected 2 of {len(points) + 2:,} records" in result.stderr
     assert without_origin(result.lines) == library_events(points)
     rejected = {"x": "1", "y": "inf", "outlier_type": "rejected", "outlier_score": ""}
-    assert read_rows("rows.csv")[499] == rejected
+    assert read_rows("rows.csv")[499] == rejected | {"outlier_cluster": "", "outlier_reason": ""}
 
 
 def test_each_model_sees_only_its_own_records(cli, points):

@@ -26,7 +26,7 @@ def test_each_row_has_the_band_that_it_was_judged_by(cli):
     why = odd_one(cli("annotate data.csv --output out.csv --bands")).get("explanation")
     *rows, gap = judged()
     added = [f"{name}_{end}" for name in ("load", "'=cores") for end in ENDS]
-    assert list(gap)[4:] == ["outlier_type", "outlier_score", *added]
+    assert list(gap)[7:] == ["outlier_reason", *added]
     assert {rows[0][name] for name in added} == {gap[name] for name in added} == {""}
     odd = rows.pop(2 * ODD_ROW)
     told = [why["features"][0][end] for end in ENDS]
@@ -39,7 +39,7 @@ def test_each_row_has_the_band_that_it_was_judged_by(cli):
 @pytest.mark.usefixtures("hosts")
 def test_bands_change_nothing_else(cli):
     events, rows = cli("annotate data.csv --output out.csv --report r.html").lines, judged()
-    assert list(rows[0])[-1] == "outlier_score"
+    assert list(rows[0])[-1] == "outlier_reason"
     assert cli("annotate data.csv --output out.csv --bands").lines == events
     assert all(row.items() < wider.items() for row, wider in zip(rows, judged(), strict=True))
 
