@@ -9,7 +9,7 @@ _MOST_NEEDED = (
     "labels",
     *("url", "queries", "step", "brokers", "input", "group", "by", "top", "output", "report"),
     *("alertmanagers", "webhooks", "alerts_only", "sensitivity", "direction", "min_change"),
-    *("above", "below", "model_per", "model", "as_json", "config"),
+    *("above", "below", "contamination", "model_per", "model", "as_json", "config"),
 )
 # An option that is in neither is the command's own, and comes between them.
 _HEADINGS = {

@@ -121,7 +121,7 @@ def client_properties(
 @click.option(
     "--feedback-topic",
     metavar="TOPIC",
-    help="An event that is written there marks its record as normal, or retires its series.",
+    help="A message there marks a record as normal or as an outlier, or retires a series.",
 )
 @click.option(
     "--incompatible-state",

@@ -21,7 +21,7 @@ from .._records.tables.extractor import Extractor, Tombstone
 from .._records.tables.increases import Increases
 from .._records.tables.table import Table
 from .._records.tables.whole_input import tables_by_model
-from .._report.incidents import Summary
+from .._report.incidents import Summary, is_filled_in
 from .options import FileJob
 from .run import FileRun, start_run, too_many_models
 from .write.terminal import RankedRecord
@@ -48,7 +48,7 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
             raise too_many_models(settings)
         run.load_kernels()
         counts: Counter[OutlierType] = Counter()
-        done, total = 0, sum(map(len, tables.values()))
+        filled_in, done, total = 0, 0, sum(map(len, tables.values()))
 
         def advance(records: float) -> None:
             run.terminal.advance("ranking", total, done + int(records), total)
@@ -60,13 +60,13 @@ def rank_file(job: FileJob, settings: Settings, options: RankOptions) -> int:
             run.record(Outcome(ignored=ignored))
             if kept:
                 own = structs.replace(settings, model=steering.of_first(model, kept, 0, choice))
-                counts.update(
-                    event.type for event in _rank(run, model, kept, own, options, advance)
-                )
+                events = _rank(run, model, kept, own, options, advance)
+                counts.update(event.type for event in events)
+                filled_in += sum(map(is_filled_in, events))
             done += len(table)
         for line in (*steering.notices, *steering.unmatched()):
             run.note(line)
-        run.finish(extractor.state.choice, Summary(counts))
+        run.finish(extractor.state.choice, Summary(counts, filled_in=filled_in))
     return run.rejected
 
 

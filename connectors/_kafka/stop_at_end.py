@@ -1,4 +1,4 @@
-"""Where `--stop-at-end` stops."""
+"""Where `--stop-at-end` stops, and how long a mark waits for its record."""
 
 import time
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 
 
 class EndOfInput:
-    """The end of each partition at the start of the run, and then that of the routed records.
+    """The end of each partition when this is made, and then that of the routed records.
 
     The whole group has to reach it: a worker that holds nothing yet may be about to get the
     partitions of one that has died.

@@ -186,10 +186,14 @@ class _Worker:
 
     def _take_marks(self) -> None:
         if self._feedback:
-            self._feedback.read({name: one.models.pipeline for name, one in self._judged.items()})
+            self._feedback.read(self._judged, self._watch_input)
             for name, partition in self._judged.items():
                 if not partition.is_uncommitted:
                     partition.take_marks(self._feedback.take(name))
+
+    def _watch_input(self) -> Callable[[], bool]:
+        end = EndOfInput(self._settings, self._topics, self._membership.consumer)
+        return lambda: self._is_ready and end.is_reached(self._partitions)
 
     def _save_due(self, *, at_once: bool) -> None:
         """A long snapshot must not cost the worker its place in the group, nor delay alerts.

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import starmap
 from operator import attrgetter
 from typing import Self
@@ -15,7 +15,7 @@ from .errors import Rejection
 from .models.events import KafkaSource, Source
 from .models.failures import failure_reason
 from .models.heartbeat import Heartbeats, HeartbeatState
-from .models.model import Latest, Model, SavedModel
+from .models.model import Emitted, Latest, Model, SavedModel
 from .models.outcome import Outcome, Sourcing
 from .models.roster import Roster
 from .models.saving import Saved, carried_over, incompatible
@@ -148,19 +148,39 @@ class Pipeline:
         self._say_if_series(self._models, outcome, is_at_end=True)
         return outcome
 
-    def mark_normal(self, name: str, seq: int) -> Outcome:
-        """Clear an outlier for good, or end the silence that follows this record.
+    def find(
+        self, name: str | None, id_: str | None, places: Sequence[int] | None
+    ) -> list[tuple[str, int]]:
+        """Return the model and the seq of each record that has all that is given.
+
+        Events give a seq as the id of a record that has none. That counts only beside a `name`.
+        """
+        return [
+            (own, seq)
+            for own in (self._models if name is None else self._models.keys() & {name})
+            for seq in self._models[own].find(id_, places, may_be_seq=name is not None)
+        ]
+
+    def mark_normal(self, name: str, seq: int, *, cluster: bool = True) -> Outcome:
+        """Dismiss a record for good, or end the silence that follows it.
 
         Raises `KeyError` if the model or the record is unknown. If the model fails, the outcome has
         a rejection for the mark.
         """
+        model = self._models[name]
+        if seq == model.annotator.silence >= 0:
+            self._heartbeats.forget(name)
+            return self._mark(name, model.accept_silence)
+        return self._mark(name, lambda: model.mark_normal(seq, cluster=cluster))
+
+    def mark_outlier(self, name: str, seq: int) -> Outcome:
+        """Confirm a record. It fails as `mark_normal` does."""
+        return self._mark(name, lambda: self._models[name].mark_outlier(seq))
+
+    def _mark(self, name: str, mark: Callable[[], list[Emitted]]) -> Outcome:
         outcome, model = Outcome(), self._models[name]
         try:
-            if seq == model.annotator.silence >= 0:
-                self._heartbeats.forget(name)
-                self._roster.emit(name, model.accept_silence(), outcome)
-            else:
-                self._roster.emit(name, model.mark_normal(seq), outcome)
+            self._roster.emit(name, mark(), outcome)
         except KeyError:
             raise
         except Exception as error:

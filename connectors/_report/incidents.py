@@ -137,7 +137,8 @@ class Summary:
 
     `incident_count` leaves out those that were cleared, and `unlisted` are not among the groups.
     An incident has the number of its group, and a rank of its own, by which each group's worst
-    comes before the others of any group.
+    comes before the others of any group. `filled_in` counts the outliers that only
+    `contamination` has raised.
     """
 
     counts: Counter[OutlierType]
@@ -145,6 +146,7 @@ class Summary:
     incident_count: int = 0
     unlisted: int = 0
     alerts: int = 0
+    filled_in: int = 0
     ranks: dict[Listed, int] = field(init=False)
     numbers: dict[Listed, int] = field(init=False)
 
@@ -155,6 +157,15 @@ class Summary:
         self.ranks = {
             one: rank for rank, one in enumerate(dict.fromkeys([*leads, *self.numbers]), 1)
         }
+
+    @property
+    def remark(self) -> str | None:
+        why = "raised only for --contamination, which alerts nobody"
+        return f"{self.filled_in:,} of these: {why}" if self.filled_in else None
+
+
+def is_filled_in(event: SourcedEvent) -> bool:
+    return event.explanation is not None and event.explanation.decided_by == "contamination"
 
 
 def time_between(start: float | None, end: float | None) -> list[str]:

@@ -116,7 +116,8 @@ class _Layout:
             for type_, meaning in MEANINGS.items()
         )
         line = unbroken([*(f"{fact} ·" for fact in facts[:-1]), facts[-1]])
-        return [tag("p", line, id="totals"), tag("ul", by_type, id="types")]
+        remark = summary.remark and tag("li", summary.remark)
+        return [tag("p", line, id="totals"), tag("ul", by_type, remark, id="types")]
 
     def sections(self) -> Content:
         models = [self._model(index) for index in range(len(self._models))]

@@ -8,7 +8,7 @@ from stream_callout import Action, OutlierType
 
 from ..._records.models.outcome import Emission, Outcome
 from ..._report.fleet import Fleet, grouped
-from ..._report.incidents import Listed, Summary
+from ..._report.incidents import Listed, Summary, is_filled_in
 from ..._report.rings import joined
 
 MOST_INCIDENTS = 500
@@ -24,7 +24,7 @@ class Tally:
     def __init__(self, tracked_places: Callable[[], set[int]]) -> None:
         self._tracked_places = tracked_places
         self._counts: Counter[OutlierType] = Counter()
-        self._alerts = 0
+        self._alerts = self._filled_in = 0
         self._forgotten = 0  # Incidents, other than those that were cleared.
         self._incidents: dict[tuple[str, int], Listed] = {}  # By model and id.
         self._earlier: list[Listed] = []  # Those whose id has come again, as after an eviction.
@@ -49,7 +49,7 @@ class Tally:
         groups = grouped(joined(worst), fleet)
         unlisted = self._forgotten + _uncleared(self._all) - _uncleared(worst)
         count = unlisted + _uncleared([group.lead for group in groups])
-        return Summary(self._counts, groups, count, unlisted, self._alerts)
+        return Summary(self._counts, groups, count, unlisted, self._alerts, self._filled_in)
 
     @property
     def _all(self) -> list[Listed]:
@@ -64,6 +64,7 @@ class Tally:
         earlier = self._outliers.pop((event.model, event.seq), None)
         if earlier and earlier.place == emission.place:  # Or else the model has begun anew.
             self._counts[earlier.event.type] -= 1
+            self._filled_in -= is_filled_in(earlier.event)
         known = (
             None if event.incident is None else self._incidents.get((event.model, event.incident))
         )
@@ -71,6 +72,7 @@ class Tally:
             known.cluster = None if event.action is Action.CLEARED else event.cluster
         if event.action is not Action.CLEARED:
             self._counts[event.type] += 1
+            self._filled_in += is_filled_in(event)
             self._outliers[event.model, event.seq] = emission
         elif known and known.incident.ending and emission.cause > known.news.cause:
             known.cleared += 1

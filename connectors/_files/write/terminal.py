@@ -142,6 +142,7 @@ class Terminal:
     def show_summary(self, records: int, summary: Summary) -> None:
         if sys.stderr.isatty():
             lines = [*_incident_lines(summary, self._zone), *_count_lines(records, summary.counts)]
+            lines += [Text(f"  {summary.remark}", "dim")] if summary.remark else []
             self._errors.print(Text("\n").join(lines))
 
     def _say(self, messages: Iterable[str], style: str) -> None:

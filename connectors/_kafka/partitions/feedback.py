@@ -2,11 +2,9 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Literal, NamedTuple
 
-import msgspec
 from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
@@ -15,9 +13,7 @@ from confluent_kafka import (
     Message,
     TopicPartition,
 )
-from msgspec import Struct
 
-from ..._records.models.events import KafkaSource
 from ..._records.pipeline import DEFAULT_MODEL
 from ..client.cluster import Cluster, find_leaders
 from ..client.errors import is_permanent
@@ -25,39 +21,11 @@ from ..client.messages import home_of
 from ..client.offsets import PartitionId
 from ..client.topics import Topics
 from ..settings import WorkerSettings
+from .judged import JudgedPartition
+from .marks import Mark, Named, Retirement, Review, read_mark
 
 _BATCH_SIZE = 500
 _SECONDS_BETWEEN_LOOKS = 5
-
-
-class _Named(Struct):
-    """What an event and an alert's labels say of their record."""
-
-    model: str
-    seq: int | None = None
-    cluster: int | None = None
-    source: KafkaSource | None = None
-    stream: str | None = None
-    partition: int | None = None
-    mark: Literal["normal", "retired"] = "normal"
-
-
-class Retirement(NamedTuple):
-    """Where it `may_be_elsewhere`, a partition that lacks the model has nothing to object to."""
-
-    model: str
-    may_be_elsewhere: bool = False
-
-
-class Mark(NamedTuple):
-    """A message of the feedback topic, and the record or series that it names, or what is wrong.
-
-    `lane` is its partition, under a name that a topic which is made again does not share.
-    """
-
-    message: Message
-    lane: str
-    record: tuple[str, int] | Retirement | str
 
 
 class Feedback:
@@ -76,10 +44,11 @@ class Feedback:
         self._reader = self._new_reader()
         self._identity: tuple[str | None, int] | None = None
         self._look_at = 0.0
-        self._owners: dict[PartitionId, Container[str]] = {}
+        self._owners: dict[PartitionId, JudgedPartition] = {}
         self._counts: dict[str, int] = {}
         self._unfinished: set[int | None] = set()
         self._unsorted: deque[Message] = deque()
+        self._has_caught_up: Callable[[], bool] | None = None
         self._marks: defaultdict[PartitionId, list[Mark]] = defaultdict(list)
 
     @property
@@ -88,8 +57,12 @@ class Feedback:
             self._unfinished or self._unsorted or self._marks
         )
 
-    def read(self, owners: Mapping[PartitionId, Container[str]]) -> None:
-        """`owners` has each partition's models, in an object that is new after a restore."""
+    def read(
+        self,
+        owners: Mapping[PartitionId, JudgedPartition],
+        watch_input: Callable[[], Callable[[], bool]],
+    ) -> None:
+        """`watch_input` gives a test of whether all that the input holds by now has been judged."""
         with suppress(KafkaException):  # The marks can wait for the brokers.
             if not owners.items() <= self._owners.items():
                 self._identity = None
@@ -97,9 +70,16 @@ class Feedback:
             for name in self._marks.keys() - owners.keys():
                 del self._marks[name]
             self._follow_topic()
-            self._fetch()
+            if not self._unsorted:
+                self._fetch()
+                self._has_caught_up = None
             while self._unsorted:
-                self._sort(self._unsorted[0])
+                if not self._sort(self._unsorted[0], may_wait=True):
+                    self._has_caught_up = self._has_caught_up or watch_input()
+                    if not self._has_caught_up():
+                        return
+                    self._has_caught_up = lambda: True  # The rest of the batch came no later.
+                    self._sort(self._unsorted[0], may_wait=False)
                 self._unsorted.popleft()
 
     def take(self, name: PartitionId) -> list[Mark]:
@@ -137,44 +117,41 @@ class Feedback:
             elif is_permanent(error):
                 raise self._cluster.failure(f'cannot read "{self._topic}"', error)
 
-    def _sort(self, message: Message) -> None:
+    def _sort(self, message: Message, *, may_wait: bool) -> bool:
+        """Return False if it waits: a record can be named by its id or source before it is read."""
+        topic = self._identity[0] if self._identity else None
+        named, says = read_mark(message)
+        mark = Mark(message, f"{topic or self._topic}/{message.partition()}", says)
         # What names no partition of ours is left to one that always exists, to reject.
-        first = self._settings.routed if self._settings.repartition else self._settings.inputs[0]
-        name = PartitionId(first, 0)
-        record: tuple[str, int] | Retirement | str
-        try:
-            named = msgspec.json.decode(message.value() or b"", type=_Named, strict=False)
-            seq = named.cluster if named.seq is None else named.seq
-            record = "it has no seq" if seq is None else (named.model, seq)
-            if named.mark == "retired":
-                record = Retirement(named.model)
-                if not (self._settings.repartition or named.source or named.partition is not None):
-                    self._retire_anywhere(message, named.model, name)
-                    return
-            name = self._home(named) or name
-        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
-            record = f"a mark is an event, or an alert's labels, as JSON: {error}"
-        self._hand_to(name, message, record)
+        topics = [self._settings.routed] if self._settings.repartition else self._settings.inputs
+        first = PartitionId(topics[0], 0)
+        is_anywhere = named is not None and self._may_be_anywhere(named, says)
+        homes = list(self._owners) if is_anywhere else [(named and self._home(named)) or first]
+        owners = [self._owners[name] for name in homes if name in self._owners]
+        if all(owner.has_taken(mark) for owner in owners):
+            return True
+        is_here = any(owner.may_know(says) for owner in owners)
+        if may_wait and isinstance(says, Review) and not is_here:
+            return False
+        # Only a worker that owns all partitions can tell that none has it.
+        is_nowhere = is_anywhere and not is_here and len(owners) == sum(map(self._count, topics))
+        for name in (owner.name for owner in owners):
+            must_have = not is_anywhere or (is_nowhere and name == first)
+            self._marks[name].append(mark._replace(may_be_elsewhere=not must_have))
+        return True
 
-    def _retire_anywhere(self, message: Message, model: str, first: PartitionId) -> None:
-        """Only a worker that owns all partitions can tell that none has the model."""
-        is_here = any(model in models for models in self._owners.values())
-        owns_all = len(self._owners) == sum(map(self._count, self._settings.inputs))
-        for name in self._owners:
-            must_have = name == first and owns_all and not is_here
-            self._hand_to(name, message, Retirement(model, may_be_elsewhere=not must_have))
+    def _may_be_anywhere(self, named: Named, says: Review | Retirement | str) -> bool:
+        settings = self._settings
+        if isinstance(says, str) or (isinstance(says, Review) and says.seq is not None):
+            return False
+        if settings.repartition:
+            return settings.routes_by_model and named.model is None
+        return named.source is None and named.partition is None
 
-    def _hand_to(
-        self, name: PartitionId, message: Message, record: tuple[str, int] | Retirement | str
-    ) -> None:
-        if name in self._owners and self._identity:
-            lane = f"{self._identity[0] or self._topic}/{message.partition()}"
-            self._marks[name].append(Mark(message, lane, record))
-
-    def _home(self, named: _Named) -> PartitionId | None:
+    def _home(self, named: Named) -> PartitionId | None:
         settings = self._settings
         if settings.repartition:
-            model = named.model if settings.routes_by_model else DEFAULT_MODEL
+            model = (named.model or "") if settings.routes_by_model else DEFAULT_MODEL
             return PartitionId(settings.routed, home_of(model, self._count(settings.routed)))
         topic, number = named.stream or settings.inputs[0], named.partition or 0
         if named.source:

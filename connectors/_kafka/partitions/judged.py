@@ -3,14 +3,13 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from urllib import parse
 
 from confluent_kafka import Message
 
-from ..._records.errors import printable, quote
+from ..._records.errors import printable
 from ..._records.models.events import IncidentNews, SourcedEvent
 from ..._records.pipeline import Outcome
 from ..._records.tables.watermarks import Watermarks
@@ -23,7 +22,7 @@ from ..state.models import Judged, Models
 from ..state.restore import Inheritance
 from ..state.snapshots import Change
 from .advice import Advice
-from .feedback import Mark, Retirement
+from .marks import Mark, Retirement, Review
 from .partition import Partition
 
 # However slow a quota makes snapshots, this many times as long is left for the records.
@@ -81,9 +80,17 @@ class JudgedPartition(Partition):
     def take_marks(self, marks: Iterable[Mark]) -> None:
         """Apply marks, once all is committed. No replay repeats a mark, so it must be saved."""
         for mark in marks:
-            if (offset := mark.message.offset() or 0) >= self._marks.get(mark.lane, 0):
-                self._marks[mark.lane], self.must_save = offset + 1, True
+            if not self.has_taken(mark):
+                self._marks[mark.lane], self.must_save = (mark.message.offset() or 0) + 1, True
                 self.unsaved_output += self._mark(mark)
+
+    def has_taken(self, mark: Mark) -> bool:
+        return (mark.message.offset() or 0) < self._marks.get(mark.lane, 0)
+
+    def may_know(self, says: Review | Retirement | str) -> bool:
+        if isinstance(says, Review):
+            return bool(says.records_in(self.models))
+        return isinstance(says, Retirement) and says.model in self.models.pipeline
 
     def changes(self) -> Iterator[Change]:
         return self.models.save(self._tell_of_unsaved_model, whole=not self.slot.has_parts)
@@ -148,25 +155,32 @@ class JudgedPartition(Partition):
             yield Output(self.name, offset if first.cause is None else first.cause, letter)
 
     def _mark(self, mark: Mark) -> list[Output]:
-        source = source_of(mark.message)
-        if isinstance(mark.record, str):
-            return [self._refuse(mark, mark.record)]
-        pipeline, model = self.models.pipeline, mark.record[0]
-        if isinstance(mark.record, Retirement):
-            if model not in pipeline and mark.record.may_be_elsewhere:
-                log.info("%s has no model %s to retire", self.name, quote(model))
-                return []
-            what, state, act = f"model {quote(model)}", "retired", partial(pipeline.retire, model)
-        else:
-            what, state = f"outlier {mark.record[1]} of model {quote(model)}", "marked as normal"
-            act = partial(pipeline.mark_normal, *mark.record)
+        source, says, pipeline = source_of(mark.message), mark.says, self.models.pipeline
+        if isinstance(says, str):
+            return [self._refuse(mark, says)]
+        if mark.may_be_elsewhere and not self.may_know(says):
+            log.info("%s has no %s to mark", self.name, says)
+            return []
         try:
-            outcome = act()
+            if isinstance(says, Retirement):
+                state, outcome = "retired", pipeline.retire(says.model)
+            elif len(records := says.records_in(self.models)) == 1:
+                state = "marked as an outlier" if says.is_outlier else "marked as normal"
+                if says.is_outlier:
+                    outcome = pipeline.mark_outlier(*records[0])
+                else:
+                    outcome = pipeline.mark_normal(*records[0], cluster=says.with_cluster)
+            elif records:
+                hint = "name one by its model and its seq or id"
+                return [self._refuse(mark, f"{self.name} has more than one {says}; {hint}")]
+            else:
+                raise KeyError(says)
         except KeyError:
-            return [self._refuse(mark, f"{self.name} has no {what}")]
+            where = " in its window" if isinstance(says, Review) else ""
+            return [self._refuse(mark, f"{self.name} has no {says}{where}")]
         refusals = [self._refuse(mark, rejection.reason) for rejection in outcome.rejections]
         if not refusals:
-            log.info("%s: %s is %s", self.name, what, state)
+            log.info("%s: %s is %s", self.name, says, state)
         self._news += outcome.news
         name, cause = f"mark-{source.partition}-{source.offset}", self.position
         events = [self._output(e, cause, f"{name}-{i}") for i, e in enumerate(outcome.events)]

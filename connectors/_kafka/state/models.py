@@ -54,6 +54,9 @@ class Models:
     def locate(self, offset: int) -> KafkaSource:
         return KafkaSource(*self._partition, offset)
 
+    def places_of(self, source: KafkaSource) -> list[int]:
+        return [source.offset] if source == self.locate(source.offset) else []
+
     def judge(self, messages: Sequence[Message], decoder: Decoder) -> Judged:
         """If the decoder raises, the models are as they were."""
         return self._judge(messages, decoder, None, {})
@@ -129,6 +132,9 @@ class RoutedModels(Models):
 
     def locate(self, offset: int) -> KafkaSource:
         return self._origins.get(offset) or super().locate(offset)
+
+    def places_of(self, source: KafkaSource) -> list[int]:
+        return [offset for offset, own in self._origins.items() if own == source]
 
     def judge(self, messages: Sequence[Message], decoder: Decoder) -> Judged:
         if len(self._origins) > self._sweep_at:

@@ -169,17 +169,24 @@ class Model:
         self.is_changed |= bool(handles)
         return [e for handle in handles for e in self._traced(self.annotator.delete(handle), cause)]
 
-    def mark_normal(self, seq: int) -> list[Emitted]:
+    def find(self, id_: str | None, places: Sequence[int] | None, *, may_be_seq: bool) -> list[int]:
+        """Return the seqs of the records from these places, or the latest that has this id."""
+        origins = self._origins
+        if id_ is None:
+            return origins.seqs_from(places or ())
+        if places is not None:
+            seqs = origins.seqs_from(places)
+        else:
+            seqs = origins.seqs_with(id_, may_be_seq=may_be_seq)
+            seqs += origins.seqs_of(id_.encode()) if self._upsert else []
+        return sorted(seq for seq in seqs if str(self.user_id(seq)) == id_)[-1:]
+
+    def mark_normal(self, seq: int, *, cluster: bool = True) -> list[Emitted]:
         """Raises `KeyError` if the annotator does not know the record."""
-        origins, index = self._origins, self._origins.index(seq)
-        if index < 0 or origins.seqs[index] != seq:
-            raise KeyError(seq)
-        key = origins.keys[index] if self._upsert else None
-        if key and origins.seqs_of(key)[-1] != seq:  # Another record has taken its place.
-            raise KeyError(seq)
-        events = self.annotator.mark_normal(_handle(key) if key else seq)
-        self.is_changed = True
-        return self._traced(events, self.places[-1])
+        return self._marked(self.annotator.mark_normal(self._handle_of(seq), cluster=cluster))
+
+    def mark_outlier(self, seq: int) -> list[Emitted]:
+        return self._marked(self.annotator.mark_outlier(self._handle_of(seq)))
 
     def accept_silence(self) -> list[Emitted]:
         self.is_changed = True
@@ -333,6 +340,19 @@ class Model:
         if table.records:
             for seq in seqs:
                 self.traits.note(seq, table.records[rows[seq - first]])
+
+    def _handle_of(self, seq: int) -> Hashable:
+        origins, index = self._origins, self._origins.index(seq)
+        if index < 0 or origins.seqs[index] != seq:
+            raise KeyError(seq)
+        key = origins.keys[index] if self._upsert else None
+        if key and origins.seqs_of(key)[-1] != seq:  # Another record has taken its place.
+            raise KeyError(seq)
+        return _handle(key) if key else seq
+
+    def _marked(self, changes: Changes) -> list[Emitted]:
+        self.is_changed = True
+        return self._traced(changes, self.places[-1])
 
     def _tracked_keys(self) -> Iterable[bytes | None]:
         self._forget_untracked()

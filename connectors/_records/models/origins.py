@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import compress, repeat
 from typing import Generic, TypeVar
 
@@ -88,6 +89,17 @@ class Origins:
 
     def index(self, seq: int) -> int:
         return bisect_right(self.seqs, seq) - 1
+
+    def seqs_from(self, places: Sequence[int]) -> list[int]:
+        return [self.seqs[index] for index in np.flatnonzero(np.isin(self.places, places)).tolist()]
+
+    def seqs_with(self, id_: str, *, may_be_seq: bool) -> list[int]:
+        """Return those whose id is this text, or the number that it spells."""
+        spellings: set[Id] = {id_}
+        with suppress(ValueError):
+            spellings.add(int(id_))
+        pairs = zip(self.seqs, self.ids, strict=True) if self.has_ids or may_be_seq else ()
+        return [seq for seq, own in pairs if own in spellings or (may_be_seq and seq in spellings)]
 
     def seqs_of(self, key: bytes | None) -> list[int]:
         # Indexed on demand, so that a stream without tombstones pays nothing for them.

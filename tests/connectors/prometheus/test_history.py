@@ -166,3 +166,14 @@ def test_a_rule_picks_by_the_metric_or_the_query_and_rows_have_bands(server, wat
         outage = [row for row in csv.DictReader(file) if row["outlier_type"] == "collective"]
     assert [int(row["time"]) for row in outage] == list(TIMES[OUTAGE])
     assert float(outage[0]["value"]) < 80 < float(outage[0]["value_low"]) < 95
+
+
+def test_contamination_raises_more_samples_and_no_more_alerts(server, watch):
+    plain, wide = (
+        watch(server.url, "--query", "load", *OPTIONS, *share)
+        for share in ((), ("--contamination", 0.05))
+    )
+    plain.wait()
+    wide.wait()
+    assert len(wide.events) - len(plain.events) > 80
+    assert [e for e in wide.events if e["alert"]] == [e for e in plain.events if e["alert"]] != []
