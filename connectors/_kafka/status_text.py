@@ -13,6 +13,7 @@ from .._records.values.wording import counted, duration, is_date, moment
 from .status import ModelStatus, PartitionStatus, Status
 
 _MOST_MODELS = 20  # More would push the incidents off the screen.
+_as_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode  # It keeps `inf`.
 
 
 def status_text(status: Status) -> str:
@@ -51,9 +52,7 @@ def _model(model: ModelStatus) -> Iterator[str]:
     yield f"  {model.model}: {', '.join(facts)}"
     if model.rules is None:
         return
-    rules = (
-        f"{n.replace('_', '-')} {json.dumps(v, ensure_ascii=False)}" for n, v in model.rules.items()
-    )
+    rules = (f"{n.replace('_', '-')} {_as_json(v)}" for n, v in model.rules.items())
     rows = {
         "from": f"{model.topic} partition {model.partition}",
         "features": ", ".join(model.features or ()),

@@ -12,7 +12,7 @@ from .._state.events import EventRow
 from .._state.window import NEVER
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
-from .breaches import as_told, hold_runs, run_that_took
+from .breaches import as_told, hold_runs, run_that_took, run_with_its_limit
 from .runs import Run, Streak
 from .weighing import CRITICAL_URGENCY
 
@@ -87,6 +87,11 @@ class Incidents(Struct):
     def _admit(self, event: OutlierEvent, row: EventRow, settings: Settings) -> list[Incident]:
         self.members.pop(event.seq, None)
         if not row.urgency:
+            return []
+        if settings.has_limits and (held := run_with_its_limit(self.runs, event.seq, row)):
+            held.add(event, row)
+            self.members[event.seq] = held.id
+            force_setattr(event, "incident", held.id)
             return []
         self.streak = streak = self.streak or Streak()
         counts, seq = streak.add(event, row, settings.sensitivity), event.seq

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit.compiling import Entry
 from .._jit.linking import kernel
-from .._state.events import ABOVE, BELOW, BLANK_DIFFERENCE, GLOBAL, NORMAL, RAISED
+from .._state.events import ABOVE, AVERAGE, BELOW, BLANK_DIFFERENCE, GLOBAL, ITSELF, NORMAL, RAISED
 from .._state.space import NUMBER, WORD
 from .._state.window import FEATURE_BITS, Window, add_room, lacks, lacks_room, slot_of
 from .._tree.tree import NONE
@@ -28,8 +28,13 @@ def limits_broken(window: Window, slot: int) -> int:
     for feature in range(len(window.rules.bounds)):
         side = _side(window, slot, feature)
         if side:
-            broken |= 1 << (2 * feature + (side == ABOVE)) % FEATURE_BITS
+            broken |= 1 << limit_of(feature, side == ABOVE)
     return broken
+
+
+@kernel
+def limit_of(feature: int, is_upper: bool) -> int:
+    return (2 * feature + is_upper) % FEATURE_BITS
 
 
 @kernel
@@ -120,14 +125,15 @@ def _share_out(rows: Any) -> None:
 
 
 @kernel
-def is_recovery(window: Window, lead: Any) -> bool:
+def is_recovery(window: Window, seq: int, lead: Any) -> bool:
     """Return whether a value is odd only since a breach was expected, and is back where it was."""
     bounds, feature = window.rules.bounds, lead.feature
-    if not 0 <= feature < len(bounds):
+    if not 0 <= feature < len(bounds) or lead.aspect not in (ITSELF, AVERAGE):
         return False
     low, high = bounds[feature, LOWEST], bounds[feature, HIGHEST]
-    is_known = window.least[feature] <= lead.value <= window.most[feature]
-    return bool(is_known and low <= lead.value <= high and not low <= lead.expected <= high)
+    value = window.values[slot_of(window, seq), feature]  # its average may be beyond still
+    is_known = window.least[feature] <= value <= window.most[feature]
+    return bool(is_known and low <= value <= high and not low <= lead.expected <= high)
 
 
 @kernel

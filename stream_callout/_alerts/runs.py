@@ -1,6 +1,7 @@
 """A run is a model's outliers with no calm between them. Once it alerts, it is an incident."""
 
 import math
+from collections.abc import Iterable
 
 from msgspec import Struct
 
@@ -80,6 +81,10 @@ class Run(Struct, gc=False):
     @property
     def held_until(self) -> int:
         return max(self.limits.values(), default=NONE)
+
+    def hold(self, limits: Iterable[int], until: int) -> None:
+        self.limits = self.limits | dict.fromkeys(limits, until)  # a copy of the run may share it
+        self.until = max(self.until, until)
 
     def add(self, event: OutlierEvent, row: EventRow) -> None:
         self.outliers += 1

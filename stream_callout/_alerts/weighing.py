@@ -35,9 +35,9 @@ def weigh(window: Window, start: int) -> None:
         window.crowd = window.crowd + 1 if event.seq - window.crowd_end <= _CROWD_GAP else 1
         window.crowd_end = event.seq
         is_only_gross = event.excess <= 1
-        if is_only_gross or is_muted(window, differences) or is_recovery(window, differences[0]):
-            continue
         lead = differences[0]
+        if is_only_gross or is_muted(window, differences) or is_recovery(window, event.seq, lead):
+            continue
         event.urgency = event.excess / _excess_that_alerts(window, event)
         event.lead, event.change = lead.feature, lead.change
         event.features = _features_out(differences)

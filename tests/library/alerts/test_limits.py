@@ -102,6 +102,16 @@ def test_an_incident_that_crosses_a_limit_gets_worse(is_series):
 
 
 @both_judges
+def test_what_else_a_value_does_at_or_beyond_its_limit_pages_nobody_again(is_series):
+    X = steady(60, rows=1500)
+    X[:1300] += 37 * (np.arange(1300) >= 100)[:, None]
+    X[1200:1210], X[1300:1400] = 500, 94
+    result = run(X, is_series, above=95)
+    assert [seq for seq, _ in alerts(result)] == [100]
+    assert result.incidents[-1].ending == "calm"
+
+
+@both_judges
 def test_a_value_that_flickers_at_its_limit_is_one_incident(is_series):
     result = run(steady(95), is_series, above=95)
     assert len(alerts(result)) == 1 < len(raised(result))
