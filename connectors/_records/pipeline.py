@@ -181,11 +181,8 @@ class Pipeline:
     def reconfigure(self, settings: Settings) -> None:
         """Go on under other settings. Raises `SnapshotError` if the models could not."""
         state = carried_over(Saved(self.settings, self._intake.state), settings)
-        steering = Steering(settings)
-        if (settings.for_library, settings.rules) != (
-            self.settings.for_library,
-            self.settings.rules,
-        ):
+        steering, before = Steering(settings), self.settings
+        if (settings.for_library, settings.rules) != (before.for_library, before.rules):
             try:
                 annotators = [
                     model.under(steering.settings_for(self._picks(name, steering)))

@@ -134,18 +134,18 @@ class Incidents(Struct):
         judged = run_that_took(self.runs, seq)
         held = hold_runs(self.runs, event, row, settings)
         due = next((run for run in held if run.awaited == 1 and not run.ending), None)
-        if event.alert and due is not judged:  # an event alerts for one incident, so that waits
-            due = None
+        if event.alert:  # it does so for one incident, and another waits for the next breach
+            due = judged if judged and judged.awaited else None
         owner = due or judged or held[-1]
         if owner is not judged:
             owner.add(event, row)
             owner.untagged = () if owner.severity else (*owner.untagged, seq)
         for run in held:
             run.last, run.end = seq, event.time
-            run.awaited -= run.awaited > 1 or run is due
+            run.awaited -= run.awaited > 1
         if due:
             news = news[:-1] if event.alert else news
-            due.worst, due.nearest = event, row.nearest
+            due.worst, due.nearest, due.awaited = event, row.nearest, 0
             due.urgency = max(due.urgency, CRITICAL_URGENCY)
             self._alert(due, event, row._replace(is_tentative=0))
             news.append(due.as_incident(event.at, None))
@@ -178,7 +178,7 @@ class Incidents(Struct):
         if run is None or run.ending:
             return []
         is_latest = run.last - event.seq < SMALLEST_CLUSTER  # or other outliers of it go on
-        is_held = run.held_until >= event.at
+        is_held = run.severity and run.held_until >= event.at
         if event.action is Action.ABSORBED and run.severity and is_latest:
             run.become_echo(row)
             return [] if is_held else self._end_quietly(run, event.at, "absorbed")

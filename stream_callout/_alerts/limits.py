@@ -50,6 +50,15 @@ def _side(window: Window, slot: int, feature: int) -> int:
 
 
 @kernel
+def may_begin_incident(window: Window, slot: int) -> bool:
+    """Return whether a record is a breach of a limit that the one before it was within."""
+    seq = window.tree.keys[slot]
+    before = slot_of(window, seq - 1) if seq else NONE
+    earlier = limits_broken(window, before) if before != NONE and window.is_beyond[before] else 0
+    return bool(window.is_beyond[slot] and limits_broken(window, slot) & ~earlier)
+
+
+@kernel
 def breach_score(window: Window, score: float) -> float:
     return max(score, _LIFT * max(window.thresholds.ceiling, 1.0))
 

@@ -14,6 +14,7 @@ from .._state.series import MEAN, Series
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.event_rows import open_event
+from .limits import may_begin_incident
 from .rules import in_maintenance
 from .weighing import CRITICAL_URGENCY
 
@@ -51,13 +52,14 @@ def end_silence(window: Window, time: float) -> None:
 
 @kernel
 def _latest_slot(window: Window) -> int:
-    """Return the slot of the latest normal record, which no other event is about."""
+    """Return the slot of the latest normal record. No other incident is named after it."""
     for seq in range(window.seq - 1, max(-1, window.seq - 1 - window.size), -1):
         slot = seq % (window.size + 1)
         if (
             slot < len(window.type)
             and window.tree.keys[slot] == seq
             and window.type[slot] == NORMAL
+            and not may_begin_incident(window, slot)
         ):
             return slot
     return NONE

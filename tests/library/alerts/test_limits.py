@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stream_callout import Annotator, CallOut, RecordError, rank
+from stream_callout._hosting import HostedAnnotator
 from tests.library.metrics import DAY, MINUTE, MONDAY
 
 both_judges = pytest.mark.parametrize("is_series", [False, True], ids=["records", "series"])
@@ -172,6 +173,24 @@ def test_a_mark_ends_the_incident_and_only_the_next_breach_alerts_again():
     assert alerts(model.insert_many(steady(97))) == []
     model.insert_many(steady(93))
     assert alerts(model.insert_many([[96]])) == [(3000, 0)]
+
+
+def test_a_mark_before_the_alert_leaves_later_breaches_to_alert():
+    model = Annotator(above=95, min_records=3)
+    model.insert_many([*steady(60), [500]])
+    model.mark_normal(1000)
+    result = model.insert_many([[900]] * 3)
+    [alert], [incident] = [event for event in result.events if event.alert], result.incidents
+    assert (alert.incident, incident.ending) == (incident.id, None)
+
+
+@pytest.mark.parametrize("start", [0, 999])
+def test_a_series_that_stops_in_a_breach_has_a_silence_of_its_own(start):
+    X, model = steady(60), HostedAnnotator(above=61)
+    X[start:] = 61.01
+    [breach] = model.insert_many(X, times=times_of(X, True)).incidents
+    [silence] = model.fall_silent(MONDAY + 1100 * STEP).incidents
+    assert (breach.id, silence.id) == (start, 998 if start else 999)
 
 
 def test_what_is_missing_or_is_a_category_breaks_no_general_limit():
