@@ -13,6 +13,7 @@ from ._jit.bundle import Ints
 from ._rank import rank_with_progress
 from ._settings import Settings
 from ._snapshot.migrations import FORMER_COOLDOWN
+from ._state.space import NUMBER
 from ._stream.new_settings import adjust
 from ._stream.stream import Bands, Stream
 from ._stream.upkeep import prepare
@@ -114,6 +115,15 @@ class HostedAnnotator(Annotator):
             stream = self._settled()
             named = zip(stream.features.labels, stream.next_bands().tolist(), strict=False)
             return {label: Band(*band) for label, band in named if not np.isnan(band[0])}
+
+    def normal_ranges(self) -> dict[str | int, tuple[float, float]]:
+        """Return the least and the most of each number, among the window's normal records."""
+        with self._lock:
+            stream = self._settled()
+            window = stream.window
+            ends = zip(window.least.tolist(), window.most.tolist(), strict=True)
+            named = zip(stream.features.labels, ends, window.kinds == NUMBER, strict=True)
+            return {label: own for label, own, is_number in named if is_number and own[0] <= own[1]}
 
     def allow_unknown_features(self) -> None:
         """Skip the checks of features' names, for a caller that checks them itself."""

@@ -60,6 +60,7 @@ class ModelStatus(Struct, omit_defaults=True):
     is_retired: bool | None = None
     is_warming_up: bool | None = None
     expects: dict[str, dict[str, float]] | None = None
+    normally: dict[str, tuple[float, float]] | None = None
 
 
 class Status(Struct):
@@ -165,11 +166,13 @@ def _model(held: Sourcing, home: PartitionId, pipeline: Pipeline | None) -> Mode
     model = ModelStatus(held.name, *home, annotator.seq, annotator.step)
     if pipeline:
         rules, bands = annotator.settings, annotator.bands()
-        model.features = list(map(str, bands or pipeline.choice.features))
+        ranges = annotator.normal_ranges()
+        model.features = list(map(str, bands or ranges or pipeline.choice.features))
         model.categories = list(pipeline.choice.categories)
         model.traits = held.model.traits.at(annotator.seq, held.roles)
         model.rules = {n: v for n, v in structs.asdict(rules).items() if v != getattr(DEFAULTS, n)}
         model.picked_by, model.is_retired = pipeline.rules_of(held.name), held.model.is_retired
         model.is_warming_up = annotator.step is None and annotator.seq < rules.warmup
         model.expects = {str(feature): band._asdict() for feature, band in bands.items()}
+        model.normally = {str(feature): ends for feature, ends in ranges.items()}
     return model

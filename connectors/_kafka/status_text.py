@@ -62,6 +62,8 @@ def _model(model: ModelStatus) -> Iterator[str]:
         "picked by": ", ".join(model.picked_by or ()),
     }
     yield from (f"    {name:<12}{text}" for name, text in rows.items() if text)
+    for feature, (low, high) in (model.normally or {}).items():
+        yield f"    {'normally':<12}{feature} {readable(low)} to {readable(high)}"
     for feature, band in (model.expects or {}).items():
         said = {name: "unknown" if math.isnan(x) else readable(x) for name, x in band.items()}
         numbers = "{expected} ({low} to {high}); the latest was {value}".format_map(said)

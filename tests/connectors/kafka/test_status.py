@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from stream_callout.connectors._cli import main
 
-from tests.connectors.kafka.harness import STATIC, calm, wait_until
+from tests.connectors.kafka.harness import FAR_AWAY, STATIC, calm, wait_until
 from tests.connectors.kafka.state.test_upgrade import lay_out
 from tests.connectors.kafka.write_fixture import KEYS, SAVED, START
 
@@ -135,3 +135,15 @@ def test_a_wrong_group_is_named_and_no_topic_is_made(stream):
     assert stream.partitions(stream.state) == []
     stream.create()
     assert "has no state of group" in status(stream, "--state-topic", stream.input, code=1)
+
+
+def test_a_model_that_is_no_series_is_shown_with_its_normal_ranges(stream):
+    stream.create()
+    stream.produce([*calm(300), FAR_AWAY])
+    stream.run()
+    name, xs = f"{stream.input}/0", [json.loads(record)["x"] for record in calm(300)]
+
+    [model] = status(stream, "--model", name, "--json")["models"]
+
+    assert (model["expects"], model["normally"]["x"]) == ({}, [min(xs), max(xs)])
+    assert re.search(r"normally    y 0\.\d+ to 0\.99\d*\n", status(stream, "--model", name))
