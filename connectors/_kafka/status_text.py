@@ -13,6 +13,7 @@ from .._records.values.wording import counted, duration, is_date, moment
 from .status import ModelStatus, PartitionStatus, Status
 
 _MOST_MODELS = 20  # More would push the incidents off the screen.
+_as_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode  # It keeps `inf`.
 
 
 def status_text(status: Status) -> str:
@@ -51,9 +52,7 @@ def _model(model: ModelStatus) -> Iterator[str]:
     yield f"  {model.model}: {', '.join(facts)}"
     if model.rules is None:
         return
-    rules = (
-        f"{n.replace('_', '-')} {json.dumps(v, ensure_ascii=False)}" for n, v in model.rules.items()
-    )
+    rules = (f"{n.replace('_', '-')} {_as_json(v)}" for n, v in model.rules.items())
     rows = {
         "from": f"{model.topic} partition {model.partition}",
         "features": ", ".join(model.features or ()),
@@ -63,6 +62,8 @@ def _model(model: ModelStatus) -> Iterator[str]:
         "picked by": ", ".join(model.picked_by or ()),
     }
     yield from (f"    {name:<12}{text}" for name, text in rows.items() if text)
+    for feature, (low, high) in (model.normally or {}).items():
+        yield f"    {'normally':<12}{feature} {readable(low)} to {readable(high)}"
     for feature, band in (model.expects or {}).items():
         said = {name: "unknown" if math.isnan(x) else readable(x) for name, x in band.items()}
         numbers = "{expected} ({low} to {high}); the latest was {value}".format_map(said)

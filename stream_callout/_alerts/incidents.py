@@ -12,7 +12,7 @@ from .._state.events import EventRow
 from .._state.window import NEVER
 from .._tree.tree import NONE
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER
-from .breaches import as_told, hold_runs, run_that_took
+from .breaches import as_told, hold_runs, run_that_took, run_with_its_limit
 from .runs import Run, Streak
 from .weighing import CRITICAL_URGENCY
 
@@ -88,6 +88,11 @@ class Incidents(Struct):
         self.members.pop(event.seq, None)
         if not row.urgency:
             return []
+        if settings.has_limits and (held := run_with_its_limit(self.runs, event.seq, row)):
+            held.add(event, row)
+            self.members[event.seq] = held.id
+            force_setattr(event, "incident", held.id)
+            return []
         self.streak = streak = self.streak or Streak()
         counts, seq = streak.add(event, row, settings.sensitivity), event.seq
         is_lone = not row.is_excursion and streak.length < SMALLEST_CLUSTER
@@ -129,18 +134,18 @@ class Incidents(Struct):
         judged = run_that_took(self.runs, seq)
         held = hold_runs(self.runs, event, row, settings)
         due = next((run for run in held if run.awaited == 1 and not run.ending), None)
-        if event.alert and due is not judged:  # an event alerts for one incident, so that waits
-            due = None
+        if event.alert:  # it does so for one incident, and another waits for the next breach
+            due = judged if judged and judged.awaited else None
         owner = due or judged or held[-1]
         if owner is not judged:
             owner.add(event, row)
             owner.untagged = () if owner.severity else (*owner.untagged, seq)
         for run in held:
             run.last, run.end = seq, event.time
-            run.awaited -= run.awaited > 1 or run is due
+            run.awaited -= run.awaited > 1
         if due:
             news = news[:-1] if event.alert else news
-            due.worst, due.nearest = event, row.nearest
+            due.worst, due.nearest, due.awaited = event, row.nearest, 0
             due.urgency = max(due.urgency, CRITICAL_URGENCY)
             self._alert(due, event, row._replace(is_tentative=0))
             news.append(due.as_incident(event.at, None))
@@ -173,7 +178,7 @@ class Incidents(Struct):
         if run is None or run.ending:
             return []
         is_latest = run.last - event.seq < SMALLEST_CLUSTER  # or other outliers of it go on
-        is_held = run.held_until >= event.at
+        is_held = run.severity and run.held_until >= event.at
         if event.action is Action.ABSORBED and run.severity and is_latest:
             run.become_echo(row)
             return [] if is_held else self._end_quietly(run, event.at, "absorbed")
