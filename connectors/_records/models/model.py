@@ -342,10 +342,10 @@ class Model:
                 self.traits.note(seq, table.records[rows[seq - first]])
 
     def _handle_of(self, seq: int) -> Hashable:
-        origins, index = self._origins, self._origins.index(seq)
-        if index < 0 or origins.seqs[index] != seq:
+        origins = self._origins
+        if seq not in origins:
             raise KeyError(seq)
-        key = origins.keys[index] if self._upsert else None
+        key = origins.keys[origins.index(seq)] if self._upsert else None
         if key and origins.seqs_of(key)[-1] != seq:  # Another record has taken its place.
             raise KeyError(seq)
         return _handle(key) if key else seq
@@ -381,14 +381,16 @@ class Model:
         explanation = event.explanation
         if explanation is not None:
             nearest = self.user_id(self._seq_of(explanation.nearest_id, event.at))
-            explanation = structs.replace(explanation, nearest_id=nearest)
+            mark = self.user_id(self._seq_of(explanation.mark, event.at))
+            explanation = structs.replace(explanation, nearest_id=nearest, mark=mark)
         return structs.replace(event, id=self.user_id(event.seq), explanation=explanation)
 
     def _seq_of(self, handle: Hashable, at: int) -> int | None:
+        """Return None for one that is forgotten, as a mark may be before its incident ends."""
         if isinstance(handle, str):
             seqs = self._origins.seqs_of(handle.encode("latin-1"))
-            return seqs[bisect_right(seqs, at) - 1]
-        return handle if isinstance(handle, int) else None
+            return seqs[bisect_right(seqs, at) - 1] if seqs else None
+        return handle if isinstance(handle, int) and handle in self._origins else None
 
     def user_id(self, seq: int | None) -> Id:
         if seq is None:

@@ -87,6 +87,9 @@ class Origins:
         origins.has_ids = self.has_ids
         return origins
 
+    def __contains__(self, seq: int) -> bool:
+        return (index := self.index(seq)) >= 0 and self.seqs[index] == seq
+
     def index(self, seq: int) -> int:
         return bisect_right(self.seqs, seq) - 1
 

@@ -5,6 +5,8 @@ from collections import defaultdict
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+from msgspec import structs
+
 from stream_callout import OutlierType
 from stream_callout._events import Explanation, FeatureDifference
 from stream_callout._wording import readable
@@ -70,11 +72,13 @@ def blame(explanation: Explanation | None) -> dict[str, float]:
 
 
 def reasons(explanation: Explanation | None) -> list[str]:
-    """Return a phrase for each feature.
+    """Return a phrase for each feature, and one if a mark or `contamination` has decided.
 
     Text and other objects have only their nearest normal record.
     """
     phrases = [str(difference) for difference in _worth_naming(explanation)]
+    if phrases and explanation and explanation.decided_by:
+        phrases.append(str(structs.replace(explanation, features=(), nearest_id=None)))
     return phrases or ([str(explanation)] if explanation else [])
 
 

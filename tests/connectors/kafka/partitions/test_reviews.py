@@ -61,8 +61,10 @@ def test_marks_give_the_events_of_an_undisturbed_run_after_killed_workers(stream
 
     produce(0, 400)
     stream.crash_after(400, *flags)
-    mark(stream, {"id": "p300", "mark": "outlier"}, {"id": "p352", "cluster": False})
-    mark(stream, {"source": source(stream, 399), "mark": "outlier"}, {"id": "p399"})
+    mark(stream, {"source": source(stream, 399), "mark": "outlier"})  # So both have read it all.
+    mark(
+        stream, {"id": "p300", "mark": "outlier"}, {"id": "p352", "cluster": False}, {"id": "p399"}
+    )
     worker = stream.start(*flags)
     wait_until(lambda: ("cleared", 399) in [(e["action"], e["seq"]) for e in stream.events()])
     undisturbed.wait_for_log('"p399" is marked as normal')
@@ -79,9 +81,9 @@ def test_marks_give_the_events_of_an_undisturbed_run_after_killed_workers(stream
     library, ids = Annotator(window=256, contamination=0.01), [f"p{i}" for i in range(1400)]
     expected = [
         *library.insert_many(rows[:400], ids=ids[:400]).events,
+        *library.mark_outlier("p399"),
         *library.mark_outlier("p300"),
         *library.mark_normal("p352", cluster=False),
-        *library.mark_outlier("p399"),
         *library.mark_normal("p399"),
         *library.insert_many(rows[400:], ids=ids[400:]).events,
     ]
