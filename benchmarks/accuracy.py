@@ -15,13 +15,22 @@ from stream_callout import Action, Annotator, OutlierEvent, OutlierType, rank
 from stream_callout._synthetic import COLLECTIVE, GLOBAL, INLIER, LOCAL, gaussian_testbed
 
 from . import rivals
-from .data import FRESH_SEED, Floats, Labelled, Options, files_in, print_table, read_sets, run
+from .data import (
+    FRESH_SEED,
+    SETTLED,
+    STREAM_LENGTH,
+    Floats,
+    Labelled,
+    Options,
+    files_in,
+    print_table,
+    read_sets,
+    run,
+)
 from .realistic import realistic_testbed
 from .shapes import FIRST_PLANTED, SHAPES, Shape
 
 LABELS = {OutlierType.LOCAL: LOCAL, OutlierType.GLOBAL: GLOBAL, OutlierType.COLLECTIVE: COLLECTIVE}
-STREAM_LENGTH = 10_000
-SETTLED = 256
 COLLECTIONS = "sales", "intrusion", "connections"
 # A field's rarer values get no column: thousands of products would take the forest gigabytes.
 MOST_ONE_HOT = 100

@@ -13,6 +13,8 @@ Entrant = TypeVar("Entrant")
 
 # The library's constants were chosen with other seeds than this.
 FRESH_SEED = 31_415
+STREAM_LENGTH = 10_000
+SETTLED = 256
 
 
 class Labelled(NamedTuple):

@@ -4,11 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import average_precision_score, f1_score, precision_score, recall_score
 
-from stream_callout import Annotator
-from stream_callout._synthetic import INLIER
+from stream_callout import Action, Annotator
 
-from .accuracy import SETTLED, STREAM_LENGTH, labels_after
-from .data import Labelled, Options, print_table, read_sets, run
+from .data import SETTLED, STREAM_LENGTH, Labelled, Options, print_table, read_sets, run
 
 ROUND, REVIEWED = 200, 4  # A person looks at the top 2% of each round but the first.
 LEAST_ROUNDS = 7
@@ -36,7 +34,9 @@ def contamination(options: Options) -> None:
         figures, shares, alerts = [], [], 0
         for data in sets:
             events = Annotator(contamination=share).insert_many(data.rows).events
-            raised = labels_after(events, len(data.rows)) != INLIER
+            raised = np.zeros(len(data.rows), bool)
+            for event in events:
+                raised[event.seq] = event.action is not Action.CLEARED
             measures = precision_score, recall_score, f1_score
             figures.append([each(data.labels, raised, zero_division=0) for each in measures])
             shares += [raised[SETTLED:].mean()] if len(raised) > 1000 else []
