@@ -17,7 +17,7 @@ UNUSABLE = {
     b'{"note": "calm"}': "no numbers",
     b'{"x": Infinity, "y": 1}': "infinite",
     b'{"x": 1, "y": 1, "pad": "%s"}' % NOISE.hex().encode(): "larger than the limit",
-    NOISE: "larger than the limit",
+    NOISE: "not JSON",  # A message of this size may hold several records, so it is read.
     b'{"a":' * 50 + b"1" + b"}" * 50: "nested deeper",
     b"[" * 100_000: "nested deeper",
 }
