@@ -21,7 +21,8 @@ def marks(options: Options) -> None:
 
     def row(way: str) -> list[object]:
         gains = results[way][:, 1] - results["None"][:, 1]
-        return [way, *results[way].mean(axis=0), int((gains > 0).sum()), f"{gains.min():+.3f}"]
+        changes = [(gains > 0).sum(), f"{gains.min():+.3f}"] if ways[way] else ["", ""]
+        return [way, *results[way].mean(axis=0), *changes]
 
     header = "Outliers among the reviewed", "AP", "Sets whose AP rises", "Worst change in AP"
     print_table([f"Marks, on {len(sets)} sets", *header], map(row, ways))

@@ -175,3 +175,22 @@ def test_contamination_can_be_turned_on_in_a_running_group_and_pages_nobody(stre
     assert [page["event"]["id"] for page in webhook.accepted if page["status"] == "firing"] == [
         "p1500"
     ]
+
+
+def test_workers_that_share_the_input_each_find_their_own_ids(stream):
+    stream.create(partitions=2)
+    stream.create(topic=stream.feedback)
+    flags = options(stream, "-X", "heartbeat.interval.ms=100")
+    workers = [stream.start(*flags)]
+    workers[0].wait_for_log("partition 1")
+    workers.append(stream.start(*flags))
+    workers[0].wait_for_log("handed over")
+    for partition in (0, 1):
+        stream.produce(payments(points(300, {}), 1000 * partition), partition=partition)
+
+    mark(stream, *({"id": name, "mark": "outlier"} for name in ("nobody", "p299", "p1299")))
+
+    wait_until(lambda: len(stream.events()) >= 2)
+    for worker in workers:
+        assert 'has no record with the id "nobody" to mark' in worker.stop()
+    assert sorted(event["id"] for event in stream.events()) == ["p1299", "p299"]
