@@ -19,6 +19,14 @@ class FileOptions(Struct, frozen=True):
     part: str | None = None
 
 
+class LabelOptions(Struct, frozen=True):
+    """The field with the labels, and the user's own words in it."""
+
+    field: str
+    outlier: tuple[str, ...] = ()
+    normal: tuple[str, ...] = ()
+
+
 class FileJob(Struct, frozen=True):
     """The file to read, where `-` is standard input, and those to write."""
 

@@ -3,8 +3,10 @@
 import math
 import pickle
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,8 @@ from stream_callout._hosting import Bands
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome, ScoredTable
+from .._records.tables.table import Table
+from .incidents import Listed
 
 Floats = NDArray[np.float64]
 
@@ -24,19 +28,24 @@ _TABLES = """
     CREATE TABLE blocks (model TEXT, first_seq, end_seq, numbers BLOB, records BLOB);
     CREATE INDEX by_end ON blocks (model, end_seq);
     CREATE TABLE outliers (
-        model TEXT, seq, place, type TEXT, score REAL, cluster, emission BLOB,
+        model TEXT, seq, place, type TEXT, score REAL, cluster, incident, emission BLOB,
         PRIMARY KEY (model, seq, place)
     );
+    CREATE INDEX by_cluster ON outliers (model, cluster);
 """
 
 
 @dataclass
 class ModelFacts:
-    """`counters` are the features that are judged by their increase."""
+    """`counters` are the features that are judged by their increase.
+
+    `labelled` counts the records that a person has called outliers.
+    """
 
     name: str
     records: int = 0
     timed: int = 0
+    labelled: int = 0
     start: float = math.inf
     end: float = -math.inf
     first_place: int = 0
@@ -52,6 +61,7 @@ class Rows(NamedTuple):
     places: NDArray[np.int64]
     times: Floats
     scores: Floats
+    is_labelled: NDArray[np.bool_]
     values: Floats
     low: Floats
     high: Floats
@@ -67,8 +77,10 @@ class Finding(NamedTuple):
 class History:
     def __init__(self) -> None:
         self.models: dict[str, ModelFacts] = {}
+        self.labelled_in: Callable[[Table], list[bool]] | None = None
         self._database = sqlite3.connect("")  # An empty name gives a temporary file.
         self._database.executescript(_TABLES)
+        self._records_of = lru_cache(1)(self._load_records)  # A ring's members share their blocks.
 
     def close(self) -> None:
         self._database.close()
@@ -96,10 +108,10 @@ class History:
         """Return all the fields of the record that an event is about."""
         event = emission.event
         query = (
-            "SELECT first_seq, records FROM blocks WHERE model=?1 AND end_seq>?2 AND first_seq<=?2"
+            "SELECT first_seq, rowid FROM blocks WHERE model=?1 AND end_seq>?2 AND first_seq<=?2"
         )
-        for first_seq, data in self._database.execute(query, [event.model, event.seq]):
-            places, records = pickle.loads(data)
+        for first_seq, block in self._database.execute(query, [event.model, event.seq]):
+            places, records = self._records_of(block)
             if records and places[event.seq - first_seq] == emission.place:
                 return dict(records[event.seq - first_seq])
         return {}
@@ -119,6 +131,32 @@ class History:
         """
         rows = self._database.execute(query, [type_.value, most])
         return [Finding(pickle.loads(data), size) for data, size, _ in rows]
+
+    def members(
+        self, model: str, cluster: int | None, incidents: Sequence[Listed] = ()
+    ) -> list[int]:
+        """Return the keys of the outliers in a micro-cluster or in these incidents, in order."""
+        query = "SELECT place, seq, rowid, incident FROM outliers WHERE model = ? AND "
+        found = set(self._database.execute(f"{query} cluster = ?", [model, cluster]))
+        for one in incidents:
+            own, places = one.incident, one.news.places
+            during = self._database.execute(
+                f"{query} seq BETWEEN ? AND ? AND place BETWEEN ? AND ? ORDER BY seq",
+                [model, own.id, own.last, places.first, places.last],
+            ).fetchall()
+            # Under `min_records`, those from before the alert name no incident.
+            found.update(takewhile(lambda row: row[-1] is None, during))
+            found.update(row for row in during if row[-1] == own.id)
+        return [key for _, _, key, _ in sorted(found)]
+
+    def outlier(self, key: int) -> Emission:
+        query = "SELECT emission FROM outliers WHERE rowid = ?"
+        emission: Emission = pickle.loads(self._database.execute(query, [key]).fetchone()[0])
+        return emission
+
+    def _load_records(self, block: int) -> Any:
+        query = "SELECT records FROM blocks WHERE rowid = ?"
+        return pickle.loads(self._database.execute(query, [block]).fetchone()[0])
 
     def _add_block(self, part: ScoredTable) -> None:
         table = part.table
@@ -141,7 +179,11 @@ class History:
             for name in bands.keys() & values.keys()
             if (np.abs(bands[name][0] - values[name]) > 1e-3 * np.abs(values[name])).any()
         }
-        numbers = np.array(table.places), table.times, part.scores, values, bands
+        is_labelled = np.zeros(len(table), bool)
+        if self.labelled_in:
+            is_labelled[:] = self.labelled_in(table)
+        facts.labelled += int(is_labelled.sum())
+        numbers = np.array(table.places), table.times, part.scores, is_labelled, values, bands
         row = part.model, part.first_seq, part.first_seq + len(table)
         data = pickle.dumps(numbers), pickle.dumps((table.places, table.records))
         self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", row + data)
@@ -154,8 +196,9 @@ class History:
         if event.action is Action.CLEARED:
             self._database.execute("DELETE FROM outliers WHERE (model, seq, place) = (?,?,?)", key)
         else:
-            verdict = event.type.value, event.score, event.cluster, pickle.dumps(emission)
-            self._database.execute("REPLACE INTO outliers VALUES (?,?,?,?,?,?,?)", key + verdict)
+            verdict = event.type.value, event.score, event.cluster, event.incident
+            row = *key, *verdict, pickle.dumps(emission)
+            self._database.execute("REPLACE INTO outliers VALUES (?,?,?,?,?,?,?,?)", row)
 
 
 def _by_feature(bands: Sequence[Bands], first_seq: int, size: int) -> dict[str, Floats]:
@@ -171,10 +214,10 @@ def _by_feature(bands: Sequence[Bands], first_seq: int, size: int) -> dict[str, 
 
 
 def _block_rows(first_seq: int, numbers: Any, features: Sequence[str], counters: set[str]) -> Rows:
-    places, times, scores, values, bands = numbers
+    places, times, scores, is_labelled, values, bands = numbers
     planes = np.full((3, len(places), len(features)), np.nan)
     for column, name in enumerate(features):
         planes[:, :, column] = bands.get(name, np.nan)
         if name not in counters:
             planes[0, :, column] = values.get(name, np.nan)
-    return Rows(first_seq + np.arange(len(places)), places, times, scores, *planes)
+    return Rows(first_seq + np.arange(len(places)), places, times, scores, is_labelled, *planes)

@@ -1,7 +1,7 @@
 """One page about a run: its incidents, worst first, and then each model's charts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
@@ -9,12 +9,15 @@ from stream_callout import OutlierType
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome
 from .._records.schema.choice import Choice
+from .._records.tables.table import Table
 from .._records.values.roles import Role
 from .._records.values.wording import MEANINGS, counted, is_date, moment, short
+from .._records.values.zones import offsets
 from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
+from .grades import GradeTable
 from .history import History, ModelFacts
 from .incidents import Group, Listed, Summary
-from .markup import Content, Markup, tag
+from .markup import Content, Markup, tag, unbroken
 from .page import page
 from .tables import Tables, badge
 
@@ -33,27 +36,34 @@ _BUTTONS = (
 class Report:
     """Takes a run's outcomes in order. Its memory and its page do not grow with the records."""
 
-    def __init__(self, title: str, *, of_intervals: bool = False) -> None:
+    def __init__(self, title: str, zone: str | None = None, *, of_intervals: bool = False) -> None:
+        self._zone = zone
         self._title = Path(title).name  # A page is passed around: the folder stays private.
         self._history = History()
         self._unit = "interval" if of_intervals else "record"
         self._rejected = 0
+        self.grades: GradeTable | None = None
 
     def close(self) -> None:
         self._history.close()
+
+    def draw_labels(self, labelled_in: Callable[[Table], list[bool]]) -> None:
+        """Have the charts show the records that a person has called outliers."""
+        self._history.labelled_in = labelled_in
 
     def add(self, outcome: Outcome) -> None:
         self._history.add(outcome)
         self._rejected += len(outcome.rejections)
 
     def write(self, path: Path, summary: Summary, choice: Choice, notes: Sequence[str]) -> None:
-        layout = _Layout(self._history, summary, choice, self._unit)
+        layout = _Layout(self._history, summary, choice, self._unit, self._zone)
         found = counted(summary.counts.total(), "outlier")
         if summary.groups is not None:
             found = counted(summary.incident_count, "incident")
         content = [
             tag("h1", f"{found} in ", tag("bdi", self._title)),
             layout.totals(self._rejected),
+            self.grades and _grades(self.grades),
             layout.sections(),
             tag("footer", (tag("p", short(note, _LONGEST_NOTE)) for note in notes)),
         ]
@@ -63,28 +73,33 @@ class Report:
 class _Layout:
     """The parts of the page. `unit` is what the models judged."""
 
-    def __init__(self, history: History, summary: Summary, choice: Choice, unit: str) -> None:
-        self._history, self._summary, self._choice, self._unit = history, summary, choice, unit
+    def __init__(
+        self, history: History, summary: Summary, choice: Choice, unit: str, zone: str | None
+    ) -> None:
+        self._history, self._summary, self._choice = history, summary, choice
+        self._unit, self._zone = unit, zone
         self._outliers = Counter(history.outlier_counts())
-        self._incidents: defaultdict[str, dict[int, Listed]] = defaultdict(dict)
-        for one, rank in summary.ranks.items():
-            self._incidents[one.incident.model][rank] = one
-        uncharted = list(self._incidents)[MOST_MODELS:]
-        names = dict.fromkeys([*self._incidents, *dict(self._outliers.most_common())])
+        self._incidents: defaultdict[str, list[Listed]] = defaultdict(list)
+        for one in summary.ranks:
+            self._incidents[one.incident.model].append(one)
+        labelled = [name for name, model in history.models.items() if model.labelled]
+        names = dict.fromkeys([*self._incidents, *labelled, *dict(self._outliers.most_common())])
         names |= dict.fromkeys(history.models)
-        self._models = [history.models[name] for name in list(names)[:MOST_MODELS]]
+        most = max(MOST_MODELS, len(self._incidents))
+        self._models = [history.models[name] for name in list(names)[:most]]
         self._by_time = all(2 * model.timed > model.records for model in self._models)
-        charting = Charting(history, self._models, by_time=self._by_time)
+        charting = Charting(history, summary, self._models, by_time=self._by_time)
         self._charts = [charting.of(model, self._incidents[model.name]) for model in self._models]
-        self._lanes = [charting.lane(history.models[n], self._incidents[n]) for n in uncharted]
         anchors = {model.name: f"model-{index}" for index, model in enumerate(self._models)}
         self._has_many = len(history.models) > 1
-        self._tables = Tables(self._context, anchors, summary.ranks, with_models=self._has_many)
+        self._tables = Tables(history, summary, self._context, anchors, zone)
 
     def data(self) -> object:
         ends = [end for charts in self._charts for end in (charts.start, charts.end)]
         axis = "place" if not self._by_time else "date" if all(map(is_date, ends)) else "time"
-        return {"axis": axis, "models": self._charts, "lanes": self._lanes}
+        has_zone = axis == "date" and ends and self._zone
+        clock = offsets(str(self._zone), min(ends), max(ends)) if has_zone else [(0, 0.0)]
+        return {"axis": axis, "offsets": clock, "models": self._charts}
 
     def totals(self, rejected: int) -> Content:
         summary, models = self._summary, self._history.models.values()
@@ -94,12 +109,15 @@ class _Layout:
         facts += [] if summary.groups is None else [counted(summary.alerts, "alert")]
         if timed := [model for model in models if model.timed]:
             start, end = min(model.start for model in timed), max(model.end for model in timed)
-            facts.append(f"{moment(start)} to {moment(end)}{' UTC' if is_date(end) else ''}")
+            zone = f" {self._zone or 'UTC'}" if is_date(end) else ""
+            facts.append(f"{moment(start, self._zone)} to {moment(end, self._zone)}{zone}")
         by_type = (
             tag("li", tag("b", f"{summary.counts[type_]:,} "), badge(type_), f": {meaning}")
             for type_, meaning in MEANINGS.items()
         )
-        return [tag("p", " · ".join(facts), id="totals"), tag("ul", by_type, id="types")]
+        line = unbroken([*(f"{fact} ·" for fact in facts[:-1]), facts[-1]])
+        remark = summary.remark and tag("li", summary.remark)
+        return [tag("p", line, id="totals"), tag("ul", by_type, remark, id="types")]
 
     def sections(self) -> Content:
         models = [self._model(index) for index in range(len(self._models))]
@@ -113,9 +131,9 @@ class _Layout:
         label = f"{len(rest):,} more"
         if unlisted := self._summary.unlisted:
             label += f"; {unlisted:,} milder ones are left out"
+        worst = self._tables.incidents(first)
         more = tag("details", tag("summary", label), self._tables.incidents(rest, len(first) + 1))
-        heading = _heading("Incidents", "worst first")
-        return tag("section", heading, self._tables.incidents(first), more if rest else None)
+        return tag("section", _heading("Incidents", "worst first"), worst, more if rest else None)
 
     def _top(self, *, is_open: bool) -> Markup | None:
         findings = [
@@ -130,17 +148,15 @@ class _Layout:
 
     def _overview(self) -> Markup:
         remark = "worst first; choose one for its charts"
-        shown = len(self._models) + len(self._lanes)
-        if self._lanes:
-            remark += f", which the first {len(self._models)} have"
+        shown = len(self._models)
         if left_out := len(self._history.models) - shown:
             remark += f"; {left_out:,} calmer ones are left out"
         heading = _heading(counted(shown, "model"), remark)
-        return tag("section", heading, tag("div", id="overview"), class_="drawn")
+        return tag("section", heading, tag("div", id="overview", tabindex=-1), class_="drawn")
 
     def _model(self, index: int) -> Markup:
         model, charts = self._models[index], self._charts[index]
-        count = sum(not one.is_cleared for one in self._incidents[model.name].values())
+        count = sum(not one.is_cleared for one in self._incidents[model.name])
         at_least = "at least " if self._summary.unlisted else ""
         facts = [at_least + counted(count, "incident")] if self._summary.groups else []
         facts.append(counted(self._outliers[model.name], "outlier"))
@@ -168,6 +184,8 @@ class _Layout:
 
     def _context(self, emission: Emission) -> Record:
         """Return the record's fields that the page shows nowhere else."""
+        if self._unit == "interval":
+            return {}
         choice = self._choice
         shown = {choice.id_field, *choice.time_parts.values(), *choice.model_fields}
         shown |= self._history.models[emission.event.model].features.keys()
@@ -183,11 +201,31 @@ def _heading(title: str, remark: str) -> Markup:
     return tag("h2", tag("bdi", title), " ", tag("small", remark))
 
 
+def _grades(table: GradeTable) -> Markup:
+    head = tag("tr", (tag("th", heading) for heading in table.headings))
+    rows = (
+        tag("tr", (tag("td", cell) for cell in row), class_="own" if number == table.own else None)
+        for number, row in enumerate(table.rows)
+    )
+    remark = f"The rest of the page is for a sensitivity of {table.rows[table.own][0]}."
+    return tag(
+        "section",
+        _heading("Against the labels", table.caption),
+        tag(
+            "div",
+            tag("table", tag("thead", head), tag("tbody", rows), class_="grades"),
+            id="grades",
+        ),
+        tag("p", remark),
+    )
+
+
 def _legend(charts: ModelCharts, with_name: bool) -> Markup:
     """It stays in view while the model's charts scroll by."""
     name = tag("b", tag("bdi", charts.name)) if with_name else None
     keys = {"band": "normal range"} if any(chart.low for chart in charts.charts) else {}
     keys |= {span.severity: span.severity for span in charts.incidents}
+    keys |= {"labelled": "labelled outlier"} if charts.charts[-1].labelled else {}
     swatches = (tag("span", text, class_=f"key {key}") for key, text in keys.items())
     return tag("small", name, swatches, tag("span", "Drag to zoom", class_="hint"))
 
@@ -210,4 +248,5 @@ def _figures(model: ModelFacts, charts: ModelCharts) -> Content:
 
 
 def _figure(caption: str, chart: int | str) -> Markup:
-    return tag("figure", tag("figcaption", tag("bdi", caption)), tag("div", data_chart=chart))
+    parts = tag("figcaption", tag("bdi", caption)), tag("div", data_chart=chart)
+    return tag("figure", parts, tabindex=-1)

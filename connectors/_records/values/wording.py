@@ -3,6 +3,9 @@
 import re
 from collections import defaultdict
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from msgspec import structs
 
 from stream_callout import OutlierType
 from stream_callout._events import Explanation, FeatureDifference
@@ -36,10 +39,12 @@ def is_date(seconds: float) -> bool:
     return _FIRST_DATE < seconds < _LAST_DATE
 
 
-def moment(seconds: float) -> str:
+def moment(seconds: float, zone: str | None = None) -> str:
     if not is_date(seconds):
         return f"time {readable(seconds, 10)}"
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S")
+    return datetime.fromtimestamp(seconds, ZoneInfo(zone) if zone else UTC).strftime(
+        "%Y-%m-%d %H:%M:%S"
+    )
 
 
 def duration(seconds: float) -> str:
@@ -53,20 +58,27 @@ def duration(seconds: float) -> str:
     return " ".join(parts)
 
 
+def field_of(difference: FeatureDifference) -> str:
+    """The lags of a shingle are one field."""
+    return _SHINGLE_LAG.sub("", str(difference.feature))
+
+
 def blame(explanation: Explanation | None) -> dict[str, float]:
-    """Return the share of each field that the reason names. The lags of a shingle are one field."""
+    """Return the share of each field that the reason names."""
     shares: defaultdict[str, float] = defaultdict(float)
     for difference in _worth_naming(explanation):
-        shares[_SHINGLE_LAG.sub("", str(difference.feature))] += difference.share
+        shares[field_of(difference)] += difference.share
     return shares
 
 
 def reasons(explanation: Explanation | None) -> list[str]:
-    """Return a phrase for each feature.
+    """Return a phrase for each feature, and one if a mark or `contamination` has decided.
 
     Text and other objects have only their nearest normal record.
     """
     phrases = [str(difference) for difference in _worth_naming(explanation)]
+    if phrases and explanation and explanation.decided_by:
+        phrases.append(str(structs.replace(explanation, features=(), nearest_id=None)))
     return phrases or ([str(explanation)] if explanation else [])
 
 

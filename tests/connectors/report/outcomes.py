@@ -75,9 +75,9 @@ def _ended(run):
     )
 
 
-def written(path, outcomes, *, title="orders.csv", notes=(), bands=(), fleet=None):
+def written(path, outcomes, *, title="orders.csv", notes=(), bands=(), fleet=None, zone=None):
     tally = Tally(set)
-    with closing(Report(title)) as report:
+    with closing(Report(title, zone)) as report:
         for one in outcomes:
             one.scored = [structs.replace(part, bands=bands) for part in one.scored]
             report.add(one)

@@ -18,7 +18,8 @@ TIMES = [minute(row).replace(tzinfo=None) for row in range(ROWS)]
 
 @pytest.mark.parametrize("name", ["invoice", "receipt", "order_no", "sku", "user_id"])
 @pytest.mark.parametrize(
-    "spell", [str, "{:.2f} EUR".format, lambda amount: f"${round(amount * 2) / 2:.2f}"]
+    "spell",
+    [str, "{:.2f} EUR".format, "${:.0f}".format, lambda amount: f"${round(amount * 2) / 2:.2f}"],
 )
 def test_amounts_are_a_feature_under_the_name_of_an_id(cli, name, spell):
     write_table(f"{name},tip", zip(map(spell, ODD), CALM, strict=True))
@@ -31,12 +32,26 @@ def test_ids_that_look_a_little_like_amounts_stay_ids(cli, spell):
     assert "features: tip; id: invoice;" in cli("annotate data.csv").stderr
 
 
+@pytest.mark.parametrize("name", ["Src Port", "L4_SRC_PORT", "tcp.srcport", "port_src", "SPT"])
+def test_a_port_is_no_amount_but_an_export_is(cli, name):
+    ports = random.Random(0).sample(range(49_152, 65_536), ROWS)
+    write_table(f"{name},export", zip(ports, map(round, ODD), strict=True))
+    assert f"features: export; left out: {name} (id)" in cli("annotate data.csv").stderr
+
+
 @pytest.mark.parametrize("unit", [" MiB", "MiB", " rpm", "ms", ".0V"])
 def test_a_quantity_is_a_number_though_it_has_few_values_at_first(cli, unit):
     values = [(2, 5, 9)[row // 50] if row < 150 else round(ODD[row] / 100) for row in range(ROWS)]
     values[ODD_ROW] = 90_000
     write_table("used,v", zip((f"{value}{unit}" for value in values), CALM, strict=True))
     assert odd_one(cli("annotate data.csv"))["seq"] == ODD_ROW
+
+
+@pytest.mark.parametrize("whole", ['{"data":[\n%s\n]}', '{"n": 1, "data": [%s]}', "%s,"])
+def test_json_with_a_record_and_a_comma_on_each_line_is_not_json_lines(cli, whole):
+    Path("data.json").write_text(whole % ",\n".join(f'{{"amount": {value}}}' for value in ODD))
+    result = cli("annotate data.json")
+    assert (odd_one(result)["seq"], result.exit_code) == (ODD_ROW, 0)
 
 
 def test_an_m_alone_is_not_taken_for_minutes(cli):
