@@ -5,12 +5,14 @@ from .._jit.linking import kernel
 from .._series.deleting import is_unlearning_due, note_deletion, unlearn_deleted
 from .._series.history import refit
 from .._series.scoring import following_the_forecast
+from .._state.events import NO_PATTERN
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts import top_share
 from .._verdicts.entities import unlearn
+from .._verdicts.explaining import explain_by_centre
 from .._verdicts.findings import Case, Finding
-from .._verdicts.marks import heed_marks
+from .._verdicts.marks import CONFIRMED_EXCESS, heed_marks
 from .._verdicts.micro_clusters import Peers
 from .._verdicts.rule import learn_noted, peers_among_records, take_tests
 from . import of_records, of_series
@@ -50,6 +52,12 @@ def give_reason(window: Window, slot: int, finding: Finding, row: int) -> None:
     """Complete the event of the latest finding. Each is written with its reason as a record."""
     if _is_series(window):
         of_series.give_reason(window, slot, finding, row)
+    if (
+        window.deciding != NONE
+        and finding.pattern == NO_PATTERN
+        and finding.excess == CONFIRMED_EXCESS
+    ):
+        explain_by_centre(window, slot, window.differences[row])
     name_mark(window, row)
 
 

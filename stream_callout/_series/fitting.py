@@ -148,6 +148,8 @@ def _fit_track(series: Series, end: int, calendar: Calendar | None) -> None:
         result["period"], result["swing"] = cycle.period, cycle.swing
     past = Past(mean, least, most, roughness, tested, day, records, grain, small, calendar, cycle)
     foreseen = forecast(past) if track["tested_sides"] == 2 else cap(past)
+    rounding = SINGLE_ROUNDING * abs(mean[known[-1]] - track["origin"]) * track["is_increase"]
+    np.fmax(foreseen.slots["noise"], rounding, out=foreseen.slots["noise"])
 
     week = foreseen.slots[known[-7 * day :: day // _WEEK_SAMPLE | 1]]
     below, above, noise = week["below"], week["above"], week["noise"]

@@ -8,7 +8,7 @@ from .._alerts.limits import withdraw_breach
 from .._jit.linking import kernel
 from .._judges import choice as judge
 from .._series.marks import describe_mark, keep_as_judged
-from .._state.events import NO_PATTERN, NORMAL
+from .._state.events import NO_PATTERN, NORMAL, RAISED, RETYPED
 from .._state.marks import (
     CONFIRMED,
     DISMISSED,
@@ -26,6 +26,7 @@ from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .._verdicts.changes import clear, raise_outlier
 from .._verdicts.density import nearest_normal
+from .._verdicts.explaining import explain_by_centre
 from .._verdicts.isolation import PEER_REACH
 from .._verdicts.marks import CONFIRMED_EXCESS, mark_of
 from .._verdicts.micro_clusters import Peers
@@ -124,10 +125,12 @@ def _raise(window: Window, slot: int, confirmed: int) -> None:
     if window.type[slot] != NORMAL:
         return
     (nearest, _, _), isolation = nearest_normal(window, slot, EXACT)
-    kind, row = lone_type(window, isolation), window.pending
+    kind, row, was_listed = lone_type(window, isolation), window.pending, window.listed[slot]
     found = as_outlier(window, slot, CONFIRMED_EXCESS, kind, NO_PATTERN, nearest, 0.0)
     peers = Peers(window.peers[:0])
     if judge.knows_groups(window):
         peers = peers_among_records(window, slot, PEER_REACH * isolation)
     raise_outlier(window, slot, found, peers)
-    window.events[row]["mark"] = window.tree.keys[confirmed]
+    explain_by_centre(window, slot, window.differences[row])
+    event: Any = window.events[row]
+    event.mark, event.action = window.tree.keys[confirmed], RETYPED if was_listed else RAISED

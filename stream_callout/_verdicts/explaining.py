@@ -102,6 +102,24 @@ def explain_distance(window: Window, slot: int, reference: int, rows: Any) -> No
 
 
 @kernel
+def explain_by_centre(window: Window, slot: int, rows: Any) -> None:
+    """Explain a record that passes its tests by how it differs from the most central one.
+
+    Its nearest neighbour would hardly differ, and it has broken no range.
+    """
+    tree, central = window.tree, NONE
+    for other in range(len(tree.keys)):
+        is_lower = central == NONE or window.score[other] < window.score[central]
+        if is_lower and tree.tags[other] == INLIER and tree.leaf_of[other] != NONE:
+            central = other
+    if central not in (NONE, slot):
+        erase(rows)
+        explain_distance(window, slot, central, rows)
+        for row in rows:
+            row.low, row.high, row.context = np.nan, np.nan, ALL_RECORDS
+
+
+@kernel
 def _gap(window: Window, slot: int, other: int, i: int) -> float:
     source, values = window.space.source, window.values[slot]
     if math.isnan(values[source[i]]) or math.isnan(_value_of(window, other, i)):

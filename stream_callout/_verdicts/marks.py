@@ -13,10 +13,9 @@ from .._tree.search import ROUGH
 from .._tree.tree import NONE
 from .density import nearest_normal
 from .findings import Case, Finding
-from .isolation import PEER_REACH
 from .rule import as_outlier, lone_type
 
-CONFIRMED_EXCESS = 2.6  # alerts in a stream of any length
+CONFIRMED_EXCESS = 2.625  # alerts in a stream of any length, and is exact in single precision
 _FARTHEST_MARK = 1.5  # times the distance to the bulk: a confirmed record beyond says nothing
 
 
@@ -46,17 +45,18 @@ def heed_marks(window: Window, case: Case, found: Finding) -> Finding:
                 least, like = gap, mark.slot if mark.kind == CONFIRMED else NONE
     if like != NONE:
         window.deciding = like
-        found = _as_confirmed(window, case.slot, found)
+        found = _as_confirmed(window, case.slot, found, 2 * mark_of(window, like).reach)
     factor = factor_of(dismissed / case.bulk, confirmed / case.bulk) if case.bulk else 1.0
     return with_score(found, factor * found.score, found.excess)
 
 
 @kernel
-def _as_confirmed(window: Window, slot: int, found: Finding) -> Finding:
+def _as_confirmed(window: Window, slot: int, found: Finding, reach: float) -> Finding:
+    """All that one mark raises are peers, so that a trickle of them does not page each time."""
     if found.type != NORMAL:
         return with_score(found, found.score, max(found.excess, CONFIRMED_EXCESS))
     (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
-    kind, reach = lone_type(window, isolation), PEER_REACH * isolation
+    kind = lone_type(window, isolation)
     return as_outlier(window, slot, CONFIRMED_EXCESS, kind, NO_PATTERN, nearest, reach)
 
 

@@ -15,6 +15,7 @@ from .._state.window import Window
 from .._tree.search import ROUGH
 from .density import nearest_normal
 from .event_rows import report
+from .explaining import explain_by_centre
 from .rule import lone_type
 from .tails import quantile
 
@@ -57,6 +58,7 @@ def report_listed(window: Window, slot: int, score: float) -> None:
     event: Any = window.events[window.pending - 1]
     event.type, event.score, event.excess = lone_type(window, isolation), score, 0.0
     event.is_listed, window.listed[slot] = 1, event.type
+    explain_by_centre(window, slot, window.differences[window.pending - 1])
 
 
 @kernel

@@ -82,3 +82,7 @@ def test_a_daily_cycle_that_starts_on_its_way_up_is_no_counter_that_falls(noise)
             60 - 40 * np.cos(hours * np.pi / 12) + noise * np.random.default_rng(seed).random(100)
         )
         assert not Annotator().insert_many(load, times=3600 * hours).incidents
+
+
+def test_a_counter_without_noise_is_quiet():
+    assert alerts(90 + np.arange(3000) / 100, steady(3000)) == []

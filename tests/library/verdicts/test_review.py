@@ -126,6 +126,26 @@ def test_a_wrong_confirmation_does_little_harm():
     assert max(extra) < 0.015 * len(later)
 
 
+def test_a_wrong_confirmation_in_the_tail_of_one_number_seldom_pages():
+    pages = []
+    for seed in range(8):
+        model, values = Annotator(), usual(5000, seed)[:, :1]
+        model.insert_many(values[:1000])
+        model.insert([47.8], id="fine")
+        model.mark_outlier("fine")
+        pages.append(sum(event.alert for event in model.insert_many(values[1000:]).events))
+    assert np.mean(pages) <= 4
+
+
+def test_a_record_that_only_a_mark_raises_is_told_from_the_centre():
+    model = trained()
+    model.insert([52.2, 50], id="fraud")
+    model.mark_outlier("fraud")
+    lead = model.insert([52.2, 50.01]).explanation.features[0]
+    assert (lead.feature, lead.low) == (0, None)
+    assert lead.expected == pytest.approx(50, abs=0.5)
+
+
 def test_a_dismissal_undoes_a_confirmation():
     model = trained()
     model.insert(MILD, id="fine")
@@ -237,8 +257,7 @@ def test_any_marks_leave_a_sound_model_that_a_snapshot_continues(seed, is_series
     assert run(lambda model: Annotator.from_bytes(model.to_bytes())) == events
     raised = set()
     for event in events:
-        if event.action != "raised":
-            assert event.seq in raised
+        assert (event.seq in raised) == (event.action != "raised")
         if event.action == "cleared":
             raised.remove(event.seq)
         else:
