@@ -9,7 +9,7 @@ from ._features.columns import Features
 from ._jit.bundle import Floats, Ints
 from ._state.events import EXPLAINED_FEATURES
 from ._state.space import NUMBER, WORD
-from ._state.window import INLIER, Window
+from ._state.window import FEATURE_BITS, INLIER, Window
 from ._tree.tree import NONE, held_slots
 from ._wording import readable, shortened, told_apart
 
@@ -70,10 +70,12 @@ def clusters_in(
 
 def _reason(window: Window, features: Features, slots: Ints, normal: Floats) -> str:
     """`normal` has each feature's values in order, with the missing ones last."""
-    traits = []
+    traits, tracks = [], window.series.tracks
+    counters = tracks["feature"][tracks["is_increase"] > 0]  # whose totals say nothing
     for feature, (own, rest) in enumerate(zip(window.values[slots].T, normal.T, strict=True)):
+        own = own[window.lacks[slots] >> feature % FEATURE_BITS & 1 == 0]
         own, rest = np.sort(own[own == own]), rest[: rest.searchsorted(np.inf)]
-        if len(own) and len(rest):
+        if len(own) and len(rest) and feature not in counters:
             is_number = window.kinds[feature] == NUMBER and own[-1] < WORD
             telling, words = _number(own, rest) if is_number else _category(own, rest, features)
             name = features.labels[feature]

@@ -12,7 +12,7 @@ from .._verdicts import top_share
 from .._verdicts.entities import unlearn
 from .._verdicts.explaining import explain_by_centre
 from .._verdicts.findings import Case, Finding
-from .._verdicts.marks import CONFIRMED_EXCESS, heed_marks
+from .._verdicts.marks import BY_MARK_ALONE, heed_marks
 from .._verdicts.micro_clusters import Peers
 from .._verdicts.rule import learn_noted, peers_among_records, take_tests
 from . import of_records, of_series
@@ -55,7 +55,7 @@ def give_reason(window: Window, slot: int, finding: Finding, row: int) -> None:
     if (
         window.deciding != NONE
         and finding.pattern == NO_PATTERN
-        and finding.excess == CONFIRMED_EXCESS
+        and finding.excess == BY_MARK_ALONE
     ):
         explain_by_centre(window, slot, window.differences[row])
     name_mark(window, row)

@@ -12,6 +12,7 @@ from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._series import learning
 from .._series.assessing import LEAST_LIFT, assess, describe, farthest_of, kind_of, single_out
+from .._series.clock import slot_at
 from .._series.marks import heed_marks, is_like_dismissed
 from .._series.samples import PLAIN_EXCESS, time_of
 from .._series.scoring import learn_score
@@ -41,7 +42,7 @@ from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.explaining import erase
 from .._verdicts.findings import Case, Finding
 from .._verdicts.gross import size_of
-from .._verdicts.marks import CONFIRMED_EXCESS, with_score
+from .._verdicts.marks import confirmed_excess, with_score
 from .._verdicts.marks import heed_marks as heed_distances
 from .._verdicts.micro_clusters import SMALLEST_CLUSTER, Peers
 from .._verdicts.rule import (
@@ -63,21 +64,21 @@ _RUN_GAP = 3  # records from one member of a run to the next
 def find(window: Window, case: Case, given: Floats, time: float) -> Finding:
     """The score is that of the moment. What has no size, or no course, is lifted as a record is."""
     found = _with_own_score(window, _find(window, case, given, time))
-    return _heed_marks(window, case, found) if len(window.marks) else found
+    return _heed_marks(window, case, found, time_of(window, time)) if len(window.marks) else found
 
 
 @kernel
-def _heed_marks(window: Window, case: Case, found: Finding) -> Finding:
+def _heed_marks(window: Window, case: Case, found: Finding, time: float) -> Finding:
     """Without an order, records are also alike by their distances."""
-    series, (factor, feature) = window.series, heed_marks(window)
+    series, (factor, feature) = window.series, heed_marks(window, slot_at(window, time))
     if feature == NONE and series.is_orderless:
         return heed_distances(window, case, found)
     if feature != NONE:
         single_out(series, feature)
         series.readings[feature]["is_confirmed"] = 1
         kind, pattern = kind_of(series, feature)
-        nearest, excess = nearest_normal(window, case.slot, ROUGH).slots[0], found.excess
-        found = Finding(found.score, max(excess, CONFIRMED_EXCESS), kind, pattern, nearest, 0.0)
+        nearest = nearest_normal(window, case.slot, ROUGH).slots[0]
+        found = Finding(found.score, confirmed_excess(found), kind, pattern, nearest, 0.0)
         found = _with_own_score(window, found)
     return with_score(found, factor * found.score, found.excess)
 

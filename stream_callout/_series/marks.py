@@ -7,22 +7,25 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._state.marks import CONFIRMED, DISMISSED
-from .._state.series import MEAN, SINGLE
+from .._state.series import MEAN, SINGLE, SUDDEN, Series
 from .._state.space import WORD
 from .._state.window import Window, slot_of
 from .._tree.tree import NONE
 from .._verdicts.marks import factor_of
 from .._verdicts.rule import ALIKE
 from .assessing import counts, farthest_of
-from .clock import slot_at
+from .clock import day_of, slot_at
 from .fitting import forecasts_for_past
-from .medians import quantiles
+from .medians import median, quantiles
 from .samples import own_time
 from .surprise import range_of
+from .views import forecast_at
 
 _NOISE = 3.0  # deviations, within which too many records are alike for a mark to raise them
-_AS_FAR = 0.8  # of a confirmed record's distance from its forecast
-_USUAL = 0.05  # of the history lies beyond the usual values, on each side
+_AS_FAR = 0.8  # of a confirmed record's leap
+_DAYS_BEFORE, _USUAL = 2, 0.05  # that share of them lies beyond the usual values, on each side
+_OFF = 1.5  # spans from the level, where the confirmed value was over two
+_LATER = 8  # such a part of a day, by which a job is over
 
 
 def describe_mark(window: Window, mark: Any) -> None:
@@ -39,20 +42,24 @@ def describe_mark(window: Window, mark: Any) -> None:
         value = window.values[slot, track["feature"]]
         if track["is_increase"]:
             value = past[at] if is_kept else np.nan
-        low, high = quantiles(past[None], _USUAL, 1 - _USUAL)[:, 0]
-        beyond, noise = max(low - value, value - high, 0.0), forecast["noise"]
-        residual = (value - np.clip(value, forecast["below"], forecast["above"])) / noise
-        if value < WORD and (size := max(abs(residual), beyond / noise)) > most:
+        # A value that wanders is often far from its forecast, so the days before are the measure.
+        before = slice(max(at - _DAYS_BEFORE * day_of(series), 0), at) if is_kept else slice(0)
+        usual = median(past[before] - forecasts["expected"][index, before])
+        low, high = quantiles(np.append(past[before], np.nan)[None], _USUAL, 1 - _USUAL)[:, 0]
+        beyond, noise = np.fmax(max(low - value, value - high), 0.0), forecast["noise"]
+        error = value - np.clip(value, forecast["below"], forecast["above"])
+        leap = (error - np.nan_to_num(usual)) / noise
+        if value < WORD and (size := max(abs(leap), beyond / noise)) > most:
             most, mark["feature"], mark["value"] = size, track["feature"], value
-            mark["residual"] = residual
-            mark["span"] = beyond / 2 if beyond > _NOISE * noise else 0.0
+            mark["leap"], mark["span"] = leap, beyond / 2 if beyond > _NOISE * noise else 0.0
 
 
 @kernel
-def heed_marks(window: Window) -> tuple[float, int]:
+def heed_marks(window: Window, slot: int) -> tuple[float, int]:
     """Return the factor for the score, and the feature that is like a confirmed one, or NONE.
 
-    A value is like it if it is about as far from its forecast or farther, or is itself near it.
+    A value is like it if it has leapt about as far or farther. Or, as in a job that the forecast
+    has learned, if it is near the confirmed value while the level is not.
     """
     series, lead = window.series, farthest_of(window.series)
     dismissed = confirmed = least = np.inf
@@ -63,11 +70,11 @@ def heed_marks(window: Window) -> tuple[float, int]:
         reading: Any = series.readings[mark.feature]
         if reading.track == NONE or (mark.kind == DISMISSED and mark.feature != lead):
             continue
-        residual = series.fits[reading.track]["statistics"][SINGLE]
-        gap = abs(residual - mark.residual) / max(abs(residual), 1.0)
-        is_as_far = min(abs(residual), abs(mark.residual)) > _NOISE
-        is_as_far = is_as_far and residual / mark.residual > _AS_FAR
-        if abs(reading.value - mark.value) < mark.span:
+        fit: Any = series.fits[reading.track]
+        leap = fit.statistics[SINGLE] - (0.0 if reading.excess > 1 else fit.bases[SUDDEN])
+        gap = abs(leap - mark.leap) / max(abs(leap), 1.0)
+        is_as_far = min(abs(leap), abs(mark.leap)) > _NOISE and leap / mark.leap > _AS_FAR
+        if _is_near_value(series, reading, mark, slot):
             gap, is_as_far = min(gap, abs(reading.value - mark.value) / (2 * mark.span)), True
         if mark.kind == DISMISSED:
             dismissed = min(dismissed, gap)
@@ -78,6 +85,15 @@ def heed_marks(window: Window) -> tuple[float, int]:
     if like != NONE:
         window.deciding = like
     return factor_of(dismissed, confirmed), NONE if like == NONE else feature
+
+
+@kernel
+def _is_near_value(series: Series, reading: Any, mark: Any, slot: int) -> bool:
+    """This counts only where a leap cannot tell: it was foreseen, or there is no forecast left."""
+    later = forecast_at(series, reading.track, slot + day_of(series) // _LATER + 1)
+    cannot_tell = abs(mark.leap) * later.noise < mark.span or later.above == np.inf
+    is_off_level = abs(reading.value - later.expected) > _OFF * mark.span
+    return bool(cannot_tell and is_off_level and abs(reading.value - mark.value) < mark.span)
 
 
 @kernel

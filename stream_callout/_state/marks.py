@@ -19,7 +19,7 @@ MARK = record_type(
     ),
     real=(
         "reach "  # within which it decides a verdict
-        "value span residual"  # of that feature: as judged, such a reach, and in deviations
+        "value span leap"  # of that feature: as judged, such a reach, and in deviations
     ),
 )
 Marks = Annotated[NDArray[np.void], MARK, 1]

@@ -54,7 +54,7 @@ def fit_space(values: Floats, features: Ints, kinds: Flags, shape: int, scale: b
 
 
 def _globe(values: Floats, features: NDArray[np.int64]) -> Space:
-    latitude, longitude = np.radians(np.median(values[:, features], axis=0))
+    latitude, longitude = np.radians(np.nanmedian(values[:, features], axis=0))
     ring = math.cos(latitude)
     centre = [ring * math.cos(longitude), ring * math.sin(longitude), math.sin(latitude)]
     return Space(shape=GLOBE, unit=EARTH_RADIUS_KM, source=features, centre=centre, numbers=2)

@@ -20,18 +20,15 @@ from .._state.marks import (
 )
 from .._state.window import Window, slot_of
 from .._tree.distances import distance
-from .._tree.insertion import descend
-from .._tree.scores import distance_to_bulk
 from .._tree.search import EXACT
 from .._tree.tree import NONE
 from .._verdicts.changes import clear, raise_outlier
 from .._verdicts.density import nearest_normal
 from .._verdicts.explaining import explain_by_centre
 from .._verdicts.isolation import PEER_REACH
-from .._verdicts.marks import CONFIRMED_EXCESS, mark_of
+from .._verdicts.marks import BY_MARK_ALONE, mark_of, measure_reach
 from .._verdicts.micro_clusters import Peers
 from .._verdicts.rule import as_outlier, lone_type, peers_among_records
-from .._verdicts.thresholds import usual_bulk
 from .._verdicts.top_share import withdraw_listing
 from .departure import dissolve_if_small, forget
 
@@ -71,13 +68,16 @@ def dismiss(window: Window, seq: int, with_cluster: bool) -> None:
     """Clear a record, and perhaps its micro-cluster. It stays as a normal neighbour."""
     slot = slot_of(window, seq)
     withdraw_breach(window, slot)
-    withdraw_listing(window, slot)
     mark: Any = mark_of(window, slot)
+    # One that has passed its tests only changes later scores, and excuses no outlier.
+    has_failed = window.type[slot] != NORMAL and window.excess[slot] != BY_MARK_ALONE
+    if has_failed or not judge.scores_all(window):
+        mark.reach = np.inf
+    withdraw_listing(window, slot)
     cluster, window.mark[slot] = window.cluster[slot], DISMISSED
-    if window.type[slot] == NORMAL:  # so it changes later scores, and excuses no outlier
+    if window.type[slot] == NORMAL:
         return
     keep_as_judged(window, slot)
-    mark.reach = np.inf
     _clear(window, slot)
     for member in range(len(window.cluster) if cluster != NONE else 0):
         if window.cluster[member] != cluster:
@@ -107,10 +107,7 @@ def confirm(window: Window, seq: int) -> None:
     """Raise a record if it is not, and those around it that a dismissal has cleared."""
     tree, slot = window.tree, slot_of(window, seq)
     mark: Any = mark_of(window, slot)
-    descend(tree, slot)
-    remoteness = distance_to_bulk(tree, slot, window.scratch) - usual_bulk(window)
-    isolation = nearest_normal(window, slot, EXACT).distance
-    mark.reach = max(isolation if isolation < np.inf else 0.0, remoteness) / 2
+    measure_reach(window, mark)
     was_dismissed, window.mark[slot] = window.mark[slot] in (DISMISSED, LIKE_DISMISSED), CONFIRMED
     _raise(window, slot, slot)
     for other in range(min(window.size + 1, len(tree.keys)) if was_dismissed else 0):
@@ -126,7 +123,7 @@ def _raise(window: Window, slot: int, confirmed: int) -> None:
         return
     (nearest, _, _), isolation = nearest_normal(window, slot, EXACT)
     kind, row, was_listed = lone_type(window, isolation), window.pending, window.listed[slot]
-    found = as_outlier(window, slot, CONFIRMED_EXCESS, kind, NO_PATTERN, nearest, 0.0)
+    found = as_outlier(window, slot, BY_MARK_ALONE, kind, NO_PATTERN, nearest, 0.0)
     peers = Peers(window.peers[:0])
     if judge.knows_groups(window):
         peers = peers_among_records(window, slot, PEER_REACH * isolation)

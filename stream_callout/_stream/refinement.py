@@ -13,7 +13,7 @@ from .._state.events import LOCAL
 from .._state.scaling import fit_space, values_for_scales
 from .._state.space import NO_FENCES, NO_SPACE, NUMBER, PLAIN, Fences, Space, new_tallies
 from .._state.tallies import count_window
-from .._state.window import DENSITIES, INLIER, OUTLIER, Batch, Window, are_confirmed, resize_window
+from .._state.window import DENSITIES, INLIER, OUTLIER, Batch, Window, resize_window
 from .._tree.building import OVERALL, build, measure_all
 from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
@@ -21,10 +21,9 @@ from .._tree.removal import remove
 from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slots
 from .._verdicts.density import Density, settle_in_leaf, survey
 from .._verdicts.fences import fit_fences, plan_fences
+from .._verdicts.marks import is_flooded
 from .arrival import PRESENT_SHARE
 from .drift import note_outline
-
-_FLOOD = 5  # such a part of the window: before it is so large that it counts as normal
 
 
 class Refined(NamedTuple):
@@ -72,11 +71,7 @@ class Refinement:
         self._unscaled = (window.space, tree.points) if tree.metric >= MATRIX else None
         self._presence, self._kinds = window.presence[features], window.kinds.copy()
         # A flood that a person has confirmed must not set the scales that it is known by.
-        is_flood = (
-            len(window.marks)
-            and _FLOOD * are_confirmed(window, slice(window.size + 1)).sum() > tree.count[tree.root]
-        )
-        self._kept = window.space if is_flood and window.space is not NO_SPACE else None
+        self._kept = window.space if is_flooded(window) else NO_SPACE
         self._imputed, self._judges = window.imputed.copy(), judges
 
     def run(self) -> Refined:
@@ -103,10 +98,7 @@ class Refinement:
         if self._unscaled:
             space, like.points = self._unscaled
             return like, space, slots
-        if self._kept:
-            space = Space(**{name: getattr(self._kept, name) for name in Space.fields})
-        else:
-            space = self._fit(slots[np.argsort(self._keys[slots])])
+        space = self._fit(slots[np.argsort(self._keys[slots])])
         like.points = np.zeros((len(self._keys), len(space.centre)), np.float32)
         like.categories = len(space.source) - space.numbers
         embed_all.run(space, Batch(values=self._values), like)
@@ -122,6 +114,8 @@ class Refinement:
         features = features[~np.isnan(np.fmax.reduce(normal, axis=0, initial=np.nan)[features])]
         if not len(features):
             return NO_SPACE
+        if set(features) == set(self._kept.source):
+            return Space(**{name: getattr(self._kept, name) for name in Space.fields})
         return fit_space(normal, features, self._kinds, self._shape, self._scale)
 
 

@@ -29,6 +29,7 @@ from .._state.window import (
 from .._tree.nodes import lacks_nodes
 from .._tree.scratch import is_of_another_thread, scratch_for
 from .._tree.tree import ARC, add_nodes, capacity_for, new_tree
+from .._verdicts.marks import renew_reaches
 from .._verdicts.rule import fit_tests
 from .._verdicts.thresholds import SHORTEST_INTERVAL, calibrate_now
 from .._verdicts.top_share import start_top_share
@@ -195,6 +196,7 @@ class Upkeep:
                 list_top_share(window)
         window.judging = 1
         calibrate_now.run(window)
+        renew_reaches(window)
         self.review_series()
         schedule.review_at = window.seq + self.held
         self.plan_refinement()
@@ -263,6 +265,7 @@ class Upkeep:
         self.refinement, self.window.schedule.swap_at = None, NEVER
         calibrate_now.run(self.window)
         fit_tests(self.window)
+        renew_reaches(self.window)
 
     def raise_failure(self) -> None:
         """Pass on a failure of the distance function."""

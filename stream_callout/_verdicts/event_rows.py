@@ -40,6 +40,8 @@ def report(window: Window, slot: int, action: int, nearest: int) -> None:
     if cluster != NONE:
         event.cluster, event.size = window.cluster_name[cluster], window.cluster_size[cluster]
 
+    if not tree.count[tree.root]:
+        return
     leaf = tree.leaf_of[slot]
     leaf = descend(tree, slot) if leaf == NONE else leaf
     event.overall = overall_distances(tree, slot, leaf) / (spread * spread)

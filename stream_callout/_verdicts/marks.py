@@ -4,19 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from .._jit.compiling import Entry
 from .._jit.linking import kernel
 from .._state.events import NO_PATTERN, NORMAL
 from .._state.marks import CONFIRMED, DISMISSED
-from .._state.window import Window
+from .._state.window import Window, are_confirmed
 from .._tree.distances import distance
-from .._tree.search import ROUGH
+from .._tree.insertion import descend
+from .._tree.scores import distance_to_bulk
+from .._tree.search import EXACT, ROUGH
 from .._tree.tree import NONE
 from .density import nearest_normal
 from .findings import Case, Finding
 from .rule import as_outlier, lone_type
+from .thresholds import usual_bulk
 
-CONFIRMED_EXCESS = 2.625  # alerts in a stream of any length, and is exact in single precision
+# These alert in a stream of any length. The first tells that a record has passed all its tests.
+BY_MARK_ALONE, _LEAST_EXCESS = 2.625, 2.75
 _FARTHEST_MARK = 1.5  # times the distance to the bulk: a confirmed record beyond says nothing
+_FLOOD = 0.2  # of the window: a little less than outliers may fill
 
 
 @kernel
@@ -54,10 +60,46 @@ def heed_marks(window: Window, case: Case, found: Finding) -> Finding:
 def _as_confirmed(window: Window, slot: int, found: Finding, reach: float) -> Finding:
     """All that one mark raises are peers, so that a trickle of them does not page each time."""
     if found.type != NORMAL:
-        return with_score(found, found.score, max(found.excess, CONFIRMED_EXCESS))
+        return with_score(found, found.score, confirmed_excess(found))
     (nearest, _, _), isolation = nearest_normal(window, slot, ROUGH)
     kind = lone_type(window, isolation)
-    return as_outlier(window, slot, CONFIRMED_EXCESS, kind, NO_PATTERN, nearest, reach)
+    return as_outlier(window, slot, BY_MARK_ALONE, kind, NO_PATTERN, nearest, reach)
+
+
+@kernel
+def confirmed_excess(found: Finding) -> float:
+    return BY_MARK_ALONE if found.type == NORMAL else max(found.excess, _LEAST_EXCESS)
+
+
+@kernel
+def measure_reach(window: Window, mark: Any) -> None:
+    """A confirmed record reaches halfway to the normal ones, or to their usual remoteness."""
+    descend(window.tree, mark.slot)
+    remoteness = distance_to_bulk(window.tree, mark.slot, window.scratch) - usual_bulk(window)
+    isolation = nearest_normal(window, mark.slot, EXACT).distance
+    mark.reach = max(isolation if isolation < np.inf else 0.0, remoteness) / 2
+
+
+@Entry
+def _measure_reaches(window: Window) -> None:
+    for mark in window.marks:
+        if mark.kind == CONFIRMED:
+            measure_reach(window, mark)
+
+
+def renew_reaches(window: Window) -> None:
+    """They are distances, so they follow the scales. In a flood both stay as they were."""
+    if len(window.marks) and not is_flooded(window):
+        window.marks = window.marks.copy()
+        _measure_reaches.run(window)
+
+
+def is_flooded(window: Window) -> bool:
+    """Return whether so many records are like confirmed ones that they would count as normal."""
+    if not (len(window.marks) and window.judging):
+        return False
+    confirmed = np.count_nonzero(are_confirmed(window, slice(window.size + 1)))
+    return bool(confirmed > _FLOOD * window.tree.count[window.tree.root])
 
 
 @kernel

@@ -44,6 +44,13 @@ def test_objects_without_features_still_form_a_ring():
     assert "together" in ring.reason
 
 
+def test_a_ring_is_not_told_by_a_value_that_it_lacks():
+    rows = payments()
+    for row in BOTS:
+        del rows[row]["items"]
+    assert "items" not in rank(rows).clusters[0].reason
+
+
 @pytest.mark.parametrize("judge", [rank, Annotator().insert_many])
 def test_a_result_is_short_to_show(judge):
     assert 40 < len(repr(judge(payments()))) < 500

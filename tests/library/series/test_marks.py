@@ -55,6 +55,18 @@ def test_a_confirmed_level_is_never_absorbed():
     assert "absorbed" not in {event.action for event in events}
 
 
+@pytest.mark.parametrize("moves", ["grows", "wanders"])
+def test_a_level_that_drifts_to_a_confirmed_value_stays_normal(moves):
+    counts = []
+    for seed in range(5):
+        noise = level(len(TIMES), seed) - 250
+        values = noise + np.arange(len(TIMES)) / 10 if moves == "grows" else noise.cumsum() / 6
+        values[at(6, 0)] += 100
+        plain = raised_in(feed(Annotator(), values, TIMES))
+        counts.append(len(set(raised_in(after_marking(values, at(6, 0)))) - set(plain)))
+    assert np.median(counts) == 0
+
+
 def test_a_wrong_confirmation_raises_next_to_nothing():
     values, counts = traffic(TIMES), []
     for seq in range(at(10, 0), at(11, 0), 6):

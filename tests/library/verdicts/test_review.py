@@ -146,6 +146,41 @@ def test_a_record_that_only_a_mark_raises_is_told_from_the_centre():
     assert lead.expected == pytest.approx(50, abs=0.5)
 
 
+@pytest.mark.parametrize("at", [0, 3, 10, 50])
+def test_a_confirmation_in_the_warm_up_reaches_its_like_and_no_farther(at):
+    model = trained(at)
+    model.insert([56, 56], id="fraud")
+    model.mark_outlier("fraud")
+    assert len(raised_in(model.insert_many(usual(2000, seed=1)))) < 10
+    assert model.peek([56, 56.1]).explanation.mark == "fraud"
+
+
+def test_a_confirmation_loses_its_reach_with_the_feature_that_made_it_odd():
+    model, rows = Annotator(300), [{"x": x, "y": y} for x, y in usual(3000)]
+    model.insert_many([row | {"z": z} for row, (z, _) in zip(rows, usual(500, 1), strict=False)])
+    model.insert({"x": 50, "y": 50, "z": 100}, id="fraud")
+    model.mark_outlier("fraud")
+    model.insert_many(rows[:2000])
+    assert len(raised_in(model.insert_many(rows[2000:]))) < 20
+
+
+def test_dismissing_what_only_a_share_has_raised_hides_no_outlier():
+    model = Annotator(contamination=0.02)
+    for event in model.insert_many(usual(4000)).events:
+        if event.explanation and event.explanation.decided_by:
+            model.mark_normal(event.seq, cluster=False)
+    around = [50 + 6 * np.array([np.cos(turn), np.sin(turn)]) for turn in range(20)]
+    assert [model.peek(x).explanation.decided_by for x in around] == [None] * 20
+
+
+def test_places_on_the_globe_are_judged_after_a_far_one():
+    model = trained(300, window=200, metric="haversine")
+    model.insert([-30, 120])
+    model.insert_many(usual(150, seed=1))
+    model._stream.upkeep.rebuild()
+    assert Annotator.from_bytes(model.to_bytes()).peek([10, -70]).type == "global"
+
+
 def test_a_dismissal_undoes_a_confirmation():
     model = trained()
     model.insert(MILD, id="fine")
