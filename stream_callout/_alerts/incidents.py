@@ -51,6 +51,8 @@ class Incidents(Struct):
                 state._await_echo(event, row)
                 continue
             news.append(event := told)
+            if row.is_listed:
+                continue
             if event.pattern == "silent":
                 news.append(state._follow_silence(event))
             elif row.beyond:

@@ -7,9 +7,9 @@ import numpy as np
 from .._jit.bundle import Floats
 from .._jit.linking import kernel
 from .._state.marks import CONFIRMED, DISMISSED
-from .._state.series import MEAN, SINGLE, SUDDEN, Series
+from .._state.series import MEAN, SINGLE, SUDDEN
 from .._state.space import WORD
-from .._state.window import Window, slot_of
+from .._state.window import Window, is_confirmed, ring_slot, slot_of
 from .._tree.tree import NONE
 from .._verdicts.marks import factor_of
 from .._verdicts.rule import ALIKE
@@ -46,12 +46,12 @@ def describe_mark(window: Window, mark: Any) -> None:
         before = slice(max(at - _DAYS_BEFORE * day_of(series), 0), at) if is_kept else slice(0)
         usual = median(past[before] - forecasts["expected"][index, before])
         low, high = quantiles(np.append(past[before], np.nan)[None], _USUAL, 1 - _USUAL)[:, 0]
-        beyond, noise = np.fmax(max(low - value, value - high), 0.0), forecast["noise"]
+        beyond, noise = np.nan_to_num(value - np.clip(value, low, high)), forecast["noise"]
         error = value - np.clip(value, forecast["below"], forecast["above"])
-        leap = (error - np.nan_to_num(usual)) / noise
-        if value < WORD and (size := max(abs(leap), beyond / noise)) > most:
-            most, mark["feature"], mark["value"] = size, track["feature"], value
-            mark["leap"], mark["span"] = leap, beyond / 2 if beyond > _NOISE * noise else 0.0
+        leap = max(error - np.nan_to_num(usual), beyond, key=abs) / noise
+        if value < WORD and abs(leap) > most:
+            most, mark["feature"], mark["value"] = abs(leap), track["feature"], value
+            mark["leap"], mark["span"] = leap, abs(beyond) / 2 * (abs(beyond) > _NOISE * noise)
 
 
 @kernel
@@ -74,7 +74,7 @@ def heed_marks(window: Window, slot: int) -> tuple[float, int]:
         leap = fit.statistics[SINGLE] - (0.0 if reading.excess > 1 else fit.bases[SUDDEN])
         gap = abs(leap - mark.leap) / max(abs(leap), 1.0)
         is_as_far = min(abs(leap), abs(mark.leap)) > _NOISE and leap / mark.leap > _AS_FAR
-        if _is_near_value(series, reading, mark, slot):
+        if _is_near_value(window, reading, mark, slot):
             gap, is_as_far = min(gap, abs(reading.value - mark.value) / (2 * mark.span)), True
         if mark.kind == DISMISSED:
             dismissed = min(dismissed, gap)
@@ -88,12 +88,18 @@ def heed_marks(window: Window, slot: int) -> tuple[float, int]:
 
 
 @kernel
-def _is_near_value(series: Series, reading: Any, mark: Any, slot: int) -> bool:
-    """This counts only where a leap cannot tell: it was foreseen, or there is no forecast left."""
+def _is_near_value(window: Window, reading: Any, mark: Any, slot: int) -> bool:
+    """This counts only if the value is foreseen for now alone, or if a confirmed run goes on."""
+    series = window.series
+    if not abs(reading.value - mark.value) < mark.span:
+        return False
+    if is_confirmed(window, ring_slot(window, window.seq - 1)):
+        return True
+    now = forecast_at(series, reading.track, slot)
     later = forecast_at(series, reading.track, slot + day_of(series) // _LATER + 1)
-    cannot_tell = abs(mark.leap) * later.noise < mark.span or later.above == np.inf
+    is_foreseen = now.below - mark.span < mark.value < now.above + mark.span
     is_off_level = abs(reading.value - later.expected) > _OFF * mark.span
-    return bool(cannot_tell and is_off_level and abs(reading.value - mark.value) < mark.span)
+    return bool(is_foreseen and is_off_level)
 
 
 @kernel

@@ -39,7 +39,7 @@ class EventRow(NamedTuple):
     nearest: int = NONE  # the seq of the normal record that it is explained by
     distance: float = 0.0  # to that
     mark: int = NONE  # the seq of the marked record that has decided it
-    is_listed: int = 0  # it is raised only for being in the top share
+    is_listed: int = 0  # it is or was raised only for being in the top share
 
     excess: float = 0.0
     widths: float = 0.0  # of its normal range, that a number is beyond that

@@ -90,7 +90,7 @@ def tell_events(
     for row, differences in zip(rows, window.differences[:count].tolist(), strict=True):
         explanation, overall, isolation = None, row.overall, row.isolation
         named = [one for one in map(_as_difference, differences) if one.feature != NONE]
-        if named or row.nearest != NONE or row.mark != NONE or row.is_listed:
+        if named or row.nearest != NONE or row.mark != NONE:
             told = tuple([_tell(one, named, features) for one in named])
             nearest = None if row.nearest == NONE else id_of(row.nearest, row.nearest)
             explanation = Explanation(nearest, row.distance, told)

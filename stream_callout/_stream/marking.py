@@ -131,3 +131,4 @@ def _raise(window: Window, slot: int, confirmed: int) -> None:
     explain_by_centre(window, slot, window.differences[row])
     event: Any = window.events[row]
     event.mark, event.action = window.tree.keys[confirmed], RETYPED if was_listed else RAISED
+    event.is_listed = was_listed

@@ -69,8 +69,10 @@ def _choose_partners(window: Window) -> None:
     likeness = np.zeros((fields, fields))
     if fields > PARTNERS + 1:
         values = window.values[np.ix_(sample_of(window), space.source[space.numbers :])]
-        agree = (values == np.roll(values, len(values) // 2 + 1, axis=0)).astype(float)
-        together, alone = agree.T @ agree, agree.sum(axis=0)  # whole numbers, so they are exact
+        agree = values == np.roll(values, len(values) // 2 + 1, axis=0)
+        # A product of matrices would wake BLAS's threads, which then spin for longer than it takes.
+        bits, alone = np.packbits(agree, axis=0), agree.sum(axis=0)
+        together = np.array([np.bitwise_count(bits.T & own).sum(1, int) for own in bits.T])
         likeness = (len(agree) * together - np.outer(alone, alone)) / np.sqrt(alone + 1)
     np.fill_diagonal(likeness, -np.inf)
     chosen = (-likeness).argsort(axis=1, kind="stable")[:, : min(fields - 1, PARTNERS)]

@@ -10,9 +10,10 @@ import numpy as np
 from .._jit.linking import kernel
 from .._jit.simd import LANES
 from .._state.embedding import FARTHEST
-from .._state.events import NORMAL, RAISED
+from .._state.events import CLEARED, NORMAL, RAISED
 from .._state.window import Window
 from .._tree.search import ROUGH
+from .._tree.tree import NONE
 from .density import nearest_normal
 from .event_rows import report
 from .explaining import explain_by_centre
@@ -63,7 +64,8 @@ def report_listed(window: Window, slot: int, score: float) -> None:
 
 @kernel
 def withdraw_listing(window: Window, slot: int) -> None:
-    """A record is being deleted or dismissed, so its event must be cleared like any outlier's."""
-    if window.type[slot] == NORMAL:
-        window.type[slot] = window.listed[slot]
-    window.listed[slot] = NORMAL
+    """A record is being deleted or dismissed, so its event is cleared like any outlier's."""
+    if window.listed[slot]:
+        report(window, slot, CLEARED, NONE)
+        event: Any = window.events[window.pending - 1]
+        event.type, event.is_listed, window.listed[slot] = window.listed[slot], 1, NORMAL
