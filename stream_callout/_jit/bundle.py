@@ -133,6 +133,10 @@ class Bundle(metaclass=_WithoutDict):
         for name, value in values.items():
             setattr(self, name, value)
 
+    def alias(self) -> Self:
+        """Return a bundle with the same arrays, whose fields can be replaced on their own."""
+        return type(self)(**{name: getattr(self, name) for name in self.fields})
+
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
         raise TypeError("a bundle holds addresses, so it cannot be copied or pickled")
 

@@ -14,7 +14,7 @@ from .._series import learning
 from .._series.assessing import LEAST_LIFT, assess, describe, farthest_of, kind_of, single_out
 from .._series.clock import slot_at
 from .._series.marks import heed_marks, is_like_dismissed
-from .._series.samples import PLAIN_EXCESS, time_of
+from .._series.samples import PLAIN_EXCESS, own_time, time_of
 from .._series.scoring import learn_score
 from .._series.surprise import range_of
 from .._state.events import (
@@ -280,9 +280,8 @@ def _raise_false_reset(window: Window) -> None:
 
 @kernel
 def _time_at(window: Window, slot: int) -> float:
-    if window.series.by_position:
-        return float(window.tree.keys[slot])
-    return time_of(window, window.time[slot])
+    time = own_time(window, slot)
+    return time_of(window, time) if math.isnan(time) else time
 
 
 @kernel

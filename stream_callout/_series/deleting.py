@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit.bundle import Bundle, Flags, Ints
 from .._jit.compiling import Entry
@@ -64,7 +65,7 @@ def unlearn_deleted(window: Window) -> None:
     fit(series)
 
 
-def _slots_to_redo(window: Window) -> Any:
+def _slots_to_redo(window: Window) -> NDArray[np.bool_]:
     """The next slot with a record is among them, since it holds the change from the deleted one."""
     series = window.series
     slots = [slot_at(window, time) for time in series.deleted[: series.deletions].tolist()]

@@ -71,7 +71,7 @@ def fit_tracks(series: Series, tracks: Ints) -> None:
 
 def forecasts_for_past(series: Series) -> NDArray[np.void]:
     """Return by track the forecast for every slot of the history. This changes nothing."""
-    whole = Series(**{name: getattr(series, name) for name in Series.fields})
+    whole = series.alias()
     whole.forecast_from = 0
     _make_room(whole)
     fit_tracks(whole, np.arange(len(whole.tracks)))

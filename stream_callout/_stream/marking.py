@@ -29,6 +29,7 @@ from .._verdicts.isolation import PEER_REACH
 from .._verdicts.marks import BY_MARK_ALONE, mark_of, measure_reach
 from .._verdicts.micro_clusters import Peers
 from .._verdicts.rule import as_outlier, lone_type, peers_among_records
+from .._verdicts.thresholds import usual_bulk
 from .._verdicts.top_share import withdraw_listing
 from .departure import dissolve_if_small, forget
 
@@ -40,7 +41,9 @@ def add_mark(window: Window, slot: int, kind: int) -> None:
     marks = window.marks[window.marks["kind"] != 0]
     own = marks[marks["slot"] == slot]
     marks = marks[marks["slot"] != slot]
-    for oldest in np.flatnonzero(marks["kind"] == kind)[: -(MOST_MARKS - 1)]:
+    [of_its_kind] = (marks["kind"] == kind).nonzero()
+    if len(of_its_kind) >= MOST_MARKS:
+        oldest = of_its_kind[0]
         window.mark[marks["slot"][oldest]] = LIKE_CONFIRMED if kind == CONFIRMED else LIKE_DISMISSED
         marks = np.delete(marks, oldest)
     added = MARK_ROWS * (len(marks) == len(window.marks))
@@ -107,7 +110,7 @@ def confirm(window: Window, seq: int) -> None:
     """Raise a record if it is not, and those around it that a dismissal has cleared."""
     tree, slot = window.tree, slot_of(window, seq)
     mark: Any = mark_of(window, slot)
-    measure_reach(window, mark)
+    measure_reach(window, mark, usual_bulk(window))
     was_dismissed, window.mark[slot] = window.mark[slot] in (DISMISSED, LIKE_DISMISSED), CONFIRMED
     _raise(window, slot, slot)
     for other in range(min(window.size + 1, len(tree.keys)) if was_dismissed else 0):

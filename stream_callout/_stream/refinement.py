@@ -115,7 +115,7 @@ class Refinement:
         if not len(features):
             return NO_SPACE
         if set(features) == set(self._kept.source):
-            return Space(**{name: getattr(self._kept, name) for name in Space.fields})
+            return self._kept.alias()
         return fit_space(normal, features, self._kinds, self._shape, self._scale)
 
 

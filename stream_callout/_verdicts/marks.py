@@ -72,19 +72,20 @@ def confirmed_excess(found: Finding) -> float:
 
 
 @kernel
-def measure_reach(window: Window, mark: Any) -> None:
+def measure_reach(window: Window, mark: Any, usual: float) -> None:
     """A confirmed record reaches halfway to the normal ones, or to their usual remoteness."""
     descend(window.tree, mark.slot)
-    remoteness = distance_to_bulk(window.tree, mark.slot, window.scratch) - usual_bulk(window)
+    remoteness = distance_to_bulk(window.tree, mark.slot, window.scratch) - usual
     isolation = nearest_normal(window, mark.slot, EXACT).distance
     mark.reach = max(isolation if isolation < np.inf else 0.0, remoteness) / 2
 
 
 @Entry
 def _measure_reaches(window: Window) -> None:
+    usual = usual_bulk(window)
     for mark in window.marks:
         if mark.kind == CONFIRMED:
-            measure_reach(window, mark)
+            measure_reach(window, mark, usual)
 
 
 def renew_reaches(window: Window) -> None:
