@@ -19,7 +19,7 @@ from .._tree.insertion import attach, descend
 from .._tree.nodes import lacks_nodes
 from .._tree.removal import remove
 from .._tree.tree import MATRIX, NONE, Tree, add_nodes, held_slots, reserve_slots
-from .._verdicts.density import Density, settle_in_leaf, survey
+from .._verdicts.density import Density, settle_in_leaf, settle_in_tree, survey
 from .._verdicts.fences import fit_fences, plan_fences
 from .._verdicts.marks import is_flooded
 from .arrival import PRESENT_SHARE
@@ -173,7 +173,8 @@ def catch_up(window: Window, tree: Tree, space: Space, start: int) -> int:
         embed(space, window.values[slot], tree.points[slot])
         if slot <= window.size:
             leaf = descend(tree, slot)
-            settle_in_leaf(window, tree, slot, leaf)
+            if settle_in_leaf(window, tree, slot, leaf).distance > window.thresholds.sparse:
+                settle_in_tree(window, tree, slot)
             attach(tree, slot, leaf)
     return len(keys)
 

@@ -160,3 +160,13 @@ def settle_in_leaf(window: Window, tree: Tree, slot: int, leaf: int) -> Neighbou
     around = neighbours_in_leaf(window, tree, slot, leaf)
     settle(window, slot, around.distance, mean_at(window.local, around.slots))
     return around
+
+
+@kernel
+def settle_in_tree(window: Window, tree: Tree, slot: int) -> None:
+    """Mend the density of a record that may only be in the wrong leaf, or it would widen a tail."""
+    around = neighbours_among(
+        search(tree, slot, NEIGHBOURS, np.inf, ANY_TAG, ROUGH, window.scratch)
+    )
+    if around.distance < window.spacing[slot]:
+        settle(window, slot, around.distance, mean_at(window.local, around.slots))

@@ -128,3 +128,13 @@ def test_spacings_lie_between_the_true_ones_and_those_within_a_leaf(features):
     spacing = survey(tree).spacing[slots]
     assert (spacing >= true * 0.999).all()
     assert (spacing <= rough * 1.001).mean() > 0.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_records_that_come_during_a_refinement_keep_their_true_neighbours(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(30, 200))[rng.integers(30, size=800)] + rng.normal(0, 0.7, (800, 200))
+    window = filled(X, scale=False)._stream.window
+    points = window.tree.points[: len(X)]
+    true = np.sort(cdist(points, points))[:, 1:4].mean(axis=1)
+    assert np.mean(window.spacing[: len(X)] > 1.3 * true) < 0.01
