@@ -10,7 +10,6 @@ from .._series.clock import DAY, HOUR
 from .._settings import Settings
 from .._state.events import EventRow
 from .._tree.tree import NONE
-from .._verdicts.micro_clusters import SMALLEST_CLUSTER
 
 # By default a run ends after so many calm records, or in a slow series after so many hours.
 _CALM_RECORDS, _FEWEST_CALM, _CALM_HOURS = 32, 4, 6
@@ -22,6 +21,7 @@ _PLAINLY_MORE = 1.5  # and the change, since the urgency also grows when its thr
 _STRAY_RECORDS, _SPRINKLED = 1024, 0.015  # the share of so many, from which strays are usual
 _CHANCE = 1e-5  # that strays make so long a streak, or leave so long a calm
 _ABOUT_A_DAY = 0.9 * DAY  # the step of daily records, whose times may wander
+_RUSH = 5  # far shorter gaps in a row, which a steady trickle has about once in 50,000
 _PACE_GAPS = 4  # that the pace of a trickle is averaged over
 
 
@@ -114,7 +114,7 @@ class Run(Struct, gc=False):
         self.rush = self.rush + 1 if _PATIENCE * gap < self.pace else 0
         if not self.rush:
             self.pace += (gap - self.pace) / _PACE_GAPS
-        return self.rush >= SMALLEST_CLUSTER
+        return self.rush >= _RUSH
 
     def prolong(
         self,

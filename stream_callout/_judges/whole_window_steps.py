@@ -14,7 +14,7 @@ from .._verdicts.changes import clear, flag, make_inlier
 from .._verdicts.density import nearest_normal, neighbours_in_leaf
 from .._verdicts.event_rows import UNKNOWN, report
 from .._verdicts.findings import Case
-from .._verdicts.micro_clusters import gather
+from .._verdicts.micro_clusters import gather, latest_like
 from .._verdicts.rule import as_normal, learn_noted, lifted_score, peers_among_records, take_notes
 from .._verdicts.top_share import note_score, report_listed
 from .choice import find_held
@@ -50,7 +50,9 @@ def apply_each(window: Window, sweep: Sweep, step: int, start: int) -> int:
                 gather(window, slot, peers_among_records(window, slot, sweep.results[i]).slots)
             sweep.results[i] = nearest
         elif step == RAISE:
-            report(window, slot, RAISED, int(sweep.results[i]))
+            nearest = int(sweep.results[i])
+            report(window, slot, RAISED, nearest)
+            window.events[window.pending - 1]["like"] = latest_like(window, slot, nearest, NONE)
         elif step == RETYPE:
             report(window, slot, RETYPED, UNKNOWN)
         elif step == CLEAR:

@@ -20,7 +20,7 @@ from .._tree.building import Sweep
 from .._tree.tree import held_slots
 from .fences import sample_of
 from .findings import Case, Evidence, Surroundings, Test
-from .micro_clusters import SMALLEST_CLUSTER
+from .micro_clusters import SMALLEST_CLUSTER, TOGETHER
 from .remoteness import BARELY, reach_of_group
 
 _SEVERAL, _OUT = 3, 1.6  # features, and deviations: a minority in one or two is ordinary
@@ -33,6 +33,7 @@ _LEAST_UNIT = 0.5  # deviations of a feature in one of the apartness, where roun
 _MISTAKEN = 0.1  # a record that chance would bring costs as much as ten others gain
 _MOST = 1.25 * CLUSTER_SHARE  # a sample of a group may be somewhat larger than its share
 _GROWTH = 0.25  # of its excess, at the most: that orders the scores, and stays short of an alert
+_FEWER = 1.5  # times a sparse spacing, in a group that has a tenth of the records or less
 _NEARLY = 0.85  # of the threshold, which may run through a cluster
 _ROUNDS = 3  # each leaves out those that the last has found
 _FEWEST, _SAMPLE = 100, 1024  # records to know the flanks from: the fewest, and enough
@@ -70,7 +71,9 @@ def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
     if not doubts(window, case):
         return Evidence(0.0, 0.0, 0.0, NORMAL)
     excess = 1 + _GROWTH * (1 - window.apart_from / _apartness(window, case.slot)[0])
-    return Evidence(max(excess, BARELY), case.bulk, reach_of_group(window, case, near), NORMAL)
+    loosest = min(_FEWER * window.thresholds.sparse, TOGETHER * near.isolation)
+    reach = max(reach_of_group(window, case, near), loosest)
+    return Evidence(max(excess, BARELY), case.bulk, reach, NORMAL)
 
 
 @Entry

@@ -10,7 +10,7 @@ from .._tree.scores import distance_to_bulk
 from .._tree.tree import NONE
 from .event_rows import UNKNOWN, report
 from .findings import Finding
-from .micro_clusters import Peers, gather, latest_of, leave
+from .micro_clusters import Peers, gather, latest_like, latest_of, leave
 
 
 @kernel
@@ -26,7 +26,7 @@ def raise_outlier(window: Window, slot: int, finding: Finding, peers: Peers) -> 
     window.score[slot], window.excess[slot] = finding.score, finding.excess
     flag(window, slot, finding.type)
     event: Any = window.events[window.pending]
-    like = latest_of(window, peers.slots)
+    like = latest_like(window, slot, finding.nearest, latest_of(window, peers.slots))
     recruits, founded = gather(window, slot, peers.slots)
     report(window, slot, RAISED, finding.nearest)
     event.founds, event.like = founded and finding.type >= GLOBAL, like

@@ -5,12 +5,16 @@ from typing import NamedTuple
 from .._jit.bundle import Ints
 from .._jit.linking import kernel
 from .._state.events import COLLECTIVE
-from .._state.window import MOST_PEERS, OUTLIER, Window
+from .._state.window import MOST_PEERS, OUTLIER, Window, ring_slot
 from .._tree.distances import distance
 from .._tree.search import EXACT, search
 from .._tree.tree import NONE
 
 SMALLEST_CLUSTER = 3
+# Members of a far group are no farther apart than normal records are, in spreads; and plainly
+# nearer to each other than to any of those.
+_LOOSEST, TOGETHER = 1.5, 2 / 3
+_LATELY = 256  # records, in which a group of 1% nearly always comes again
 
 
 class Peers(NamedTuple):
@@ -45,6 +49,24 @@ def latest_of(window: Window, peers: Ints) -> int:
         seq = window.tree.keys[peer] if cluster == NONE else window.cluster_latest[cluster]
         latest = max(latest, seq)
     return latest
+
+
+@kernel
+def latest_like(window: Window, slot: int, nearest: int, since: int) -> int:
+    """Return the seq of the last outlier before this one that lies far out with it, or `since`.
+
+    A loose group takes a while to become a micro-cluster, and must not page for each member.
+    """
+    tree, seq = window.tree, window.tree.keys[slot]
+    if nearest == NONE:
+        return since
+    reach = min(_LOOSEST * window.thresholds.spread, TOGETHER * distance(tree, slot, nearest))
+    other = ring_slot(window, seq)
+    for earlier in range(seq - 1, max(since, seq - _LATELY, window.seq - window.size - 1), -1):
+        other = other - 1 if other else window.size
+        if tree.tags[other] == OUTLIER and distance(tree, slot, other) <= reach:
+            return earlier
+    return since
 
 
 @kernel

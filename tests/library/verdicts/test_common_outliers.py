@@ -72,3 +72,18 @@ def test_a_minority_in_one_column_is_quiet(judge, features):
 def test_the_tails_of_features_that_move_together_are_quiet(judge):
     results = [judge(noise(4000, 1, seed) + noise(4000, 6, seed + 9) / 3) for seed in range(5)]
     assert np.mean([raised(result, 4000).mean() for result in results]) < 0.002
+
+
+@pytest.mark.parametrize("start", [0, 3000])
+def test_a_group_as_loose_as_the_rest_is_collective_and_does_not_page_for_each_member(start):
+    pages = []
+    for seed in range(10):
+        X, is_member = noise(8000, 6, seed), np.random.default_rng([seed, 1]).random(8000) < 0.03
+        is_member[:start] = False
+        X[is_member, :3] += 8
+        events = Annotator().insert_many(X).events
+        types = verdicts(events)
+        assert np.mean([types.get(i) == "collective" for i in np.flatnonzero(is_member)]) > 0.85
+        pages.append(sum(event.alert for event in events if is_member[event.seq]))
+    assert min(pages) >= 1
+    assert np.mean(pages) <= 2.5
