@@ -16,7 +16,7 @@ from .._verdicts.explaining import erase, offer
 from . import rhythm, stillness, surprise, text
 from .clock import slot_at
 from .samples import PLAIN_EXCESS, Sample, number_in, value_of
-from .scoring import excess_over, root_of, score_from, strength_of
+from .scoring import excess_over, excess_over_peak, root_of, score_from, strength_of
 
 # A track takes them until it fails one.
 TESTS = text.TEST, surprise.TEST, stillness.TEST, rhythm.TEST
@@ -42,17 +42,22 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
         reading: Any = series.readings[feature]
         reading.track, reading.value, reading.excess = NONE, number_in(window, values, feature), 0.0
         reading.undoes_reset = reading.is_gross = reading.is_sudden = reading.is_confirmed = 0
-    roots, scored, series.gross_from = 0.0, 0, surprise.GROSS / window.rules.sensitivity
+    series.gross_from = surprise.GROSS / window.rules.sensitivity
+    roots, scored, over_peak = 0.0, 0, 0.0
     for track in range(len(series.tracks)):
         raw = number_in(window, values, series.tracks[track]["feature"])
         value = value_of(series, track, raw, time)
         is_tested = series.tracks[track]["tested_sides"] > 0
         sample = Sample(track, slot, raw, value if is_tested else np.nan)
-        _read(window, sample)
-        strength = strength_of(series, sample)
+        has_failed, strength = _read(window, sample), strength_of(series, sample)
         if not math.isnan(strength):
             roots, scored = roots + root_of(strength), scored + 1
+            if has_failed:
+                over_peak = max(over_peak, excess_over_peak(window, track, strength))
     series.score = score_from(roots, scored)
+    # Where features often fail their tests, that is news only if the score is high even for that.
+    # But the others must not hide one that goes beyond all that it has lately done itself.
+    series.news = max(excess_over(window, series.out_limit), over_peak)
 
     worst, lead, doublings, plain = 0.0, NONE, 0.0, 0.0
     for feature in range(len(series.readings)):
@@ -74,8 +79,7 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
             blamed = lead if is_wild else _blame(series, slot, rarity)
             if blamed != NONE:
                 excess, lead = min(rarity, PLAIN_EXCESS), blamed
-    # Where features often fail their tests, that is news only if the score is high even for that.
-    excess = min(excess, excess_over(window, series.out_limit))
+    excess = min(excess, series.news)
     if excess > 1:
         return excess, lead
     # Among many metrics, one that is gross by habit is lost in the score.
@@ -121,8 +125,8 @@ def farthest_of(series: Series) -> int:
 
 
 @kernel
-def _read(window: Window, sample: Sample) -> None:
-    """Take the tests, and note the result in the feature's reading unless that has a worse one."""
+def _read(window: Window, sample: Sample) -> bool:
+    """Return whether a test fails. Note that in the reading, unless it has a worse result."""
     series, failed, is_gross = window.series, NONE, False
     for test in range(_TEST_COUNT):
         found = _evidence(test, (window, sample))
@@ -139,6 +143,7 @@ def _read(window: Window, sample: Sample) -> None:
         reading.excess, reading.test, reading.in_view = found.excess, failed, found.in_view
         reading.is_gross, reading.is_sudden = is_gross, found.is_sudden
         reading.is_plain = found.is_plain
+    return bool(found.excess > 1)
 
 
 @kernel

@@ -29,6 +29,7 @@ _OUT_PEAKS, _ANY_PEAKS = (0.8, 0.95), (0.6, 0.95)
 _OUT_MARGIN = 0.8  # so that what is as large as a job, but at the wrong time, is still told
 _ANY_MARGIN = 1.7  # since calm noise comes near its own limit
 _JOB_PEAKS, _JOB_MARGIN = (0.88, 0.95), 1.1  # a job in an eighth of the blocks is usual too
+_PEAK_KEPT = 0.7 ** (1 / BLOCKS)  # of a track's peak after a block, so that an old one is passed
 _CALM = 32  # records, as end an incident by default
 _FEWEST_BLOCKS = 16  # to tell the peaks from
 _KEPT_SECONDS, _KEPT_RECORDS = 14 * DAY, 2048  # the blocks come to span the longer of these
@@ -65,7 +66,18 @@ def strength_of(series: Series, sample: Sample) -> float:
     course.usual_unrest += unrest / min(course.records, _LEVEL)
     course.drift += (error - course.drift) / min(course.records, _DRIFT)
     latest[2], latest[1], latest[0] = latest[1], latest[0], error
-    return math.sqrt(squares / len(views)) if course.records > len(views) else np.nan
+    if course.records <= len(views):
+        return np.nan
+    strength = math.sqrt(squares / len(views))
+    course.climb = max(course.climb, strength)
+    return strength
+
+
+@kernel
+def excess_over_peak(window: Window, track: int, strength: float) -> float:
+    """Return a track's strength in times the greatest that it has lately had."""
+    peak = window.series.courses[track]["peak"]
+    return float(window.rules.sensitivity * strength / peak) if peak else np.inf
 
 
 @contextmanager
@@ -119,10 +131,12 @@ def learn_score(window: Window) -> None:
         block[_ANY], block[_ANY_AT] = series.score, window.seq - 1
     block[_LAST] = series.score
     series.scored += 1
-    is_news = series.is_out and excess_over(window, series.out_limit) > 1
-    series.calm = 0 if is_news else series.calm + 1
+    series.calm = 0 if series.is_out and series.news > 1 else series.calm + 1
     if into + 1 < series.block:
         return
+    if series.calm > _CALM:
+        for course in series.courses:
+            course["peak"], course["climb"] = max(_PEAK_KEPT * course["peak"], course["climb"]), 0
     _fit_peaks(window)
     kept = max(0.0 if series.by_position else _KEPT_SECONDS / series.step, _KEPT_RECORDS)
     if blocks + 1 == BLOCKS and series.scored < kept:

@@ -61,7 +61,8 @@ COURSE = record_type(
     real=(
         "records level drift shift error unrest usual_unrest "  # running means, but for the first
         "reached "  # how far a fault has got from the forecast
-        "grew_from grows_until"  # when that began, and up to when it counts as growing
+        "grew_from grows_until "  # when that began, and up to when it counts as growing
+        "peak climb"  # its greatest strength, which fades; and that since the series was last calm
     ),
     latest=3,
     sizes=6,  # of the views that `_series/scoring.py` joins
@@ -153,6 +154,7 @@ class Series(Bundle):
     next_courses: Annotated[NDArray[np.void], COURSE, 1]  # if the record at hand is learned
     score: float  # of that record, or NaN if it has no number to go by
     is_out: int  # set if one of its features fails a test, or is gross and no habit
+    news: float  # over 1 if it scores higher than such records often do
     gross_from: float  # the deviations from which a value is gross in the latest verdict
     needs: float  # the excess from which a feature counts in the latest verdict
 

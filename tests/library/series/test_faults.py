@@ -61,3 +61,16 @@ def test_a_new_fit_gives_a_wandering_value_no_leap_in_its_score():
         walk = np.random.default_rng(seed).normal(size=12_000).cumsum()
         scores = Annotator().insert_many(walk[:, None], times=steady(len(walk), 300)).scores
         assert np.diff(scores[3000:]).max() < 2
+
+
+def test_many_restless_metrics_do_not_hide_a_fault_in_a_calm_one():
+    told = 0
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(100, 1, (4000, 24))
+        for burst in rng.integers(3800, size=60):
+            X[burst, 1:] += rng.lognormal(4, 1)
+        X[3900:3912, 0] += 25
+        events = Annotator().insert_many(X, times=steady(len(X), 300)).events
+        told += any(event.alert and 3900 <= event.seq < 3912 for event in events)
+    assert told >= 4
