@@ -60,7 +60,8 @@ def latest_like(window: Window, slot: int, nearest: int, since: int) -> int:
     tree, seq = window.tree, window.tree.keys[slot]
     if nearest == NONE:
         return since
-    reach = min(_LOOSEST * window.thresholds.spread, TOGETHER * distance(tree, slot, nearest))
+    isolation = float(distance(tree, slot, nearest))
+    reach = min(_LOOSEST * window.thresholds.spread, TOGETHER * isolation)
     other = ring_slot(window, seq)
     for earlier in range(seq - 1, max(since, seq - _LATELY, window.seq - window.size - 1), -1):
         other = other - 1 if other else window.size
