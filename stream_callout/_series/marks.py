@@ -16,7 +16,7 @@ from .._verdicts.rule import ALIKE
 from .assessing import counts, farthest_of
 from .clock import day_of, slot_at
 from .fitting import forecasts_for_past
-from .medians import median, quantiles
+from .medians import quantile_of
 from .samples import own_time
 from .surprise import range_of
 from .views import forecast_at
@@ -44,8 +44,8 @@ def describe_mark(window: Window, mark: Any) -> None:
             value = past[at] if is_kept else np.nan
         # A value that wanders is often far from its forecast, so the days before are the measure.
         before = slice(max(at - _DAYS_BEFORE * day_of(series), 0), at) if is_kept else slice(0)
-        usual = median(past[before] - forecasts["expected"][index, before])
-        low, high = quantiles(np.append(past[before], np.nan)[None], _USUAL, 1 - _USUAL)[:, 0]
+        usual = quantile_of(past[before] - forecasts["expected"][index, before], 0.5)
+        low, high = quantile_of(past[before], _USUAL), quantile_of(past[before], 1 - _USUAL)
         beyond, noise = np.nan_to_num(value - np.clip(value, low, high)), forecast["noise"]
         error = value - np.clip(value, forecast["below"], forecast["above"])
         leap = max(error - np.nan_to_num(usual), beyond, key=abs) / noise

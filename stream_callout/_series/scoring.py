@@ -16,8 +16,9 @@ from .._state.series import BLOCKS, SINGLE, Series
 from .._state.window import Window
 from .._verdicts.tails import quantile
 from .clock import DAY
+from .medians import median_of_3
 from .samples import Sample
-from .views import forecast_for, median_of_3
+from .views import forecast_for
 
 # The records that each running mean is of.
 _LEVEL, _DRIFT, _SHIFT, _ERROR, _UNREST, _SIZE = 4096, 64, 3, 10, 8, 8192

@@ -13,7 +13,7 @@ from .clock import DAY, FEWEST_TIMES, LEAP, local_time, slot_at, step_of
 from .fitting import fit
 from .history import choose_tracks, refit
 from .learning import SILENT_STEPS, learn_held
-from .medians import median
+from .medians import quantile_of
 
 _WIDEST = 512  # features. More are an embedding, whose coordinates mean nothing one by one.
 _ORDERLESS = 0.25  # the most that a feature follows from its last value, if times only come with it
@@ -60,7 +60,7 @@ def start_history(window: Window, slots: Ints) -> None:
     """Give a new series these records, and fit it. Times far from the rest are left out."""
     series = window.series
     times = window.tree.keys[slots].astype(float) if series.by_position else window.time[slots]
-    middle = median(times[times == times][-FEWEST_TIMES:])
+    middle = quantile_of(times[times == times][-FEWEST_TIMES:], 0.5)
     is_near = abs(times - middle) <= LEAP * len(times) * series.step
     records = sorted(zip(times[is_near].tolist(), slots[is_near].tolist(), strict=True))
     series.time = records[0][0]

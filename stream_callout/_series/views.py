@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._jit.bundle import Floats, FloatTable
-from .._jit.compiling import Entry
+from .._jit.bundle import Floats, FloatTable, SingleTable
 from .._jit.linking import kernel
 from .._state.embedding import FARTHEST
 from .._state.series import LEAST, LONG, MEAN, MOST, ROUGHNESS, SHIFT, SHORT, SINGLE, SUDDEN, Series
 from .clock import HOUR
+from .medians import median_of_3
 
 # A trail has a ring for each of these. Slots without a record take no place in it.
 _RESIDUAL, _OF_5, _OF_25, _STILL, _EARLIER, _LATER = range(6)
@@ -56,11 +56,6 @@ def forecast_for(series: Series, track: int, slot: int, value: float) -> Any:
 @kernel
 def _hour(series: Series) -> int:
     return round(HOUR / series.width) if series.per_day else 0
-
-
-@kernel
-def median_of_3(a: float, b: float, c: float) -> float:
-    return max(min(a, b), min(max(a, b), c))
 
 
 @kernel
@@ -113,20 +108,24 @@ def follow(series: Series, track: int, slot: int) -> None:
     fit.position, fit.newest = position, slot
 
 
-@Entry
-def replay(series: Series, track: int) -> None:
-    """Follow the whole history, and note the greatest that each view was in each slot."""
-    fit: Any = series.fits[track]
-    origin, views = series.tracks[track]["origin"], series.views
+@kernel
+def replay(series: Series, views: SingleTable, end: int) -> None:
+    """Follow the history of a series' only track. Note the greatest of each view, up to `end`."""
+    fit: Any = series.fits[0]
+    origin = series.tracks[0]["origin"]
+    for tail in views:
+        for slot in range(len(tail)):
+            tail[slot] = np.nan
     for slot in range(series.slot + 1):
-        summary = series.history[track, slot]
+        summary = series.history[0, slot]
         if math.isnan(summary[MEAN]):
             continue
         least, most = origin + np.float64(summary[LEAST]), origin + np.float64(summary[MOST])
-        high = residual_of(forecast_for(series, track, slot, most), most)
-        low = residual_of(forecast_for(series, track, slot, least), least)
-        follow(series, track, slot)
-        for view, base in enumerate(fit.bases):
-            views[2 * view, slot] = (high if view < SHORT else fit.statistics[view]) - base
-            views[2 * view + 1, slot] = base - (low if view < SHORT else fit.statistics[view])
-        views[-1, slot] = series.trails[track, _STILL, fit.position % _RING]
+        high = residual_of(forecast_for(series, 0, slot, most), most)
+        low = residual_of(forecast_for(series, 0, slot, least), least)
+        follow(series, 0, slot)
+        if slot < end:
+            for view, base in enumerate(fit.bases):
+                views[2 * view, slot] = (high if view < SHORT else fit.statistics[view]) - base
+                views[2 * view + 1, slot] = base - (low if view < SHORT else fit.statistics[view])
+            views[-1, slot] = series.trails[0, _STILL, fit.position % _RING]

@@ -12,7 +12,6 @@ from .._jit.bundle import (
     Floats,
     FloatTable,
     SingleBlocks,
-    SingleTable,
     record_type,
     stored,
 )
@@ -147,7 +146,6 @@ class Series(Bundle):
     forecast_from: int
     failed_fits: int  # that upkeep has yet to count
     trails: FloatBlocks  # by track: rings of what the latest slots showed
-    views: SingleTable  # while fitting: by tail and slot
     crowd: float  # the excess that one feature needs, since there are several
     several: float  # and the doublings of their excesses that features need together
     readings: Annotated[NDArray[np.void], READING, 1]

@@ -65,10 +65,10 @@ def test_a_metric_that_stops_on_friday_is_watched_on_monday():
 
 
 def test_a_fit_that_cannot_be_made_keeps_the_last_one(monkeypatch, caplog):
-    def fails_after_a_while(past, forecast=fitting.forecast):
-        return forecast(past) if past.tested.stop < 1000 else [][0]
+    def fails_after_a_while(series, tracks, end, fit=fitting._fit_before):
+        return fit(series, tracks, end) if end < 1000 else tracks
 
-    monkeypatch.setattr(fitting, "forecast", fails_after_a_while)
+    monkeypatch.setattr(fitting, "_fit_before", fails_after_a_while)
     times = MONDAY + 10 * MINUTE * np.arange(2000)
     x = KINDS["steady"](np.random.default_rng(0), times)
     x[1900] = 110

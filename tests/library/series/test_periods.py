@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from stream_callout._series.periods import cycle_of
+from stream_callout import Annotator
+from stream_callout._series.fitting import fit
 from tests.library.metrics import MINUTE, alerts, assert_told, lead, level, steady, within
 
 
@@ -12,8 +13,12 @@ def wave(n, period, seed=0):
 
 
 def period_of(values):
-    cycle = cycle_of(values, values, slice(0, len(values)), day=0)
-    return cycle and cycle.period
+    annotator = Annotator(series=True)
+    annotator.insert_many(values[:, None])
+    series = annotator._stream.window.series
+    series.tracks["fitted"] = series.slot
+    fit(series)
+    return series.fits["period"][0]
 
 
 @pytest.mark.parametrize("period", [4, 7.5, 20, 100, 133.3])
