@@ -14,7 +14,7 @@ from .rows import extremes_of, fill, fmax, fmin, widen
 _HABITS_FROM = 4.0, 2.0  # deviations that noise seldom repeats, in a jump and in what lasts
 _HABIT_VARIES = 1.25  # times; and by a deviation of noise
 _PARTS, _HABIT_DAYS = 48, 3  # half hours; and the days, on most of which a habit comes
-_LEFT = 1 / 3  # of the least share of its forecast that an amount has had at this hour
+_LEFT = 1 / 4  # of the least share of its forecast that an amount has had at this hour
 _BUSY = 30  # times a small amount: half as much again as its mean
 
 

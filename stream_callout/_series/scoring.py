@@ -21,7 +21,7 @@ from .samples import Sample
 from .views import forecast_for
 
 # The records that each running mean is of.
-_LEVEL, _DRIFT, _SHIFT, _ERROR, _UNREST, _SIZE = 4096, 64, 3, 10, 8, 8192
+_LEVEL, _DRIFT, _SHIFT, _ERROR, _UNREST, _SIZE = 4096, 64, 2, 10, 8, 8192
 _FARTHEST = 1e3  # mean sizes, as for the first change of a constant
 _TRIFLE = 2e-3  # of the level, adds to each size: 1% in a still gauge is no great surprise
 # Two quantiles of the blocks' peaks, whose geometric mean is a limit. A few incidents reach only

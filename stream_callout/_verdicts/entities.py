@@ -43,7 +43,7 @@ _SHALLOW = 0.02  # of the records: deeper in a tail, outliers would hide each ot
 
 
 def _fit(window: Window) -> None:
-    """Choose the pairs. If one is new, go through the window again for all of them."""
+    """Choose the pairs. One that is new goes through the window first."""
     space = window.space
     if space.shape != PLAIN or not 0 < space.numbers < len(space.source):
         window.pairs = window.pairs[:0]

@@ -24,7 +24,7 @@ _FEWEST = 16  # of the latest; so few are no surge, however rare their trait
 _PAST, _SAMPLE, _LEAST_PAST = 4096, 512, 128  # earlier records: the most, those counted, the fewest
 _GLIMPSE, _LEAST_RISE = 32, 0.12  # records of a first sample; half the rise in share of any surge
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples sample evenly, and fall in step with no cycle
-_NEAR = 0.05  # of the typical distance between two records, within which they are copies
+_NEAR = 0.025  # of the typical distance between two records, within which they are copies
 # Changes that are taken as seen. So one earlier outage makes no habit of runs, and a category
 # that has changed only a few times counts as sorted.
 _BENEFIT = 8
