@@ -1,6 +1,7 @@
 """Alerts on time series, beside Random Cut Forest: python -m benchmarks.series DATA"""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -29,7 +30,14 @@ DAY, WEEK = 86_400, 7 * 86_400
 # Marked records this close are one incident, and an alert this early or late still counts for it.
 JOINED, EARLY, LATE = 8, 2, 4
 UNSCORED, FREE_ALERTS, UNRANKED = 128, 3, 256
-FAULTS, FAULT_RECORDS = 4, 12  # that are planted in a series, and in each of them
+FAULTS = 4  # that are planted in a series
+# How many metrics a fault moves, and its course as shares of its size.
+FAULT_KINDS = {
+    "Three metrics rise for 12 records": (3, np.ones(12)),
+    "One metric does": (1, np.ones(12)),
+    "Three climb for 48 records": (3, np.linspace(0, 1, 48)),
+    "Three flap for 12 records": (3, np.resize([1.0, 0.0], 12)),
+}
 # The forest gives only scores. It gets the threshold, and the calm that ends an incident, that
 # do best on a collection's labels.
 THRESHOLDS, COOLDOWNS = np.geomspace(0.8, 8, 60), (8, 32, 128)
@@ -75,30 +83,35 @@ def labelled(options: Options) -> None:
 
 
 def planted(options: Options) -> None:
-    """Faults that no constant was chosen for, in the parts of real series that have no labels."""
+    """Faults in the parts of real series of many metrics that have no labels."""
 
-    def rows(name: str) -> Iterator[list[object]]:
-        rng, (collection, _) = np.random.default_rng(FRESH_SEED), _collection(options.data, name)
-        faulty = [_with_faults(series, rng) for series in collection]
-        for detector, alerts_of in _detectors(options, name).items():
-            _, found, others = _incident_f1(faulty, list(map(alerts_of, faulty)))
-            yield [name, detector, f"{found} of {FAULTS * len(faulty)}", others]
+    def rows(kind: str) -> Iterator[list[object]]:
+        counts: dict[str, Floats] = defaultdict(lambda: np.zeros(3, int))
+        for name in (name for name in FOLDERS if "metrics" in name):
+            rng, collection = np.random.default_rng(FRESH_SEED), _collection(options.data, name)[0]
+            faulty = [_with_faults(series, rng, *FAULT_KINDS[kind]) for series in collection]
+            for detector, alerts_of in _detectors(options, name).items():
+                _, found, others = _incident_f1(faulty, list(map(alerts_of, faulty)))
+                counts[detector] += found, FAULTS * len(faulty), others
+        for detector, (found, faults, others) in counts.items():
+            yield [kind, detector, f"{found} of {faults}", others]
 
     print_table(
-        ["Faults planted in", "Detector", "Found", "Other alerts"],
-        (row for name in FOLDERS if "metrics" in name for row in rows(name)),
+        ["Planted fault", "Detector", "Found", "Other alerts"],
+        (row for kind in FAULT_KINDS for row in rows(kind)),
     )
 
 
-def _with_faults(series: Series, rng: np.random.Generator) -> Series:
-    """In each fault, three metrics that vary rise by three to ten of their standard deviations."""
+def _with_faults(series: Series, rng: np.random.Generator, count: int, course: Floats) -> Series:
+    """Each fault moves metrics that vary, by three to ten of their standard deviations."""
     rows, length = series.rows[: series.start].copy(), series.start // (2 * FAULTS)
     deviations, faults = rows.std(axis=0), []
     for part in range(FAULTS, 2 * FAULTS):
         first = part * length + rng.integers(length // 2)
-        metrics = rng.choice(deviations.nonzero()[0], 3, replace=False)
-        rows[first : first + FAULT_RECORDS, metrics] += rng.uniform(3, 10) * deviations[metrics]
-        faults.append(range(first, first + FAULT_RECORDS + LATE))
+        metrics = rng.choice(deviations.nonzero()[0], count, replace=False)
+        sizes = rng.uniform(3, 10) * deviations[metrics]
+        rows[first : first + len(course), metrics] += np.outer(course, sizes)
+        faults.append(range(first, first + len(course) + LATE))
     return Series(rows, series.times[: len(rows)], FAULTS * length, faults)
 
 

@@ -90,10 +90,11 @@ def assess(window: Window, values: Floats, time: float) -> tuple[float, int]:
 @kernel
 def _blame(series: Series, slot: int, rarity: float) -> int:
     """Return the feature that is farthest out, and count that as gross. NONE if all are near."""
-    blamed, most = NONE, _NOTABLE
+    blamed, most = NONE, 0.0
     for feature in range(len(series.readings)):
+        track = series.readings[feature]["track"]
         away = surprise.beyond_habit(series, series.readings[feature], slot)
-        if away > most:
+        if away > most and away > _NOTABLE * (1 + series.fits[track]["doubt"]):
             blamed, most = feature, away
     if blamed != NONE:
         reading: Any = series.readings[blamed]

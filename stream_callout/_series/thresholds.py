@@ -151,10 +151,11 @@ def _doubt_youth(past: Past, fit: Any, age: float) -> None:
     """A young track may be on a cycle that is yet to show."""
     wanders = _usual_size(past, 2 * SHORT, past.known[: past.count]) > 1
     doubt = _YOUTH_DOUBT * max(1 - age / (_YOUTH if wanders else DAY), 0)
+    fit.doubt = doubt if wanders else 0.0
     for tail in range(TAILS):
-        if wanders or tail // 2 != SUDDEN:
-            fit.thresholds[tail] += doubt * fit.units[tail]
-            fit.units[tail] *= 1 + doubt
+        own = fit.doubt if tail // 2 == SUDDEN else doubt
+        fit.thresholds[tail] += own * fit.units[tail]
+        fit.units[tail] *= 1 + own
 
 
 def allow_for_crowd(series: Series) -> None:

@@ -76,6 +76,7 @@ FIT = record_type(
     real=(
         "least most "  # of the normal values, at any time of day
         "floor ceiling "  # the natural limits
+        "doubt "  # the share by which a leap must be greater, while it may be a first sunrise
         "period swing"  # in slots, or 0; and how far the value goes up and down in nearly each
     ),
     thresholds=TAILS,

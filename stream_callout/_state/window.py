@@ -235,10 +235,17 @@ def ring_slot(window: Window, seq: int) -> int:
 
 
 @kernel
+def held_slot_of(window: Window, seq: int) -> int:
+    """Return the slot of a record that is in the window, and else NONE."""
+    keys, slot = window.tree.keys, ring_slot(window, seq)
+    return slot if slot < len(keys) and keys[slot] == seq else NONE
+
+
+@kernel
 def slot_of(window: Window, seq: int) -> int:
     """Return the slot of a record that is held or remembered, and else NONE."""
-    keys, slot = window.tree.keys, ring_slot(window, seq)
-    if slot < len(keys) and keys[slot] == seq:
+    keys, slot = window.tree.keys, held_slot_of(window, seq)
+    if slot != NONE:
         return slot
     for slot in range(window.size + 1, len(keys)):
         if keys[slot] == seq:

@@ -58,19 +58,26 @@ def _apartness(window: Window, slot: int) -> tuple[float, bool]:
 
 
 @kernel
-def doubts(window: Window, case: Case) -> bool:
+def _times_threshold(window: Window, slot: int) -> float:
+    """Return a record's apartness over the threshold, or 0 unless several features are out."""
     if window.apart_from == np.inf:
-        return False
-    apartness, is_out = _apartness(window, case.slot)
-    return is_out and apartness > window.apart_from
+        return 0.0
+    apartness, is_out = _apartness(window, slot)
+    return apartness / window.apart_from if is_out else 0.0
+
+
+@kernel
+def doubts(window: Window, case: Case) -> bool:
+    return _times_threshold(window, case.slot) > 1
 
 
 @kernel
 def _evidence(window: Window, case: Case, near: Surroundings) -> Evidence:
     """It does not say how unlikely one record is, so this alerts only in company."""
-    if not doubts(window, case):
+    times = _times_threshold(window, case.slot)
+    if not times > 1:
         return Evidence(0.0, 0.0, 0.0, NORMAL)
-    excess = 1 + _GROWTH * (1 - window.apart_from / _apartness(window, case.slot)[0])
+    excess = 1 + _GROWTH * (1 - 1 / times)
     loosest = min(_FEWER * window.thresholds.sparse, TOGETHER * near.isolation)
     reach = max(reach_of_group(window, case, near), loosest)
     return Evidence(max(excess, BARELY), case.bulk, reach, NORMAL)

@@ -13,7 +13,7 @@ import numpy as np
 from .._jit.linking import kernel
 from .._state.events import COLLECTIVE, COPIES, EMPTY, NORMAL, SURGING
 from .._state.space import identity_of
-from .._state.window import INLIER, OUTLIER, Window, lacks, ring_slot
+from .._state.window import INLIER, OUTLIER, Window, held_slot_of, lacks
 from .._tree.tree import NONE
 from .findings import Case, Evidence, Surroundings, Test
 from .micro_clusters import Peers
@@ -118,7 +118,7 @@ def _deviance(window: Window, slot: int, trait: int) -> float:
 def _count(window: Window, slot: int, trait: int, records: int) -> int:
     count, seq = 0, window.tree.keys[slot]
     for earlier in range(max(seq - records, 0), seq):
-        other = _held(window, earlier)
+        other = held_slot_of(window, earlier)
         count += other != NONE and _shares(window, slot, other, trait)
     return count
 
@@ -137,14 +137,14 @@ def _past(window: Window, slot: int, trait: int, most: int) -> tuple[int, int, f
     alike = normal = surged = 0
     for i in range(min(span, most)):
         ago = i if span <= most else int(i * _GOLDEN % 1 * span)
-        other = _held(window, end - 1 - ago)
+        other = held_slot_of(window, end - 1 - ago)
         if other == NONE or (is_value and _is_empty(window, other, trait - 1)):
             continue
         surged += window.surge[other] > 1
         if _is_normal(window, other):
             alike, normal = alike + _shares(window, slot, other, trait), normal + 1
-            before = _held(window, max(end - 2 - ago, 0))
-            far = _held(window, end - 1 - (ago + span // 2) % span)
+            before = held_slot_of(window, max(end - 2 - ago, 0))
+            far = held_slot_of(window, end - 1 - (ago + span // 2) % span)
             if _is_normal(window, before) and _is_normal(window, far):
                 changes += _differ(window, slot, trait, other, before)
                 by_chance += _differ(window, slot, trait, other, far)
@@ -169,12 +169,6 @@ def _differ(window: Window, slot: int, trait: int, one: int, other: int) -> bool
     if trait != _WHOLE and not lacks(window, slot, trait - 1):
         return not _has_value_of(window, one, other, trait - 1)
     return _shares(window, slot, one, trait) != _shares(window, slot, other, trait)
-
-
-@kernel
-def _held(window: Window, seq: int) -> int:
-    slot = ring_slot(window, seq)
-    return slot if slot < len(window.tree.keys) and window.tree.keys[slot] == seq else NONE
 
 
 @kernel
@@ -214,7 +208,7 @@ def peers_in_surge(window: Window, slot: int) -> Peers:
     """Return the latest outliers that have the trait that surges."""
     peers, count, seq = window.peers, 0, window.tree.keys[slot]
     for earlier in range(seq - 1, max(seq - LATEST, -1), -1):
-        other = _held(window, earlier)
+        other = held_slot_of(window, earlier)
         if other != NONE and count < len(peers) and window.tree.tags[other] == OUTLIER:
             peers[count] = other
             count += _shares(window, slot, other, window.surging[slot])

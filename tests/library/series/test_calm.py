@@ -5,6 +5,7 @@ import pytest
 
 from stream_callout import Annotator
 from tests.library.metrics import (
+    DAY,
     HOUR,
     MINUTE,
     alerts,
@@ -57,3 +58,12 @@ def test_a_fleet_of_young_models_is_quiet(n, features, timed):
         told += alerts_in(feed(annotator, values, steady(n) if timed else None) + annotator.flush())
     assert len(told) <= 4
     assert "critical" not in [event.severity for event in told]
+
+
+def test_the_first_day_of_a_smooth_cycle_seldom_pages():
+    times, pages = steady(600, 300), 0
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        cycle = 100 + 40 * np.sin(2 * np.pi * (times / DAY + rng.random()))
+        pages += len(alerts(rng.normal(cycle, 0.5), times))
+    assert pages <= 5
