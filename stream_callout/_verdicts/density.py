@@ -30,6 +30,7 @@ _OWN_SHARE = 0.25  # of a local spacing; the rest is inherited, so it averages a
 _AROUND = 12  # as it does in a new tree
 _DOUBTED_SHARE, _MOST_ROUNDS = 0.1, 4  # searches cost several times those in a leaf
 _MISPLACED = 0.9  # of its spacing in its leaf, or less, is a record's true one
+_PLAINLY_NEARER = 0.8  # the same in a live window, where mending less only raises more by chance
 _SLACK = 1.001  # a leaf sorts its distances only nearly
 _ODDEST = 1e30  # still fits in single precision
 
@@ -168,5 +169,5 @@ def settle_in_tree(window: Window, tree: Tree, slot: int) -> None:
     around = neighbours_among(
         search(tree, slot, NEIGHBOURS, np.inf, ANY_TAG, ROUGH, window.scratch)
     )
-    if around.distance < window.spacing[slot]:
+    if around.distance < _PLAINLY_NEARER * window.spacing[slot]:
         settle(window, slot, around.distance, mean_at(window.local, around.slots))
