@@ -11,11 +11,13 @@ from ._events import Annotations, Changes, Incident
 from ._features.words import Word
 from ._jit.bundle import Ints
 from ._rank import rank_with_progress
+from ._series.clock import offsets
 from ._settings import Settings
 from ._snapshot.migrations import FORMER_COOLDOWN
 from ._state.space import NUMBER
+from ._stream.bands import Bands
 from ._stream.new_settings import adjust
-from ._stream.stream import Bands, Stream
+from ._stream.stream import Stream
 from ._stream.upkeep import prepare
 
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "Bands",
     "HostedAnnotator",
     "Word",
+    "offsets",
     "prepare",
     "rank_with_progress",
 ]

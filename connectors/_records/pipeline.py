@@ -14,12 +14,13 @@ from stream_callout import SnapshotError
 from .errors import Rejection
 from .models.events import KafkaSource, Source
 from .models.failures import failure_reason
-from .models.heartbeat import Heartbeats, HeartbeatState
+from .models.heartbeat import HeartbeatState
 from .models.model import Emitted, Latest, Model, SavedModel
 from .models.outcome import Outcome, Sourcing
 from .models.roster import Roster
 from .models.saving import Saved, carried_over, incompatible
 from .models.series_notices import SeriesNotices
+from .models.silences import Silences
 from .models.steering import Picks, Steering
 from .models.usage import Usage
 from .schema.choice import Choice
@@ -66,7 +67,7 @@ class Pipeline:
         self._intake = self._new_intake(settings, IntakeState(fields))
         self._roster = Roster(self._new_model, self._sourcing, self._steer)
         self._models = self._roster.models
-        self._heartbeats = Heartbeats(HeartbeatState())
+        self._silences = Silences(self._roster, HeartbeatState())
         self._series_notices = SeriesNotices()
         Model.new(settings)
 
@@ -158,7 +159,7 @@ class Pipeline:
         return [
             (own, seq)
             for own in (self._models if name is None else self._models.keys() & {name})
-            for seq in self._models[own].find(id_, places, may_be_seq=name is not None)
+            for seq in self._models[own].ids.find(id_, places, may_be_seq=name is not None)
         ]
 
     def mark_normal(self, name: str, seq: int, *, cluster: bool = True) -> Outcome:
@@ -169,7 +170,7 @@ class Pipeline:
         """
         model = self._models[name]
         if seq == model.annotator.silence >= 0:
-            self._heartbeats.forget(name)
+            self._silences.heartbeats.forget(name)
             return self._mark(name, model.accept_silence)
         return self._mark(name, lambda: model.mark_normal(seq, cluster=cluster))
 
@@ -190,13 +191,7 @@ class Pipeline:
 
     def retire(self, name: str) -> Outcome:
         """Say that a series has ended, or is about to. Raises `KeyError` if it is unknown."""
-        outcome, model = Outcome(), self._models[name]
-        has_stopped = model.annotator.silence >= 0 or name not in self._heartbeats.state.pulses
-        if has_stopped:
-            self._heartbeats.forget(name)
-        with self._roster.guarding(name, model.last_place, outcome):
-            self._roster.emit(name, model.retire(has_stopped=has_stopped), outcome)
-        return outcome
+        return self._silences.retire(name)
 
     def reconfigure(self, settings: Settings) -> None:
         """Go on under other settings. Raises `SnapshotError` if the models could not."""
@@ -219,7 +214,7 @@ class Pipeline:
     def save(self) -> Iterator[bytes]:
         """Yield the state in parts, one a model, so that it is never in memory twice."""
         yield msgspec.msgpack.encode(
-            Saved(self.settings, self._intake.state, self._heartbeats.state)
+            Saved(self.settings, self._intake.state, self._silences.heartbeats.state)
         )
         yield from starmap(_saved_model, self._models.items())
 
@@ -256,16 +251,14 @@ class Pipeline:
             saved = Saved.decode(next(parts, b""))
             pipeline = cls(saved.settings, locate, name)
             pipeline._intake = pipeline._new_intake(saved.settings, saved.intake)
-            pipeline._heartbeats = Heartbeats(saved.watch)
+            pipeline._silences = Silences(pipeline._roster, saved.watch)
             for part in parts:
                 model_name, model = msgspec.msgpack.decode(part, type=tuple[str, SavedModel])
                 pipeline._models[model_name] = Model.restore(model, upsert=saved.settings.upsert)
         except msgspec.DecodeError as error:
             raise SnapshotError(f"the saved state is malformed: {error}") from None
         pipeline._take_up_rules()
-        for model_name in saved.watch.pulses:  # Earlier formats await no end of a silence.
-            if model_name in pipeline and pipeline._models[model_name].annotator.silence >= 0:
-                pipeline._heartbeats.has_expired(model_name)
+        pipeline._silences.await_their_ends()
         return pipeline
 
     def _picks(self, name: str, steering: Steering) -> Picks:
@@ -302,9 +295,9 @@ class Pipeline:
             yield from self._intake.take(batch.part(start, stop), outcome)
             yield from self._intake.catch_up(news, place, outcome)
             if not self.settings.every:
-                self._heartbeats.catch_up(news, self.watermarks)
-                for quiet in self._suspects():
-                    self._check_silence(quiet, place, outcome)
+                self._silences.heartbeats.catch_up(news, self.watermarks)
+                for quiet in self._silences.suspects(self.watermarks):
+                    self._silences.check(quiet, place, outcome)
             start = stop
         yield from self._intake.take(batch.part(start) if start else batch, outcome)
 
@@ -360,21 +353,17 @@ class Pipeline:
                 for quiet in self._hear(name, time, table.places[row]):
                     if rows := waiting.pop(quiet, None):
                         self._roster.insert(quiet, table, rows, outcome)
-                    self._check_silence(quiet, (table.causes or table.places)[row], outcome)
+                    self._silences.check(quiet, (table.causes or table.places)[row], outcome)
         for name, rows in waiting.items():
             self._roster.insert(name, table, rows, outcome)
 
     def _hear(self, name: str, time: float, place: int) -> Iterable[str]:
         """Note a record of a series, and name those that may have fallen silent."""
-        if not self.watermarks.state.has_lanes:
-            return self._heartbeats.hear(name, time)
-        self._heartbeats.note(name, time, self._lane_of(place), place, self.watermarks)
-        return self._suspects()
-
-    def _suspects(self) -> Iterator[str]:
-        for name, time in self._heartbeats.due(self.watermarks.state.time):
-            if name in self._models:
-                yield from self._heartbeats.hear(name, time)
+        heartbeats, watermarks = self._silences.heartbeats, self.watermarks
+        if not watermarks.state.has_lanes:
+            return heartbeats.hear(name, time)
+        heartbeats.note(name, time, self._lane_of(place), place, watermarks)
+        return self._silences.suspects(watermarks)
 
     def _make_room(
         self, table: Table, row: int, waiting: dict[str, list[int]], outcome: Outcome
@@ -388,21 +377,7 @@ class Pipeline:
 
     def _drop(self, name: str, cause: int, outcome: Outcome) -> None:
         self._roster.drop(name, cause, outcome)
-        self._heartbeats.forget(name)
-
-    def _check_silence(self, name: str, cause: int, outcome: Outcome) -> None:
-        model = self._models[name]
-        if model.may_be_quiet:
-            return
-        was_retired = model.is_retired
-        with self._roster.guarding(name, cause, outcome):
-            if (now := self._heartbeats.silent_time(name, model.annotator.silent_at)) is not None:
-                self._roster.emit(name, model.fall_silent(now, cause), outcome)
-            if was_retired and not model.is_retired:
-                self._heartbeats.forget(name)
-            elif model.annotator.silence >= 0 and self._heartbeats.has_expired(name):
-                self._heartbeats.forget(name)
-                self._roster.emit(name, model.expire(cause), outcome)
+        self._silences.heartbeats.forget(name)
 
     def _delete(self, tombstone: Tombstone, outcome: Outcome) -> None:
         cause = tombstone.place if tombstone.cause is None else tombstone.cause

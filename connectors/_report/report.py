@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from stream_callout import OutlierType
+from stream_callout._hosting import offsets
 
 from .._records.decode.flat_json import Record
 from .._records.models.outcome import Emission, Outcome
@@ -12,7 +13,6 @@ from .._records.schema.choice import Choice
 from .._records.tables.table import Table
 from .._records.values.roles import Role
 from .._records.values.wording import MEANINGS, counted, is_date, moment, short
-from .._records.values.zones import offsets
 from .charts import MOST_MODELS, WORST_INCIDENTS, Charting, ModelCharts
 from .grades import GradeTable
 from .history import History, ModelFacts

@@ -20,6 +20,7 @@ _STEADY_SHARE, _STILL_STEADY_SHARE = 0.55, 0.35
 _MOST_STRAYS = 1 / 3  # of the times may be late or repeated. With more, they are not of a series.
 _UNEVEN_TIMES, _UNEVEN_RATIO = 64, 4  # to tell their mean gap; and how much that may move
 SLOTS_A_DAY = 288  # of five minutes. Without times, so many records stand in for a day.
+_BETWEEN_CHANGES = 5 * 86_400  # seconds, within which no zone has changed its clocks twice
 LEAP = 64  # steps. A record that is so far from the others may have a wrong time.
 _LAST_YEAR = 2100
 STEP_RANGE = 1e-9, 1e12  # seconds, in which the arithmetic of slots stays finite
@@ -66,18 +67,23 @@ def clock_changes(timezone: str | None) -> FloatTable:
     """Rows of a time, and the zone's offset from then on."""
     if timezone is None:
         return np.zeros((0, 2))
-    zone = ZoneInfo(timezone)
+    return np.array(offsets(timezone, 0, (_LAST_YEAR - 1970) * 365 * DAY))
 
-    def offset(time: int) -> float:
-        return (datetime.fromtimestamp(time, zone).utcoffset() or timedelta()).total_seconds()
 
-    rows = [(0, offset(0))]
-    for after in range(0, int((_LAST_YEAR - 1970) * 365 * DAY), int(WEEK)):
-        if offset(after) != rows[-1][1]:
-            week = range(after - int(WEEK), after + 1)
-            change = week[bisect_left(week, True, key=lambda time: offset(time) != rows[-1][1])]
-            rows.append((change, offset(change)))
-    return np.array(rows)
+def offsets(zone: str, start: float, end: float) -> list[tuple[int, float]]:
+    """Return how many seconds a zone is ahead of UTC at `start`, and from each change on."""
+
+    def at(time: int) -> float:
+        local = datetime.fromtimestamp(time, ZoneInfo(zone))
+        return (local.utcoffset() or timedelta()).total_seconds()
+
+    found = [(int(start), at(int(start)))]
+    for time in range(int(start), int(end) + 1, _BETWEEN_CHANGES):
+        stretch, before = range(time, time + _BETWEEN_CHANGES + 1), found[-1][1]
+        if at(stretch[-1]) != before:
+            change = stretch[bisect_left(stretch, True, key=lambda each: at(each) != before)]
+            found.append((change, at(change)))
+    return found
 
 
 @kernel

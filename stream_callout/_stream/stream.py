@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from .._state.space import UNDECIDED
 from .._state.window import Batch, add_room, empty_events, lacks_room, slot_of, storage_of_verdicts
 from .._tree.tree import NONE
 from .arrival import CONFIRM, DELETE, DISMISS, DISMISS_CLUSTER, FLUSH, LEARN, PEEK, SCORE
+from .bands import Bands, next_values, no_bands
 from .event_objects import tell_events, tell_normal
 from .marking import add_mark
 from .single_record import SingleRecord
@@ -45,17 +46,6 @@ _OBJECTS_AT_ONCE = 16
 _KEPT_IDS = 1.5  # times the slots, before those of departed records are swept up
 _FEW_WORDS = 1024
 _NO_ROWS = Batch(mode=SCORE)
-
-
-class Bands(NamedTuple):
-    """Of a series: a row a record and a column a feature, with NaN where there is none."""
-
-    first_seq: int
-    labels: list[str | int]
-    values: Floats  # as judged: for a counter, its increase
-    low: Floats
-    high: Floats
-    expected: Floats
 
 
 class Stream:
@@ -166,7 +156,7 @@ class Stream:
         read = self._read(records, None)
         scores = np.zeros(len(read.values if isinstance(read, Table) else read))
         seconds = read_times(times, len(scores))
-        bands = np.full((int(mode == PEEK), BAND * len(self.features.labels)), np.nan)
+        bands = no_bands(int(mode == PEEK), len(self.features.labels))
         if not isinstance(read, Table):
             for row, record in enumerate(read):
                 self._look(self._hold([record]), seconds[row:], scores[row : row + 1], bands, mode)
@@ -196,9 +186,7 @@ class Stream:
         series = self.window.series
         if len(series.sources) != len(self.window.kinds) or not len(series.sources):
             return np.zeros((0, BAND))
-        values, increases = series.sources["raw"].copy(), series.tracks[len(series.sources) :]
-        values[increases["feature"]] += np.nan_to_num(increases["last"])
-        bands = np.full((1, BAND * len(values)), np.nan)
+        values, bands = next_values(series), no_bands(1, len(series.sources))
         self._look(values[None], np.full(1, np.nan), np.zeros(1), bands, SCORE)
         return bands.reshape(-1, BAND)
 
@@ -352,8 +340,8 @@ class Stream:
 
     def _tell_bands(self, batch: Batch) -> None:
         if self.on_bands and not np.isnan(batch.bands).all():
-            parts = (batch.bands[:, part::BAND] for part in range(BAND))
-            self.on_bands(Bands(self.window.seq - len(batch.bands), self.features.labels, *parts))
+            first = self.window.seq - len(batch.bands)
+            self.on_bands(Bands.of(first, self.features.labels, batch.bands))
 
     def _admit(
         self, part: slice, rows: Floats, ids: list[Hashable] | None, times: Floats, scores: Floats
@@ -368,7 +356,7 @@ class Stream:
             times=times[whole],
             replaces=replaces[skipped:],
             scores=scores[whole],
-            bands=np.full((len(rows) if self.on_bands else 0, BAND * rows.shape[1]), np.nan),
+            bands=no_bands(len(rows) if self.on_bands else 0, rows.shape[1]),
             mode=LEARN,
         )
 

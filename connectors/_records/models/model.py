@@ -2,8 +2,7 @@
 
 import math
 import time
-from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -15,10 +14,11 @@ from stream_callout import Incident, OutlierEvent, RecordError
 from stream_callout._events import Annotations, Changes
 from stream_callout._hosting import Band, Bands, HostedAnnotator
 
-from ..decode.entry import Id, Kind, key_text
+from ..decode.entry import Id, Kind
 from ..errors import Rejection
 from ..settings import ModelSettings, Settings
 from ..tables.table import Table
+from .identities import Identities
 from .origins import Origins
 from .traits import Traits
 
@@ -66,9 +66,6 @@ class Learned(Struct):
 class Model:
     """Feeds an annotator, and tells its events in the user's ids.
 
-    The annotator knows a record by its `seq`, or under `upsert` by its key. It never sees the id
-    field, so an id that repeats does not replace a record.
-
     Attributes
     ----------
     changed_incidents
@@ -89,8 +86,7 @@ class Model:
         self.latest: Latest | None = None
         self.is_retired = False
         self.adopt(annotator)
-        self._upsert = upsert
-        self._origins = Origins()
+        self.ids = Identities(upsert=upsert)
         self.changed_incidents: list[tuple[Incident, int]] = []
         self.traits = Traits()
         self.kind: Kind | None = None
@@ -98,7 +94,7 @@ class Model:
 
     @property
     def places(self) -> Sequence[int]:
-        return self._origins.places
+        return self.ids.origins.places
 
     @property
     def last_place(self) -> int:
@@ -143,9 +139,9 @@ class Model:
 
         Any other error is raised after the steps of the rows before the call that failed.
         """
-        if len(self._origins.seqs) > self._most_origins:
+        if len(self.ids.origins.seqs) > self._most_origins:
             self._forget_untracked()
-        self._upsert |= table.replaces
+        self.ids.upsert |= table.replaces
         latest = table.points[rows[-1] if rows else -1] if table.points else None
         self.kind = latest.kind if latest else None
         before, self._heard_at = self._heard_at, time.monotonic()
@@ -165,28 +161,16 @@ class Model:
         keys = [key]
         if key is None:
             keys = [k for k in dict.fromkeys(self._tracked_keys()) if not k or k.startswith(prefix)]
-        handles = [handle for each in keys for handle in self._handles(each)]
+        handles = [handle for each in keys for handle in self.ids.handles_of(each)]
         self.is_changed |= bool(handles)
         return [e for handle in handles for e in self._traced(self.annotator.delete(handle), cause)]
 
-    def find(self, id_: str | None, places: Sequence[int] | None, *, may_be_seq: bool) -> list[int]:
-        """Return the seqs of the records from these places, or the latest that has this id."""
-        origins = self._origins
-        if id_ is None:
-            return origins.seqs_from(places or ())
-        if places is not None:
-            seqs = origins.seqs_from(places)
-        else:
-            seqs = origins.seqs_with(id_, may_be_seq=may_be_seq)
-            seqs += origins.seqs_of(id_.encode()) if self._upsert else []
-        return sorted(seq for seq in seqs if str(self.user_id(seq)) == id_)[-1:]
-
     def mark_normal(self, seq: int, *, cluster: bool = True) -> list[Emitted]:
         """Raises `KeyError` if the annotator does not know the record."""
-        return self._marked(self.annotator.mark_normal(self._handle_of(seq), cluster=cluster))
+        return self._marked(self.annotator.mark_normal(self.ids.handle_of(seq), cluster=cluster))
 
     def mark_outlier(self, seq: int) -> list[Emitted]:
-        return self._marked(self.annotator.mark_outlier(self._handle_of(seq)))
+        return self._marked(self.annotator.mark_outlier(self.ids.handle_of(seq)))
 
     def accept_silence(self) -> list[Emitted]:
         self.is_changed = True
@@ -237,15 +221,15 @@ class Model:
 
     def save(self) -> SavedModel:
         self._forget_untracked()
-        origins = self._origins
+        origins = self.ids.origins
         columns = list(origins.seqs), origins.places.tolist(), list(origins.keys), list(origins.ids)
-        facts = self._upsert, self.traits, self.kind, self.is_retired
+        facts = self.ids.upsert, self.traits, self.kind, self.is_retired
         return SavedModel(self.annotator.to_bytes(), *columns, *facts)
 
     @classmethod
     def restore(cls, saved: SavedModel, *, upsert: bool) -> Self:
         model = cls(HostedAnnotator.from_bytes(saved.annotator), upsert=upsert or saved.upsert)
-        model._origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
+        model.ids.origins = Origins(saved.seqs, saved.places, saved.keys, saved.ids)
         model.traits, model.kind, model.is_changed = saved.traits, saved.kind, False
         model.is_retired = saved.is_retired
         return model
@@ -257,7 +241,7 @@ class Model:
         scores, emitted, failure = [], [], None
         for row in rows:
             key, when = table.keys[row], table.times.item(row)
-            handle = _handle(key) if key and self._upsert else None
+            handle = self.ids.new_handle(key)
             try:
                 annotation = annotator.insert(
                     table.row(row), handle, when if when == when else None
@@ -269,7 +253,7 @@ class Model:
                 failure = error
                 break
             self.is_changed = True
-            self._origins.add(first + len(learned), [table.places[row]], [key], [table.ids[row]])
+            self.ids.origins.add(first + len(learned), [table.places[row]], [key], [table.ids[row]])
             learned.append(row)
             scores.append(annotation.score)
             if annotation.events or annotation.incidents:
@@ -310,7 +294,7 @@ class Model:
         records, columns = table.for_library()
         annotations = self.annotator.insert_many(
             records,
-            ids=[_handle(key) if key else None for key in table.keys] if self._upsert else None,
+            ids=list(map(self.ids.new_handle, table.keys)) if self.ids.upsert else None,
             times=None if np.isnan(table.times).all() else table.times,
             columns=columns,
         )
@@ -318,7 +302,7 @@ class Model:
 
     def _learned(self, table: Table, first: int, annotations: Annotations) -> Learned:
         self.is_changed = True
-        self._origins.add(first, table.places, table.keys, table.ids)
+        self.ids.origins.add(first, table.places, table.keys, table.ids)
         causes = table.causes or table.places
         emitted = [
             self.emitted(event, causes[max(0, event.at - first)]) for event in annotations.events
@@ -341,67 +325,23 @@ class Model:
             for seq in seqs:
                 self.traits.note(seq, table.records[rows[seq - first]])
 
-    def _handle_of(self, seq: int) -> Hashable:
-        origins = self._origins
-        if seq not in origins:
-            raise KeyError(seq)
-        key = origins.keys[origins.index(seq)] if self._upsert else None
-        if key and origins.seqs_of(key)[-1] != seq:  # Another record has taken its place.
-            raise KeyError(seq)
-        return _handle(key) if key else seq
-
     def _marked(self, changes: Changes) -> list[Emitted]:
         self.is_changed = True
         return self._traced(changes, self.places[-1])
 
     def _tracked_keys(self) -> Iterable[bytes | None]:
         self._forget_untracked()
-        return self._origins.keys
-
-    def _handles(self, key: bytes | None) -> Iterable[Hashable]:
-        seqs = self._origins.seqs_of(key)
-        return [_handle(key)] if seqs and key and self._upsert else seqs
+        return self.ids.origins.keys
 
     def _forget_untracked(self) -> None:
-        self._origins = self._origins.only(self.annotator.tracked_seqs())
+        self.ids.origins = self.ids.origins.only(self.annotator.tracked_seqs())
 
     def _traced(self, changes: Changes, cause: int) -> list[Emitted]:
         self.changed_incidents += [(incident, cause) for incident in changes.incidents]
         return [self.emitted(event, cause) for event in changes]
 
     def place_of(self, seq: int) -> int:
-        return self._origins.places[self._origins.index(seq)]
+        return self.ids.origins.places[self.ids.origins.index(seq)]
 
     def emitted(self, event: OutlierEvent, cause: int) -> Emitted:
-        place = self.place_of(event.seq)
-        has_user_ids = self._origins.has_ids or self._upsert  # Or else ids are seqs already.
-        return Emitted(self._with_user_ids(event) if has_user_ids else event, place, cause)
-
-    def _with_user_ids(self, event: OutlierEvent) -> OutlierEvent:
-        explanation = event.explanation
-        if explanation is not None:
-            nearest = self.user_id(self._seq_of(explanation.nearest_id, event.at))
-            mark = self.user_id(self._seq_of(explanation.mark, event.at))
-            explanation = structs.replace(explanation, nearest_id=nearest, mark=mark)
-        return structs.replace(event, id=self.user_id(event.seq), explanation=explanation)
-
-    def _seq_of(self, handle: Hashable, at: int) -> int | None:
-        """Return None for one that is forgotten, as a mark may be before its incident ends."""
-        if isinstance(handle, str):
-            seqs = self._origins.seqs_of(handle.encode("latin-1"))
-            return seqs[bisect_right(seqs, at) - 1] if seqs else None
-        return handle if isinstance(handle, int) and handle in self._origins else None
-
-    def user_id(self, seq: int | None) -> Id:
-        if seq is None:
-            return None
-        index = self._origins.index(seq)
-        own, key = self._origins.ids[index], self._origins.keys[index]
-        if own is not None:
-            return own
-        return key_text(key) if key and self._upsert else seq
-
-
-def _handle(key: bytes) -> str:
-    """Any bytes as a string, one to one, for the annotator to know a record by."""
-    return key.decode("latin-1")
+        return Emitted(self.ids.with_user_ids(event), self.place_of(event.seq), cause)

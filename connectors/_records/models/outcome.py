@@ -144,7 +144,7 @@ class Sourcing(NamedTuple):
             SourcedIncident.of(incident, worst),
             Places(first, place, model.place_of(incident.last)),
             self.locate(first),
-            model.user_id(incident.id),
+            model.ids.user_id(incident.id),
             cause,
             time,
             step=model.annotator.step or 0.0,

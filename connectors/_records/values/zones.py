@@ -1,6 +1,5 @@
 """From what a clock on the wall shows to seconds since 1970."""
 
-from bisect import bisect_left
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -19,7 +18,6 @@ _OFFSETS = {
 }
 ABBREVIATIONS = [name.upper() for name in _OFFSETS]
 _HALF_A_YEAR = timedelta(days=182)
-_BETWEEN_CHANGES = 5 * 86_400  # Seconds. No zone has changed its clocks twice within them.
 
 
 class UnknownZoneError(ValueError):
@@ -87,22 +85,6 @@ def in_named_zone(moment: datetime, name: str, zone: str | None) -> float:
     if (offset := _offset(name, zone, datetime(moment.year, moment.month, 1))) is None:
         raise UnknownZoneError(name.upper())
     return seconds_of(moment) - offset
-
-
-def offsets(zone: str, start: float, end: float) -> list[tuple[int, float]]:
-    """Return how many seconds a zone is ahead of UTC at `start`, and from each change on."""
-
-    def at(time: int) -> float:
-        local = datetime.fromtimestamp(time, ZoneInfo(zone))
-        return (local.utcoffset() or timedelta()).total_seconds()
-
-    found = [(int(start), at(int(start)))]
-    for time in range(int(start), int(end) + 1, _BETWEEN_CHANGES):
-        stretch, before = range(time, time + _BETWEEN_CHANGES + 1), found[-1][1]
-        if at(stretch[-1]) != before:
-            change = stretch[bisect_left(stretch, True, key=lambda each: at(each) != before)]
-            found.append((change, at(change)))
-    return found
 
 
 @lru_cache(256)
