@@ -11,7 +11,7 @@ from ._state.events import EXPLAINED_FEATURES
 from ._state.space import NUMBER, WORD
 from ._state.window import FEATURE_BITS, INLIER, Window
 from ._tree.tree import NONE, held_slots
-from ._wording import readable, shortened, told_apart
+from ._wording import feature_name, readable, shortened, told_apart
 
 _NEARLY_ALL = 0.8  # of the members have a value, for it to be one that they share
 _ODD = 0.025  # of the normal records are left out of their usual range, on each side
@@ -78,10 +78,7 @@ def _reason(window: Window, features: Features, slots: Ints, normal: Floats) -> 
         if len(own) and len(rest) and feature not in counters:
             is_number = window.kinds[feature] == NUMBER and own[-1] < WORD
             telling, words = _number(own, rest) if is_number else _category(own, rest, features)
-            name = features.labels[feature]
-            traits.append(
-                (telling, f"{name if isinstance(name, str) else f'feature {name}'} {words}")
-            )
+            traits.append((telling, f"{feature_name(features.labels[feature])} {words}"))
     traits.sort(key=lambda trait: -trait[0])
     told = [words for telling, words in traits[:EXPLAINED_FEATURES] if telling > 0]
     return "; ".join(told) or "they lie together, apart from the normal records"

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
-from ._wording import readable, shortened, told_apart
+from ._wording import feature_name, readable, shortened, told_apart
 
 
 class OutlierType(StrEnum):
@@ -72,7 +72,7 @@ class FeatureDifference(Struct, frozen=True, gc=False):
     context: str | None = None
 
     def __str__(self) -> str:
-        name = self.feature if isinstance(self.feature, str) else f"feature {self.feature}"
+        name = feature_name(self.feature)
         parts = self.value, self.expected, self.low, self.high
         numbers = iter(told_apart(*(p for p in parts if isinstance(p, int | float))))
         value, expected, low, high = (

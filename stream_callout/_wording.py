@@ -40,3 +40,7 @@ def shortened(result: Any) -> str:
     names = (name for name in result.__struct_fields__ if not name.startswith("_"))
     fields = ", ".join(f"{name}={brief(getattr(result, name))}" for name in names)
     return f"{type(result).__name__}({fields})"
+
+
+def feature_name(label: str | int) -> str:
+    return label if isinstance(label, str) else f"feature {label}"

@@ -31,7 +31,7 @@ from .._state.events import (
     SPIKE,
 )
 from .._state.series import SHORT, SUDDEN, Series
-from .._state.window import OUTLIER, Window, is_confirmed, may_be_raised, ring_slot, slot_of
+from .._state.window import OUTLIER, Window, held_slot_of, is_confirmed, may_be_raised, slot_of
 from .._tree.search import ROUGH
 from .._tree.tree import NONE
 from .._verdicts import entities, surges
@@ -156,8 +156,8 @@ def _run_before(window: Window, slot: int) -> Peers:
     seq = member = tree.keys[slot]
     while count < SMALLEST_CLUSTER - 1 and seq > max(0, member - _RUN_GAP):
         seq -= 1
-        other = ring_slot(window, seq)
-        if tree.keys[other] == seq and tree.tags[other] == OUTLIER:
+        other = held_slot_of(window, seq)
+        if other != NONE and tree.tags[other] == OUTLIER:
             window.peers[count], member = other, seq
             count += 1
     return Peers(window.peers[:count])

@@ -41,7 +41,7 @@ class Past(Bundle):
     # Scratch, which no step leaves anything in.
     sorter: Sorter
     rows: FloatTable = sized(7, "slots")
-    long_rows: FloatTable = sized(3, "twice")  # for the parts of whole days, or of whole periods
+    long_rows: FloatTable = sized(2, "twice")  # for the parts of whole days, or of whole periods
     singles: Singles = sized("slots")
 
 

@@ -48,6 +48,7 @@ def calibrate(past: Past, fit: Any, strays: float) -> None:
     series, tested = past.alone, past.known[past.untested : past.count]
     length = max(2, -(-len(tested) // BLOCKS))
     blocks = len(tested) // length
+    _leave_out_jobs(past)
     _note_maxima(past, length, blocks)
     _fit_tails(past, fit, length, blocks)
     age = (past.end - tested[0]) * series.width
@@ -64,20 +65,25 @@ def calibrate(past: Past, fit: Any, strays: float) -> None:
 
 
 @kernel
-def _note_maxima(past: Past, length: int, blocks: int) -> None:
-    """Note the greatest of each view in the latest blocks, of `length` known slots each."""
+def _leave_out_jobs(past: Past) -> None:
+    """In a tail, a job would hide its like at another hour."""
     views, slots = past.views, past.alone.forecasts[0]
     for slot in range(past.start, past.end):
         distance = fmax(views[2 * SHORT, slot], views[2 * SHORT + 1, slot])
         habit = slots[slot]["lasting_habit"]
-        if habit > distance and habit > _DEEP_OUT:  # a job would hide its like at another hour
+        if habit > distance and habit > _DEEP_OUT:
             for tail in range(2 * SHORT, STILL):
                 views[tail, slot] = 0
+
+
+@kernel
+def _note_maxima(past: Past, length: int, blocks: int) -> None:
+    """Note the greatest of each view in the latest blocks, of `length` known slots each."""
     for block in range(blocks):
         own = past.known[past.count - (blocks - block) * length :][:length]
         for tail in range(TAILS):
             greatest = np.float32(-np.inf)
-            for value in views[tail, own[0] : own[-1] + 1]:
+            for value in past.views[tail, own[0] : own[-1] + 1]:
                 greatest = value if value > greatest else greatest
             past.maxima[tail, block] = greatest
 

@@ -52,6 +52,7 @@ from .._state.space import WORD
 from .._state.window import Window
 from .._tree.tree import NONE
 from .._verdicts.surges import LATEST
+from .._wording import feature_name
 
 TYPES = {LOCAL: OutlierType.LOCAL, GLOBAL: OutlierType.GLOBAL, COLLECTIVE: OutlierType.COLLECTIVE}
 _ACTIONS = (Action.RAISED, Action.RETYPED, Action.CLEARED, Action.ABSORBED)
@@ -162,8 +163,7 @@ def _tell(row: DifferenceRow, rows: list[DifferenceRow], features: Features) -> 
             labels[row.feature], value, value, row.share, context=f"{words}, usually {usual}"
         )
     if row.context == RELATED:
-        others = [labels[other.feature] for other in rows if other is not row]
-        names = [name if isinstance(name, str) else f"feature {name}" for name in others]
+        names = [feature_name(labels[other.feature]) for other in rows if other is not row]
         words = f"given {' and '.join(names) or 'the other features'}"
     elif row.context == CATEGORY:
         words = f"where {labels[row.given]} is {text_of(row.given_value)!r}"

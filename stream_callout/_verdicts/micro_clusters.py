@@ -5,7 +5,7 @@ from typing import NamedTuple
 from .._jit.bundle import Ints
 from .._jit.linking import kernel
 from .._state.events import COLLECTIVE
-from .._state.window import MOST_PEERS, OUTLIER, Window, ring_slot
+from .._state.window import MOST_PEERS, OUTLIER, Window, held_slot_of
 from .._tree.distances import distance
 from .._tree.search import EXACT, search
 from .._tree.tree import NONE
@@ -62,10 +62,9 @@ def latest_like(window: Window, slot: int, nearest: int, since: int) -> int:
         return since
     isolation = float(distance(tree, slot, nearest))
     reach = min(_LOOSEST * window.thresholds.spread, TOGETHER * isolation)
-    other = ring_slot(window, seq)
-    for earlier in range(seq - 1, max(since, seq - _LATELY, window.seq - window.size - 1), -1):
-        other = other - 1 if other else window.size
-        if tree.tags[other] == OUTLIER and distance(tree, slot, other) <= reach:
+    for earlier in range(seq - 1, max(since, seq - _LATELY), -1):
+        other = held_slot_of(window, earlier)
+        if other != NONE and tree.tags[other] == OUTLIER and distance(tree, slot, other) <= reach:
             return earlier
     return since
 
